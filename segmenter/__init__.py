@@ -1,0 +1,60 @@
+"""Find hidden orders in exchange trade tapes.
+
+The names in `__all__` are the public API; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from segmenter.errors import InputError, SegmenterError
+    from segmenter.report.chart import Chart
+    from segmenter.results import Results, open_results, run
+    from segmenter.series import Segmentation, bin_times, jaccard, segment, segment_events
+    from segmenter.study.market import simulate_market
+    from segmenter.study.models import random_cuts, simulate_model_1, simulate_model_2
+    from segmenter.tape.read import read_trades
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Chart",
+    "InputError",
+    "Results",
+    "Segmentation",
+    "SegmenterError",
+    "bin_times",
+    "jaccard",
+    "open_results",
+    "random_cuts",
+    "read_trades",
+    "run",
+    "segment",
+    "segment_events",
+    "simulate_market",
+    "simulate_model_1",
+    "simulate_model_2",
+]
+
+# Loaded on first use, so that importing the package costs nothing.
+_HOMES = {
+    "errors": ("InputError", "SegmenterError"),
+    "report.chart": ("Chart",),
+    "results": ("Results", "open_results", "run"),
+    "series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
+    "study.market": ("simulate_market",),
+    "study.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),
+    "tape.read": ("read_trades",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

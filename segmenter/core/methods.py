@@ -1,0 +1,35 @@
+"""Each method by name, on a batch of series that has already been checked."""
+
+from collections.abc import Iterable
+
+from segmenter.core.arrays import CutBatch, SeriesBatch
+from segmenter.core.optimal import optimal_cuts
+from segmenter.core.partition import entropy_table
+from segmenter.core.rate import add_rate_cuts
+from segmenter.core.significance import critical_table
+from segmenter.core.thresholds import Thresholds
+from segmenter.core.ttest import t_test_cuts
+
+
+def find_cuts(
+    series: SeriesBatch, methods: Iterable[str], thresholds: Thresholds
+) -> dict[str, CutBatch]:
+    """The cuts of each method. `composite` starts from the cuts of `global`, found once."""
+    found: dict[str, CutBatch] = {}
+
+    def cuts_of(method: str) -> CutBatch:
+        if method in found:
+            return found[method]
+        if method == "composite":
+            q, min_gap = float(thresholds.rate_q), int(thresholds.min_gap)
+            cuts = add_rate_cuts(series.ticks, series.bounds, *cuts_of("global"), q, min_gap)
+        elif method == "optimal":
+            level, merge_fills = float(thresholds.false_alarm), bool(thresholds.merge_fills)
+            cuts = optimal_cuts(*series, entropy_table(), level, merge_fills)
+        else:
+            table = critical_table(thresholds.significance)
+            cuts = t_test_cuts(*series, method == "local", table, int(thresholds.min_length))
+        found[method] = CutBatch(*cuts)
+        return found[method]
+
+    return {method: cuts_of(method) for method in methods}

@@ -1,0 +1,131 @@
+"""The partition of a buy/sell/nothing series with the best penalised likelihood.
+
+A row of `marks` is a place where a cut may lie: the ticks, buys and sells ahead of it.
+The search is PELT (Killick, Fearnhead and Eckley 2012). Where its pruning leaves more than
+MOST_LIVE open starts, they are thinned to the best of each age band, which keeps the cost
+near linear; each cut is then moved to its best place between its neighbours.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from segmenter.core.arrays import Floats, Ints
+from segmenter.core.jit import helper
+
+MOST_LIVE = 48
+_PRUNE_EVERY = 8
+_LISTED = 1 << 16
+
+
+@functools.cache
+def entropy_table() -> Floats:
+    """x ln x for small whole x."""
+    counts = np.arange(_LISTED, dtype=np.float64)
+    return counts * np.log(np.maximum(counts, 1))
+
+
+@helper
+def _x_log_x(table: Floats, x: int) -> float:
+    return table[np.uint64(x)] if x < _LISTED else x * math.log(x)
+
+
+@helper
+def _cost(table: Floats, ticks: int, buys: int, sells: int) -> float:
+    """Minus the log likelihood of a segment, at its own shares of the three outcomes."""
+    events = buys + sells
+    sides = _x_log_x(table, buys) + _x_log_x(table, sells)
+    if ticks < _LISTED:
+        return table[np.uint64(ticks)] - table[np.uint64(ticks - events)] - sides
+    share = events / ticks
+    if share < 1e-3:
+        # The series of the line below: one logarithm fewer, and no cancellation on long tapes.
+        rest = 1 - share * (1 / 2 + share * (1 / 6 + share * (1 / 12 + share / 20)))
+        return events * (math.log(ticks) + rest) - sides
+    return ticks * math.log(ticks) - _x_log_x(table, ticks - events) - sides
+
+
+@helper
+def _cost_between(table: Floats, marks: Ints, start: int, end: int) -> float:
+    a, b = np.uint64(start), np.uint64(end)
+    return _cost(
+        table, marks[b, 0] - marks[a, 0], marks[b, 1] - marks[a, 1], marks[b, 2] - marks[a, 2]
+    )
+
+
+@helper
+def _thin(starts: Ints, paid: Floats, totals: Floats, live: int, end: int) -> int:
+    """Keep the best start in each band of ages; a band is at most a third wider than its age."""
+    kept, youngest = 0, end
+    for i in range(live):
+        age = end - starts[i]
+        if kept == 0 or age < youngest:
+            band = 1
+            while 3 * band <= 2 * age:
+                band *= 2
+            youngest = band if band <= age else band * 3 // 4
+            kept += 1
+        elif totals[i] >= totals[kept - 1]:
+            continue
+        starts[kept - 1], paid[kept - 1], totals[kept - 1] = starts[i], paid[i], totals[i]
+    return kept
+
+
+@helper
+def _search(table: Floats, marks: Ints, penalty: float, parents: Ints) -> bool:
+    """Fill in the best last cut before each mark. True if no start was thinned away."""
+    room = 4 * MOST_LIVE
+    starts, paid, totals = np.zeros(room, np.int64), np.zeros(room), np.zeros(room)
+    live, exact = 1, True
+    for end in range(1, len(marks)):
+        best, parent = math.inf, 0
+        for i in range(live):
+            total = paid[i] + _cost_between(table, marks, starts[i], end)
+            totals[i] = total
+            if total < best:
+                best, parent = total, starts[i]
+        parents[end] = parent
+        if end % _PRUNE_EVERY == 0:
+            kept = 0
+            for i in range(live):
+                starts[kept], paid[kept], totals[kept] = starts[i], paid[i], totals[i]
+                kept += totals[i] <= best + penalty
+            live = kept
+            if live > MOST_LIVE:
+                live, exact = _thin(starts, paid, totals, live, end), False
+        starts[live], paid[live] = end, best + penalty
+        live += 1
+    return exact
+
+
+@helper
+def _polish(table: Floats, marks: Ints, penalty: float, chosen: Ints) -> int:
+    """Move each cut to its best place, drop it if it no longer pays, and count those left."""
+    kept, start = 0, 0
+    for i in range(len(chosen)):
+        end = chosen[i + 1] if i + 1 < len(chosen) else len(marks) - 1
+        best, place = _cost_between(table, marks, start, end) - penalty, 0
+        for mark in range(start + 1, end):
+            total = _cost_between(table, marks, start, mark)
+            total += _cost_between(table, marks, mark, end)
+            if total < best:
+                best, place = total, mark
+        if place:
+            chosen[kept] = start = place
+            kept += 1
+    return kept
+
+
+@helper
+def best_partition(table: Floats, marks: Ints, penalty: float, chosen: Ints) -> int:
+    """Write the rows of `marks` to cut at into `chosen`, in order, and count them."""
+    parents = np.zeros(len(marks), np.int64)
+    exact = _search(table, marks, penalty, parents)
+    found, mark = 0, parents[-1]
+    while mark:
+        found, mark = found + 1, parents[mark]
+    mark = parents[-1]
+    for i in range(found - 1, -1, -1):
+        chosen[i], mark = mark, parents[mark]
+    return found if exact else _polish(table, marks, penalty, chosen[:found])

@@ -1,0 +1,1 @@
+"""Simulators, and the experiments of the paper."""
