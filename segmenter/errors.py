@@ -1,0 +1,24 @@
+"""Errors whose message is all that a user needs."""
+
+
+class SegmenterError(Exception):
+    """The work could not be done, for a reason outside the input."""
+
+
+class InputError(SegmenterError, ValueError):
+    """The input or an option is wrong. The message names the place, the cause and the fix."""
+
+
+def shown(value: object, longest: int = 80) -> str:
+    """Users' text as a message quotes it: short, and with control characters escaped."""
+    text = str(value)
+    return repr(text if len(text) <= longest else text[:longest] + "…")
+
+
+def listed(names: list[str], most: int = 5) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,75 @@
+"""Every option of a run, with its default. The flags, the job file and `run` all come from here."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from segmenter.core.thresholds import PAPER_METHODS, Method, Thresholds, option, redefault
+from segmenter.errors import InputError
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Decimal = Literal["point", "comma"]
+RowOrder = Literal["oldest-first", "newest-first"]
+TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    layout: str | None = option(None, "a built-in layout's name, or a layout file")
+    columns: Mapping[str, str] = field(
+        default_factory=dict,
+        metadata={"description": "the column that has a role; an empty name means none"},
+    )
+    date_order: DateOrder | None = option(None, "how to read a date such as 03/04/2024")
+    decimal: Decimal | None = option(None, "the decimal mark, which settles 1,200")
+    time_unit: TimeUnit | None = option(None, "the unit of times that are plain numbers")
+    timezone: str | None = option(None, "the exchange's time zone, such as Europe/London")
+    encoding: str | None = option(None, "the encoding of text files with no byte-order mark")
+    row_order: RowOrder | None = option(None, "the order of rows that tie in time and have no id")
+    skip_bad_rows: bool = option(False, "go on past bad rows, and save them")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Thresholds):
+    min_gap: int = redefault("min_gap", 50)
+    merge_fills: bool = redefault("merge_fills", True)
+    methods: tuple[Method, ...] = option(PAPER_METHODS, "the segmentation methods to run")
+    top_members: int = option(50, "how many of each symbol's most active members to study", ge=1)
+    min_trades: int = option(10, "the fewest trades in a directed patch", ge=1)
+    min_share: float = option(
+        0.75, "the least share of a directed patch's volume on one side", ge=0.5, le=1
+    )
+    infer_aggressor: bool = option(False, "estimate a missing aggressor by the tick rule")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution:
+    symbols: tuple[str, ...] = option((), "study these symbols only")
+    report: bool = option(True, "write report.html")
+    scheduler: str = option(
+        "threads", "threads, processes, sync, a scheduler's address or a scheduler file"
+    )
+    workers: int | None = option(None, "threads or processes to start; one a core if unset", ge=1)
+    wait: float = option(30.0, "seconds to wait for a scheduler, and for its workers", gt=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Execution, Analysis, Reading):
+    def section(self, kind: type) -> dict[str, Any]:
+        return {spec.name: getattr(self, spec.name) for spec in fields(kind)}
+
+
+def make_settings(options: Mapping[str, Any], allowed: type = Settings) -> Settings:
+    """Check users' options. One method or symbol may stand for a list of one."""
+    from segmenter.validation import validate
+
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        if name in ("methods", "symbols"):
+            given[name] = tuple(dict.fromkeys([value] if isinstance(value, str) else value))
+        elif isinstance(value, os.PathLike):
+            given[name] = os.fspath(value)
+    if given.get("methods") == ():
+        raise InputError("methods is empty; name at least one, such as composite")
+    return Settings(**vars(validate(allowed, given, "options")))

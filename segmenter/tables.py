@@ -1,0 +1,155 @@
+"""The columns of every table. `schemas/` and the docs' tables are generated from here."""
+
+from typing import Any, NamedTuple
+
+import polars as pl
+
+
+class Column(NamedTuple):
+    dtype: Any
+    meaning: str
+    nullable: bool = False
+    optional: bool = False
+
+
+_TIME = pl.Datetime("ns")
+_SYMBOL = {"symbol": Column(pl.String, "the instrument")}
+_MEMBER = {**_SYMBOL, "member": Column(pl.String, "the member's code")}
+_METHOD = {"method": Column(pl.String, "local, global, composite or optimal")}
+_TICKS = {
+    "first_tick": Column(pl.Int64, "tick of the patch's first trade"),
+    "last_tick": Column(pl.Int64, "tick of its last trade"),
+}
+_TIMES = {
+    "first_time": Column(_TIME, "time of its first trade; null on a tape without times", True),
+    "last_time": Column(_TIME, "time of its last trade", True),
+}
+_N = {"n": Column(pl.Int64, "N: the member's trades in the patch")}
+_SIDE = {"side": Column(pl.String, "buy if it bought more than it sold, else sell")}
+_VOLUMES = {
+    "buy_volume": Column(pl.Float64, "shares bought"),
+    "sell_volume": Column(pl.Float64, "shares sold"),
+}
+
+TABLES: dict[str, dict[str, Column]] = {
+    "trades": {
+        **_SYMBOL,
+        "time": Column(_TIME, "as written, or in UTC where the zone is known", True),
+        "trade_id": Column(pl.Int64, "the trade's number; text if any id is not a number", True),
+        "buyer": Column(pl.String, "the buying member; null if undisclosed", True),
+        "seller": Column(pl.String, "the selling member; null if undisclosed", True),
+        "size": Column(pl.Float64, "shares, above zero"),
+        "price": Column(pl.Float64, "price of one share", True),
+        "aggressor": Column(pl.String, "buy, sell or null", True),
+    },
+    "patches": {
+        **_MEMBER,
+        **_METHOD,
+        "start_tick": Column(pl.Int64, "where the segment starts"),
+        "end_tick": Column(pl.Int64, "the tick after the segment's end"),
+        **_TICKS,
+        **_TIMES,
+        **_N,
+        "t": Column(pl.Int64, "T: last_tick - first_tick + 1"),
+        **_VOLUMES,
+        **_SIDE,
+        "alpha_v": Column(pl.Float64, "α_V: its volume over the market's, first to last tick"),
+        "f_mo": Column(pl.Float64, "f_MO: its share of aggressive trades, where known", True),
+        "directed": Column(pl.Boolean, "at least min_trades trades, and min_share on one side"),
+        "f_mo_estimated": Column(
+            pl.Boolean, "f_mo rests on the tick rule; only with --infer-aggressor", optional=True
+        ),
+    },
+    "comparisons": {
+        **_MEMBER,
+        "distance_ratio": Column(
+            pl.Float64, "mean distance from a local cut to a composite cut, over chance", True
+        ),
+        "share_closer": Column(pl.Float64, "share of local cuts closer than chance", True),
+        "nesting": Column(pl.Float64, "share of composite patches inside one local segment"),
+        "jaccard": Column(pl.Float64, "J_global of local against composite"),
+    },
+    "summary": {
+        "symbol": Column(pl.String, "the instrument; null in the rows that pool them all", True),
+        **_METHOD,
+        "patches": Column(pl.Int64, "patches, directed or not"),
+        "directed_patches": Column(pl.Int64, "directed patches, which the means are over"),
+        "mean_n": Column(pl.Float64, "mean N", True),
+        "mean_t": Column(pl.Float64, "mean T", True),
+        "mean_alpha_v": Column(pl.Float64, "mean α_V", True),
+        "mean_f_mo": Column(pl.Float64, "mean f_MO", True),
+        "f_mo_patches": Column(pl.Int64, "directed patches that have an f_MO"),
+        "f_mo_note": Column(pl.String, "why mean_f_mo is null, or that it is an estimate", True),
+    },
+    "members": {
+        **_MEMBER,
+        "trades": Column(pl.Int64, "its trades, without those against itself"),
+        "volume": Column(pl.Float64, "shares bought plus shares sold in them"),
+        "rank": Column(pl.Int64, "1 for the symbol's most active member"),
+    },
+    "impact": {
+        **_MEMBER,
+        **_METHOD,
+        **_TICKS,
+        **_SIDE,
+        **_N,
+        "vwap": Column(pl.Float64, "volume-weighted price of the member's trades", True),
+        "log_return": Column(
+            pl.Float64, "from the trade before it to its last trade, negated for a sell", True
+        ),
+        "daily_volume_share": Column(
+            pl.Float64, "its volume over the symbol's mean daily volume", True
+        ),
+        "daily_volatility": Column(pl.Float64, "the symbol's, from daily highs and lows", True),
+        "days": Column(pl.Int64, "trading days from its first trade to its last", True),
+        "overnight": Column(pl.Boolean, "whether log_return spans a night", True),
+    },
+    "changes": {
+        **_MEMBER,
+        **_METHOD,
+        "change": Column(pl.String, "new, changed or gone; a gone row has the earlier figures"),
+        **_TICKS,
+        **_TIMES,
+        **_SIDE,
+        **_N,
+        **_VOLUMES,
+    },
+    "symbols": {
+        **_SYMBOL,
+        "trades": Column(pl.Int64, "L: the symbol's ticks"),
+        "members": Column(pl.Int64, "members that traded it, studied or not"),
+        "first_time": Column(_TIME, "time of its first trade", True),
+        "last_time": Column(_TIME, "time of its last trade", True),
+        "duplicates": Column(pl.Int64, "rows dropped as a repeat of another"),
+        "cancelled": Column(pl.Int64, "rows dropped as cancelled, or as a cancellation"),
+        "second_sides": Column(pl.Int64, "rows joined to the other side of their trade"),
+        "lone_sides": Column(pl.Int64, "rows skipped for want of the other side"),
+        "fingerprint": Column(pl.String, "digest of the files and options behind its rows"),
+    },
+    "bad_rows": {
+        "file": Column(pl.String, "the file, and the name inside it for an archive"),
+        "line": Column(pl.Int64, "the line, or the row in a file that has no lines"),
+        "column": Column(pl.String, "the column at fault", True),
+        "reason": Column(pl.String, "what is wrong"),
+        "row": Column(pl.String, "the row as it was read"),
+        "symbol": Column(pl.String, "set where the fault shows only across rows", True),
+    },
+}
+
+
+def empty(table: str) -> pl.DataFrame:
+    columns = TABLES[table].items()
+    return pl.DataFrame(schema={name: spec.dtype for name, spec in columns if not spec.optional})
+
+
+def conform(frame: pl.DataFrame, table: str) -> pl.DataFrame:
+    """A frame's columns in the table's order and types."""
+    return frame.select(
+        pl.col(name).cast(spec.dtype)
+        for name, spec in TABLES[table].items()
+        if not spec.optional or name in frame.columns
+    )
+
+
+def stack(table: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([empty(table), *frames], how="diagonal")

@@ -1,0 +1,1 @@
+"""Files in, one clean table of trades out."""

@@ -1,0 +1,95 @@
+"""The account of an input: rows read, kept and dropped, and all that a user should be told."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from segmenter.errors import counted, listed
+from segmenter.tape.layout import plain
+from segmenter.tape.lineup import Lineup
+from segmenter.tape.records import DATES, NO_CLOCK, TIME_OF_DAY, FileRecord, Part
+from segmenter.tape.rows import UNNAMED_SYMBOL
+
+
+@dataclass
+class RowCounts:
+    read: int
+    kept: int
+    dropped: dict[str, int]
+
+    def sentence(self) -> str:
+        reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in self.dropped.items())
+        dropped = f"dropped: {reasons}" if reasons else "none dropped"
+        return f"{counted(self.read, 'row')} read, {counted(self.kept, 'trade')} kept, {dropped}"
+
+
+def count_rows(
+    records: Sequence[FileRecord], lineup: Lineup, later: Mapping[str, int]
+) -> RowCounts:
+    """`later` counts, by reason, the rows dropped after parsing."""
+    parts = [part for record in records for part in record.parts]
+    dropped = Counter(later)
+    for part in parts:
+        dropped.update(part.dropped)
+    dropped["in an identical file"] = sum(copy.kept for copy, _ in lineup.copies)
+    read = sum(part.rows for part in parts)
+    return RowCounts(read, read - dropped.total(), dict(sorted((+dropped).items())))
+
+
+def input_notes(
+    records: Sequence[FileRecord], lineup: Lineup, skipped: list[str], row_order: str | None
+) -> list[str]:
+    """Each thing that was skipped or assumed, said once for all the files it concerns."""
+    notes = []
+    if skipped := skipped + [name for record in records for name in record.skipped]:
+        notes.append(f"Skipped, as no tape: {listed(skipped)}.")
+    if lineup.copies:
+        pairs = [f"{copy.name} = {original.name}" for copy, original in lineup.copies]
+        notes.append(f"Identical files count once: {listed(pairs)}.")
+    names = defaultdict(list)
+    for part in lineup.parts:
+        for remark in (*part.notes, *_assumptions(part, row_order, len(lineup.parts) > 1)):
+            names[remark].append(part.name)
+    notes += [f"{listed(files, 1)}: it {remark}." for remark, files in names.items()]
+    return notes + _overlaps(lineup)
+
+
+def _assumptions(part: Part, row_order: str | None, among_others: bool) -> Iterator[str]:
+    unused = f" (unused columns: {listed(part.unused, 10)})" if part.unused else ""
+    if "symbol" not in part.columns:
+        yield f"has no symbol column, so its trades are of one symbol, {UNNAMED_SYMBOL}{unused}"
+    if part.clock == TIME_OF_DAY:
+        yield f"has times but no date, so it is taken as one day, 1970-01-01{unused}"
+    if part.clock in (NO_CLOCK, DATES) and part.text_ids:
+        yield "has no time of day, so its ids give the order, although they are not numbers"
+    if part.clock == NO_CLOCK and not part.rows_without_id:
+        yield f"has no time column, so its ids give the order{unused}"
+    if part.rows_without_id and row_order is None:
+        steps = sorted([part.steps_forward, part.steps_back])
+        if part.clock == NO_CLOCK:
+            files = ", and files by their names" if among_others else ""
+            yield f"has no times or ids, so rows are taken oldest first (see --row-order){files}{unused}"
+        elif steps[1] == 0 and part.kept > 1 and part.usual_row_order is None:
+            yield "has no ids, and times that all tie, so the order is assumed (see --row-order)"
+        elif 10 * steps[0] > steps[1]:
+            yield "has no ids and is not in time order, so any tied trades may be misordered"
+    sides = [name for name in part.unused if plain(name) in ("side", "direction")]
+    if sides and "aggressor" not in part.columns and "side" not in part.columns:
+        yield f"has a column {sides[0]}; if that is the aggressor, give --column aggressor={sides[0]}"
+
+
+def _overlaps(lineup: Lineup) -> list[str]:
+    """Without ids, a trade that two files hold would count twice; overlapping times hint at it."""
+    nameless = [part for part in lineup.parts if part.rows_without_id and part.clock != NO_CLOCK]
+    pairs = [
+        f"{earlier.name} and {later.name}"
+        for earlier, later in itertools.pairwise(nameless)
+        if (later.first_time or 0) <= (earlier.last_time or 0)
+    ]
+    if not pairs:
+        return []
+    return [
+        f"These files have no trade ids and overlap in time, so a trade that is in both "
+        f"counts twice: {listed(pairs, 3)}."
+    ]

@@ -1,0 +1,55 @@
+"""Tables whose columns have types already: Parquet, Arrow IPC and frames."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+import polars as pl
+
+from segmenter.errors import InputError
+from segmenter.tape.streams import damaged
+from segmenter.tape.table import Header, Table
+
+_BLOCK_ROWS = 1_000_000
+
+
+class FrameTable(Table):
+    def __init__(self, name: str, kind: str, scan: Callable[[], pl.LazyFrame]) -> None:
+        self.name, self.format = name, kind
+        with self._reading():
+            self._frame = scan()
+            self._schema = self._frame.collect_schema()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            raise damaged(self.name, error) from None
+
+    def headers(self, separator: str | None) -> Iterator[Header]:
+        yield Header(self._schema.names())
+
+    def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+        chosen = self._frame.select(self._column(i).alias(role) for role, i in wanted.items())
+        start = 0
+        while True:
+            with self._reading():
+                block = chosen.slice(start, _BLOCK_ROWS).collect()
+            if block.height:
+                yield block.with_columns(line=pl.int_range(start + 1, start + 1 + block.height))
+            if block.height < _BLOCK_ROWS:
+                return
+            start += _BLOCK_ROWS
+
+    def _column(self, position: int) -> pl.Expr:
+        name, kind = self._schema.names()[position], self._schema.dtypes()[position]
+        if kind.is_nested() or kind.is_object():
+            raise InputError(
+                f"{self.name}, column {name}: it holds {kind}, not plain values. "
+                "Convert it, or name another column with --column."
+            )
+        if kind.is_numeric() or (kind.is_temporal() and kind != pl.Duration):
+            return pl.nth(position)
+        if kind == pl.Duration:
+            return pl.nth(position).dt.total_nanoseconds().cast(pl.Time, strict=False)
+        return pl.nth(position).cast(pl.String)

@@ -1,0 +1,120 @@
+"""Opening a file by its content, through any compression, down to the tables in it."""
+
+import bz2
+import io
+import lzma
+import sys
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from isal import igzip
+
+from segmenter.errors import InputError
+from segmenter.tape.columnar import FrameTable
+from segmenter.tape.delimited import DelimitedTable
+from segmenter.tape.jsonlines import JsonLinesTable
+from segmenter.tape.sheets import sheet_tables
+from segmenter.tape.sources import is_no_tape
+from segmenter.tape.streams import Allowance, Expanding, damaged
+from segmenter.tape.table import Table
+from segmenter.tape.text import Text
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+_DEEPEST = 3
+_CODECS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
+    b"\x1f\x8b": ("gzip", igzip.open),
+    b"\x28\xb5\x2f\xfd": ("zstd", zstd.open),
+    b"BZh91AY": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_COLUMNAR: dict[bytes, tuple[str, Callable[[Any], pl.LazyFrame]]] = {
+    b"PAR1": ("Parquet", lambda data: pl.scan_parquet(data, glob=False, hive_partitioning=False)),
+    b"ARROW1": ("Arrow IPC", lambda data: pl.scan_ipc(data, glob=False, hive_partitioning=False)),
+    b"\xff\xff\xff\xff": ("Arrow IPC", lambda data: pl.read_ipc_stream(data).lazy()),
+}
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV",
+    b"%PDF": "a PDF, not a tape. Move it away, or name the tapes with a glob",
+    b"7z\xbc\xaf": "a 7z archive. Unpack it first",
+    b"Rar!": "a RAR archive. Unpack it first",
+}
+
+
+@dataclass
+class Opener:
+    """Finds the tables of one file. Names inside archives are labels only, never paths."""
+
+    allowance: Allowance
+    encoding: str | None
+    skipped: list[str]
+
+    def tables(self, stream: Any, name: str, wrappers: tuple[str, ...] = ()) -> Iterator[Table]:
+        if len(wrappers) > _DEEPEST:
+            raise InputError(f"{name}: archives nest more than {_DEEPEST} deep. Unpack it first.")
+        head = stream.read(4096)
+        stream.seek(0)
+        if codec := _starting(head, _CODECS):
+            expanded = Expanding(codec[1](stream), name, self.allowance)
+            yield from self.tables(expanded, name, (*wrappers, codec[0]))
+        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            seekable = io.BytesIO(stream.read()) if wrappers else stream
+            yield from self._zip_tables(seekable, name, wrappers)
+        else:
+            table = self._table(stream, name, head, on_disk=not wrappers)
+            table.format = " in ".join([table.format, *reversed(wrappers)])
+            yield table
+
+    def _table(self, stream: Any, name: str, head: bytes, on_disk: bool) -> Table:
+        if columnar := _starting(head, _COLUMNAR):
+            data = stream.name if on_disk else stream.read()
+            return FrameTable(name, columnar[0], lambda: columnar[1](data))
+        if head[257:262] == b"ustar":
+            raise InputError(f"{name}: this is a tar archive. Unpack it first.")
+        if refusal := _starting(head, _REFUSED):
+            raise InputError(f"{name}: this is {refusal}.")
+        text = Text(stream, name, head, self.encoding)
+        return JsonLinesTable(text) if text.sample.lstrip()[:1] == b"{" else DelimitedTable(text)
+
+    def _zip_tables(self, stream: Any, name: str, wrappers: tuple[str, ...]) -> Iterator[Table]:
+        try:
+            archive = zipfile.ZipFile(stream)
+        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+            raise damaged(name, error) from None
+        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        if "xl/workbook.xml" in archive.namelist():
+            # The workbook reader has no limit of its own, so measure the expansion first.
+            for entry in entries:
+                content = self._entry(archive, entry, name)
+                while content.read(1 << 24):
+                    pass
+            stream.seek(0)
+            yield from sheet_tables(stream.read(), name)
+            return
+        for entry in entries:
+            label = f"{name}[{entry.filename}]"
+            if is_no_tape(entry.filename.replace("../", "")):
+                self.skipped.append(label)
+                continue
+            for table in self.tables(self._entry(archive, entry, label), label, (*wrappers, "zip")):
+                if len(entries) > 1 and table.name == label:
+                    table.checksum = f"{entry.CRC}:{entry.file_size}"
+                yield table
+
+    def _entry(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, label: str) -> Expanding:
+        if entry.flag_bits & 1:
+            raise InputError(f"{label}: the archive is encrypted. Unpack it first.")
+        try:
+            return Expanding(archive.open(entry), label, self.allowance)
+        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+            raise damaged(label, error) from None
+
+
+def _starting(head: bytes, kinds: dict[bytes, Any]) -> Any:
+    return next((kind for magic, kind in kinds.items() if head.startswith(magic)), None)

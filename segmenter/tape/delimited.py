@@ -1,0 +1,142 @@
+"""CSV and its relatives. Polars parses; Python's csv takes over where quotes are irregular."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from segmenter.core.arrays import Ints
+from segmenter.tape.table import HEADER_SEARCH, Header, Table
+from segmenter.tape.text import LONGEST_LINE, Text
+
+SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
+_UNCLOSED = -1
+
+csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+
+
+class DelimitedTable(Table):
+    unit = "line"
+    format = "text"
+
+    def __init__(self, text: Text) -> None:
+        self.name, self.encoding = text.name, text.encoding
+        self._text = text
+        self._block, self._lines_before = b"", 0
+
+    def headers(self, separator: str | None) -> Iterator[Header]:
+        lines = io.BytesIO(self._text.sample)
+        for number, raw in zip(range(1, HEADER_SEARCH + 1), lines, strict=False):
+            line = raw.decode(errors="replace").rstrip("\r\n").replace("\r", " ")
+            marks = [separator] if separator else [m for m in SEPARATORS if m in line] or [","]
+            for mark in marks if line.strip() else []:
+                cells = next(csv.reader([line], delimiter=mark, skipinitialspace=mark != " "))
+                yield Header([cell.strip() for cell in cells], number, mark)
+
+    def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+        separator, width = header.separator or ",", len(header.cells)
+        self.format = f"{SEPARATORS.get(separator, separator)}-separated {self.format}"
+        self.usual_decimal = "point" if separator == "," else None
+        columns = {**wanted, "first": 0}
+        # A header that ends with a separator does not oblige the rows to.
+        least = max(i for i in range(width) if header.cells[i] or i in columns.values()) + 1
+        for self._block, self._lines_before, lines in self._text.blocks():
+            self.encoding = self._text.encoding
+            skip = max(header.line - self._lines_before, 0)
+            if lines <= skip:
+                continue
+            rows = _parse(self._block, separator, width, columns, skip, lines - skip)
+            if rows is None:
+                rows = _parse_irregular(self._block, separator, width, columns, skip)
+            yield _with_faults(rows, least, width).with_columns(pl.col("line") + self._lines_before)
+
+    def row_texts(self, block: pl.DataFrame) -> pl.Series:
+        lines = self._block.split(b"\n")
+        texts = [lines[line - self._lines_before - 1].decode().rstrip() for line in block["line"]]
+        return pl.Series(texts, dtype=pl.String)
+
+
+def _parse(
+    block: bytes, separator: str, width: int, columns: Mapping[str, int], skip: int, lines: int
+) -> pl.DataFrame | None:
+    """The rows, or None unless each line is exactly one well-quoted row."""
+    if f'{separator} "'.encode() in block[:65536]:
+        return None
+    # Polars does not check the width of a row when it reads some columns only, so the last
+    # column and the one beyond it are read too.
+    chosen = {**columns, "last": width - 1, "beyond": width}
+    try:
+        rows = (
+            pl.scan_csv(
+                block,
+                has_header=False,
+                separator=separator,
+                skip_lines=skip,
+                schema={str(i): pl.String for i in range(width + 1)},
+                missing_columns="insert",
+                extra_columns="ignore",
+                truncate_ragged_lines=True,
+            )
+            .select(pl.col(str(i)).alias(role) for role, i in chosen.items())
+            .collect()
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    if rows.height != lines:
+        return None
+    if rows["last"].null_count() or rows["beyond"].null_count() < lines:
+        widths = pl.Series(_count_fields(block, separator)[skip:])
+        trailing = (widths == width + 1) & rows["beyond"].is_null() & (widths.min() != width)
+        rows = rows.with_columns(fields=widths - trailing.cast(pl.Int64))
+    numbers = pl.int_range(skip + 1, skip + 1 + lines)
+    return rows.drop("last", "beyond").with_columns(line=numbers)
+
+
+def _count_fields(block: bytes, separator: str) -> Ints:
+    data = np.frombuffer(block, np.uint8)
+    ends = np.append(np.flatnonzero(data[:-1] == ord("\n")), len(data))
+    marks = np.flatnonzero(data == ord(separator))
+    if b'"' in block:
+        marks = marks[np.flatnonzero(data == ord('"')).searchsorted(marks) % 2 == 0]
+    return np.diff(marks.searchsorted(ends), prepend=0) + 1
+
+
+def _parse_irregular(
+    block: bytes, separator: str, width: int, columns: Mapping[str, int], skip: int
+) -> pl.DataFrame:
+    lines = [line.decode() for line in io.BytesIO(block)]
+    rows = []
+    at = skip
+    while at < len(lines):
+        start, rest = at, (lines[i] for i in range(at, len(lines)))
+        reader = csv.reader(rest, delimiter=separator, skipinitialspace=separator != " ")
+        try:
+            for cells in reader:
+                count = len(cells)
+                # A stray quote runs on through the rows below and takes their separators.
+                spans = start + reader.line_num > at + 1
+                if spans and any("\n" in c and c.count(separator) >= width - 1 for c in cells):
+                    raise csv.Error
+                cells += [""] * (width - count)
+                rows.append([*(cells[i] or None for i in columns.values()), count, at + 1])
+                at = start + reader.line_num
+        except csv.Error:
+            at += 1
+            rows.append([*("?" for _ in columns), _UNCLOSED, at])
+    schema = {**dict.fromkeys(columns, pl.String), "fields": pl.Int64, "line": pl.Int64}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _with_faults(rows: pl.DataFrame, least: int, width: int) -> pl.DataFrame:
+    if "fields" not in rows.columns:
+        return rows
+    fields = pl.col("fields")
+    fault = (
+        pl.when(fields == _UNCLOSED)
+        .then(pl.lit("the row has a quote that is not closed, or a stray carriage return"))
+        .when(~fields.is_between(least, width))
+        .then(pl.format(f"the row has {{}} fields where {width} are expected", fields))
+    )
+    return rows.with_columns(fault=fault).drop("fields")

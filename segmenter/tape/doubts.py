@@ -1,0 +1,77 @@
+"""Values with two readings, such as 03/04/2024 and 1,200, settled by the whole input."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from segmenter.errors import InputError
+from segmenter.tape.records import Doubt, FileRecord, Part
+
+Hints = Mapping[str, Mapping[str, str]]
+
+
+@dataclass
+class Question:
+    """One table's reading of `decimal` or `date_order`."""
+
+    name: str
+    part: Part
+    given: str | None
+    hint: str | None
+    default: str | None
+
+    @property
+    def settled(self) -> str | None:
+        fitting = self.part.evidence.get(self.name, [])
+        return self.given or (fitting[0] if len(fitting) == 1 else None)
+
+    def answer(self, fitting: Sequence[str], doubt: str | None) -> str:
+        """The reading to use, of those that fit. `doubt` is set where they would differ."""
+        if self.settled:
+            return self.settled
+        earlier = self.part.evidence.get(self.name, fitting)
+        fitting = [reading for reading in earlier if reading in fitting] or earlier
+        self.part.evidence[self.name] = list(fitting)
+        if len(fitting) == 1 or doubt is None:
+            return fitting[0]
+        default = self.default if self.default in fitting else None
+        used = self.hint or default or fitting[0]
+        self.part.doubts.setdefault(self.name, Doubt(doubt, default, used))
+        return used
+
+
+def second_thoughts(records: Sequence[FileRecord]) -> dict[str, Hints]:
+    """The files that the whole input shows were misread, with the readings for each table.
+
+    Raises where nothing settles a doubt. Only tables of one layout speak for each other.
+    """
+    shared: dict[tuple[str, str], set[str]] = {}
+    for record in records:
+        for part in record.parts:
+            for name, fitting in part.evidence.items():
+                shared.setdefault((part.layout, name), set(fitting)).intersection_update(fitting)
+    misread: dict[str, Hints] = {}
+    for record in records:
+        hints = {
+            part.name: {
+                name: _settle(part, name, shared[part.layout, name]) for name in part.doubts
+            }
+            for part in record.parts
+        }
+        if any(
+            doubt.used != hints[part.name][name]
+            for part in record.parts
+            for name, doubt in part.doubts.items()
+        ):
+            misread[record.path] = hints
+    return misread
+
+
+def _settle(part: Part, name: str, shared: set[str]) -> str:
+    for fitting in (part.evidence[name], list(shared)):
+        if len(fitting) == 1:
+            return fitting[0]
+    doubt = part.doubts[name]
+    if doubt.default is not None:
+        return doubt.default
+    flags = " or ".join(f"--{name.replace('_', '-')} {reading}" for reading in part.evidence[name])
+    raise InputError(f"{doubt.message}, and nothing in the input settles it. Give {flags}.")

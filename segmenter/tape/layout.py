@@ -1,0 +1,112 @@
+"""A layout: the declarative description of one venue's files."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import polars as pl
+
+from segmenter.core.thresholds import option
+from segmenter.errors import InputError, shown
+from segmenter.settings import DateOrder, Decimal, RowOrder
+from segmenter.tape.words import MEANINGS
+from segmenter.validation import read_toml, suggest, validate
+
+Role = Literal[
+    "symbol", "date", "time", "trade_id", "buyer", "seller", "size", "price", "aggressor",
+    "buyer_aggressor", "seller_aggressor", "status", "cancelled", "member", "side", "taker",
+    "maker",
+]  # fmt: skip
+ROLES: tuple[str, ...] = get_args(Role)
+
+_FOLDER = Path(__file__).with_name("layouts")
+# These fit many tables, so they are tried after the venues.
+_GENERAL = ("segmenter", "auto", "sides")
+
+
+def _table(description: str) -> Any:
+    return field(default_factory=dict, metadata={"description": description})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    name: str = option("", "what messages call it; the file's name if unset")
+    description: str = option("", "what the files are")
+    extends: str | None = option(None, "a built-in layout whose keys are the defaults")
+    columns: dict[Role, int | str | list[str]] = _table(
+        "each role's column: a name, several possible names, or a position from 1"
+    )
+    fallbacks: dict[Role, list[str]] = _table("names tried where none in `columns` is found")
+    optional: tuple[Role, ...] = option((), "roles that a file may lack")
+    words: dict[Role, dict[str, list[str]]] = _table(
+        "the words of a coded column, by meaning; * stands for any other word"
+    )
+    separator: str | None = option(None, "the character between fields; detected if unset")
+    fields: int | None = option(None, "fields a row, for files with no header", ge=1)
+    envelope: tuple[str, str] | None = option(
+        None, "how the first and last line start; both end with the file's line count"
+    )
+    decimal: Decimal | None = option(None, "the decimal mark, where the values leave it open")
+    date_order: DateOrder | None = option(None, "the order in dates, where they leave it open")
+    row_order: RowOrder | None = option(None, "the order of rows, where times leave it open")
+    clock_digits: int | None = option(
+        None, "digits in a time with no colons: 6 for HHMMSS, 9 for HHMMSSmmm", ge=6, le=15
+    )
+    numeric_members: bool = option(False, "drop leading zeros from members' codes")
+    member_pattern: str | None = option(None, "a regular expression; group 1 is a member's code")
+    undisclosed: tuple[str, ...] = option((), "codes that mean no named member")
+
+    def __post_init__(self) -> None:
+        for role, words in self.words.items():
+            for meaning in words.keys() - MEANINGS.get(role, {}).keys():
+                known = ", ".join(MEANINGS.get(role, {})) or "none"
+                raise ValueError(f"words.{role}.{meaning} is unknown; its meanings are: {known}")
+        if self.separator is not None and len(self.separator.encode()) != 1:
+            raise ValueError("separator must be one ASCII character")
+        if self.member_pattern is not None:
+            try:
+                pl.Series([""]).str.extract(self.member_pattern)
+            except pl.exceptions.PolarsError:
+                raise ValueError("member_pattern is not a valid regular expression") from None
+
+
+@functools.lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A column's name without case, accents, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def built_in_names() -> list[str]:
+    venues = sorted({path.stem for path in _FOLDER.glob("*.toml")} - set(_GENERAL))
+    return [*venues, *_GENERAL]
+
+
+@functools.cache
+def built_in_layouts() -> dict[str, Layout]:
+    return {name: _load(_FOLDER / f"{name}.toml") for name in built_in_names()}
+
+
+def load_layout(name_or_file: str) -> Layout:
+    if name_or_file in built_in_names():
+        return built_in_layouts()[name_or_file]
+    if not Path(name_or_file).is_file():
+        raise InputError(
+            f"the layout {shown(name_or_file)} is neither built in nor a file. "
+            + suggest(name_or_file, built_in_names())
+        )
+    return _load(Path(name_or_file))
+
+
+def _load(path: Path) -> Layout:
+    keys = {"name": path.stem, **read_toml(path)}
+    layout = validate(Layout, keys, str(path))
+    if layout.extends is None:
+        return layout
+    if layout.extends not in built_in_names():
+        raise InputError(f"{path}: extends: {suggest(layout.extends, built_in_names())}")
+    base = vars(_load(_FOLDER / f"{layout.extends}.toml"))
+    tables = {key: {**base[key], **keys.get(key, {})} for key in ("columns", "fallbacks", "words")}
+    return validate(Layout, {**base, **keys, **tables}, str(path))

@@ -1,0 +1,160 @@
+"""One date or time column, in any spelling, split into day, time of day and UTC offset."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from segmenter.errors import InputError, shown
+from segmenter.tape.dates import EXCEL_DAYS, EXCEL_EPOCH, YEARS, read_dates
+from segmenter.tape.doubts import Question
+from segmenter.tape.records import DAY
+
+_SECOND = 10**9
+_UNITS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
+_NUMBER = r"^(?P<whole>\d+)(?:[.,](?P<fraction>\d*))?$"
+_COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)\.?(\d{3})?(Z?)$"
+_TEXT = (
+    r"(?i)^(?P<date>.*?)[T\s_,-]*(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>Z|UTC|GMT)?"
+    r"(?:(?P<sign>[+-])(?P<zh>[01]?\d)(?::?(?P<zm>[0-5]\d))?)?$"
+)
+# Spreadsheets put a time that has no date on the day their calendar starts.
+_NO_DATE = ["", "1899-12-30", "1899-12-31", "1900-01-01"]
+
+
+@dataclass
+class Spelling:
+    """What is known of how a column is written."""
+
+    date_order: Question
+    place: Callable[[int], str]
+    time_unit: str | None
+    clock_digits: int | None
+    is_date: bool
+    beside_date: bool
+
+
+def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
+    """Columns `day`, `nanos` and `offset`; each is null where a cell does not give it."""
+    if column.dtype == pl.Time:
+        return _parts(len(column), nanos=column.to_physical())
+    if column.dtype.is_temporal():
+        return _typed(column)
+    text = column.cast(pl.String)
+    if (fast := _iso(text)) is not None:
+        return fast
+    text = text.str.strip_chars()
+    sample = text.drop_nulls().head(50)
+    if 2 * sample.str.contains(_COMPACT).sum() > len(sample):
+        text = text.str.replace(_COMPACT, "${1} ${2}:${3}:${4}.${5}0${6}")
+    elif 2 * sample.str.contains(_NUMBER).sum() > len(sample):
+        return _numeric(text, spelling)
+    return _written(text, spelling)
+
+
+def _parts(rows: int, **known: pl.Series) -> pl.DataFrame:
+    unknown = pl.repeat(None, rows, dtype=pl.Int64, eager=True)
+    columns = {name: known.get(name, unknown).cast(pl.Int64) for name in ("day", "nanos", "offset")}
+    return pl.DataFrame(columns)
+
+
+def _from_nanos(nanos: pl.Series, **more: pl.Series) -> pl.DataFrame:
+    day = nanos // DAY
+    return _parts(len(nanos), day=day, nanos=nanos - day * DAY, **more)
+
+
+def _typed(column: pl.Series) -> pl.DataFrame:
+    column = column.set(~column.dt.year().is_between(YEARS[0], YEARS[-1]), None)
+    if column.dtype == pl.Date:
+        return _parts(len(column), day=column.to_physical())
+    utc = column.dt.epoch("ns")
+    if getattr(column.dtype, "time_zone", None) is None:
+        return _from_nanos(utc)
+    wall = column.dt.replace_time_zone(None).dt.epoch("ns")
+    return _from_nanos(wall, offset=wall - utc)
+
+
+def _iso(text: pl.Series) -> pl.DataFrame | None:
+    """The fast path: a whole column of plain ISO timestamps, or of plain times of day."""
+    first = text[0] or ""
+    if first[2:3] == ":":
+        clock = text.str.to_time("%H:%M:%S%.f", strict=False, cache=False)
+        return None if clock.null_count() else _parts(len(text), nanos=clock.to_physical())
+    if first[4:5] != "-" or first[10:11] not in ("T", " "):
+        return None
+    pattern = f"%Y-%m-%d{first[10]}%H:%M:%S%.f"
+    moments = text.str.to_datetime(pattern, time_unit="ns", strict=False, cache=False)
+    years = text.str.head(4).unique()
+    if moments.null_count() or not all(y.isdecimal() and int(y) in YEARS for y in years):
+        return None
+    return _from_nanos(moments.to_physical())
+
+
+def _clock(h: pl.Expr, m: pl.Expr, s: pl.Expr, fraction: pl.Expr) -> pl.Expr:
+    nanos = fraction.str.head(9).str.pad_end(9, "0").cast(pl.Int64, strict=False).fill_null(0)
+    return pl.when((h < 24) & (m < 60) & (s <= 60)).then(((h * 60 + m) * 60 + s) * _SECOND + nanos)
+
+
+def _written(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
+    groups = text.str.extract_groups(_TEXT).struct.unnest()
+    h, m, s, zh, zm = (pl.col(n).cast(pl.Int64, strict=False) for n in ("h", "m", "s", "zh", "zm"))
+    half = pl.col("half").str.to_lowercase()
+    hour = pl.when(half.is_null()).then(h).when(h <= 12).then(h % 12 + 12 * (half == "p"))
+    zone = (zh * 60 + zm.fill_null(0)) * 60 * _SECOND * (1 - 2 * (pl.col("sign") == "-"))
+    found = groups.select(
+        date=pl.when(h.is_null()).then(text).otherwise("date"),
+        nanos=_clock(hour, m, s.fill_null(0), pl.col("f")),
+        offset=pl.coalesce(zone, pl.when(pl.col("utc").is_not_null()).then(0)),
+    )
+    dateless = found["date"].is_in(_NO_DATE)
+    days = read_dates(found["date"].set(dateless, None), spelling.date_order, spelling.place)
+    # A cell with a broken date or clock gives neither, so that it cannot pass for half a cell.
+    broken = (days.is_null() & ~dateless) | (found["nanos"].is_null() & groups["h"].is_not_null())
+    day, nanos = (known.set(broken, None) for known in (days, found["nanos"]))
+    return _parts(len(text), day=day, nanos=nanos, offset=found["offset"])
+
+
+def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
+    groups = text.str.extract_groups(_NUMBER).struct.unnest()
+    whole, fraction = groups["whole"].cast(pl.Int64, strict=False), groups["fraction"].fill_null("")
+    typical = int(pl.DataFrame(whole).select(pl.first().median()).item() or 0)
+    unit = spelling.time_unit
+    if unit is None and spelling.beside_date and (spelling.clock_digits or typical < 10**9):
+        return _digit_clock(whole, fraction, spelling.clock_digits)
+    whole_days = (
+        spelling.is_date and typical in EXCEL_DAYS and not fraction.str.contains("[1-9]").any()
+    )
+    if whole_days or (19_000_101 <= typical <= 21_001_231 and (spelling.is_date or unit is None)):
+        return _parts(len(text), day=read_dates(text, spelling.date_order, spelling.place))
+    if unit is None and typical in EXCEL_DAYS:
+        raise InputError(
+            f"{spelling.place(0)}: {shown(text[0])} may count a spreadsheet's days, or seconds. "
+            "Give --time-unit excel or --time-unit s."
+        )
+    if unit == "excel":
+        day = whole.set(~whole.is_between(1, 130_000), None) + EXCEL_EPOCH
+        return _parts(len(text), day=day, nanos=_share_of_day(fraction))
+    digits = _UNITS[unit or list(_UNITS)[sum(typical >= 10**power for power in (11, 14, 17))]]
+    below = fraction.str.head(digits).str.pad_end(digits, "0").cast(pl.Int64, strict=False)
+    whole = whole.set(whole >= 9 * 10 ** (18 - digits), None)
+    return _from_nanos(whole * 10**digits + below.fill_null(0), offset=whole * 0)
+
+
+def _share_of_day(fraction: pl.Series) -> pl.Series:
+    """A spreadsheet's fraction of a day, which is good to the millisecond."""
+    return (("0." + fraction + "0").cast(pl.Float64) * 86_400_000).round().cast(pl.Int64) * 10**6
+
+
+def _digit_clock(whole: pl.Series, fraction: pl.Series, digits: int | None) -> pl.DataFrame:
+    """HHMMSS or HHMMSSmmm, whose leading zeros may be gone, or a fraction of a day."""
+    if whole.max() == 0:
+        return _parts(len(whole), nanos=_share_of_day(fraction).set(whole.is_null(), None))
+    digits = digits or (9 if (whole >= 10**6).any() else 6)
+    text = pl.col("whole").cast(pl.String).str.zfill(digits)
+    h, m, s = (text.str.slice(at, 2).cast(pl.Int64) for at in (0, 2, 4))
+    clock = _clock(h, m, s, text.str.slice(6) + pl.col("fraction"))
+    nanos = pl.DataFrame([whole, fraction]).select(
+        pl.when(text.str.len_bytes() == digits).then(clock)
+    )
+    return _parts(len(whole), nanos=nanos.to_series())

@@ -1,0 +1,80 @@
+"""Sizes and prices, with either decimal mark and any thousands marks."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from segmenter.errors import shown
+from segmenter.tape.doubts import Question
+
+_SPACES = " '’\u00a0\u202f"
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_SPELLINGS = {
+    # Groups of two allow India's 1,20,000.
+    "point": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:,\d\d)*(?:[,{_SPACES}]\d{{3}})+)(?:\.\d*)?{_EXPONENT}$",
+    "comma": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[.{_SPACES}]\d{{3}})+)(?:,\d*)?{_EXPONENT}$",
+}
+_CURRENCY = r"^(?:R\$|Rs\.?|\p{Sc})\s*|\s*\p{Sc}$"
+_SAMPLE = 200
+
+
+def _bare(text: pl.Series) -> pl.Series:
+    return text.str.strip_chars().str.replace(_CURRENCY, "")
+
+
+def read_numbers(column: pl.Series, decimal: str) -> pl.Series:
+    """Floats, with null for an empty cell and for one that is no number."""
+    if column.dtype.is_numeric():
+        return column.cast(pl.Float64)
+    text = column.cast(pl.String)
+    if decimal == "point":
+        numbers = text.cast(pl.Float64, strict=False)
+        if numbers.null_count() == text.null_count():
+            return numbers
+    spelt = text.drop_nulls().unique()
+    bare = _bare(spelt)
+    marks = "," if decimal == "point" else "."
+    digits = bare.str.replace_all(f"[{marks}{_SPACES}]", "").str.replace(",", ".", literal=True)
+    valid = bare.str.contains(_SPELLINGS[decimal])
+    values = digits.filter(valid).cast(pl.Float64, strict=False)
+    return text.replace_strict(spelt.filter(valid), values, default=None, return_dtype=pl.Float64)
+
+
+def find_decimal(
+    columns: Mapping[str, pl.Series],
+    question: Question,
+    usual: str | None,
+    place: Callable[[str, int], str],
+) -> str:
+    """The decimal mark of a block. `usual` is the format's; `place` names a role's cell."""
+    texts = {role: column for role, column in columns.items() if column.dtype == pl.String}
+    if question.settled or not texts:
+        return question.settled or "point"
+    for rows in (_SAMPLE, None):
+        spelt = _bare(
+            pl.concat([text.slice(0, rows).drop_nulls().unique() for text in texts.values()])
+        )
+        point, comma = (spelt.str.contains(pattern) for pattern in _SPELLINGS.values())
+        lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+        # One stray value in the sample must not outvote the rest of the block.
+        if abs(lead) > (2 if rows else 0):
+            return question.answer(["point" if lead > 0 else "comma"], None)
+    doubtful = spelt.filter(point != comma if (point != comma).any() else point)
+    doubtful = doubtful.filter(doubtful.str.contains("[.,]"))
+    for role, text in texts.items():
+        bare = _bare(text) if len(doubtful) else text.clear()
+        for row in bare.is_in(doubtful.implode()).arg_true().head(1):
+            if question.default is None and not _looks_grouped(bare):
+                question = replace(question, default=usual)
+            doubt = (
+                f"{place(role, row)}: in {shown(text[row])} the mark may be decimal or thousands"
+            )
+            return question.answer(list(_SPELLINGS), doubt)
+    return "point"
+
+
+def _looks_grouped(text: pl.Series) -> bool:
+    """Whether a column is unlike a program's decimals: it has commas, or 1.200 beside 15."""
+    padded = text.str.contains(r"\.\d\d0$").any() and text.str.contains(r"^\d+$").any()
+    return padded or text.str.contains(",", literal=True).any()

@@ -1,0 +1,47 @@
+"""Reading options, checked and in the form that is sent to workers."""
+
+import hashlib
+import zoneinfo
+from dataclasses import dataclass, fields
+
+from segmenter import __version__
+from segmenter.errors import InputError, shown
+from segmenter.settings import Reading
+from segmenter.tape.layout import ROLES, Layout, built_in_layouts, load_layout
+from segmenter.validation import suggest
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    given: Reading
+    layouts: tuple[Layout, ...]
+
+    @classmethod
+    def of(cls, settings: Reading) -> "ReadOptions":
+        given = Reading(**{spec.name: getattr(settings, spec.name) for spec in fields(Reading)})
+        _check(given)
+        if given.layout is None:
+            return cls(given, tuple(built_in_layouts().values()))
+        return cls(given, (load_layout(given.layout),))
+
+    def digest(self) -> str:
+        """Changes whenever the same file could be read differently."""
+        given = {**vars(self.given), "columns": sorted(self.given.columns.items()), "layout": None}
+        return hashlib.sha256(repr((__version__, given, self.layouts)).encode()).hexdigest()[:16]
+
+
+def _check(given: Reading) -> None:
+    for role in given.columns:
+        if role not in ROLES:
+            raise InputError(f"--column: unknown role {shown(role)}. {suggest(role, list(ROLES))}")
+    if given.encoding is not None:
+        try:
+            "".encode(given.encoding)
+        except LookupError:
+            raise InputError(
+                f"--encoding: {shown(given.encoding)} is unknown. Try utf-8, cp1252 or shift_jis."
+            ) from None
+    if given.timezone is not None and given.timezone not in zoneinfo.available_timezones():
+        raise InputError(
+            f"--timezone: {shown(given.timezone)} is unknown. Give a name such as Europe/London."
+        )

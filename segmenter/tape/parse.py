@@ -1,0 +1,105 @@
+"""Reading one file from end to end."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from segmenter.errors import InputError
+from segmenter.remote import filesystem, is_url, reaching
+from segmenter.tape.columnar import FrameTable
+from segmenter.tape.containers import Opener
+from segmenter.tape.doubts import Hints
+from segmenter.tape.options import ReadOptions
+from segmenter.tape.parts import read_part
+from segmenter.tape.records import FileRecord
+from segmenter.tape.roles import NoHeaderError
+from segmenter.tape.sheets import SheetTable
+from segmenter.tape.sources import Source, local_stamp, partitions
+from segmenter.tape.streams import Allowance
+from segmenter.tape.table import Table
+
+Sink = Callable[[pl.DataFrame], None]
+
+
+def parse_source(
+    source: Source,
+    options: ReadOptions,
+    sink: Sink,
+    hints: Hints | None = None,
+    known: FileRecord | None = None,
+) -> tuple[FileRecord, list[pl.DataFrame]]:
+    """Give a file's rows to `sink`; return its record and the bad rows that were skipped.
+
+    If the content is that of `known`, nothing is parsed and that record comes back.
+    """
+    with _opened(source) as stream:
+        digest = (
+            source.stamp if stream is None else hashlib.file_digest(stream, "sha256").hexdigest()
+        )
+        if known is not None and known.sha256 == digest:
+            return replace(known, stamp=source.stamp), []
+        record = FileRecord(source.path, source.size, source.stamp, digest)
+        bad_rows: list[pl.DataFrame] = []
+        headerless: list[NoHeaderError] = []
+        for table in _tables(source, stream, options, record.skipped):
+            folders = partitions(table.name)
+            try:
+                own = (hints or {}).get(table.name, {})
+                part = read_part(table, options, folders, own, sink, bad_rows)
+            except NoHeaderError as error:
+                if not isinstance(table, SheetTable):
+                    raise
+                headerless.append(error)
+                record.skipped.append(f"{table.name} (a sheet with no trades)")
+                continue
+            content = table.checksum or f"{digest}:{len(record.parts)}"
+            used = {name: value for name, value in folders.items() if name in part.columns.values()}
+            part.key = hashlib.sha256(repr((content, used, part.rows)).encode()).hexdigest()[:24]
+            record.parts.append(part)
+    if not record.parts:
+        raise next(iter(headerless), InputError(f"{source.path}: it holds no tape. Move it away."))
+    return record, bad_rows
+
+
+def _tables(
+    source: Source, stream: Any, options: ReadOptions, skipped: list[str]
+) -> Iterator[Table]:
+    if source.frame is not None:
+        return iter([FrameTable(source.path, "frame", source.frame.lazy)])
+    stream.seek(0)
+    opener = Opener(Allowance(source.path, source.size), options.given.encoding, skipped)
+    return opener.tables(stream, source.path)
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    """A seekable local file with the source's bytes, or None for a frame."""
+    if source.frame is not None:
+        yield None
+    elif is_url(source.path):
+        store, path = filesystem(source.path)
+        with tempfile.NamedTemporaryFile(prefix="segmenter-") as copy:
+            with reaching(source.path), store.open(path) as remote:
+                shutil.copyfileobj(remote, copy, 1 << 24)
+            copy.flush()
+            with open(copy.name, "rb") as stream:
+                yield stream
+    else:
+        try:
+            stream = open(source.path, "rb")  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"{source.path}: {error.strerror}. Make it readable.") from None
+        with stream:
+            before = local_stamp(os.fstat(stream.fileno()))
+            yield stream
+            if local_stamp(os.fstat(stream.fileno())) != before:
+                raise InputError(
+                    f"{source.path}: it changed while it was read. Run again once it is complete."
+                )

@@ -1,0 +1,91 @@
+"""Reading a whole input into memory."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from segmenter.settings import Reading, make_settings
+from segmenter.tables import conform, stack
+from segmenter.tape.account import RowCounts, count_rows, input_notes
+from segmenter.tape.doubts import Hints, second_thoughts
+from segmenter.tape.lineup import line_up
+from segmenter.tape.merge import DROP_REASONS, merge_rows
+from segmenter.tape.options import ReadOptions
+from segmenter.tape.parse import parse_source
+from segmenter.tape.records import NO_CLOCK, FileRecord
+from segmenter.tape.sources import Source, find_sources
+
+log = logging.getLogger("segmenter")
+
+
+@dataclass
+class Tape:
+    trades: pl.DataFrame
+    records: list[FileRecord]
+    rows: RowCounts
+    bad_rows: pl.DataFrame
+    notes: list[str]
+    clock: str
+
+
+def read_trades(inputs: Any, **options: Any) -> pl.DataFrame:
+    """The trades table of files, folders, globs, URLs or a frame, by symbol in tick order.
+
+    The options are those of `run` that concern reading, such as `layout` and `columns`.
+    What was skipped, assumed or dropped is logged as a warning.
+    """
+    tape = read_tape(inputs, make_settings(options, Reading))
+    for note in tape.notes:
+        log.warning("%s", note)
+    for file, line, _, reason, *_ in tape.bad_rows.head(10).iter_rows():
+        log.warning("Skipped %s, line %d: %s.", file, line, reason)
+    if tape.rows.dropped:
+        log.warning("%s.", tape.rows.sentence())
+    return tape.trades
+
+
+def read_tape(inputs: Any, reading: Reading) -> Tape:
+    options = ReadOptions.of(reading)
+    sources, skipped = find_sources(inputs)
+    frames: list[pl.DataFrame] = []
+
+    def parse(source: Source, hints: Hints | None = None) -> tuple[FileRecord, list[pl.DataFrame]]:
+        return parse_source(source, options, frames.append, hints)
+
+    with ThreadPoolExecutor(min(pl.thread_pool_size(), 8)) as pool:
+        parsed = list(pool.map(parse, sources))
+    misread = second_thoughts([record for record, _ in parsed])
+    for at, source in enumerate(sources):
+        if source.path in misread:
+            parsed[at] = parse(source, misread[source.path])
+    records = [record for record, _ in parsed]
+    lineup = line_up(records, reading.row_order)
+    merged = merge_rows(frames, lineup.entries, reading.skip_bad_rows)
+    dropped = {reason: sum(merged.dropped[name].values()) for name, reason in DROP_REASONS.items()}
+    return Tape(
+        public_trades(merged.trades, lineup.clock),
+        records,
+        count_rows(records, lineup, dropped),
+        stack("bad_rows", [*(rows for _, bad in parsed for rows in bad), merged.bad_rows]),
+        input_notes(records, lineup, skipped, reading.row_order),
+        lineup.clock,
+    )
+
+
+def public_trades(rows: pl.DataFrame, clock: str) -> pl.DataFrame:
+    """Merged rows in the columns of the trades table."""
+    sides = {1: "buy", -1: "sell"}
+    trades = conform(
+        rows.with_columns(
+            time=None if clock == NO_CLOCK else "time",
+            trade_id="id",
+            aggressor=pl.col("aggressor").replace_strict(sides, default=None),
+        ),
+        "trades",
+    )
+    if "id_text" in rows.columns and rows["id_text"].count():
+        return trades.with_columns(trade_id=rows["id_text"].fill_null(rows["id"].cast(pl.String)))
+    return trades

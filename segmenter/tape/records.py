@@ -1,0 +1,87 @@
+"""What reading a file found out. The manifest stores these, so a file is parsed only once."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+# How a tape tells the time.
+NO_CLOCK, DATES, TIME_OF_DAY, LOCAL, UTC = "none", "dates", "time of day", "local", "UTC"
+DAY = 86_400 * 10**9
+
+# What a parsed row is.
+TRADE, BUY_SIDE, SELL_SIDE, CANCELLATION = range(4)
+
+# Parsed rows. `id_text` joins them only where some id is not a number.
+ROW_SCHEMA = pl.Schema(
+    {
+        "symbol": pl.Categorical(),
+        "time": pl.Int64(),
+        "day": pl.Int32(),
+        "id": pl.Int64(),
+        "buyer": pl.Categorical(),
+        "seller": pl.Categorical(),
+        "size": pl.Float64(),
+        "price": pl.Float64(),
+        "aggressor": pl.Int8(),
+        "kind": pl.Int8(),
+        "line": pl.Int64(),
+        "part": pl.Int64(),
+    }
+)
+
+
+@dataclass
+class Doubt:
+    """A value with two readings, and the one that was used for now."""
+
+    message: str
+    default: str | None
+    used: str
+
+
+@dataclass
+class Part:
+    """One table: a file, a file inside an archive, or a sheet."""
+
+    name: str
+    number: int
+    layout: str
+    format: str
+    encoding: str | None
+    unit: str
+    columns: dict[str, str]
+    unused: list[str]
+    key: str = ""
+    clock: str | None = None
+    rows: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)
+    first_time: int | None = None
+    last_time: int | None = None
+    rows_without_id: int = 0
+    text_ids: bool = False
+    aggressors: int = 0
+    steps_forward: int = 0
+    steps_back: int = 0
+    usual_row_order: str | None = None
+    evidence: dict[str, list[str]] = field(default_factory=dict)
+    doubts: dict[str, Doubt] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def kept(self) -> int:
+        return self.rows - sum(self.dropped.values())
+
+    def drop(self, reason: str, rows: int) -> None:
+        if rows:
+            self.dropped[reason] = self.dropped.get(reason, 0) + rows
+
+
+@dataclass
+class FileRecord:
+    path: str
+    size: int
+    stamp: str
+    sha256: str
+    parts: list[Part] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    piece: str | None = None

@@ -1,0 +1,146 @@
+"""Finding a table's header, its layout, and the column that has each role."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from segmenter.errors import InputError, listed, shown
+from segmenter.tape.layout import Layout, plain
+from segmenter.tape.options import ReadOptions
+from segmenter.tape.table import Header, Table
+
+
+class NoHeaderError(InputError):
+    """Nothing in the table looks like a tape."""
+
+
+@dataclass
+class Match:
+    layout: Layout
+    header: Header
+    # The header's cells, then the columns that hive folders stand for.
+    names: list[str]
+    fitting: dict[str, list[int]] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def positions(self) -> dict[str, int]:
+        return {role: found[0] for role, found in self.fitting.items()}
+
+    def column(self, role: str) -> str:
+        return self.names[self.fitting[role][0]]
+
+
+def match_layout(table: Table, options: ReadOptions, folders: list[str]) -> Match:
+    """The first row and layout that fit, or an error about the nearest miss."""
+    nearest: Match | None = None
+    for match in _attempts(table, options, folders):
+        if not match.missing:
+            _refuse_rivals(table, match)
+            return match
+        if nearest is None or _closeness(match) > _closeness(nearest):
+            nearest = match
+    if nearest is None:
+        raise NoHeaderError(f"{table.name}: it has no rows that the layout describes.")
+    raise _explain(table, nearest)
+
+
+def _closeness(match: Match) -> tuple[int, int]:
+    return len(match.fitting), -len(match.missing)
+
+
+def _attempts(table: Table, options: ReadOptions, folders: list[str]) -> Iterator[Match]:
+    forced = len(options.layouts) == 1
+    openings: set[str] = set()
+    for row in table.headers(options.layouts[0].separator if forced else None):
+        openings.update(row.cells[0].split()[:1] if row.cells else [])
+        for layout in options.layouts:
+            header = row
+            if layout.fields is not None:
+                # With no header to go by, only its opening line gives a layout away.
+                marked = layout.envelope is not None and layout.envelope[0] in openings
+                if not (marked or forced) or not _has_no_header(row, layout):
+                    continue
+                separator = row.separator if len(row.cells) == layout.fields else layout.separator
+                header = Header([f"field {i + 1}" for i in range(layout.fields)], 0, separator)
+            own = {plain(cell) for cell in header.cells}
+            names = header.cells + [name for name in folders if plain(name) not in own]
+            yield _assign(Match(layout, header, names), options.given.columns)
+
+
+def _has_no_header(row: Header, layout: Layout) -> bool:
+    """Whether this is one of the layout's rows, or the closing line of a file with none."""
+    closes = layout.envelope is not None and row.cells[0].split()[:1] == [layout.envelope[1]]
+    return closes or len(row.cells) == layout.fields
+
+
+def _assign(match: Match, chosen: Mapping[str, str]) -> Match:
+    layout, plains = match.layout, [plain(name) for name in match.names]
+
+    def find(wanted: int | str | list[str]) -> list[int]:
+        if isinstance(wanted, int):
+            return [wanted - 1] if 0 < wanted <= len(plains) else []
+        spellings = {plain(name) for name in ([wanted] if isinstance(wanted, str) else wanted)}
+        return [i for i, name in enumerate(plains) if name and name in spellings]
+
+    for role, name in chosen.items():
+        if name:
+            exact = [i for i, cell in enumerate(match.names) if cell == name]
+            if found := exact or find(name) or (find(int(name)) if name.isdecimal() else []):
+                match.fitting[role] = found
+            else:
+                match.missing[role] = name
+    taken = {position for found in match.fitting.values() for position in found}
+    for role, wanted in layout.columns.items():
+        if role in chosen or not wanted:
+            continue
+        found = [i for i in find(wanted) or find(layout.fallbacks.get(role, [])) if i not in taken]
+        if found:
+            match.fitting[role] = found
+        elif role not in layout.optional:
+            match.missing[role] = str(wanted[0] if isinstance(wanted, list) else wanted)
+    sided = "member" in layout.columns or bool(chosen.get("member"))
+    for role in ("member", "side", "trade_id", "size") if sided else ("buyer", "seller", "size"):
+        if role not in match.fitting:
+            match.missing.setdefault(role, role)
+    return match
+
+
+def _place(table: Table, match: Match) -> str:
+    return f"{table.name}, {table.unit} {match.header.line}" if match.header.line else table.name
+
+
+def _refuse_rivals(table: Table, match: Match) -> None:
+    for role, found in match.fitting.items():
+        if len(found) > 1:
+            names = [match.names[i] for i in found]
+            example = names[0] if names.count(names[0]) == 1 else found[0] + 1
+            raise InputError(
+                f"{_place(table, match)}: the columns {' and '.join(map(shown, names))} both fit "
+                f"the role {role}. Choose one, as in --column {shown(f'{role}={example}')}."
+            )
+    if "buyer" in match.fitting and match.fitting["buyer"] == match.fitting.get("seller"):
+        raise InputError(
+            f"{_place(table, match)}: buyer and seller are both the column "
+            f"{shown(match.column('buyer'))}. Give each its own with --column."
+        )
+
+
+def _explain(table: Table, match: Match) -> InputError:
+    columns = listed([shown(name, 30) for name in match.names], 25)
+    if len(match.fitting) < 2:
+        rows = (row for row in table.headers(match.layout.separator) if row.separator != " ")
+        widest = max(rows, key=lambda row: len(row.cells), default=match.header)
+        return NoHeaderError(
+            f"{table.name}, {table.unit} {widest.line or 1}: no header names a buyer, a seller and "
+            f"a size; the columns are {listed([shown(cell, 30) for cell in widest.cells], 25)}. "
+            "Name them with --column buyer=NAME --column seller=NAME --column size=NAME, "
+            "or use --layout. If this is no tape, move it away."
+        )
+    lacks = ", ".join(
+        role if role == name else f"{role} ({shown(name)})" for role, name in match.missing.items()
+    )
+    flags = " ".join(f"--column {role}=NAME" for role in match.missing)
+    return InputError(
+        f"{_place(table, match)}: missing column for {lacks}. The nearest layout is "
+        f"{match.layout.name}, and the columns are {columns}. Add it to the file, or give {flags}."
+    )

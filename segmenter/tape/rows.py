@@ -1,0 +1,160 @@
+"""A block of raw cells as parsed rows, with the faults of those that are bad."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import polars as pl
+
+from segmenter.settings import Reading
+from segmenter.tape.codes import read_ids, read_members, read_symbols
+from segmenter.tape.doubts import Question
+from segmenter.tape.moments import Spelling, split_moments
+from segmenter.tape.numbers import find_decimal, read_numbers
+from segmenter.tape.records import BUY_SIDE, CANCELLATION, SELL_SIDE, TRADE, Part
+from segmenter.tape.roles import Match
+from segmenter.tape.times import build_timeline
+from segmenter.tape.words import MEANINGS, MISSING, expected_words, read_words
+
+UNNAMED_SYMBOL = "UNNAMED"
+_ROUNDED = "has been rounded, as spreadsheets do to long ids; export the ids again as text"
+# A cancellation need only say which trade it means.
+_NAMING_ROLES = ("symbol", "date", "trade_id", "status", "cancelled")
+
+
+class BlockParser:
+    """Parses one block. `faults` gains a role, a mask of rows and a cause for each kind found."""
+
+    def __init__(
+        self,
+        block: pl.DataFrame,
+        match: Match,
+        part: Part,
+        given: Reading,
+        hints: Mapping[str, str],
+    ) -> None:
+        self._block, self._match, self._part = block, match, part
+        self._given, self._hints = given, hints
+        self.faults: list[tuple[str, pl.Series, str]] = []
+        self.clock = ""
+
+    def parse(self, usual_decimal: str | None) -> pl.DataFrame:
+        words = {role: self._words(role) for role in MEANINGS if role in self._block.columns}
+        cancelled = pl.any_horizontal(
+            False, *(words[role] == 1 for role in ("status", "cancelled") if role in words)
+        ).fill_null(False)
+        rows = self._block.select(
+            "line",
+            symbol=self._symbols(),
+            **self._times(),
+            **self._ids(),
+            **self._amounts(usual_decimal),
+            **self._parties(words),
+        )
+        rows = rows.with_columns(kind=pl.when(cancelled).then(CANCELLATION).otherwise("kind"))
+        if "status" in words or "cancelled" in words:
+            excused = (rows["kind"] == CANCELLATION) & rows["day"].is_not_null()
+            self.faults = [
+                (role, mask if role in _NAMING_ROLES else mask & ~excused, cause)
+                for role, mask, cause in self.faults
+            ]
+        return rows.with_columns(pl.col("time").fill_null(0))
+
+    def _fault(self, role: str, mask: pl.Series | None, cause: str) -> None:
+        if mask is not None and mask.any():
+            self.faults.append((role, mask.fill_null(False), cause))
+
+    def _place(self, role: str, row: int) -> str:
+        line = self._block["line"][row]
+        return f"{self._part.name}, {self._part.unit} {line}, column {self._match.column(role)}"
+
+    def _question(self, name: str) -> Question:
+        given, default = getattr(self._given, name), getattr(self._match.layout, name)
+        return Question(name, self._part, given, self._hints.get(name), default)
+
+    def _words(self, role: str) -> pl.Series:
+        own = self._match.layout.words.get(role)  # type: ignore[call-overload]
+        codes = read_words(self._block[role], role, own)
+        cause = (
+            f"is not a known word for {role} ({expected_words(role, own)}); list your words "
+            f"in a layout file, or leave the column out with --column {role}="
+        )
+        self._fault(role, codes.is_null(), cause)
+        return codes
+
+    def _symbols(self) -> pl.Series | pl.Expr:
+        if "symbol" not in self._block.columns:
+            return pl.lit(UNNAMED_SYMBOL)
+        symbols = read_symbols(self._block["symbol"])
+        self._fault("symbol", symbols.is_null(), "is not a symbol")
+        return symbols
+
+    def _times(self) -> dict[str, pl.Series]:
+        def split(role: str) -> pl.DataFrame | None:
+            if role not in self._block.columns:
+                return None
+            spelling = Spelling(
+                self._question("date_order"),
+                partial(self._place, role),
+                self._given.time_unit,
+                self._match.layout.clock_digits,
+                is_date=role == "date",
+                beside_date=role == "time" and "date" in self._block.columns,
+            )
+            return split_moments(self._block[role], spelling)
+
+        time = split("time")
+        date = split("date") if time is None or time["day"].null_count() else None
+        timeline = build_timeline(self._block.height, time, date, self._given.timezone)
+        self.clock = timeline.clock
+        for fault in timeline.faults:
+            self._fault(*fault)
+        return {"time": timeline.time, "day": timeline.day}
+
+    def _ids(self) -> dict[str, pl.Series | pl.Expr]:
+        if "trade_id" not in self._block.columns:
+            return {"id": pl.lit(None)}
+        numbers, texts, rounded = read_ids(self._block["trade_id"])
+        self._fault("trade_id", rounded, _ROUNDED)
+        if "member" in self._block.columns:
+            missing = numbers.is_null() if texts is None else numbers.is_null() & texts.is_null()
+            self._fault("trade_id", missing, "is no id, which is needed to pair the two sides")
+        return {"id": numbers} if texts is None else {"id": numbers, "id_text": texts}
+
+    def _amounts(self, usual_decimal: str | None) -> dict[str, pl.Series | pl.Expr]:
+        cells = {role: self._block[role] for role in ("size", "price") if role in self._block}
+        decimal = find_decimal(cells, self._question("decimal"), usual_decimal, self._place)
+        unreadable = f"is not a number (the decimal mark here is a {decimal})"
+        size = read_numbers(cells["size"], decimal)
+        self._fault("size", size.is_null(), unreadable)
+        self._fault("size", ~size.is_finite(), "is NaN or infinite, which a size cannot be")
+        self._fault("size", size < 0, "is negative, and a size must be above zero")
+        self._fault("size", size == 0, "is zero, and a size must be above zero")
+        if "price" not in cells:
+            return {"size": size, "price": pl.lit(None)}
+        price = read_numbers(cells["price"], decimal).fill_nan(None)
+        if price.null_count():
+            text = cells["price"].cast(pl.String).str.strip_chars().str.to_lowercase()
+            self._fault("price", price.is_null() & ~text.is_in(MISSING), unreadable)
+        self._fault("price", price.is_infinite(), "is infinite")
+        return {"size": size, "price": price}
+
+    def _parties(self, words: dict[str, pl.Series]) -> dict[str, pl.Series | pl.Expr]:
+        def said(role: str, code: int = 1) -> pl.Expr:
+            return pl.lit(words[role] == code if role in words else False).cast(pl.Int8)
+
+        if "member" not in self._block.columns:
+            return {
+                "buyer": read_members(self._block["buyer"], self._match.layout),
+                "seller": read_members(self._block["seller"], self._match.layout),
+                "aggressor": words.get(
+                    "aggressor", said("buyer_aggressor") - said("seller_aggressor")
+                ),
+                "kind": pl.lit(TRADE),
+            }
+        member, side = read_members(self._block["member"], self._match.layout), words["side"]
+        return {
+            "buyer": pl.when(side == 1).then(member),
+            "seller": pl.when(side == -1).then(member),
+            "aggressor": words.get("aggressor", (said("taker") | said("maker", -1)) * side),
+            "kind": pl.when(side == 1).then(BUY_SIDE).otherwise(SELL_SIDE),
+        }

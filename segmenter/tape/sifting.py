@@ -1,0 +1,78 @@
+"""Taking out the rows that are no trades: empty rows, repeated headers, totals and envelopes."""
+
+import polars as pl
+
+from segmenter.errors import InputError
+from segmenter.tape.envelope import Envelope
+from segmenter.tape.records import Part
+from segmenter.tape.roles import Match
+
+_BLANK = " \t\r\x00\x1a\ufeff\u00a0"
+_TOTAL = r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totais|totale|sum|summe|soma|gesamt)\b[^\d]*$"
+_IDENTITY = ("buyer", "seller", "member", "time", "date", "trade_id")
+
+
+class Sifter:
+    def __init__(self, match: Match, part: Part) -> None:
+        self._match, self._part = match, part
+        marks = match.layout.envelope
+        self._envelope = Envelope(part.name, *marks) if marks else None
+
+    def finish(self) -> None:
+        if self._envelope is not None:
+            self._envelope.finish()
+
+    def sift(self, block: pl.DataFrame) -> pl.DataFrame:
+        """Count the block's rows, and return those that should be trades."""
+        self._part.rows += block.height
+        members = [pl.col(role).is_null() for role in _IDENTITY[:3] if role in block.columns]
+        odd = block.filter(
+            pl.any_horizontal(pl.col("size").cast(pl.Float64, strict=False).is_null(), *members)
+        )
+        kinds = (
+            self._classify(odd)
+            if odd.height
+            else odd.select("line", kind=pl.lit(""), first=pl.lit(""))
+        )
+        if self._envelope is not None:
+            empty = kinds.filter(kind="empty row")["line"].implode()
+            marked = kinds.filter(kind="envelope").select("line", "first").rows()
+            self._envelope.check(block.filter(~pl.col("line").is_in(empty))["line"], marked)
+        for kind, rows in kinds["kind"].value_counts().sort("kind").iter_rows():
+            if kind == "envelope":
+                self._part.rows -= rows
+            else:
+                self._part.drop(kind, rows)
+        return (
+            block.filter(~pl.col("line").is_in(kinds["line"].implode())) if kinds.height else block
+        )
+
+    def _classify(self, rows: pl.DataFrame) -> pl.DataFrame:
+        cells = [name for name in rows.columns if name not in ("line", "fault")]
+        rows = rows.with_columns(
+            pl.col(cells).cast(pl.String).str.strip_chars(_BLANK).fill_null("")
+        )
+        named = {
+            role: pl.col(role).str.strip_chars('"') == self._match.column(role)
+            for role in cells
+            if role != "first"
+        }
+        for line in rows.filter(named["size"] & ~pl.all_horizontal(*named.values()))["line"]:
+            raise InputError(
+                f"{self._part.name}, {self._part.unit} {line}: a second header has other columns "
+                "than the first. Split the file there."
+            )
+        label = {name: pl.col(name).str.contains(_TOTAL) for name in cells}
+        anonymous = [(pl.col(role) == "") | label[role] for role in _IDENTITY if role in cells]
+        first = pl.col("first") if "first" in cells else pl.lit("")
+        kind = (
+            pl.when(pl.all_horizontal(pl.col(cells) == ""))
+            .then(pl.lit("empty row"))
+            .when(named["size"])
+            .then(pl.lit("repeated header"))
+            .when(pl.any_horizontal(*label.values()) & pl.all_horizontal(*anonymous))
+            .then(pl.lit("totals row"))
+            .when(first.str.extract(r"^(\S+)").is_in(self._match.layout.envelope or [""]))
+            .then(pl.lit("envelope"))
+        )
+        return rows.select("line", kind=kind, first=first).drop_nulls("kind")

@@ -1,0 +1,46 @@
+"""What every container yields: a table whose header is yet to be found."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+# How far down a header is looked for.
+HEADER_SEARCH = 100
+
+
+class Header(NamedTuple):
+    """A row that may be the header. `line` is 0 where names come from the format itself."""
+
+    cells: list[str]
+    line: int = 0
+    separator: str | None = None
+
+
+class Table(ABC):
+    name: str
+    format: str
+    encoding: str | None = None
+    unit = "row"
+    # The decimal mark to expect where the values leave it open.
+    usual_decimal: str | None = "point"
+    # What tells two equal files inside archives apart from different ones.
+    checksum: str | None = None
+
+    @abstractmethod
+    def headers(self, separator: str | None) -> Iterator[Header]:
+        """The rows that may be the header, from the top."""
+
+    @abstractmethod
+    def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+        """The rows below the header, a block at a time, with the wanted columns by role.
+
+        `line` numbers them. Text and sheets add `first`, the first cell, and `fault` where
+        a row has the wrong shape.
+        """
+
+    def row_texts(self, block: pl.DataFrame) -> pl.Series:
+        """These rows of the latest block as text, for the list of bad rows."""
+        cells = pl.exclude("line", "first", "fault").cast(pl.String)
+        return block.select(pl.struct(cells).struct.json_encode()).to_series()

@@ -1,0 +1,97 @@
+"""A block's date and time columns as one timeline, through time zones and clock changes."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from segmenter.tape.records import DATES, DAY, LOCAL, NO_CLOCK, TIME_OF_DAY, UTC
+
+_HOUR = DAY // 24
+
+
+class Timeline(NamedTuple):
+    """Nanoseconds and trading days since 1970, and the rows whose date or time is at fault."""
+
+    time: pl.Series
+    day: pl.Series
+    clock: str
+    faults: list[tuple[str, pl.Series, str]]
+
+
+def _mostly(column: pl.Series) -> bool:
+    return 2 * column.count() >= len(column) > 0
+
+
+def build_timeline(
+    rows: int, time: pl.DataFrame | None, date: pl.DataFrame | None, zone: str | None
+) -> Timeline:
+    """Join the split columns of `moments`. A date column counts only where times have no date."""
+    role, main = ("time", time) if time is not None else ("date", date)
+    if main is None:
+        zeros = pl.zeros(rows, pl.Int64, eager=True)
+        return Timeline(zeros, zeros, NO_CLOCK, [])
+    day, nanos, offset = main["day"], main["nanos"], main["offset"]
+    if not _mostly(nanos) and (_mostly(day) or time is None):
+        return Timeline(day * DAY, day, DATES, [(role, day.is_null(), "is not a date")])
+    faults = [(role, nanos.is_null(), "is not a time that can be read")]
+    if _mostly(day) or time is None:
+        faults.append((role, day.is_null(), "has no date that can be read"))
+    elif date is None:
+        return Timeline(nanos, nanos * 0, TIME_OF_DAY, faults)
+    else:
+        day = date["day"]
+        faults.append(("date", day.is_null(), "is not a date"))
+    wall = day * DAY + nanos
+    if zone is not None:
+        local, fault = _localised(wall, zone)
+        unplaced = offset.is_null() & local.is_null() & wall.is_not_null()
+        utc = (wall - offset).fill_null(local)
+        there = utc.cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(zone).dt.date()
+        return Timeline(utc, there.to_physical(), UTC, [*faults, (role, unplaced, fault)])
+    if _mostly(offset):
+        faults.append((role, offset.is_null(), "has no UTC offset, as others do; give --timezone"))
+        return Timeline(wall - offset, day, UTC, faults)
+    faults.append((role, offset.is_not_null(), "has a UTC offset, unlike others; give --timezone"))
+    if (repeat := _clock_change(wall, day, nanos)) is not None:
+        cause = "steps back as at the end of summer time; give --timezone (UTC if it is not that)"
+        faults.append((role, repeat, cause))
+    return Timeline(wall, day, LOCAL, faults)
+
+
+def _against_the_flow(wall: pl.Series) -> tuple[pl.Series, bool]:
+    """The rows that step against the file's direction, and whether that is oldest first."""
+    steps = wall.diff().fill_null(0)
+    forward = (steps > 0).sum() >= (steps < 0).sum()
+    return (steps < 0) if forward else (steps > 0), forward
+
+
+def _localised(wall: pl.Series, zone: str) -> tuple[pl.Series, str]:
+    """UTC for times on the wall. In the hour that comes twice, the order of rows decides."""
+    against, forward = _against_the_flow(wall)
+    naive = pl.col("wall").cast(pl.Datetime("ns"))
+    twice = naive.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").is_null()
+    day = pl.col("wall") // DAY
+    steps = pl.col("against")
+    clear = (steps.sum().over(day) == 1) & (steps & pl.col("twice")).any().over(day)
+    second = (steps.cum_sum().over(day) == 1) == forward
+    choice = pl.when(~clear).then(pl.lit("null")).when(second).then(pl.lit("latest"))
+    utc = (
+        pl.DataFrame({"wall": wall, "against": against})
+        .with_columns(twice=twice)
+        .with_columns(choice=choice.otherwise(pl.lit("earliest")))
+        .select(naive.dt.replace_time_zone(zone, ambiguous=pl.col("choice"), non_existent="null"))
+    )
+    cause = f"comes twice or never in {zone}, as the clocks change; write it with a UTC offset"
+    return utc.to_series().to_physical(), cause
+
+
+def _clock_change(wall: pl.Series, day: pl.Series, nanos: pl.Series) -> pl.Series | None:
+    """The one step back in an ordered file, if it is under an hour and on an autumn Sunday night."""
+    night = nanos < 4 * _HOUR
+    if not night.any():
+        return None
+    against, _ = _against_the_flow(wall)
+    dates = day.cast(pl.Date)
+    likely = night & (dates.dt.weekday() == 7) & dates.dt.month().is_in([4, 10, 11])
+    found = against & likely & (wall.diff().abs() <= _HOUR)
+    return found if found.sum() == against.sum() > 0 else None

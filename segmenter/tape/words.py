@@ -1,0 +1,54 @@
+"""Coded columns: the usual words for a side, a flag and a status."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+_BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador"]
+_SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor"]
+MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
+_YES = ["1", "true", "t", "yes", "y"]
+_NO = ["0", "false", "f", "no", "n", *MISSING]
+_TOOK = ["taker", "aggressor", "aggressive", "removed", "remove"]
+_MADE = ["maker", "m", "passive", "added", "add"]
+_CANCELLED = ["cancelled", "canceled", "cancel", "canc", "busted", "bust", "deleted", "void"]
+
+_USUAL: dict[str, dict[str, list[str]]] = {
+    # Bid and ask are left out: venues disagree on which of them is the buyer's trade.
+    "aggressor": {"buy": _BUY, "sell": _SELL, "neither": ["0", "n", "u", "unknown", *MISSING]},
+    "side": {"buy": [*_BUY, "bid"], "sell": [*_SELL, "ask", "offer"]},
+    "status": {
+        "trade": ["", "ok", "trade", "new", "active", "valid", "normal", "executed", "filled"],
+        "cancelled": _CANCELLED,
+    },
+    "cancelled": {"yes": _YES + _CANCELLED, "no": _NO},
+    "taker": {"yes": _YES + _TOOK, "no": _NO + _MADE},
+    "maker": {
+        "yes": _YES + _MADE,
+        "no": ["0", "false", "f", "no", "n", *_TOOK],
+        "neither": MISSING,
+    },
+    "buyer_aggressor": {"yes": _YES, "no": _NO},
+    "seller_aggressor": {"yes": _YES, "no": _NO},
+}
+_CODES = {"buy": 1, "sell": -1, "neither": 0, "yes": 1, "no": -1, "cancelled": 1, "trade": -1}
+MEANINGS = {role: {name: _CODES[name] for name in words} for role, words in _USUAL.items()}
+
+
+def read_words(column: pl.Series, role: str, own: Mapping[str, list[str]] | None) -> pl.Series:
+    """1, -1 or 0 for each word, and null for a word that is not known."""
+    codes = {
+        word.casefold(): _CODES[meaning]
+        for meaning, words in (own or _USUAL[role]).items()
+        for word in words
+    }
+    text = column.cast(pl.String).fill_null("")
+    found = text.unique().to_list()
+    tidy = (word.strip().casefold().removesuffix(".0").replace("\u2212", "-") for word in found)
+    meanings = [codes.get(word, codes.get("*")) for word in tidy]
+    return text.replace_strict(found, meanings, return_dtype=pl.Int8).cast(pl.Int8)
+
+
+def expected_words(role: str, own: Mapping[str, list[str]] | None) -> str:
+    words = (own or _USUAL[role]).values()
+    return ", ".join(word for spellings in words for word in spellings[:2] if word)
