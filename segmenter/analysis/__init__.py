@@ -1,0 +1,1 @@
+"""Inventory series, patch statistics, comparisons and impact: pure functions on frames."""

@@ -1,0 +1,55 @@
+"""What each directed patch did to the price."""
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.market import Market
+from segmenter.core.arrays import Floats, Ints
+from segmenter.tables import conform
+
+
+def measure_impact(market: Market, patches: pl.DataFrame) -> pl.DataFrame:
+    """The impact table. What needs prices or dates is null on a tape without them."""
+    patches = patches.filter("directed")
+    symbol = patches["symbol_code"].to_numpy()
+    first = market.bounds[symbol] + patches["first_tick"].to_numpy()
+    last = market.bounds[symbol] + patches["last_tick"].to_numpy()
+    has_before = first > market.bounds[symbol]
+    before = first - has_before
+    sign = np.where((patches["side"] == "buy").to_numpy(), 1.0, -1.0)
+    moved = sign * (_log(market.price[last]) - _log(market.price[before]))
+    patches = patches.with_columns(log_return=_nullable(np.where(has_before, moved, np.nan)))
+    if market.day is None or patches.is_empty():
+        undated = dict.fromkeys(["daily_volume_share", "daily_volatility", "days", "overnight"])
+        return conform(patches.with_columns(**undated), "impact")
+    day_starts = np.union1d(np.flatnonzero(np.diff(market.day)) + 1, market.bounds[:-1])
+    volume, volatility = _typical_day(market, day_starts)
+    opened, began, ended = (day_starts.searchsorted(row, "right") for row in (before, first, last))
+    return conform(
+        patches.with_columns(
+            daily_volume_share=(pl.col("buy_volume") + pl.col("sell_volume")) / volume[symbol],
+            daily_volatility=_nullable(volatility[symbol]),
+            days=ended - began + 1,
+            overnight=ended != opened,
+        ),
+        "impact",
+    )
+
+
+def _log(prices: Floats) -> Floats:
+    return np.log(np.where(prices > 0, prices, np.nan))
+
+
+def _nullable(values: Floats) -> pl.Series:
+    return pl.Series(values, nan_to_null=True)
+
+
+def _typical_day(market: Market, day_starts: Ints) -> tuple[Floats, Floats]:
+    """Each symbol's mean daily volume, and its daily volatility (Parkinson 1980)."""
+    symbol = market.bounds.searchsorted(day_starts, "right") - 1
+    volume = np.bincount(symbol, np.add.reduceat(market.size, day_starts)) / np.bincount(symbol)
+    high, low = (extreme.reduceat(market.price, day_starts) for extreme in (np.fmax, np.fmin))
+    squares = (_log(high) - _log(low)) ** 2 / (4 * np.log(2))
+    priced = np.bincount(symbol, np.isfinite(squares))
+    variance = np.bincount(symbol, np.nan_to_num(squares)) / np.where(priced, priced, np.nan)
+    return volume, np.sqrt(variance)

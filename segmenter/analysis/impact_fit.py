@@ -1,0 +1,105 @@
+"""The power law of impact against size, with a bootstrap interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from segmenter.core.arrays import Floats
+
+FEWEST_PATCHES = 100
+_BINS = 12
+_RESAMPLES = 400
+_MOST_CLUSTERS = 500
+_EXPONENTS = np.linspace(-0.5, 2, 251)
+
+
+@dataclass(frozen=True)
+class ImpactFit:
+    """impact / volatility = scale * share ** exponent, with the exponent's 95% interval.
+
+    `bins` has the mean `share` and `impact` of each group of patches, with `low` and `high`.
+    """
+
+    exponent: float
+    low: float
+    high: float
+    scale: float
+    square_root_scale: float
+    patches: int
+    overnight_patches: int
+    bins: pl.DataFrame
+
+
+def fit_impact(impact: pl.LazyFrame) -> ImpactFit | str:
+    """Fit one method's rows of the impact table, or say in a sentence why not.
+
+    Patches whose return spans a night are left out: it would hold the opening gap.
+    """
+    rows = impact.select(
+        "overnight",
+        cluster=pl.col("symbol").rank("dense").cast(pl.Int64) * 7919 + pl.col("first_tick") // 500,
+        share="daily_volume_share",
+        impact=pl.col("log_return") / pl.col("daily_volatility"),
+        priced=pl.col("log_return").is_not_null(),
+    ).collect()
+    if rows.height and not rows["priced"].any():
+        return "The tape has no prices, so price impact cannot be measured."
+    if rows.height and not rows["share"].count():
+        return "The tape has no dates, so there is no daily volume to measure impact against."
+    usable = rows.filter(~pl.col("overnight") & pl.col("impact").is_finite())
+    if usable.height < FEWEST_PATCHES:
+        return (
+            f"Only {usable.height:,} of the {rows.height:,} directed patches lie within one day and "
+            f"have prices. That is too few, as a fit needs {FEWEST_PATCHES}, so nothing is fitted."
+        )
+    counts, log_shares, impacts = _resampled_bins(usable.sort("share", maintain_order=True))
+    # Least squares on the means themselves: a mean below zero has no logarithm.
+    powers = np.exp(log_shares[:, :, None] * _EXPONENTS)
+    along = np.einsum("rb,rbe->re", counts * impacts, powers)
+    norm = np.einsum("rb,rbe->re", counts, powers**2)
+    best = (along**2 / norm).argmax(axis=1)
+    scales = (along / norm)[np.arange(len(best)), best]
+    if np.quantile(scales, 0.025) <= 0 or best[0] in (0, len(_EXPONENTS) - 1):
+        return (
+            f"The {usable.height:,} directed patches within one day show no mean impact that "
+            "stands out from the noise, so nothing is fitted."
+        )
+    low, high = np.quantile(_EXPONENTS[best[1:]], [0.025, 0.975])
+    spread = np.quantile(impacts[1:], [0.025, 0.975], axis=0)
+    root = int(np.abs(_EXPONENTS - 0.5).argmin())
+    bins = {
+        "share": np.exp(log_shares[0]),
+        "impact": impacts[0],
+        "low": spread[0],
+        "high": spread[1],
+    }
+    return ImpactFit(
+        exponent=float(_EXPONENTS[best[0]]),
+        low=float(low),
+        high=float(high),
+        scale=float(scales[0]),
+        square_root_scale=float(along[0, root] / norm[0, root]),
+        patches=usable.height,
+        overnight_patches=int(rows["overnight"].sum()),
+        bins=pl.DataFrame(bins),
+    )
+
+
+def _resampled_bins(rows: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """Each bin's count, mean log share and mean impact: the sample first, then the resamples.
+
+    Patches near each other in one symbol share price moves, so they are resampled together.
+    """
+    cluster = np.unique(rows["cluster"].to_numpy(), return_inverse=True)[1] % _MOST_CLUSTERS
+    if cluster.max() < 20:
+        cluster = np.arange(rows.height) % _MOST_CLUSTERS
+    clusters = int(cluster.max()) + 1
+    cell = cluster * _BINS + np.arange(rows.height) * _BINS // rows.height
+    draws = np.random.default_rng(0).multinomial(clusters, [1 / clusters] * clusters, _RESAMPLES)
+    weights = np.vstack([np.ones(clusters), draws])
+    counts, log_shares, impacts = (
+        weights @ np.bincount(cell, values, clusters * _BINS).reshape(clusters, _BINS)
+        for values in (None, np.log(rows["share"].to_numpy()), rows["impact"].to_numpy())
+    )
+    return counts, log_shares / np.maximum(counts, 1), impacts / np.maximum(counts, 1)

@@ -1,0 +1,96 @@
+"""The members to study, and their sparse inventory series in global transaction time."""
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.market import Market
+from segmenter.core.arrays import Codes, Floats, Ints, SeriesBatch, bounds_of
+from segmenter.core.jit import kernel
+
+
+@kernel
+def _tally(
+    bounds: Ints, buyer: Codes, seller: Codes, size: Floats, members: int
+) -> tuple[Ints, Floats]:
+    """For each symbol's members: rows of symbol, member and trades, and their volumes."""
+    room = min(2 * len(size), members * len(bounds))
+    counts, volume = np.empty((3, room), np.int64), np.empty(room)
+    column_of = np.full(members, -1)
+    used = 0
+    for symbol in range(len(bounds) - 1):
+        first = used
+        for row in range(bounds[symbol], bounds[symbol + 1]):
+            if buyer[row] == seller[row]:
+                continue
+            for member in (buyer[row], seller[row]):
+                if member < 0:
+                    continue
+                if column_of[member] < first:
+                    column_of[member] = used
+                    counts[0, used], counts[1, used], counts[2, used] = symbol, member, 0
+                    volume[used] = 0
+                    used += 1
+                counts[2, column_of[member]] += 1
+                volume[column_of[member]] += size[row]
+    return counts[:, :used], volume[:used]
+
+
+def rank_members(market: Market) -> pl.DataFrame:
+    """Every member of every symbol, by symbol and code, with its trades, volume and rank."""
+    counts, volume = _tally(
+        market.bounds, market.buyer, market.seller, market.size, len(market.members)
+    )
+    columns = {"symbol_code": counts[0], "member_code": counts[1], "trades": counts[2]}
+    return (
+        pl.DataFrame({**columns, "volume": volume})
+        .sort("symbol_code", -pl.col("trades"), "member_code")
+        .with_columns(rank=pl.int_range(1, pl.len() + 1).over("symbol_code"))
+        .sort("symbol_code", "member_code")
+        .with_columns(
+            symbol=pl.lit(market.symbols).gather(pl.col("symbol_code")),
+            member=pl.lit(market.members).gather(pl.col("member_code")),
+        )
+    )
+
+
+@kernel
+def _scatter(
+    bounds: Ints,
+    buyer: Codes,
+    seller: Codes,
+    size: Floats,
+    members: int,
+    symbol_of: Ints,
+    member_of: Ints,
+    series_bounds: Ints,
+) -> tuple[Ints, Floats]:
+    ticks, sizes = np.empty(series_bounds[-1], np.int64), np.empty(series_bounds[-1])
+    # The spare last entry is where -1, an undisclosed member, looks.
+    next_event = np.full(members + 1, -1)
+    first = 0
+    while first < len(symbol_of):
+        symbol, last = symbol_of[first], first
+        while last < len(symbol_of) and symbol_of[last] == symbol:
+            next_event[member_of[last]] = series_bounds[last]
+            last += 1
+        for row in range(bounds[symbol], bounds[symbol + 1]):
+            if buyer[row] == seller[row]:
+                continue
+            for member, signed in ((buyer[row], size[row]), (seller[row], -size[row])):
+                event = next_event[member]
+                if event >= 0:
+                    ticks[event], sizes[event] = row - bounds[symbol], signed
+                    next_event[member] += 1
+        for series in range(first, last):
+            next_event[member_of[series]] = -1
+        first = last
+    return ticks, sizes
+
+
+def inventory_series(market: Market, chosen: pl.DataFrame) -> SeriesBatch:
+    """A series for each row of `chosen`, a selection from `rank_members`, in one pass."""
+    symbols, members = chosen["symbol_code"].to_numpy(), chosen["member_code"].to_numpy()
+    bounds = bounds_of(chosen["trades"].to_numpy())
+    tape = market.bounds, market.buyer, market.seller, market.size, len(market.members)
+    ticks, sizes = _scatter(*tape, symbols, members, bounds)
+    return SeriesBatch(ticks, sizes, bounds, np.diff(market.bounds)[symbols])

@@ -1,0 +1,35 @@
+"""Segmenting a selection of members: series, cuts, patches, impact and comparisons."""
+
+import polars as pl
+
+from segmenter.analysis.impact import measure_impact
+from segmenter.analysis.inventory import inventory_series
+from segmenter.analysis.market import Market
+from segmenter.analysis.patches import measure_patches
+from segmenter.core.agreement import compare_cuts
+from segmenter.core.methods import find_cuts
+from segmenter.settings import Analysis
+from segmenter.tables import conform, empty
+
+_COMPARISONS = ("distance_ratio", "share_closer", "nesting", "jaccard")
+
+
+def study_members(
+    market: Market, chosen: pl.DataFrame, settings: Analysis
+) -> dict[str, pl.DataFrame]:
+    """The rows of `patches`, `impact` and `comparisons`. The last needs local and composite."""
+    series = inventory_series(market, chosen)
+    cuts = find_cuts(series, settings.methods, settings)
+    patches = measure_patches(market, chosen, series, cuts, settings)
+    comparisons = empty("comparisons")
+    if "local" in cuts and "composite" in cuts:
+        figures = compare_cuts(
+            series.ticks, series.bounds, series.lengths, *cuts["local"], *cuts["composite"]
+        )
+        columns = pl.DataFrame(dict(zip(_COMPARISONS, figures, strict=True)), nan_to_null=True)
+        comparisons = conform(chosen.hstack(columns), "comparisons")
+    return {
+        "patches": patches,
+        "impact": measure_impact(market, patches),
+        "comparisons": comparisons,
+    }

@@ -1,0 +1,1 @@
+"""Arguments, progress and messages. Heavy modules load only when a command needs them."""

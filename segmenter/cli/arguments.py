@@ -1,0 +1,132 @@
+"""The command line. Each option's flag, help and default come from the settings."""
+
+import argparse
+import typing
+from dataclasses import Field, fields
+from typing import Any, Literal
+
+from segmenter import __version__
+from segmenter.core.thresholds import METHODS
+from segmenter.settings import Analysis, Execution, Reading
+
+_GROUPS = {Reading: "reading", Analysis: "segmenting", Execution: "running"}
+_INPUT = "a file, folder, glob or object-store URL"
+
+
+class _Assign(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
+        role, equals, name = text.partition("=")
+        if not equals:
+            parser.error(f"--column takes ROLE=NAME, as in --column size=Qty, not {text!r}")
+        setattr(namespace, self.dest, {**getattr(namespace, self.dest, {}), role.strip(): name})
+
+
+_REPEATED: dict[str, tuple[str, dict[str, Any]]] = {
+    "methods": ("--method", {"action": "append", "choices": METHODS}),
+    "symbols": ("--symbol", {"action": "append", "metavar": "SYMBOL"}),
+    "columns": ("--column", {"action": _Assign, "metavar": "ROLE=NAME"}),
+}
+
+
+def _add_option(group: Any, spec: "Field[Any]") -> None:
+    flag, text = "--" + spec.name.replace("_", "-"), spec.metadata["description"]
+    kind: Any = spec.type
+    if type(None) in typing.get_args(kind):
+        kind = typing.get_args(kind)[0]
+    if spec.name in _REPEATED:
+        flag, how = _REPEATED[spec.name]
+        text += "; may be repeated"
+    elif kind is bool:
+        how = {"action": argparse.BooleanOptionalAction}
+    elif typing.get_origin(kind) is Literal:
+        how = {"choices": typing.get_args(kind)}
+    else:
+        how = {"type": kind, "metavar": {int: "N", float: "X"}.get(kind, "NAME")}
+    if spec.default and spec.name != "columns":
+        default = " ".join(spec.default) if isinstance(spec.default, tuple) else spec.default
+        text += f" (default: {'on' if default is True else default})"
+    group.add_argument(flag, dest=spec.name, help=text, default=argparse.SUPPRESS, **how)
+
+
+def _add_options(parser: argparse.ArgumentParser, kind: type, *only: str) -> None:
+    group = parser.add_argument_group(_GROUPS[kind])
+    for spec in fields(kind):
+        if not only or spec.name in only:
+            _add_option(group, spec)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+    return int(text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="segmenter",
+        description="Find hidden orders in exchange trade tapes.",
+        epilog="Exit status: 0 done, 2 bad input or usage, 1 anything else.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"segmenter {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    demo = command("demo", "simulate a market and find its hidden orders")
+    demo.add_argument("--out", default="segmenter-demo", metavar="DIR", help="default: %(default)s")
+    _add_options(demo, Analysis, "methods")
+    _add_options(demo, Execution, "report", "scheduler")
+
+    run = command("run", "segment a tape and store the result")
+    run.usage = "%(prog)s INPUT... --out DIR [options]\n       %(prog)s --job FILE [options]"
+    run.add_argument("inputs", nargs="*", metavar="INPUT", help=_INPUT)
+    run.add_argument("--out", metavar="DIR", help="the result folder; a rerun updates it")
+    run.add_argument("--job", metavar="FILE", help="a TOML job file, which flags override")
+    run.add_argument("--json", action="store_true", help="print the summary as JSON")
+    for kind in _GROUPS:
+        _add_options(run, kind)
+
+    inspect = command("inspect", "show how the input would be read, and write nothing")
+    inspect.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)
+    _add_options(inspect, Reading)
+
+    report = command("report", "redraw report.html from a stored result")
+    report.add_argument("folder", metavar="DIR")
+    report.add_argument(
+        "--include",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("SYMBOL", "MEMBER"),
+        help="add a member to the explorer; may be repeated",
+    )
+
+    export = command("export", "write a table of a stored result as CSV or xlsx")
+    export.add_argument("folder", metavar="DIR")
+    export.add_argument("--table", default="patches", help="default: %(default)s")
+    export.add_argument("--out", metavar="FILE", help="default: TABLE.FORMAT in this folder")
+    export.add_argument("--format", choices=["csv", "xlsx"], help="default: by --out, else csv")
+    export.add_argument("--directed", action="store_true", help="directed patches only")
+
+    simulate = command("simulate", "write a simulated tape and its true hidden orders")
+    simulate.add_argument("--out", required=True, metavar="FILE", help=".csv, .csv.gz or .parquet")
+    for name, text in {
+        "symbols": "how many symbols",
+        "members": "how many members",
+        "trades": "how many trades in all",
+        "days": "how many trading days",
+        "seed": "the random seed",
+    }.items():
+        simulate.add_argument(
+            f"--{name}", type=_count, default=argparse.SUPPRESS, metavar="N", help=text
+        )
+
+    paper = command("paper", "redraw the paper's simulation study and check its claims")
+    paper.add_argument("--out", required=True, metavar="DIR")
+    paper.add_argument("--runs", type=_count, default=100, help="runs a point (default: 100)")
+    paper.add_argument("--seed", type=_count, default=0, help="the random seed")
+    paper.add_argument("--format", choices=["svg", "pdf", "png"], default="svg")
+    _add_options(paper, Execution, "scheduler", "workers", "wait")
+    return parser

@@ -1,0 +1,110 @@
+"""Each command: call the package, and return the text to print."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from segmenter.errors import InputError, counted
+from segmenter.job import read_job
+from segmenter.pipeline.runner import Progress
+from segmenter.pipeline.update import update
+from segmenter.report.digest import as_text, pooled
+from segmenter.settings import Reading, make_settings
+from segmenter.store.claim import REPORT
+from segmenter.store.stored import Stored
+
+Options = dict[str, Any]
+
+
+def run(options: Options, progress: Progress) -> str:
+    started = time.monotonic()
+    flags = {name: value for name, value in options.items() if value not in (None, [])}
+    as_json, job = flags.pop("json"), flags.pop("job", None)
+    keys = read_job(Path(job)) if job else {}
+    keys = {**keys, **flags, "columns": {**keys.get("columns", {}), **flags.get("columns", {})}}
+    inputs, out = keys.pop("inputs", []), keys.pop("out", None)
+    if not inputs or out is None:
+        lacking = "no input was given" if not inputs else "no output folder was given"
+        raise InputError(f"{lacking}. Use `segmenter run INPUT... --out DIR`, or a job file.")
+    stored = update(inputs, out, make_settings(keys), progress=progress)
+    if not as_json:
+        return _run_text(stored)
+    manifest = stored.manifest
+    summary = {
+        "status": "done",
+        "out": stored.folder.location,
+        "seconds": round(time.monotonic() - started, 3),
+        "rows": asdict(manifest.rows),
+        **asdict(manifest.run),
+        "summary": pooled(stored).drop("symbol").to_dicts(),
+        "notes": manifest.notes,
+    }
+    return json.dumps(summary, indent=1)
+
+
+def _run_text(stored: Stored) -> str:
+    facts, location = stored.manifest.run, stored.folder.location
+    changes = ", ".join(f"{count:,} {kind}" for kind, count in facts.changes.items())
+    lines = [
+        f"{as_text(stored)}\n",
+        f"Parsed {counted(facts.files_parsed, 'file')} ({facts.files_reused:,} unchanged) and "
+        f"segmented {counted(facts.symbols_segmented, 'symbol')} ({facts.symbols_reused:,} unchanged).",
+        f"Directed patches, all methods: {changes}.",
+        f"Result: {location}",
+    ]
+    if "bad row" in stored.manifest.rows.dropped:
+        lines.append(f"Skipped rows: segmenter export {location} --table bad_rows")
+    if REPORT in stored.folder.names():
+        lines.append(f"Report: {location}/{REPORT}")
+    return "\n".join(lines)
+
+
+def demo(options: Options, progress: Progress) -> str:
+    from segmenter.study.demo import run_demo
+
+    out = options.pop("out")
+    stored, verdict = run_demo(out, options, progress)
+    return f"{verdict}\n\n{_run_text(stored)}"
+
+
+def inspect(options: Options, progress: Progress) -> str:
+    from segmenter.report.inspection import describe_tape
+    from segmenter.tape.read import read_tape
+
+    inputs = options.pop("inputs")
+    return describe_tape(read_tape(inputs, make_settings(options, Reading)))
+
+
+def report(options: Options, progress: Progress) -> str:
+    from segmenter.report.page import redraw_report
+
+    return f"Report: {redraw_report(options['folder'], options['include'])}"
+
+
+def export(options: Options, progress: Progress) -> str:
+    from segmenter.report.export import export_table
+
+    path, rows = export_table(Stored.open(options.pop("folder")), **options)
+    return f"Wrote {counted(rows, 'row')} to {path}"
+
+
+def simulate(options: Options, progress: Progress) -> str:
+    from segmenter.study.demo import write_simulation
+
+    tape, orders = write_simulation(Path(options.pop("out")), options)
+    return f"Tape: {tape}\nTrue hidden orders: {orders}"
+
+
+def paper(options: Options, progress: Progress) -> str:
+    from segmenter.study.paper import reproduce_paper
+
+    study = {name: options.pop(name) for name in ("out", "runs", "seed", "format")}
+    return reproduce_paper(settings=make_settings(options), progress=progress, **study)
+
+
+COMMANDS: dict[str, Callable[[Options, Progress], str]] = {
+    command.__name__: command for command in (run, demo, inspect, report, export, simulate, paper)
+}

@@ -1,0 +1,52 @@
+"""Job files: the options of a run, in TOML."""
+
+import glob
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from segmenter.core.thresholds import option
+from segmenter.errors import InputError
+from segmenter.remote import is_url
+from segmenter.settings import Settings
+from segmenter.tape.layout import built_in_names
+from segmenter.validation import read_toml, validate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Settings):
+    inputs: tuple[str, ...] = option((), "files, folders, globs or URLs")
+    out: str | None = option(None, "the result folder")
+
+
+def read_job(path: Path) -> dict[str, Any]:
+    """A job file's keys, checked, with its paths made relative to the file."""
+    keys = read_toml(path)
+    for name in ("inputs", "methods", "symbols"):
+        if isinstance(keys.get(name), str):
+            keys[name] = [keys[name]]
+    for name, value in keys.items():
+        # TOML has types, so true for a number is a slip and not a way to write 1.
+        if isinstance(value, bool) and not isinstance(getattr(Job, name, True), bool):
+            raise InputError(f"{path}: {name} cannot be true or false")
+    validate(Job, keys, str(path))
+    base = str(path.absolute().parent)
+
+    def beside(name: str) -> str:
+        if is_url(name):
+            return name
+        name = os.path.expanduser(name)
+        is_pattern = glob.has_magic(name) and not os.path.exists(os.path.join(base, name))
+        return os.path.join(glob.escape(base) if is_pattern else base, name)
+
+    if "inputs" in keys:
+        keys["inputs"] = [beside(name) for name in keys["inputs"]]
+    if "out" in keys:
+        keys["out"] = beside(keys["out"])
+    if keys.get("layout", "auto") not in built_in_names():
+        keys["layout"] = beside(keys["layout"])
+    scheduler = keys.get("scheduler", "")
+    if scheduler.endswith(".json") or (scheduler and os.path.isfile(beside(scheduler))):
+        keys["scheduler"] = beside(scheduler)
+    return keys

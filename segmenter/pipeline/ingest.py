@@ -1,0 +1,93 @@
+"""The reading stage: new and changed files into the trade store."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from segmenter.pipeline.plan import even_runs, work_per_task
+from segmenter.pipeline.runner import Runner, Step
+from segmenter.store.folders import open_folder
+from segmenter.store.pieces import PieceWriter
+from segmenter.tape.doubts import Hints, second_thoughts
+from segmenter.tape.options import ReadOptions
+from segmenter.tape.parse import parse_source
+from segmenter.tape.records import FileRecord
+from segmenter.tape.sources import Source
+
+_TASK_BYTES = (1 << 20, 32 << 20)
+
+
+@dataclass
+class Ingested:
+    """Every file's record, and the index rows and bad rows of those parsed in this run."""
+
+    records: dict[str, FileRecord] = field(default_factory=dict)
+    bad_rows: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
+    indexes: list[dict[str, pl.DataFrame]] = field(default_factory=list)
+
+    @property
+    def parsed(self) -> int:
+        return len(self.bad_rows)
+
+
+def ingest(
+    sources: Sequence[Source],
+    known: Mapping[str, FileRecord],
+    options: ReadOptions,
+    out: str,
+    runner: Runner,
+) -> Ingested:
+    """`known` holds the records of the last run, if it read with the same options."""
+    found = Ingested({s.path: known[s.path] for s in sources if s.path in known})
+
+    def read(wanted: list[Source], hints: Mapping[str, Hints]) -> None:
+        def step(group: Sequence[Source]) -> Step:
+            paths = {source.path for source in group}
+            earlier = {path: known[path] for path in (paths & known.keys()) - hints.keys()}
+            own_hints = {path: hints[path] for path in paths & hints.keys()}
+            return Step(read_files, (group, options, out, earlier, own_hints))
+
+        if not wanted:
+            return
+        if wanted[0].frame is not None:  # It is in this process already.
+            results = [read_files(*step(wanted).arguments)]
+        else:
+            sizes = [source.size for source in wanted]
+            target = work_per_task(sum(sizes), runner.threads, *_TASK_BYTES)
+            results = runner.run("Reading", [step(wanted[run]) for run in even_runs(sizes, target)])
+        for result in results:
+            found.records |= result.records
+            found.bad_rows |= result.bad_rows
+            found.indexes += result.indexes
+
+    read([s for s in sources if s.path not in known or known[s.path].stamp != s.stamp], {})
+    found.records = dict(sorted(found.records.items()))
+    misread = second_thoughts(list(found.records.values()))
+    read([source for source in sources if source.path in misread], misread)
+    return found
+
+
+def read_files(
+    sources: Sequence[Source],
+    options: ReadOptions,
+    out: str,
+    known: Mapping[str, FileRecord],
+    hints: Mapping[str, Hints],
+) -> Ingested:
+    """A task: parse some files into one piece."""
+    piece = f"trades/{secrets.token_hex(8)}.chunks"
+    found = Ingested()
+    with open_folder(out).writing(piece) as file:
+        writer = PieceWriter(piece, file)
+        for source in sources:
+            path = source.path
+            record, bad = parse_source(
+                source, options, writer.add, hints.get(path), known.get(path)
+            )
+            if record.piece is None:
+                record.piece, found.bad_rows[path] = piece, bad
+            found.records[path] = record
+        found.indexes.append(writer.finish())
+    return found

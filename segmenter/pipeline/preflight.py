@@ -1,0 +1,72 @@
+"""Before work starts: can every worker do it?"""
+
+import os
+import secrets
+from collections import defaultdict
+from typing import Any
+
+from segmenter import __version__
+from segmenter.errors import SegmenterError, listed
+from segmenter.remote import filesystem, is_url, reaching
+from segmenter.store.folders import PARTIAL, open_folder, write
+
+_MOST_INPUTS = 100
+
+
+def check_workers(client: Any, inputs: list[str], output: str | None) -> None:
+    """Raise one error that names every worker that is unfit, and why."""
+    expected = __version__
+
+    # Local, so that it is sent whole: a worker that lacks the package could not import it.
+    def examine(*paths: Any) -> str | None:
+        try:
+            import segmenter
+
+            if segmenter.__version__ != expected:
+                return f"has segmenter {segmenter.__version__}, not {expected}: install the same"
+            from segmenter.pipeline.preflight import what_is_unseen
+        except (ImportError, AttributeError) as error:
+            return f"lacks the segmenter package ({error}): install it there"
+        return what_is_unseen(*paths) if paths else None
+
+    token = PARTIAL + secrets.token_hex(6)
+    if output is not None:
+        write(open_folder(output), token, b"")
+    sample = inputs[:: len(inputs) // _MOST_INPUTS + 1] + inputs[-1:]
+    answers = client.run(examine, sample, output, token)
+    faults = {f"worker {address}": fault for address, fault in answers.items()}
+    # The scheduler unpickles the graph, so it needs the package too.
+    faults[f"scheduler {client.scheduler.address}"] = client.run_on_scheduler(examine)
+    unfit = defaultdict(list)
+    for who, fault in sorted(faults.items()):
+        if fault is not None:
+            unfit[fault].append(who)
+    if unfit:
+        lines = [f"\n  {listed(names, 20)} {fault}." for fault, names in unfit.items()]
+        raise SegmenterError("the cluster is not ready for this run:" + "".join(lines))
+
+
+def what_is_unseen(inputs: list[str], output: str | None, token: str) -> str | None:
+    advice = "use a shared disk or an object store, with access for every worker"
+    for path in inputs:
+        if not _is_readable(path):
+            return f"cannot see the input {path}: {advice}"
+    if output is not None:
+        try:
+            folder = open_folder(output)
+            folder.read(token)
+            write(folder, token + secrets.token_hex(4), b"")
+        except (OSError, SegmenterError):
+            return f"cannot see or write the output {output}: {advice}"
+    return None
+
+
+def _is_readable(path: str) -> bool:
+    if not is_url(path):
+        return os.access(path, os.R_OK)
+    try:
+        store, key = filesystem(path)
+        with reaching(path):
+            return bool(store.exists(key))
+    except SegmenterError:
+        return False

@@ -1,0 +1,177 @@
+"""Bringing a result folder up to date with its input."""
+
+import datetime
+import logging
+from collections import Counter
+from typing import Any
+
+import polars as pl
+
+from segmenter import __version__
+from segmenter.errors import InputError, listed, shown
+from segmenter.pipeline.assemble import assemble_index, assemble_tables
+from segmenter.pipeline.batches import Context, batch_step
+from segmenter.pipeline.ingest import ingest
+from segmenter.pipeline.plan import fingerprint_symbols, plan_batches
+from segmenter.pipeline.runner import Progress, Runner, Step
+from segmenter.settings import Analysis, Reading, Settings
+from segmenter.store.claim import REPORT, Claim, claim
+from segmenter.store.folders import open_folder
+from segmenter.store.manifest import Manifest, RunFacts, TableFile
+from segmenter.store.pieces import chunks_of
+from segmenter.store.stored import Stored
+from segmenter.store.table_files import write_table
+from segmenter.tables import empty
+from segmenter.tape.account import count_rows, input_notes
+from segmenter.tape.lineup import Lineup, line_up
+from segmenter.tape.merge import DROP_REASONS
+from segmenter.tape.options import ReadOptions
+from segmenter.tape.records import NO_CLOCK
+from segmenter.tape.sources import Source, find_sources
+
+log = logging.getLogger("segmenter")
+
+
+def update(
+    inputs: Any, out: str, settings: Settings, client: Any = None, progress: Progress | None = None
+) -> Stored:
+    """Parse what is new, segment the symbols it touches, and commit the result whole."""
+    folder = open_folder(out)
+    options = ReadOptions.of(settings)
+    sources, skipped = find_sources(inputs, folder.location)
+    with claim(folder) as held, Runner(settings, client, progress) as runner:
+        runner.inputs = [source.path for source in sources if source.frame is None]
+        runner.output = folder.location
+        manifest, same_tables = _build(held, sources, skipped, options, settings, runner)
+        previous = held.previous
+        same_account = previous is not None and previous.rows == manifest.rows
+        held.commit(manifest, keep_report=same_tables and same_account)
+        for note in manifest.notes:
+            log.warning("%s", note)
+        if settings.report and REPORT not in folder.names():
+            runner.run("Drawing the report", [Step(draw_report, (folder.location,))])
+    return Stored(folder, manifest)
+
+
+def draw_report(out: str) -> None:
+    """A task, because the report reads trades and those stay on the workers."""
+    from segmenter.report.page import write_report
+
+    write_report(Stored.open(out))
+
+
+def _build(
+    held: Claim,
+    sources: list[Source],
+    skipped: list[str],
+    options: ReadOptions,
+    settings: Settings,
+    runner: Runner,
+) -> tuple[Manifest, bool]:
+    """The new manifest, and whether its results are those of the last run."""
+    folder, digest = held.folder, options.digest()
+    earlier = Stored(folder, held.previous) if held.previous else None
+    reusable = (
+        earlier.manifest.inputs if earlier and earlier.manifest.reading_digest == digest else []
+    )
+    ingested = ingest(sources, {r.path: r for r in reusable}, options, folder.location, runner)
+    records = list(ingested.records.values())
+    lineup = line_up(records, settings.row_order)
+    index = assemble_index(earlier, ingested)
+    held_symbols = fingerprint_symbols(
+        index["holdings"], lineup, repr((digest, settings.section(Analysis)))
+    )
+    symbols = _asked_for(held_symbols, settings, sources)
+    fingerprints = dict(symbols.select("symbol", "fingerprint").iter_rows())
+    before = (
+        dict(earlier.read("symbols").select("symbol", "fingerprint").iter_rows()) if earlier else {}
+    )
+
+    def store(table: str, frame: pl.DataFrame, part: int | str = 0) -> list[TableFile]:
+        return [write_table(folder, held.generation, table, frame, part)]
+
+    files = dict(earlier.manifest.tables) if earlier else {}
+    written = []
+    if fingerprints == before:
+        files["changes"] = store("changes", empty("changes"))
+    else:
+        context = Context(
+            folder.location,
+            held.generation,
+            settings,
+            lineup.entries,
+            lineup.clock != NO_CLOCK,
+            dict(files),
+        )
+        steps = [
+            batch_step(context, number, batch, chunks_of(index["chunks"], batch.fresh))
+            for number, batch in enumerate(plan_batches(symbols, before, runner.threads))
+        ]
+        written = runner.run("Segmenting", steps)
+        files |= {table: [batch.files[table] for batch in written] for table in written[0].files}
+    unchanged = [name for name, digest in fingerprints.items() if before.get(name) == digest]
+    tables = assemble_tables(earlier, ingested, written, unchanged, fingerprints, settings.methods)
+    for table, frame in (tables | index).items():
+        if written or earlier is None or not frame.equals(earlier.read(table)):
+            files[table] = store(table, frame)
+
+    dropped = {reason: int(tables["symbols"][name].sum()) for name, reason in DROP_REASONS.items()}
+    dropped["symbol not asked for"] = int(held_symbols["rows"].sum() - symbols["rows"].sum())
+    changes = sum((batch.changes for batch in written), Counter[str]())
+    manifest = Manifest(
+        program_version=__version__,
+        created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        parameters={
+            **settings.section(Reading),
+            **settings.section(Analysis),
+            "symbols": settings.symbols,
+        },
+        clock=lineup.clock,
+        rows=count_rows(records, lineup, dropped),
+        notes=input_notes(records, lineup, skipped, settings.row_order)
+        + _aggressor_notes(lineup, settings),
+        run=RunFacts(
+            files_parsed=ingested.parsed,
+            files_reused=len(records) - ingested.parsed,
+            symbols_segmented=len(fingerprints) - len(unchanged),
+            symbols_reused=len(unchanged),
+            changes={kind: changes[kind] for kind in ("new", "changed", "gone")},
+        ),
+        tables=files,
+        reading_digest=digest,
+        files={},
+        inputs=records,
+    )
+    if not manifest.rows.kept:
+        raise _no_trades(sources, f" ({manifest.rows.sentence()})")
+    return manifest, not written
+
+
+def _no_trades(sources: list[Source], account: str = "") -> InputError:
+    return InputError(
+        f"{listed([source.path for source in sources], 3)}: the input holds no trades{account}. "
+        "`segmenter inspect` shows how it is read."
+    )
+
+
+def _asked_for(symbols: pl.DataFrame, settings: Settings, sources: list[Source]) -> pl.DataFrame:
+    if symbols.is_empty():
+        raise _no_trades(sources)
+    known = symbols["symbol"].to_list()
+    for name in settings.symbols:
+        if name not in known:
+            raise InputError(
+                f"--symbol: {shown(name)} is not in the input, which has {listed(known, 10)}."
+            )
+    return symbols.filter(pl.col("symbol").is_in(settings.symbols)) if settings.symbols else symbols
+
+
+def _aggressor_notes(lineup: Lineup, settings: Settings) -> list[str]:
+    if not settings.infer_aggressor:
+        return []
+    unnamed = [part for part in lineup.parts if not part.aggressors]
+    if not unnamed:
+        return ["The tape names its aggressors, so --infer-aggressor estimated none."]
+    if priceless := [part.name for part in unnamed if "price" not in part.columns]:
+        return [f"{listed(priceless, 1)}: it has no prices, so no aggressor could be estimated."]
+    return []

@@ -1,0 +1,1 @@
+"""Summaries, charts, the HTML page and exports, all from a stored result."""

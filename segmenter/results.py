@@ -1,0 +1,123 @@
+"""Running the pipeline, and the result that it gives."""
+
+import atexit
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from segmenter.analysis.impact_fit import ImpactFit, fit_impact
+from segmenter.errors import InputError
+from segmenter.pipeline.update import update
+from segmenter.report.digest import as_text, choose_method
+from segmenter.settings import make_settings
+from segmenter.store.manifest import Manifest
+from segmenter.store.stored import Stored
+from segmenter.validation import adapter
+
+if TYPE_CHECKING:
+    from segmenter.report.chart import Chart
+
+
+def _table(name: str, meaning: str) -> Any:
+    return property(lambda self: self._stored.read(name), doc=meaning)
+
+
+class Results:
+    """A stored result. Its tables are Polars frames, loaded on first use."""
+
+    patches: pl.DataFrame = _table("patches", "A row for each patch, directed or not.")
+    comparisons: pl.DataFrame = _table("comparisons", "Local against composite, by member.")
+    summary: pl.DataFrame = _table("summary", "Table 1 by symbol; a null symbol pools them all.")
+    members: pl.DataFrame = _table("members", "The members studied.")
+    impact: pl.DataFrame = _table("impact", "Price impact of each directed patch.")
+    changes: pl.DataFrame = _table("changes", "Directed patches that the last run changed.")
+    symbols: pl.DataFrame = _table("symbols", "Each symbol's trades and dropped rows.")
+    bad_rows: pl.DataFrame = _table("bad_rows", "The rows that skip_bad_rows left out.")
+
+    def __init__(self, stored: Stored) -> None:
+        self._stored = stored
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """The content of manifest.json."""
+        return dict(json.loads(adapter(Manifest).dump_json(self._stored.manifest)))
+
+    def scan(self, table: str) -> pl.LazyFrame:
+        """A table by name, without loading it."""
+        return self._stored.scan(table)
+
+    def fit_impact(self, method: str | None = None) -> ImpactFit:
+        """Fit impact against size. Raises InputError, with the reason, where none can be fitted."""
+        rows = self.scan("impact").filter(method=choose_method(self._stored, method))
+        fit = fit_impact(rows)
+        if isinstance(fit, str):
+            raise InputError(fit)
+        return fit
+
+    def plot_member(
+        self, symbol: str, member: str, methods: Sequence[str] | None = None
+    ) -> "Chart":
+        """A member's inventory with its directed patches shaded, by method, above the price."""
+        from segmenter.report.explorer import member_chart
+
+        return member_chart(self._stored, str(symbol), str(member), methods)
+
+    def plot_n(self, scaled: bool = False) -> "Chart":
+        """The survival function of N; if `scaled`, with each method's N scaled to one mean."""
+        from segmenter.report.distributions import survival_chart
+
+        return survival_chart(self._stored, scaled)
+
+    def plot_alpha_v(self) -> "Chart":
+        """The distribution of the participation rate α_V."""
+        from segmenter.report.distributions import density_chart
+
+        return density_chart(self._stored, "alpha_v")
+
+    def plot_f_mo(self) -> "Chart":
+        """The distribution of the share of aggressive trades f_MO."""
+        from segmenter.report.distributions import density_chart
+
+        return density_chart(self._stored, "f_mo")
+
+    def plot_impact(self, method: str | None = None) -> "Chart":
+        """Mean impact against size, with the fitted law and the square-root law."""
+        from segmenter.report.impact_chart import impact_chart
+
+        return impact_chart(self.fit_impact(method))
+
+    def __repr__(self) -> str:
+        return as_text(self._stored)
+
+    def _repr_html_(self) -> str:
+        from segmenter.report.page import summary_html
+
+        return summary_html(self._stored)
+
+
+def run(
+    inputs: Any, out: str | os.PathLike[str] | None = None, client: Any = None, **options: Any
+) -> Results:
+    """Segment the trades in files, folders, globs or URLs, or in a Polars or pandas frame.
+
+    A run into an earlier `out` redoes only what has changed. Without `out` the result lives
+    in a temporary folder until Python exits, and has no report. `client` is a distributed
+    Client. The options are the keys of a job file, such as `methods` and `top_members`.
+    """
+    if out is not None:
+        return Results(update(inputs, os.fspath(out), make_settings(options), client))
+    settings = make_settings({"report": False, **options})
+    folder = tempfile.mkdtemp(prefix="segmenter-")
+    # Not sooner: a LazyFrame from `scan` may outlive its Results.
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Results(update(inputs, folder, settings, client))
+
+
+def open_results(out: str | os.PathLike[str]) -> Results:
+    """The last complete result in a folder or at a URL."""
+    return Results(Stored.open(out))

@@ -1,0 +1,1 @@
+"""The result folder: its manifest, its tables, and the parsed trades that reruns reuse."""

@@ -1,0 +1,125 @@
+"""A folder on a disk or an object store, whose files appear whole or not at all."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Protocol
+
+from segmenter.errors import InputError
+from segmenter.remote import filesystem, is_url, reaching, without_file_scheme
+
+PARTIAL = ".segmenter-partial-"
+
+
+class Folder(Protocol):
+    location: str
+
+    def read(self, name: str, start: int = 0, end: int | None = None) -> bytes: ...
+
+    def writing(self, name: str) -> AbstractContextManager[IO[bytes]]: ...
+
+    def names(self) -> list[str]:
+        """What lies directly in the folder."""
+
+    def sizes(self, subfolder: str) -> dict[str, int]:
+        """Every file below a subfolder."""
+
+    def delete(self, names: Iterable[str]) -> None: ...
+
+
+def open_folder(location: str | os.PathLike[str]) -> Folder:
+    text = without_file_scheme(os.fspath(location))
+    if not text:
+        raise InputError("the output folder's name is empty. Give a path.")
+    return RemoteFolder(text) if is_url(text) else LocalFolder(text)
+
+
+def write(folder: Folder, name: str, data: bytes) -> None:
+    with folder.writing(name) as file:
+        file.write(data)
+
+
+class LocalFolder:
+    def __init__(self, location: str) -> None:
+        self.location = os.path.abspath(os.path.expanduser(location))
+        self.path = Path(self.location)
+
+    def read(self, name: str, start: int = 0, end: int | None = None) -> bytes:
+        with (self.path / name).open("rb") as file:
+            file.seek(start)
+            return file.read(-1 if end is None else end - start)
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[IO[bytes]]:
+        target = self.path / name
+        # Never the folder itself: a worker that outlives a failed run must not bring it back.
+        for parent in reversed(Path(name).parents[:-1]):
+            (self.path / parent).mkdir(exist_ok=True)
+        partial = target.with_name(PARTIAL + secrets.token_hex(6))
+        try:
+            with partial.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        except OSError as error:
+            error.filename = error.filename or str(target)
+            raise
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def names(self) -> list[str]:
+        return sorted(os.listdir(self.path)) if self.path.exists() else []
+
+    def sizes(self, subfolder: str) -> dict[str, int]:
+        found = {}
+        for parent, _, files in os.walk(self.path / subfolder):
+            for path in (Path(parent, file) for file in files):
+                with suppress(FileNotFoundError):
+                    found[path.relative_to(self.path).as_posix()] = path.stat().st_size
+        return found
+
+    def delete(self, names: Iterable[str]) -> None:
+        for name in names:
+            (self.path / name).unlink(missing_ok=True)
+
+
+class RemoteFolder:
+    def __init__(self, location: str) -> None:
+        self.location = location.rstrip("/")
+        self.store, self.path = filesystem(location)
+
+    def read(self, name: str, start: int = 0, end: int | None = None) -> bytes:
+        with reaching(self.location):
+            span = {} if end is None else {"start": start, "end": end}
+            return bytes(self.store.cat_file(f"{self.path}/{name}", **span))
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[IO[bytes]]:
+        # Uploaded only once complete, so that a failure leaves nothing under the name.
+        with tempfile.NamedTemporaryFile(prefix="segmenter-") as file:
+            yield file
+            file.flush()
+            with reaching(self.location):
+                self.store.put_file(file.name, f"{self.path}/{name}")
+
+    def names(self) -> list[str]:
+        try:
+            with reaching(self.location):
+                paths = self.store.ls(self.path, detail=False)
+        except FileNotFoundError:
+            return []
+        return sorted(filter(None, (path.removeprefix(self.path).strip("/") for path in paths)))
+
+    def sizes(self, subfolder: str) -> dict[str, int]:
+        with reaching(self.location):
+            found = self.store.find(f"{self.path}/{subfolder}", detail=True)
+        return {key.removeprefix(f"{self.path}/"): info["size"] for key, info in found.items()}
+
+    def delete(self, names: Iterable[str]) -> None:
+        for name in names:
+            with suppress(FileNotFoundError), reaching(self.location):
+                self.store.rm_file(f"{self.path}/{name}")

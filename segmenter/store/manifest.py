@@ -1,0 +1,84 @@
+"""manifest.json: what a result holds. Writing it is what makes a run's files the result."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from segmenter.errors import InputError
+from segmenter.store.folders import Folder, write
+from segmenter.tape.account import RowCounts
+from segmenter.tape.records import FileRecord
+from segmenter.validation import adapter
+
+MANIFEST = "manifest.json"
+FORMAT = "segmenter-result"
+FORMAT_VERSION = 1
+
+
+@dataclass
+class TableFile:
+    """A Parquet file, and the range of symbols in it where a table has several."""
+
+    path: str
+    symbols: tuple[str, str] | None = None
+
+
+@dataclass
+class RunFacts:
+    files_parsed: int
+    files_reused: int
+    symbols_segmented: int
+    symbols_reused: int
+    changes: dict[str, int]
+
+
+@dataclass(kw_only=True)
+class Manifest:
+    format: str = FORMAT
+    format_version: int = FORMAT_VERSION
+    program_version: str
+    created: str
+    parameters: dict[str, Any]
+    clock: str
+    rows: RowCounts
+    notes: list[str]
+    run: RunFacts
+    tables: dict[str, list[TableFile]]
+    reading_digest: str
+    # Every file of the result with its size, to tell it from debris and to notice damage.
+    files: dict[str, int]
+    inputs: list[FileRecord]
+
+
+def is_ours(folder: Folder) -> bool:
+    try:
+        return bool(json.loads(folder.read(MANIFEST))["format"] == FORMAT)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    place = f"{folder.location}/{MANIFEST}"
+    try:
+        content = json.loads(folder.read(MANIFEST))
+        version = content["format_version"]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{place}: the result has format version {version}, which is newer than version "
+                f"{FORMAT_VERSION}, the last that this segmenter reads. Upgrade segmenter."
+            )
+        manifest: Manifest = adapter(Manifest).validate_python(content)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (json.JSONDecodeError, UnicodeError, ValidationError, KeyError, TypeError):
+        raise InputError(
+            f"{place}: this is not a segmenter manifest, or it is damaged. If the folder holds "
+            "a result, delete the manifest and run again to rebuild it."
+        ) from None
+    return manifest
+
+
+def write_manifest(folder: Folder, manifest: Manifest) -> None:
+    write(folder, MANIFEST, adapter(Manifest).dump_json(manifest, indent=1))

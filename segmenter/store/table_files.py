@@ -1,0 +1,83 @@
+"""Writing and reading a result's Parquet tables."""
+
+import io
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import partial
+
+import polars as pl
+
+from segmenter.errors import SegmenterError
+from segmenter.store.folders import Folder, LocalFolder, write
+from segmenter.store.manifest import TableFile
+from segmenter.tables import stack
+
+
+def write_table(
+    folder: Folder, generation: str, table: str, frame: pl.DataFrame, part: int | str = 0
+) -> TableFile:
+    path = f"tables/{generation}/{table}/part-{part:0>5}.parquet"
+    content = io.BytesIO()
+    frame.write_parquet(content, compression_level=1)
+    write(folder, path, content.getvalue())
+    return TableFile(path)
+
+
+def stored_bytes(folder: Folder, path: str, start: int = 0, end: int | None = None) -> bytes:
+    try:
+        return folder.read(path, start, end)
+    except FileNotFoundError:
+        raise _gone(folder, path) from None
+
+
+def _gone(folder: Folder, path: str) -> SegmenterError:
+    return SegmenterError(
+        f"{folder.location}: {path} is gone. If a later run has replaced this result, open it "
+        "again; if files were deleted, run again to rebuild them."
+    )
+
+
+def damaged(folder: Folder, path: str) -> SegmenterError:
+    return SegmenterError(
+        f"{folder.location}: {path} is damaged. Delete it and run again to rebuild the result."
+    )
+
+
+def read_file(folder: Folder, path: str) -> pl.DataFrame:
+    try:
+        return pl.read_parquet(stored_bytes(folder, path))
+    except pl.exceptions.PolarsError:
+        raise damaged(folder, path) from None
+
+
+def read_table(folder: Folder, files: Sequence[TableFile]) -> pl.DataFrame:
+    return pl.concat([read_file(folder, file.path) for file in files])
+
+
+def scan_table(folder: Folder, files: Sequence[TableFile]) -> pl.LazyFrame:
+    if not isinstance(folder, LocalFolder):
+        schema = read_file(folder, files[0].path).schema
+        return pl.concat(
+            [pl.defer(partial(read_file, folder, f.path), schema=schema) for f in files]
+        )
+    for file in files:
+        if not (folder.path / file.path).exists():
+            raise _gone(folder, file.path)
+    paths = [folder.path / file.path for file in files]
+    return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+
+
+def reaches(span: tuple[str, str] | None, symbols: Sequence[str]) -> bool:
+    """Whether any of the sorted symbols lies in a range; None is the range of all."""
+    if span is None:
+        return bool(symbols)
+    at = bisect_left(symbols, span[0])
+    return at < len(symbols) and symbols[at] <= span[1]
+
+
+def read_symbols(
+    folder: Folder, table: str, files: Sequence[TableFile], symbols: Sequence[str]
+) -> pl.DataFrame:
+    """A table's rows for the sorted symbols, from the files that can hold them."""
+    frames = (read_file(folder, file.path) for file in files if reaches(file.symbols, symbols))
+    return stack(table, [frame.filter(pl.col("symbol").is_in(symbols)) for frame in frames])
