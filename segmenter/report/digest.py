@@ -8,7 +8,7 @@ import polars as pl
 from segmenter.analysis.summary import ESTIMATED
 from segmenter.errors import InputError, counted, shown
 from segmenter.store.stored import Stored
-from segmenter.tape.records import TIME_OF_DAY, UTC
+from segmenter.tape.records import DATES, TIME_OF_DAY, UTC
 
 # Tóth, Lillo and Farmer: AstraZeneca on the London Stock Exchange, 2002-04.
 _PAPER_TABLE = {
@@ -57,6 +57,13 @@ def is_estimated(stored: Stored) -> bool:
 
 def number(value: float | None, digits: int) -> str:
     return "–" if value is None else f"{value:,.{digits}f}"
+
+
+def time_text(end: str, stored: Stored) -> pl.Expr:
+    """When a patch's `first` or `last` trade was, as exactly as the tape says."""
+    forms = {DATES: "%Y-%m-%d", TIME_OF_DAY: "%H:%M:%S"}
+    written = pl.col(f"{end}_time").dt.strftime(forms.get(stored.manifest.clock, "%Y-%m-%d %H:%M"))
+    return pl.coalesce(written, pl.format("tick {}", f"{end}_tick"))
 
 
 def sentences(stored: Stored) -> list[str]:

@@ -1,0 +1,89 @@
+"""A chart, and the look that all charts share. Charts are Vega-Lite specifications."""
+
+import copy
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from segmenter.errors import InputError
+
+Spec = dict[str, Any]
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in dash too.
+BLUE, VERMILION, GREY, INK = "#0072b2", "#d55e00", "#767676", "#222222"
+_LINES = {
+    "local": ("#e69f00", [6, 3]),
+    "global": ("#009e73", [2, 2]),
+    "composite": (BLUE, [1, 0]),
+    "optimal": ("#cc79a7", [8, 2, 2, 2]),
+    "random": (GREY, [1, 3]),
+}
+_CONFIG = {
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "view": {"stroke": "#d0d0d0"},
+    "axis": {
+        "gridColor": "#eeeeee",
+        "labelFontSize": 11,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "labelOverlap": True,
+        "labelSeparation": 6,
+    },
+    "legend": {"orient": "top", "title": None, "labelFontSize": 12, "labelLimit": 300},
+    "title": {"anchor": "start", "fontSize": 13},
+}
+
+
+class Chart:
+    """Shows in a notebook, and saves as SVG, PNG or PDF."""
+
+    def __init__(self, spec: Spec) -> None:
+        schema = "https://vega.github.io/schema/vega-lite/v6.json"
+        self._spec = {"$schema": schema, "config": _CONFIG, "background": "white", **spec}
+
+    def to_dict(self) -> Spec:
+        """The Vega-Lite specification with its data, to adapt in Altair or elsewhere."""
+        return copy.deepcopy(self._spec)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the chart in the format of the name's ending: .svg, .png or .pdf."""
+        import vl_convert
+
+        target = Path(path)
+        match target.suffix.lower():
+            case ".svg":
+                target.write_text(vl_convert.vegalite_to_svg(self._spec), "utf-8")
+            case ".png":
+                target.write_bytes(vl_convert.vegalite_to_png(self._spec, scale=2))
+            case ".pdf":
+                target.write_bytes(vl_convert.vegalite_to_pdf(self._spec))
+            case _:
+                raise InputError(f"{target}: end the name with .svg, .png or .pdf")
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
+        import vl_convert
+
+        # A picture needs no script, so it shows offline and in a saved notebook.
+        return {"image/svg+xml": vl_convert.vegalite_to_svg(self._spec), "text/plain": "Chart"}
+
+
+def axis(field: str, title: str | None, **more: Any) -> Spec:
+    return {"field": field, "type": "quantitative", "title": title, **more}
+
+
+def log_axis(field: str, title: str, number_format: str = "~g") -> Spec:
+    """A logarithmic axis with lines and labels at 1, 2 and 5 times the powers of ten."""
+    leading = "round(datum.value / pow(10, floor(log(datum.value) / LN10 + 1e-9)))"
+    label = f"indexof([1, 2, 5], {leading}) >= 0 ? format(datum.value, '{number_format}') : ''"
+    return axis(field, title, scale={"type": "log", "nice": False}, axis={"labelExpr": label})
+
+
+def by_method(methods: Sequence[str]) -> Spec:
+    """The colour and dash that tell methods apart."""
+    colours, dashes = zip(*(_LINES[method] for method in methods), strict=True)
+    channel = {"field": "method", "type": "nominal", "legend": {"symbolType": "stroke"}}
+    return {
+        "color": {**channel, "scale": {"domain": list(methods), "range": list(colours)}},
+        "strokeDash": {**channel, "scale": {"domain": list(methods), "range": list(dashes)}},
+    }

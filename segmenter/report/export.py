@@ -1,0 +1,64 @@
+"""A stored table as CSV or xlsx, with users' text kept as text."""
+
+import datetime
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from segmenter.errors import InputError, shown
+from segmenter.store.folders import LocalFolder
+from segmenter.store.stored import STORED_TABLES, Stored
+from segmenter.validation import suggest
+
+_SHEET_ROWS = 1_048_575
+
+
+def export_table(
+    stored: Stored, table: str, out: str | None, format: str | None, directed: bool
+) -> tuple[Path, int]:
+    """Write the file, and return its path and its number of rows."""
+    if table not in STORED_TABLES:
+        raise InputError(f"--table: there is no {shown(table)}. {suggest(table, STORED_TABLES)}")
+    path = Path(out or f"{table}.{format or 'csv'}")
+    format = format or path.suffix.lower().removeprefix(".")
+    if format not in ("csv", "xlsx"):
+        raise InputError(f"{path}: end the name with .csv or .xlsx, or give --format.")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"{path}: --out must name a file in a folder that exists.")
+    rows = stored.scan(table)
+    if directed and table == "patches":
+        rows = rows.filter("directed")
+    elif directed and table not in ("impact", "changes"):
+        raise InputError(f"--directed: the table {table} has no patches. Leave the flag out.")
+    count = rows.select(pl.len()).collect().item()
+    if format == "xlsx" and count > _SHEET_ROWS:
+        raise InputError(
+            f"{path}: {count:,} rows are more than the {_SHEET_ROWS:,} that a sheet holds. "
+            "Export as CSV, or give --directed."
+        )
+    with LocalFolder(str(path.parent)).writing(path.name) as file:
+        if format == "xlsx":
+            _write_sheet(rows.collect(), table, file)
+        else:
+            # A spreadsheet runs a cell that starts so as a formula, unless a quote comes first.
+            rows.with_columns(pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'${0}")).sink_csv(
+                file
+            )
+    return path, count
+
+
+def _write_sheet(rows: pl.DataFrame, name: str, file: IO[bytes]) -> None:
+    import xlsxwriter
+
+    options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss.000"}
+    with xlsxwriter.Workbook(file, options) as workbook:
+        sheet = workbook.add_worksheet(name)
+        # The usual `write` would turn some text into formulas and links.
+        sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
+        sheet.freeze_panes(1, 0)
+        for column, kind in enumerate(rows.dtypes):
+            sheet.set_column(column, column, 23 if kind.to_python() is datetime.datetime else 13)
+        sheet.write_row(0, 0, rows.columns, workbook.add_format({"bold": True}))
+        for number, row in enumerate(rows.iter_rows(), 1):
+            sheet.write_row(number, 0, row)

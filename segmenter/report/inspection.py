@@ -1,0 +1,56 @@
+"""What `segmenter inspect` prints: how an input is read."""
+
+from collections import defaultdict
+
+import polars as pl
+
+from segmenter.errors import counted, listed
+from segmenter.report.digest import Grid
+from segmenter.tape.read import Tape
+from segmenter.tape.records import Part
+
+_FIRST_ROWS = 5
+
+
+def describe_tape(tape: Tape) -> str:
+    alike = defaultdict(list)
+    for record in tape.records:
+        for part in record.parts:
+            alike[_how_read(part)].append(part.name)
+    blocks = [
+        f"{counted(len(names), 'file')}: {listed(names, 2)}\n{how}" for how, names in alike.items()
+    ]
+    trades = tape.trades
+    symbols = trades["symbol"].unique().sort().to_list()
+    members = pl.concat([trades["buyer"].unique(), trades["seller"].unique()]).drop_nulls().unique()
+    first, last = trades.select(first=pl.col("time").min(), last=pl.col("time").max()).row(0)
+    facts = {
+        "rows": tape.rows.sentence(),
+        "times": "none" if first is None else f"{first} to {last} ({tape.clock})",
+        "symbols": f"{len(symbols):,}: {listed(symbols, 8)}",
+        "members": f"{len(members):,}: {listed(members.sort().to_list(), 8)}",
+    }
+    blocks.append("\n".join(f"{name:<10}{fact}" for name, fact in facts.items()))
+    remarks = [f"note: {note}" for note in tape.notes] + [
+        f"bad row: {file}, line {line}: {reason}"
+        for file, line, _, reason, *_ in tape.bad_rows.head(_FIRST_ROWS).iter_rows()
+    ]
+    rows = [
+        ["null" if cell is None else str(cell) for cell in row]
+        for row in trades.head(_FIRST_ROWS).rows()
+    ]
+    blocks += [
+        "\n".join(remarks),
+        f"First trades, as understood:\n{Grid(trades.columns, rows).text()}",
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _how_read(part: Part) -> str:
+    lines = [f"layout    {part.layout}", f"format    {part.format}"]
+    if part.encoding is not None:
+        lines.append(f"encoding  {part.encoding}")
+    lines += ["columns", *(f"  {role:<18}{column}" for role, column in part.columns.items())]
+    if part.unused:
+        lines.append(f"  {'(not used)':<18}{', '.join(part.unused)}")
+    return "\n".join(f"  {line}" for line in lines)

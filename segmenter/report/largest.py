@@ -1,0 +1,49 @@
+"""What the page has room for: the largest hidden orders, and the explorer's members."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from segmenter.report.digest import choose_method, time_text
+from segmenter.store.stored import Stored
+
+MOST_ORDERS = 100
+_MOST_SERIES = 80
+_FEWEST_SYMBOLS = 8
+
+
+def largest_orders(stored: Stored) -> pl.DataFrame:
+    """The directed patches of the best method that have the most trades."""
+    return (
+        stored.scan("patches")
+        .filter("directed", method=choose_method(stored))
+        .sort(-pl.col("n"), "symbol", "member", "first_tick")
+        .head(MOST_ORDERS)
+        .with_columns(
+            start=time_text("first", stored),
+            end=time_text("last", stored),
+            volume=pl.col("buy_volume") + pl.col("sell_volume"),
+        )
+        .collect()
+    )
+
+
+def explorer_members(
+    stored: Stored, orders: pl.DataFrame, also: Sequence[Sequence[str]]
+) -> dict[str, list[str]]:
+    """The most traded symbols, each with the owners of large orders and its most active members."""
+    members = stored.read("members")
+    symbols = stored.read("symbols").filter(pl.col("members") > 0).sort(-pl.col("trades"), "symbol")
+    if members.height > _MOST_SERIES:
+        symbols = symbols.head(_FEWEST_SYMBOLS)
+    room = _MOST_SERIES if members.height <= _MOST_SERIES else _MOST_SERIES // symbols.height
+    chosen: dict[str, list[str]] = {}
+    for symbol in symbols["symbol"]:
+        own = pl.col("symbol") == symbol
+        owners = orders.filter(own)["member"].unique(maintain_order=True).head(room // 2)
+        chosen[symbol] = list(
+            dict.fromkeys([*owners, *members.filter(own).sort("rank")["member"]])
+        )[:room]
+    for symbol, member in also:
+        chosen[symbol] = list(dict.fromkeys([*chosen.get(symbol, []), member]))
+    return chosen

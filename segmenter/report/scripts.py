@@ -1,0 +1,23 @@
+"""The charting scripts that the page carries, so that it works offline."""
+
+import logging
+from contextlib import suppress
+from importlib.metadata import version
+
+from segmenter.core.cache import cache_folder
+from segmenter.store.folders import LocalFolder, write
+
+
+def vega_script() -> str:
+    """Vega, Vega-Lite and Vega-Embed in one. Bundling takes seconds, so the result is kept."""
+    folder, name = cache_folder("scripts"), f"vega-{version('vl-convert-python')}.js"
+    if folder is not None and (folder / name).exists():
+        return (folder / name).read_text("utf-8")
+    import vl_convert
+
+    logging.getLogger("segmenter").info("Bundling the report's scripts. This happens once.")
+    script = vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
+    if folder is not None:
+        with suppress(OSError):
+            write(LocalFolder(str(folder)), name, script.encode())
+    return script

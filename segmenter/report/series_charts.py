@@ -1,0 +1,147 @@
+"""Running sums with shaded segments, one panel above another on one zoomable axis."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from segmenter.core.arrays import Floats, Ints
+from segmenter.report.chart import BLUE, INK, VERMILION, Chart, Spec, axis
+
+WIDTH = 720
+
+
+def thinned(values: Floats, most: int) -> Ints:
+    """Indices of about `most` points that keep a curve's shape: the extremes of each stretch."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    step = -(-2 * len(values) // most)
+    rows = np.pad(values, (0, -len(values) % step), "edge").reshape(-1, step)
+    starts = np.arange(len(rows)) * step
+    picks = [[0, len(values) - 1], starts + rows.argmin(axis=1), starts + rows.argmax(axis=1)]
+    return np.unique(np.minimum(np.concatenate(picks), len(values) - 1))
+
+
+def line_panel(name: str, data: str, y_title: str, height: int, under: Sequence[Spec] = ()) -> Spec:
+    """A step line of the named data's `tick` and `value`, over any other layers."""
+    line = {
+        "name": f"line_{name}",
+        "data": {"name": data},
+        # One point beyond the view on each side, so that the line reaches both edges.
+        "transform": [
+            {
+                "window": [
+                    {"op": "lead", "field": "tick", "as": "next"},
+                    {"op": "lag", "field": "tick", "as": "last"},
+                ]
+            },
+            {
+                "filter": "!isValid(zoom.tick) || ((datum.next || datum.tick) >= zoom.tick[0] && datum.last <= zoom.tick[1])"
+            },
+        ],
+        "mark": {
+            "type": "line",
+            "interpolate": "step-after",
+            "color": INK,
+            "strokeWidth": 1.2,
+            "clip": True,
+        },
+        "encoding": {
+            "x": axis(
+                "tick",
+                None,
+                scale={"nice": False, "zero": False},
+                axis={"tickCount": 8, "grid": False},
+            ),
+            "y": axis(
+                "value",
+                y_title,
+                scale={"zero": False},
+                axis={"format": "~s", "tickCount": 4, "minExtent": 40},
+            ),
+        },
+    }
+    return {"width": WIDTH, "height": height, "layer": [*under, line]}
+
+
+def shaded_panel(method: str, y_title: str, sides: Sequence[str], tooltip: list[Spec]) -> Spec:
+    """The data `curve`, over this method's rows of the data `patches`."""
+    shade = {
+        "data": {"name": "patches"},
+        "transform": [{"filter": {"field": "method", "equal": method}}],
+        "mark": {
+            "type": "rect",
+            "fillOpacity": 0.3,
+            "stroke": "white",
+            "strokeWidth": 0.4,
+            "clip": True,
+        },
+        "encoding": {
+            "x": axis("tick", None),
+            "x2": {"field": "end"},
+            "fill": {
+                "field": "side",
+                "type": "nominal",
+                "scale": {"domain": list(sides), "range": [BLUE, VERMILION]},
+            },
+            "tooltip": tooltip,
+        },
+    }
+    return {"title": method, **line_panel(method, "curve", y_title, 120, [shade])}
+
+
+def stacked(panels: list[Spec], x_title: str, datasets: Mapping[str, list[Spec]]) -> Spec:
+    for layer in panels[-1]["layer"]:
+        layer["encoding"]["x"]["title"] = x_title
+    zoom = {
+        "name": "zoom",
+        "select": {"type": "interval", "encodings": ["x"]},
+        "bind": "scales",
+        "views": [panel["layer"][-1]["name"] for panel in panels],
+    }
+    return {
+        "vconcat": panels,
+        "spacing": 8,
+        "params": [zoom],
+        "resolve": {"scale": {"x": "shared"}},
+        "datasets": dict(datasets),
+    }
+
+
+def segmentation_chart(ticks: Ints, sizes: Floats, length: int, cuts: Mapping[str, Ints]) -> Chart:
+    """A panel for each list of cuts. Segments with no event stay white."""
+    running = np.concatenate([[0], np.cumsum(sizes)])
+    shown = thinned(running[1:], 4000)
+    points = zip(
+        [0, *ticks[shown].tolist(), length], running[[0, *shown + 1, -1]].tolist(), strict=True
+    )
+    patches = []
+    for method, own in cuts.items():
+        edges = np.concatenate([[0], own, [length]])
+        events = ticks.searchsorted(edges)
+        rows = zip(
+            edges.tolist(),
+            edges[1:].tolist(),
+            np.diff(events).tolist(),
+            np.diff(running[events]).tolist(),
+            strict=False,
+        )
+        patches += [
+            {
+                "method": method,
+                "tick": start,
+                "end": end,
+                "events": count,
+                "side": "rising" if net > 0 else "falling",
+            }
+            for start, end, count, net in rows
+            if count
+        ]
+    tooltip = [axis("tick", "start"), axis("end", "end"), axis("events", "events")]
+    panels = [
+        shaded_panel(method, "running sum", ("rising", "falling"), tooltip) for method in cuts
+    ]
+    # Segments that all rise differ in nothing but their edges, so those must show.
+    for panel in panels:
+        panel["layer"][0]["mark"]["strokeWidth"] = 1.5
+    curve = [{"tick": tick, "value": value} for tick, value in points]
+    return Chart(stacked(panels, "tick", {"curve": curve, "patches": patches}))

@@ -1,0 +1,53 @@
+"""Writing a simulated tape, and the demo that runs the real pipeline on one."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from segmenter.errors import InputError
+from segmenter.pipeline.runner import Progress
+from segmenter.pipeline.update import update
+from segmenter.settings import make_settings
+from segmenter.store.folders import write
+from segmenter.store.stored import Stored
+from segmenter.study.market import simulate_market
+from segmenter.study.planting import recovered
+
+_TRUE_ORDERS = "true_orders.csv"
+
+
+def write_simulation(path: Path, market: dict[str, Any]) -> tuple[Path, Path]:
+    """Write the tape, and its true orders beside it. Returns both paths."""
+    ending = next((end for end in (".csv", ".csv.gz", ".parquet") if path.name.endswith(end)), None)
+    if ending is None:
+        raise InputError(f"{path}: end the name with .csv, .csv.gz or .parquet.")
+    trades, orders = simulate_market(**market)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if ending == ".parquet":
+        trades.write_parquet(path)
+    else:
+        trades.write_csv(path, compression="gzip" if ending == ".csv.gz" else "uncompressed")
+    orders_path = path.with_name(f"{path.name.removesuffix(ending)}.{_TRUE_ORDERS}")
+    orders.write_csv(orders_path)
+    return path, orders_path
+
+
+def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Stored, str]:
+    """The result, and a sentence on how much of the truth it found."""
+    settings = make_settings(options)
+    trades, orders = simulate_market()
+    with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
+        tape = Path(folder, "demo-tape.csv")
+        trades.write_csv(tape)
+        stored = update(tape, out, settings, progress=progress)
+    write(stored.folder, _TRUE_ORDERS, orders.write_csv().encode())
+    patches = stored.read("patches")
+    shares = [
+        f"{method} {sum(recovered(orders, patches.filter(method=method), trades)) / orders.height:.0%}"
+        for method in settings.methods
+    ]
+    advice = "" if "optimal" in settings.methods else " Try --method optimal too."
+    return stored, (
+        f"Simulated a market with {orders.height:,} hidden orders, listed in {_TRUE_ORDERS}.\n"
+        f"Orders recovered: {', '.join(shares)}.{advice}"
+    )

@@ -1,0 +1,107 @@
+"""A simulated market with known hidden orders, heavy-tailed sizes, prices and aggressors."""
+
+import numpy as np
+import polars as pl
+
+from segmenter.core.arrays import Floats, Ints
+from segmenter.errors import InputError
+from segmenter.study.planting import draw_order_shape
+from segmenter.tables import conform
+
+_TICKS_PER_ORDER = 250
+_DAILY_VOLATILITY = 0.01
+# The return that an order of one day's volume would cause.
+_IMPACT = 0.04
+_SESSION_MICROSECONDS = 6 * 3600 * 10**6
+_ORDERS = {
+    "member": pl.String,
+    "side": pl.String,
+    "first_tick": pl.Int64,
+    "last_tick": pl.Int64,
+    "n": pl.Int64,
+    "volume": pl.Float64,
+}
+
+
+def simulate_market(
+    symbols: int = 4,
+    members: int = 40,
+    trades: int = 240_000,
+    days: int = 20,
+    impact_exponent: float = 0.5,
+    seed: int | None = 0,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A trades table, and its true hidden orders: symbol, member, side, ticks, n and volume.
+
+    An order moves the price by its share of daily volume to the power `impact_exponent`.
+    """
+    if symbols < 1 or days < 1 or members < 2 or trades < 10 * symbols:
+        raise InputError("a market needs a symbol, a day, 2 members, and 10 trades for each symbol")
+    random = np.random.default_rng(seed)
+    weights = 1 / np.sqrt(np.arange(1, symbols + 1))
+    lengths = np.diff(np.rint(trades * np.cumsum(weights) / weights.sum()), prepend=0).astype(int)
+    names = pl.Series([f"M{i + 1:0{len(str(members))}}" for i in range(members)])
+    tapes, orders = [], []
+    for number, length in enumerate(lengths.tolist(), 1):
+        symbol = pl.lit(f"SIM{number:0{len(str(symbols))}}").alias("symbol")
+        tape, own = _simulate_symbol(random, names, length, days, impact_exponent)
+        tapes.append(conform(tape.with_columns(symbol), "trades"))
+        orders.append(own.with_columns(symbol).select("symbol", *_ORDERS))
+    return pl.concat(tapes), pl.concat(orders)
+
+
+def _simulate_symbol(
+    random: np.random.Generator, names: pl.Series, length: int, days: int, exponent: float
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    activity = 1 / (np.arange(len(names)) + 15)
+    # Row 0 is the buyer and row 1 the seller.
+    parties = random.choice(len(names), (2, length), p=activity / activity.sum())
+    size = np.ceil(100 * random.pareto(2.2, length) + 10)
+    aggressor = random.choice([1, -1], length)
+    moves = random.normal(0, _DAILY_VOLATILITY * np.sqrt(days / length), length)
+    daily_volume = size.sum() / days
+    taken = np.zeros(length, bool)
+    busy_until = np.full(len(names), -1)
+    orders = []
+    for start in np.sort(random.integers(length, size=length // _TICKS_PER_ORDER)):
+        member, row = int(random.integers(len(names))), int(random.integers(2))
+        count, participation = draw_order_shape(random)
+        ticks = start + np.cumsum(random.geometric(participation, count))
+        ticks = ticks[ticks < length]
+        ticks = ticks[~taken[ticks] & (parties[1 - row, ticks] != member)]
+        if start <= busy_until[member] or len(ticks) < 10:
+            continue
+        sign = 1 - 2 * row
+        parties[row, ticks], taken[ticks], busy_until[member] = member, True, ticks[-1]
+        aggressor[ticks] = np.where(random.random(len(ticks)) < random.beta(1, 1), sign, -sign)
+        done = np.cumsum(size[ticks])
+        moves[ticks] += sign * _IMPACT * np.diff((done / daily_volume) ** exponent, prepend=0)
+        orders.append(
+            (names[member], ("buy", "sell")[row], ticks[0], ticks[-1], len(ticks), done[-1])
+        )
+    tape = {
+        "time": _times(random, length, days),
+        "trade_id": np.arange(1, length + 1),
+        "buyer": names.gather(parties[0]),
+        "seller": names.gather(parties[1]),
+        "size": size,
+        "price": _prices(random, moves, aggressor),
+        "aggressor": pl.Series(["sell", "buy"]).gather((aggressor + 1) // 2),
+    }
+    return pl.DataFrame(tape), pl.DataFrame(orders, _ORDERS, orient="row")
+
+
+def _times(random: np.random.Generator, length: int, days: int) -> np.ndarray:
+    day, within = np.divmod(
+        np.sort(random.integers(days * _SESSION_MICROSECONDS, size=length)), _SESSION_MICROSECONDS
+    )
+    opens = np.busday_offset("2024-01-02", np.arange(days)) + np.timedelta64(10, "h")
+    moments: np.ndarray = opens[day] + within.astype("timedelta64[us]")
+    return moments
+
+
+def _prices(random: np.random.Generator, moves: Floats, aggressor: Ints) -> Floats:
+    """Trades print a cent above the mid price when the buyer is the aggressor, else below."""
+    mid = random.uniform(50, 200) * np.exp(np.cumsum(moves))
+    prices: Floats = np.maximum(np.round(mid + 0.01 * aggressor, 2), 0.01)
+    return prices
