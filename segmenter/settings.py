@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from segmenter.core.thresholds import PAPER_METHODS, Method, Thresholds, option, redefault
@@ -17,10 +17,7 @@ TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
 @dataclass(frozen=True, kw_only=True)
 class Reading:
     layout: str | None = option(None, "a built-in layout's name, or a layout file")
-    columns: Mapping[str, str] = field(
-        default_factory=dict,
-        metadata={"description": "the column that has a role; an empty name means none"},
-    )
+    columns: Mapping[str, str] = option({}, "the column that has a role; an empty name means none")
     date_order: DateOrder | None = option(None, "how to read a date such as 03/04/2024")
     decimal: Decimal | None = option(None, "the decimal mark, which settles 1,200")
     time_unit: TimeUnit | None = option(None, "the unit of times that are plain numbers")

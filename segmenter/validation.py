@@ -6,7 +6,7 @@ import functools
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -27,7 +27,7 @@ def validate(model: type[Model], data: Mapping[str, Any], where: str) -> Model:
         if key not in known:
             raise InputError(f"{where}: unknown key {shown(key)}. {suggest(key, known)}")
     try:
-        checked: Model = adapter(model).validate_python(data)
+        checked: Model = adapter(cast(type, model)).validate_python(data)
     except ValidationError as error:
         fault = error.errors()[0]
         place = ".".join(str(step) for step in fault["loc"] if "[" not in str(step))

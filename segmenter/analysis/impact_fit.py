@@ -50,8 +50,8 @@ def fit_impact(impact: pl.LazyFrame) -> ImpactFit | str:
     usable = rows.filter(~pl.col("overnight") & pl.col("impact").is_finite())
     if usable.height < FEWEST_PATCHES:
         return (
-            f"Only {usable.height:,} of the {rows.height:,} directed patches lie within one day and "
-            f"have prices. That is too few, as a fit needs {FEWEST_PATCHES}, so nothing is fitted."
+            f"Only {usable.height:,} of the {rows.height:,} directed patches lie within one day "
+            f"and have prices. That is too few, as a fit needs {FEWEST_PATCHES}; nothing is fitted."
         )
     counts, log_shares, impacts = _resampled_bins(usable.sort("share", maintain_order=True))
     # Least squares on the means themselves: a mean below zero has no logarithm.

@@ -83,10 +83,12 @@ def measure_patches(
 ) -> pl.DataFrame:
     """The patches table of the chosen members, with `vwap` and `symbol_code` for later steps."""
     first_rows = market.bounds[chosen["symbol_code"].to_numpy()]
-    tape = first_rows, running_volume(market.bounds, market.size), market.aggressor, market.price
+    ahead = running_volume(market.bounds, market.size)
     frames = []
     for method in sorted(cuts):
-        counts, amounts = _measure(*series, *cuts[method], *tape)
+        counts, amounts = _measure(
+            *series, *cuts[method], first_rows, ahead, market.aggressor, market.price
+        )
         columns = dict(zip(_COUNTS + _AMOUNTS, [*counts, *amounts], strict=True))
         frames.append(pl.DataFrame(columns, nan_to_null=True).with_columns(method=pl.lit(method)))
     patches = pl.concat(frames).sort("series", maintain_order=True)

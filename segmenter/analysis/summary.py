@@ -35,7 +35,8 @@ def summarise(market: Market, patches: pl.DataFrame, methods: Sequence[str]) -> 
     frames = []
     for method in methods:
         own = patches.select("symbol_code", "directed", *_MEANS).filter(patches["method"] == method)
-        columns = {"patches": np.bincount(own["symbol_code"].to_numpy(), minlength=count)}
+        columns: dict[str, np.ndarray] = {}
+        columns["patches"] = np.bincount(own["symbol_code"].to_numpy(), minlength=count)
         directed = own.filter("directed")
         for name, counted in _MEANS.items():
             known = directed.drop_nulls(name)

@@ -51,7 +51,8 @@ def _run_text(stored: Stored) -> str:
     lines = [
         f"{as_text(stored)}\n",
         f"Parsed {counted(facts.files_parsed, 'file')} ({facts.files_reused:,} unchanged) and "
-        f"segmented {counted(facts.symbols_segmented, 'symbol')} ({facts.symbols_reused:,} unchanged).",
+        f"segmented {counted(facts.symbols_segmented, 'symbol')} "
+        f"({facts.symbols_reused:,} unchanged).",
         f"Directed patches, all methods: {changes}.",
         f"Result: {location}",
     ]

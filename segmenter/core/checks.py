@@ -31,7 +31,7 @@ def _numbers(values: ArrayLike, name: str) -> NDArray[Any]:
 
 
 def finite_values(values: ArrayLike, name: str) -> Floats:
-    return np.require(_numbers(values, name), np.float64, "CA")
+    return np.require(_numbers(values, name), np.float64, ["C", "A"])
 
 
 def whole_length(length: float) -> int:
@@ -59,4 +59,4 @@ def increasing_ticks(ticks: ArrayLike, name: str, length: int) -> Ints:
             f"{name} run from {array[0]} to {array[-1]}, but must lie from 0 to "
             f"length - 1 = {length - 1}"
         )
-    return np.require(array, np.int64, "CA")
+    return np.require(array, np.int64, ["C", "A"])

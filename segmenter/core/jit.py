@@ -24,7 +24,7 @@ _loading = threading.Lock()
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**{**_OPTIONS, "no_cpython_wrapper": True})(function))
 
 
 def kernel(function: Function) -> Function:

@@ -37,7 +37,7 @@ def _cost(table: Floats, ticks: int, buys: int, sells: int) -> float:
     events = buys + sells
     sides = _x_log_x(table, buys) + _x_log_x(table, sells)
     if ticks < _LISTED:
-        return table[np.uint64(ticks)] - table[np.uint64(ticks - events)] - sides
+        return float(table[np.uint64(ticks)] - table[np.uint64(ticks - events)] - sides)
     share = events / ticks
     if share < 1e-3:
         # The series of the line below: one logarithm fewer, and no cancellation on long tapes.

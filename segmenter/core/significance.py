@@ -35,11 +35,11 @@ def critical_table(significance: float) -> Floats:
 @helper
 def critical_t_squared(table: Floats, n: float) -> float:
     if n < _LISTED:
-        return table[int(n)]
+        return float(table[int(n)])
     steps = (math.log(n) - _FIRST_LOG) / _STEP
     at = _LISTED + int(steps)
     x = steps - int(steps)
     # Cubic interpolation through the four nearest entries.
     outer = (table[at + 2] * (x + 1) - table[at - 1] * (x - 2)) * x * (x - 1) / 6
     inner = (table[at] * (x - 1) - table[at + 1] * x) * (x + 1) * (x - 2) / 2
-    return outer + inner
+    return float(outer + inner)

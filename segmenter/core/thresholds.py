@@ -19,7 +19,10 @@ _LIMITS = {
 
 def option(default: Any, description: str, **limits: float) -> Any:
     """A dataclass field whose text and limits also serve --help and the job file's schema."""
-    return field(default=default, metadata={"description": description, **limits})
+    metadata = {"description": description, **limits}
+    if isinstance(default, dict):
+        return field(default_factory=default.copy, metadata=metadata)
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,7 +65,7 @@ def _score_events(
     best = 0
     for i in range(len(bits)):
         best = max(best, bits[i])
-    return np.int64(best).view(np.float64)  # type: ignore[return-value]
+    return np.int64(best).view(np.float64)
 
 
 @helper

@@ -116,7 +116,7 @@ def _build(
             files[table] = store(table, frame)
 
     dropped = {reason: int(tables["symbols"][name].sum()) for name, reason in DROP_REASONS.items()}
-    dropped["symbol not asked for"] = int(held_symbols["rows"].sum() - symbols["rows"].sum())
+    dropped["symbol not asked for"] = sum(held_symbols["rows"]) - sum(symbols["rows"])
     changes = sum((batch.changes for batch in written), Counter[str]())
     manifest = Manifest(
         program_version=__version__,

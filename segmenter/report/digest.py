@@ -79,10 +79,11 @@ def sentences(stored: Stored) -> list[str]:
     meaning = f"at least {least} trades of one member with {share:.0%} of the volume on one side"
     finding = f"The {method} method found no directed patch, which needs {meaning}."
     if found["directed_patches"]:
+        patches = counted(found["directed_patches"], "directed patch", "directed patches")
         finding = (
-            f"The {method} method found {counted(found['directed_patches'], 'directed patch', 'directed patches')}, "
-            f"the likely hidden orders: {meaning}. On average one has {found['mean_n']:,.0f} "
-            f"trades and makes up {found['mean_alpha_v']:.0%} of the market's volume while it runs."
+            f"The {method} method found {patches}, the likely hidden orders: {meaning}. "
+            f"On average one has {found['mean_n']:,.0f} trades and makes up "
+            f"{found['mean_alpha_v']:.0%} of the market's volume while it runs."
         )
     return [
         f"{counted(len(manifest.inputs), 'input')}: {manifest.rows.sentence()}.",

@@ -5,7 +5,7 @@ import polars as pl
 
 from segmenter.errors import InputError
 from segmenter.report.chart import Chart, Spec, axis, by_method, log_axis
-from segmenter.report.digest import f_mo_remark, is_estimated, pooled
+from segmenter.report.digest import is_estimated, pooled
 from segmenter.store.stored import Stored
 
 _BINS = 20
@@ -54,7 +54,9 @@ def density_chart(stored: Stored, column: str) -> Chart:
     title = "α_V (the patch's share of market volume)"
     if column == "f_mo":
         if not pooled(stored)["f_mo_patches"].sum():
-            raise InputError(f"{f_mo_remark(stored)} So there is no figure of it.")
+            raise InputError(
+                f"There is no figure of f_MO, because {pooled(stored)['f_mo_note'][0]}."
+            )
         title = (
             "f_MO (tick-rule estimate)"
             if is_estimated(stored)

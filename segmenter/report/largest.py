@@ -9,7 +9,7 @@ from segmenter.store.stored import Stored
 
 MOST_ORDERS = 100
 _MOST_SERIES = 80
-_FEWEST_SYMBOLS = 8
+_MOST_SYMBOLS = 10
 
 
 def largest_orders(stored: Stored) -> pl.DataFrame:
@@ -31,14 +31,16 @@ def largest_orders(stored: Stored) -> pl.DataFrame:
 def explorer_members(
     stored: Stored, orders: pl.DataFrame, also: Sequence[Sequence[str]]
 ) -> dict[str, list[str]]:
-    """The most traded symbols, each with the owners of large orders and its most active members."""
+    """The most traded symbols and those of the largest orders, with their main members."""
     members = stored.read("members")
-    symbols = stored.read("symbols").filter(pl.col("members") > 0).sort(-pl.col("trades"), "symbol")
+    traded = stored.read("symbols").filter(pl.col("members") > 0).sort(-pl.col("trades"), "symbol")
+    symbols, room = traded["symbol"].to_list(), _MOST_SERIES
     if members.height > _MOST_SERIES:
-        symbols = symbols.head(_FEWEST_SYMBOLS)
-    room = _MOST_SERIES if members.height <= _MOST_SERIES else _MOST_SERIES // symbols.height
+        ranked = [*symbols[: _MOST_SYMBOLS // 2], *orders["symbol"], *symbols]
+        symbols = list(dict.fromkeys(ranked))[:_MOST_SYMBOLS]
+        room = _MOST_SERIES // len(symbols)
     chosen: dict[str, list[str]] = {}
-    for symbol in symbols["symbol"]:
+    for symbol in symbols:
         own = pl.col("symbol") == symbol
         owners = orders.filter(own)["member"].unique(maintain_order=True).head(room // 2)
         chosen[symbol] = list(

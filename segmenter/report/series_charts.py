@@ -35,7 +35,8 @@ def line_panel(name: str, data: str, y_title: str, height: int, under: Sequence[
                 ]
             },
             {
-                "filter": "!isValid(zoom.tick) || ((datum.next || datum.tick) >= zoom.tick[0] && datum.last <= zoom.tick[1])"
+                "filter": "!isValid(zoom.tick) || "
+                "((datum.next || datum.tick) >= zoom.tick[0] && datum.last <= zoom.tick[1])"
             },
         ],
         "mark": {
@@ -50,7 +51,7 @@ def line_panel(name: str, data: str, y_title: str, height: int, under: Sequence[
                 "tick",
                 None,
                 scale={"nice": False, "zero": False},
-                axis={"tickCount": 8, "grid": False},
+                axis={"tickCount": 8, "grid": False, "labelFlush": 25},
             ),
             "y": axis(
                 "value",

@@ -70,7 +70,7 @@ class PieceWriter:
         rows = group_by_symbol(pl.concat(self._waiting, how="diagonal").rechunk())
         self._waiting, self._waiting_rows = [], 0
         held = rows.group_by("part", "symbol").len("rows")
-        self._holdings.append(held.cast(dict(INDEX["holdings"])))
+        self._holdings.append(held.cast(INDEX["holdings"]))
         for chunk in rows.iter_slices(_CHUNK_ROWS):
             content = io.BytesIO()
             chunk.write_ipc_stream(content, compression="zstd")

@@ -62,7 +62,8 @@ def _claims(points: pl.DataFrame) -> list[Claim]:
         ),
         Claim(
             "composite pulls ahead as inactivity grows",
-            f"its lead over global in J_global goes from {pull[0]:.3f} to {pull[-1]:.3f} (must grow by 0.1)",
+            f"its lead over global in J_global goes from {pull[0]:.3f} to {pull[-1]:.3f} "
+            "(must grow by 0.1)",
             bool(pull[-1] - pull[0] >= 0.1),
         ),
         Claim(
@@ -72,7 +73,7 @@ def _claims(points: pl.DataFrame) -> list[Claim]:
         ),
         Claim(
             "local's J_global falls as inactivity grows",
-            f"it moves by {fall:+.3f} from the first three points to the last (falls: by over 0.05)",
+            f"it moves by {fall:+.3f} from the first three points to the last (must fall by 0.05)",
             fall < -0.05,
         ),
     ]

@@ -42,10 +42,8 @@ def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Sto
         stored = update(tape, out, settings, progress=progress)
     write(stored.folder, _TRUE_ORDERS, orders.write_csv().encode())
     patches = stored.read("patches")
-    shares = [
-        f"{method} {sum(recovered(orders, patches.filter(method=method), trades)) / orders.height:.0%}"
-        for method in settings.methods
-    ]
+    found = {m: sum(recovered(orders, patches.filter(method=m), trades)) for m in settings.methods}
+    shares = [f"{method} {count / orders.height:.0%}" for method, count in found.items()]
     advice = "" if "optimal" in settings.methods else " Try --method optimal too."
     return stored, (
         f"Simulated a market with {orders.height:,} hidden orders, listed in {_TRUE_ORDERS}.\n"

@@ -8,7 +8,7 @@ from segmenter.errors import InputError
 from segmenter.study.planting import draw_order_shape
 from segmenter.tables import conform
 
-_TICKS_PER_ORDER = 250
+_TICKS_PER_ORDER = 120
 _DAILY_VOLATILITY = 0.01
 # The return that an order of one day's volume would cause.
 _IMPACT = 0.04
@@ -24,10 +24,10 @@ _ORDERS = {
 
 
 def simulate_market(
-    symbols: int = 4,
-    members: int = 40,
-    trades: int = 240_000,
-    days: int = 20,
+    symbols: int = 6,
+    members: int = 48,
+    trades: int = 120_000,
+    days: int = 10,
     impact_exponent: float = 0.5,
     seed: int | None = 0,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -59,10 +59,9 @@ def _simulate_symbol(
     size = np.ceil(100 * random.pareto(2.2, length) + 10)
     aggressor = random.choice([1, -1], length)
     moves = random.normal(0, _DAILY_VOLATILITY * np.sqrt(days / length), length)
-    daily_volume = size.sum() / days
+    placed = []
     taken = np.zeros(length, bool)
     busy_until = np.full(len(names), -1)
-    orders = []
     for start in np.sort(random.integers(length, size=length // _TICKS_PER_ORDER)):
         member, row = int(random.integers(len(names))), int(random.integers(2))
         count, participation = draw_order_shape(random)
@@ -73,12 +72,17 @@ def _simulate_symbol(
             continue
         sign = 1 - 2 * row
         parties[row, ticks], taken[ticks], busy_until[member] = member, True, ticks[-1]
-        aggressor[ticks] = np.where(random.random(len(ticks)) < random.beta(1, 1), sign, -sign)
+        aggressor[ticks] = np.where(random.random(len(ticks)) < random.random(), sign, -sign)
+        # A large order trades in larger lots than the rest of the flow.
+        size[ticks] *= 2
+        placed.append((member, sign, ticks))
+    daily_volume = size.sum() / days
+    orders = []
+    for member, sign, ticks in placed:
         done = np.cumsum(size[ticks])
         moves[ticks] += sign * _IMPACT * np.diff((done / daily_volume) ** exponent, prepend=0)
-        orders.append(
-            (names[member], ("buy", "sell")[row], ticks[0], ticks[-1], len(ticks), done[-1])
-        )
+        side = "buy" if sign > 0 else "sell"
+        orders.append((names[member], side, ticks[0], ticks[-1], len(ticks), done[-1]))
     tape = {
         "time": _times(random, length, days),
         "trade_id": np.arange(1, length + 1),
@@ -95,7 +99,7 @@ def _times(random: np.random.Generator, length: int, days: int) -> np.ndarray:
     day, within = np.divmod(
         np.sort(random.integers(days * _SESSION_MICROSECONDS, size=length)), _SESSION_MICROSECONDS
     )
-    opens = np.busday_offset("2024-01-02", np.arange(days)) + np.timedelta64(10, "h")
+    opens = np.busday_offset(np.datetime64("2024-01-02"), np.arange(days)) + np.timedelta64(10, "h")
     moments: np.ndarray = opens[day] + within.astype("timedelta64[us]")
     return moments
 

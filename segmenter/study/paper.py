@@ -6,6 +6,7 @@ from typing import get_args
 
 import polars as pl
 
+from segmenter.core.arrays import Ints
 from segmenter.core.thresholds import METHODS
 from segmenter.errors import InputError
 from segmenter.pipeline.runner import Progress, Runner, Step
@@ -49,7 +50,7 @@ def reproduce_paper(
 def _snapshot(seed: int) -> Chart:
     truth = simulate_model_1(delta=0.2, c_inact=30, patches=12, seed=seed)
     series = truth.ticks, truth.sizes, truth.length
-    found = {method: segment_events(*series, method).cuts for method in METHODS}
+    found: dict[str, Ints] = {method: segment_events(*series, method).cuts for method in METHODS}
     return segmentation_chart(*series, {"truth": truth.cuts, **found})
 
 

@@ -69,14 +69,14 @@ def _assumptions(part: Part, row_order: str | None, among_others: bool) -> Itera
         steps = sorted([part.steps_forward, part.steps_back])
         if part.clock == NO_CLOCK:
             files = ", and files by their names" if among_others else ""
-            yield f"has no times or ids, so rows are taken oldest first (see --row-order){files}{unused}"
+            yield f"has no times or ids, so rows go oldest first (see --row-order){files}{unused}"
         elif steps[1] == 0 and part.kept > 1 and part.usual_row_order is None:
             yield "has no ids, and times that all tie, so the order is assumed (see --row-order)"
         elif 10 * steps[0] > steps[1]:
             yield "has no ids and is not in time order, so any tied trades may be misordered"
     sides = [name for name in part.unused if plain(name) in ("side", "direction")]
     if sides and "aggressor" not in part.columns and "side" not in part.columns:
-        yield f"has a column {sides[0]}; if that is the aggressor, give --column aggressor={sides[0]}"
+        yield f"has a column {sides[0]}; if it is the aggressor, give --column aggressor=NAME"
 
 
 def _overlaps(lineup: Lineup) -> list[str]:

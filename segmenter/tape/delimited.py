@@ -42,15 +42,15 @@ class DelimitedTable(Table):
         columns = {**wanted, "first": 0}
         # A header that ends with a separator does not oblige the rows to.
         least = max(i for i in range(width) if header.cells[i] or i in columns.values()) + 1
-        for self._block, self._lines_before, lines in self._text.blocks():
-            self.encoding = self._text.encoding
-            skip = max(header.line - self._lines_before, 0)
+        for block, before, lines in self._text.blocks():
+            self._block, self._lines_before, self.encoding = block, before, self._text.encoding
+            skip = max(header.line - before, 0)
             if lines <= skip:
                 continue
-            rows = _parse(self._block, separator, width, columns, skip, lines - skip)
+            rows = _parse(block, separator, width, columns, skip, lines - skip)
             if rows is None:
-                rows = _parse_irregular(self._block, separator, width, columns, skip)
-            yield _with_faults(rows, least, width).with_columns(pl.col("line") + self._lines_before)
+                rows = _parse_irregular(block, separator, width, columns, skip)
+            yield _with_faults(rows, least, width).with_columns(pl.col("line") + before)
 
     def row_texts(self, block: pl.DataFrame) -> pl.Series:
         lines = self._block.split(b"\n")

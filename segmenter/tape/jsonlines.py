@@ -51,7 +51,7 @@ def _object(line: bytes) -> dict[str, Any] | None:
 
 
 def _line_by_line(lines: list[bytes], keys: Mapping[str, str]) -> pl.DataFrame:
-    rows = []
+    rows: list[list[str | None]] = []
     for line in lines:
         found = _object(line)
         if found is None:

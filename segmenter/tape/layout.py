@@ -3,9 +3,9 @@
 import functools
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import polars as pl
 
@@ -27,22 +27,18 @@ _FOLDER = Path(__file__).with_name("layouts")
 _GENERAL = ("segmenter", "auto", "sides")
 
 
-def _table(description: str) -> Any:
-    return field(default_factory=dict, metadata={"description": description})
-
-
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     name: str = option("", "what messages call it; the file's name if unset")
     description: str = option("", "what the files are")
     extends: str | None = option(None, "a built-in layout whose keys are the defaults")
-    columns: dict[Role, int | str | list[str]] = _table(
-        "each role's column: a name, several possible names, or a position from 1"
+    columns: dict[Role, int | str | list[str]] = option(
+        {}, "each role's column: a name, several possible names, or a position from 1"
     )
-    fallbacks: dict[Role, list[str]] = _table("names tried where none in `columns` is found")
+    fallbacks: dict[Role, list[str]] = option({}, "names tried where none in `columns` is found")
     optional: tuple[Role, ...] = option((), "roles that a file may lack")
-    words: dict[Role, dict[str, list[str]]] = _table(
-        "the words of a coded column, by meaning; * stands for any other word"
+    words: dict[Role, dict[str, list[str]]] = option(
+        {}, "the words of a coded column, by meaning; * stands for any other word"
     )
     separator: str | None = option(None, "the character between fields; detected if unset")
     fields: int | None = option(None, "fields a row, for files with no header", ge=1)

@@ -9,11 +9,11 @@ from segmenter.errors import shown
 from segmenter.tape.doubts import Question
 
 _SPACES = " '’\u00a0\u202f"
-_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_END = r"(?:[eE][+-]?\d+)?$"
 _SPELLINGS = {
     # Groups of two allow India's 1,20,000.
-    "point": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:,\d\d)*(?:[,{_SPACES}]\d{{3}})+)(?:\.\d*)?{_EXPONENT}$",
-    "comma": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[.{_SPACES}]\d{{3}})+)(?:,\d*)?{_EXPONENT}$",
+    "point": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:,\d\d)*(?:[,{_SPACES}]\d{{3}})+)(?:\.\d*)?{_END}",
+    "comma": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[.{_SPACES}]\d{{3}})+)(?:,\d*)?{_END}",
 }
 _CURRENCY = r"^(?:R\$|Rs\.?|\p{Sc})\s*|\s*\p{Sc}$"
 _SAMPLE = 200

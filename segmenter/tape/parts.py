@@ -56,7 +56,7 @@ def read_part(
             part.drop("bad row", faults.height)
             rows = rows.filter(~is_bad)
         if rows.height:
-            rows = rows.with_columns(part=part.number).cast(dict(ROW_SCHEMA))
+            rows = rows.with_columns(part=part.number).cast(ROW_SCHEMA)
             sink(_tally(part, rows, parser.clock))
     sifter.finish()
     part.format, part.encoding = table.format, table.encoding

@@ -20,7 +20,8 @@ RESULT_MARKER = ".segmenter"
 FRAME_NAME = "the data frame"
 _NOT_A_TAPE = re.compile(
     r"\..*|~\$.*|__MACOSX|_SUCCESS|_(common_)?metadata|_temporary|Thumbs\.db|desktop\.ini"
-    r"|(read_?me|licen[cs]e)([._ -].*)?|(sha\d*|md5)sums|.*\.(md|rst|toml|sha\d*|md5|crc|true_orders\.csv)",
+    r"|(read_?me|licen[cs]e)([._ -].*)?|(sha\d*|md5)sums"
+    r"|.*\.(md|rst|toml|sha\d*|md5|crc|true_orders\.csv)",
     re.IGNORECASE,
 )
 

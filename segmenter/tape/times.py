@@ -86,7 +86,7 @@ def _localised(wall: pl.Series, zone: str) -> tuple[pl.Series, str]:
 
 
 def _clock_change(wall: pl.Series, day: pl.Series, nanos: pl.Series) -> pl.Series | None:
-    """The one step back in an ordered file, if it is under an hour and on an autumn Sunday night."""
+    """An ordered file's steps back, if each is under an hour and on an autumn Sunday night."""
     night = nanos < 4 * _HOUR
     if not night.any():
         return None

@@ -31,7 +31,6 @@ function setUpExplorer() {
     const { curve, patches } = member().data;
     const spec = structuredClone(data.explorer[symbol().price.tick.length ? 1 : 0]);
     spec.datasets = { curve: rowsOf(curve), patches: rowsOf(patches), price: rowsOf(symbol().price) };
-    spec.params[0].value = { x: range ?? [0, length()] };
     for (const panel of spec.vconcat) panel.width = box.clientWidth - AXIS_ROOM;
     const [shaded, all] = [patches.tick.length, member().patches];
     byId("explorer-status").textContent =
@@ -40,6 +39,7 @@ function setUpExplorer() {
         : `Directed patches of this member, over all methods: ${all}.`;
     drawn?.finalize();
     drawn = await draw(box, spec);
+    if (range) await drawn.view.signal("zoom_tick", range).runAsync();
   }
 
   // One drawing at a time, or a slow one could finish after a later one.
