@@ -23,7 +23,7 @@ def member_chart(stored: Stored, symbol: str, member: str, methods: Sequence[str
     methods = [choose_method(stored, method) for method in names]
     require_studied(stored, symbol, member)
     ((_, price, members),) = explore(stored, {symbol: [member]}, points=4000, most_patches=10_000)
-    tables = {"price": price, **members[member]["data"]}
+    tables = {"price": price, **members[0]["data"]}
     spec = explorer_spec(stored, methods, priced=bool(price["tick"]))
     spec["datasets"] = {name: pl.DataFrame(columns).to_dicts() for name, columns in tables.items()}
     return Chart({**spec, "title": {"text": f"{symbol}, member {member}", "fontSize": 15}})
@@ -64,7 +64,7 @@ def explorer_spec(stored: Stored, methods: Sequence[str], priced: bool) -> Spec:
 
 def explore(
     stored: Stored, wanted: dict[str, list[str]], points: int, most_patches: int
-) -> Iterator[tuple[str, Columns, dict[str, Spec]]]:
+) -> Iterator[tuple[str, Columns, list[Spec]]]:
     """Each wanted symbol with its price, and the curve and directed patches of its members."""
     lengths = dict(stored.read("symbols").select("symbol", "trades").iter_rows())
     groups: list[list[str]] = [[]]
@@ -81,7 +81,7 @@ def explore(
             price = priced[thinned(priced["price"].to_numpy(), points)].select(
                 "tick", value="price"
             )
-            members = {}
+            members = []
             for member in wanted[symbol]:
                 own = patches.filter(pl.col("symbol") == symbol, pl.col("member") == member)
                 largest = own.sort("n", descending=True, maintain_order=True).head(most_patches)
@@ -89,7 +89,7 @@ def explore(
                     "curve": _curve(tape, member, largest, points),
                     "patches": _shades(largest, stored),
                 }
-                members[member] = {"data": data, "patches": own.height}
+                members.append({"name": member, "data": data, "patches": own.height})
             yield symbol, price.to_dict(as_series=False), members
 
 

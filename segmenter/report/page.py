@@ -74,10 +74,11 @@ def write_report(stored: Stored, also: Sequence[Sequence[str]] = ()) -> None:
     orders = largest_orders(stored)
     wanted = explorer_members(stored, orders, also)
     explored = {
+        # The member with the most directed patches has the most to show, so it comes first.
         symbol: {
             "name": symbol,
             "price": price,
-            "members": [{"name": n, **m} for n, m in members.items()],
+            "members": sorted(members, key=lambda m: -m["patches"]),
         }
         for symbol, price, members in explore(stored, wanted, _POINTS, _MOST_PATCHES)
     }

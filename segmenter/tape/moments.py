@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 
 import polars as pl
 
@@ -83,12 +84,19 @@ def _iso(text: pl.Series) -> pl.DataFrame | None:
         return None if clock.null_count() else _parts(len(text), nanos=clock.to_physical())
     if first[4:5] != "-" or first[10:11] not in ("T", " "):
         return None
-    pattern = f"%Y-%m-%d{first[10]}%H:%M:%S%.f"
-    moments = text.str.to_datetime(pattern, time_unit="ns", strict=False, cache=False)
-    years = text.str.head(4).unique()
-    if moments.null_count() or not all(y.isdecimal() and int(y) in YEARS for y in years):
+    # Whole seconds and the fraction apart: twice as fast as Polars' pattern for both.
+    pattern = f"%Y-%m-%d{first[10]}%H:%M:%S"
+    seconds = text.str.head(19).str.to_datetime(pattern, time_unit="ms", strict=False, cache=False)
+    rest = text.str.slice(19)
+    fraction = rest.cast(pl.Float64, strict=False)
+    if seconds.null_count() or not (
+        (rest == "") | (rest.str.starts_with(".") & (fraction < 1))
+    ).all(ignore_nulls=False):
         return None
-    return _from_nanos(moments.to_physical())
+    if not seconds.is_between(datetime(YEARS[0], 1, 1), datetime(YEARS[-1], 1, 1)).all():
+        return None
+    nanos = (fraction.fill_null(0) * _SECOND).round().cast(pl.Int64)
+    return _from_nanos(seconds.to_physical() * 10**6 + nanos)
 
 
 def _clock(h: pl.Expr, m: pl.Expr, s: pl.Expr, fraction: pl.Expr) -> pl.Expr:

@@ -9,7 +9,7 @@ import numpy as np
 
 from segmenter.errors import InputError
 
-BLOCK_BYTES = 32 << 20
+BLOCK_BYTES = 16 << 20
 LONGEST_LINE = 1 << 20
 ASSUMED_ENCODING = "cp1252"
 
