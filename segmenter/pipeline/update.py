@@ -22,7 +22,7 @@ from segmenter.store.pieces import chunks_of
 from segmenter.store.stored import Stored
 from segmenter.store.table_files import write_table
 from segmenter.tables import empty
-from segmenter.tape.account import count_rows, input_notes
+from segmenter.tape.account import count_rows, input_notes, spelling_notes
 from segmenter.tape.lineup import Lineup, line_up
 from segmenter.tape.merge import DROP_REASONS
 from segmenter.tape.options import ReadOptions
@@ -129,6 +129,7 @@ def _build(
         clock=lineup.clock,
         rows=count_rows(records, lineup, dropped),
         notes=input_notes(records, lineup, skipped, settings.row_order)
+        + spelling_notes(tables["members"]["member"])
         + _aggressor_notes(lineup, settings),
         run=RunFacts(
             files_parsed=ingested.parsed,

@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import polars as pl
+
 from segmenter.errors import counted, listed
 from segmenter.tape.layout import plain
 from segmenter.tape.lineup import Lineup
@@ -77,6 +79,19 @@ def _assumptions(part: Part, row_order: str | None, among_others: bool) -> Itera
     sides = [name for name in part.unused if plain(name) in ("side", "direction")]
     if sides and "aggressor" not in part.columns and "side" not in part.columns:
         yield f"has a column {sides[0]}; if it is the aggressor, give --column aggressor=NAME"
+
+
+def spelling_notes(members: pl.Series) -> list[str]:
+    """Codes are text, so 007 and 7 are two members; but a spreadsheet turns one into the other."""
+    codes = set(members.unique().drop_nulls())
+    padded = sorted(code for code in codes if code.isdecimal() and code != str(int(code)))
+    pairs = [f"{code} and {int(code)}" for code in padded if str(int(code)) in codes]
+    if not pairs:
+        return []
+    return [
+        f"These count as different members: {listed(pairs, 3)}. If they are the same, "
+        "give a layout file with numeric_members = true."
+    ]
 
 
 def _overlaps(lineup: Lineup) -> list[str]:

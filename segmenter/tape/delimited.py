@@ -30,7 +30,7 @@ class DelimitedTable(Table):
         lines = io.BytesIO(self._text.sample)
         for number, raw in zip(range(1, HEADER_SEARCH + 1), lines, strict=False):
             line = raw.decode(errors="replace").rstrip("\r\n").replace("\r", " ")
-            marks = [separator] if separator else [m for m in SEPARATORS if m in line] or [","]
+            marks = [separator] if separator else [m for m in SEPARATORS if m in line or m == ","]
             for mark in marks if line.strip() else []:
                 cells = next(csv.reader([line], delimiter=mark, skipinitialspace=mark != " "))
                 yield Header([cell.strip() for cell in cells], number, mark)
@@ -88,7 +88,8 @@ def _parse(
         return None
     if rows["last"].null_count() or rows["beyond"].null_count() < lines:
         widths = pl.Series(_count_fields(block, separator)[skip:])
-        trailing = (widths == width + 1) & rows["beyond"].is_null() & (widths.min() != width)
+        # One more, empty field is a habit of the whole file, or else the sign of a shifted row.
+        trailing = (widths == width + 1) & rows["beyond"].is_null() & (width not in widths)
         rows = rows.with_columns(fields=widths - trailing.cast(pl.Int64))
     numbers = pl.int_range(skip + 1, skip + 1 + lines)
     return rows.drop("last", "beyond").with_columns(line=numbers)

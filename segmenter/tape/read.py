@@ -9,7 +9,7 @@ import polars as pl
 
 from segmenter.settings import Reading, make_settings
 from segmenter.tables import conform, stack
-from segmenter.tape.account import RowCounts, count_rows, input_notes
+from segmenter.tape.account import RowCounts, count_rows, input_notes, spelling_notes
 from segmenter.tape.doubts import Hints, second_thoughts
 from segmenter.tape.lineup import line_up
 from segmenter.tape.merge import DROP_REASONS, merge_rows
@@ -65,12 +65,13 @@ def read_tape(inputs: Any, reading: Reading) -> Tape:
     lineup = line_up(records, reading.row_order)
     merged = merge_rows(frames, lineup.entries, reading.skip_bad_rows)
     dropped = {reason: sum(merged.dropped[name].values()) for name, reason in DROP_REASONS.items()}
+    members = pl.concat([merged.trades[side].unique() for side in ("buyer", "seller")])
     return Tape(
         public_trades(merged.trades, lineup.clock),
         records,
         count_rows(records, lineup, dropped),
         stack("bad_rows", [*(rows for _, bad in parsed for rows in bad), merged.bad_rows]),
-        input_notes(records, lineup, skipped, reading.row_order),
+        input_notes(records, lineup, skipped, reading.row_order) + spelling_notes(members),
         lineup.clock,
     )
 

@@ -1,5 +1,6 @@
 """Finding a table's header, its layout, and the column that has each role."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -50,27 +51,27 @@ def _closeness(match: Match) -> tuple[int, int]:
 
 def _attempts(table: Table, options: ReadOptions, folders: list[str]) -> Iterator[Match]:
     forced = len(options.layouts) == 1
-    openings: set[str] = set()
     for row in table.headers(options.layouts[0].separator if forced else None):
-        openings.update(row.cells[0].split()[:1] if row.cells else [])
         for layout in options.layouts:
-            header = row
-            if layout.fields is not None:
-                # With no header to go by, only its opening line gives a layout away.
-                marked = layout.envelope is not None and layout.envelope[0] in openings
-                if not (marked or forced) or not _has_no_header(row, layout):
-                    continue
-                separator = row.separator if len(row.cells) == layout.fields else layout.separator
-                header = Header([f"field {i + 1}" for i in range(layout.fields)], 0, separator)
-            own = {plain(cell) for cell in header.cells}
-            names = header.cells + [name for name in folders if plain(name) not in own]
-            yield _assign(Match(layout, header, names), options.given.columns)
+            header = row if layout.fields is None else _numbered(table, row, layout, forced)
+            if header is not None:
+                own = {plain(cell) for cell in header.cells}
+                names = header.cells + [name for name in folders if plain(name) not in own]
+                yield _assign(Match(layout, header, names), options.given.columns)
 
 
-def _has_no_header(row: Header, layout: Layout) -> bool:
-    """Whether this is one of the layout's rows, or the closing line of a file with none."""
-    closes = layout.envelope is not None and row.cells[0].split()[:1] == [layout.envelope[1]]
-    return closes or len(row.cells) == layout.fields
+def _numbered(table: Table, row: Header, layout: Layout, forced: bool) -> Header | None:
+    """Numbered columns for a layout with no header, which only its opening line gives away."""
+    assert layout.fields is not None
+    # It ends with a count, unlike a title or a row that happens to start the same.
+    opening = layout.envelope and rf"{re.escape(layout.envelope[0])}\s.*\d"
+    opens = opening and row.cells and re.fullmatch(opening, row.cells[0])
+    if not (opens or forced):
+        return None
+    fitting = (other.separator for other in table.headers(None) if len(other.cells) == layout.fields)
+    separator = next((mark for mark in fitting if mark != " "), layout.separator or row.separator)
+    separator = layout.separator if forced and layout.separator else separator
+    return Header([f"field {i + 1}" for i in range(layout.fields)], 0, separator)
 
 
 def _assign(match: Match, chosen: Mapping[str, str]) -> Match:

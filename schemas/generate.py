@@ -1,0 +1,84 @@
+"""Write the published contracts, and the two docs pages that list them, from the code."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+
+from segmenter.job import Job
+from segmenter.store.manifest import FORMAT_VERSION, Manifest
+from segmenter.tables import TABLES
+from segmenter.tape.layout import Layout
+from segmenter.validation import adapter
+
+ROOT = Path(__file__).parents[1]
+MARK = "<!-- From here on, `make schemas` writes this page. -->\n"
+
+
+def as_json(content):
+    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+
+
+def json_schema(model, closed):
+    schema = {**adapter(model).json_schema(), "additionalProperties": not closed}
+    return as_json({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema})
+
+
+def type_name(column):
+    return str(column.dtype).replace("(time_unit='ns', time_zone=None)", "[ns]")
+
+
+def table_contract(name):
+    columns = [
+        {
+            "name": column,
+            "type": type_name(spec),
+            "nullable": spec.nullable,
+            "optional": spec.optional,
+            "description": spec.meaning,
+        }
+        for column, spec in TABLES[name].items()
+    ]
+    return as_json({"table": name, "format_version": FORMAT_VERSION, "columns": columns})
+
+
+def markdown(title, header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return f"\n## {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def column_list(name):
+    rows = [
+        [f"`{column}`", type_name(spec) + (" or null" if spec.nullable else ""), spec.meaning]
+        for column, spec in TABLES[name].items()
+    ]
+    return markdown(name, ["column", "type", "meaning"], rows)
+
+
+def key_list(title, model):
+    rows = []
+    for spec in fields(model):
+        default = getattr(model(), spec.name)
+        shown = "" if default in (None, "", (), {}) else f"`{json.dumps(default)}`"
+        rows.append([f"`{spec.name}`", shown, spec.metadata["description"]])
+    return markdown(title, ["key", "default", "meaning"], rows)
+
+
+def page(path, generated):
+    return (ROOT / path).read_text("utf-8").partition(MARK)[0] + MARK + generated
+
+
+def contracts():
+    options = key_list("Options of a run", Job) + key_list("Keys of a layout file", Layout)
+    return {
+        "schemas/job.schema.json": json_schema(Job, closed=True),
+        "schemas/layout.schema.json": json_schema(Layout, closed=True),
+        "schemas/manifest.schema.json": json_schema(Manifest, closed=False),
+        **{f"schemas/{name}.columns.json": table_contract(name) for name in TABLES},
+        "docs/output.md": page("docs/output.md", "".join(map(column_list, TABLES))),
+        "docs/options.md": page("docs/options.md", options),
+    }
+
+
+if __name__ == "__main__":
+    for path, content in contracts().items():
+        (ROOT / path).write_text(content, "utf-8")

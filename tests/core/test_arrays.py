@@ -1,0 +1,107 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import dense
+import segmenter
+from segmenter import bin_times, jaccard, segment, segment_events
+
+STEP = [1.0] * 30 + [-1.0] * 30
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (([3, 1], [1, 1], 9), "unsorted"),
+        ((np.array([3, 1], np.uint8), [1, 1], 9), "unsorted"),
+        (([1, 1], [1, 1], 9), "repeated"),
+        (([1, 2], [1, np.nan], 9), "NaN"),
+        (([1, np.nan], [1, 1], 9), "NaN"),
+        (([1, 2], [1, None], 9), "NaN"),
+        (([1, 2], [1], 9), "same length"),
+        (([1, 9], [1, 1], 9), "must lie from 0"),
+        (([-1, 2], [1, 1], 9), "must lie from 0"),
+        (([1.5, 2], [1, 1], 9), "whole numbers"),
+        (([[1, 2]], [[1, 1]], 9), "one-dimensional"),
+        (([1], ["x"], 9), "real numbers"),
+        (([1], [1], 2**60), "length must be"),
+        (([1], [1], 9, "best"), "method must be"),
+    ],
+)
+def test_bad_arrays_are_refused_before_compiled_code(arguments, cause, monkeypatch):
+    monkeypatch.setattr("segmenter.series.find_cuts", None)
+    with pytest.raises(ValueError, match=cause):
+        segment_events(*arguments)
+
+
+@pytest.mark.parametrize("bad", [{"significance": 1}, {"min_length": 3}, {"rate_q": np.nan}])
+def test_thresholds_out_of_range_are_refused(bad):
+    with pytest.raises(ValueError, match=f"{next(iter(bad))} must be"):
+        segment(STEP, **bad)
+
+
+def test_any_kind_of_array_gives_int64_cuts():
+    frozen = np.repeat(STEP, 2)[::2]
+    frozen.flags.writeable = False
+    for values in (STEP, frozen, np.array(STEP, np.int8), np.array(STEP, ">f4")):
+        cuts = segment(values).cuts
+        assert (cuts.dtype, cuts.tolist()) == (np.int64, [30])
+
+
+def test_a_size_of_zero_is_no_event():
+    values = [1.0, 0] * 30 + [0] * 200 + [1.0, 0] * 30
+    assert segment_events(range(320), values).cuts.tolist() == dense.cuts(values, "composite")
+
+
+CUTS = st.sets(st.integers(1, 29)).map(sorted)
+
+
+@given(CUTS, CUTS, CUTS)
+def test_jaccard_counts_pairs(a, b, ticks):
+    assert jaccard(a, b, 30) == pytest.approx(dense.jaccard(a, b, range(30)))
+    assert jaccard(a, b, 30, ticks) == pytest.approx(dense.jaccard(a, b, ticks))
+
+
+def test_jaccard_does_not_overflow():
+    assert jaccard([2**39], [], 2**40) == pytest.approx(0.5)
+
+
+def test_bin_times_sums_what_shares_a_tick():
+    ticks, sizes = bin_times([0.31, 0.05, 0.3, 0.7], 0.1)
+    assert (ticks.tolist(), sizes.tolist()) == ([0, 3, 7], [1, 2, 1])
+    with pytest.raises(ValueError, match="before start"):
+        bin_times([-1.0], 0.1)
+
+
+def test_the_kernel_cache_is_used_and_survives_damage(tmp_path):
+    program = (
+        "import logging, segmenter; logging.basicConfig(level='INFO');"
+        "print(segmenter.jaccard([2], [2], 5))"
+    )
+
+    def call():
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+        assert done.stdout.strip() == b"1.0"
+        return done.stderr
+
+    assert b"Compiling" in call()
+    assert b"Compiling" not in call()
+    (saved,) = tmp_path.rglob("*.nbc")
+    saved.write_bytes(b"cut off")
+    call()
+    assert saved.stat().st_size > 100
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    program = "import sys, segmenter.cli.main; print({'polars', 'numpy', 'dask'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"set()"
+
+
+def test_every_public_name_exists_and_is_documented():
+    assert all(getattr(segmenter, name).__doc__ for name in segmenter.__all__)

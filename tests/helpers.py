@@ -1,0 +1,56 @@
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+from polars.testing import assert_frame_equal
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+RESULT_TABLES = ("patches", "comparisons", "summary", "members", "impact")
+
+
+def assert_same_tables(a, b):
+    assert a.patches.height
+    for table in RESULT_TABLES:
+        assert_frame_equal(getattr(a, table), getattr(b, table), check_exact=True)
+
+
+def assert_no_debris(out, results):
+    stored = {path.relative_to(out).as_posix() for path in out.rglob("*") if path.is_file()}
+    fixed = {"manifest.json", "report.html", ".segmenter", ".segmenter-lock"}
+    assert stored - fixed == set(results.manifest["files"])
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "segmenter", *map(str, arguments)]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+@contextmanager
+def running(arguments, **options):
+    """A process that is killed, with its children, when the block ends."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, arguments)), **{**quiet, **options}) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                for child in psutil.Process(process.pid).children(recursive=True):
+                    child.kill()
+                process.kill()

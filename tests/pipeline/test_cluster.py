@@ -1,0 +1,152 @@
+"""Real dask processes, on loopback."""
+
+import json
+import os
+import signal
+import sys
+from contextlib import ExitStack, contextmanager
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+import segmenter
+from helpers import assert_no_debris, assert_same_tables, free_port, running, wait_until
+from segmenter.pipeline.cluster import connect
+from segmenter.pipeline.update import update
+from segmenter.settings import Execution, make_settings
+
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def cluster(file, *workers, flags=(), **shared):
+    """A scheduler, and a worker for each dict of extra environment variables."""
+    with ExitStack() as stack:
+
+        def start(*arguments, **variables):
+            arguments = [*DASK, *arguments, *LOOPBACK, *flags, "--scheduler-file", file]
+            environment = {**os.environ, **shared, **variables}
+            return stack.enter_context(running(arguments, env=environment, cwd=file.parent))
+
+        processes = [start("scheduler", "--port", "0")]
+        processes += [start("worker", "--nthreads", "1", "--no-nanny", **own) for own in workers]
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        yield processes
+
+
+@contextmanager
+def joined(file, workers):
+    with Client(scheduler_file=str(file), set_as_default=False) as client:
+        wait_until(lambda: len(client.nthreads()) == workers)
+        yield client
+
+
+@pytest.fixture
+def small_tasks(monkeypatch):
+    monkeypatch.setattr("segmenter.pipeline.plan._BATCH_TRADES", (1000, 1000))
+    monkeypatch.setattr("segmenter.pipeline.ingest._TASK_BYTES", (1, 1))
+
+
+def test_workers_on_a_cold_cache_give_the_same_tables(cli, days, tmp_path, reference, small_tasks, monkeypatch):
+    file, cold = tmp_path / "scheduler.json", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    # Trades must not pass through the client, not even for the report.
+    monkeypatch.setattr("segmenter.tape.parse._opened", None)
+    monkeypatch.setattr("segmenter.store.pieces.stored_bytes", None)
+    with cluster(file, cold, cold), joined(file, 2) as client:
+        assert_same_tables(segmenter.run(days, tmp_path / "api", client), reference)
+        assert (tmp_path / "api" / "report.html").exists()
+        for name, way in {"file": file, "address": json.loads(file.read_text())["address"]}.items():
+            assert cli("run", days, "--out", tmp_path / name, "--scheduler", way, "--no-report").status == 0
+            assert_same_tables(segmenter.open_results(tmp_path / name), reference)
+        (days / "bad.csv").write_text("buyer,seller,size\na,b,-1")
+        with pytest.raises(segmenter.InputError, match=r"bad.csv, line 2"):
+            segmenter.run(days, tmp_path / "api", client)
+
+
+@pytest.mark.parametrize("stage", ["Reading", "Segmenting"])
+def test_a_worker_killed_mid_run(days, tmp_path, reference, small_tasks, stage):
+    file, out = tmp_path / "scheduler.json", tmp_path / "out"
+    with cluster(file, {}, {}) as (_, victim, _), joined(file, 2) as client:
+
+        def kill(now, done, total):
+            if (now, done) == (stage, 1):
+                victim.kill()
+
+        update(days, str(out), make_settings({"report": False}), client, kill)
+        assert victim.wait(5) == -signal.SIGKILL
+    assert_same_tables(segmenter.open_results(out), reference)
+    assert_no_debris(out, segmenter.open_results(out))
+
+
+def test_unfit_workers_are_named_in_one_error(cli, days, tmp_path):
+    stand_ins = {"absent": "raise ImportError('not here')", "old": "__version__ = '0.0.1'"}
+    for name, source in stand_ins.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "segmenter.py").write_text(source)
+    file = tmp_path / "scheduler.json"
+    with cluster(file, *({"PYTHONPATH": str(tmp_path / name)} for name in stand_ins)), joined(file, 2) as client:
+        status, _, message = cli("run", days, "--out", tmp_path / "out", "--scheduler", file)
+        assert all(address in message for address in client.nthreads())
+    assert status == 1
+    assert "lacks the segmenter package" in message
+    assert "has segmenter 0.0.1" in message
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc/self, which differs by process")
+def test_a_worker_that_cannot_see_the_files_is_named(days, tmp_path, monkeypatch):
+    file = days / ".scheduler.json"
+    monkeypatch.chdir(tmp_path)
+    with cluster(file, {}), joined(file, 1) as client:
+        with pytest.raises(segmenter.SegmenterError, match=r"worker tcp.* cannot see the input"):
+            segmenter.run("/proc/self/cwd/tapes", tmp_path / "out", client)
+        with pytest.raises(segmenter.SegmenterError, match=r"worker tcp.* or write the output"):
+            segmenter.run(days, "/proc/self/cwd/out", client)
+
+
+def test_no_scheduler_and_no_workers_end_in_a_message(cli, days, tmp_path):
+    def message(scheduler):
+        outcome = cli("run", days, "--out", tmp_path / "out", "--scheduler", scheduler, "--wait", 1)
+        assert outcome.status
+        return outcome.err
+
+    file = tmp_path / "scheduler.json"
+    assert "cannot be reached" in message(f"tcp://127.0.0.1:{free_port()}")
+    assert "no scheduler has written" in message(file)
+    assert "is not threads" in message("thread")
+    with cluster(file):
+        assert "has had no workers" in message(file)
+
+
+@pytest.mark.parametrize(("victim", "cause"), [(0, "connection to the scheduler"), (1, "no workers")])
+def test_losing_the_cluster_mid_run_ends_in_a_message(days, tmp_path, victim, cause):
+    file = tmp_path / "scheduler.json"
+    with cluster(file, {}) as processes:
+        with joined(file, 1):
+            settings = make_settings({"scheduler": file, "wait": 2})
+        with pytest.raises(segmenter.SegmenterError, match=cause):
+            update(days, str(tmp_path / "out"), settings, progress=lambda *_: processes[victim].kill())
+
+
+def test_dasks_tls_settings_are_honoured(days, tmp_path, reference):
+    import dask.config
+
+    security = Security.temporary()
+    pem = tmp_path / "all.pem"
+    pem.write_text(security.tls_client_key + security.tls_client_cert)
+    keys = ["ca-file", *(f"{role}.cert" for role in ("client", "scheduler", "worker"))]
+    config = {f"distributed.comm.tls.{key}": str(pem) for key in keys}
+    variables = {"DASK_" + key.upper().replace(".", "__").replace("-", "_"): v for key, v in config.items()}
+    file = tmp_path / "scheduler.json"
+    with cluster(file, {}, flags=["--protocol", "tls"], **variables), dask.config.set(config):
+        assert json.loads(file.read_text())["address"].startswith("tls://")
+        assert_same_tables(segmenter.run(days, scheduler=file), reference)
+
+
+def test_our_own_processes_listen_on_loopback_only(days, reference, small_tasks):
+    with connect(Execution(scheduler="processes", workers=2), None) as started:
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        sockets = [s for process in family for s in process.net_connections() if s.status == "LISTEN"]
+        assert {listening.laddr.ip for listening in sockets} == {"127.0.0.1"}
+        assert_same_tables(segmenter.run(days, client=started.client), reference)

@@ -1,0 +1,166 @@
+import json
+import os
+import shutil
+
+import polars as pl
+import pytest
+
+import segmenter
+from helpers import assert_no_debris, assert_same_tables
+
+
+@pytest.fixture
+def rerun(days, tmp_path):
+    """Run into one folder, check it against a run from nothing, and return the results."""
+
+    def call(**options):
+        results = segmenter.run(days, tmp_path / "out", report=False, **options)
+        fresh = segmenter.run(days, **options)
+        assert_same_tables(results, fresh)
+        assert results.bad_rows.equals(fresh.bad_rows)
+        assert results.manifest["rows"] == fresh.manifest["rows"]
+        assert_no_debris(tmp_path / "out", results)
+        return results
+
+    return call
+
+
+def work(results):
+    facts = results.manifest["run"]
+    return facts["files_parsed"], facts["symbols_segmented"]
+
+
+def test_nothing_new_means_no_work(rerun, days):
+    assert work(rerun()) == (4, 3)
+    next(days.iterdir()).touch()
+    again = rerun()
+    assert work(again) == (0, 0)
+    assert again.changes.is_empty()
+
+
+def test_a_new_file_is_parsed_alone_and_touches_its_symbols_only(rerun, days, market):
+    rerun()
+    later = market.filter(symbol="SIM2").with_columns(pl.col("time").dt.offset_by("1mo"))
+    later.write_csv(days / "later.csv")
+    results = rerun()
+    assert work(results) == (1, 1)
+    assert set(results.changes["symbol"]) == {"SIM2"}
+    (days / "later.csv").unlink()
+    assert work(rerun()) == (0, 1)
+
+
+def test_a_correction_that_keeps_the_size_and_the_date_is_noticed(rerun, days):
+    before = rerun().patches
+    file = min(days.iterdir())
+    status = file.stat()
+    file.write_text(file.read_text().replace("M01", "M02"))
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    results = rerun()
+    assert work(results) == (1, 3)
+    assert not results.patches.equals(before)
+
+
+def test_a_late_file_and_the_list_of_changes(rerun, days, tmp_path):
+    late = shutil.move(min(days.iterdir()), tmp_path)
+    first = rerun()
+    before = first.patches["directed"].sum()
+    assert first.manifest["run"]["changes"] == {"new": before, "changed": 0, "gone": 0}
+    shutil.move(late, days)
+    results = rerun()
+    counts, now = results.manifest["run"]["changes"], results.patches["directed"].sum()
+    assert before + counts["new"] - counts["gone"] == now
+    assert counts == {kind: results.changes.filter(change=kind).height for kind in counts}
+    assert min(counts.values()) > 0
+    # Every tick has moved, but patches that lie as they did are not listed.
+    assert counts["new"] + counts["changed"] < now
+
+
+def test_a_symbol_that_leaves_the_input_is_gone(rerun):
+    directed = rerun().patches.filter("directed", symbol="SIM3").height
+    results = rerun(symbols=["SIM1", "SIM2"])
+    assert work(results) == (0, 0)
+    assert results.changes.select("symbol", "change").rows() == [("SIM3", "gone")] * directed
+
+
+def test_changed_options(rerun):
+    rerun()
+    assert work(rerun(significance=0.9, methods=["optimal", "local"])) == (0, 3)
+    assert work(rerun(infer_aggressor=True)) == (0, 3)
+    assert work(rerun(columns={"aggressor": ""})) == (4, 3)
+
+
+def test_a_copy_takes_over_when_its_original_goes(rerun, days):
+    file = min(days.iterdir())
+    shutil.copy(file, days / "copy.csv")
+    assert "in an identical file" in rerun().manifest["rows"]["dropped"]
+    file.unlink()
+    assert work(rerun()) == (0, 0)
+
+
+def test_bad_rows_stay_listed_until_they_are_corrected(rerun, days):
+    file = min(days.iterdir())
+    clean = file.read_text()
+    file.write_text(clean + "nonsense\n")
+    assert rerun(skip_bad_rows=True).bad_rows.height == 1
+    max(days.iterdir()).unlink()
+    assert rerun(skip_bad_rows=True).bad_rows.height == 1
+    file.write_text(clean)
+    assert rerun(skip_bad_rows=True).bad_rows.height == 0
+
+
+def test_a_date_is_read_again_when_what_settled_it_changes(tmp_path):
+    def month(evidence):
+        (tmp_path / "b.csv").write_text(f"date,buyer,seller,size,symbol\n{evidence},a,b,1,B")
+        results = segmenter.run(tmp_path, tmp_path / "out", report=False)
+        return results.symbols["first_time"][0].month
+
+    (tmp_path / "a.csv").write_text("date,buyer,seller,size,symbol\n03/04/2024,a,b,1,A")
+    assert (month("13/04/2024"), month("04/13/2024")) == (4, 3)
+    with pytest.raises(segmenter.InputError, match="--date-order"):
+        month("05/04/2024")
+
+
+@pytest.mark.parametrize("lost", ["trades/*", "tables/*/patches/*"])
+def test_a_result_with_a_file_missing_is_rebuilt(rerun, tmp_path, lost):
+    rerun()
+    next((tmp_path / "out").glob(lost)).unlink()
+    assert work(rerun()) == (4, 3)
+
+
+def test_a_copied_result_folder_carries_on(rerun, days, tmp_path):
+    rerun()
+    max(days.iterdir()).unlink()
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "copy")
+    results = segmenter.run(days, copy, report=False)
+    assert work(results) == (0, 3)
+    assert pl.read_parquet(copy / "patches").equals(results.patches)
+
+
+def test_a_report_never_outlives_its_result(days, tmp_path):
+    report = tmp_path / "out" / "report.html"
+    segmenter.run(days, report.parent)
+    drawn = report.stat().st_mtime_ns
+    segmenter.run(days, report.parent)
+    assert report.stat().st_mtime_ns == drawn
+    segmenter.run(days, report.parent, report=False, top_members=2)
+    assert not report.exists()
+    segmenter.run(days, report.parent, top_members=2)
+    assert report.exists()
+
+
+def test_a_result_that_was_replaced_says_so(days, tmp_path):
+    stale = segmenter.run(days, tmp_path / "out", report=False)
+    segmenter.run(days, tmp_path / "out", report=False, top_members=2)
+    with pytest.raises(segmenter.SegmenterError, match="open it again"):
+        stale.scan("patches")
+
+
+def test_json_for_a_scheduler(cli, days, tmp_path):
+    status, shown, logged = cli("run", days, "--out", tmp_path / "out", "--json", "--no-report")
+    summary = json.loads(shown)
+    assert (status, summary["status"], summary["rows"]["kept"]) == (0, "done", 9000)
+    assert summary["changes"]["new"] == sum(row["directed_patches"] for row in summary["summary"])
+    assert "Reading: 1 of 1" in logged
+    assert "\x1b" not in logged
+    status, shown, _ = cli("run", tmp_path / "absent", "--out", tmp_path / "out", "--json")
+    assert (status, json.loads(shown)["status"]) == (2, "failed")

@@ -1,0 +1,49 @@
+import math
+
+import polars as pl
+import pytest
+
+import segmenter
+
+
+def test_a_patchs_price_figures(market, reference):
+    assert reference.impact.height == reference.patches["directed"].sum()
+    assert set(reference.impact["overnight"]) == {True, False}
+    for row in reference.impact.to_dicts():
+        tape = market.filter(symbol=row["symbol"]).with_columns(day=pl.col("time").dt.date())
+        first, last = row["first_tick"], row["last_tick"]
+        span = tape[first : last + 1]
+        own = span.filter((pl.col("buyer") == row["member"]) != (pl.col("seller") == row["member"]))
+        ranges = tape.group_by("day").agg((pl.col("price").max() / pl.col("price").min()).log())
+        assert row["vwap"] == pytest.approx(own["price"].dot(own["size"]) / own["size"].sum())
+        assert row["daily_volume_share"] == pytest.approx(own["size"].sum() / tape["size"].sum() * 4)
+        assert row["daily_volatility"] ** 2 == pytest.approx((ranges["price"] ** 2).mean() / math.log(16))
+        assert row["days"] == span["day"].n_unique()
+        if first == 0:
+            assert row["log_return"] is None
+            continue
+        moved = math.log(tape["price"][last] / tape["price"][first - 1])
+        assert row["log_return"] == pytest.approx(moved if row["side"] == "buy" else -moved)
+        assert row["overnight"] == (tape["day"][first - 1] != tape["day"][last])
+
+
+@pytest.mark.parametrize("exponent", [0.3, 0.5, 0.8])
+def test_a_planted_exponent_is_recovered_from_the_tape(exponent):
+    trades, _ = segmenter.simulate_market(20, 60, 2_000_000, 30, impact_exponent=exponent, seed=2)
+    fit = segmenter.run(trades, methods="optimal").fit_impact()
+    assert fit.exponent == pytest.approx(exponent, abs=0.1)
+    assert fit.low < fit.exponent < fit.high < fit.low + 0.35
+
+
+@pytest.mark.parametrize(
+    ("dropped", "reason"), [(["price"], "no prices"), (["time"], "no dates"), ([], "too few")]
+)
+def test_nothing_is_fitted_without_grounds(market, dropped, reason):
+    with pytest.raises(segmenter.InputError, match=reason):
+        segmenter.run(market.drop(dropped)).plot_impact()
+
+
+def test_prices_that_ignore_the_orders_give_no_fit():
+    trades, other = (segmenter.simulate_market(seed=seed)[0] for seed in (0, 1))
+    with pytest.raises(segmenter.InputError, match="stands out from the noise"):
+        segmenter.run(trades.with_columns(other["price"]), methods="optimal").fit_impact()
