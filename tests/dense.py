@@ -82,7 +82,9 @@ def cuts(values, method, min_gap=0, significance=0.99, rate_q=0.01):
     if method == "local":
         return [ticks[k] for k in dense_t_test([values[tick] for tick in ticks], significance)]
     found = dense_t_test(values, significance)
-    return found if method == "global" else with_rate_cuts(found, ticks, len(values), min_gap, rate_q)
+    return (
+        found if method == "global" else with_rate_cuts(found, ticks, len(values), min_gap, rate_q)
+    )
 
 
 def jaccard(a, b, points):

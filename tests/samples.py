@@ -134,7 +134,10 @@ def expected(layout):
 
 def b3_neg_lines():
     """With one cancelled trade added."""
-    rows = [*((t, 1) for t in TRADES.to_dicts()), ({**TRADES.row(0, named=True), "trade_id": 99}, 2)]
+    rows = [
+        *((t, 1) for t in TRADES.to_dicts()),
+        ({**TRADES.row(0, named=True), "trade_id": 99}, 2),
+    ]
     flag = {True: 1, False: 2}
     lines = [
         f"{t['time']:%F};{t['symbol']:<20};{t['trade_id']:010}; {t['price']:019.6f};"

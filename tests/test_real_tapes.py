@@ -6,12 +6,19 @@ import segmenter
 
 # Directed patches and their mean N, T, α_V and f_MO, from a separate implementation.
 WHOLE_MARKET = {
-    "nepse": {"local": (12634, 105.7, 2462, 0.124, None), "composite": (36670, 42.8, 693, 0.281, None)},
+    "nepse": {
+        "local": (12634, 105.7, 2462, 0.124, None),
+        "composite": (36670, 42.8, 693, 0.281, None),
+    },
     "b3": {"local": (2432, 56.7, 460, 0.486, 0.486), "composite": (3715, 43.0, 180, 0.557, 0.467)},
 }
 
 
-@pytest.fixture(scope="module", params=[("nepse", "*", "HRL"), ("b3", "*201606*", "PETRG10")], ids=["nepse", "b3"])
+@pytest.fixture(
+    scope="module",
+    params=[("nepse", "*", "HRL"), ("b3", "*201606*", "PETRG10")],
+    ids=["nepse", "b3"],
+)
 def venue(request, shared):
     name, files, symbol = request.param
     return name, symbol, segmenter.run(shared / "tapes" / name / files)
@@ -21,7 +28,9 @@ def venue(request, shared):
 def test_rows_equal_those_of_the_separate_implementation(venue, shared, table):
     name, symbol, results = venue
     found = getattr(results, table).filter(symbol=symbol)
-    expected = pl.read_csv(shared / "expected" / f"{name}-{symbol}-{table}.csv", infer_schema_length=None)
+    expected = pl.read_csv(
+        shared / "expected" / f"{name}-{symbol}-{table}.csv", infer_schema_length=None
+    )
     expected = expected.cast({column: found.schema[column] for column in expected.columns})
     assert_frame_equal(found.select(expected.columns), expected, abs_tol=1e-6, rel_tol=0)
 
@@ -31,7 +40,9 @@ def test_whole_market_figures(venue):
     pooled = results.summary.filter(pl.col("symbol").is_null())
     for method, figures in WHOLE_MARKET[name].items():
         row = pooled.filter(method=method).select("directed_patches", "^mean_.*$").row(0)
-        rounded = [x if x is None else round(x, d) for x, d in zip(row, (0, 1, 0, 3, 3), strict=True)]
+        rounded = [
+            x if x is None else round(x, d) for x, d in zip(row, (0, 1, 0, 3, 3), strict=True)
+        ]
         assert tuple(rounded) == figures
 
 

@@ -55,18 +55,30 @@ def plant_orders(
                 side=pl.lit("buy" if buying else "sell"),
             )
         )
-    real = trades.select("buyer", "seller", "size", place=pl.int_range(pl.len()).cast(pl.Float64))
+    real = trades.select(
+        "buyer",
+        "seller",
+        "size",
+        day=pl.col("time").dt.date(),
+        place=pl.int_range(pl.len()).cast(pl.Float64),
+    )
     tape = (
         pl.concat([real, *planted], how="diagonal")
         .sort("place", maintain_order=True)
-        .with_columns(symbol=pl.lit(trades["symbol"][0]), trade_id=pl.int_range(pl.len()))
+        .with_columns(
+            symbol=pl.lit(trades["symbol"][0]),
+            trade_id=pl.int_range(pl.len()),
+            date=pl.col("day").forward_fill().backward_fill(),
+        )
     )
     orders = (
         tape.drop_nulls("order")
         .group_by("symbol", "member", "side", "order", maintain_order=True)
         .agg(first_tick=pl.col("trade_id").min(), last_tick=pl.col("trade_id").max())
     )
-    return tape.select("symbol", "trade_id", "buyer", "seller", "size"), orders.drop("order")
+    return tape.select("symbol", "date", "trade_id", "buyer", "seller", "size"), orders.drop(
+        "order"
+    )
 
 
 def _waits(random: np.random.Generator, count: int, participation: float, bursty: bool) -> Floats:

@@ -93,7 +93,8 @@ def _iso(text: pl.Series) -> pl.DataFrame | None:
         (rest == "") | (rest.str.starts_with(".") & (fraction < 1))
     ).all(ignore_nulls=False):
         return None
-    if not seconds.is_between(datetime(YEARS[0], 1, 1), datetime(YEARS[-1], 1, 1)).all():
+    # From 1901, which leaves a spreadsheet's dateless times to the general path.
+    if not seconds.is_between(datetime(1901, 1, 1), datetime(YEARS[-1], 1, 1)).all():
         return None
     nanos = (fraction.fill_null(0) * _SECOND).round().cast(pl.Int64)
     return _from_nanos(seconds.to_physical() * 10**6 + nanos)

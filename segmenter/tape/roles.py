@@ -68,7 +68,9 @@ def _numbered(table: Table, row: Header, layout: Layout, forced: bool) -> Header
     opens = opening and row.cells and re.fullmatch(opening, row.cells[0])
     if not (opens or forced):
         return None
-    fitting = (other.separator for other in table.headers(None) if len(other.cells) == layout.fields)
+    fitting = (
+        other.separator for other in table.headers(None) if len(other.cells) == layout.fields
+    )
     separator = next((mark for mark in fitting if mark != " "), layout.separator or row.separator)
     separator = layout.separator if forced and layout.separator else separator
     return Header([f"field {i + 1}" for i in range(layout.fields)], 0, separator)

@@ -21,7 +21,10 @@ class SheetTable(Table):
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         columns = {**wanted, "first": 0}
-        cells = {role: pl.nth(i) if i < self._cells.width else pl.lit(None, pl.String) for role, i in columns.items()}
+        cells = {
+            role: pl.nth(i) if i < self._cells.width else pl.lit(None, pl.String)
+            for role, i in columns.items()
+        }
         rows = self._cells.select(**cells)
         yield rows.with_columns(line=pl.int_range(1, pl.len() + 1)).slice(header.line)
 

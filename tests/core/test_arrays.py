@@ -99,7 +99,9 @@ def test_the_kernel_cache_is_used_and_survives_damage(tmp_path):
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    program = "import sys, segmenter.cli.main; print({'polars', 'numpy', 'dask'} & set(sys.modules))"
+    program = (
+        "import sys, segmenter.cli.main; print({'polars', 'numpy', 'dask'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"set()"
 
 

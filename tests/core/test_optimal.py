@@ -21,11 +21,15 @@ def price(values, cuts, penalty):
 
 def exhaustive(values, penalty):
     places = range(1, len(values))
-    costs = {(a, b): cost(values[a:b]) for a, b in itertools.combinations(range(len(values) + 1), 2)}
+    costs = {
+        (a, b): cost(values[a:b]) for a, b in itertools.combinations(range(len(values) + 1), 2)
+    }
     partitions = (c for k in range(len(values)) for c in itertools.combinations(places, k))
     return min(
         partitions,
-        key=lambda c: sum(map(costs.get, itertools.pairwise([0, *c, len(values)]))) + penalty * len(c),
+        key=lambda c: (
+            sum(map(costs.get, itertools.pairwise([0, *c, len(values)]))) + penalty * len(c)
+        ),
     )
 
 
@@ -63,7 +67,9 @@ def test_small_series_equal_exhaustive_search(runs):
     assert excess(values, exhaustive, 0.5) == pytest.approx(0, abs=1e-9)
 
 
-@given(st.lists(st.tuples(st.integers(0, 30), st.sampled_from([-1, 1, 1])), min_size=1, max_size=23))
+@given(
+    st.lists(st.tuples(st.integers(0, 30), st.sampled_from([-1, 1, 1])), min_size=1, max_size=23)
+)
 def test_up_to_23_events_the_result_is_exact(events):
     values = np.concatenate([[*[0] * (gap * (gap > 20)), sign] for gap, sign in events])
     assert excess(values, unpruned, 0.2) == pytest.approx(0, abs=1e-9)
@@ -85,7 +91,9 @@ def test_series_with_no_change_are_seldom_cut(participation, merge_fills):
     for _ in range(1000):
         *ticks, length = np.cumsum(random.geometric(participation, 51)) - 1
         sizes = random.choice([-1, 1], 50) * random.pareto(1.2, 50)
-        cut += len(segment_events(ticks, sizes, length, "optimal", merge_fills=merge_fills).cuts) > 0
+        cut += (
+            len(segment_events(ticks, sizes, length, "optimal", merge_fills=merge_fills).cuts) > 0
+        )
     assert cut <= 20
 
 

@@ -15,7 +15,9 @@ SIZES = {
     "constant fraction": lambda random, n: np.full(n, 0.1),
     "whole": lambda random, n: random.integers(1, 4, n).astype(float),
     "fractional": lambda random, n: random.lognormal(0, 1, n),
-    "one huge": lambda random, n: random.uniform(1, 2, n) * np.where(np.arange(n) == n // 3, 1e9, 1),
+    "one huge": lambda random, n: (
+        random.uniform(1, 2, n) * np.where(np.arange(n) == n // 3, 1e9, 1)
+    ),
     "high level": lambda random, n: 1e9 + random.integers(0, 2, n) + 3 * (np.arange(n) > n // 2),
 }
 
@@ -40,7 +42,9 @@ def test_cuts_are_those_of_the_dense_definition(method, values):
     assert segment(values, method).cuts.tolist() == dense.cuts(values.tolist(), method)
 
 
-@given(series(), st.sampled_from([0.5, 0.9, 0.999]), st.sampled_from([0.001, 0.9]), st.integers(0, 30))
+@given(
+    series(), st.sampled_from([0.5, 0.9, 0.999]), st.sampled_from([0.001, 0.9]), st.integers(0, 30)
+)
 def test_other_thresholds_follow_the_definition_too(values, significance, rate_q, min_gap):
     thresholds = {"significance": significance, "rate_q": rate_q, "min_gap": min_gap}
     expected = dense.cuts(values.tolist(), "composite", **thresholds)

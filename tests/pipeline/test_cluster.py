@@ -49,7 +49,9 @@ def small_tasks(monkeypatch):
     monkeypatch.setattr("segmenter.pipeline.ingest._TASK_BYTES", (1, 1))
 
 
-def test_workers_on_a_cold_cache_give_the_same_tables(cli, days, tmp_path, reference, small_tasks, monkeypatch):
+def test_workers_on_a_cold_cache_give_the_same_tables(
+    cli, days, tmp_path, reference, small_tasks, monkeypatch
+):
     file, cold = tmp_path / "scheduler.json", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     # Trades must not pass through the client, not even for the report.
     monkeypatch.setattr("segmenter.tape.parse._opened", None)
@@ -58,7 +60,10 @@ def test_workers_on_a_cold_cache_give_the_same_tables(cli, days, tmp_path, refer
         assert_same_tables(segmenter.run(days, tmp_path / "api", client), reference)
         assert (tmp_path / "api" / "report.html").exists()
         for name, way in {"file": file, "address": json.loads(file.read_text())["address"]}.items():
-            assert cli("run", days, "--out", tmp_path / name, "--scheduler", way, "--no-report").status == 0
+            assert (
+                cli("run", days, "--out", tmp_path / name, "--scheduler", way, "--no-report").status
+                == 0
+            )
             assert_same_tables(segmenter.open_results(tmp_path / name), reference)
         (days / "bad.csv").write_text("buyer,seller,size\na,b,-1")
         with pytest.raises(segmenter.InputError, match=r"bad.csv, line 2"):
@@ -86,7 +91,10 @@ def test_unfit_workers_are_named_in_one_error(cli, days, tmp_path):
         (tmp_path / name).mkdir()
         (tmp_path / name / "segmenter.py").write_text(source)
     file = tmp_path / "scheduler.json"
-    with cluster(file, *({"PYTHONPATH": str(tmp_path / name)} for name in stand_ins)), joined(file, 2) as client:
+    with (
+        cluster(file, *({"PYTHONPATH": str(tmp_path / name)} for name in stand_ins)),
+        joined(file, 2) as client,
+    ):
         status, _, message = cli("run", days, "--out", tmp_path / "out", "--scheduler", file)
         assert all(address in message for address in client.nthreads())
     assert status == 1
@@ -119,14 +127,18 @@ def test_no_scheduler_and_no_workers_end_in_a_message(cli, days, tmp_path):
         assert "has had no workers" in message(file)
 
 
-@pytest.mark.parametrize(("victim", "cause"), [(0, "connection to the scheduler"), (1, "no workers")])
+@pytest.mark.parametrize(
+    ("victim", "cause"), [(0, "connection to the scheduler"), (1, "no workers")]
+)
 def test_losing_the_cluster_mid_run_ends_in_a_message(days, tmp_path, victim, cause):
     file = tmp_path / "scheduler.json"
     with cluster(file, {}) as processes:
         with joined(file, 1):
             settings = make_settings({"scheduler": file, "wait": 2})
         with pytest.raises(segmenter.SegmenterError, match=cause):
-            update(days, str(tmp_path / "out"), settings, progress=lambda *_: processes[victim].kill())
+            update(
+                days, str(tmp_path / "out"), settings, progress=lambda *_: processes[victim].kill()
+            )
 
 
 def test_dasks_tls_settings_are_honoured(days, tmp_path, reference):
@@ -137,7 +149,9 @@ def test_dasks_tls_settings_are_honoured(days, tmp_path, reference):
     pem.write_text(security.tls_client_key + security.tls_client_cert)
     keys = ["ca-file", *(f"{role}.cert" for role in ("client", "scheduler", "worker"))]
     config = {f"distributed.comm.tls.{key}": str(pem) for key in keys}
-    variables = {"DASK_" + key.upper().replace(".", "__").replace("-", "_"): v for key, v in config.items()}
+    variables = {
+        "DASK_" + key.upper().replace(".", "__").replace("-", "_"): v for key, v in config.items()
+    }
     file = tmp_path / "scheduler.json"
     with cluster(file, {}, flags=["--protocol", "tls"], **variables), dask.config.set(config):
         assert json.loads(file.read_text())["address"].startswith("tls://")
@@ -147,6 +161,8 @@ def test_dasks_tls_settings_are_honoured(days, tmp_path, reference):
 def test_our_own_processes_listen_on_loopback_only(days, reference, small_tasks):
     with connect(Execution(scheduler="processes", workers=2), None) as started:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        sockets = [s for process in family for s in process.net_connections() if s.status == "LISTEN"]
+        sockets = [
+            s for process in family for s in process.net_connections() if s.status == "LISTEN"
+        ]
         assert {listening.laddr.ip for listening in sockets} == {"127.0.0.1"}
         assert_same_tables(segmenter.run(days, client=started.client), reference)

@@ -41,7 +41,9 @@ def test_the_cron_line_runs_the_nightly_job(jobs, tmp_path):
     environment = {**os.environ, "HOME": str(tmp_path), "SEGMENTER": str(BIN / "segmenter")}
     environment["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
     for _ in range(2):
-        subprocess.run(line.replace("/opt/segmenter", str(tmp_path)), shell=True, env=environment, check=True)
+        subprocess.run(
+            line.replace("/opt/segmenter", str(tmp_path)), shell=True, env=environment, check=True
+        )
     log = (tmp_path / "segmenter-nightly.log").read_text()
     assert log.index('"files_parsed": 4') < log.index('"files_parsed": 0')
 
@@ -52,7 +54,9 @@ def test_the_slurm_script_runs_the_cluster_job(jobs, tmp_path, reference):
     srun.chmod(0o755)
     slurm = {"SLURM_CPUS_PER_TASK": "2", "SLURMD_NODENAME": "127.0.0.1"}
     environment = {**os.environ, **slurm, "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}"}
-    subprocess.run(["bash", "jobs/cluster.sbatch"], cwd=tmp_path, env=environment, check=True, timeout=200)
+    subprocess.run(
+        ["bash", "jobs/cluster.sbatch"], cwd=tmp_path, env=environment, check=True, timeout=200
+    )
     assert_same_tables(segmenter.open_results(tmp_path / "results" / "cluster"), reference)
 
 

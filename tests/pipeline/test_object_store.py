@@ -46,7 +46,9 @@ def bucket(server, days):
 
 
 def test_inputs_and_results_on_s3(server, bucket, days, reference):
-    arguments = command("run", f"{bucket}/tapes", "--out", f"{bucket}/out", "--scheduler", "processes")
+    arguments = command(
+        "run", f"{bucket}/tapes", "--out", f"{bucket}/out", "--scheduler", "processes"
+    )
     done = subprocess.run(arguments, capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
     results = segmenter.open_results(f"{bucket}/out")

@@ -44,7 +44,9 @@ def test_kill_9_at_any_change_to_the_disk(days, tmp_path, earlier, reference, fi
     outcomes = []
     for nth in itertools.count(first, 5):
         out = shutil.copytree(tmp_path / "out", tmp_path / f"out{nth}", symlinks=True)
-        status = subprocess.run(interrupted("SIGKILL", nth, days, out), capture_output=True).returncode
+        status = subprocess.run(
+            interrupted("SIGKILL", nth, days, out), capture_output=True
+        ).returncode
         outcomes.append(assert_whole_then_finished(out, days, earlier, reference))
         if status == 0:
             break

@@ -34,7 +34,9 @@ def series_of(tape, member):
 def test_patches_follow_the_definitions(tape):
     results = segmenter.run(tape, min_gap=5)
     expected = []
-    for member, method in itertools.product(results.members["member"], ["composite", "global", "local"]):
+    for member, method in itertools.product(
+        results.members["member"], ["composite", "global", "local"]
+    ):
         values = series_of(tape, member)
         for start, end in itertools.pairwise([0, *dense.cuts(values, method, 5), len(values)]):
             ticks = [tick for tick in range(start, end) if values[tick]]
@@ -85,9 +87,14 @@ def test_comparisons_follow_the_definitions(tape):
 
 
 def test_members_tie_by_their_code_as_text_and_self_trades_do_not_count():
-    trades = pl.DataFrame({"buyer": ["9", "10", "7", "7"], "seller": ["5", "5", "7", "7"], "size": 2})
+    trades = pl.DataFrame(
+        {"buyer": ["9", "10", "7", "7"], "seller": ["5", "5", "7", "7"], "size": 2}
+    )
     members = segmenter.run(trades, top_members=2).members.sort("rank")
-    assert members.select("member", "trades", "volume", "rank").rows() == [("5", 2, 4, 1), ("10", 1, 2, 2)]
+    assert members.select("member", "trades", "volume", "rank").rows() == [
+        ("5", 2, 4, 1),
+        ("10", 1, 2, 2),
+    ]
 
 
 def test_the_summary_holds_the_means_of_directed_patches(reference):
@@ -151,6 +158,6 @@ def test_choosing_symbols(market, reference):
 
 def test_duckdb_and_pandas_read_a_result_without_us(market, tmp_path):
     results = segmenter.run(market, tmp_path, report=False)
-    count = duckdb.sql(f"select count(*) from '{tmp_path}/patches/*.parquet'").fetchone()[0]
+    count = duckdb.sql(f"select count(*) from '{tmp_path}/patches/*.parquet'").fetchall()[0][0]
     assert count == len(pd.read_parquet(tmp_path / "patches")) == results.patches.height
     assert_frame_equal(results.scan("patches").collect(), results.patches)

@@ -16,8 +16,12 @@ def test_a_patchs_price_figures(market, reference):
         own = span.filter((pl.col("buyer") == row["member"]) != (pl.col("seller") == row["member"]))
         ranges = tape.group_by("day").agg((pl.col("price").max() / pl.col("price").min()).log())
         assert row["vwap"] == pytest.approx(own["price"].dot(own["size"]) / own["size"].sum())
-        assert row["daily_volume_share"] == pytest.approx(own["size"].sum() / tape["size"].sum() * 4)
-        assert row["daily_volatility"] ** 2 == pytest.approx((ranges["price"] ** 2).mean() / math.log(16))
+        assert row["daily_volume_share"] == pytest.approx(
+            own["size"].sum() / tape["size"].sum() * 4
+        )
+        assert row["daily_volatility"] ** 2 == pytest.approx(
+            (ranges["price"] ** 2).mean() / math.log(16)
+        )
         assert row["days"] == span["day"].n_unique()
         if first == 0:
             assert row["log_return"] is None
@@ -28,11 +32,27 @@ def test_a_patchs_price_figures(market, reference):
 
 
 @pytest.mark.parametrize("exponent", [0.3, 0.5, 0.8])
-def test_a_planted_exponent_is_recovered_from_the_tape(exponent):
-    trades, _ = segmenter.simulate_market(20, 60, 2_000_000, 30, impact_exponent=exponent, seed=2)
-    fit = segmenter.run(trades, methods="optimal").fit_impact()
+def test_a_planted_exponent_is_recovered_where_orders_stand_clear(exponent):
+    trades, orders = segmenter.simulate_market(10, 60, 2_000_000, 60, exponent, seed=2)
+    # Each order gets a member of its own, and all other flow is undisclosed. Among other flow,
+    # fragments bias the exponent upwards; benchmarks/estimates.py measures by how much.
+    trades = trades.with_columns(tick=pl.int_range(pl.len()).over("symbol"))
+    for role, side in {"buyer": "buy", "seller": "sell"}.items():
+        own = (
+            orders.with_row_index("order")
+            .filter(side=side)
+            .select(
+                "symbol",
+                "order",
+                pl.col("member").alias(role),
+                tick=pl.int_ranges("first_tick", pl.col("last_tick") + 1),
+            )
+        )
+        trades = trades.join(own.explode("tick"), ["symbol", role, "tick"], "left")
+        trades = trades.drop(role).rename({"order": role})
+    fit = segmenter.run(trades, methods="optimal", top_members=10_000).fit_impact()
     assert fit.exponent == pytest.approx(exponent, abs=0.1)
-    assert fit.low < fit.exponent < fit.high < fit.low + 0.35
+    assert fit.low < fit.exponent < fit.high < fit.low + 0.2
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The report in a real Chromium."""
 
 import os
-import re
 import shutil
 
 import polars as pl
@@ -49,13 +48,11 @@ def out(tmp_path_factory):
 
 
 def axis_range(page):
-    label = page.locator("#explorer [aria-label^='X-axis']").last.get_attribute("aria-label")
-    return label.partition("values from ")[2]
+    return page.locator("#explorer [aria-label^='X-axis']").last.text_content()
 
 
 def wait_for_other_range(page, before):
-    axis = page.locator("#explorer [aria-label^='X-axis']").last
-    expect(axis).not_to_have_attribute("aria-label", re.compile(f"from {before}$"))
+    expect(page.locator("#explorer [aria-label^='X-axis']").last).not_to_have_text(before)
     return axis_range(page)
 
 

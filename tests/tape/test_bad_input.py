@@ -45,7 +45,11 @@ def test_a_bad_row_stops_the_run_or_is_saved(cli, tmp_path, row):
     assert cli("run", tape, "--out", out, "--skip-bad-rows", "--no-report").status == 0
     results = segmenter.open_results(out)
     assert results.bad_rows.select("file", "line", "row").rows() == [(str(tape), 4, row)]
-    assert results.manifest["rows"] == {"read": 4, "kept": 2, "dropped": {"bad row": 1, "empty row": 1}}
+    assert results.manifest["rows"] == {
+        "read": 4,
+        "kept": 2,
+        "dropped": {"bad row": 1, "empty row": 1},
+    }
 
 
 def test_line_numbers_hold_across_blocks_and_quoted_line_breaks(read, monkeypatch):
@@ -81,7 +85,10 @@ def test_a_cut_off_file_is_refused_even_when_rows_may_be_skipped(read, pack, kee
         ("a,b,c\n1,2,3", "line 1: no header names a buyer.*'a', 'b', 'c'"),
         ("", "empty"),
         (bytes(range(256)), "not text"),
-        ('{"buyer": "a", "seller": "b", "size": 1}\n{"buyer": ', "line 2: the line is not one JSON"),
+        (
+            '{"buyer": "a", "seller": "b", "size": 1}\n{"buyer": ',
+            "line 2: the line is not one JSON",
+        ),
         ("buyer,seller,size\na,b,1\nseller,buyer,size\nb,a,1", "line 3: a second header"),
         ("buyer,seller,size\na,b,1\n" + "x" * 2**21, "line 3: the line is longer than the limit"),
     ],
@@ -102,7 +109,12 @@ def test_an_archive_may_expand_only_so_far(read, pack, monkeypatch):
 def test_no_input_at_all(cli, tmp_path):
     (tmp_path / "empty").mkdir()
     (tmp_path / "header.csv").write_text("buyer,seller,size\n")
-    causes = {"absent": "no such file", "empty": "no input files", "*.gz": "no input files", "header.csv": "no trades"}
+    causes = {
+        "absent": "no such file",
+        "empty": "no input files",
+        "*.gz": "no input files",
+        "header.csv": "no trades",
+    }
     for name, cause in causes.items():
         status, _, message = cli("run", tmp_path / name, "--out", tmp_path / "out")
         assert (status, cause in message) == (2, True)
@@ -114,6 +126,14 @@ def test_inspect_shows_how_the_input_is_read_and_writes_nothing(cli, tmp_path, m
     (tmp_path / "t.csv").write_text("Ticker;Buyer;Seller;Qty;Note\nX;a;b;2,5;é\n\n", "utf-16")
     status, shown, _ = cli("inspect", "t.csv")
     assert status == 0
-    for fact in ("auto", "utf-16", "semicolon", "Qty", "2 rows read, 1 trade kept", "1 empty row", "2.5"):
+    for fact in (
+        "auto",
+        "utf-16",
+        "semicolon",
+        "Qty",
+        "2 rows read, 1 trade kept",
+        "1 empty row",
+        "2.5",
+    ):
         assert fact in shown
     assert [path.name for path in tmp_path.iterdir()] == ["t.csv"]

@@ -20,7 +20,9 @@ from segmenter.tape.containers import zstd
 
 def text(rows, separator, **dialect):
     content = io.StringIO()
-    csv.writer(content, **{"delimiter": separator, "lineterminator": "\n", **dialect}).writerows(rows)
+    csv.writer(content, **{"delimiter": separator, "lineterminator": "\n", **dialect}).writerows(
+        rows
+    )
     return content.getvalue()
 
 
@@ -61,13 +63,17 @@ SAVED = {
     "newest first": lambda h, r, s: text([h, *r[::-1]], s),
     "trailing separator": lambda h, r, s: text([h, *([*row, ""] for row in r)], s),
     "note with a line break": lambda h, r, s: text([[*h, "x"], *([*row, "a\nb"] for row in r)], s),
-    "stray quote": lambda h, r, s: text([[*h, "x"], *([*row, "5@"] for row in r)], s).replace("@", '"'),
+    "stray quote": lambda h, r, s: text([[*h, "x"], *([*row, "5@"] for row in r)], s).replace(
+        "@", '"'
+    ),
     "gzip": lambda h, r, s: gzip.compress(text([h, *r], s).encode("utf-16")),
     "zstd": lambda h, r, s: zstd.compress(text([h, *r], s).encode()),
     "bzip2": lambda h, r, s: bz2.compress(text([h, *r], s).encode()),
     "xz": lambda h, r, s: lzma.compress(text([h, *r], s).encode()),
     "zip": lambda h, r, s: zipped({"../../x.csv": text([h, *r], s), "README.txt": "About"}),
-    "json lines": lambda h, r, s: "\n".join(json.dumps(dict(zip(h, row, strict=True))) for row in r),
+    "json lines": lambda h, r, s: "\n".join(
+        json.dumps(dict(zip(h, row, strict=True))) for row in r
+    ),
     "xlsx": lambda h, r, s: workbook([h, *r]),
 }
 
@@ -79,7 +85,9 @@ def test_each_layout_saved_in_each_way(read, layout, way):
     assert_frame_equal(read(content), samples.expected(layout))
 
 
-@pytest.mark.parametrize("way", ["clean", "utf-16", "joined", "note with a line break", "json lines"])
+@pytest.mark.parametrize(
+    "way", ["clean", "utf-16", "joined", "note with a line break", "json lines"]
+)
 def test_a_file_is_streamed_in_blocks(read, monkeypatch, way):
     monkeypatch.setattr("segmenter.tape.text.BLOCK_BYTES", 300)
     assert_frame_equal(read(SAVED[way](*samples.cells("profit"), ";")), samples.expected("profit"))
@@ -114,7 +122,9 @@ def test_b3_deletes_a_trade_by_its_number_even_from_another_file(read):
     assert_frame_equal(found, samples.expected("b3").filter(pl.int_range(pl.len()) != 3))
 
 
-@pytest.mark.parametrize("write", ["write_parquet", "write_ipc", "write_ipc_stream", "write_ndjson"])
+@pytest.mark.parametrize(
+    "write", ["write_parquet", "write_ipc", "write_ipc_stream", "write_ndjson"]
+)
 def test_typed_containers(tmp_path, write):
     typed = TRADES.with_columns(pl.col("buyer").cast(pl.Float64), pl.col("seller").cast(pl.Int32))
     getattr(typed, write)(tmp_path / "tape[1]")
@@ -131,7 +141,9 @@ def test_hive_folders_are_columns(tmp_path):
     for symbol in ("BRK%2FB", "NA"):
         folder = tmp_path / f"symbol={symbol}" / "date=2024-03-12"
         folder.mkdir(parents=True)
-        TRADES.head(2).drop("symbol").with_columns(pl.col("time").dt.time()).write_parquet(folder / "0")
+        TRADES.head(2).drop("symbol").with_columns(pl.col("time").dt.time()).write_parquet(
+            folder / "0"
+        )
     found = read_trades(tmp_path)
     assert found["symbol"].to_list() == ["BRK/B", "BRK/B", "NA", "NA"]
     assert found["time"][0] == TRADES["time"][0]
@@ -145,7 +157,9 @@ def test_frames():
 
 
 def test_usual_names_in_any_case_and_spacing(read):
-    found = read("ISIN,Trade_Date,TIME,Buy Broker,SellerID,Volume,initiator\nX,2024-01-02,9:30,1,2,5,-1")
+    found = read(
+        "ISIN,Trade_Date,TIME,Buy Broker,SellerID,Volume,initiator\nX,2024-01-02,9:30,1,2,5,-1"
+    )
     assert found.drop("time").row(0) == ("X", None, "1", "2", 5, None, "sell")
     assert str(found["time"][0]) == "2024-01-02 09:30:00"
 

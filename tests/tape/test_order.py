@@ -12,7 +12,9 @@ def test_the_order_of_files_and_of_rows_with_ids_changes_nothing(read):
     assert_frame_equal(read(shuffled[30:].write_csv(), shuffled[:30].write_csv()), TRADES)
 
 
-@pytest.mark.parametrize("ids", [("9", "10"), ("T9", "T10"), ("9" * 20, "1" + "0" * 20), ("9.0", "010")])
+@pytest.mark.parametrize(
+    "ids", [("9", "10"), ("T9", "T10"), ("9" * 20, "1" + "0" * 20), ("9.0", "010")]
+)
 def test_ids_are_ordered_as_numbers(read, ids):
     found = read(f"trade_id,buyer,seller,size\n{ids[1]},a,b,2\n{ids[0]},a,b,1")
     assert found["size"].to_list() == [1, 2]
@@ -37,12 +39,19 @@ def test_a_trade_in_two_files_counts_once(read):
 
 
 def test_one_trade_written_in_two_zones_counts_once(read):
-    assert read(HEADER + "2024-01-02T23:00Z,1,a,b,5", HEADER + "2024-01-03T10:00+11:00,1,a,b,5").height == 1
+    assert (
+        read(HEADER + "2024-01-02T23:00Z,1,a,b,5", HEADER + "2024-01-03T10:00+11:00,1,a,b,5").height
+        == 1
+    )
 
 
-@pytest.mark.parametrize(("row", "cause"), [("a,b,6", "size"), ("c,b,5", "buyer"), ("a,,5", "seller")])
+@pytest.mark.parametrize(
+    ("row", "cause"), [("a,b,6", "size"), ("c,b,5", "buyer"), ("a,,5", "seller")]
+)
 def test_one_id_for_two_trades_is_an_error(read, row, cause):
-    with pytest.raises(InputError, match=rf"tape0.csv, line 2 and .*tape1.csv, line 2.*another {cause}"):
+    with pytest.raises(
+        InputError, match=rf"tape0.csv, line 2 and .*tape1.csv, line 2.*another {cause}"
+    ):
         read(HEADER + "2024-01-02 10:00,1,a,b,5", HEADER + f"2024-01-02 10:00,1,{row}")
 
 
@@ -55,7 +64,9 @@ def test_without_ids_only_an_identical_file_counts_once(read, caplog):
 
 
 def test_a_cancellation_removes_its_trade(read):
-    found = read("id,buyer,seller,size,status\n1,a,b,5,ok\n2,a,b,6,ok\n1,a,b,5,Cancelled\n3,a,b,7,busted")
+    found = read(
+        "id,buyer,seller,size,status\n1,a,b,5,ok\n2,a,b,6,ok\n1,a,b,5,Cancelled\n3,a,b,7,busted"
+    )
     assert found["size"].to_list() == [6]
 
 

@@ -35,16 +35,23 @@ def column(name, *values, separator=";"):
     ],
 )
 def test_times(read, spelling):
-    assert read(column("time", spelling))["time"][0] == datetime.datetime(2024, 3, 13, 14, 5, 6, 500000)
+    assert read(column("time", spelling))["time"][0] == datetime.datetime(
+        2024, 3, 13, 14, 5, 6, 500000
+    )
 
 
-@pytest.mark.parametrize("spelling", ["2024-03-13;9:05:06", "20240313;90506", "45364;0.37854166667"])
+@pytest.mark.parametrize(
+    "spelling", ["2024-03-13;9:05:06", "20240313;90506", "45364;0.37854166667"]
+)
 def test_a_date_and_a_time_column(read, spelling):
     assert read(column("date;time", spelling))["time"][0] == datetime.datetime(2024, 3, 13, 9, 5, 6)
 
 
 def test_nanoseconds_order_trades(read):
-    for times in (["1710338706500000002", "1710338706500000001"], [f"2024-03-13 14:05:06.99999999{d}" for d in (8, 7)]):
+    for times in (
+        ["1710338706500000002", "1710338706500000001"],
+        [f"2024-03-13 14:05:06.99999999{d}" for d in (8, 7)],
+    ):
         found = read(column("time", *times))["time"].dt.nanosecond()
         assert found[1] - found[0] == 1
 
@@ -56,7 +63,10 @@ def test_nanoseconds_order_trades(read):
         (["1,200", "3,5"], [1.2, 3.5]),
         (["1.200", "1.030,25"], [1200, 1030.25]),
         (["1,200", "1,200,300"], [1200, 1200300]),
-        (["1,20,000.00", "1 200", "1'200.5", "1e3", " 7 ", "$5"], [120000, 1200, 1200.5, 1000, 7, 5]),
+        (
+            ["1,20,000.00", "1 200", "1'200.5", "1e3", " 7 ", "$5"],
+            [120000, 1200, 1200.5, 1000, 7, 5],
+        ),
         (["0,125"], [0.125]),
     ],
 )
@@ -94,7 +104,9 @@ def test_a_doubtful_date_is_settled_by_any_file_or_by_the_option(read, monkeypat
 def test_a_spreadsheets_day_count_needs_its_option(read):
     with pytest.raises(InputError, match="--time-unit excel"):
         read(column("time", "45364.5"))
-    assert str(read(column("time", "45364.5"), time_unit="excel")["time"][0]) == "2024-03-13 12:00:00"
+    assert (
+        str(read(column("time", "45364.5"), time_unit="excel")["time"][0]) == "2024-03-13 12:00:00"
+    )
 
 
 def test_the_hour_that_comes_twice(read):

@@ -31,7 +31,11 @@ function setUpExplorer() {
     const { curve, patches } = member().data;
     const spec = structuredClone(data.explorer[symbol().price.tick.length ? 1 : 0]);
     spec.datasets = { curve: rowsOf(curve), patches: rowsOf(patches), price: rowsOf(symbol().price) };
-    for (const panel of spec.vconcat) panel.width = box.clientWidth - AXIS_ROOM;
+    for (const panel of spec.vconcat) {
+      panel.width = box.clientWidth - AXIS_ROOM;
+      // Vega warns of a layer with no data.
+      if (!patches.tick.length) panel.layer = panel.layer.slice(-1);
+    }
     const [shaded, all] = [patches.tick.length, member().patches];
     byId("explorer-status").textContent =
       shaded < all

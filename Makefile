@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint wheel bench schemas
+
+demo: .venv/has-core
+	$(BIN)/segmenter demo
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: .venv/has-lint
+	$(BIN)/python .ci/check_install.py
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+schemas: .venv/has-core
+	$(BIN)/python schemas/generate.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv; this takes a minute or two the first time."
+	$(BIN)/pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	@touch $@

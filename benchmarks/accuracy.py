@@ -1,0 +1,138 @@
+"""How well each method finds what is there, and how often it finds what is not.
+
+The constants of `optimal` were chosen on seeds below 1000 and on HRL, CLI, NIFRA, NICA and
+SRLI. None of those is used here.
+"""
+
+import functools
+
+import numpy as np
+import polars as pl
+
+import peers
+import segmenter
+from common import mark, member_series, nepse, table
+from segmenter.core.thresholds import METHODS
+from segmenter.study.experiments import simulate_run
+from segmenter.study.planting import plant_orders, recovered
+
+SYMBOLS = ["SONA", "ILI", "PFL", "RNLI", "NFS", "HDL", "UPPER", "NABIL"]
+POINTS = {
+    "δ = 0": ("delta", 0, 0.56),
+    "δ = 0.25": ("delta", 0.25, None),
+    "δ = 0.5": ("delta", 0.5, 0.86),
+    "η = 0.1": ("eta", 0.1, None),
+    "η = 0.3": ("eta", 0.3, 0.80),
+    "η = 0.5": ("eta", 0.5, 0.72),
+    "C_inact = 5": ("inactivity", 0.1, None),
+    "C_inact = 15": ("inactivity", 0.3, None),
+    "C_inact = 30": ("inactivity", 0.6, 0.76),
+    "C_inact = 50": ("inactivity", 1, None),
+}
+
+
+def cut(method, *series, **thresholds):
+    return segmenter.segment_events(*series, method, **thresholds).cuts
+
+
+def simulations(work):
+    cutters = {**{method: functools.partial(cut, method) for method in METHODS}, **peers.CUTTERS}
+    rows = []
+    for label, (experiment, value, least) in POINTS.items():
+        truths = [simulate_run(experiment, value, "lognormal", 5000 + run) for run in range(500)]
+        scores = {}
+        for name, cutter in cutters.items():
+            used = truths[:20] if name == "Bayesian blocks" else truths
+            found = [
+                segmenter.jaccard(t.cuts, cutter(t.ticks, t.sizes, t.length), t.length)
+                for t in used
+            ]
+            scores[name] = np.mean(found)
+        least = max(least or 0, round(scores["composite"] - 0.01, 3))
+        rows.append(
+            [
+                label,
+                *(f"{score:.3f}" for score in scores.values()),
+                mark(scores["optimal"], least=least),
+            ]
+        )
+    table("J_global on the paper's simulations", ["setting", *cutters, "mark for optimal"], rows)
+
+
+def false_alarms(work):
+    random = np.random.default_rng(5001)
+    real = nepse().filter(pl.col("symbol").is_in(SYMBOLS))["size"].to_numpy()
+    cutters = {method: functools.partial(cut, method, min_gap=50) for method in METHODS}
+    cutters["optimal on tapes"] = functools.partial(cut, "optimal", merge_fills=True)
+    cutters |= peers.CUTTERS
+    rows = []
+    for trades, runs in ((50, 4000), (500, 2000), (5000, 500), (50_000, 150)):
+        for rate in (0.001, 0.05, 0.5):
+            # The peers are slow on long series, so they get fewer of them, or none.
+            room = {"FPOP": min(2e7 * rate / trades, 200), "Bayesian blocks": 200 * (trades <= 500)}
+            alarms = {name: [] for name in cutters}
+            for run in range(runs):
+                ticks = np.cumsum(random.geometric(rate, trades + 1)) - 1
+                sizes = random.choice(real, trades) * random.choice([-1, 1], trades)
+                for name, cutter in cutters.items():
+                    if room.get(name, runs) >= max(run + 1, 20):
+                        alarms[name].append(len(cutter(ticks[:-1], sizes, ticks[-1])) > 0)
+            shares = [f"{np.mean(own):.1%}" if own else "" for own in alarms.values()]
+            worst = 100 * max(np.mean(alarms[name]) for name in ("optimal", "optimal on tapes"))
+            rows.append([f"{trades:,}", f"{rate:.1%}", *shares, mark(worst, 2) + "%"])
+    header = ["trades", "participation", *cutters, "mark for optimal"]
+    table("Series with no change that are cut", header, rows)
+
+
+def peer_patches(tape, cutter):
+    frames = []
+    for member, (ticks, sizes) in member_series(tape).items():
+        first = np.unique([0, *ticks.searchsorted(cutter(ticks, sizes, tape.height))])
+        first = first[first < len(ticks)]
+        end = np.append(first[1:], len(ticks))
+        net, volume = np.add.reduceat(sizes, first), np.add.reduceat(abs(sizes), first)
+        columns = {
+            "first_tick": ticks[first],
+            "last_tick": ticks[end - 1],
+            "side": np.where(net > 0, "buy", "sell"),
+            "directed": (end - first >= 10) & (abs(net) >= volume / 2),
+        }
+        frames.append(pl.DataFrame({"symbol": tape["symbol"][0], "member": member, **columns}))
+    return pl.concat(frames)
+
+
+def planted(work):
+    names = [*METHODS, *peers.CUTTERS]
+    rows = []
+    for kind, bursty in (("even", False), ("bursty", True)):
+        hits, directed = {name: [] for name in names}, dict.fromkeys(names, 0)
+        for seed, symbol in enumerate(SYMBOLS, 5002):
+            real = nepse().filter(symbol=symbol)
+            tape, orders = plant_orders(real, seed, bursty=bursty)
+            ours = segmenter.run(tape, methods=METHODS).patches
+            day_starts = np.flatnonzero(np.diff(tape["date"].to_physical())) + 1
+            cutters = {
+                **peers.CUTTERS,
+                "same-side runs": functools.partial(peers.runs, day_starts=day_starts),
+            }
+            for name in names:
+                patches = (
+                    peer_patches(tape, cutters[name])
+                    if name in cutters
+                    else ours.filter(method=name)
+                )
+                hits[name] += recovered(orders, patches, tape)
+                directed[name] += patches["directed"].sum()
+        recall, ratio = 100 * np.mean(hits["optimal"]), directed["optimal"] / directed["composite"]
+        bounds = (
+            ["", ""]
+            if bursty
+            else [mark(recall, least=80) + "%", mark(ratio, 1.5) + " × composite"]
+        )
+        rows.append(
+            [f"{kind}: recovered", *(f"{np.mean(own):.0%}" for own in hits.values()), bounds[0]]
+        )
+        rows.append(
+            [f"{kind}: directed patches", *(f"{n:,}" for n in directed.values()), bounds[1]]
+        )
+    table("Orders planted in real tapes", ["orders", *names, "mark for optimal"], rows)

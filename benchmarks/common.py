@@ -1,0 +1,92 @@
+"""Timing, and the table that every benchmark prints."""
+
+import functools
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+import segmenter
+
+TAPES = Path(__file__).resolve().parents[2] / "shared" / "tapes"
+
+
+class Usage(NamedTuple):
+    seconds: float
+    gib: float
+
+
+def table(title, header, rows):
+    print(f"\n### {title}\n")
+    for line in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, line))} |", flush=True)
+
+
+def mark(value, most=None, least=None):
+    met = value <= most if least is None else value >= least
+    bound = f"≤ {most:g}" if least is None else f"≥ {least:g}"
+    return bound if met else f"{bound}: **missed**"
+
+
+def seconds(action):
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def side_by_side(*actions, rounds=5):
+    """The median seconds of each action. They take turns, so noise falls on all alike."""
+    times = [[seconds(action) for action in actions] for _ in range(rounds)]
+    return [statistics.median(own) for own in zip(*times, strict=True)]
+
+
+# A child's peak memory starts at its parent's, so a small process stands between them.
+_MEASURE = (
+    "import resource, subprocess, sys, time; start = time.perf_counter();"
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def python(*arguments, **variables):
+    """Run a fresh Python process, and return its time and peak memory."""
+    line = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, env={**os.environ, **variables})
+    if done.returncode:
+        sys.exit(done.stderr)
+    elapsed, peak = map(float, done.stdout.split())
+    return Usage(elapsed, peak / 2 ** (30 if sys.platform == "darwin" else 20))
+
+
+def run(tapes, out, *flags):
+    return python("-m", "segmenter", "run", tapes, "--out", out, *flags)
+
+
+def medians(rounds):
+    """Each column's median Usage, over rounds of usages."""
+    return [Usage(*np.median(own, axis=0)) for own in zip(*rounds, strict=True)]
+
+
+@functools.cache
+def nepse():
+    return segmenter.read_trades(TAPES / "nepse")
+
+
+def member_series(tape, members=50):
+    """The ticks and signed sizes of one symbol's most active members."""
+    crossed = tape.with_columns(tick=pl.int_range(pl.len())).filter(
+        pl.col("buyer") != pl.col("seller")
+    )
+    legs = [
+        crossed.select("tick", member=side, size=sign * pl.col("size"))
+        for side, sign in (("buyer", 1), ("seller", -1))
+    ]
+    groups = pl.concat(legs).sort("tick").partition_by("member", as_dict=True)
+    ranked = sorted(groups.items(), key=lambda item: (-item[1].height, item[0]))[:members]
+    return {name: (own["tick"].to_numpy(), own["size"].to_numpy()) for (name,), own in ranked}

@@ -1,0 +1,44 @@
+"""Measure, and print the tables that the docs hold: `make bench`, or `make bench ONLY=kernel`."""
+
+import os
+import platform
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import accuracy
+import estimates
+import scale
+import speed
+from common import TAPES
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        speed.whole_process,
+        speed.kernel,
+        speed.optimal,
+        scale.nightly,
+        scale.markets,
+        accuracy.simulations,
+        accuracy.false_alarms,
+        accuracy.planted,
+        estimates.aggressors,
+        estimates.exponents,
+    )
+}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or list(BENCHMARKS)
+    if set(chosen) - BENCHMARKS.keys():
+        sys.exit(f"Choose from: {', '.join(BENCHMARKS)}")
+    if not TAPES.is_dir():
+        sys.exit(f"The benchmarks need the real tapes in {TAPES}.")
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("polars", "numba", "dask", "skchange")
+    )
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}")
+    for name in chosen:
+        with tempfile.TemporaryDirectory() as work:
+            BENCHMARKS[name](Path(work))
