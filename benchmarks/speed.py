@@ -25,10 +25,10 @@ from segmenter.core.thresholds import Thresholds
 
 READ_ONLY = """
 import pathlib, sys, polars as pl
-names = "stockSymbol tradeTime contractId buyerMemberId sellerMemberId contractQuantity contractRate"
+names = ["stockSymbol", "tradeTime", "contractId", "buyerMemberId", "sellerMemberId"]
 floats = {"contractQuantity": pl.Float64, "contractRate": pl.Float64}
 files = sorted(pathlib.Path(sys.argv[1]).iterdir())
-days = [pl.read_csv(file, columns=names.split(), schema_overrides=floats) for file in files]
+days = [pl.read_csv(file, columns=[*names, *floats], schema_overrides=floats) for file in files]
 pl.concat(days).sort("stockSymbol", "tradeTime", "contractId")
 """
 HEADER = ["what", "against", "measured", "ratio", "mark"]

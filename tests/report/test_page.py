@@ -83,7 +83,7 @@ def test_the_explorers_controls(open_page, out):
     patch = page.locator("#explorer .mark-rect.role-mark path").last
     patch.scroll_into_view_if_needed()
     box = patch.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 2)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=2)
     expect(page.locator("#vg-tooltip-element")).to_contain_text("N (trades)")
     page.mouse.wheel(0, -400)
     wait_for_other_range(page, whole)

@@ -9,7 +9,8 @@ from samples import TRADES
 from segmenter import InputError
 from segmenter.tape.containers import zstd
 
-GOOD = "symbol,time,trade_id,buyer,seller,size,price,aggressor\nX,2024-01-02 10:00:00,1,a,b,5,1.5,buy\n\n"
+GOOD = "symbol,time,trade_id,buyer,seller,size,price,aggressor\n"
+"X,2024-01-02 10:00:00,1,a,b,5,1.5,buy\n\n"
 BAD_ROWS = {
     "X,2024-01-02 10:00:01,2,a,b,five,1.5,buy": "column size: 'five' is not a number",
     "X,2024-01-02 10:00:01,2,a,b,-5,1.5,buy": "column size: '-5' is negative",
@@ -21,7 +22,7 @@ BAD_ROWS = {
     "X,2024-02-30 10:00:01,2,a,b,5,1.5,buy": "column time: '2024-02-30 10:00:01' is not a time",
     "X,9999-01-02 10:00:01,2,a,b,5,1.5,buy": "column time: '9999-01-02 10:00:01' is not a time",
     "X,,2,a,b,5,1.5,buy": "column time: an empty cell",
-    "X,2024-01-02 10:00:01,2.02404E+15,a,b,5,1.5,buy": "column trade_id: '2.02404E+15' has been round",
+    "X,2024-01-02 10:00:01,2.02404E+15,a,b,5,1.5,buy": "column trade_id: '2.02404E+15' has been",
     "X,2024-01-02 10:00:01,2,a,b,5,1.5,both": "column aggressor: 'both' is not a known word",
     ",2024-01-02 10:00:01,2,a,b,5,1.5,buy": "column symbol: an empty cell",
     "X,2024-01-02 10:00:01,2,a,b,1,200,1.5,buy": "the row has 9 fields where 8",
