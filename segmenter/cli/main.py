@@ -1,5 +1,6 @@
 """The entry point: parse, run the command, and turn errors into a message and a status."""
 
+import gc
 import io
 import os
 import sys
@@ -7,6 +8,17 @@ from collections.abc import Sequence
 
 from segmenter.cli.arguments import build_parser
 from segmenter.errors import InputError, SegmenterError
+
+
+def program() -> int:
+    """`main` as a process of its own, where start-up and exit may be made cheaper."""
+    # Nothing here is large linear algebra, and idle BLAS threads spin on the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make a great many objects that live to the end; collecting them is wasted time.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
