@@ -16,6 +16,8 @@ def program() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The imports make a great many objects that live to the end; collecting them is wasted time.
     gc.set_threshold(200_000)
+    # Polars and the kernels drop the GIL often, and should not wait 5 ms to have it back.
+    sys.setswitchinterval(0.0005)
     status = main()
     gc.freeze()
     return status

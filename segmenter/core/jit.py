@@ -42,6 +42,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
+def prepare() -> None:
+    """Do the half second of imports that numba needs before it loads any kernel."""
+    from numba.core.registry import cpu_target
+
+    with _loading:
+        cpu_target.target_context.refresh()
+
+
 def _type_of(argument: Any) -> Any:
     # Writable arrays convert to read-only ones, so one compiled version serves both.
     kind = numba.typeof(argument)

@@ -56,7 +56,8 @@ def ingest(
         else:
             sizes = [source.size for source in wanted]
             target = work_per_task(sum(sizes), runner.threads, *_TASK_BYTES)
-            results = runner.run("Reading", [step(wanted[run]) for run in even_runs(sizes, target)])
+            steps = [step(wanted[run]) for run in even_runs(sizes, target)]
+            results = runner.run("Reading", steps + [Step(prepare_kernels, ())] * (len(steps) > 1))
         for result in results:
             found.records |= result.records
             found.bad_rows |= result.bad_rows
@@ -67,6 +68,14 @@ def ingest(
     misread = second_thoughts(list(found.records.values()))
     read([source for source in sources if source.path in misread], misread)
     return found
+
+
+def prepare_kernels() -> Ingested:
+    """A task that reads nothing: these imports would otherwise hold up every thread later."""
+    from segmenter.core.jit import prepare
+
+    prepare()
+    return Ingested()
 
 
 def read_files(

@@ -73,7 +73,7 @@ class PieceWriter:
         self._holdings.append(held.cast(INDEX["holdings"]))
         for chunk in rows.iter_slices(_CHUNK_ROWS):
             content = io.BytesIO()
-            chunk.write_ipc_stream(content, compression="zstd")
+            chunk.write_ipc_stream(content, compression="lz4")
             start = self._file.tell()
             self._file.write(content.getbuffer())
             symbols = chunk["symbol"]

@@ -26,9 +26,14 @@ class Sifter:
         """Count the block's rows, and return those that should be trades."""
         self._part.rows += block.height
         members = [pl.col(role).is_null() for role in _IDENTITY[:3] if role in block.columns]
-        odd = block.filter(
-            pl.any_horizontal(pl.col("size").cast(pl.Float64, strict=False).is_null(), *members)
+        # Only rows that lack a member, or whose size does not start with a digit, need a look.
+        size = pl.col("size")
+        unlike = (
+            ~size.is_between(pl.lit("0"), pl.lit(":"))
+            if block["size"].dtype == pl.String
+            else False
         )
+        odd = block.filter(pl.any_horizontal(size.is_null(), unlike, *members))
         kinds = (
             self._classify(odd)
             if odd.height

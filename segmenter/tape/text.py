@@ -9,7 +9,8 @@ import numpy as np
 
 from segmenter.errors import InputError
 
-BLOCK_BYTES = 16 << 20
+# Under 32 MiB, above which the allocator maps fresh pages for every block.
+BLOCK_BYTES = 30 << 20
 LONGEST_LINE = 1 << 20
 ASSUMED_ENCODING = "cp1252"
 
