@@ -45,6 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         cause = f"{place}{error.strerror or error}"
         return _fail(options, f"{cause}. Put that right and run again; no result was lost.", 1)
+    except MemoryError:
+        return _fail(options, "out of memory. Try fewer --workers; no result was lost.", 1)
     except KeyboardInterrupt:
         return _fail(options, "interrupted; no result was lost.", 1)
     return 0

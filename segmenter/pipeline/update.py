@@ -129,7 +129,7 @@ def _build(
         clock=lineup.clock,
         rows=count_rows(records, lineup, dropped),
         notes=input_notes(records, lineup, skipped, settings.row_order)
-        + spelling_notes(tables["members"]["member"])
+        + spelling_notes(symbols["symbol"], tables["members"]["member"])
         + _aggressor_notes(lineup, settings),
         run=RunFacts(
             files_parsed=ingested.parsed,

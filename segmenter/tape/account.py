@@ -66,7 +66,7 @@ def _assumptions(part: Part, row_order: str | None, among_others: bool) -> Itera
     if part.clock in (NO_CLOCK, DATES) and part.text_ids:
         yield "has no time of day, so its ids give the order, although they are not numbers"
     if part.clock == NO_CLOCK and not part.rows_without_id:
-        yield f"has no time column, so its ids give the order{unused}"
+        yield f"has no times, so its ids give the order{unused}"
     if part.rows_without_id and row_order is None:
         steps = sorted([part.steps_forward, part.steps_back])
         if part.clock == NO_CLOCK:
@@ -81,17 +81,19 @@ def _assumptions(part: Part, row_order: str | None, among_others: bool) -> Itera
         yield f"has a column {sides[0]}; if it is the aggressor, give --column aggressor=NAME"
 
 
-def spelling_notes(members: pl.Series) -> list[str]:
-    """Codes are text, so 007 and 7 are two members; but a spreadsheet turns one into the other."""
-    codes = set(members.unique().drop_nulls())
-    padded = sorted(code for code in codes if code.isdecimal() and code != str(int(code)))
-    pairs = [f"{code} and {int(code)}" for code in padded if str(int(code)) in codes]
-    if not pairs:
-        return []
-    return [
-        f"These count as different members: {listed(pairs, 3)}. If they are the same, "
-        "give a layout file with numeric_members = true."
-    ]
+def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
+    """Codes are text, so 007 and 7, or abc and ABC, differ; but one may be a slip for the other."""
+    notes = []
+    for kind, codes in {"symbols": symbols, "members": members}.items():
+        alike = defaultdict(list)
+        for code in codes.unique().drop_nulls().cast(pl.String).sort():
+            alike[plain(code).lstrip("0") or code].append(code)
+        if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
+            notes.append(
+                f"These count as different {kind}: {listed(groups, 3)}. If they are the same, "
+                "correct the files; for members, a layout's numeric_members drops leading zeros."
+            )
+    return notes
 
 
 def _overlaps(lineup: Lineup) -> list[str]:

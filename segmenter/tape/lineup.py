@@ -70,7 +70,7 @@ def _newest_first(part: Part, given: str | None, layout_flow: int) -> bool:
 
 
 def _common_clock(parts: list[Part]) -> str:
-    by_clock = {part.clock or NO_CLOCK: part for part in parts}
+    by_clock = {part.clock: part for part in parts if part.clock}
     if len(by_clock) > 1:
         (one, a), (other, b), *_ = by_clock.items()
         zoned = {one, other} == {LOCAL, UTC}

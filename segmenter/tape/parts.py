@@ -115,12 +115,9 @@ def _bad_row_error(part: Part, faults: pl.DataFrame) -> InputError:
 
 def _tally(part: Part, rows: pl.DataFrame, clock: str) -> pl.DataFrame:
     """Add a block to its table's record, and return it oldest first if it is plainly reversed."""
-    if part.clock not in (None, clock):
-        raise InputError(
-            f"{part.name}, near {part.unit} {rows['line'][0]}: the times change their form, from "
-            f"{part.clock} to {clock}. Split the file there, or give --timezone."
-        )
-    part.clock = clock
+    # Cancellations need no time, so they say nothing of the clock.
+    if (rows["kind"] != CANCELLATION).any():
+        _note_clock(part, rows, clock)
     time = pl.col("time").filter(pl.col("kind") != CANCELLATION)
     first, last, aggressors, *flows = rows.select(
         time.min().alias("first"),
@@ -148,3 +145,12 @@ def _count_steps(part: Part, rows: pl.DataFrame) -> None:
         steps = rows["time"].diff()
     part.steps_forward += int((steps > 0).sum())
     part.steps_back += int((steps < 0).sum())
+
+
+def _note_clock(part: Part, rows: pl.DataFrame, clock: str) -> None:
+    if part.clock not in (None, clock):
+        raise InputError(
+            f"{part.name}, near {part.unit} {rows['line'][0]}: the times change their form, from "
+            f"{part.clock} to {clock}. Split the file there, or give --timezone."
+        )
+    part.clock = clock

@@ -71,7 +71,8 @@ def read_tape(inputs: Any, reading: Reading) -> Tape:
         records,
         count_rows(records, lineup, dropped),
         stack("bad_rows", [*(rows for _, bad in parsed for rows in bad), merged.bad_rows]),
-        input_notes(records, lineup, skipped, reading.row_order) + spelling_notes(members),
+        input_notes(records, lineup, skipped, reading.row_order)
+        + spelling_notes(merged.trades["symbol"], members),
         lineup.clock,
     )
 

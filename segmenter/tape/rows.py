@@ -90,7 +90,7 @@ class BlockParser:
 
     def _times(self) -> dict[str, pl.Series]:
         def split(role: str) -> pl.DataFrame | None:
-            if role not in self._block.columns:
+            if role not in self._block.columns or not self._block[role].count():
                 return None
             spelling = Spelling(
                 self._question("date_order"),

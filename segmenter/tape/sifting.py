@@ -9,7 +9,9 @@ from segmenter.tape.roles import Match
 
 _BLANK = " \t\r\x00\x1a\ufeff\u00a0"
 _TOTAL = r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totais|totale|sum|summe|soma|gesamt)\b[^\d]*$"
-_IDENTITY = ("buyer", "seller", "member", "time", "date", "trade_id")
+_MEMBERS = ("buyer", "seller", "member")
+_NAMES = (*_MEMBERS, "trade_id")
+_TIMES = ("time", "date")
 
 
 class Sifter:
@@ -25,7 +27,7 @@ class Sifter:
     def sift(self, block: pl.DataFrame) -> pl.DataFrame:
         """Count the block's rows, and return those that should be trades."""
         self._part.rows += block.height
-        members = [pl.col(role).is_null() for role in _IDENTITY[:3] if role in block.columns]
+        members = [pl.col(role).is_null() for role in _MEMBERS if role in block.columns]
         # Only rows that lack a member, or whose size does not start with a digit, need a look.
         size = pl.col("size")
         unlike = (
@@ -68,7 +70,9 @@ class Sifter:
                 "than the first. Split the file there."
             )
         label = {name: pl.col(name).str.contains(_TOTAL) for name in cells}
-        anonymous = [(pl.col(role) == "") | label[role] for role in _IDENTITY if role in cells]
+        # A company may be called Total, but its trades have a time, or else an id or members.
+        telling = [role for role in _TIMES if role in cells] or [r for r in _NAMES if r in cells]
+        anonymous = [(pl.col(role) == "") | label[role] for role in telling]
         first = pl.col("first") if "first" in cells else pl.lit("")
         kind = (
             pl.when(pl.all_horizontal(pl.col(cells) == ""))

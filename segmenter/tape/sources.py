@@ -82,6 +82,8 @@ def _local_sources(name: str, out: str | None, skipped: list[str]) -> Iterator[S
 
     def visit(path: Path) -> Iterator[Source]:
         status = path.stat()
+        if re.search("[\ud800-\udfff]", str(path)):
+            raise InputError(f"{str(path)!a}: the name is not valid UTF-8. Rename it.")
         if stat.S_ISREG(status.st_mode):
             yield Source(str(path), status.st_size, local_stamp(status))
         elif not stat.S_ISDIR(status.st_mode):

@@ -136,7 +136,7 @@ def _detect(head: bytes, given: str | None, name: str) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if 0 in head[:256]:
+    if 20 * sum(byte < 32 and byte not in b"\t\n\r" for byte in head[:512]) > len(head[:512]):
         raise InputError(
             f"{name}: this is not text, nor any format that can be read. "
             "Move it away, or name the tapes with a glob."

@@ -2,7 +2,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from samples import TRADES
-from segmenter import InputError
+from segmenter import InputError, read_trades
 
 HEADER = "time,trade_id,buyer,seller,size\n"
 
@@ -26,6 +26,17 @@ def test_without_times_or_ids_rows_keep_their_order_and_the_user_is_told(read, c
     assert "--row-order" in caplog.text
     assert "no symbol column" in caplog.text
     assert read(content, row_order="newest-first")["size"].to_list() == [1, 2, 2]
+
+
+def test_a_trades_table_with_no_times_reads_back_the_same(read):
+    trades = read("buyer,seller,size\na,b,2\na,,1")
+    assert_frame_equal(read_trades(trades), trades)
+    assert_frame_equal(read(trades.write_csv()), trades)
+
+
+def test_a_totals_row_that_sums_every_number_is_no_trade(read):
+    rows = "TOTAL,2024-01-02 10:00,1,,,5\nX,2024-01-02 10:00,2,3,4,6\nTotal,,3,3,4,11"
+    assert read(f"symbol,{HEADER}{rows}")["size"].to_list() == [5, 6]
 
 
 def test_a_file_whose_times_all_tie_follows_the_others(read):

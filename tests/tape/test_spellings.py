@@ -135,9 +135,11 @@ def test_members_and_symbols_are_text(read):
     assert read(column("symbol", *symbols))["symbol"].to_list() == symbols
 
 
-def test_one_member_under_two_spellings_is_pointed_out(read, caplog):
+def test_one_name_under_two_spellings_is_pointed_out(read, caplog):
     read(column("buyer", "007"), column("buyer", "7"))
-    assert "007 and 7" in caplog.text
+    assert "members: 007 and 7" in caplog.text
+    read(column("symbol", "abc", "ABC.", "ABD"))
+    assert "symbols: ABC. and abc." in caplog.text
 
 
 def test_aggressors(read):

@@ -1,0 +1,33 @@
+"""A result in each released format, written from a simulated market. Never regenerate one."""
+
+import shutil
+
+import polars as pl
+import pytest
+
+import segmenter
+from helpers import ROOT, assert_same_tables
+from segmenter.store.manifest import FORMAT_VERSION
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(ROOT / "tests" / "stored" / f"v{request.param}", tmp_path / "out")
+
+
+def test_it_opens_whole(stored):
+    results = segmenter.open_results(stored)
+    assert results.manifest["rows"]["kept"] == results.symbols["trades"].sum() == 1200
+    for table in ("patches", "comparisons", "summary", "members", "impact", "changes"):
+        written = pl.read_parquet(stored / "tables" / "*" / table / "*.parquet")
+        assert written.height
+        assert getattr(results, table).select(written.columns).equals(written)
+
+
+def test_its_report_is_redrawn_from_its_stored_trades(cli, stored):
+    assert cli("report", stored).status == 0
+    assert "1,200 trades kept" in (stored / "report.html").read_text("utf-8")
+
+
+def test_a_later_run_takes_it_over(stored, market, reference):
+    assert_same_tables(segmenter.run(market, stored, report=False), reference)
