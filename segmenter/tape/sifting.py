@@ -27,15 +27,15 @@ class Sifter:
     def sift(self, block: pl.DataFrame) -> pl.DataFrame:
         """Count the block's rows, and return those that should be trades."""
         self._part.rows += block.height
-        members = [pl.col(role).is_null() for role in _MEMBERS if role in block.columns]
-        # Only rows that lack a member, or whose size does not start with a digit, need a look.
+        gaps = [pl.col(role).is_null() for role in _MEMBERS + _TIMES if role in block.columns]
+        # Only rows with a gap, or whose size does not start with a digit, need a look.
         size = pl.col("size")
         unlike = (
             ~size.is_between(pl.lit("0"), pl.lit(":"))
             if block["size"].dtype == pl.String
             else False
         )
-        odd = block.filter(pl.any_horizontal(size.is_null(), unlike, *members))
+        odd = block.filter(pl.any_horizontal(size.is_null(), unlike, *gaps))
         kinds = (
             self._classify(odd)
             if odd.height

@@ -9,8 +9,8 @@ from samples import TRADES
 from segmenter import InputError
 from segmenter.tape.containers import zstd
 
-GOOD = "symbol,time,trade_id,buyer,seller,size,price,aggressor\n"
-"X,2024-01-02 10:00:00,1,a,b,5,1.5,buy\n\n"
+HEADER = "symbol,time,trade_id,buyer,seller,size,price,aggressor\n"
+GOOD = HEADER + "X,2024-01-02 10:00:00,1,a,b,5,1.5,buy\n\n"
 BAD_ROWS = {
     "X,2024-01-02 10:00:01,2,a,b,five,1.5,buy": "column size: 'five' is not a number",
     "X,2024-01-02 10:00:01,2,a,b,-5,1.5,buy": "column size: '-5' is negative",
