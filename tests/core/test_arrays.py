@@ -1,6 +1,8 @@
+import gc
 import os
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -51,6 +53,15 @@ def test_any_kind_of_array_gives_int64_cuts():
     for values in (STEP, frozen, np.array(STEP, np.int8), np.array(STEP, ">f4")):
         cuts = segment(values).cuts
         assert (cuts.dtype, cuts.tolist()) == (np.int64, [30])
+
+
+def test_a_series_is_freed_without_the_garbage_collector():
+    segment(STEP)
+    gc.disable()
+    try:
+        assert weakref.ref(segment(STEP).ticks)() is None
+    finally:
+        gc.enable()
 
 
 def test_a_size_of_zero_is_no_event():
