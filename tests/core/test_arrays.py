@@ -59,7 +59,8 @@ def test_a_series_is_freed_without_the_garbage_collector():
     segment(STEP)
     gc.disable()
     try:
-        assert weakref.ref(segment(STEP).ticks)() is None
+        ticks = weakref.ref(segment(STEP).ticks)
+        assert ticks() is None
     finally:
         gc.enable()
 
