@@ -60,7 +60,7 @@ def markets(work):
     stored = sum(file.stat().st_size for file in (work / "b").rglob("*") if file.is_file())
     one, two = (
         run(
-            large, work / f"p{count}", "--no-report", "--scheduler", "processes", "--workers", count
+            small, work / f"p{count}", "--no-report", "--scheduler", "processes", "--workers", count
         )
         for count in (1, 2)
     )
@@ -69,8 +69,8 @@ def markets(work):
         row("4 million trades, 65 files", base),
         row(f"40 million trades, 650 files (result: {stored / 1e9:.2f} GB)", tenfold, base, 12),
         row(f"its report ({page:.1f} MB), against the run", drawn, tenfold, 0.3),
-        row("40 million, one worker process with both cores for Polars", one),
-        row("40 million, two worker processes, against one", two, one),
+        row("4 million, one worker process with both cores for Polars", one),
+        row("4 million, two worker processes, against one", two, one),
         row(
             "one symbol of 20 million trades in one CSV, against 4 million",
             run(work / "one.csv", work / "d", "--no-report"),
