@@ -87,8 +87,8 @@ def _build(
         dict(earlier.read("symbols").select("symbol", "fingerprint").iter_rows()) if earlier else {}
     )
 
-    def store(table: str, frame: pl.DataFrame, part: int | str = 0) -> list[TableFile]:
-        return [write_table(folder, held.generation, table, frame, part)]
+    def store(table: str, frame: pl.DataFrame) -> list[TableFile]:
+        return [write_table(folder, held.generation, table, frame)]
 
     files = dict(earlier.manifest.tables) if earlier else {}
     written = []

@@ -14,7 +14,7 @@ from segmenter.tables import stack
 
 
 def write_table(
-    folder: Folder, generation: str, table: str, frame: pl.DataFrame, part: int | str = 0
+    folder: Folder, generation: str, table: str, frame: pl.DataFrame, part: int = 0
 ) -> TableFile:
     path = f"tables/{generation}/{table}/part-{part:0>5}.parquet"
     content = io.BytesIO()
