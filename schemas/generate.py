@@ -4,11 +4,11 @@ import json
 from dataclasses import fields
 from pathlib import Path
 
-from segmenter.job import Job
+from segmenter.base.tables import TABLES
+from segmenter.config.job import Job
+from segmenter.config.validation import adapter
 from segmenter.store.manifest import FORMAT_VERSION, Manifest
-from segmenter.tables import TABLES
 from segmenter.tape.layout import Layout
-from segmenter.validation import adapter
 
 ROOT = Path(__file__).parents[1]
 MARK = "<!-- From here on, `make schemas` writes this page. -->\n"

@@ -6,16 +6,18 @@ The names in `__all__` are the public API; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from segmenter.base.version import VERSION
+
 if TYPE_CHECKING:
-    from segmenter.errors import InputError, SegmenterError
+    from segmenter.api.results import Results, open_results, run
+    from segmenter.api.series import Segmentation, bin_times, jaccard, segment, segment_events
+    from segmenter.base.errors import InputError, SegmenterError
     from segmenter.report.chart import Chart
-    from segmenter.results import Results, open_results, run
-    from segmenter.series import Segmentation, bin_times, jaccard, segment, segment_events
     from segmenter.study.market import simulate_market
     from segmenter.study.models import random_cuts, simulate_model_1, simulate_model_2
     from segmenter.tape.read import read_trades
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Chart",
@@ -38,10 +40,10 @@ __all__ = [
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
-    "errors": ("InputError", "SegmenterError"),
+    "base.errors": ("InputError", "SegmenterError"),
     "report.chart": ("Chart",),
-    "results": ("Results", "open_results", "run"),
-    "series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
+    "api.results": ("Results", "open_results", "run"),
+    "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
     "study.market": ("simulate_market",),
     "study.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),
     "tape.read": ("read_trades",),

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from segmenter.tables import conform
+from segmenter.base.tables import conform
 
 _OWNER = ["symbol", "member", "method", "side"]
 _FIGURES = ["start", "end", "n", "buy_volume", "sell_volume", "alpha_v", "f_mo"]

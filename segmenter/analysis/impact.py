@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.market import Market
+from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats, Ints
-from segmenter.tables import conform
 
 
 def measure_impact(market: Market, patches: pl.DataFrame) -> pl.DataFrame:

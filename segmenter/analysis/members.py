@@ -6,10 +6,10 @@ from segmenter.analysis.impact import measure_impact
 from segmenter.analysis.inventory import inventory_series
 from segmenter.analysis.market import Market
 from segmenter.analysis.patches import measure_patches
+from segmenter.base.tables import conform, empty
+from segmenter.config.settings import Analysis
 from segmenter.core.agreement import compare_cuts
 from segmenter.core.methods import find_cuts
-from segmenter.settings import Analysis
-from segmenter.tables import conform, empty
 
 _COMPARISONS = ("distance_ratio", "share_closer", "nesting", "jaccard")
 

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.market import Market
+from segmenter.config.settings import Analysis
 from segmenter.core.arrays import CutBatch, Floats, Ints, SeriesBatch, Signs
 from segmenter.core.jit import kernel
-from segmenter.settings import Analysis
 
 _COUNTS = ("series", "start_tick", "end_tick", "first_tick", "last_tick", "n")
 _AMOUNTS = ("buy_volume", "sell_volume", "alpha_v", "f_mo", "vwap")

@@ -5,9 +5,9 @@ import typing
 from dataclasses import Field, fields
 from typing import Any, Literal
 
-from segmenter import __version__
+from segmenter.base.version import VERSION
+from segmenter.config.settings import Analysis, Execution, Reading
 from segmenter.core.thresholds import METHODS
-from segmenter.settings import Analysis, Execution, Reading
 
 _GROUPS = {Reading: "reading", Analysis: "segmenting", Execution: "running"}
 _INPUT = "a file, folder, glob or object-store URL"
@@ -68,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 done, 2 bad input or usage, 1 anything else.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"segmenter {__version__}")
+    parser.add_argument("--version", action="version", version=f"segmenter {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str) -> argparse.ArgumentParser:

@@ -7,14 +7,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from segmenter.errors import InputError, counted
-from segmenter.job import read_job
+from segmenter.base.errors import InputError, counted
+from segmenter.config.job import read_job
+from segmenter.config.settings import Reading, make_settings
 from segmenter.pipeline.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.digest import as_text, pooled
-from segmenter.settings import Reading, make_settings
 from segmenter.store.claim import REPORT
 from segmenter.store.stored import Stored
+from segmenter.tape.layout import built_in_names
 
 Options = dict[str, Any]
 
@@ -23,7 +24,7 @@ def run(options: Options, progress: Progress) -> str:
     started = time.monotonic()
     flags = {name: value for name, value in options.items() if value not in (None, [])}
     as_json, job = flags.pop("json"), flags.pop("job", None)
-    keys = read_job(Path(job)) if job else {}
+    keys = read_job(Path(job), built_in_names()) if job else {}
     keys = {**keys, **flags, "columns": {**keys.get("columns", {}), **flags.get("columns", {})}}
     inputs, out = keys.pop("inputs", []), keys.pop("out", None)
     if not inputs or out is None:

@@ -6,8 +6,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from segmenter.base.errors import InputError, SegmenterError
 from segmenter.cli.arguments import build_parser
-from segmenter.errors import InputError, SegmenterError
 
 
 def program() -> int:

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from segmenter.analysis.summary import with_pooled_rows
+from segmenter.base.tables import stack
 from segmenter.pipeline.batches import Tables, Written
 from segmenter.pipeline.ingest import Ingested
 from segmenter.store.pieces import INDEX
 from segmenter.store.stored import Stored
-from segmenter.tables import stack
 
 
 def _among(column: str, values: Sequence[str | None]) -> pl.Expr:

@@ -9,14 +9,14 @@ import polars as pl
 from segmenter.analysis.changes import find_changes
 from segmenter.analysis.market import Market, build_market
 from segmenter.analysis.summary import summarise
+from segmenter.base.tables import conform, stack
+from segmenter.config.settings import Settings
 from segmenter.pipeline.plan import Batch
 from segmenter.pipeline.runner import Step
-from segmenter.settings import Settings
 from segmenter.store.folders import open_folder
 from segmenter.store.manifest import TableFile
 from segmenter.store.pieces import Chunk, load_rows
 from segmenter.store.table_files import read_symbols, write_table
-from segmenter.tables import conform, stack
 from segmenter.tape.lineup import Entry
 from segmenter.tape.merge import merge_rows
 

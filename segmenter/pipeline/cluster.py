@@ -15,8 +15,8 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster
 
-from segmenter.errors import InputError, SegmenterError, shown
-from segmenter.settings import Execution
+from segmenter.base.errors import InputError, SegmenterError, shown
+from segmenter.config.settings import Execution
 
 
 @dataclass

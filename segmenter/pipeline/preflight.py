@@ -3,11 +3,12 @@
 import os
 import secrets
 from collections import defaultdict
+from importlib import import_module
 from typing import Any
 
-from segmenter import __version__
-from segmenter.errors import SegmenterError, listed
-from segmenter.remote import filesystem, is_url, reaching
+from segmenter.base.errors import SegmenterError, listed
+from segmenter.base.remote import filesystem, is_url, reaching
+from segmenter.base.version import VERSION
 from segmenter.store.folders import PARTIAL, open_folder, write
 
 _MOST_INPUTS = 100
@@ -15,15 +16,13 @@ _MOST_INPUTS = 100
 
 def check_workers(client: Any, inputs: list[str], output: str | None) -> None:
     """Raise one error that names every worker that is unfit, and why."""
-    expected = __version__
+    expected = VERSION
 
     # Local, so that it is sent whole: a worker that lacks the package could not import it.
     def examine(*paths: Any) -> str | None:
         try:
-            import segmenter
-
-            if segmenter.__version__ != expected:
-                return f"has segmenter {segmenter.__version__}, not {expected}: install the same"
+            if (version := import_module("segmenter").__version__) != expected:
+                return f"has segmenter {version}, not {expected}: install the same"
             from segmenter.pipeline.preflight import what_is_unseen
         except (ImportError, AttributeError) as error:
             return f"lacks the segmenter package ({error}): install it there"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from segmenter.errors import SegmenterError
-from segmenter.settings import Execution
+from segmenter.base.errors import SegmenterError
+from segmenter.config.settings import Execution
 
 # Told a stage's name, the tasks done and the tasks in all.
 Progress = Callable[[str, int, int], None]

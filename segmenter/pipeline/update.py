@@ -7,21 +7,21 @@ from typing import Any
 
 import polars as pl
 
-from segmenter import __version__
-from segmenter.errors import InputError, listed, shown
+from segmenter.base.errors import InputError, listed, shown
+from segmenter.base.tables import empty
+from segmenter.base.version import VERSION
+from segmenter.config.settings import Analysis, Reading, Settings
 from segmenter.pipeline.assemble import assemble_index, assemble_tables
 from segmenter.pipeline.batches import Context, batch_step
 from segmenter.pipeline.ingest import ingest
 from segmenter.pipeline.plan import fingerprint_symbols, plan_batches
 from segmenter.pipeline.runner import Progress, Runner, Step
-from segmenter.settings import Analysis, Reading, Settings
 from segmenter.store.claim import REPORT, Claim, claim
 from segmenter.store.folders import open_folder
 from segmenter.store.manifest import Manifest, RunFacts, TableFile
 from segmenter.store.pieces import chunks_of
 from segmenter.store.stored import Stored
 from segmenter.store.table_files import write_table
-from segmenter.tables import empty
 from segmenter.tape.account import count_rows, input_notes, spelling_notes
 from segmenter.tape.lineup import Lineup, line_up
 from segmenter.tape.merge import DROP_REASONS
@@ -119,7 +119,7 @@ def _build(
     dropped["symbol not asked for"] = sum(held_symbols["rows"]) - sum(symbols["rows"])
     changes = sum((batch.changes for batch in written), Counter[str]())
     manifest = Manifest(
-        program_version=__version__,
+        program_version=VERSION,
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         parameters={
             **settings.section(Reading),

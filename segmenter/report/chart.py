@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 
 Spec = dict[str, Any]
 

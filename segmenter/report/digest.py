@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from segmenter.analysis.summary import ESTIMATED
-from segmenter.errors import InputError, counted, shown
+from segmenter.base.errors import InputError, counted, shown
 from segmenter.store.stored import Stored
 from segmenter.tape.records import DATES, TIME_OF_DAY, UTC
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 from segmenter.report.chart import Chart, Spec, axis, by_method, log_axis
 from segmenter.report.digest import is_estimated, pooled
 from segmenter.store.stored import Stored

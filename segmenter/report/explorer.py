@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from segmenter.errors import InputError, listed, shown
+from segmenter.base.errors import InputError, listed, shown
 from segmenter.report.chart import Chart, Spec, axis
 from segmenter.report.digest import choose_method, is_estimated, time_text
 from segmenter.report.series_charts import line_panel, shaded_panel, stacked, thinned

@@ -6,10 +6,10 @@ from typing import IO
 
 import polars as pl
 
-from segmenter.errors import InputError, shown
+from segmenter.base.errors import InputError, shown
+from segmenter.config.validation import suggest
 from segmenter.store.folders import LocalFolder
 from segmenter.store.stored import STORED_TABLES, Stored
-from segmenter.validation import suggest
 
 _SHEET_ROWS = 1_048_575
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import polars as pl
 
-from segmenter.errors import counted, listed
+from segmenter.base.errors import counted, listed
 from segmenter.report.digest import Grid
 from segmenter.tape.read import Tape
 from segmenter.tape.records import Part

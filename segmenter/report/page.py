@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from segmenter.analysis.impact_fit import fit_impact
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 from segmenter.report import digest
 from segmenter.report.chart import Chart, Spec
 from segmenter.report.distributions import density_chart, survival_chart

@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from segmenter.errors import InputError, SegmenterError, listed
+from segmenter.base.errors import InputError, SegmenterError, listed
+from segmenter.base.tables import TABLES
 from segmenter.store.folders import PARTIAL, Folder, LocalFolder, write
 from segmenter.store.lock import LOCK, locked
 from segmenter.store.manifest import Manifest, is_ours, read_manifest, write_manifest
-from segmenter.tables import TABLES
 from segmenter.tape.sources import RESULT_MARKER
 
 REPORT = "report.html"

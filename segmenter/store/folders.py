@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Protocol
 
-from segmenter.errors import InputError
-from segmenter.remote import filesystem, is_url, reaching, without_file_scheme
+from segmenter.base.errors import InputError
+from segmenter.base.remote import filesystem, is_url, reaching, without_file_scheme
 
 PARTIAL = ".segmenter-partial-"
 

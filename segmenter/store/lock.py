@@ -12,8 +12,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from segmenter.errors import SegmenterError
-from segmenter.remote import reaching
+from segmenter.base.errors import SegmenterError
+from segmenter.base.remote import reaching
 from segmenter.store.folders import Folder, LocalFolder, RemoteFolder
 
 LOCK = ".segmenter-lock"

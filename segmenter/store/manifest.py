@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
+from segmenter.config.validation import adapter
 from segmenter.store.folders import Folder, write
 from segmenter.tape.account import RowCounts
 from segmenter.tape.records import FileRecord
-from segmenter.validation import adapter
 
 MANIFEST = "manifest.json"
 FORMAT = "segmenter-result"

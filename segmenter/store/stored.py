@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from segmenter.errors import InputError, shown
+from segmenter.base.errors import InputError, shown
+from segmenter.base.tables import TABLES
+from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.manifest import Manifest, TableFile, read_manifest
 from segmenter.store.pieces import chunks_of, load_rows
 from segmenter.store.table_files import read_symbols, read_table, scan_table
-from segmenter.tables import TABLES
 from segmenter.tape.lineup import line_up
 from segmenter.tape.merge import merge_rows
-from segmenter.validation import suggest
 
 STORED_TABLES = [name for name in TABLES if name != "trades"]
 

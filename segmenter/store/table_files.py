@@ -7,10 +7,10 @@ from functools import partial
 
 import polars as pl
 
-from segmenter.errors import SegmenterError
+from segmenter.base.errors import SegmenterError
+from segmenter.base.tables import stack
 from segmenter.store.folders import Folder, LocalFolder, write
 from segmenter.store.manifest import TableFile
-from segmenter.tables import stack
 
 
 def write_table(

@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
+from segmenter.config.settings import make_settings
 from segmenter.pipeline.runner import Progress
 from segmenter.pipeline.update import update
-from segmenter.settings import make_settings
 from segmenter.store.folders import write
 from segmenter.store.stored import Stored
 from segmenter.study.market import simulate_market

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
+from segmenter.base.errors import InputError
+from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats, Ints
-from segmenter.errors import InputError
 from segmenter.study.planting import draw_order_shape
-from segmenter.tables import conform
 
 _TICKS_PER_ORDER = 120
 _DAILY_VOLATILITY = 0.01

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from segmenter.api.series import Segmentation
 from segmenter.core.arrays import Floats, Ints
-from segmenter.series import Segmentation
 
 Lengths = Literal["lognormal", "exponential"]
 Seed = int | np.random.Generator | None

@@ -6,14 +6,14 @@ from typing import get_args
 
 import polars as pl
 
+from segmenter.api.series import segment_events
+from segmenter.base.errors import InputError
+from segmenter.config.settings import Execution
 from segmenter.core.arrays import Ints
 from segmenter.core.thresholds import METHODS
-from segmenter.errors import InputError
 from segmenter.pipeline.runner import Progress, Runner, Step
 from segmenter.report.chart import Chart, axis, by_method
 from segmenter.report.series_charts import segmentation_chart
-from segmenter.series import segment_events
-from segmenter.settings import Execution
 from segmenter.study.claims import check_claims
 from segmenter.study.experiments import EXPERIMENTS, measure_point
 from segmenter.study.models import Lengths, simulate_model_1

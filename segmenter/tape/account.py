@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from segmenter.errors import counted, listed
+from segmenter.base.errors import counted, listed
 from segmenter.tape.layout import plain
 from segmenter.tape.lineup import Lineup
 from segmenter.tape.records import DATES, NO_CLOCK, TIME_OF_DAY, FileRecord, Part

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 from segmenter.tape.streams import damaged
 from segmenter.tape.table import Header, Table
 

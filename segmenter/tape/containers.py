@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 from isal import igzip
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 from segmenter.tape.columnar import FrameTable
 from segmenter.tape.delimited import DelimitedTable
 from segmenter.tape.jsonlines import JsonLinesTable

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from segmenter.errors import shown
+from segmenter.base.errors import shown
 from segmenter.tape.doubts import Question
 
 # Nanoseconds since 1970 reach no further, and Polars wraps around silently beyond.

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 
 
 class Envelope:

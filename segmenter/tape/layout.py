@@ -9,11 +9,11 @@ from typing import Literal, get_args
 
 import polars as pl
 
+from segmenter.base.errors import InputError, shown
+from segmenter.config.settings import DateOrder, Decimal, RowOrder
+from segmenter.config.validation import read_toml, suggest, validate
 from segmenter.core.thresholds import option
-from segmenter.errors import InputError, shown
-from segmenter.settings import DateOrder, Decimal, RowOrder
 from segmenter.tape.words import MEANINGS
-from segmenter.validation import read_toml, suggest, validate
 
 Role = Literal[
     "symbol", "date", "time", "trade_id", "buyer", "seller", "size", "price", "aggressor",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 from segmenter.tape.records import LOCAL, NO_CLOCK, TIME_OF_DAY, UTC, FileRecord, Part
 
 

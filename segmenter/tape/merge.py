@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from segmenter.errors import InputError
-from segmenter.tables import empty
+from segmenter.base.errors import InputError
+from segmenter.base.tables import empty
 from segmenter.tape.lineup import Entry
 from segmenter.tape.ordering import tick_order
 from segmenter.tape.parts import SKIP_ADVICE

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import polars as pl
 
-from segmenter.errors import InputError, shown
+from segmenter.base.errors import InputError, shown
 from segmenter.tape.dates import EXCEL_DAYS, EXCEL_EPOCH, YEARS, read_dates
 from segmenter.tape.doubts import Question
 from segmenter.tape.records import DAY

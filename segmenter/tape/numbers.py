@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from segmenter.errors import shown
+from segmenter.base.errors import shown
 from segmenter.tape.doubts import Question
 
 _SPACES = " '’\u00a0\u202f"

@@ -4,11 +4,11 @@ import hashlib
 import zoneinfo
 from dataclasses import dataclass, fields
 
-from segmenter import __version__
-from segmenter.errors import InputError, shown
-from segmenter.settings import Reading
+from segmenter.base.errors import InputError, shown
+from segmenter.base.version import VERSION
+from segmenter.config.settings import Reading
+from segmenter.config.validation import suggest
 from segmenter.tape.layout import ROLES, Layout, built_in_layouts, load_layout
-from segmenter.validation import suggest
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class ReadOptions:
     def digest(self) -> str:
         """Changes whenever the same file could be read differently."""
         given = {**vars(self.given), "columns": sorted(self.given.columns.items()), "layout": None}
-        return hashlib.sha256(repr((__version__, given, self.layouts)).encode()).hexdigest()[:16]
+        return hashlib.sha256(repr((VERSION, given, self.layouts)).encode()).hexdigest()[:16]
 
 
 def _check(given: Reading) -> None:

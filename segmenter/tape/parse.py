@@ -11,8 +11,8 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.errors import InputError
-from segmenter.remote import filesystem, is_url, reaching
+from segmenter.base.errors import InputError
+from segmenter.base.remote import filesystem, is_url, reaching
 from segmenter.tape.columnar import FrameTable
 from segmenter.tape.containers import Opener
 from segmenter.tape.doubts import Hints

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from segmenter.errors import InputError, counted, shown
-from segmenter.tables import conform
+from segmenter.base.errors import InputError, counted, shown
+from segmenter.base.tables import conform
 from segmenter.tape.options import ReadOptions
 from segmenter.tape.ordering import group_by_symbol
 from segmenter.tape.records import CANCELLATION, ROW_SCHEMA, Part

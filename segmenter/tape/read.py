@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.settings import Reading, make_settings
-from segmenter.tables import conform, stack
+from segmenter.base.tables import conform, stack
+from segmenter.config.settings import Reading, make_settings
 from segmenter.tape.account import RowCounts, count_rows, input_notes, spelling_notes
 from segmenter.tape.doubts import Hints, second_thoughts
 from segmenter.tape.lineup import line_up

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from segmenter.errors import InputError, listed, shown
+from segmenter.base.errors import InputError, listed, shown
 from segmenter.tape.layout import Layout, plain
 from segmenter.tape.options import ReadOptions
 from segmenter.tape.table import Header, Table

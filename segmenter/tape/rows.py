@@ -5,7 +5,7 @@ from functools import partial
 
 import polars as pl
 
-from segmenter.settings import Reading
+from segmenter.config.settings import Reading
 from segmenter.tape.codes import read_ids, read_members, read_symbols
 from segmenter.tape.doubts import Question
 from segmenter.tape.moments import Spelling, split_moments

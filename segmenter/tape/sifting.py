@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 from segmenter.tape.envelope import Envelope
 from segmenter.tape.records import Part
 from segmenter.tape.roles import Match

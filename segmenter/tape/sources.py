@@ -12,8 +12,8 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from segmenter.errors import InputError, listed
-from segmenter.remote import filesystem, is_url, reaching, without_file_scheme
+from segmenter.base.errors import InputError, listed
+from segmenter.base.remote import filesystem, is_url, reaching, without_file_scheme
 from segmenter.tape.frames import as_polars, frame_digest, is_frame
 
 RESULT_MARKER = ".segmenter"

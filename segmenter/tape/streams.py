@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable
 from typing import Any
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 
 # Real tapes expand about ten times.
 MOST_EXPANSION = 200

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
 
 # Under 32 MiB, above which the allocator maps fresh pages for every block.
 BLOCK_BYTES = 30 << 20

@@ -36,7 +36,7 @@ STEP = [1.0] * 30 + [-1.0] * 30
     ],
 )
 def test_bad_arrays_are_refused_before_compiled_code(arguments, cause, monkeypatch):
-    monkeypatch.setattr("segmenter.series.find_cuts", None)
+    monkeypatch.setattr("segmenter.api.series.find_cuts", None)
     with pytest.raises(ValueError, match=cause):
         segment_events(*arguments)
 

@@ -12,9 +12,9 @@ from distributed import Client, Security
 
 import segmenter
 from helpers import assert_no_debris, assert_same_tables, free_port, running, wait_until
+from segmenter.config.settings import Execution, make_settings
 from segmenter.pipeline.cluster import connect
 from segmenter.pipeline.update import update
-from segmenter.settings import Execution, make_settings
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -12,7 +12,7 @@ import pytest
 
 import segmenter
 from helpers import assert_same_tables, command, free_port, running, wait_until
-from segmenter.remote import filesystem
+from segmenter.base.remote import filesystem
 
 
 @pytest.fixture(scope="module")

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from segmenter.analysis.impact_fit import ImpactFit, fit_impact
-from segmenter.errors import InputError
+from segmenter.base.errors import InputError
+from segmenter.config.settings import make_settings
+from segmenter.config.validation import adapter
 from segmenter.pipeline.update import update
 from segmenter.report.digest import as_text, choose_method
-from segmenter.settings import make_settings
 from segmenter.store.manifest import Manifest
 from segmenter.store.stored import Stored
-from segmenter.validation import adapter
 
 if TYPE_CHECKING:
     from segmenter.report.chart import Chart

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from segmenter.errors import InputError, shown
+from segmenter.base.errors import InputError, shown
 
 Model = TypeVar("Model")
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from segmenter.base.errors import InputError
+from segmenter.base.remote import is_url
+from segmenter.config.settings import Settings
+from segmenter.config.validation import read_toml, validate
 from segmenter.core.thresholds import option
-from segmenter.errors import InputError
-from segmenter.remote import is_url
-from segmenter.settings import Settings
-from segmenter.tape.layout import built_in_names
-from segmenter.validation import read_toml, validate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +19,7 @@ class Job(Settings):
     out: str | None = option(None, "the result folder")
 
 
-def read_job(path: Path) -> dict[str, Any]:
+def read_job(path: Path, built_in_layouts: list[str]) -> dict[str, Any]:
     """A job file's keys, checked, with its paths made relative to the file."""
     keys = read_toml(path)
     for name in ("inputs", "methods", "symbols"):
@@ -44,7 +43,7 @@ def read_job(path: Path) -> dict[str, Any]:
         keys["inputs"] = [beside(name) for name in keys["inputs"]]
     if "out" in keys:
         keys["out"] = beside(keys["out"])
-    if keys.get("layout", "auto") not in built_in_names():
+    if keys.get("layout", "auto") not in built_in_layouts:
         keys["layout"] = beside(keys["layout"])
     scheduler = keys.get("scheduler", "")
     if scheduler.endswith(".json") or (scheduler and os.path.isfile(beside(scheduler))):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from segmenter.errors import InputError, SegmenterError
+from segmenter.base.errors import InputError, SegmenterError
 
 
 def is_url(location: str) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
+from segmenter.base.errors import InputError
 from segmenter.core.thresholds import PAPER_METHODS, Method, Thresholds, option, redefault
-from segmenter.errors import InputError
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
@@ -59,7 +59,7 @@ class Settings(Execution, Analysis, Reading):
 
 def make_settings(options: Mapping[str, Any], allowed: type = Settings) -> Settings:
     """Check users' options. One method or symbol may stand for a list of one."""
-    from segmenter.validation import validate
+    from segmenter.config.validation import validate
 
     given = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():

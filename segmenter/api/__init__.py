@@ -1,0 +1,1 @@
+"""What `segmenter` exports."""

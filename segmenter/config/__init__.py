@@ -1,0 +1,1 @@
+"""Settings, job files and their checks."""
