@@ -1,0 +1,1 @@
+"""The order detector: a tape's arrays in, likely parent orders out."""
