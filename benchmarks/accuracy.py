@@ -11,10 +11,9 @@ import polars as pl
 
 import peers
 import segmenter
-from common import mark, member_series, nepse, table
+from common import mark, nepse, table
 from segmenter.core.thresholds import METHODS
 from segmenter.study.experiments import simulate_run
-from segmenter.study.planting import plant_orders, recovered
 
 SYMBOLS = ["SONA", "ILI", "PFL", "RNLI", "NFS", "HDL", "UPPER", "NABIL"]
 POINTS = {
@@ -82,57 +81,3 @@ def false_alarms(work):
             rows.append([f"{trades:,}", f"{rate:.1%}", *shares, mark(worst, 2) + "%"])
     header = ["trades", "participation", *cutters, "mark for optimal"]
     table("Series with no change that are cut", header, rows)
-
-
-def peer_patches(tape, cutter):
-    frames = []
-    for member, (ticks, sizes) in member_series(tape).items():
-        first = np.unique([0, *ticks.searchsorted(cutter(ticks, sizes, tape.height))])
-        first = first[first < len(ticks)]
-        end = np.append(first[1:], len(ticks))
-        net, volume = np.add.reduceat(sizes, first), np.add.reduceat(abs(sizes), first)
-        columns = {
-            "first_tick": ticks[first],
-            "last_tick": ticks[end - 1],
-            "side": np.where(net > 0, "buy", "sell"),
-            "directed": (end - first >= 10) & (abs(net) >= volume / 2),
-        }
-        frames.append(pl.DataFrame({"symbol": tape["symbol"][0], "member": member, **columns}))
-    return pl.concat(frames)
-
-
-def planted(work):
-    names = [*METHODS, *peers.CUTTERS]
-    rows = []
-    for kind, bursty in (("even", False), ("bursty", True)):
-        hits, directed = {name: [] for name in names}, dict.fromkeys(names, 0)
-        for seed, symbol in enumerate(SYMBOLS, 5002):
-            real = nepse().filter(symbol=symbol)
-            tape, orders = plant_orders(real, seed, bursty=bursty)
-            ours = segmenter.run(tape, methods=METHODS).patches
-            day_starts = np.flatnonzero(np.diff(tape["date"].to_physical())) + 1
-            cutters = {
-                **peers.CUTTERS,
-                "same-side runs": functools.partial(peers.runs, day_starts=day_starts),
-            }
-            for name in names:
-                patches = (
-                    peer_patches(tape, cutters[name])
-                    if name in cutters
-                    else ours.filter(method=name)
-                )
-                hits[name] += recovered(orders, patches, tape)
-                directed[name] += patches["directed"].sum()
-        recall, ratio = 100 * np.mean(hits["optimal"]), directed["optimal"] / directed["composite"]
-        bounds = (
-            ["", ""]
-            if bursty
-            else [mark(recall, least=80) + "%", mark(ratio, 1.5) + " × composite"]
-        )
-        rows.append(
-            [f"{kind}: recovered", *(f"{np.mean(own):.0%}" for own in hits.values()), bounds[0]]
-        )
-        rows.append(
-            [f"{kind}: directed patches", *(f"{n:,}" for n in directed.values()), bounds[1]]
-        )
-    table("Orders planted in real tapes", ["orders", *names, "mark for optimal"], rows)

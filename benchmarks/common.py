@@ -13,6 +13,9 @@ import numpy as np
 import polars as pl
 
 import segmenter
+from segmenter.analysis.market import build_market
+from segmenter.config.settings import Reading
+from segmenter.tape.read import read_tape
 
 TAPES = Path(__file__).resolve().parents[2] / "shared" / "tapes"
 
@@ -90,3 +93,7 @@ def member_series(tape, members=50):
     groups = pl.concat(legs).sort("tick").partition_by("member", as_dict=True)
     ranked = sorted(groups.items(), key=lambda item: (-item[1].height, item[0]))[:members]
     return {name: (own["tick"].to_numpy(), own["size"].to_numpy()) for (name,), own in ranked}
+
+
+def market_of(trades):
+    return build_market(read_tape(trades, Reading()).merged, timed=True)

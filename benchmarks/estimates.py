@@ -1,9 +1,11 @@
 """How good two estimates are where the truth is known: the tick rule and the impact exponent."""
 
+import numpy as np
 import polars as pl
 
 import segmenter
-from common import TAPES, table
+from common import TAPES, market_of, table
+from segmenter.analysis.impact import measure_impact
 from segmenter.analysis.impact_fit import fit_impact
 from segmenter.analysis.market import tick_rule
 
@@ -41,43 +43,23 @@ def aggressors(work):
     table("The tick rule on B3", ["figure", "value"], rows)
 
 
-def true_impact(trades, orders, days):
-    tape = trades.select(
-        "symbol",
-        "price",
-        tick=pl.int_range(pl.len()).over("symbol"),
-        daily=pl.col("size").sum().over("symbol") / days,
-        day=pl.col("time").dt.date(),
-    )
-    before = tape.select("symbol", "day", was="price", first_tick=pl.col("tick") + 1)
-    ended = tape.rename({"tick": "last_tick", "day": "last_day"})
-    return (
-        orders.join(before, ["symbol", "first_tick"])
-        .join(ended, ["symbol", "last_tick"])
-        .with_columns(
-            overnight=pl.col("day") != pl.col("last_day"),
-            daily_volume_share=pl.col("volume") / pl.col("daily"),
-            log_return=(pl.col("price") / pl.col("was")).log()
-            * (2 * (pl.col("side") == "buy") - 1),
-            daily_volatility=1.0,
-        )
-    )
+def true_impact(trades, orders):
+    code = pl.col("symbol").rank("dense").cast(pl.Int64) - 1
+    return measure_impact(market_of(trades), orders.with_columns(symbol_code=code)).lazy()
 
 
 def exponents(work):
     rows = []
     for exponent in (0.3, 0.5, 0.8):
-        trades, orders = segmenter.simulate_market(20, 60, 2_000_000, 30, exponent, seed=5003)
-        results = segmenter.run(trades, methods=["optimal", "composite"])
-        fits = [
-            fit_impact(true_impact(trades, orders, 30).lazy()),
-            *map(results.fit_impact, ["optimal", "composite"]),
+        fits = []
+        for seed, (symbols, days) in enumerate([(20, 30), (10, 60)] * 2, 5003):
+            trades, orders = segmenter.simulate_market(symbols, 60, 2_000_000, days, exponent, seed)
+            results = segmenter.run(trades, methods=["optimal", "composite"])
+            found = map(results.fit_impact, ["orders", "optimal", "composite"])
+            fits.append([fit.exponent for fit in (fit_impact(true_impact(trades, orders)), *found)])
+        spreads = [
+            f"{own.mean():.2f} ({own.min():.2f} to {own.max():.2f})" for own in np.array(fits).T
         ]
-        rows.append(
-            [exponent, *(f"{fit.exponent:.2f} ({fit.low:.2f} to {fit.high:.2f})" for fit in fits)]
-        )
-    table(
-        "The fitted impact exponent",
-        ["planted", "true orders", "optimal's patches", "composite's patches"],
-        rows,
-    )
+        rows.append([exponent, *spreads])
+    header = ["planted", "true orders", "`orders`", "optimal's patches", "composite's patches"]
+    table("The fitted impact exponent", header, rows)

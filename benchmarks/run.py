@@ -9,6 +9,7 @@ from pathlib import Path
 
 import accuracy
 import estimates
+import orders
 import scale
 import speed
 from common import TAPES
@@ -16,6 +17,9 @@ from common import TAPES
 BENCHMARKS = {
     function.__name__: function
     for function in (
+        orders.yardstick,
+        orders.chance,
+        orders.detector,
         speed.whole_process,
         speed.kernel,
         speed.optimal,
@@ -23,7 +27,6 @@ BENCHMARKS = {
         scale.markets,
         accuracy.simulations,
         accuracy.false_alarms,
-        accuracy.planted,
         estimates.aggressors,
         estimates.exponents,
     )

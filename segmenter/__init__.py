@@ -10,6 +10,7 @@ from segmenter.base.version import VERSION
 
 if TYPE_CHECKING:
     from segmenter.api.results import Results, open_results, run
+    from segmenter.api.scoring import score
     from segmenter.api.series import Segmentation, bin_times, jaccard, segment, segment_events
     from segmenter.base.errors import InputError, SegmenterError
     from segmenter.report.chart import Chart
@@ -31,6 +32,7 @@ __all__ = [
     "random_cuts",
     "read_trades",
     "run",
+    "score",
     "segment",
     "segment_events",
     "simulate_market",
@@ -43,6 +45,7 @@ _HOMES = {
     "base.errors": ("InputError", "SegmenterError"),
     "report.chart": ("Chart",),
     "api.results": ("Results", "open_results", "run"),
+    "api.scoring": ("score",),
     "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
     "study.market": ("simulate_market",),
     "study.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),

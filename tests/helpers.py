@@ -8,9 +8,13 @@ from pathlib import Path
 import psutil
 from polars.testing import assert_frame_equal
 
+from segmenter.analysis.market import build_market
+from segmenter.config.settings import Reading
+from segmenter.tape.read import read_tape
+
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
-RESULT_TABLES = ("patches", "comparisons", "summary", "members", "impact")
+RESULT_TABLES = ("orders", "order_impact", "patches", "comparisons", "summary", "members", "impact")
 
 
 def assert_same_tables(a, b):
@@ -54,3 +58,7 @@ def running(arguments, **options):
                 for child in psutil.Process(process.pid).children(recursive=True):
                     child.kill()
                 process.kill()
+
+
+def market_of(trades):
+    return build_market(read_tape(trades, Reading()).merged, timed=True)

@@ -9,6 +9,7 @@ import pytest
 import generate
 import segmenter
 from helpers import ROOT
+from segmenter.base.tables import STORED_TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -69,7 +70,7 @@ def test_a_result_keeps_its_published_contracts(reference):
         return json.loads((ROOT / "schemas" / name).read_text("utf-8"))
 
     jsonschema.validate(reference.manifest, contract("manifest.schema.json"))
-    for table in ("patches", "comparisons", "summary", "members", "impact", "changes", "symbols"):
+    for table in STORED_TABLES:
         frame, columns = getattr(reference, table), contract(f"{table}.columns.json")["columns"]
         assert frame.columns == [column["name"] for column in columns if not column["optional"]]
         nullable = {column["name"] for column in columns if column["nullable"]}

@@ -31,3 +31,14 @@ def test_its_report_is_redrawn_from_its_stored_trades(cli, stored):
 
 def test_a_later_run_takes_it_over(stored, market, reference):
     assert_same_tables(segmenter.run(market, stored, report=False), reference)
+
+
+def test_orders_of_version_1_say_how_to_get_them_and_a_rerun_adds_them(tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "stored" / "v1", tmp_path / "out")
+    results = segmenter.open_results(out)
+    assert "Run the same command" in repr(results)
+    for ask in (lambda: results.orders, lambda: results.fit_impact("orders")):
+        with pytest.raises(segmenter.InputError, match="Run the same command"):
+            ask()
+    trades = segmenter.simulate_market(symbols=1, trades=3000)[0]
+    assert segmenter.run(trades, out, report=False).orders.height

@@ -1,10 +1,12 @@
-"""Which directed patches are new, changed and gone since the last run."""
+"""How the directed patches and the orders differ from those of the last run."""
 
 import polars as pl
 
 from segmenter.base.tables import conform
 
-_OWNER = ["symbol", "member", "method", "side"]
+ORDER_CHANGES = ("new", "grown", "finished", "gone")
+
+_OWNER = ["symbol", "member", "side"]
 _FIGURES = ["start", "end", "n", "buy_volume", "sell_volume", "alpha_v", "f_mo"]
 
 
@@ -14,28 +16,73 @@ def find_changes(earlier: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     A patch that differs but keeps its side and its start, or else its end, has changed. Times
     say where it lies, because a late file renumbers every later tick.
     """
-    now = _placed(now)
+    now, earlier = (_placed(patches.filter("directed")) for patches in (now, earlier))
     if earlier.is_empty():
         return conform(now.with_columns(change=pl.lit("new")), "changes")
-    _, now, earlier = _pair_off(now, _placed(earlier), _FIGURES)
-    same_start, now, earlier = _pair_off(now, earlier, ["start"])
-    same_end, now, earlier = _pair_off(now, earlier, ["end"])
+    _, now, earlier = _pair_off(now, earlier, ["method", *_FIGURES])
+    same_start, now, earlier = _pair_off(now, earlier, ["method", "start"])
+    same_end, now, earlier = _pair_off(now, earlier, ["method", "end"])
     kinds = [("changed", same_start), ("changed", same_end), ("new", now), ("gone", earlier)]
     found = [conform(rows.with_columns(change=pl.lit(kind)), "changes") for kind, rows in kinds]
     return pl.concat(found).sort("symbol", "member", "method", "first_tick", "change")
 
 
-def _placed(patches: pl.DataFrame) -> pl.DataFrame:
-    return patches.filter("directed").with_columns(
-        start=pl.coalesce(pl.col("first_time").to_physical(), "first_tick"),
-        end=pl.coalesce(pl.col("last_time").to_physical(), "last_tick"),
+def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -> pl.DataFrame:
+    """How the list at q ≤ max_q has changed, so that earlier + new - gone = now.
+
+    An order keeps its identity while it keeps its start, its end, or half of its span.
+    """
+    now, earlier = (_placed(orders).with_row_index("row") for orders in (now, earlier))
+    before = earlier.select(partner="row", earlier_n="n", earlier_q="q", was_open="open")
+    rows = now.join(_partners(now, earlier), "row", "left").join(before, "partner", "left")
+    rows = rows.filter(pl.col("q") <= max_q)
+    change = (
+        pl.when((pl.col("earlier_q") > max_q).fill_null(True))
+        .then(pl.lit("new"))
+        .when(pl.col("was_open") & ~pl.col("open"))
+        .then(pl.lit("finished"))
+        .when(pl.col("n") > pl.col("earlier_n"))
+        .then(pl.lit("grown"))
+    )
+    gone = earlier.filter(pl.col("q") <= max_q).join(rows.select(row="partner"), "row", "anti")
+    kinds = [
+        rows.with_columns(change=change).drop_nulls("change"),
+        gone.with_columns(change=pl.lit("gone"), earlier_n="n", earlier_q="q"),
+    ]
+    changes = pl.concat([conform(kind, "order_changes") for kind in kinds])
+    return changes.sort("symbol", "member", "first_tick", "side", "change")
+
+
+def _partners(now: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """Pairs of `row` in now and `partner` in earlier, one to one."""
+    now, earlier = (rows.select(*_OWNER, "row", "start", "end", "n") for rows in (now, earlier))
+    earlier, pairs = earlier.rename({"row": "partner"}), []
+    for equal in (["start", "end", "n"], ["start"], ["end"]):
+        same, now, earlier = _pair_off(now, earlier, equal)
+        pairs.append(same.select("row", "partner"))
+    starts, ends = ("start", "start_right"), ("end", "end_right")
+    shared = pl.min_horizontal(ends) - pl.max_horizontal(starts)
+    overlap = shared / (pl.max_horizontal(ends) - pl.min_horizontal(starts))
+    overlapping = (
+        now.join(earlier, _OWNER)
+        .filter(overlap >= 0.5)
+        .sort(-overlap, "row", "partner")
+        .filter(pl.col("row").is_first_distinct(), pl.col("partner").is_first_distinct())
+    )
+    return pl.concat([*pairs, overlapping.select("row", "partner")])
+
+
+def _placed(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(
+        start=pl.coalesce(pl.col("first_time").cast(pl.Int64), "first_tick"),
+        end=pl.coalesce(pl.col("last_time").cast(pl.Int64), "last_tick"),
     )
 
 
 def _pair_off(
     now: pl.DataFrame, earlier: pl.DataFrame, equal: list[str]
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The rows of `now` that have a partner, and the rows of each side that have none."""
+    """The rows of `now` joined to their partners, and the rows of each side that have none."""
     key = _OWNER + equal
     # Where times tie, the first pairs with the first and the second with the second.
     now, earlier = (
@@ -43,7 +90,7 @@ def _pair_off(
     )
     on = [*key, "turn"]
     return (
-        now.join(earlier, on, "semi", nulls_equal=True, maintain_order="left"),
+        now.join(earlier, on, nulls_equal=True, maintain_order="left"),
         now.join(earlier, on, "anti", nulls_equal=True, maintain_order="left"),
         earlier.join(now, on, "anti", nulls_equal=True, maintain_order="left"),
     )

@@ -1,38 +1,33 @@
-"""What each directed patch did to the price."""
+"""What each directed patch or order did to the price."""
 
 import numpy as np
 import polars as pl
 
 from segmenter.analysis.market import Market
-from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats, Ints
 
 
-def measure_impact(market: Market, patches: pl.DataFrame) -> pl.DataFrame:
-    """The impact table. What needs prices or dates is null on a tape without them."""
-    patches = patches.filter("directed")
-    symbol = patches["symbol_code"].to_numpy()
-    first = market.bounds[symbol] + patches["first_tick"].to_numpy()
-    last = market.bounds[symbol] + patches["last_tick"].to_numpy()
+def measure_impact(market: Market, spans: pl.DataFrame) -> pl.DataFrame:
+    """Add the columns of impact. What needs prices or dates is null on a tape without them."""
+    symbol = spans["symbol_code"].to_numpy()
+    first = market.bounds[symbol] + spans["first_tick"].to_numpy()
+    last = market.bounds[symbol] + spans["last_tick"].to_numpy()
     has_before = first > market.bounds[symbol]
     before = first - has_before
-    sign = np.where((patches["side"] == "buy").to_numpy(), 1.0, -1.0)
+    sign = np.where((spans["side"] == "buy").to_numpy(), 1.0, -1.0)
     moved = sign * (_log(market.price[last]) - _log(market.price[before]))
-    patches = patches.with_columns(log_return=_nullable(np.where(has_before, moved, np.nan)))
-    if market.day is None or patches.is_empty():
+    spans = spans.with_columns(log_return=_nullable(np.where(has_before, moved, np.nan)))
+    if not market.timed or spans.is_empty():
         undated = dict.fromkeys(["daily_volume_share", "daily_volatility", "days", "overnight"])
-        return conform(patches.with_columns(**undated), "impact")
+        return spans.with_columns(**undated)
     day_starts = np.union1d(np.flatnonzero(np.diff(market.day)) + 1, market.bounds[:-1])
     volume, volatility = _typical_day(market, day_starts)
     opened, began, ended = (day_starts.searchsorted(row, "right") for row in (before, first, last))
-    return conform(
-        patches.with_columns(
-            daily_volume_share=(pl.col("buy_volume") + pl.col("sell_volume")) / volume[symbol],
-            daily_volatility=_nullable(volatility[symbol]),
-            days=ended - began + 1,
-            overnight=ended != opened,
-        ),
-        "impact",
+    return spans.with_columns(
+        daily_volume_share=pl.col("volume") / volume[symbol],
+        daily_volatility=_nullable(volatility[symbol]),
+        days=ended - began + 1,
+        overnight=ended != opened,
     )
 
 

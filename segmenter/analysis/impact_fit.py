@@ -19,6 +19,7 @@ class ImpactFit:
     """impact / volatility = scale * share ** exponent, with the exponent's 95% interval.
 
     `bins` has the mean `share` and `impact` of each group of patches, with `low` and `high`.
+    In a fit to orders, `patches` and `overnight_patches` count orders.
     """
 
     exponent: float
@@ -31,10 +32,10 @@ class ImpactFit:
     bins: pl.DataFrame
 
 
-def fit_impact(impact: pl.LazyFrame) -> ImpactFit | str:
-    """Fit one method's rows of the impact table, or say in a sentence why not.
+def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFit | str:
+    """Fit one method's rows of an impact table, or say in a sentence why not.
 
-    Patches whose return spans a night are left out: it would hold the opening gap.
+    Rows whose return spans a night are left out: it would hold the opening gap.
     """
     rows = impact.select(
         "overnight",
@@ -50,7 +51,7 @@ def fit_impact(impact: pl.LazyFrame) -> ImpactFit | str:
     usable = rows.filter(~pl.col("overnight") & pl.col("impact").is_finite())
     if usable.height < FEWEST_PATCHES:
         return (
-            f"Only {usable.height:,} of the {rows.height:,} directed patches lie within one day "
+            f"Only {usable.height:,} of the {rows.height:,} {what} lie within one day "
             f"and have prices. That is too few, as a fit needs {FEWEST_PATCHES}; nothing is fitted."
         )
     counts, log_shares, impacts = _resampled_bins(usable.sort("share", maintain_order=True))
@@ -62,7 +63,7 @@ def fit_impact(impact: pl.LazyFrame) -> ImpactFit | str:
     scales = (along / norm)[np.arange(len(best)), best]
     if np.quantile(scales, 0.025) <= 0 or best[0] in (0, len(_EXPONENTS) - 1):
         return (
-            f"The {usable.height:,} directed patches within one day show no mean impact that "
+            f"The {usable.height:,} {what} within one day show no mean impact that "
             "stands out from the noise, so nothing is fitted."
         )
     low, high = np.quantile(_EXPONENTS[best[1:]], [0.025, 0.975])

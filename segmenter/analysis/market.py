@@ -21,19 +21,25 @@ class Market:
     size: Floats
     price: Floats
     aggressor: Signs
-    time: Ints | None
-    day: Codes | None
-    # For each symbol: whether any aggressor comes from the tick rule.
-    estimated: list[bool]
+    # Both are 0 unless the tape is `timed`.
+    time: Ints
+    day: Codes
+    timed: bool
+    # With the tick rule: the aggressors with its estimates, and whether each symbol has any.
+    guessed: Signs | None = None
+    estimated: pl.Series | None = None
+
+    def guessed_aggressor(self) -> Signs:
+        return self.aggressor if self.guessed is None else self.guessed
 
     def times(self, rows: Ints) -> pl.Series | None:
-        return None if self.time is None else pl.Series(self.time.take(rows))
+        return pl.Series(self.time.take(rows)) if self.timed else None
 
     def symbol_rows(self) -> list[slice]:
         return [slice(*self.bounds[i : i + 2]) for i in range(len(self.symbols))]
 
 
-def build_market(trades: pl.DataFrame, timed: bool, to_infer: list[int]) -> Market:
+def build_market(trades: pl.DataFrame, timed: bool, to_infer: list[int] | None = None) -> Market:
     """From merged rows. `to_infer` lists the files whose aggressor the tick rule estimates."""
     runs = trades["symbol"].rle().struct.unnest()
     members, (buyer, seller) = dense_codes(trades["buyer"], trades["seller"])
@@ -50,15 +56,19 @@ def build_market(trades: pl.DataFrame, timed: bool, to_infer: list[int]) -> Mark
         size=array("size"),
         price=array("price"),
         aggressor=array("aggressor"),
-        time=array("time") if timed else None,
-        day=array("day") if timed else None,
-        estimated=[False] * runs.height,
+        time=array("time"),
+        day=array("day"),
+        timed=timed,
     )
+    if to_infer is not None:
+        market.estimated = pl.Series([False] * runs.height, dtype=pl.Boolean)
     if to_infer:
         guess = trades.select(tick_rule(pl.col("price")).over("symbol")).to_series().to_numpy()
         guessed = np.isin(array("part"), to_infer) & (guess != 0)
-        market.aggressor = np.where(guessed, guess, market.aggressor)
-        market.estimated = [bool(guessed[rows].any()) for rows in market.symbol_rows()]
+        market.guessed = np.where(guessed, guess, market.aggressor)
+        market.estimated = pl.Series(
+            [bool(guessed[rows].any()) for rows in market.symbol_rows()], dtype=pl.Boolean
+        )
     return market
 
 

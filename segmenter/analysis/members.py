@@ -28,8 +28,10 @@ def study_members(
         )
         columns = pl.DataFrame(dict(zip(_COMPARISONS, figures, strict=True)), nan_to_null=True)
         comparisons = conform(chosen.hstack(columns), "comparisons")
+    volume = pl.col("buy_volume") + pl.col("sell_volume")
+    directed = patches.filter("directed").with_columns(volume=volume)
     return {
         "patches": patches,
-        "impact": measure_impact(market, patches),
+        "impact": conform(measure_impact(market, directed), "impact"),
         "comparisons": comparisons,
     }

@@ -87,7 +87,7 @@ def measure_patches(
     frames = []
     for method in sorted(cuts):
         counts, amounts = _measure(
-            *series, *cuts[method], first_rows, ahead, market.aggressor, market.price
+            *series, *cuts[method], first_rows, ahead, market.guessed_aggressor(), market.price
         )
         columns = dict(zip(_COUNTS + _AMOUNTS, [*counts, *amounts], strict=True))
         frames.append(pl.DataFrame(columns, nan_to_null=True).with_columns(method=pl.lit(method)))
@@ -102,7 +102,6 @@ def measure_patches(
         side=pl.when(bought > sold).then(pl.lit("buy")).otherwise(pl.lit("sell")),
         directed=(pl.col("n") >= settings.min_trades) & one_sided,
     )
-    if settings.infer_aggressor:
-        estimated = pl.Series(market.estimated, dtype=pl.Boolean).gather(patches["symbol_code"])
-        return patches.with_columns(f_mo_estimated=estimated)
+    if market.estimated is not None:
+        return patches.with_columns(f_mo_estimated=market.estimated.gather(patches["symbol_code"]))
     return patches

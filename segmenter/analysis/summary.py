@@ -23,9 +23,9 @@ _MEANS = {
 def summarise(market: Market, patches: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:
     """A row for each symbol and method."""
     count = len(market.symbols)
-    named = [bool(market.aggressor[rows].any()) for rows in market.symbol_rows()]
+    named = [bool(market.guessed_aggressor()[rows].any()) for rows in market.symbol_rows()]
     note = (
-        pl.when(pl.Series(market.estimated, dtype=pl.Boolean))
+        pl.when(False if market.estimated is None else market.estimated)
         .then(pl.lit(ESTIMATED))
         .when(~pl.Series(named, dtype=pl.Boolean))
         .then(pl.lit(NO_AGGRESSOR))

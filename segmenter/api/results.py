@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from segmenter.analysis.impact_fit import ImpactFit, fit_impact
+from segmenter.analysis.impact_fit import ImpactFit
 from segmenter.base.errors import InputError
 from segmenter.config.settings import make_settings
 from segmenter.config.validation import adapter
 from segmenter.pipeline.update import update
-from segmenter.report.digest import as_text, choose_method
+from segmenter.report.digest import as_text, fit_stored
 from segmenter.store.manifest import Manifest
 from segmenter.store.stored import Stored
 
@@ -30,6 +30,9 @@ def _table(name: str, meaning: str) -> Any:
 class Results:
     """A stored result. Its tables are Polars frames, loaded on first use."""
 
+    orders: pl.DataFrame = _table("orders", "Likely parent orders and weaker candidates, with q.")
+    order_changes: pl.DataFrame = _table("order_changes", "Orders that the last run changed.")
+    order_impact: pl.DataFrame = _table("order_impact", "Price impact of each order.")
     patches: pl.DataFrame = _table("patches", "A row for each patch, directed or not.")
     comparisons: pl.DataFrame = _table("comparisons", "Local against composite, by member.")
     summary: pl.DataFrame = _table("summary", "Table 1 by symbol; a null symbol pools them all.")
@@ -52,9 +55,11 @@ class Results:
         return self._stored.scan(table)
 
     def fit_impact(self, method: str | None = None) -> ImpactFit:
-        """Fit impact against size. Raises InputError, with the reason, where none can be fitted."""
-        rows = self.scan("impact").filter(method=choose_method(self._stored, method))
-        fit = fit_impact(rows)
+        """Fit impact against size, for a method's directed patches or for "orders".
+
+        Raises InputError, with the reason, where none can be fitted.
+        """
+        fit = fit_stored(self._stored, method)
         if isinstance(fit, str):
             raise InputError(fit)
         return fit

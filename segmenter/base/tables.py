@@ -17,7 +17,7 @@ _SYMBOL = {"symbol": Column(pl.String, "the instrument")}
 _MEMBER = {**_SYMBOL, "member": Column(pl.String, "the member's code")}
 _METHOD = {"method": Column(pl.String, "local, global, composite or optimal")}
 _TICKS = {
-    "first_tick": Column(pl.Int64, "tick of the patch's first trade"),
+    "first_tick": Column(pl.Int64, "tick of its first trade"),
     "last_tick": Column(pl.Int64, "tick of its last trade"),
 }
 _TIMES = {
@@ -30,6 +30,37 @@ _VOLUMES = {
     "buy_volume": Column(pl.Float64, "shares bought"),
     "sell_volume": Column(pl.Float64, "shares sold"),
 }
+_ESTIMATED = {
+    "f_mo_estimated": Column(
+        pl.Boolean, "f_mo rests on the tick rule; only with --infer-aggressor", optional=True
+    )
+}
+_IMPACT = {
+    "log_return": Column(
+        pl.Float64, "from the trade before it to its last trade, negated for a sell", True
+    ),
+    "daily_volume_share": Column(
+        pl.Float64, "its volume over the symbol's mean daily volume", True
+    ),
+    "daily_volatility": Column(pl.Float64, "the symbol's, from daily highs and lows", True),
+    "days": Column(pl.Int64, "trading days from its first trade to its last", True),
+    "overnight": Column(pl.Boolean, "whether log_return spans a night", True),
+}
+_ORDER = {**_MEMBER, "side": Column(pl.String, "buy or sell"), **_TICKS}
+_FOUND = {
+    **_ORDER,
+    **_TIMES,
+    "n": Column(pl.Int64, "its fills; a fill belongs to one order at most"),
+    "bursts": Column(pl.Int64, "the bursts that they lie in"),
+    "volume": Column(pl.Float64, "their shares"),
+    "value": Column(pl.Float64, "their sum of size times price; null if any has no price", True),
+    "vwap": Column(pl.Float64, "value over volume", True),
+    "alpha_v": Column(pl.Float64, "α_V: its volume over the market's, first to last tick"),
+    "f_mo": Column(pl.Float64, "f_MO: its share of aggressive trades, where known", True),
+    "score": Column(pl.Float64, "the weight of the evidence; more is surer"),
+}
+_Q = {"q": Column(pl.Float64, "the share of chance finds among orders with this score or more")}
+_OPEN = {"open": Column(pl.Boolean, "still running when the tape ends")}
 
 TABLES: dict[str, dict[str, Column]] = {
     "trades": {
@@ -41,7 +72,19 @@ TABLES: dict[str, dict[str, Column]] = {
         "size": Column(pl.Float64, "shares, above zero"),
         "price": Column(pl.Float64, "price of one share", True),
         "aggressor": Column(pl.String, "buy, sell or null", True),
+        "buyer_order": Column(pl.String, "the buyer's true order; only if asked for", True, True),
+        "seller_order": Column(pl.String, "the seller's true order; only if asked for", True, True),
     },
+    "orders": {**_FOUND, **_Q, **_OPEN, **_ESTIMATED},
+    "order_changes": {
+        "change": Column(pl.String, "new, grown, finished or gone; a gone row is as it was before"),
+        **_FOUND,
+        **_Q,
+        **_OPEN,
+        "earlier_n": Column(pl.Int64, "n in the run before; null if it was no candidate", True),
+        "earlier_q": Column(pl.Float64, "q in the run before", True),
+    },
+    "order_impact": {**_ORDER, **_Q, **_IMPACT},
     "patches": {
         **_MEMBER,
         **_METHOD,
@@ -56,9 +99,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "alpha_v": Column(pl.Float64, "α_V: its volume over the market's, first to last tick"),
         "f_mo": Column(pl.Float64, "f_MO: its share of aggressive trades, where known", True),
         "directed": Column(pl.Boolean, "at least min_trades trades, and min_share on one side"),
-        "f_mo_estimated": Column(
-            pl.Boolean, "f_mo rests on the tick rule; only with --infer-aggressor", optional=True
-        ),
+        **_ESTIMATED,
     },
     "comparisons": {
         **_MEMBER,
@@ -94,15 +135,7 @@ TABLES: dict[str, dict[str, Column]] = {
         **_SIDE,
         **_N,
         "vwap": Column(pl.Float64, "volume-weighted price of the member's trades", True),
-        "log_return": Column(
-            pl.Float64, "from the trade before it to its last trade, negated for a sell", True
-        ),
-        "daily_volume_share": Column(
-            pl.Float64, "its volume over the symbol's mean daily volume", True
-        ),
-        "daily_volatility": Column(pl.Float64, "the symbol's, from daily highs and lows", True),
-        "days": Column(pl.Int64, "trading days from its first trade to its last", True),
-        "overnight": Column(pl.Boolean, "whether log_return spans a night", True),
+        **_IMPACT,
     },
     "changes": {
         **_MEMBER,
@@ -134,11 +167,34 @@ TABLES: dict[str, dict[str, Column]] = {
         "row": Column(pl.String, "the row as it was read"),
         "symbol": Column(pl.String, "set where the fault shows only across rows", True),
     },
+    "scores": {
+        "method": Column(pl.String, "orders, a method's directed patches, or the gap rule"),
+        "true_orders": Column(pl.Int64, "true orders of 10 fills or more, in 5 bursts or more"),
+        "found": Column(pl.Float64, "the share of them that a listed row overlaps by half"),
+        "rows": Column(pl.Int64, "rows listed that span 5 bursts or more"),
+        "decoy_rows": Column(pl.Int64, "the same on a decoy"),
+        "decoy_ratio": Column(pl.Float64, "decoy_rows over rows: the share of chance finds", True),
+    },
 }
+STORED_TABLES = [name for name in TABLES if name not in ("trades", "scores")]
+
+# Stored for reruns, and no part of the public surface.
+_PRIVATE = {
+    "candidates": {
+        **_FOUND,
+        **_IMPACT,
+        "ticks_after": Column(pl.Int64, "the symbol's trades after its last"),
+        "symbol_end": Column(_TIME, "time of the symbol's last trade", True),
+        **_ESTIMATED,
+    },
+    "decoys": {**_SYMBOL, "score": _FOUND["score"]},
+}
+_ALL = TABLES | _PRIVATE
+ORDER_TABLES = ("orders", "order_changes", "order_impact", *_PRIVATE)
 
 
 def empty(table: str) -> pl.DataFrame:
-    columns = TABLES[table].items()
+    columns = _ALL[table].items()
     return pl.DataFrame(schema={name: spec.dtype for name, spec in columns if not spec.optional})
 
 
@@ -146,7 +202,7 @@ def conform(frame: pl.DataFrame, table: str) -> pl.DataFrame:
     """A frame's columns in the table's order and types."""
     return frame.select(
         pl.col(name).cast(spec.dtype)
-        for name, spec in TABLES[table].items()
+        for name, spec in _ALL[table].items()
         if not spec.optional or name in frame.columns
     )
 

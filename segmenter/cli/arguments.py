@@ -2,14 +2,20 @@
 
 import argparse
 import typing
-from dataclasses import Field, fields
+from dataclasses import MISSING, Field, fields
 from typing import Any, Literal
 
 from segmenter.base.version import VERSION
-from segmenter.config.settings import Analysis, Execution, Reading
+from segmenter.config.settings import Analysis, Execution, Listing, Patching, Reading, Selection
 from segmenter.core.thresholds import METHODS
 
-_GROUPS = {Reading: "reading", Analysis: "segmenting", Execution: "running"}
+_GROUPS = {
+    Reading: "reading",
+    Analysis: "segmenting",
+    Selection: "choosing",
+    Listing: "showing",
+    Execution: "running",
+}
 _INPUT = "a file, folder, glob or object-store URL"
 
 
@@ -28,7 +34,7 @@ _REPEATED: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def _add_option(group: Any, spec: "Field[Any]") -> None:
+def _add_option(group: Any, spec: "Field[Any]", default: Any) -> None:
     flag, text = "--" + spec.name.replace("_", "-"), spec.metadata["description"]
     kind: Any = spec.type
     if type(None) in typing.get_args(kind):
@@ -42,17 +48,17 @@ def _add_option(group: Any, spec: "Field[Any]") -> None:
         how = {"choices": typing.get_args(kind)}
     else:
         how = {"type": kind, "metavar": {int: "N", float: "X"}.get(kind, "NAME")}
-    if spec.default and spec.name != "columns":
-        default = " ".join(spec.default) if isinstance(spec.default, tuple) else spec.default
+    if default and default is not MISSING:
+        default = " ".join(default) if isinstance(default, tuple) else default
         text += f" (default: {'on' if default is True else default})"
     group.add_argument(flag, dest=spec.name, help=text, default=argparse.SUPPRESS, **how)
 
 
-def _add_options(parser: argparse.ArgumentParser, kind: type, *only: str) -> None:
-    group = parser.add_argument_group(_GROUPS[kind])
+def _add_options(parser: argparse.ArgumentParser, kind: type, *only: str, **defaults: Any) -> None:
+    group = parser.add_argument_group(_GROUPS.get(kind, "segmenting"))
     for spec in fields(kind):
         if not only or spec.name in only:
-            _add_option(group, spec)
+            _add_option(group, spec, defaults.get(spec.name, spec.default))
 
 
 def _count(text: str) -> int:
@@ -76,10 +82,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "simulate a market and find its hidden orders")
     demo.add_argument("--out", default="segmenter-demo", metavar="DIR", help="default: %(default)s")
-    _add_options(demo, Analysis, "methods")
+    _add_options(demo, Analysis, "methods", "orders")
+    _add_options(demo, Listing)
     _add_options(demo, Execution, "report", "scheduler")
 
-    run = command("run", "segment a tape and store the result")
+    run = command("run", "find a tape's orders and patches, and store the result")
     run.usage = "%(prog)s INPUT... --out DIR [options]\n       %(prog)s --job FILE [options]"
     run.add_argument("inputs", nargs="*", metavar="INPUT", help=_INPUT)
     run.add_argument("--out", metavar="DIR", help="the result folder; a rerun updates it")
@@ -92,6 +99,12 @@ def build_parser() -> argparse.ArgumentParser:
     inspect.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)
     _add_options(inspect, Reading)
 
+    score = command("score", "judge every method on a tape whose true orders are known")
+    score.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)
+    score.add_argument("--json", action="store_true", help="print the scores as JSON")
+    for kind in (Reading, Patching, Selection, Listing):
+        _add_options(score, kind, methods=METHODS)
+
     report = command("report", "redraw report.html from a stored result")
     report.add_argument("folder", metavar="DIR")
     report.add_argument(
@@ -102,6 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar=("SYMBOL", "MEMBER"),
         help="add a member to the explorer; may be repeated",
     )
+    _add_options(report, Listing, max_q="the run's")
 
     export = command("export", "write a table of a stored result as CSV or xlsx")
     export.add_argument("folder", metavar="DIR")
@@ -109,6 +123,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--out", metavar="FILE", help="default: TABLE.FORMAT in this folder")
     export.add_argument("--format", choices=["csv", "xlsx"], help="default: by --out, else csv")
     export.add_argument("--directed", action="store_true", help="directed patches only")
+    _add_options(export, Listing, max_q="the run's")
 
     simulate = command("simulate", "write a simulated tape and its true hidden orders")
     simulate.add_argument("--out", required=True, metavar="FILE", help=".csv, .csv.gz or .parquet")

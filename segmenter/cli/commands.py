@@ -7,17 +7,22 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from segmenter.analysis.changes import ORDER_CHANGES
 from segmenter.base.errors import InputError, counted
 from segmenter.config.job import read_job
 from segmenter.config.settings import Reading, make_settings
 from segmenter.pipeline.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.digest import as_text, pooled
+from segmenter.report.headline import count_orders, largest
+from segmenter.report.wording import Grid, number
 from segmenter.store.claim import REPORT
 from segmenter.store.stored import Stored
 from segmenter.tape.layout import built_in_names
 
 Options = dict[str, Any]
+
+_MOST_CHANGES = 100
 
 
 def run(options: Options, progress: Progress) -> str:
@@ -40,10 +45,24 @@ def run(options: Options, progress: Progress) -> str:
         "seconds": round(time.monotonic() - started, 3),
         "rows": asdict(manifest.rows),
         **asdict(manifest.run),
+        **_orders_as_json(stored),
         "summary": pooled(stored).drop("symbol").to_dicts(),
         "notes": manifest.notes,
     }
-    return json.dumps(summary, indent=1)
+    return json.dumps(summary, indent=1, default=lambda moment: moment.isoformat())
+
+
+def _orders_as_json(stored: Stored) -> Options:
+    if not stored.has_orders:
+        return {"orders": None, "changed_orders": {}}
+    changes = stored.scan("order_changes")
+    return {
+        "orders": count_orders(stored)._asdict(),
+        "changed_orders": {
+            kind: largest(changes.filter(change=kind).drop("change"), _MOST_CHANGES).to_dicts()
+            for kind in ORDER_CHANGES
+        },
+    }
 
 
 def _run_text(stored: Stored) -> str:
@@ -80,16 +99,37 @@ def inspect(options: Options, progress: Progress) -> str:
     return describe_tape(read_tape(inputs, make_settings(options, Reading)))
 
 
+def score(options: Options, progress: Progress) -> str:
+    from segmenter.api import scoring
+
+    as_json = options.pop("json")
+    scores = scoring.score(**options)
+    if as_json:
+        return json.dumps({"status": "done", "scores": scores.to_dicts()}, indent=1)
+    rows = [
+        [method, f"{found:.0%}", f"{listed:,}", number(ratio, 2)]
+        for method, _, found, listed, _, ratio in scores.rows()
+    ]
+    return (
+        f"The tape has {counted(scores['true_orders'][0], 'true order')}. One is found when a "
+        "listed row overlaps it by half.\n"
+        "The decoy ratio estimates the share of rows that are chance finds."
+        f"\n\n{Grid(['method', 'found', 'rows listed', 'decoy ratio'], rows).text()}"
+    )
+
+
 def report(options: Options, progress: Progress) -> str:
     from segmenter.report.page import redraw_report
 
-    return f"Report: {redraw_report(options['folder'], options['include'])}"
+    return f"Report: {redraw_report(options['folder'], options['include'], options.get('max_q'))}"
 
 
 def export(options: Options, progress: Progress) -> str:
     from segmenter.report.export import export_table
 
-    path, rows = export_table(Stored.open(options.pop("folder")), **options)
+    path, rows = export_table(
+        Stored.open(options.pop("folder"), options.pop("max_q", None)), **options
+    )
     return f"Wrote {counted(rows, 'row')} to {path}"
 
 
@@ -108,5 +148,6 @@ def paper(options: Options, progress: Progress) -> str:
 
 
 COMMANDS: dict[str, Callable[[Options, Progress], str]] = {
-    command.__name__: command for command in (run, demo, inspect, report, export, simulate, paper)
+    command.__name__: command
+    for command in (run, demo, inspect, score, report, export, simulate, paper)
 }

@@ -28,21 +28,40 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis(Thresholds):
+class Patching(Thresholds):
     min_gap: int = redefault("min_gap", 50)
     merge_fills: bool = redefault("merge_fills", True)
     methods: tuple[Method, ...] = option(PAPER_METHODS, "the segmentation methods to run")
-    top_members: int = option(50, "how many of each symbol's most active members to study", ge=1)
     min_trades: int = option(10, "the fewest trades in a directed patch", ge=1)
     min_share: float = option(
         0.75, "the least share of a directed patch's volume on one side", ge=0.5, le=1
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Patching):
+    top_members: int = option(50, "how many of each symbol's most active members to study", ge=1)
     infer_aggressor: bool = option(False, "estimate a missing aggressor by the tick rule")
+    orders: bool = option(True, "find the hidden orders of every member")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listing:
+    max_q: float = option(0.1, "the largest q of an order that is shown", ge=0, le=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    symbols: tuple[str, ...] = option((), "study these symbols only")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scoring(Selection, Listing, Patching, Reading):
+    """The options of `score`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Execution:
-    symbols: tuple[str, ...] = option((), "study these symbols only")
     report: bool = option(True, "write report.html")
     scheduler: str = option(
         "threads", "threads, processes, sync, a scheduler's address or a scheduler file"
@@ -52,7 +71,7 @@ class Execution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Execution, Analysis, Reading):
+class Settings(Execution, Selection, Listing, Analysis, Reading):
     def section(self, kind: type) -> dict[str, Any]:
         return {spec.name: getattr(self, spec.name) for spec in fields(kind)}
 

@@ -1,11 +1,13 @@
 """The segmenting stage's tasks: load a batch's trades, study its members, write its tables."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from segmenter.analysis.chance import count_scores
 from segmenter.analysis.changes import find_changes
 from segmenter.analysis.market import Market, build_market
 from segmenter.analysis.summary import summarise
@@ -50,19 +52,38 @@ class Written:
     files: dict[str, TableFile]
     tables: Tables
     changes: Counter[str]
+    scores: pl.DataFrame | None
 
 
-def batch_step(context: Context, number: int, batch: Batch, chunks: list[Chunk]) -> Step:
+def batch_step(context: Context, batch: Batch, chunks: list[Chunk]) -> Step:
     if batch.splits == 1:
-        return Step(segment_batch, (context, number, batch, chunks))
+        return Step(segment_batch, (context, batch, chunks))
     loaded = Step(load_batch, (context, batch, chunks))
     shares = [Step(study_share, (context, loaded, i, batch.splits)) for i in range(batch.splits)]
-    return Step(write_batch, (context, number, batch, loaded, *shares))
+    shares += [Step(search, (loaded,)) for search in _searches(context)]
+    return Step(write_batch, (context, batch, loaded, *shares))
 
 
-def segment_batch(context: Context, number: int, batch: Batch, chunks: list[Chunk]) -> Written:
+def segment_batch(context: Context, batch: Batch, chunks: list[Chunk]) -> Written:
     loaded = load_batch(context, batch, chunks)
-    return write_batch(context, number, batch, loaded, study_share(context, loaded, 0, 1))
+    searched = [search(loaded) for search in _searches(context)]
+    return write_batch(context, batch, loaded, study_share(context, loaded, 0, 1), *searched)
+
+
+def _searches(context: Context) -> list[Callable[[Loaded], Tables]]:
+    return [search_tape, search_decoy] if context.settings.orders else []
+
+
+def search_tape(loaded: Loaded) -> Tables:
+    from segmenter.analysis.orders import find_candidates
+
+    return {"candidates": find_candidates(loaded.market)}
+
+
+def search_decoy(loaded: Loaded) -> Tables:
+    from segmenter.analysis.orders import decoy_scores
+
+    return {"decoys": decoy_scores(loaded.market)}
 
 
 def load_batch(context: Context, batch: Batch, chunks: list[Chunk]) -> Loaded:
@@ -73,7 +94,9 @@ def load_batch(context: Context, batch: Batch, chunks: list[Chunk]) -> Loaded:
     frames = load_rows(open_folder(context.out), chunks, batch.fresh)
     merged = merge_rows(frames, context.entries, settings.skip_bad_rows)
     unnamed = [rank for rank, entry in enumerate(context.entries) if not entry.has_aggressor]
-    market = build_market(merged.trades, context.timed, unnamed if settings.infer_aggressor else [])
+    market = build_market(
+        merged.trades, context.timed, unnamed if settings.infer_aggressor else None
+    )
     members = rank_members(market)
     traded = pl.DataFrame({"symbol": market.symbols}).with_columns(
         trades=np.diff(market.bounds),
@@ -100,27 +123,21 @@ def study_share(context: Context, loaded: Loaded, share: int, shares: int) -> Ta
     return study_members(loaded.market, loaded.studied.filter(middle == share), context.settings)
 
 
-def write_batch(
-    context: Context, number: int, batch: Batch, loaded: Loaded, *shares: Tables
-) -> Written:
+def write_batch(context: Context, batch: Batch, loaded: Loaded, *shares: Tables) -> Written:
     folder = open_folder(context.out)
-    found = {name: pl.concat([share[name] for share in shares]) for name in shares[0]}
-    patches = conform(found["patches"], "patches")
+    names = dict.fromkeys(name for share in shares for name in share)
+    found = {name: pl.concat([own[name] for own in shares if name in own]) for name in names}
+    large = {name: conform(found[name], name) for name in found.keys() - {"comparisons"}}
     earlier = read_symbols(folder, "patches", context.earlier.get("patches", []), batch.symbols)
     is_unchanged = pl.col("symbol").is_in(pl.Series(batch.unchanged, dtype=pl.String).implode())
-    large = {
-        "patches": patches,
-        "impact": found["impact"],
-        "changes": find_changes(earlier.filter(~is_unchanged), patches),
-    }
-    if batch.unchanged:
-        impact = read_symbols(folder, "impact", context.earlier["impact"], batch.unchanged)
-        for name, kept in {"patches": earlier.filter(is_unchanged), "impact": impact}.items():
-            large[name] = stack(name, [large[name], kept]).sort("symbol", maintain_order=True)
-    files = {}
-    for name, frame in large.items():
-        path = write_table(folder, context.generation, name, frame, number).path
-        files[name] = TableFile(path, (batch.symbols[0], batch.symbols[-1]))
+    changes = find_changes(earlier.filter(~is_unchanged), large["patches"])
+    for name in large if batch.unchanged else []:
+        if name == "patches":
+            kept = earlier.filter(is_unchanged)
+        else:
+            kept = read_symbols(folder, name, context.earlier[name], batch.unchanged)
+        large[name] = stack(name, [large[name], kept]).sort("symbol", maintain_order=True)
+    files = write_batch_tables(context, batch, large | {"changes": changes})
     small = {
         "comparisons": found["comparisons"],
         "summary": summarise(loaded.market, found["patches"], context.settings.methods),
@@ -128,5 +145,15 @@ def write_batch(
         "symbols": loaded.symbols,
         "bad_rows": loaded.bad_rows,
     }
-    changes = Counter(dict(large["changes"]["change"].value_counts().iter_rows()))
-    return Written(files, small, changes)
+    scores = count_scores(large["candidates"], large["decoys"]) if "decoys" in large else None
+    return Written(files, small, Counter(dict(changes["change"].value_counts().rows())), scores)
+
+
+def write_batch_tables(context: Context, batch: Batch, tables: Tables) -> dict[str, TableFile]:
+    folder, span = open_folder(context.out), (batch.symbols[0], batch.symbols[-1])
+    return {
+        name: TableFile(
+            write_table(folder, context.generation, name, rows, batch.number).path, span
+        )
+        for name, rows in sorted(tables.items())
+    }

@@ -19,6 +19,7 @@ _COPY_COST = 0.1
 class Batch:
     """Symbols that follow each other in text order. Those in neither list have left the input."""
 
+    number: int
     symbols: list[str]
     fresh: list[str]
     unchanged: list[str]
@@ -77,10 +78,11 @@ def plan_batches(symbols: pl.DataFrame, earlier: Mapping[str, str], threads: int
     target = work_per_task(sum(work), threads, *_BATCH_TRADES)
     return [
         Batch(
+            number=number,
             symbols=names[run],
             fresh=[name for name in names[run] if name in fresh],
             unchanged=[name for name in names[run] if name in rows and name not in fresh],
             splits=max(min(int(sum(work[run]) / target), threads), 1),
         )
-        for run in even_runs(work, target)
+        for number, run in enumerate(even_runs(work, target))
     ]

@@ -7,14 +7,17 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.base.errors import InputError, listed, shown
+from segmenter.analysis.chance import q_values
+from segmenter.analysis.changes import ORDER_CHANGES
+from segmenter.base.errors import InputError, listed
 from segmenter.base.tables import empty
 from segmenter.base.version import VERSION
-from segmenter.config.settings import Analysis, Reading, Settings
+from segmenter.config.settings import Analysis, Listing, Reading, Settings
 from segmenter.pipeline.assemble import assemble_index, assemble_tables
 from segmenter.pipeline.batches import Context, batch_step
 from segmenter.pipeline.ingest import ingest
 from segmenter.pipeline.plan import fingerprint_symbols, plan_batches
+from segmenter.pipeline.rating import rate_batch
 from segmenter.pipeline.runner import Progress, Runner, Step
 from segmenter.store.claim import REPORT, Claim, claim
 from segmenter.store.folders import open_folder
@@ -26,6 +29,7 @@ from segmenter.tape.account import count_rows, input_notes, spelling_notes
 from segmenter.tape.lineup import Lineup, line_up
 from segmenter.tape.merge import DROP_REASONS
 from segmenter.tape.options import ReadOptions
+from segmenter.tape.read import require_symbols
 from segmenter.tape.records import NO_CLOCK
 from segmenter.tape.sources import Source, find_sources
 
@@ -44,7 +48,10 @@ def update(
         runner.output = folder.location
         manifest, same_tables = _build(held, sources, skipped, options, settings, runner)
         previous = held.previous
-        same_account = previous is not None and previous.rows == manifest.rows
+        same_account = previous is not None and (
+            previous.rows,
+            previous.parameters.get("max_q"),
+        ) == (manifest.rows, settings.max_q)
         held.commit(manifest, keep_report=same_tables and same_account)
         for note in manifest.notes:
             log.warning("%s", note)
@@ -91,9 +98,9 @@ def _build(
         return [write_table(folder, held.generation, table, frame)]
 
     files = dict(earlier.manifest.tables) if earlier else {}
-    written = []
+    written, rated = [], []
     if fingerprints == before:
-        files["changes"] = store("changes", empty("changes"))
+        files |= {t: store(t, empty(t)) for t in ("changes", "order_changes") if t in files}
     else:
         context = Context(
             folder.location,
@@ -101,16 +108,22 @@ def _build(
             settings,
             lineup.entries,
             lineup.clock != NO_CLOCK,
-            dict(files),
+            files,
         )
-        steps = [
-            batch_step(context, number, batch, chunks_of(index["chunks"], batch.fresh))
-            for number, batch in enumerate(plan_batches(symbols, before, runner.threads))
-        ]
+        batches = plan_batches(symbols, before, runner.threads)
+        steps = [batch_step(context, b, chunks_of(index["chunks"], b.fresh)) for b in batches]
         written = runner.run("Segmenting", steps)
-        files |= {table: [batch.files[table] for batch in written] for table in written[0].files}
+        files = {table: [batch.files[table] for batch in written] for table in written[0].files}
     unchanged = [name for name, digest in fingerprints.items() if before.get(name) == digest]
     tables = assemble_tables(earlier, ingested, written, unchanged, fingerprints, settings.methods)
+    if written and settings.orders:
+        q, end = q_values(batch.scores for batch in written), tables["symbols"]["last_time"].max()
+        steps = [
+            Step(rate_batch, (context, batch, own.files["candidates"], q, end))
+            for batch, own in zip(batches, written, strict=True)
+        ]
+        rated = runner.run("Rating the orders", steps)
+        files |= {table: [batch.files[table] for batch in rated] for table in rated[0].files}
     for table, frame in (tables | index).items():
         if written or earlier is None or not frame.equals(earlier.read(table)):
             files[table] = store(table, frame)
@@ -118,12 +131,14 @@ def _build(
     dropped = {reason: int(tables["symbols"][name].sum()) for name, reason in DROP_REASONS.items()}
     dropped["symbol not asked for"] = sum(held_symbols["rows"]) - sum(symbols["rows"])
     changes = sum((batch.changes for batch in written), Counter[str]())
+    order_changes = sum((batch.changes for batch in rated), Counter[str]())
     manifest = Manifest(
         program_version=VERSION,
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         parameters={
             **settings.section(Reading),
             **settings.section(Analysis),
+            **settings.section(Listing),
             "symbols": settings.symbols,
         },
         clock=lineup.clock,
@@ -137,6 +152,8 @@ def _build(
             symbols_segmented=len(fingerprints) - len(unchanged),
             symbols_reused=len(unchanged),
             changes={kind: changes[kind] for kind in ("new", "changed", "gone")},
+            order_changes={kind: order_changes[kind] for kind in ORDER_CHANGES if settings.orders},
+            compared=earlier is not None and earlier.has_orders,
         ),
         tables=files,
         reading_digest=digest,
@@ -158,12 +175,7 @@ def _no_trades(sources: list[Source], account: str = "") -> InputError:
 def _asked_for(symbols: pl.DataFrame, settings: Settings, sources: list[Source]) -> pl.DataFrame:
     if symbols.is_empty():
         raise _no_trades(sources)
-    known = symbols["symbol"].to_list()
-    for name in settings.symbols:
-        if name not in known:
-            raise InputError(
-                f"--symbol: {shown(name)} is not in the input, which has {listed(known, 10)}."
-            )
+    require_symbols(settings.symbols, symbols["symbol"].to_list())
     return symbols.filter(pl.col("symbol").is_in(settings.symbols)) if settings.symbols else symbols
 
 

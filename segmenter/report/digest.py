@@ -1,14 +1,16 @@
 """A result in a few sentences and two tables, for the terminal, the notebook and the page."""
 
 import textwrap
-from typing import NamedTuple
 
 import polars as pl
 
+from segmenter.analysis.impact_fit import ImpactFit, fit_impact
 from segmenter.analysis.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
+from segmenter.report.headline import finding, largest_table, news
+from segmenter.report.wording import Grid, number
 from segmenter.store.stored import Stored
-from segmenter.tape.records import DATES, TIME_OF_DAY, UTC
+from segmenter.tape.records import TIME_OF_DAY, UTC
 
 # Tóth, Lillo and Farmer: AstraZeneca on the London Stock Exchange, 2002-04.
 _PAPER_TABLE = {
@@ -23,19 +25,6 @@ _COMPARISONS = {
 }
 
 
-class Grid(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
-
-    def text(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
-            for line in lines
-        )
-
-
 def choose_method(stored: Stored, method: str | None = None) -> str:
     """The method asked for, or else the best of those that were run."""
     if method is None:
@@ -47,6 +36,20 @@ def choose_method(stored: Stored, method: str | None = None) -> str:
     return method
 
 
+def fitted_q(stored: Stored) -> float:
+    """Chance finds are small and move no price, so even a tenth of them steepen the fit."""
+    return min(stored.max_q, 0.01)
+
+
+def fit_stored(stored: Stored, method: str | None) -> ImpactFit | str:
+    if method == "orders":
+        q = fitted_q(stored)
+        return fit_impact(
+            stored.scan("order_impact").filter(pl.col("q") <= q), f"orders with q ≤ {q:g}"
+        )
+    return fit_impact(stored.scan("impact").filter(method=choose_method(stored, method)))
+
+
 def pooled(stored: Stored) -> pl.DataFrame:
     return stored.read("summary").filter(pl.col("symbol").is_null())
 
@@ -55,42 +58,26 @@ def is_estimated(stored: Stored) -> bool:
     return ESTIMATED in pooled(stored)["f_mo_note"].to_list()
 
 
-def number(value: float | None, digits: int) -> str:
-    return "–" if value is None else f"{value:,.{digits}f}"
-
-
-def time_text(end: str, stored: Stored) -> pl.Expr:
-    """When a patch's `first` or `last` trade was, as exactly as the tape says."""
-    forms = {DATES: "%Y-%m-%d", TIME_OF_DAY: "%H:%M:%S"}
-    written = pl.col(f"{end}_time").dt.strftime(forms.get(stored.manifest.clock, "%Y-%m-%d %H:%M"))
-    return pl.coalesce(written, pl.format("tick {}", f"{end}_tick"))
-
-
-def sentences(stored: Stored) -> list[str]:
-    """What was read, what was dropped and what was found."""
+def account(stored: Stored) -> str:
+    """What was read and what was dropped."""
     manifest, symbols = stored.manifest, stored.read("symbols")
     first, last = symbols.select(pl.col("first_time").min(), pl.col("last_time").max()).row(0)
     dated = first is not None and manifest.clock != TIME_OF_DAY
     zone = " (UTC)" if manifest.clock == UTC else ""
     period = f", from {first:%Y-%m-%d} to {last:%Y-%m-%d}{zone}" if dated else ""
-    method = choose_method(stored)
-    found = pooled(stored).row(by_predicate=pl.col("method") == method, named=True)
-    least, share = manifest.parameters["min_trades"], manifest.parameters["min_share"]
-    meaning = f"at least {least} trades of one member with {share:.0%} of the volume on one side"
-    finding = f"The {method} method found no directed patch, which needs {meaning}."
-    if found["directed_patches"]:
-        patches = counted(found["directed_patches"], "directed patch", "directed patches")
-        finding = (
-            f"The {method} method found {patches}, the likely hidden orders: {meaning}. "
-            f"On average one has {found['mean_n']:,.0f} trades and makes up "
-            f"{found['mean_alpha_v']:.0%} of the market's volume while it runs."
-        )
-    return [
-        f"{counted(len(manifest.inputs), 'input')}: {manifest.rows.sentence()}.",
-        f"{counted(symbols.height, 'symbol')}{period}; up to "
-        f"{manifest.parameters['top_members']} of the most active members of each were studied.",
-        finding,
-    ]
+    return (
+        f"{counted(len(manifest.inputs), 'input')}: {manifest.rows.sentence()}. "
+        f"{counted(symbols.height, 'symbol')}{period}."
+    )
+
+
+def patch_sentence(stored: Stored) -> str:
+    given = stored.manifest.parameters
+    return (
+        f"The paper's table, for up to {given['top_members']} of each symbol's most active "
+        f"members. A directed patch has at least {given['min_trades']} trades of one member, "
+        f"with {given['min_share']:.0%} of the volume on one side."
+    )
 
 
 def table_one(stored: Stored) -> Grid:
@@ -135,11 +122,18 @@ def comparison_table(stored: Stored) -> Grid | None:
 
 
 def as_text(stored: Stored) -> str:
-    comparisons = comparison_table(stored)
+    largest, comparisons = largest_table(stored), comparison_table(stored)
     blocks = [
-        "\n".join(textwrap.fill(sentence, 100) for sentence in sentences(stored)),
-        table_one(stored).text(),
+        finding(stored),
+        largest,
+        news(stored),
+        account(stored),
+        patch_sentence(stored),
+        table_one(stored),
         f_mo_remark(stored),
-        comparisons.text() if comparisons else None,
+        comparisons,
     ]
-    return "\n\n".join(filter(None, blocks))
+    return "\n\n".join(
+        block.text() if isinstance(block, Grid) else textwrap.fill(block, 100)
+        for block in filter(None, blocks)
+    )

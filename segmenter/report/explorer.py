@@ -8,8 +8,9 @@ import polars as pl
 
 from segmenter.base.errors import InputError, listed, shown
 from segmenter.report.chart import Chart, Spec, axis
-from segmenter.report.digest import choose_method, is_estimated, time_text
+from segmenter.report.digest import choose_method, is_estimated
 from segmenter.report.series_charts import line_panel, shaded_panel, stacked, thinned
+from segmenter.report.wording import time_text
 from segmenter.store.stored import Stored
 
 # A table as a list of values for each column, which is the shortest JSON.

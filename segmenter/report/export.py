@@ -7,9 +7,10 @@ from typing import IO
 import polars as pl
 
 from segmenter.base.errors import InputError, shown
+from segmenter.base.tables import STORED_TABLES
 from segmenter.config.validation import suggest
 from segmenter.store.folders import LocalFolder
-from segmenter.store.stored import STORED_TABLES, Stored
+from segmenter.store.stored import Stored
 
 _SHEET_ROWS = 1_048_575
 
@@ -26,7 +27,9 @@ def export_table(
         raise InputError(f"{path}: end the name with .csv or .xlsx, or give --format.")
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"{path}: --out must name a file in a folder that exists.")
-    rows = stored.scan(table)
+    rows = stored.listed(table) if table in ("orders", "order_impact") else stored.scan(table)
+    if stored.chosen_max_q is not None and table not in ("orders", "order_impact"):
+        raise InputError(f"--max-q: it does not apply to the table {table}. Give --table orders.")
     if directed and table == "patches":
         rows = rows.filter("directed")
     elif directed and table not in ("impact", "changes"):

@@ -5,8 +5,8 @@ from collections import defaultdict
 import polars as pl
 
 from segmenter.base.errors import counted, listed
-from segmenter.report.digest import Grid
-from segmenter.tape.read import Tape
+from segmenter.report.wording import Grid
+from segmenter.tape.read import Tape, public_trades
 from segmenter.tape.records import Part
 
 _FIRST_ROWS = 5
@@ -20,7 +20,7 @@ def describe_tape(tape: Tape) -> str:
     blocks = [
         f"{counted(len(names), 'file')}: {listed(names, 2)}\n{how}" for how, names in alike.items()
     ]
-    trades = tape.trades
+    trades = public_trades(tape.merged, tape.clock)
     symbols = trades["symbol"].unique().sort().to_list()
     members = pl.concat([trades["buyer"].unique(), trades["seller"].unique()]).drop_nulls().unique()
     first, last = trades.select(first=pl.col("time").min(), last=pl.col("time").max()).row(0)

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from segmenter.report.digest import choose_method, time_text
+from segmenter.base.tables import empty
+from segmenter.report.headline import largest
+from segmenter.report.wording import time_text
 from segmenter.store.stored import Stored
 
 MOST_ORDERS = 100
@@ -13,19 +15,8 @@ _MOST_SYMBOLS = 10
 
 
 def largest_orders(stored: Stored) -> pl.DataFrame:
-    """The directed patches of the best method that have the most trades."""
-    return (
-        stored.scan("patches")
-        .filter("directed", method=choose_method(stored))
-        .sort(-pl.col("n"), "symbol", "member", "first_tick")
-        .head(MOST_ORDERS)
-        .with_columns(
-            start=time_text("first", stored),
-            end=time_text("last", stored),
-            volume=pl.col("buy_volume") + pl.col("sell_volume"),
-        )
-        .collect()
-    )
+    orders = largest(stored.listed(), MOST_ORDERS) if stored.has_orders else empty("orders")
+    return orders.with_columns(start=time_text("first", stored), end=time_text("last", stored))
 
 
 def explorer_members(

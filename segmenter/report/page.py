@@ -7,15 +7,16 @@ from typing import Any
 
 import jinja2
 
-from segmenter.analysis.impact_fit import fit_impact
 from segmenter.base.errors import InputError
 from segmenter.report import digest
 from segmenter.report.chart import Chart, Spec
 from segmenter.report.distributions import density_chart, survival_chart
 from segmenter.report.explorer import explore, explorer_spec, require_studied
+from segmenter.report.headline import finding, largest_table, news
 from segmenter.report.impact_chart import impact_chart
 from segmenter.report.largest import explorer_members, largest_orders
 from segmenter.report.scripts import vega_script
+from segmenter.report.wording import number
 from segmenter.store.claim import REPORT
 from segmenter.store.folders import write
 from segmenter.store.lock import locked
@@ -33,13 +34,14 @@ def _templates() -> jinja2.Environment:
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters["number"] = digest.number
+    templates.filters["number"] = number
     return templates
 
 
 def _summary(stored: Stored) -> dict[str, Any]:
     return {
-        "sentences": digest.sentences(stored),
+        "sentences": [finding(stored), *filter(None, [news(stored)]), digest.account(stored)],
+        "largest": largest_table(stored),
         "notes": stored.manifest.notes,
         "table_one": digest.table_one(stored),
         "f_mo_remark": digest.f_mo_remark(stored),
@@ -51,10 +53,10 @@ def summary_html(stored: Stored) -> str:
     return _templates().get_template("summary.html").render(_summary(stored))
 
 
-def redraw_report(out: str, also: Sequence[Sequence[str]]) -> str:
+def redraw_report(out: str, also: Sequence[Sequence[str]], max_q: float | None) -> str:
     # Under the lock, or a run could replace the result while it is being drawn.
     with locked(Stored.open(out).folder):
-        stored = Stored.open(out)
+        stored = Stored.open(out, max_q)
         for symbol, member in also:
             require_studied(stored, symbol, member)
         write_report(stored, also)
@@ -63,7 +65,7 @@ def redraw_report(out: str, also: Sequence[Sequence[str]]) -> str:
 
 def write_report(stored: Stored, also: Sequence[Sequence[str]] = ()) -> None:
     method = digest.choose_method(stored)
-    fit = fit_impact(stored.scan("impact").filter(method=method))
+    fit = digest.fit_stored(stored, method)
     figures = {
         "survival": _drawn(survival_chart, stored, False),
         "alpha_v": _drawn(density_chart, stored, "alpha_v"),

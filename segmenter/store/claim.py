@@ -120,6 +120,9 @@ def _sweep(folder: Folder, manifest: Manifest | None) -> dict[str, int]:
 
 def _link_tables(root: Path, manifest: Manifest) -> None:
     """Give each table a fixed path, such as patches/, where the disk has symbolic links."""
+    for table in TABLES.keys() - manifest.tables.keys():
+        if (root / table).is_symlink() and os.readlink(root / table).startswith("tables/"):
+            (root / table).unlink()
     for table in manifest.tables.keys() & TABLES.keys():
         link, target = root / table, os.path.dirname(manifest.tables[table][0].path)
         with suppress(OSError):

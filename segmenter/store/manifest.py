@@ -1,7 +1,7 @@
 """manifest.json: what a result holds. Writing it is what makes a run's files the result."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,7 +14,7 @@ from segmenter.tape.records import FileRecord
 
 MANIFEST = "manifest.json"
 FORMAT = "segmenter-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
@@ -32,6 +32,9 @@ class RunFacts:
     symbols_segmented: int
     symbols_reused: int
     changes: dict[str, int]
+    order_changes: dict[str, int] = field(default_factory=dict)
+    # Whether the run before had orders to compare with.
+    compared: bool = False
 
 
 @dataclass(kw_only=True)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from segmenter.base.errors import InputError, shown
-from segmenter.base.tables import TABLES
+from segmenter.base.tables import ORDER_TABLES, STORED_TABLES
+from segmenter.config.settings import Listing, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.manifest import Manifest, TableFile, read_manifest
@@ -16,30 +17,56 @@ from segmenter.store.table_files import read_symbols, read_table, scan_table
 from segmenter.tape.lineup import line_up
 from segmenter.tape.merge import merge_rows
 
-STORED_TABLES = [name for name in TABLES if name != "trades"]
-
 
 @dataclass
 class Stored:
     folder: Folder
     manifest: Manifest
+    chosen_max_q: float | None = None
     _loaded: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, location: str | os.PathLike[str]) -> "Stored":
+    def open(cls, location: str | os.PathLike[str], max_q: float | None = None) -> "Stored":
+        make_settings({"max_q": max_q}, Listing)
         folder = open_folder(location)
         if (manifest := read_manifest(folder)) is None:
             raise InputError(
                 f"{folder.location}: there is no complete result here. "
                 "Name the folder that was given to --out, or run first."
             )
-        return cls(folder, manifest)
+        return cls(folder, manifest, max_q)
 
     @property
     def methods(self) -> list[str]:
         return list(self.manifest.parameters["methods"])
 
+    @property
+    def has_orders(self) -> bool:
+        return "orders" in self.manifest.tables
+
+    @property
+    def max_q(self) -> float:
+        """The largest q of an order that is shown: the reader's choice, or else the run's."""
+        usual = self.manifest.parameters.get("max_q", Listing.max_q)
+        return float(usual if self.chosen_max_q is None else self.chosen_max_q)
+
+    def why_no_orders(self) -> str:
+        if self.manifest.format_version == 1:
+            return (
+                "This result has no orders, because an earlier release made it. "
+                "Run the same command into its folder again to add them."
+            )
+        return (
+            "This result has no orders, because of --no-orders. Run again without it to add them."
+        )
+
+    def listed(self, table: str = "orders") -> pl.LazyFrame:
+        """The rows of a table of orders that are shown."""
+        return self.scan(table).filter(pl.col("q") <= self.max_q)
+
     def _files(self, table: str) -> list[TableFile]:
+        if table in ORDER_TABLES and not self.has_orders:
+            raise InputError(f"{self.folder.location}: {self.why_no_orders()}")
         if table not in self.manifest.tables:
             raise InputError(f"there is no table {shown(table)}. {suggest(table, STORED_TABLES)}")
         return self.manifest.tables[table]

@@ -4,6 +4,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from segmenter.analysis.market import build_market
+from segmenter.analysis.yardstick import count_found, list_fills
 from segmenter.base.errors import InputError
 from segmenter.config.settings import make_settings
 from segmenter.pipeline.runner import Progress
@@ -11,7 +13,6 @@ from segmenter.pipeline.update import update
 from segmenter.store.folders import write
 from segmenter.store.stored import Stored
 from segmenter.study.market import simulate_market
-from segmenter.study.planting import recovered
 
 _TRUE_ORDERS = "true_orders.csv"
 
@@ -41,11 +42,15 @@ def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Sto
         trades.write_csv(tape)
         stored = update(tape, out, settings, progress=progress)
     write(stored.folder, _TRUE_ORDERS, orders.write_csv().encode())
-    patches = stored.read("patches")
-    found = {m: sum(recovered(orders, patches.filter(method=m), trades)) for m in settings.methods}
-    shares = [f"{method} {count / orders.height:.0%}" for method, count in found.items()]
-    advice = "" if "optimal" in settings.methods else " Try --method optimal too."
+    fills = list_fills(build_market(stored.trades(orders["symbol"].unique().to_list()), timed=True))
+    patches = stored.read("patches").filter("directed")
+    lists = {"orders": stored.listed().collect()} if stored.has_orders else {}
+    lists |= {method: patches.filter(method=method) for method in settings.methods}
+    shares = [
+        f"{name} {count_found(orders, rows, fills) / orders.height:.0%}"
+        for name, rows in lists.items()
+    ]
     return stored, (
         f"Simulated a market with {orders.height:,} hidden orders, listed in {_TRUE_ORDERS}.\n"
-        f"Orders recovered: {', '.join(shares)}.{advice}"
+        f"Orders recovered: {', '.join(shares)}."
     )

@@ -30,10 +30,12 @@ def simulate_market(
     days: int = 10,
     impact_exponent: float = 0.5,
     seed: int | None = 0,
+    orders: bool = True,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A trades table, and its true hidden orders: symbol, member, side, ticks, n and volume.
 
     An order moves the price by its share of daily volume to the power `impact_exponent`.
+    Without `orders` the market has none.
     """
     if symbols < 1 or days < 1 or members < 2 or trades < 10 * symbols:
         raise InputError("a market needs a symbol, a day, 2 members, and 10 trades for each symbol")
@@ -41,17 +43,22 @@ def simulate_market(
     weights = 1 / np.sqrt(np.arange(1, symbols + 1))
     lengths = np.diff(np.rint(trades * np.cumsum(weights) / weights.sum()), prepend=0).astype(int)
     names = pl.Series([f"M{i + 1:0{len(str(members))}}" for i in range(members)])
-    tapes, orders = [], []
+    tapes, hidden = [], []
     for number, length in enumerate(lengths.tolist(), 1):
         symbol = pl.lit(f"SIM{number:0{len(str(symbols))}}").alias("symbol")
-        tape, own = _simulate_symbol(random, names, length, days, impact_exponent)
+        tape, own = _simulate_symbol(random, names, length, days, impact_exponent, orders)
         tapes.append(conform(tape.with_columns(symbol), "trades"))
-        orders.append(own.with_columns(symbol).select("symbol", *_ORDERS))
-    return pl.concat(tapes), pl.concat(orders)
+        hidden.append(own.with_columns(symbol).select("symbol", *_ORDERS))
+    return pl.concat(tapes), pl.concat(hidden)
 
 
 def _simulate_symbol(
-    random: np.random.Generator, names: pl.Series, length: int, days: int, exponent: float
+    random: np.random.Generator,
+    names: pl.Series,
+    length: int,
+    days: int,
+    exponent: float,
+    hides: bool,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     activity = 1 / (np.arange(len(names)) + 15)
     # Row 0 is the buyer and row 1 the seller.
@@ -62,7 +69,7 @@ def _simulate_symbol(
     placed = []
     taken = np.zeros(length, bool)
     busy_until = np.full(len(names), -1)
-    for start in np.sort(random.integers(length, size=length // _TICKS_PER_ORDER)):
+    for start in np.sort(random.integers(length, size=hides * length // _TICKS_PER_ORDER)):
         member, row = int(random.integers(len(names))), int(random.integers(2))
         count, participation = draw_order_shape(random)
         ticks = start + np.cumsum(random.geometric(participation, count))

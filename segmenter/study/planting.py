@@ -1,117 +1,112 @@
-"""Planting known orders in a real tape, and counting how many a segmentation recovers."""
+"""Planting known orders in a real tape."""
+
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
 
 from segmenter.core.arrays import Floats, Ints
 
-_ORDER_TRADES = (20, 200)
-_PARTICIPATION = (0.05, 0.30)
+Kind = Literal["even", "bursty", "faint", "blocks", "clockwork"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
-def draw_order_shape(random: np.random.Generator) -> tuple[int, float]:
-    """An order's number of trades (log-uniform) and its participation (uniform)."""
-    trades = round(float(np.exp(random.uniform(*np.log(_ORDER_TRADES)))))
-    return trades, random.uniform(*_PARTICIPATION)
+def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def draw_order_shape(random: np.random.Generator, kind: Kind = "even") -> tuple[int, float]:
+    """An order's number of fills, and its share of the market's trades."""
+    if kind == "blocks":
+        return int(random.integers(10, 30)), _log_uniform(random, 0.005, 0.03)
+    fills = round(_log_uniform(random, 20, 200))
+    if kind in ("faint", "clockwork"):
+        return fills, _log_uniform(random, 0.01, 0.05)
+    return fills, random.uniform(0.05, 0.30)
 
 
 def plant_orders(
-    trades: pl.DataFrame, seed: int, members: int = 30, each: int = 4, bursty: bool = False
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Insert orders into one symbol's trades, given in tick order.
+    trades: pl.DataFrame, kind: Kind, seed: int, members: int = 30, each: int = 3
+) -> pl.DataFrame:
+    """One symbol's trades, given in tick order, with orders of its busiest members among them.
 
-    Returns the new tape, and the orders with their member, side, first_tick and last_tick.
-    A bursty order trades in bursts, pauses twice, and has 10% of its trades on the other side.
+    `buyer_order` and `seller_order` name the order of each planted fill. A member has one order
+    in each of `each` stretches of the tape; one that is longer than its stretch is cut short.
     """
     random = np.random.default_rng(seed)
     crossed = trades.filter(pl.col("buyer").ne_missing(pl.col("seller")))
     sides = pl.concat([crossed["buyer"], crossed["seller"]]).drop_nulls().rename("member")
     busiest = sides.value_counts().sort("count", "member", descending=[True, False])
-    stretch = trades.height / each
+    time, sizes = trades["time"].to_physical().to_numpy(), trades["size"].to_numpy()
+    night = np.diff(trades["time"].dt.date().to_physical().to_numpy()) != 0
+    trading_time = np.append(0, np.cumsum(np.where(night, 0, np.diff(time))))
+    ticks, stretch = np.arange(trades.height), (trades.height - 1) / each
     planted = []
     for number, member in enumerate(np.repeat(busiest["member"].head(members).to_numpy(), each)):
-        count, participation = draw_order_shape(random)
-        offsets = np.cumsum(_waits(random, count, participation, bursty))
-        # A stretch of the tape each, so that one member's orders do not overlap.
-        start = stretch * (number % each) + random.uniform(0, max(stretch - offsets[-1], 0))
-        buying = bool(random.random() < 0.5)
+        count, share = draw_order_shape(random, kind)
+        offsets = np.cumsum(_waits(random, count, kind)) * (1 - share) / share
+        low, high = stretch * (number % each), stretch * (number % each + 1)
+        places = low + random.uniform(0, max(stretch - offsets[-1], 0)) + offsets
+        if kind == "clockwork":
+            pace = trading_time[-1] / trades.height
+            start = np.interp(places[0], ticks, trading_time)
+            places = np.interp(start + (offsets - offsets[0]) * pace, trading_time, ticks)
+        places = places[places < high]
+        buying, count = bool(random.random() < 0.5), len(places)
         others = sides.gather(random.integers(len(sides), size=20 * count))
         own = pl.DataFrame(
             {
-                "place": start + offsets,
-                "buys": (random.random(count) < (0.1 if bursty else 0)) != buying,
+                "place": places,
+                "buys": (random.random(count) < (0.1 if kind == "bursty" else 0)) != buying,
                 "other": others.filter(others != member).head(count),
-                "size": trades["size"].gather(random.integers(trades.height, size=count)),
+                "size": _sizes(random, sizes, count, kind),
+                "time": pl.Series(_times(places, time, night)).cast(trades["time"].dtype),
             }
         )
+        order = pl.when(pl.col("buys") == buying).then(pl.lit(f"planted {number}"))
         planted.append(
             own.select(
                 "place",
+                "time",
                 "size",
                 buyer=pl.when("buys").then(pl.lit(member)).otherwise("other"),
                 seller=pl.when("buys").then("other").otherwise(pl.lit(member)),
-                order=number,
-                member=pl.lit(member),
-                side=pl.lit("buy" if buying else "sell"),
+                **{"buyer_order" if buying else "seller_order": order},
             )
         )
-    real = trades.select(
-        "buyer",
-        "seller",
-        "size",
-        day=pl.col("time").dt.date(),
-        place=pl.int_range(pl.len()).cast(pl.Float64),
-    )
-    tape = (
-        pl.concat([real, *planted], how="diagonal")
+    real = trades.with_columns(place=ticks.astype(float), buyer_order=None, seller_order=None)
+    return (
+        pl.concat([real, *planted], how="diagonal_relaxed")
         .sort("place", maintain_order=True)
-        .with_columns(
-            symbol=pl.lit(trades["symbol"][0]),
-            trade_id=pl.int_range(pl.len()),
-            date=pl.col("day").forward_fill().backward_fill(),
-        )
-    )
-    orders = (
-        tape.drop_nulls("order")
-        .group_by("symbol", "member", "side", "order", maintain_order=True)
-        .agg(first_tick=pl.col("trade_id").min(), last_tick=pl.col("trade_id").max())
-    )
-    return tape.select("symbol", "date", "trade_id", "buyer", "seller", "size"), orders.drop(
-        "order"
+        .with_columns(pl.col("symbol", "price").forward_fill(), trade_id=pl.int_range(pl.len()))
+        .drop("place")
     )
 
 
-def _waits(random: np.random.Generator, count: int, participation: float, bursty: bool) -> Floats:
-    """How many of the market's trades pass before each trade of an order."""
+def _waits(random: np.random.Generator, count: int, kind: Kind) -> Floats:
+    """The wait before each fill, with a mean of 1."""
+    if kind == "clockwork":
+        return random.uniform(0.98, 1.02, count)
     waits = random.exponential(1, count)
-    if bursty:
+    if kind == "bursty":
         waits *= np.where(random.random(count) < 0.25, 1, 0.05)
         waits[random.integers(1, count, 2)] += waits.sum() / 4
         waits /= waits.mean()
-    return waits * (1 - participation) / participation
+    return waits
 
 
-def recovered(orders: pl.DataFrame, patches: pl.DataFrame, trades: pl.DataFrame) -> list[bool]:
-    """For each order, whether a directed patch of its member and side overlaps it by half.
+def _sizes(random: np.random.Generator, sizes: Floats, count: int, kind: Kind) -> Floats:
+    if kind == "clockwork":
+        slices: Floats = np.rint(random.choice(sizes) * random.uniform(0.8, 1.2, count))
+        return slices.clip(1)
+    if kind == "blocks":
+        sizes = sizes[sizes >= np.quantile(sizes, 0.95)]
+    return random.choice(sizes, count)
 
-    The overlap is the Jaccard index over the member's trades between first and last tick.
-    """
-    ticked = trades.with_columns(tick=pl.int_range(pl.len()).over("symbol")).filter(
-        pl.col("buyer").ne_missing(pl.col("seller"))
-    )
-    legs = [ticked.select("symbol", "tick", member=side) for side in ("buyer", "seller")]
-    ticks_of = pl.concat(legs).sort("tick").partition_by("symbol", "member", as_dict=True)
-    patches_of = patches.filter("directed").partition_by("symbol", "member", "side", as_dict=True)
-    found = []
-    for order in orders.iter_rows(named=True):
-        rivals = patches_of.get((order["symbol"], order["member"], order["side"]))
-        if rivals is None:
-            found.append(False)
-            continue
-        ticks: Ints = ticks_of[order["symbol"], order["member"]]["tick"].to_numpy()
-        start, end = ticks.searchsorted([order["first_tick"], order["last_tick"] + 1])
-        starts = ticks.searchsorted(rivals["first_tick"].to_numpy())
-        ends = ticks.searchsorted(rivals["last_tick"].to_numpy() + 1)
-        shared = np.minimum(ends, end) - np.maximum(starts, start)
-        found.append(bool((2 * shared >= np.maximum(ends, end) - np.minimum(starts, start)).any()))
-    return found
+
+def _times(places: Floats, time: Ints, night: np.ndarray) -> Ints:
+    """Between the trades on either side, but never into the night."""
+    before = places.astype(int)
+    gap = np.where(night, 0, np.diff(time))[before]
+    moments: Ints = time[before] + (gap * (places - before)).astype(np.int64)
+    return moments

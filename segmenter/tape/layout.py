@@ -18,9 +18,12 @@ from segmenter.tape.words import MEANINGS
 Role = Literal[
     "symbol", "date", "time", "trade_id", "buyer", "seller", "size", "price", "aggressor",
     "buyer_aggressor", "seller_aggressor", "status", "cancelled", "member", "side", "taker",
-    "maker",
+    "maker", "buyer_order", "seller_order", "order",
 ]  # fmt: skip
 ROLES: tuple[str, ...] = get_args(Role)
+TRUTH_ROLES = ("buyer_order", "seller_order", "order")
+# Only a name can be made of several columns.
+JOINABLE_ROLES = ("symbol", *TRUTH_ROLES)
 
 _FOLDER = Path(__file__).with_name("layouts")
 # These fit many tables, so they are tried after the venues.
@@ -34,6 +37,9 @@ class Layout:
     extends: str | None = option(None, "a built-in layout whose keys are the defaults")
     columns: dict[Role, int | str | list[str]] = option(
         {}, "each role's column: a name, several possible names, or a position from 1"
+    )
+    joined: dict[Role, list[int | str]] = option(
+        {}, "further columns that complete a symbol or an order, each a name or a position"
     )
     fallbacks: dict[Role, list[str]] = option({}, "names tried where none in `columns` is found")
     optional: tuple[Role, ...] = option((), "roles that a file may lack")
@@ -60,6 +66,8 @@ class Layout:
             for meaning in words.keys() - MEANINGS.get(role, {}).keys():
                 known = ", ".join(MEANINGS.get(role, {})) or "none"
                 raise ValueError(f"words.{role}.{meaning} is unknown; its meanings are: {known}")
+        for role in self.joined.keys() - set(JOINABLE_ROLES):
+            raise ValueError(f"joined.{role}: only {', '.join(JOINABLE_ROLES)} can be joined")
         if self.separator is not None and len(self.separator.encode()) != 1:
             raise ValueError("separator must be one ASCII character")
         if self.member_pattern is not None:
@@ -104,5 +112,8 @@ def _load(path: Path) -> Layout:
     if layout.extends not in built_in_names():
         raise InputError(f"{path}: extends: {suggest(layout.extends, built_in_names())}")
     base = vars(_load(_FOLDER / f"{layout.extends}.toml"))
-    tables = {key: {**base[key], **keys.get(key, {})} for key in ("columns", "fallbacks", "words")}
+    tables = {
+        key: {**base[key], **keys.get(key, {})}
+        for key in ("columns", "joined", "fallbacks", "words")
+    }
     return validate(Layout, {**base, **keys, **tables}, str(path))

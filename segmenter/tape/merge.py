@@ -166,7 +166,7 @@ class _Merger:
         self._require_agreement(sides, self._identity, ["size", "price"])
         sides = sides.with_columns(
             pl.col("time").min().over(self._identity),
-            pl.col("seller").drop_nulls().first().over(self._identity),
+            pl.col("^seller(_order)?$").drop_nulls().first().over(self._identity),
             *(value.over(self._identity) for value in _KNOWN.values()),
         )
         joined = self._drop(sides, pl.col("kind") != BUY_SIDE, "second_sides")

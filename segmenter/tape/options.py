@@ -15,14 +15,16 @@ from segmenter.tape.layout import ROLES, Layout, built_in_layouts, load_layout
 class ReadOptions:
     given: Reading
     layouts: tuple[Layout, ...]
+    # Whether the roles of true orders are read.
+    truth: bool
 
     @classmethod
-    def of(cls, settings: Reading) -> "ReadOptions":
+    def of(cls, settings: Reading, truth: bool = False) -> "ReadOptions":
         given = Reading(**{spec.name: getattr(settings, spec.name) for spec in fields(Reading)})
         _check(given)
         if given.layout is None:
-            return cls(given, tuple(built_in_layouts().values()))
-        return cls(given, (load_layout(given.layout),))
+            return cls(given, tuple(built_in_layouts().values()), truth)
+        return cls(given, (load_layout(given.layout),), truth)
 
     def digest(self) -> str:
         """Changes whenever the same file could be read differently."""

@@ -1,16 +1,19 @@
 """Reading a whole input into memory."""
 
 import logging
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from segmenter.base.errors import InputError, listed, shown
 from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Reading, make_settings
 from segmenter.tape.account import RowCounts, count_rows, input_notes, spelling_notes
 from segmenter.tape.doubts import Hints, second_thoughts
+from segmenter.tape.layout import TRUTH_ROLES
 from segmenter.tape.lineup import line_up
 from segmenter.tape.merge import DROP_REASONS, merge_rows
 from segmenter.tape.options import ReadOptions
@@ -23,32 +26,44 @@ log = logging.getLogger("segmenter")
 
 @dataclass
 class Tape:
-    trades: pl.DataFrame
+    merged: pl.DataFrame
     records: list[FileRecord]
     rows: RowCounts
     bad_rows: pl.DataFrame
     notes: list[str]
     clock: str
 
+    def log_account(self) -> None:
+        for note in self.notes:
+            log.warning("%s", note)
+        for file, line, _, reason, *_ in self.bad_rows.head(10).iter_rows():
+            log.warning("Skipped %s, line %d: %s.", file, line, reason)
+        if self.rows.dropped:
+            log.warning("%s.", self.rows.sentence())
 
-def read_trades(inputs: Any, **options: Any) -> pl.DataFrame:
+
+def require_symbols(wanted: Sequence[str], known: list[str]) -> None:
+    for name in wanted:
+        if name not in known:
+            raise InputError(
+                f"--symbol: {shown(name)} is not in the input, which has {listed(known, 10)}."
+            )
+
+
+def read_trades(inputs: Any, truth: bool = False, **options: Any) -> pl.DataFrame:
     """The trades table of files, folders, globs, URLs or a frame, by symbol in tick order.
 
     The options are those of `run` that concern reading, such as `layout` and `columns`.
-    What was skipped, assumed or dropped is logged as a warning.
+    What was skipped, assumed or dropped is logged as a warning. With `truth`, or with such a
+    role among `columns`, the table also has `buyer_order` and `seller_order`.
     """
-    tape = read_tape(inputs, make_settings(options, Reading))
-    for note in tape.notes:
-        log.warning("%s", note)
-    for file, line, _, reason, *_ in tape.bad_rows.head(10).iter_rows():
-        log.warning("Skipped %s, line %d: %s.", file, line, reason)
-    if tape.rows.dropped:
-        log.warning("%s.", tape.rows.sentence())
-    return tape.trades
+    tape = read_tape(inputs, make_settings(options, Reading), truth)
+    tape.log_account()
+    return public_trades(tape.merged, tape.clock)
 
 
-def read_tape(inputs: Any, reading: Reading) -> Tape:
-    options = ReadOptions.of(reading)
+def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
+    options = ReadOptions.of(reading, truth or any(map(reading.columns.get, TRUTH_ROLES)))
     sources, skipped = find_sources(inputs)
     frames: list[pl.DataFrame] = []
 
@@ -67,7 +82,7 @@ def read_tape(inputs: Any, reading: Reading) -> Tape:
     dropped = {reason: sum(merged.dropped[name].values()) for name, reason in DROP_REASONS.items()}
     members = pl.concat([merged.trades[side].unique() for side in ("buyer", "seller")])
     return Tape(
-        public_trades(merged.trades, lineup.clock),
+        merged.trades,
         records,
         count_rows(records, lineup, dropped),
         stack("bad_rows", [*(rows for _, bad in parsed for rows in bad), merged.bad_rows]),

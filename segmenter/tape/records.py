@@ -10,8 +10,9 @@ DAY = 86_400 * 10**9
 
 # What a parsed row is.
 TRADE, BUY_SIDE, SELL_SIDE, CANCELLATION = range(4)
+TRUTH = ("buyer_order", "seller_order")
 
-# Parsed rows. `id_text` joins them only where some id is not a number.
+# Parsed rows. `id_text` joins them where some id is not a number, and TRUTH where it is asked for.
 ROW_SCHEMA = pl.Schema(
     {
         "symbol": pl.Categorical(),

@@ -1,11 +1,11 @@
 """Finding a table's header, its layout, and the column that has each role."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from segmenter.base.errors import InputError, listed, shown
-from segmenter.tape.layout import Layout, plain
+from segmenter.tape.layout import JOINABLE_ROLES, TRUTH_ROLES, Layout, plain
 from segmenter.tape.options import ReadOptions
 from segmenter.tape.table import Header, Table
 
@@ -20,6 +20,7 @@ class Match:
     header: Header
     # The header's cells, then the columns that hive folders stand for.
     names: list[str]
+    # The further columns of a role that has several stand as symbol+, symbol++ and so on.
     fitting: dict[str, list[int]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
 
@@ -57,7 +58,7 @@ def _attempts(table: Table, options: ReadOptions, folders: list[str]) -> Iterato
             if header is not None:
                 own = {plain(cell) for cell in header.cells}
                 names = header.cells + [name for name in folders if plain(name) not in own]
-                yield _assign(Match(layout, header, names), options.given.columns)
+                yield _assign(Match(layout, header, names), options)
 
 
 def _numbered(table: Table, row: Header, layout: Layout, forced: bool) -> Header | None:
@@ -76,7 +77,9 @@ def _numbered(table: Table, row: Header, layout: Layout, forced: bool) -> Header
     return Header([f"field {i + 1}" for i in range(layout.fields)], 0, separator)
 
 
-def _assign(match: Match, chosen: Mapping[str, str]) -> Match:
+def _assign(match: Match, options: ReadOptions) -> Match:
+    unread = () if options.truth else TRUTH_ROLES
+    chosen = {role: name for role, name in options.given.columns.items() if role not in unread}
     layout, plains = match.layout, [plain(name) for name in match.names]
 
     def find(wanted: int | str | list[str]) -> list[int]:
@@ -85,21 +88,30 @@ def _assign(match: Match, chosen: Mapping[str, str]) -> Match:
         spellings = {plain(name) for name in ([wanted] if isinstance(wanted, str) else wanted)}
         return [i for i, name in enumerate(plains) if name and name in spellings]
 
+    def find_named(name: str) -> list[int]:
+        exact = [i for i, cell in enumerate(match.names) if cell == name]
+        return exact or find(name) or (find(int(name)) if name.isdecimal() else [])
+
+    def settle(role: str, found: list[int], name: object) -> None:
+        if found:
+            match.fitting[role] = found
+        else:
+            match.missing[role] = str(name)
+
     for role, name in chosen.items():
-        if name:
-            exact = [i for i, cell in enumerate(match.names) if cell == name]
-            if found := exact or find(name) or (find(int(name)) if name.isdecimal() else []):
-                match.fitting[role] = found
-            else:
-                match.missing[role] = name
+        is_one = role not in JOINABLE_ROLES or name in match.names or "+" not in name
+        for turn, piece in enumerate(filter(None, [name] if is_one else name.split("+"))):
+            settle(role + "+" * turn, find_named(piece), piece)
     taken = {position for found in match.fitting.values() for position in found}
     for role, wanted in layout.columns.items():
-        if role in chosen or not wanted:
+        if role in chosen or role in unread or not wanted:
             continue
         found = [i for i in find(wanted) or find(layout.fallbacks.get(role, [])) if i not in taken]
         if found:
             match.fitting[role] = found
-        elif role not in layout.optional:
+            for turn, further in enumerate(layout.joined.get(role, []), 1):
+                settle(role + "+" * turn, find(further), further)
+        elif role not in layout.optional and role not in TRUTH_ROLES:
             match.missing[role] = str(wanted[0] if isinstance(wanted, list) else wanted)
     sided = "member" in layout.columns or bool(chosen.get("member"))
     for role in ("member", "side", "trade_id", "size") if sided else ("buyer", "seller", "size"):

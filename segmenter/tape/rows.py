@@ -8,9 +8,10 @@ import polars as pl
 from segmenter.config.settings import Reading
 from segmenter.tape.codes import read_ids, read_members, read_symbols
 from segmenter.tape.doubts import Question
+from segmenter.tape.layout import TRUTH_ROLES
 from segmenter.tape.moments import Spelling, split_moments
 from segmenter.tape.numbers import find_decimal, read_numbers
-from segmenter.tape.records import BUY_SIDE, CANCELLATION, SELL_SIDE, TRADE, Part
+from segmenter.tape.records import BUY_SIDE, CANCELLATION, SELL_SIDE, TRADE, TRUTH, Part
 from segmenter.tape.roles import Match
 from segmenter.tape.times import build_timeline
 from segmenter.tape.words import MEANINGS, MISSING, expected_words, read_words
@@ -49,6 +50,7 @@ class BlockParser:
             **self._ids(),
             **self._amounts(usual_decimal),
             **self._parties(words),
+            **self._true_orders(words),
         )
         rows = rows.with_columns(kind=pl.when(cancelled).then(CANCELLATION).otherwise("kind"))
         if "status" in words or "cancelled" in words:
@@ -81,10 +83,35 @@ class BlockParser:
         self._fault(role, codes.is_null(), cause)
         return codes
 
+    def _name(self, role: str) -> pl.Series:
+        """A role's text, from all its columns. Null if any is empty."""
+        first, *further = (
+            read_symbols(self._block[name])
+            for name in self._block.columns
+            if name.rstrip("+") == role
+        )
+        if not further:
+            return first
+        pieces = [piece.cast(pl.String) for piece in (first, *further)]
+        return pl.select(pl.concat_str(pieces, separator=":").cast(pl.Categorical)).to_series()
+
+    def _true_orders(self, words: dict[str, pl.Series]) -> dict[str, pl.Expr]:
+        named = {
+            role: pl.lit(self._name(role)).cast(pl.String)
+            for role in TRUTH_ROLES
+            if role in self._block.columns
+        }
+        if "order" in named and "side" in words:
+            sides = zip(TRUTH, (1, -1), strict=True)
+            return {
+                role: pl.when(words["side"] == sign).then(named["order"]) for role, sign in sides
+            }
+        return {role: named.get(role, pl.lit(None, pl.String)) for role in TRUTH} if named else {}
+
     def _symbols(self) -> pl.Series | pl.Expr:
         if "symbol" not in self._block.columns:
             return pl.lit(UNNAMED_SYMBOL)
-        symbols = read_symbols(self._block["symbol"])
+        symbols = self._name("symbol")
         self._fault("symbol", symbols.is_null(), "is not a symbol")
         return symbols
 

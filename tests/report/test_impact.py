@@ -50,9 +50,17 @@ def test_a_planted_exponent_is_recovered_where_orders_stand_clear(exponent):
         )
         trades = trades.join(own.explode("tick"), ["symbol", role, "tick"], "left")
         trades = trades.drop(role).rename({"order": role})
-    fit = segmenter.run(trades, methods="optimal", top_members=10_000).fit_impact()
+    fit = segmenter.run(trades, methods="optimal", top_members=10_000, orders=False).fit_impact()
     assert fit.exponent == pytest.approx(exponent, abs=0.1)
     assert fit.low < fit.exponent < fit.high < fit.low + 0.2
+
+
+def test_among_other_flow_orders_are_less_biased_than_patches():
+    trades = segmenter.simulate_market(10, 60, 1_000_000, 30, 0.5, seed=2)[0]
+    results = segmenter.run(trades, methods="composite")
+    orders, patches = (results.fit_impact(rows) for rows in ("orders", "composite"))
+    assert 0.4 < orders.exponent < patches.exponent - 0.1
+    assert orders.patches + orders.overnight_patches <= (results.orders["q"] <= 0.01).sum()
 
 
 @pytest.mark.parametrize(

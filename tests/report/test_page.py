@@ -118,5 +118,5 @@ def test_a_result_with_no_directed_patch(open_page, tmp_path, seller, charts):
     segmenter.run(pl.DataFrame({"buyer": ["a"], "seller": [seller], "size": [1]}), tmp_path)
     page = open_page(tmp_path)
     assert page.locator(".chart svg").count() == charts
-    for sentence in ("found no directed patch", "names no aggressor", "nothing is fitted"):
+    for sentence in ("no directed patch", "names no aggressor", "nothing is fitted"):
         assert sentence in page.inner_text("main")

@@ -1,11 +1,9 @@
-import numpy as np
 import polars as pl
 import pytest
 
 import segmenter
 from segmenter.study.claims import check_claims
 from segmenter.study.experiments import measure_point
-from segmenter.study.planting import plant_orders, recovered
 
 # J_local and J_global of local, global and composite, from a separate implementation.
 PUBLISHED = {
@@ -60,31 +58,3 @@ def test_the_demo(cli, tmp_path):
     assert (status, "Orders recovered" in shown) == (0, True)
     assert segmenter.open_results(tmp_path).summary["mean_f_mo"].count()
     assert (tmp_path / "report.html").exists()
-
-
-def test_recovery_needs_the_member_the_side_and_half_the_trades():
-    trades = pl.DataFrame({"tick": range(100)}).select(
-        symbol=pl.lit("X"), buyer=pl.lit("a"), seller=pl.repeat("b", 100)
-    )
-    order = pl.DataFrame(
-        {"symbol": "X", "member": "a", "side": "buy", "first_tick": 10, "last_tick": 29}
-    )
-    patches = {
-        "last_tick": (49, 50),
-        "side": (pl.lit("buy"), pl.lit("sell")),
-        "directed": (True, False),
-    }
-    for column, (good, bad) in patches.items():
-        for value, verdict in ((good, True), (bad, False)):
-            patch = order.with_columns(directed=True).with_columns(**{column: value})
-            assert recovered(order, patch, trades) == [verdict]
-
-
-def test_optimal_recovers_orders_planted_in_a_real_tape(shared):
-    trades = segmenter.read_trades(shared / "tapes" / "nepse-web")
-    tape, orders = plant_orders(trades, seed=3, each=1)
-    patches = segmenter.run(tape, methods=["composite", "optimal"]).patches
-    best, paper = (
-        np.mean(recovered(orders, patches.filter(method=m), tape)) for m in ("optimal", "composite")
-    )
-    assert best >= 0.7 > paper

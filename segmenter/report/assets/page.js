@@ -34,7 +34,7 @@ function setUpExplorer() {
     for (const panel of spec.vconcat) {
       panel.width = box.clientWidth - AXIS_ROOM;
       // Vega warns of a layer with no data.
-      if (!patches.tick.length) panel.layer = panel.layer.slice(-1);
+      if (!patches.method.includes(panel.title)) panel.layer = panel.layer.slice(-1);
     }
     const [shaded, all] = [patches.tick.length, member().patches];
     byId("explorer-status").textContent =

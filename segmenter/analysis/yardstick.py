@@ -1,0 +1,107 @@
+"""Judging a list of orders against the truth. Rows have symbol, member, side and both ticks."""
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.market import Market
+from segmenter.analysis.orders import bursts_of
+from segmenter.core.orders.visits import FEWEST_BURSTS, FEWEST_FILLS
+
+_PAUSE = 30 * 60 * 10**9
+_OWNER = ["symbol", "member", "side"]
+
+
+def list_fills(market: Market, true_orders: pl.DataFrame | None = None) -> pl.DataFrame:
+    """Each member's trades in a run, numbered by `place`, with a running count of its bursts.
+
+    `true_orders` has the `buyer_order` and `seller_order` of each of the market's trades.
+    """
+    symbol = np.repeat(np.arange(len(market.symbols)), np.diff(market.bounds))
+    trades = pl.DataFrame(
+        {
+            "symbol": symbol,
+            "tick": np.arange(len(symbol)) - market.bounds[symbol],
+            "time": market.time,
+            "burst": bursts_of(market),
+        }
+    )
+    sides = [
+        trades.with_columns(
+            member=getattr(market, role),
+            side=pl.lit(side),
+            order=None if true_orders is None else true_orders[f"{role}_order"],
+        ).filter(pl.col("member") >= 0, market.buyer != market.seller)
+        for role, side in {"buyer": "buy", "seller": "sell"}.items()
+    ]
+    return (
+        pl.concat(sides)
+        .sort("symbol", "member", "tick")
+        .with_columns(
+            place=pl.int_range(pl.len()),
+            bursts_before=pl.col("burst").rle_id(),
+            symbol=pl.lit(market.symbols).gather(pl.col("symbol")),
+            member=pl.lit(market.members).gather(pl.col("member")),
+        )
+    )
+
+
+def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
+    """The groups of fills that share an `order`, where they are enough for a hidden order."""
+    return (
+        fills.drop_nulls("order")
+        .group_by(*_OWNER, "order", maintain_order=True)
+        .agg(
+            first_tick=pl.col("tick").min(),
+            last_tick=pl.col("tick").max(),
+            n=pl.len(),
+            bursts=pl.col("burst").n_unique(),
+        )
+        .filter(pl.col("n") >= FEWEST_FILLS, pl.col("bursts") >= FEWEST_BURSTS)
+    )
+
+
+def gap_rule(fills: pl.DataFrame) -> pl.DataFrame:
+    """What studies of wallet data list: one member, one side, pauses under 30 minutes."""
+    paused = (pl.col("time").diff() >= _PAUSE).fill_null(False)
+    return orders_among(fills.sort(*_OWNER, "tick").with_columns(order=paused.cum_sum()))
+
+
+def _spans(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
+    """Each row's first and last place among the fills, and the bursts from one to the other."""
+    rows = rows.select(*_OWNER, "first_tick", "last_tick").with_row_index("row")
+    for end in ("first", "last"):
+        names = {"tick": f"{end}_tick", "place": end, "bursts_before": f"{end}_burst"}
+        ends = fills.select("symbol", "member", *names).rename(names)
+        rows = rows.join(ends, ["symbol", "member", f"{end}_tick"])
+    bursts = pl.col("last_burst") - pl.col("first_burst") + 1
+    return rows.select("row", "side", "first", "last", bursts=bursts)
+
+
+def count_hidden(rows: pl.DataFrame, fills: pl.DataFrame) -> int:
+    """The rows that span enough bursts to be hidden: a single sweep is not."""
+    return int((_spans(rows, fills)["bursts"] >= FEWEST_BURSTS).sum())
+
+
+def best_overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.Series:
+    """For each row, the best Jaccard index over its member's trades with one of the others."""
+    firsts, lasts = ("first", "first_right"), ("last", "last_right")
+    shared = pl.min_horizontal(lasts) - pl.max_horizontal(firsts) + 1
+    either = pl.max_horizontal(lasts) - pl.min_horizontal(firsts) + 1
+    # No two members share a place, so spans that meet are of one symbol and member.
+    pairs = (
+        _spans(rows, fills)
+        .join_where(
+            _spans(others, fills),
+            pl.col("first") <= pl.col("last_right"),
+            pl.col("last") >= pl.col("first_right"),
+        )
+        .filter(pl.col("side") == pl.col("side_right"))
+        .select("row", overlap=shared / either)
+    )
+    best = np.zeros(rows.height)
+    np.maximum.at(best, pairs["row"].to_numpy(), pairs["overlap"].to_numpy())
+    return pl.Series(best)
+
+
+def count_found(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> int:
+    return int((best_overlaps(true, listed, fills) >= 0.5).sum())

@@ -1,0 +1,46 @@
+"""Scoring every method on a tape whose true orders are known."""
+
+from typing import Any
+
+import polars as pl
+
+from segmenter.analysis.market import build_market
+from segmenter.analysis.scoring import score_lists
+from segmenter.analysis.yardstick import list_fills, orders_among
+from segmenter.base.errors import InputError, listed
+from segmenter.config.settings import Scoring, make_settings
+from segmenter.core.orders.visits import FEWEST_BURSTS, FEWEST_FILLS
+from segmenter.core.thresholds import METHODS
+from segmenter.tape.read import read_tape, require_symbols
+from segmenter.tape.records import DATES, NO_CLOCK, TRUTH
+
+
+def score(inputs: Any, **options: Any) -> pl.DataFrame:
+    """How many of a tape's true orders each method finds, and how much it lists by chance.
+
+    The roles `buyer_order` and `seller_order`, or `order` where a row is one side, name each
+    fill's true order. The options are those of `run` that concern reading, with `methods`,
+    their thresholds, `symbols` and `max_q`. Every member is studied.
+    """
+    settings = make_settings({**options, "methods": options.get("methods") or METHODS}, Scoring)
+    tape = read_tape(inputs, settings, truth=True)
+    tape.log_account()
+    rows, files = tape.merged, listed([record.path for record in tape.records], 2)
+    if not set(TRUTH) & set(rows.columns):
+        raise InputError(
+            f"{files}: no column names the true orders. Give --column buyer_order=NAME "
+            "--column seller_order=NAME, or --column order=NAME where a row is one side."
+        )
+    if settings.symbols:
+        require_symbols(settings.symbols, rows["symbol"].unique().cast(pl.String).sort().to_list())
+        rows = rows.filter(pl.col("symbol").is_in(settings.symbols))
+    market = build_market(rows, tape.clock != NO_CLOCK)
+    fills = list_fills(market, rows.select(TRUTH))
+    true = orders_among(fills)
+    if true.is_empty():
+        raise InputError(
+            f"{files}: no true order has {FEWEST_FILLS} fills of one member and side in "
+            f"{FEWEST_BURSTS} bursts, so there is nothing to find. Give a longer tape, or name "
+            "the column of the parent order or the client."
+        )
+    return score_lists(market, fills, true, settings, tape.clock not in (NO_CLOCK, DATES))

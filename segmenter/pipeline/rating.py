@@ -1,0 +1,42 @@
+"""The stage after segmenting: each batch's candidates get their q, which rests on all batches."""
+
+import datetime
+from collections import Counter
+from dataclasses import dataclass
+
+import polars as pl
+
+from segmenter.analysis.chance import rate_candidates
+from segmenter.analysis.changes import find_order_changes
+from segmenter.base.tables import conform
+from segmenter.pipeline.batches import Context, write_batch_tables
+from segmenter.pipeline.plan import Batch
+from segmenter.store.folders import open_folder
+from segmenter.store.manifest import TableFile
+from segmenter.store.table_files import read_file, read_symbols
+
+
+@dataclass
+class Rated:
+    files: dict[str, TableFile]
+    changes: Counter[str]
+
+
+def rate_batch(
+    context: Context,
+    batch: Batch,
+    candidates: TableFile,
+    q: pl.DataFrame,
+    tape_end: datetime.datetime | None,
+) -> Rated:
+    folder = open_folder(context.out)
+    rated = rate_candidates(read_file(folder, candidates.path), q, tape_end)
+    orders = conform(rated, "orders")
+    earlier = read_symbols(folder, "orders", context.earlier.get("orders", []), batch.symbols)
+    changes = find_order_changes(earlier, orders, context.settings.max_q)
+    tables = {
+        "orders": orders,
+        "order_impact": conform(rated, "order_impact"),
+        "order_changes": changes,
+    }
+    return Rated(write_batch_tables(context, batch, tables), Counter(changes["change"]))

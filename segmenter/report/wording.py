@@ -1,0 +1,43 @@
+"""Numbers, times, names and tables as people read them."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from segmenter.store.stored import Stored
+from segmenter.tape.records import DATES, TIME_OF_DAY
+
+
+class Grid(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+    def text(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
+            for line in lines
+        )
+
+
+def number(value: float | None, digits: int) -> str:
+    return "–" if value is None else f"{value:,.{digits}f}"
+
+
+def time_text(end: str, stored: Stored) -> pl.Expr:
+    """When a row's `first` or `last` trade was, as exactly as the tape says."""
+    forms = {DATES: "%Y-%m-%d", TIME_OF_DAY: "%H:%M:%S"}
+    written = pl.col(f"{end}_time").dt.strftime(forms.get(stored.manifest.clock, "%Y-%m-%d %H:%M"))
+    return pl.coalesce(written, pl.format("tick {}", f"{end}_tick"))
+
+
+def amount(value: float | None) -> str:
+    """Whole units of a large amount, and three figures of a small one."""
+    return number(value, 0) if value is None or abs(value) >= 100 else f"{value:.3g}"
+
+
+def shortened(name: str, most: int = 16) -> str:
+    """Both ends of a long name, such as a wallet, with no control characters."""
+    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"

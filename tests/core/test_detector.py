@@ -1,0 +1,144 @@
+"""Each pattern of order, set among a busy member's other flow."""
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import market_of
+from segmenter.analysis.orders import bursts_of, decoy_of, find_candidates
+
+TRADES = 20_000
+
+
+@pytest.fixture
+def tape():
+    """The member `m` buys and sells in 4% of the trades each, at a price that never holds."""
+    random = np.random.default_rng(3)
+    own, size = random.random(TRADES) < 0.08, np.ceil(np.exp(random.normal(5, 1.5, TRADES)))
+    # By turns, among large and small trades alike, so that it leans no way by chance.
+    large = size > 1000
+    buys = np.where(large, np.cumsum(own & large), np.cumsum(own & ~large)) % 2 == 0
+    return pl.DataFrame(
+        {
+            "trade_id": np.arange(TRADES),
+            "time": np.cumsum(random.integers(1100, 1900, TRADES)).astype("datetime64[ms]"),
+            "buyer": pl.Series(["m"] * TRADES).set(pl.Series(~(own & buys)), None),
+            "seller": pl.Series(["m"] * TRADES).set(pl.Series(~(own & ~buys)), None),
+            "size": size,
+            "price": 100 + np.arange(TRADES) / 100,
+            "aggressor": random.choice(["buy", "sell"], TRADES),
+        }
+    )
+
+
+def buying(tape, ticks, **columns):
+    own = pl.col("trade_id").is_in(list(ticks))
+    values = {"buyer": "m", "seller": None, **columns}
+    return tape.with_columns(
+        pl.when(own).then(pl.lit(value)).otherwise(name).alias(name)
+        for name, value in values.items()
+    )
+
+
+def strong(tape):
+    found = find_candidates(market_of(tape)).filter(pl.col("score") > 12)
+    return found.select("side", "first_tick", "last_tick", "n").rows()
+
+
+def about(side, first, last, n, slack=0.25):
+    ticks = [pytest.approx(tick, abs=slack * (last - first)) for tick in (first, last)]
+    return side, *ticks, pytest.approx(n, rel=slack + 1e-9)
+
+
+def scattered(first, last, count):
+    return np.random.default_rng(4).choice(np.arange(first, last), count, replace=False).tolist()
+
+
+def test_even_flow_has_no_strong_order(tape):
+    assert strong(tape) == []
+
+
+def test_a_held_price_shows_a_short_resting_order(tape):
+    ticks = range(5001, 5012)
+    assert strong(buying(tape, ticks, price=7.0, aggressor="sell")) == [("buy", 5001, 5011, 11)]
+    assert strong(buying(tape, ticks, aggressor="sell")) == []
+    assert strong(buying(tape, ticks, price=7.0, aggressor="buy")) == []
+
+
+def test_a_few_blocks_show_among_many_small_trades(tape):
+    ticks = scattered(5000, 6500, 25)
+    assert strong(buying(tape, ticks, size=50_000.0)) == [about("buy", 5000, 6500, 28)]
+    assert strong(buying(tape, ticks)) == []
+
+
+def test_a_steady_clock_shows_faint_slices_and_goes_on_after_a_night(tape):
+    ticks = range(5000, 9001, 100)
+    night = pl.duration(hours=16 * (pl.col("trade_id") > 7040))
+    sliced = buying(tape, ticks, size=3.0).with_columns(pl.col("time") + night)
+    assert strong(sliced) == [about("buy", 5000, 9000, 41, slack=0.05)]
+    assert strong(sliced.drop("time")) == []
+
+
+def test_another_clients_order_inside_a_slow_one_is_listed_by_itself(tape):
+    slow = buying(tape, scattered(5000, 8000, 300))
+    both = buying(slow, range(6000, 6060), price=7.0, aggressor="sell")
+    assert strong(both) == [about("buy", 5000, 8000, 410), ("buy", 6000, 6059, 60)]
+
+
+def test_one_sweep_is_not_hidden(tape):
+    sweep = buying(tape, range(5000, 5100))
+    at_once = pl.when(~pl.col("trade_id").is_between(5001, 5099)).then("time").forward_fill()
+    assert strong(sweep.with_columns(at_once)) == []
+
+
+def test_bursts_need_a_named_member_in_common_and_a_second_at_most():
+    rows = [("a", "b", 0), ("a", "c", 1000), ("d", "c", 1500), ("c", "d", 1500), ("c", "d", 2501)]
+    rows += [(None, "e", 2501), (None, "f", 2501)]
+    trades = pl.DataFrame(rows, ["buyer", "seller", "time"], orient="row")
+    trades = trades.with_columns(pl.col("time").cast(pl.Datetime("ms")), size=1)
+    assert bursts_of(market_of(trades)).tolist() == [0, 0, 0, 1, 2, 3, 4]
+
+
+def test_the_decoy_swaps_half_of_the_bursts_whole(market):
+    real = market_of(market)
+    decoy, burst = decoy_of(real), bursts_of(real)
+    swapped = decoy.aggressor != real.aggressor
+    assert swapped.mean() == pytest.approx(0.5, abs=0.02)
+    assert (decoy.buyer == np.where(swapped, real.seller, real.buyer)).all()
+    assert (decoy.seller == np.where(swapped, real.buyer, real.seller)).all()
+    assert (swapped[1:] == swapped[:-1])[np.diff(burst) == 0].all()
+    assert (decoy_of(real, seed=1).aggressor != decoy.aggressor).mean() > 0.4
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    count=st.integers(1, 1500),
+    members=st.integers(1, 5),
+    variety=st.sampled_from([1, 2, 1000]),
+    lean=st.floats(0, 1),
+)
+def test_no_fill_is_in_two_orders(seed, count, members, variety, lean):
+    random = np.random.default_rng(seed)
+    trades = pl.DataFrame(
+        {
+            "time": np.cumsum(random.choice([3000, 0, 10**7][:variety], count)).astype(
+                "datetime64[ms]"
+            ),
+            "buyer": random.integers(members, size=count) * (random.random(count) > lean),
+            "seller": random.integers(members + 1, size=count),
+            "size": random.integers(variety, size=count) ** 4 + 0.5,
+            "price": random.integers(variety, size=count),
+        }
+    )
+    found = find_candidates(market_of(trades))
+    assert found.filter((pl.col("n") < 10) | ~pl.col("bursts").is_between(5, "n")).is_empty()
+    assert found["score"].is_finite().all()
+    crossed = trades.filter(pl.col("buyer") != pl.col("seller"))
+    for member, side, n, volume in (
+        found.group_by("member", "side").agg(pl.sum("n", "volume")).rows()
+    ):
+        sizes = crossed.filter(**{f"{side}er": int(member)})["size"]
+        assert n <= len(sizes)
+        assert volume <= sizes.sum() * (1 + 1e-9)

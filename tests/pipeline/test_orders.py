@@ -1,0 +1,187 @@
+"""The `orders` table through whole runs."""
+
+import json
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import segmenter
+from helpers import market_of
+from segmenter.analysis.chance import count_scores, q_values
+from segmenter.analysis.changes import find_order_changes
+from segmenter.analysis.orders import decoy_of
+from segmenter.analysis.yardstick import best_overlaps, count_found, list_fills
+
+LISTED = pl.col("q") <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("dropped", "least"),
+    [([], 0.85), (["price", "aggressor"], 0.85), (["time", "price", "aggressor"], 0.8)],
+)
+@pytest.mark.parametrize("seed", [21, 22])
+def test_simulated_orders_are_found_and_few_rows_are_chance(seed, dropped, least):
+    trades, true = segmenter.simulate_market(seed=seed)
+    listed = segmenter.run(trades.drop(dropped), methods="local", top_members=1).orders.filter(
+        LISTED
+    )
+    fills = list_fills(market_of(trades))
+    assert count_found(true, listed, fills) >= least * true.height
+    assert (best_overlaps(listed, true, fills) == 0).mean() <= 0.1
+    assert (listed["value"].count() == 0) == ("price" in dropped)
+
+
+def test_nothing_is_listed_without_orders_or_on_a_fresh_decoy():
+    empty, true = segmenter.simulate_market(seed=23, orders=False)
+    assert true.is_empty()
+    trades = segmenter.simulate_market(seed=23)[0].drop("aggressor")
+    decoy = decoy_of(market_of(trades), seed=9)
+    sides = {side: decoy.members.gather(getattr(decoy, side)) for side in ("buyer", "seller")}
+    for tape in (empty, trades.with_columns(**sides)):
+        results = segmenter.run(tape, methods="local", top_members=1)
+        assert results.orders.height > 100
+        assert results.orders.filter(LISTED).is_empty()
+        assert repr(results).startswith("No hidden order stands out from chance")
+
+
+def test_q_is_the_decoys_share_with_one_added_and_never_falls_as_the_score_does():
+    real, decoy = ([9.0] * 10 + [5.0] * 2 + [3.0] * 38 + [1.0], [6.0, 5.0] + [2.0] * 60)
+    counts = count_scores(*(pl.DataFrame({"score": own}) for own in (real, decoy)))
+    assert q_values([counts]).rows() == [(9, 3 / 50), (5, 3 / 50), (3, 3 / 50), (1, 1)]
+    assert q_values([counts.filter(pl.col("score") > 4)])["q"].to_list() == [1 / 10, 3 / 12]
+
+
+def test_an_orders_figures_are_those_of_its_fills():
+    row = pl.int_range(pl.len())
+    own = (row % 5 == 0) & row.is_between(100, 300)
+    trades = pl.DataFrame({"trade_id": range(1000)}).with_columns(
+        time=pl.datetime(2024, 1, 2, 10) + pl.duration(seconds=row**2 // 50 + 2 * row),
+        buyer=pl.when(own).then(pl.lit("quiet")),
+        seller=row.cast(pl.String),
+        size=1.0 + row % 7,
+        price=100.0 + row,
+        aggressor=pl.Series(["buy", "sell", None, "buy"] * 250),
+    )
+    results = segmenter.run(trades, top_members=1)
+    (order,) = results.orders.to_dicts()
+    fills = trades.filter(own)
+    volume, value = fills["size"].sum(), fills["size"].dot(fills["price"])
+    assert order.pop("score") > 20
+    assert order == {
+        "symbol": "UNNAMED",
+        "member": "quiet",
+        "side": "buy",
+        "first_tick": 100,
+        "last_tick": 300,
+        "first_time": fills["time"][0],
+        "last_time": fills["time"][-1],
+        "n": 41,
+        "bursts": 41,
+        "volume": volume,
+        "value": value,
+        "vwap": pytest.approx(value / volume),
+        "alpha_v": pytest.approx(volume / trades["size"][100:301].sum()),
+        "f_mo": pytest.approx((fills["aggressor"] == "buy").mean()),
+        # One order is too few to tell from chance.
+        "q": 1,
+        "open": False,
+    }
+    assert segmenter.run(trades.head(305)).orders["open"].to_list() == [True]
+    elsewhere = trades.tail(1).with_columns(symbol=pl.lit("B"))
+    silent = pl.concat([trades.head(305).with_columns(symbol=pl.lit("A")), elsewhere])
+    assert segmenter.run(silent).orders["open"].to_list() == [False]
+
+
+def test_every_member_is_searched_and_estimated_aggressors_find_nothing(market):
+    plain = market.drop("aggressor")
+    usual, few = (
+        segmenter.run(plain).orders,
+        segmenter.run(plain, top_members=1, infer_aggressor=True).orders,
+    )
+    assert usual["member"].n_unique() == 12
+    assert_frame_equal(few.drop("f_mo", "f_mo_estimated"), usual.drop("f_mo"))
+    assert (usual["f_mo"].count(), few["f_mo"].null_count(), few["f_mo_estimated"].all()) == (
+        0,
+        0,
+        True,
+    )
+
+
+def test_no_orders_leaves_the_patches_and_says_how_to_get_the_table(cli, days, tmp_path, reference):
+    out = tmp_path / "out"
+    segmenter.run(days, out, report=False)
+    status, shown, _ = cli("run", days, "--out", out, "--no-orders", "--no-report")
+    assert (status, "because of --no-orders" in shown) == (0, True)
+    results = segmenter.open_results(out)
+    assert results.patches.equals(reference.patches)
+    assert not (out / "orders").is_symlink()
+    with pytest.raises(segmenter.InputError, match="Run again without it"):
+        _ = results.orders
+
+
+def test_a_rerun_says_which_orders_changed(cli, tmp_path):
+    trades = segmenter.simulate_market(symbols=4, trades=40_000, days=5, seed=24)[0]
+    day, tapes, out = pl.col("time").dt.date(), tmp_path / "tapes", tmp_path / "out"
+    tapes.mkdir()
+    trades.filter(day < day.max()).write_parquet(tapes / "past")
+    before = segmenter.run(tapes, out, report=False).orders
+    trades.filter(day == day.max()).write_parquet(tapes / "today")
+    summary = json.loads(cli("run", tapes, "--out", out, "--json", "--no-report").out)
+    results = segmenter.open_results(out)
+    counts, changes = summary["order_changes"], results.order_changes
+    assert counts == {kind: changes.filter(change=kind).height for kind in counts}
+    assert min(counts["new"], counts["grown"] + counts["finished"]) > 0
+    listed = before.filter(LISTED).height + counts["new"] - counts["gone"]
+    assert listed == results.orders.filter(LISTED).height == summary["orders"]["listed"]
+    assert (
+        summary["changed_orders"]["new"][0]["value"] == changes.filter(change="new")["value"].max()
+    )
+    # The new day moves no order that had ended a day before it.
+    old = pl.col("last_time") < before["last_time"].max().replace(hour=0)
+    kept = results.orders.filter(old).drop("q", "open")
+    assert kept.join(before, kept.columns, "anti").is_empty()
+    assert (
+        "0 new, 0 grown, 0 finished, 0 gone" in cli("run", tapes, "--out", out, "--no-report").out
+    )
+
+
+def test_each_kind_of_change(reference):
+    def orders(*rows):
+        names = ["member", "first_tick", "last_tick", "n", "q", "open"]
+        given = pl.DataFrame(rows, names, orient="row")
+        blank = reference.orders.head(1).drop(names).with_columns(first_time=None, last_time=None)
+        return given.join(blank, how="cross")
+
+    pairs = {
+        "same": ((0, 50, 20, 0.01, False), (0, 50, 20, 0.02, False), None),
+        "grown": ((0, 50, 20, 0.01, True), (0, 90, 30, 0.01, True), "grown"),
+        "moved": ((10, 50, 20, 0.01, True), (5, 60, 30, 0.01, True), "grown"),
+        "ended": ((0, 50, 20, 0.01, True), (0, 60, 22, 0.01, False), "finished"),
+        "surer": ((0, 50, 20, 0.5, True), (0, 90, 30, 0.01, True), "new"),
+        "weaker": ((0, 50, 20, 0.1, False), (0, 50, 20, 0.11, False), "gone"),
+        "weak": ((0, 50, 20, 0.5, True), (0, 90, 30, 0.4, True), None),
+        "other": ((0, 50, 20, 0.01, False), (40, 90, 30, 0.01, False), "gone new"),
+    }
+    earlier, now = (orders(*((name, *own[i]) for name, own in pairs.items())) for i in (0, 1))
+    changes = (
+        find_order_changes(earlier, now, 0.1).group_by("member").agg(pl.col("change").str.join(" "))
+    )
+    assert dict(changes.rows()) == {name: own[2] for name, own in pairs.items() if own[2]}
+
+
+def test_max_q_chooses_what_is_shown_and_segments_nothing(cli, days, tmp_path, reference):
+    out, file = tmp_path / "out", tmp_path / "orders.csv"
+
+    def exported(*flags):
+        assert cli("export", out, "--table", "orders", "--out", file, *flags).status == 0
+        return pl.read_csv(file).height
+
+    usual, wider = ((reference.orders["q"] <= limit).sum() for limit in (0.1, 0.5))
+    assert 0 < usual < wider
+    assert cli("run", days, "--out", out, "--no-report").out.startswith(f"{usual} likely hidden")
+    assert (exported(), exported("--max-q", 1)) == (usual, reference.orders.height)
+    shown = cli("run", days, "--out", out, "--no-report", "--max-q", 0.5).out
+    assert (shown.startswith(f"{wider} likely"), "segmented 0 symbols" in shown) == (True, True)
+    assert exported() == wider
+    assert cli("export", out, "--table", "orders", "--max-q", 2).status == 2

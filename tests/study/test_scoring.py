@@ -1,0 +1,98 @@
+import json
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import samples
+import segmenter
+from helpers import market_of
+from segmenter.analysis.yardstick import count_found, gap_rule, list_fills
+from segmenter.study.planting import KINDS, plant_orders
+
+
+@pytest.fixture(scope="module")
+def planted():
+    plain = segmenter.simulate_market(symbols=1, members=20, trades=12_000, orders=False)[0]
+    return plant_orders(plain, "even", seed=1, members=10)
+
+
+def test_found_needs_the_member_the_side_and_half_the_trades():
+    trades = pl.DataFrame({"symbol": "X", "buyer": "a", "seller": "b", "size": [1] * 100})
+    fills = list_fills(market_of(trades))
+    true = pl.DataFrame(
+        {"symbol": "X", "member": "a", "side": "buy", "first_tick": 10, "last_tick": 29}
+    )
+    choices = {"last_tick": (49, 50), "side": ("buy", "sell"), "member": ("a", "b")}
+    for column, values in choices.items():
+        lists = [true.with_columns(pl.Series(column, [value])) for value in values]
+        assert [count_found(true, listed, fills) for listed in lists] == [1, 0]
+
+
+def test_the_gap_rule_ends_an_order_at_a_pause_of_half_an_hour():
+    minutes = [*range(12), *range(41, 51), *range(79, 84), *range(200, 209)]
+    trades = pl.DataFrame({"minute": minutes}).select(
+        time=pl.datetime(2024, 1, 2) + pl.duration(minutes="minute"), buyer=1, seller=None, size=1
+    )
+    assert gap_rule(list_fills(market_of(trades)))["n"].to_list() == [12, 15]
+
+
+def test_score_prints_every_list(cli, planted, tmp_path):
+    planted.rename({"buyer_order": "client"}).write_csv(tmp_path / "tape.csv")
+    flags = ["score", tmp_path, "--column", "buyer_order=client"]
+    scores = pl.DataFrame(json.loads(cli(*flags, "--json").out)["scores"])
+    assert_frame_equal(scores, segmenter.score(planted))
+    names = ["orders", "local", "global", "composite", "optimal", "gap rule"]
+    assert scores["method"].to_list() == names
+    assert scores["true_orders"][0] == 30
+    assert scores["found"][0] >= 0.7
+    assert scores["decoy_ratio"][0] < 0.3 < 0.8 < scores["decoy_ratio"][-1]
+    assert f"{scores['found'][0]:.0%}" in cli(*flags).out
+
+
+def test_one_row_a_side_scores_the_same(planted):
+    sides = [
+        planted.select(
+            "symbol", "time", "trade_id", "size", "price",
+            member=f"{side}er", side=pl.lit(side), order=f"{side}er_order",
+            taker=pl.col("aggressor") == side,
+        )
+        for side in ("buy", "sell")
+    ]  # fmt: skip
+    assert_frame_equal(segmenter.score(pl.concat(sides)), segmenter.score(planted))
+
+
+def test_the_truth_is_read_only_when_asked_for(planted, tmp_path):
+    blind = planted.drop("buyer_order", "seller_order")
+    assert_frame_equal(segmenter.read_trades(planted), blind)
+    assert_frame_equal(segmenter.read_trades(planted, truth=True), planted)
+    assert_frame_equal(segmenter.run(planted).orders, segmenter.run(blind).orders)
+    (tmp_path / "NEG.txt").write_text("\n".join(samples.b3_neg_lines()))
+    assert segmenter.read_trades(tmp_path, truth=True).row(0)[-2:] == (
+        "2024-03-12:1",
+        "2024-03-12:2",
+    )
+
+
+def test_a_tape_with_no_truth_says_what_to_give(planted):
+    with pytest.raises(segmenter.InputError, match="--column buyer_order=NAME"):
+        segmenter.score(planted.drop("buyer_order", "seller_order"))
+    with pytest.raises(segmenter.InputError, match="no true order has 10 fills"):
+        segmenter.score(planted.with_columns(buyer_order="trade_id", seller_order="trade_id"))
+
+
+def test_real_orders_on_b3(shared):
+    scores = segmenter.score(shared / "tapes" / "b3", methods=["composite", "optimal"])
+    assert scores["true_orders"][0] == 1467
+    # The last three are within a point of a separate implementation's.
+    assert scores["found"][1:].to_list() == pytest.approx([0.26, 0.09, 0.43], abs=0.011)
+    assert scores["found"][0] >= 0.6
+    assert scores["decoy_ratio"][0] <= 0.15
+
+
+def test_orders_planted_in_a_real_tape(shared):
+    trades = segmenter.read_trades(shared / "tapes" / "nepse").filter(symbol="SHIVM")
+    for kind, least in zip(KINDS, (0.88, 0.65, 0.35, 0.45, 0.7), strict=True):
+        scores = segmenter.score(plant_orders(trades, kind, seed=3), methods="local")
+        assert scores["found"][0] >= least
+        assert scores["decoy_ratio"][0] <= 0.15
