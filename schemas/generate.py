@@ -8,7 +8,7 @@ from segmenter.base.tables import TABLES
 from segmenter.config.job import Job
 from segmenter.config.validation import adapter
 from segmenter.store.manifest import FORMAT_VERSION, Manifest
-from segmenter.tape.layout import Layout
+from segmenter.tape.layouts.layout import Layout
 
 ROOT = Path(__file__).parents[1]
 MARK = "<!-- From here on, `make schemas` writes this page. -->\n"

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from segmenter.report.chart import Chart
     from segmenter.study.market import simulate_market
     from segmenter.study.models import random_cuts, simulate_model_1, simulate_model_2
-    from segmenter.tape.read import read_trades
+    from segmenter.tape.read_input import read_trades
 
 __version__ = VERSION
 
@@ -49,7 +49,7 @@ _HOMES = {
     "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
     "study.market": ("simulate_market",),
     "study.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),
-    "tape.read": ("read_trades",),
+    "tape.read_input": ("read_trades",),
 }
 
 

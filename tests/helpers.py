@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 from segmenter.analysis.market import build_market
 from segmenter.config.settings import Reading
-from segmenter.tape.read import read_tape
+from segmenter.tape.read_input import read_tape
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
-from segmenter.tape.ordering import dense_codes
+from segmenter.tape.merging.ordering import dense_codes
 
 
 @dataclass

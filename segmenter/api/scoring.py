@@ -11,8 +11,8 @@ from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
 from segmenter.core.orders.visits import FEWEST_BURSTS, FEWEST_FILLS
 from segmenter.core.thresholds import METHODS
-from segmenter.tape.read import read_tape, require_symbols
-from segmenter.tape.records import DATES, NO_CLOCK, TRUTH
+from segmenter.tape.findings import DATES, NO_CLOCK, TRUTH
+from segmenter.tape.read_input import read_tape, require_symbols
 
 
 def score(inputs: Any, **options: Any) -> pl.DataFrame:

@@ -18,7 +18,7 @@ from segmenter.report.headline import count_orders, largest
 from segmenter.report.wording import Grid, number
 from segmenter.store.claim import REPORT
 from segmenter.store.stored import Stored
-from segmenter.tape.layout import built_in_names
+from segmenter.tape.layouts.layout import built_in_names
 
 Options = dict[str, Any]
 
@@ -93,7 +93,7 @@ def demo(options: Options, progress: Progress) -> str:
 
 def inspect(options: Options, progress: Progress) -> str:
     from segmenter.report.inspection import describe_tape
-    from segmenter.tape.read import read_tape
+    from segmenter.tape.read_input import read_tape
 
     inputs = options.pop("inputs")
     return describe_tape(read_tape(inputs, make_settings(options, Reading)))

@@ -19,8 +19,8 @@ from segmenter.store.folders import open_folder
 from segmenter.store.manifest import TableFile
 from segmenter.store.pieces import Chunk, load_rows
 from segmenter.store.table_files import read_symbols, write_table
-from segmenter.tape.lineup import Entry
-from segmenter.tape.merge import merge_rows
+from segmenter.tape.merging.lineup import Entry
+from segmenter.tape.merging.merge import merge_rows
 
 Tables = dict[str, pl.DataFrame]
 

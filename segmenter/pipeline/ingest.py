@@ -10,11 +10,11 @@ from segmenter.pipeline.plan import even_runs, work_per_task
 from segmenter.pipeline.runner import Runner, Step
 from segmenter.store.folders import open_folder
 from segmenter.store.pieces import PieceWriter
-from segmenter.tape.doubts import Hints, second_thoughts
-from segmenter.tape.options import ReadOptions
-from segmenter.tape.parse import parse_source
-from segmenter.tape.records import FileRecord
-from segmenter.tape.sources import Source
+from segmenter.tape.files.sources import Source
+from segmenter.tape.findings import FileRecord
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.read_file import parse_source
+from segmenter.tape.values.doubts import Hints, second_thoughts
 
 _TASK_BYTES = (1 << 20, 32 << 20)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from segmenter.tape.lineup import Lineup
+from segmenter.tape.merging.lineup import Lineup
 
 # Under the first figure a task costs more to schedule than to do; the second bounds its memory.
 _BATCH_TRADES = (50_000, 600_000)

@@ -26,12 +26,12 @@ from segmenter.store.pieces import chunks_of
 from segmenter.store.stored import Stored
 from segmenter.store.table_files import write_table
 from segmenter.tape.account import count_rows, input_notes, spelling_notes
-from segmenter.tape.lineup import Lineup, line_up
-from segmenter.tape.merge import DROP_REASONS
-from segmenter.tape.options import ReadOptions
-from segmenter.tape.read import require_symbols
-from segmenter.tape.records import NO_CLOCK
-from segmenter.tape.sources import Source, find_sources
+from segmenter.tape.files.sources import Source, find_sources
+from segmenter.tape.findings import NO_CLOCK
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.merging.lineup import Lineup, line_up
+from segmenter.tape.merging.merge import DROP_REASONS
+from segmenter.tape.read_input import require_symbols
 
 log = logging.getLogger("segmenter")
 

@@ -10,7 +10,7 @@ from segmenter.base.errors import InputError, counted, shown
 from segmenter.report.headline import finding, largest_table, news
 from segmenter.report.wording import Grid, number
 from segmenter.store.stored import Stored
-from segmenter.tape.records import TIME_OF_DAY, UTC
+from segmenter.tape.findings import TIME_OF_DAY, UTC
 
 # Tóth, Lillo and Farmer: AstraZeneca on the London Stock Exchange, 2002-04.
 _PAPER_TABLE = {

@@ -6,8 +6,8 @@ import polars as pl
 
 from segmenter.base.errors import counted, listed
 from segmenter.report.wording import Grid
-from segmenter.tape.read import Tape, public_trades
-from segmenter.tape.records import Part
+from segmenter.tape.findings import Part
+from segmenter.tape.read_input import Tape, public_trades
 
 _FIRST_ROWS = 5
 

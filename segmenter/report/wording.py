@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from segmenter.store.stored import Stored
-from segmenter.tape.records import DATES, TIME_OF_DAY
+from segmenter.tape.findings import DATES, TIME_OF_DAY
 
 
 class Grid(NamedTuple):

@@ -10,7 +10,7 @@ from segmenter.base.errors import InputError
 from segmenter.config.validation import adapter
 from segmenter.store.folders import Folder, write
 from segmenter.tape.account import RowCounts
-from segmenter.tape.records import FileRecord
+from segmenter.tape.findings import FileRecord
 
 MANIFEST = "manifest.json"
 FORMAT = "segmenter-result"

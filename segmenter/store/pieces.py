@@ -13,7 +13,7 @@ import polars as pl
 
 from segmenter.store.folders import Folder
 from segmenter.store.table_files import damaged, reaches, stored_bytes
-from segmenter.tape.ordering import group_by_symbol
+from segmenter.tape.merging.ordering import group_by_symbol
 
 _CHUNK_ROWS = 16_384
 _BUFFER_ROWS = 500_000

@@ -14,8 +14,8 @@ from segmenter.store.folders import Folder, open_folder
 from segmenter.store.manifest import Manifest, TableFile, read_manifest
 from segmenter.store.pieces import chunks_of, load_rows
 from segmenter.store.table_files import read_symbols, read_table, scan_table
-from segmenter.tape.lineup import line_up
-from segmenter.tape.merge import merge_rows
+from segmenter.tape.merging.lineup import line_up
+from segmenter.tape.merging.merge import merge_rows
 
 
 @dataclass

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from segmenter.base.errors import counted, listed
-from segmenter.tape.layout import plain
-from segmenter.tape.lineup import Lineup
-from segmenter.tape.records import DATES, NO_CLOCK, TIME_OF_DAY, FileRecord, Part
-from segmenter.tape.rows import UNNAMED_SYMBOL
+from segmenter.tape.findings import DATES, NO_CLOCK, TIME_OF_DAY, FileRecord, Part
+from segmenter.tape.layouts.layout import plain
+from segmenter.tape.merging.lineup import Lineup
+from segmenter.tape.values.block import UNNAMED_SYMBOL
 
 
 @dataclass

@@ -7,7 +7,7 @@ import pytest
 import segmenter
 from samples import TRADES
 from segmenter import InputError
-from segmenter.tape.containers import zstd
+from segmenter.tape.files.containers import zstd
 
 HEADER = "symbol,time,trade_id,buyer,seller,size,price,aggressor\n"
 GOOD = HEADER + "X,2024-01-02 10:00:00,1,a,b,5,1.5,buy\n\n"
@@ -54,7 +54,7 @@ def test_a_bad_row_stops_the_run_or_is_saved(cli, tmp_path, row):
 
 
 def test_line_numbers_hold_across_blocks_and_quoted_line_breaks(read, monkeypatch):
-    monkeypatch.setattr("segmenter.tape.text.BLOCK_BYTES", 64)
+    monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 64)
     with pytest.raises(InputError, match="line 43, column size"):
         read("Title\nbuyer,seller,size,note\n" + 'a,b,1,"x\ny"\n' * 20 + "a,b,?,z")
 
@@ -102,7 +102,7 @@ def test_files_that_are_no_tape(read, content, cause):
 
 @pytest.mark.parametrize("pack", [gzip.compress, in_zip, lambda data: in_zip(gzip.compress(data))])
 def test_an_archive_may_expand_only_so_far(read, pack, monkeypatch):
-    monkeypatch.setattr("segmenter.tape.streams.FREE_EXPANSION", 1 << 20)
+    monkeypatch.setattr("segmenter.tape.files.streams.FREE_EXPANSION", 1 << 20)
     with pytest.raises(InputError, match="expands to more than 200 times"):
         read(pack(b"buyer,seller,size\n" + b"a,b,1\n" * 10**6))
 

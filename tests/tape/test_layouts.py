@@ -15,7 +15,7 @@ from polars.testing import assert_frame_equal
 import samples
 from samples import TRADES
 from segmenter import InputError, read_trades
-from segmenter.tape.containers import zstd
+from segmenter.tape.files.containers import zstd
 
 
 def text(rows, separator, **dialect):
@@ -89,7 +89,7 @@ def test_each_layout_saved_in_each_way(read, layout, way):
     "way", ["clean", "utf-16", "joined", "note with a line break", "json lines"]
 )
 def test_a_file_is_streamed_in_blocks(read, monkeypatch, way):
-    monkeypatch.setattr("segmenter.tape.text.BLOCK_BYTES", 300)
+    monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 300)
     assert_frame_equal(read(SAVED[way](*samples.cells("profit"), ";")), samples.expected("profit"))
 
 

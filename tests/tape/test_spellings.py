@@ -96,7 +96,7 @@ def test_a_doubtful_date_is_settled_by_any_file_or_by_the_option(read, monkeypat
     assert read(doubtful, date_order="mdy")["time"][0].month == 3
     assert read(doubtful, column("date", "13/04/2024"))["time"][0].month == 4
     assert read(doubtful, column("date", "04/13/2024"))["time"][0].month == 3
-    monkeypatch.setattr("segmenter.tape.text.BLOCK_BYTES", 100)
+    monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 100)
     late = read(column("date", *["03/04/2024"] * 50, "04/13/2024"))
     assert late["time"].dt.month().to_list() == [3] * 50 + [4]
 

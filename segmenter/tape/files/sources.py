@@ -14,7 +14,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError, listed
 from segmenter.base.remote import filesystem, is_url, reaching, without_file_scheme
-from segmenter.tape.frames import as_polars, frame_digest, is_frame
+from segmenter.tape.files.frames import as_polars, frame_digest, is_frame
 
 RESULT_MARKER = ".segmenter"
 FRAME_NAME = "the data frame"

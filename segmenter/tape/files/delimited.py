@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from segmenter.core.arrays import Ints
-from segmenter.tape.table import HEADER_SEARCH, Header, Table
-from segmenter.tape.text import LONGEST_LINE, Text
+from segmenter.tape.files.table import HEADER_SEARCH, Header, Table
+from segmenter.tape.files.text import LONGEST_LINE, Text
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 _UNCLOSED = -1

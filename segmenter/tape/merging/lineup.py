@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from segmenter.base.errors import InputError
-from segmenter.tape.records import LOCAL, NO_CLOCK, TIME_OF_DAY, UTC, FileRecord, Part
+from segmenter.tape.findings import LOCAL, NO_CLOCK, TIME_OF_DAY, UTC, FileRecord, Part
 
 
 class Entry(NamedTuple):

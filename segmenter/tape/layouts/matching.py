@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from segmenter.base.errors import InputError, listed, shown
-from segmenter.tape.layout import JOINABLE_ROLES, TRUTH_ROLES, Layout, plain
-from segmenter.tape.options import ReadOptions
-from segmenter.tape.table import Header, Table
+from segmenter.tape.files.table import Header, Table
+from segmenter.tape.layouts.layout import JOINABLE_ROLES, TRUTH_ROLES, Layout, plain
+from segmenter.tape.layouts.options import ReadOptions
 
 
 class NoHeaderError(InputError):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from segmenter.base.errors import InputError
-from segmenter.tape.records import Doubt, FileRecord, Part
+from segmenter.tape.findings import Doubt, FileRecord, Part
 
 Hints = Mapping[str, Mapping[str, str]]
 

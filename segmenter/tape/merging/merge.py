@@ -9,10 +9,9 @@ import polars as pl
 
 from segmenter.base.errors import InputError
 from segmenter.base.tables import empty
-from segmenter.tape.lineup import Entry
-from segmenter.tape.ordering import tick_order
-from segmenter.tape.parts import SKIP_ADVICE
-from segmenter.tape.records import BUY_SIDE, CANCELLATION, ROW_SCHEMA, TRADE
+from segmenter.tape.findings import BUY_SIDE, CANCELLATION, ROW_SCHEMA, SKIP_ADVICE, TRADE
+from segmenter.tape.merging.lineup import Entry
+from segmenter.tape.merging.ordering import tick_order
 
 # The columns of the symbols table that count dropped rows, and the manifest's reasons.
 DROP_REASONS = {

@@ -6,15 +6,15 @@ from functools import partial
 import polars as pl
 
 from segmenter.config.settings import Reading
-from segmenter.tape.codes import read_ids, read_members, read_symbols
-from segmenter.tape.doubts import Question
-from segmenter.tape.layout import TRUTH_ROLES
-from segmenter.tape.moments import Spelling, split_moments
-from segmenter.tape.numbers import find_decimal, read_numbers
-from segmenter.tape.records import BUY_SIDE, CANCELLATION, SELL_SIDE, TRADE, TRUTH, Part
-from segmenter.tape.roles import Match
-from segmenter.tape.times import build_timeline
-from segmenter.tape.words import MEANINGS, MISSING, expected_words, read_words
+from segmenter.tape.findings import BUY_SIDE, CANCELLATION, SELL_SIDE, TRADE, TRUTH, Part
+from segmenter.tape.layouts.layout import TRUTH_ROLES
+from segmenter.tape.layouts.matching import Match
+from segmenter.tape.layouts.words import MEANINGS, MISSING, expected_words, read_words
+from segmenter.tape.values.codes import read_ids, read_members, read_symbols
+from segmenter.tape.values.doubts import Question
+from segmenter.tape.values.numbers import find_decimal, read_numbers
+from segmenter.tape.values.time_cells import Spelling, split_moments
+from segmenter.tape.values.timeline import build_timeline
 
 UNNAMED_SYMBOL = "UNNAMED"
 _ROUNDED = "has been rounded, as spreadsheets do to long ids; export the ids again as text"

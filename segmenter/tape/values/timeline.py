@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from segmenter.tape.records import DATES, DAY, LOCAL, NO_CLOCK, TIME_OF_DAY, UTC
+from segmenter.tape.findings import DATES, DAY, LOCAL, NO_CLOCK, TIME_OF_DAY, UTC
 
 _HOUR = DAY // 24
 
@@ -25,7 +25,7 @@ def _mostly(column: pl.Series) -> bool:
 def build_timeline(
     rows: int, time: pl.DataFrame | None, date: pl.DataFrame | None, zone: str | None
 ) -> Timeline:
-    """Join the split columns of `moments`. A date column counts only where times have no date."""
+    """Join split columns. A date column counts only where the times have no date."""
     role, main = ("time", time) if time is not None else ("date", date)
     if main is None:
         zeros = pl.zeros(rows, pl.Int64, eager=True)

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.tape.streams import damaged
-from segmenter.tape.table import Header, Table
+from segmenter.tape.files.streams import damaged
+from segmenter.tape.files.table import Header, Table
 
 _BLOCK_ROWS = 1_000_000
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from segmenter.tape.streams import damaged
-from segmenter.tape.table import HEADER_SEARCH, Header, Table
+from segmenter.tape.files.streams import damaged
+from segmenter.tape.files.table import HEADER_SEARCH, Header, Table
 
 
 class SheetTable(Table):

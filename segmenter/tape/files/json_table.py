@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.tape.table import Header, Table
-from segmenter.tape.text import Text
+from segmenter.tape.files.table import Header, Table
+from segmenter.tape.files.text import Text
 
 
 class JsonLinesTable(Table):

@@ -7,6 +7,7 @@ import polars as pl
 # How a tape tells the time.
 NO_CLOCK, DATES, TIME_OF_DAY, LOCAL, UTC = "none", "dates", "time of day", "local", "UTC"
 DAY = 86_400 * 10**9
+SKIP_ADVICE = "Correct the row, or give --skip-bad-rows to go on without it."
 
 # What a parsed row is.
 TRADE, BUY_SIDE, SELL_SIDE, CANCELLATION = range(4)

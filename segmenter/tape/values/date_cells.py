@@ -7,7 +7,7 @@ from collections.abc import Callable
 import polars as pl
 
 from segmenter.base.errors import shown
-from segmenter.tape.doubts import Question
+from segmenter.tape.values.doubts import Question
 
 # Nanoseconds since 1970 reach no further, and Polars wraps around silently beyond.
 YEARS = range(1700, 2262)

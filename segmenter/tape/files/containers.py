@@ -13,14 +13,14 @@ import polars as pl
 from isal import igzip
 
 from segmenter.base.errors import InputError
-from segmenter.tape.columnar import FrameTable
-from segmenter.tape.delimited import DelimitedTable
-from segmenter.tape.jsonlines import JsonLinesTable
-from segmenter.tape.sheets import sheet_tables
-from segmenter.tape.sources import is_no_tape
-from segmenter.tape.streams import Allowance, Expanding, damaged
-from segmenter.tape.table import Table
-from segmenter.tape.text import Text
+from segmenter.tape.files.columnar import FrameTable
+from segmenter.tape.files.delimited import DelimitedTable
+from segmenter.tape.files.json_table import JsonLinesTable
+from segmenter.tape.files.sheets import sheet_tables
+from segmenter.tape.files.sources import is_no_tape
+from segmenter.tape.files.streams import Allowance, Expanding, damaged
+from segmenter.tape.files.table import Table
+from segmenter.tape.files.text import Text
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from segmenter.tape.layout import Layout
+from segmenter.tape.layouts.layout import Layout
 
 _FLOAT_EXACT = 2**53
 _SCIENTIFIC = r"^\d(?:[.,]\d+[eE]\+?|[eE]\+)\d+$"

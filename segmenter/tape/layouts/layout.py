@@ -13,7 +13,7 @@ from segmenter.base.errors import InputError, shown
 from segmenter.config.settings import DateOrder, Decimal, RowOrder
 from segmenter.config.validation import read_toml, suggest, validate
 from segmenter.core.thresholds import option
-from segmenter.tape.words import MEANINGS
+from segmenter.tape.layouts.words import MEANINGS
 
 Role = Literal[
     "symbol", "date", "time", "trade_id", "buyer", "seller", "size", "price", "aggressor",
@@ -25,7 +25,7 @@ TRUTH_ROLES = ("buyer_order", "seller_order", "order")
 # Only a name can be made of several columns.
 JOINABLE_ROLES = ("symbol", *TRUTH_ROLES)
 
-_FOLDER = Path(__file__).with_name("layouts")
+_FOLDER = Path(__file__).with_name("venues")
 # These fit many tables, so they are tried after the venues.
 _GENERAL = ("segmenter", "auto", "sides")
 

@@ -13,17 +13,17 @@ import polars as pl
 
 from segmenter.base.errors import InputError
 from segmenter.base.remote import filesystem, is_url, reaching
-from segmenter.tape.columnar import FrameTable
-from segmenter.tape.containers import Opener
-from segmenter.tape.doubts import Hints
-from segmenter.tape.options import ReadOptions
-from segmenter.tape.parts import read_part
-from segmenter.tape.records import FileRecord
-from segmenter.tape.roles import NoHeaderError
-from segmenter.tape.sheets import SheetTable
-from segmenter.tape.sources import Source, local_stamp, partitions
-from segmenter.tape.streams import Allowance
-from segmenter.tape.table import Table
+from segmenter.tape.files.columnar import FrameTable
+from segmenter.tape.files.containers import Opener
+from segmenter.tape.files.sheets import SheetTable
+from segmenter.tape.files.sources import Source, local_stamp, partitions
+from segmenter.tape.files.streams import Allowance
+from segmenter.tape.files.table import Table
+from segmenter.tape.findings import FileRecord
+from segmenter.tape.layouts.matching import NoHeaderError
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.read_table import read_part
+from segmenter.tape.values.doubts import Hints
 
 Sink = Callable[[pl.DataFrame], None]
 

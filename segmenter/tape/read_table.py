@@ -7,16 +7,14 @@ import polars as pl
 
 from segmenter.base.errors import InputError, counted, shown
 from segmenter.base.tables import conform
-from segmenter.tape.options import ReadOptions
-from segmenter.tape.ordering import group_by_symbol
-from segmenter.tape.records import CANCELLATION, ROW_SCHEMA, Part
-from segmenter.tape.roles import Match, match_layout
-from segmenter.tape.rows import BlockParser
-from segmenter.tape.sifting import Sifter
-from segmenter.tape.table import Table
-from segmenter.tape.text import ASSUMED_ENCODING
-
-SKIP_ADVICE = "Correct the row, or give --skip-bad-rows to go on without it."
+from segmenter.tape.files.table import Table
+from segmenter.tape.files.text import ASSUMED_ENCODING
+from segmenter.tape.findings import CANCELLATION, ROW_SCHEMA, SKIP_ADVICE, Part
+from segmenter.tape.layouts.matching import Match, match_layout
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.merging.ordering import group_by_symbol
+from segmenter.tape.values.block import BlockParser
+from segmenter.tape.values.sifting import Sifter
 
 
 def read_part(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from segmenter.base.errors import shown
-from segmenter.tape.doubts import Question
+from segmenter.tape.values.doubts import Question
 
 _SPACES = " '’\u00a0\u202f"
 _END = r"(?:[eE][+-]?\d+)?$"

@@ -3,9 +3,9 @@
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.tape.envelope import Envelope
-from segmenter.tape.records import Part
-from segmenter.tape.roles import Match
+from segmenter.tape.findings import Part
+from segmenter.tape.layouts.matching import Match
+from segmenter.tape.values.envelope import Envelope
 
 _BLANK = " \t\r\x00\x1a\ufeff\u00a0"
 _TOTAL = r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totais|totale|sum|summe|soma|gesamt)\b[^\d]*$"

@@ -12,14 +12,14 @@ from segmenter.base.errors import InputError, listed, shown
 from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Reading, make_settings
 from segmenter.tape.account import RowCounts, count_rows, input_notes, spelling_notes
-from segmenter.tape.doubts import Hints, second_thoughts
-from segmenter.tape.layout import TRUTH_ROLES
-from segmenter.tape.lineup import line_up
-from segmenter.tape.merge import DROP_REASONS, merge_rows
-from segmenter.tape.options import ReadOptions
-from segmenter.tape.parse import parse_source
-from segmenter.tape.records import NO_CLOCK, FileRecord
-from segmenter.tape.sources import Source, find_sources
+from segmenter.tape.files.sources import Source, find_sources
+from segmenter.tape.findings import NO_CLOCK, FileRecord
+from segmenter.tape.layouts.layout import TRUTH_ROLES
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.merging.lineup import line_up
+from segmenter.tape.merging.merge import DROP_REASONS, merge_rows
+from segmenter.tape.read_file import parse_source
+from segmenter.tape.values.doubts import Hints, second_thoughts
 
 log = logging.getLogger("segmenter")
 

@@ -8,7 +8,7 @@ from segmenter.base.errors import InputError, shown
 from segmenter.base.version import VERSION
 from segmenter.config.settings import Reading
 from segmenter.config.validation import suggest
-from segmenter.tape.layout import ROLES, Layout, built_in_layouts, load_layout
+from segmenter.tape.layouts.layout import ROLES, Layout, built_in_layouts, load_layout
 
 
 @dataclass(frozen=True)

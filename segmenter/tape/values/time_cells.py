@@ -7,9 +7,9 @@ from datetime import datetime
 import polars as pl
 
 from segmenter.base.errors import InputError, shown
-from segmenter.tape.dates import EXCEL_DAYS, EXCEL_EPOCH, YEARS, read_dates
-from segmenter.tape.doubts import Question
-from segmenter.tape.records import DAY
+from segmenter.tape.findings import DAY
+from segmenter.tape.values.date_cells import EXCEL_DAYS, EXCEL_EPOCH, YEARS, read_dates
+from segmenter.tape.values.doubts import Question
 
 _SECOND = 10**9
 _UNITS = {"s": 9, "ms": 6, "us": 3, "ns": 0}

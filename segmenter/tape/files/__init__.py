@@ -1,0 +1,1 @@
+"""A name in, tables of raw cells out: sources, archives, encodings and formats."""

@@ -1,0 +1,1 @@
+"""Many files in, one tape out: order, repeats and cancellations."""

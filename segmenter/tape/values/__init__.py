@@ -1,0 +1,1 @@
+"""Cells in, typed rows out: numbers, dates, clocks and codes."""
