@@ -14,7 +14,8 @@ from segmenter.tape.files.sources import Source
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.read_file import parse_source
-from segmenter.tape.values.doubts import Hints, second_thoughts
+from segmenter.tape.read_input import parse_input
+from segmenter.tape.values.doubts import Hints
 
 _TASK_BYTES = (1 << 20, 32 << 20)
 
@@ -40,17 +41,15 @@ def ingest(
     runner: Runner,
 ) -> Ingested:
     """`known` holds the records of the last run, if it read with the same options."""
-    found = Ingested({s.path: known[s.path] for s in sources if s.path in known})
+    found = Ingested()
 
-    def read(wanted: list[Source], hints: Mapping[str, Hints]) -> None:
+    def read(wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
         def step(group: Sequence[Source]) -> Step:
             paths = {source.path for source in group}
             earlier = {path: known[path] for path in (paths & known.keys()) - hints.keys()}
             own_hints = {path: hints[path] for path in paths & hints.keys()}
             return Step(read_files, (group, options, out, earlier, own_hints))
 
-        if not wanted:
-            return
         if wanted[0].frame is not None:  # It is in this process already.
             results = [read_files(*step(wanted).arguments)]
         else:
@@ -59,14 +58,11 @@ def ingest(
             steps = [step(wanted[run]) for run in even_runs(sizes, target)]
             results = runner.run("Reading", steps + [Step(prepare_kernels, ())] * (len(steps) > 1))
         for result in results:
-            found.records |= result.records
             found.bad_rows |= result.bad_rows
             found.indexes += result.indexes
+        return [record for result in results for record in result.records.values()]
 
-    read([s for s in sources if s.path not in known or known[s.path].stamp != s.stamp], {})
-    found.records = dict(sorted(found.records.items()))
-    misread = second_thoughts(list(found.records.values()))
-    read([source for source in sources if source.path in misread], misread)
+    found.records = {record.path: record for record in parse_input(sources, known, read)}
     return found
 
 

@@ -1,7 +1,7 @@
-"""Reading a whole input into memory."""
+"""Reading a whole input: the steps that a run shares, and all of them in memory."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -62,21 +62,39 @@ def read_trades(inputs: Any, truth: bool = False, **options: Any) -> pl.DataFram
     return public_trades(tape.merged, tape.clock)
 
 
+def parse_input(
+    sources: Sequence[Source],
+    known: Mapping[str, FileRecord],
+    parse: Callable[[list[Source], Mapping[str, Hints]], list[FileRecord]],
+) -> list[FileRecord]:
+    """Each source's record. `parse` gets those that are not known as they are, and then, with
+    hints, those that the whole input shows were misread."""
+    records = {s.path: known[s.path] for s in sources if s.path in known}
+    if changed := [s for s in sources if s.path not in known or known[s.path].stamp != s.stamp]:
+        records |= {record.path: record for record in parse(changed, {})}
+    if hints := second_thoughts([records[source.path] for source in sources]):
+        misread = [source for source in sources if source.path in hints]
+        records |= {record.path: record for record in parse(misread, hints)}
+    return [records[source.path] for source in sources]
+
+
 def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
     options = ReadOptions.of(reading, truth or any(map(reading.columns.get, TRUTH_ROLES)))
     sources, skipped = find_sources(inputs)
     frames: list[pl.DataFrame] = []
 
-    def parse(source: Source, hints: Hints | None = None) -> tuple[FileRecord, list[pl.DataFrame]]:
-        return parse_source(source, options, frames.append, hints)
+    bad_rows: dict[str, list[pl.DataFrame]] = {}
 
-    with ThreadPoolExecutor(min(pl.thread_pool_size(), 8)) as pool:
-        parsed = list(pool.map(parse, sources))
-    misread = second_thoughts([record for record, _ in parsed])
-    for at, source in enumerate(sources):
-        if source.path in misread:
-            parsed[at] = parse(source, misread[source.path])
-    records = [record for record, _ in parsed]
+    def parse(wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
+        def one(source: Source) -> FileRecord:
+            own = hints.get(source.path)
+            record, bad_rows[source.path] = parse_source(source, options, frames.append, own)
+            return record
+
+        with ThreadPoolExecutor(min(pl.thread_pool_size(), 8)) as pool:
+            return list(pool.map(one, wanted))
+
+    records = parse_input(sources, {}, parse)
     lineup = line_up(records, reading.row_order)
     merged = merge_rows(frames, lineup.entries, reading.skip_bad_rows)
     dropped = {reason: sum(merged.dropped[name].values()) for name, reason in DROP_REASONS.items()}
@@ -85,7 +103,10 @@ def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
         merged.trades,
         records,
         count_rows(records, lineup, dropped),
-        stack("bad_rows", [*(rows for _, bad in parsed for rows in bad), merged.bad_rows]),
+        stack(
+            "bad_rows",
+            [*(rows for source in sources for rows in bad_rows[source.path]), merged.bad_rows],
+        ),
         input_notes(records, lineup, skipped, reading.row_order)
         + spelling_notes(merged.trades["symbol"], members),
         lineup.clock,
