@@ -9,6 +9,7 @@ from pathlib import Path
 
 import accuracy
 import estimates
+import nested
 import orders
 import scale
 import speed
@@ -23,6 +24,7 @@ BENCHMARKS = {
         speed.whole_process,
         speed.kernel,
         speed.optimal,
+        nested.nested,
         scale.nightly,
         scale.markets,
         accuracy.simulations,

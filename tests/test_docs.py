@@ -29,6 +29,7 @@ def commands(page):
 def test_examples_run(cli, page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "jobs", "jobs")
+    shutil.copy(ROOT / "tests" / "tape" / "faults" / "dex-swaps.csv", "swaps.csv")
     assert cli("simulate", "--out", "tapes/tape.parquet").status == 0
     for arguments in commands(page):
         outcome = cli(*arguments)

@@ -12,6 +12,7 @@ import polars as pl
 
 from segmenter.analysis.impact_fit import ImpactFit
 from segmenter.base.errors import InputError
+from segmenter.base.remote import StorageOptions
 from segmenter.config.settings import make_settings
 from segmenter.config.validation import adapter
 from segmenter.pipeline.update import update
@@ -123,6 +124,8 @@ def run(
     return Results(update(inputs, folder, settings, client))
 
 
-def open_results(out: str | os.PathLike[str]) -> Results:
+def open_results(
+    out: str | os.PathLike[str], storage_options: StorageOptions | None = None
+) -> Results:
     """The last complete result in a folder or at a URL."""
-    return Results(Stored.open(out))
+    return Results(Stored.open(out, storage_options=storage_options))

@@ -11,7 +11,7 @@ from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
 from segmenter.core.orders.visits import FEWEST_BURSTS, FEWEST_FILLS
 from segmenter.core.thresholds import METHODS
-from segmenter.tape.findings import DATES, NO_CLOCK, TRUTH
+from segmenter.tape.findings import DATES, TIMELESS, TRUTH
 from segmenter.tape.read_input import read_tape, require_symbols
 
 
@@ -34,7 +34,7 @@ def score(inputs: Any, **options: Any) -> pl.DataFrame:
     if settings.symbols:
         require_symbols(settings.symbols, rows["symbol"].unique().cast(pl.String).sort().to_list())
         rows = rows.filter(pl.col("symbol").is_in(settings.symbols))
-    market = build_market(rows, tape.clock != NO_CLOCK)
+    market = build_market(rows, tape.clock not in TIMELESS)
     fills = list_fills(market, rows.select(TRUTH))
     true = orders_among(fills)
     if true.is_empty():
@@ -43,4 +43,4 @@ def score(inputs: Any, **options: Any) -> pl.DataFrame:
             f"{FEWEST_BURSTS} bursts, so there is nothing to find. Give a longer tape, or name "
             "the column of the parent order or the client."
         )
-    return score_lists(market, fills, true, settings, tape.clock not in (NO_CLOCK, DATES))
+    return score_lists(market, fills, true, settings, tape.clock not in (*TIMELESS, DATES))

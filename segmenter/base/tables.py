@@ -157,6 +157,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "cancelled": Column(pl.Int64, "rows dropped as cancelled, or as a cancellation"),
         "second_sides": Column(pl.Int64, "rows joined to the other side of their trade"),
         "lone_sides": Column(pl.Int64, "rows skipped for want of the other side"),
+        "outside_window": Column(pl.Int64, "trades left out by the window, in files that reach it"),
         "fingerprint": Column(pl.String, "digest of the files and options behind its rows"),
     },
     "bad_rows": {
@@ -188,9 +189,15 @@ _PRIVATE = {
         **_ESTIMATED,
     },
     "decoys": {**_SYMBOL, "score": _FOUND["score"]},
+    "remarks": {
+        **_SYMBOL,
+        "text": Column(pl.String, "what merging has to say"),
+        "place": Column(pl.String, "the first row that it applies to"),
+        "rows": Column(pl.Int64, "how many it applies to"),
+    },
 }
 _ALL = TABLES | _PRIVATE
-ORDER_TABLES = ("orders", "order_changes", "order_impact", *_PRIVATE)
+ORDER_TABLES = ("orders", "order_changes", "order_impact", "candidates", "decoys")
 
 
 def empty(table: str) -> pl.DataFrame:

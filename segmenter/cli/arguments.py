@@ -6,7 +6,15 @@ from dataclasses import MISSING, Field, fields
 from typing import Any, Literal
 
 from segmenter.base.version import VERSION
-from segmenter.config.settings import Analysis, Execution, Listing, Patching, Reading, Selection
+from segmenter.config.settings import (
+    Access,
+    Analysis,
+    Execution,
+    Listing,
+    Patching,
+    Reading,
+    Selection,
+)
 from segmenter.core.thresholds import METHODS
 
 _GROUPS = {
@@ -16,7 +24,7 @@ _GROUPS = {
     Listing: "showing",
     Execution: "running",
 }
-_INPUT = "a file, folder, glob or object-store URL"
+_INPUT = "a file, folder, glob or URL"
 
 
 class _Assign(argparse.Action):
@@ -27,10 +35,32 @@ class _Assign(argparse.Action):
         setattr(namespace, self.dest, {**getattr(namespace, self.dest, {}), role.strip(): name})
 
 
+class _Store(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, pair: Any, flag: str | None = None) -> None:
+        import json
+
+        keys, equals, value = pair[1].partition("=")
+        if not equals:
+            parser.error("--storage-option takes URL KEY=VALUE, as in s3://bucket anon=true")
+        # A key or a password stays text, whatever it looks like.
+        if value.lower() in ("true", "false") or (value.isdecimal() and len(value) < 10):
+            value = json.loads(value.lower().lstrip("0") or "0")
+        options = vars(namespace).setdefault(self.dest, {}).setdefault(pair[0], {})
+        *outer, key = keys.split(".")
+        for name in outer:
+            options = options.setdefault(name, {})
+        options[key] = value
+
+
+_SHORTER = {"from_date": "--from", "to_date": "--to"}
 _REPEATED: dict[str, tuple[str, dict[str, Any]]] = {
     "methods": ("--method", {"action": "append", "choices": METHODS}),
     "symbols": ("--symbol", {"action": "append", "metavar": "SYMBOL"}),
     "columns": ("--column", {"action": _Assign, "metavar": "ROLE=NAME"}),
+    "storage_options": (
+        "--storage-option",
+        {"action": _Store, "nargs": 2, "metavar": ("URL", "KEY=VALUE")},
+    ),
 }
 
 
@@ -51,11 +81,16 @@ def _add_option(group: Any, spec: "Field[Any]", default: Any) -> None:
     if default and default is not MISSING:
         default = " ".join(default) if isinstance(default, tuple) else default
         text += f" (default: {'on' if default is True else default})"
-    group.add_argument(flag, dest=spec.name, help=text, default=argparse.SUPPRESS, **how)
+    flags = [flag]
+    if spec.name in _SHORTER:
+        flags, how = [_SHORTER[spec.name], flag], {"metavar": "DATE"}
+    group.add_argument(*flags, dest=spec.name, help=text, default=argparse.SUPPRESS, **how)
 
 
 def _add_options(parser: argparse.ArgumentParser, kind: type, *only: str, **defaults: Any) -> None:
-    group = parser.add_argument_group(_GROUPS.get(kind, "segmenting"))
+    group = parser.add_argument_group(
+        _GROUPS.get(kind, "reading" if kind is Access else "segmenting")
+    )
     for spec in fields(kind):
         if not only or spec.name in only:
             _add_option(group, spec, defaults.get(spec.name, spec.default))
@@ -115,6 +150,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar=("SYMBOL", "MEMBER"),
         help="add a member to the explorer; may be repeated",
     )
+    _add_options(report, Access)
     _add_options(report, Listing, max_q="the run's")
 
     export = command("export", "write a table of a stored result as CSV or xlsx")
@@ -123,6 +159,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--out", metavar="FILE", help="default: TABLE.FORMAT in this folder")
     export.add_argument("--format", choices=["csv", "xlsx"], help="default: by --out, else csv")
     export.add_argument("--directed", action="store_true", help="directed patches only")
+    _add_options(export, Access)
     _add_options(export, Listing, max_q="the run's")
 
     simulate = command("simulate", "write a simulated tape and its true hidden orders")

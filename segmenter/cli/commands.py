@@ -30,7 +30,10 @@ def run(options: Options, progress: Progress) -> str:
     flags = {name: value for name, value in options.items() if value not in (None, [])}
     as_json, job = flags.pop("json"), flags.pop("job", None)
     keys = read_job(Path(job), built_in_names()) if job else {}
-    keys = {**keys, **flags, "columns": {**keys.get("columns", {}), **flags.get("columns", {})}}
+    tables = {
+        key: {**keys.get(key, {}), **flags.get(key, {})} for key in ("columns", "storage_options")
+    }
+    keys = {**keys, **flags, **tables}
     inputs, out = keys.pop("inputs", []), keys.pop("out", None)
     if not inputs or out is None:
         lacking = "no input was given" if not inputs else "no output folder was given"
@@ -118,18 +121,21 @@ def score(options: Options, progress: Progress) -> str:
     )
 
 
+def _opened(options: Options) -> Stored:
+    chosen = {name: options.pop(name, None) for name in ("max_q", "storage_options")}
+    return Stored.open(options.pop("folder"), **chosen)
+
+
 def report(options: Options, progress: Progress) -> str:
     from segmenter.report.page import redraw_report
 
-    return f"Report: {redraw_report(options['folder'], options['include'], options.get('max_q'))}"
+    return f"Report: {redraw_report(_opened(options), options['include'])}"
 
 
 def export(options: Options, progress: Progress) -> str:
     from segmenter.report.export import export_table
 
-    path, rows = export_table(
-        Stored.open(options.pop("folder"), options.pop("max_q", None)), **options
-    )
+    path, rows = export_table(_opened(options), **options)
     return f"Wrote {counted(rows, 'row')} to {path}"
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from segmenter.base.errors import InputError
 from segmenter.base.remote import is_url
-from segmenter.config.settings import Settings
+from segmenter.config.settings import Settings, as_fields
 from segmenter.config.validation import read_toml, validate
 from segmenter.core.thresholds import option
 
@@ -21,7 +21,7 @@ class Job(Settings):
 
 def read_job(path: Path, built_in_layouts: list[str]) -> dict[str, Any]:
     """A job file's keys, checked, with its paths made relative to the file."""
-    keys = read_toml(path)
+    keys = as_fields(read_toml(path))
     for name in ("inputs", "methods", "symbols"):
         if isinstance(keys.get(name), str):
             keys[name] = [keys[name]]

@@ -1,5 +1,6 @@
 """Every option of a run, with its default. The flags, the job file and `run` all come from here."""
 
+import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -11,13 +12,30 @@ from segmenter.core.thresholds import PAPER_METHODS, Method, Thresholds, option,
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
 RowOrder = Literal["oldest-first", "newest-first"]
-TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
+TimeUnit = Literal["s", "ms", "us", "ns", "excel", "counter"]
+Shape = Literal["buyer-seller", "two-rows", "taker-maker", "one-member"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class Access:
+    storage_options: Mapping[str, Mapping[str, Any]] = option(
+        {}, "for the URLs below a prefix, an option of their store, such as anon=true"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    from_date: str | None = option(None, "the first date or time to study, as in 2024-03-12")
+    to_date: str | None = option(None, "the last date or time to study")
+    last_days: int | None = option(None, "study so many calendar days, up to the tape's last", ge=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parsing:
     layout: str | None = option(None, "a built-in layout's name, or a layout file")
     columns: Mapping[str, str] = option({}, "the column that has a role; an empty name means none")
+    shape: Shape | None = option(None, "how the rows say who traded with whom")
+    file_name: str | None = option(None, "take the symbol or date from names, as in {symbol}_*.csv")
     date_order: DateOrder | None = option(None, "how to read a date such as 03/04/2024")
     decimal: Decimal | None = option(None, "the decimal mark, which settles 1,200")
     time_unit: TimeUnit | None = option(None, "the unit of times that are plain numbers")
@@ -25,6 +43,11 @@ class Reading:
     encoding: str | None = option(None, "the encoding of text files with no byte-order mark")
     row_order: RowOrder | None = option(None, "the order of rows that tie in time and have no id")
     skip_bad_rows: bool = option(False, "go on past bad rows, and save them")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Access, Period, Parsing):
+    """The options of `read_trades`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,15 +95,27 @@ class Execution:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Execution, Selection, Listing, Analysis, Reading):
-    def section(self, kind: type) -> dict[str, Any]:
-        return {spec.name: getattr(self, spec.name) for spec in fields(kind)}
+    """The options of `run`."""
+
+
+def section(settings: Any, *kinds: type) -> dict[str, Any]:
+    return {spec.name: getattr(settings, spec.name) for kind in kinds for spec in fields(kind)}
+
+
+def as_fields(options: Mapping[str, Any]) -> dict[str, Any]:
+    """`from` is a word of Python's, so the field has a longer name. Its value may be a date."""
+    longer = {"from": "from_date", "to": "to_date"}
+    return {
+        longer.get(name, name): value.isoformat() if isinstance(value, datetime.date) else value
+        for name, value in options.items()
+    }
 
 
 def make_settings(options: Mapping[str, Any], allowed: type = Settings) -> Settings:
     """Check users' options. One method or symbol may stand for a list of one."""
     from segmenter.config.validation import validate
 
-    given = {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in as_fields(options).items() if value is not None}
     for name, value in given.items():
         if name in ("methods", "symbols"):
             given[name] = tuple(dict.fromkeys([value] if isinstance(value, str) else value))

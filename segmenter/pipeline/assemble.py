@@ -39,7 +39,11 @@ def assemble_tables(
     """The small tables, whole."""
 
     def by_symbol(table: str) -> pl.DataFrame:
-        kept = [earlier.read(table).filter(_among("symbol", unchanged))] if earlier else []
+        kept = (
+            [earlier.read(table).filter(_among("symbol", unchanged))]
+            if earlier and unchanged
+            else []
+        )
         made = [batch.tables[table] for batch in written]
         return stack(table, kept + made).sort("symbol", maintain_order=True)
 
@@ -58,6 +62,7 @@ def assemble_tables(
     fingerprint = pl.col("symbol").replace_strict(dict(fingerprints))
     return {
         "comparisons": by_symbol("comparisons"),
+        "remarks": by_symbol("remarks"),
         "members": by_symbol("members"),
         "summary": with_pooled_rows(by_symbol("summary"), methods),
         "symbols": by_symbol("symbols").with_columns(fingerprint=fingerprint),

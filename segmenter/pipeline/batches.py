@@ -15,11 +15,12 @@ from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Settings
 from segmenter.pipeline.plan import Batch
 from segmenter.pipeline.runner import Step
-from segmenter.store.folders import open_folder
+from segmenter.store.folders import Folder
 from segmenter.store.manifest import TableFile
 from segmenter.store.pieces import Chunk, load_rows
 from segmenter.store.table_files import read_symbols, write_table
-from segmenter.tape.merging.lineup import Entry
+from segmenter.tape.findings import TIMELESS
+from segmenter.tape.merging.lineup import Entry, Rules
 from segmenter.tape.merging.merge import merge_rows
 
 Tables = dict[str, pl.DataFrame]
@@ -29,11 +30,11 @@ Tables = dict[str, pl.DataFrame]
 class Context:
     """What all batches of a run share."""
 
-    out: str
+    folder: Folder
     generation: str
     settings: Settings
     entries: list[Entry]
-    timed: bool
+    rules: Rules
     earlier: dict[str, list[TableFile]]
 
 
@@ -43,6 +44,7 @@ class Loaded:
     studied: pl.DataFrame
     symbols: pl.DataFrame
     bad_rows: pl.DataFrame
+    remarks: pl.DataFrame
 
 
 @dataclass
@@ -91,11 +93,11 @@ def load_batch(context: Context, batch: Batch, chunks: list[Chunk]) -> Loaded:
     from segmenter.analysis.inventory import rank_members
 
     settings = context.settings
-    frames = load_rows(open_folder(context.out), chunks, batch.fresh)
-    merged = merge_rows(frames, context.entries, settings.skip_bad_rows)
+    frames = load_rows(context.folder, chunks, batch.fresh)
+    trades, ledger = merge_rows(frames, context.entries, context.rules)
     unnamed = [rank for rank, entry in enumerate(context.entries) if not entry.has_aggressor]
     market = build_market(
-        merged.trades, context.timed, unnamed if settings.infer_aggressor else None
+        trades, context.rules.clock not in TIMELESS, unnamed if settings.infer_aggressor else None
     )
     members = rank_members(market)
     traded = pl.DataFrame({"symbol": market.symbols}).with_columns(
@@ -104,14 +106,14 @@ def load_batch(context: Context, batch: Batch, chunks: list[Chunk]) -> Loaded:
         first_time=market.times(market.bounds[:-1]),
         last_time=market.times(market.bounds[1:] - 1),
     )
-    dropped = {name: [rows.get(s, 0) for s in batch.fresh] for name, rows in merged.dropped.items()}
+    dropped = {name: [rows.get(s, 0) for s in batch.fresh] for name, rows in ledger.dropped.items()}
     symbols = (
         pl.DataFrame({"symbol": pl.Series(batch.fresh, dtype=pl.String), **dropped})
         .join(traded, "symbol", "left", maintain_order="left")
         .with_columns(pl.col("trades", "members").fill_null(0), fingerprint=pl.lit(""))
     )
     studied = members.filter(pl.col("rank") <= settings.top_members)
-    return Loaded(market, studied, conform(symbols, "symbols"), merged.bad_rows)
+    return Loaded(market, studied, conform(symbols, "symbols"), ledger.bad_rows, ledger.remarks())
 
 
 def study_share(context: Context, loaded: Loaded, share: int, shares: int) -> Tables:
@@ -124,7 +126,7 @@ def study_share(context: Context, loaded: Loaded, share: int, shares: int) -> Ta
 
 
 def write_batch(context: Context, batch: Batch, loaded: Loaded, *shares: Tables) -> Written:
-    folder = open_folder(context.out)
+    folder = context.folder
     names = dict.fromkeys(name for share in shares for name in share)
     found = {name: pl.concat([own[name] for own in shares if name in own]) for name in names}
     large = {name: conform(found[name], name) for name in found.keys() - {"comparisons"}}
@@ -144,13 +146,14 @@ def write_batch(context: Context, batch: Batch, loaded: Loaded, *shares: Tables)
         "members": conform(loaded.studied, "members"),
         "symbols": loaded.symbols,
         "bad_rows": loaded.bad_rows,
+        "remarks": loaded.remarks,
     }
     scores = count_scores(large["candidates"], large["decoys"]) if "decoys" in large else None
     return Written(files, small, Counter(dict(changes["change"].value_counts().rows())), scores)
 
 
 def write_batch_tables(context: Context, batch: Batch, tables: Tables) -> dict[str, TableFile]:
-    folder, span = open_folder(context.out), (batch.symbols[0], batch.symbols[-1])
+    folder, span = context.folder, (batch.symbols[0], batch.symbols[-1])
     return {
         name: TableFile(
             write_table(folder, context.generation, name, rows, batch.number).path, span

@@ -8,9 +8,9 @@ import polars as pl
 
 from segmenter.pipeline.plan import even_runs, work_per_task
 from segmenter.pipeline.runner import Runner, Step
-from segmenter.store.folders import open_folder
+from segmenter.store.folders import Folder
 from segmenter.store.pieces import PieceWriter
-from segmenter.tape.files.sources import Source
+from segmenter.tape.files.source import Source
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.read_file import parse_source
@@ -37,7 +37,7 @@ def ingest(
     sources: Sequence[Source],
     known: Mapping[str, FileRecord],
     options: ReadOptions,
-    out: str,
+    folder: Folder,
     runner: Runner,
 ) -> Ingested:
     """`known` holds the records of the last run, if it read with the same options."""
@@ -48,7 +48,7 @@ def ingest(
             paths = {source.path for source in group}
             earlier = {path: known[path] for path in (paths & known.keys()) - hints.keys()}
             own_hints = {path: hints[path] for path in paths & hints.keys()}
-            return Step(read_files, (group, options, out, earlier, own_hints))
+            return Step(read_files, (group, options, folder, earlier, own_hints))
 
         if wanted[0].frame is not None:  # It is in this process already.
             results = [read_files(*step(wanted).arguments)]
@@ -77,14 +77,14 @@ def prepare_kernels() -> Ingested:
 def read_files(
     sources: Sequence[Source],
     options: ReadOptions,
-    out: str,
+    folder: Folder,
     known: Mapping[str, FileRecord],
     hints: Mapping[str, Hints],
 ) -> Ingested:
     """A task: parse some files into one piece."""
     piece = f"trades/{secrets.token_hex(8)}.chunks"
     found = Ingested()
-    with open_folder(out).writing(piece) as file:
+    with folder.writing(piece) as file:
         writer = PieceWriter(piece, file)
         for source in sources:
             path = source.path

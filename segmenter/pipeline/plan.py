@@ -48,9 +48,16 @@ def even_runs(weights: Sequence[float], target: float) -> list[slice]:
 def fingerprint_symbols(holdings: pl.DataFrame, lineup: Lineup, options: str) -> pl.DataFrame:
     """Each symbol's stored rows, and a digest of everything that its results depend on."""
     labels = [
-        repr((part.key, entry.newest_first, sorted((k, d.used) for k, d in part.doubts.items())))
-        # A skipped lone side is listed under its file's name.
-        + (part.name if "member" in part.columns else "")
+        repr(
+            (
+                part.key,
+                entry.newest_first,
+                entry.restarts,
+                sorted((k, d.used) for k, d in part.doubts.items()),
+            )
+        )
+        # A skipped lone side and a remark are listed under the file's name.
+        + (part.name if "member" in part.columns or part.cancellations else "")
         for part, entry in zip(lineup.parts, lineup.entries, strict=True)
     ]
     parts = pl.DataFrame(

@@ -11,7 +11,6 @@ from segmenter.analysis.changes import find_order_changes
 from segmenter.base.tables import conform
 from segmenter.pipeline.batches import Context, write_batch_tables
 from segmenter.pipeline.plan import Batch
-from segmenter.store.folders import open_folder
 from segmenter.store.manifest import TableFile
 from segmenter.store.table_files import read_file, read_symbols
 
@@ -29,7 +28,7 @@ def rate_batch(
     q: pl.DataFrame,
     tape_end: datetime.datetime | None,
 ) -> Rated:
-    folder = open_folder(context.out)
+    folder = context.folder
     rated = rate_candidates(read_file(folder, candidates.path), q, tape_end)
     orders = conform(rated, "orders")
     earlier = read_symbols(folder, "orders", context.earlier.get("orders", []), batch.symbols)

@@ -10,6 +10,8 @@ from typing import Any
 
 from segmenter.base.errors import SegmenterError
 from segmenter.config.settings import Execution
+from segmenter.store.folders import Folder
+from segmenter.tape.files.source import Source
 
 # Told a stage's name, the tasks done and the tasks in all.
 Progress = Callable[[str, int, int], None]
@@ -33,8 +35,8 @@ class Runner(ExitStack):
         self._settings, self._given_client = settings, client
         self._progress = progress or (lambda stage, done, total: None)
         # What each worker of a cluster must be able to see.
-        self.inputs: list[str] = []
-        self.output: str | None = None
+        self.inputs: list[Source] = []
+        self.output: Folder | None = None
 
     @cached_property
     def _cluster(self) -> Any:

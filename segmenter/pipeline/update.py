@@ -12,7 +12,15 @@ from segmenter.analysis.changes import ORDER_CHANGES
 from segmenter.base.errors import InputError, listed
 from segmenter.base.tables import empty
 from segmenter.base.version import VERSION
-from segmenter.config.settings import Analysis, Listing, Reading, Settings
+from segmenter.config.settings import (
+    Analysis,
+    Listing,
+    Parsing,
+    Period,
+    Selection,
+    Settings,
+    section,
+)
 from segmenter.pipeline.assemble import assemble_index, assemble_tables
 from segmenter.pipeline.batches import Context, batch_step
 from segmenter.pipeline.ingest import ingest
@@ -20,17 +28,17 @@ from segmenter.pipeline.plan import fingerprint_symbols, plan_batches
 from segmenter.pipeline.rating import rate_batch
 from segmenter.pipeline.runner import Progress, Runner, Step
 from segmenter.store.claim import REPORT, Claim, claim
-from segmenter.store.folders import open_folder
+from segmenter.store.folders import Folder, open_folder
 from segmenter.store.manifest import Manifest, RunFacts, TableFile
 from segmenter.store.pieces import chunks_of
 from segmenter.store.stored import Stored
 from segmenter.store.table_files import write_table
-from segmenter.tape.account import count_rows, input_notes, spelling_notes
-from segmenter.tape.files.sources import Source, find_sources
-from segmenter.tape.findings import NO_CLOCK
+from segmenter.tape.account import count_rows, input_notes, merging_notes, spelling_notes
+from segmenter.tape.files.source import Source
+from segmenter.tape.files.sources import find_sources
 from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.merging.ledger import DROP_REASONS
 from segmenter.tape.merging.lineup import Lineup, line_up
-from segmenter.tape.merging.merge import DROP_REASONS
 from segmenter.tape.read_input import require_symbols
 
 log = logging.getLogger("segmenter")
@@ -40,12 +48,12 @@ def update(
     inputs: Any, out: str, settings: Settings, client: Any = None, progress: Progress | None = None
 ) -> Stored:
     """Parse what is new, segment the symbols it touches, and commit the result whole."""
-    folder = open_folder(out)
+    folder = open_folder(out, settings.storage_options)
     options = ReadOptions.of(settings)
-    sources, skipped = find_sources(inputs, folder.location)
+    sources, skipped = find_sources(inputs, settings.storage_options, folder.location)
     with claim(folder) as held, Runner(settings, client, progress) as runner:
-        runner.inputs = [source.path for source in sources if source.frame is None]
-        runner.output = folder.location
+        runner.inputs = [source for source in sources if source.frame is None]
+        runner.output = folder
         manifest, same_tables = _build(held, sources, skipped, options, settings, runner)
         previous = held.previous
         same_account = previous is not None and (
@@ -56,15 +64,15 @@ def update(
         for note in manifest.notes:
             log.warning("%s", note)
         if settings.report and REPORT not in folder.names():
-            runner.run("Drawing the report", [Step(draw_report, (folder.location,))])
+            runner.run("Drawing the report", [Step(draw_report, (folder,))])
     return Stored(folder, manifest)
 
 
-def draw_report(out: str) -> None:
+def draw_report(folder: Folder) -> None:
     """A task, because the report reads trades and those stay on the workers."""
     from segmenter.report.page import write_report
 
-    write_report(Stored.open(out))
+    write_report(Stored.in_folder(folder))
 
 
 def _build(
@@ -81,14 +89,16 @@ def _build(
     reusable = (
         earlier.manifest.inputs if earlier and earlier.manifest.reading_digest == digest else []
     )
-    ingested = ingest(sources, {r.path: r for r in reusable}, options, folder.location, runner)
+    ingested = ingest(sources, {r.path: r for r in reusable}, options, folder, runner)
     records = list(ingested.records.values())
-    lineup = line_up(records, settings.row_order)
+    lineup = line_up(records, settings)
     index = assemble_index(earlier, ingested)
     held_symbols = fingerprint_symbols(
-        index["holdings"], lineup, repr((digest, settings.section(Analysis)))
+        index["holdings"], lineup, repr((digest, section(settings, Analysis), lineup.rules))
     )
-    symbols = _asked_for(held_symbols, settings, sources)
+    if held_symbols.is_empty():
+        raise _no_trades(sources, f" ({count_rows(records, lineup, {}).sentence()})")
+    symbols = _asked_for(held_symbols, settings)
     fingerprints = dict(symbols.select("symbol", "fingerprint").iter_rows())
     before = (
         dict(earlier.read("symbols").select("symbol", "fingerprint").iter_rows()) if earlier else {}
@@ -103,11 +113,11 @@ def _build(
         files |= {t: store(t, empty(t)) for t in ("changes", "order_changes") if t in files}
     else:
         context = Context(
-            folder.location,
+            folder,
             held.generation,
             settings,
             lineup.entries,
-            lineup.clock != NO_CLOCK,
+            lineup.rules,
             files,
         )
         batches = plan_batches(symbols, before, runner.threads)
@@ -135,15 +145,11 @@ def _build(
     manifest = Manifest(
         program_version=VERSION,
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        parameters={
-            **settings.section(Reading),
-            **settings.section(Analysis),
-            **settings.section(Listing),
-            "symbols": settings.symbols,
-        },
+        parameters=section(settings, Parsing, Period, Analysis, Listing, Selection),
         clock=lineup.clock,
         rows=count_rows(records, lineup, dropped),
         notes=input_notes(records, lineup, skipped, settings.row_order)
+        + merging_notes(tables["remarks"])
         + spelling_notes(symbols["symbol"], tables["members"]["member"])
         + _aggressor_notes(lineup, settings),
         run=RunFacts(
@@ -172,9 +178,7 @@ def _no_trades(sources: list[Source], account: str = "") -> InputError:
     )
 
 
-def _asked_for(symbols: pl.DataFrame, settings: Settings, sources: list[Source]) -> pl.DataFrame:
-    if symbols.is_empty():
-        raise _no_trades(sources)
+def _asked_for(symbols: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     require_symbols(settings.symbols, symbols["symbol"].to_list())
     return symbols.filter(pl.col("symbol").is_in(settings.symbols)) if settings.symbols else symbols
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 import polars as pl
 
 from segmenter.base.errors import counted, listed
-from segmenter.report.wording import Grid
+from segmenter.report.wording import Grid, shortened
 from segmenter.tape.findings import Part
 from segmenter.tape.read_input import Tape, public_trades
 
@@ -27,8 +27,8 @@ def describe_tape(tape: Tape) -> str:
     facts = {
         "rows": tape.rows.sentence(),
         "times": "none" if first is None else f"{first} to {last} ({tape.clock})",
-        "symbols": f"{len(symbols):,}: {listed(symbols, 8)}",
-        "members": f"{len(members):,}: {listed(members.sort().to_list(), 8)}",
+        "symbols": f"{len(symbols):,}: {listed(list(map(shortened, symbols)), 6)}",
+        "members": f"{len(members):,}: {listed(list(map(shortened, members.sort())), 6)}",
     }
     blocks.append("\n".join(f"{name:<10}{fact}" for name, fact in facts.items()))
     remarks = [f"note: {note}" for note in tape.notes] + [
@@ -36,7 +36,7 @@ def describe_tape(tape: Tape) -> str:
         for file, line, _, reason, *_ in tape.bad_rows.head(_FIRST_ROWS).iter_rows()
     ]
     rows = [
-        ["null" if cell is None else str(cell) for cell in row]
+        ["null" if cell is None else shortened(str(cell), 29) for cell in row]
         for row in trades.head(_FIRST_ROWS).rows()
     ]
     blocks += [
@@ -52,5 +52,5 @@ def _how_read(part: Part) -> str:
         lines.append(f"encoding  {part.encoding}")
     lines += ["columns", *(f"  {role:<18}{column}" for role, column in part.columns.items())]
     if part.unused:
-        lines.append(f"  {'(not used)':<18}{', '.join(part.unused)}")
+        lines.append(f"  {'(not used)':<18}{listed(part.unused, 20)}")
     return "\n".join(f"  {line}" for line in lines)

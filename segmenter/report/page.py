@@ -53,10 +53,10 @@ def summary_html(stored: Stored) -> str:
     return _templates().get_template("summary.html").render(_summary(stored))
 
 
-def redraw_report(out: str, also: Sequence[Sequence[str]], max_q: float | None) -> str:
+def redraw_report(opened: Stored, also: Sequence[Sequence[str]]) -> str:
     # Under the lock, or a run could replace the result while it is being drawn.
-    with locked(Stored.open(out).folder):
-        stored = Stored.open(out, max_q)
+    with locked(opened.folder):
+        stored = Stored.in_folder(opened.folder, opened.chosen_max_q)
         for symbol, member in also:
             require_studied(stored, symbol, member)
         write_report(stored, also)

@@ -14,7 +14,7 @@ from segmenter.base.tables import TABLES
 from segmenter.store.folders import PARTIAL, Folder, LocalFolder, write
 from segmenter.store.lock import LOCK, locked
 from segmenter.store.manifest import Manifest, is_ours, read_manifest, write_manifest
-from segmenter.tape.files.sources import RESULT_MARKER
+from segmenter.tape.files.source import RESULT_MARKER
 
 REPORT = "report.html"
 _HARMLESS = re.compile(r"\.segmenter.*|\.DS_Store|\.gitkeep|\.gitignore|lost\+found")

@@ -3,13 +3,21 @@
 import os
 import secrets
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, Any, Protocol
 
 from segmenter.base.errors import InputError
-from segmenter.base.remote import filesystem, is_url, reaching, without_file_scheme
+from segmenter.base.remote import (
+    StorageOptions,
+    filesystem,
+    is_url,
+    is_web,
+    options_for,
+    reaching,
+    without_file_scheme,
+)
 
 PARTIAL = ".segmenter-partial-"
 
@@ -30,11 +38,17 @@ class Folder(Protocol):
     def delete(self, names: Iterable[str]) -> None: ...
 
 
-def open_folder(location: str | os.PathLike[str]) -> Folder:
+def open_folder(location: str | os.PathLike[str], storage: StorageOptions | None = None) -> Folder:
     text = without_file_scheme(os.fspath(location))
     if not text:
         raise InputError("the output folder's name is empty. Give a path.")
-    return RemoteFolder(text) if is_url(text) else LocalFolder(text)
+    if is_web(text):
+        raise InputError(
+            f"{text}: a result cannot lie at a web address. Give a path or an s3:// URL."
+        )
+    return (
+        RemoteFolder(text, options_for(text, storage or {})) if is_url(text) else LocalFolder(text)
+    )
 
 
 def write(folder: Folder, name: str, data: bytes) -> None:
@@ -88,9 +102,12 @@ class LocalFolder:
 
 
 class RemoteFolder:
-    def __init__(self, location: str) -> None:
-        self.location = location.rstrip("/")
-        self.store, self.path = filesystem(location)
+    def __init__(self, location: str, options: Mapping[str, Any]) -> None:
+        self.location, self._options = location.rstrip("/"), options
+        self.store, self.path = filesystem(location, options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RemoteFolder, (self.location, self._options)
 
     def read(self, name: str, start: int = 0, end: int | None = None) -> bytes:
         with reaching(self.location):

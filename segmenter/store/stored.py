@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import polars as pl
 
 from segmenter.base.errors import InputError, shown
+from segmenter.base.remote import StorageOptions
 from segmenter.base.tables import ORDER_TABLES, STORED_TABLES
-from segmenter.config.settings import Listing, make_settings
+from segmenter.config.settings import Listing, Period, Reading, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.manifest import Manifest, TableFile, read_manifest
@@ -26,9 +28,17 @@ class Stored:
     _loaded: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, location: str | os.PathLike[str], max_q: float | None = None) -> "Stored":
+    def open(
+        cls,
+        location: str | os.PathLike[str],
+        max_q: float | None = None,
+        storage_options: StorageOptions | None = None,
+    ) -> "Stored":
         make_settings({"max_q": max_q}, Listing)
-        folder = open_folder(location)
+        return cls.in_folder(open_folder(location, storage_options), max_q)
+
+    @classmethod
+    def in_folder(cls, folder: Folder, max_q: float | None = None) -> "Stored":
         if (manifest := read_manifest(folder)) is None:
             raise InputError(
                 f"{folder.location}: there is no complete result here. "
@@ -86,5 +96,7 @@ class Stored:
         """These symbols' merged rows, as they were segmented."""
         symbols = sorted(symbols)
         frames = load_rows(self.folder, chunks_of(self.read("chunks"), symbols), symbols)
-        lineup = line_up(self.manifest.inputs, self.manifest.parameters["row_order"])
-        return merge_rows(frames, lineup.entries, skip_bad_rows=True).trades
+        names = ("row_order", "timezone", *(spec.name for spec in fields(Period)))
+        given: dict[str, Any] = {name: self.manifest.parameters.get(name) for name in names}
+        lineup = line_up(self.manifest.inputs, Reading(skip_bad_rows=True, **given))
+        return merge_rows(frames, lineup.entries, lineup.rules).trades

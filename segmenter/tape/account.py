@@ -8,10 +8,22 @@ from dataclasses import dataclass
 import polars as pl
 
 from segmenter.base.errors import counted, listed
-from segmenter.tape.findings import DATES, NO_CLOCK, TIME_OF_DAY, FileRecord, Part
+from segmenter.tape.findings import (
+    COUNTER,
+    DATES,
+    NO_CLOCK,
+    TIME_OF_DAY,
+    TIMELESS,
+    FileRecord,
+    Part,
+)
 from segmenter.tape.layouts.layout import plain
-from segmenter.tape.merging.lineup import Lineup
+from segmenter.tape.merging.ledger import DROP_REASONS
+from segmenter.tape.merging.lineup import Entry, Lineup
 from segmenter.tape.values.block import UNNAMED_SYMBOL
+from segmenter.tape.values.doubts import habits
+
+_QUESTIONS = {"decimal": "decimal mark", "date_order": "order of day and month"}
 
 
 @dataclass
@@ -35,6 +47,7 @@ def count_rows(
     for part in parts:
         dropped.update(part.dropped)
     dropped["in an identical file"] = sum(copy.kept for copy, _ in lineup.copies)
+    dropped[DROP_REASONS["outside_window"]] += sum(part.kept for part in lineup.outside)
     read = sum(part.rows for part in parts)
     return RowCounts(read, read - dropped.total(), dict(sorted((+dropped).items())))
 
@@ -50,35 +63,64 @@ def input_notes(
         pairs = [f"{copy.name} = {original.name}" for copy, original in lineup.copies]
         notes.append(f"Identical files count once: {listed(pairs)}.")
     names = defaultdict(list)
-    for part in lineup.parts:
-        for remark in (*part.notes, *_assumptions(part, row_order, len(lineup.parts) > 1)):
+    for part, entry in zip(lineup.parts, lineup.entries, strict=True):
+        for remark in (*part.notes, *_assumptions(part, entry, row_order, len(lineup.parts) > 1)):
             names[remark].append(part.name)
+    for part, question, answer in habits(records):
+        remark = (
+            f"leaves its {_QUESTIONS[question]} open, which is taken as {answer}, as is usual in "
+            f"the layout {part.layout}; --{question.replace('_', '-')} names another"
+        )
+        names[remark].append(part.name)
     notes += [f"{listed(files, 1)}: it {remark}." for remark, files in names.items()]
     return notes + _overlaps(lineup)
 
 
-def _assumptions(part: Part, row_order: str | None, among_others: bool) -> Iterator[str]:
+def _assumptions(
+    part: Part, entry: Entry, row_order: str | None, among_others: bool
+) -> Iterator[str]:
     unused = f" (unused columns: {listed(part.unused, 10)})" if part.unused else ""
     if "symbol" not in part.columns:
-        yield f"has no symbol column, so its trades are of one symbol, {UNNAMED_SYMBOL}{unused}"
+        yield f"has no symbol column, so its trades are of one symbol, {UNNAMED_SYMBOL}{unused}" + (
+            "; --file-name '{symbol}.csv' takes it from the file's name" if among_others else ""
+        )
+    if part.clock == COUNTER:
+        files = (
+            "; it restarts in each file, so the files go by their names" if entry.restarts else ""
+        )
+        yield (
+            f"has a counter in {part.columns['time']}, which gives an order and no dates{files} "
+            "(if it is a time, give --time-unit)"
+        )
     if part.clock == TIME_OF_DAY:
         yield f"has times but no date, so it is taken as one day, 1970-01-01{unused}"
-    if part.clock in (NO_CLOCK, DATES) and part.text_ids:
+    if part.clock in (NO_CLOCK, DATES) and part.text_ids and not part.hashed_ids:
         yield "has no time of day, so its ids give the order, although they are not numbers"
-    if part.clock == NO_CLOCK and not part.rows_without_id:
+    if part.clock == NO_CLOCK and not (part.rows_without_id or part.hashed_ids):
         yield f"has no times, so its ids give the order{unused}"
-    if part.rows_without_id and row_order is None:
+    if (part.rows_without_id or part.hashed_ids) and row_order is None:
+        way = "newest first" if entry.newest_first else "oldest first"
+        habit = f", as is usual in the layout {part.layout}" if part.usual_row_order else ""
         steps = sorted([part.steps_forward, part.steps_back])
         if part.clock == NO_CLOCK:
             files = ", and files by their names" if among_others else ""
-            yield f"has no times or ids, so rows go oldest first (see --row-order){files}{unused}"
-        elif steps[1] == 0 and part.kept > 1 and part.usual_row_order is None:
-            yield "has no ids, and times that all tie, so the order is assumed (see --row-order)"
-        elif 10 * steps[0] > steps[1]:
+            yield f"has no times or ids, so rows go {way}{habit} (see --row-order){files}{unused}"
+        elif steps[1] == 0 and part.kept > 1:
+            yield f"has times that all tie, so its rows are taken {way}{habit} (see --row-order)"
+        elif part.rows_without_id and 10 * steps[0] > steps[1]:
             yield "has no ids and is not in time order, so any tied trades may be misordered"
     sides = [name for name in part.unused if plain(name) in ("side", "direction")]
     if sides and "aggressor" not in part.columns and "side" not in part.columns:
         yield f"has a column {sides[0]}; if it is the aggressor, give --column aggressor=NAME"
+
+
+def merging_notes(remarks: pl.DataFrame) -> list[str]:
+    """The table `remarks`, with each text said once."""
+    merged = remarks.group_by("text", maintain_order=True).agg(pl.first("place"), pl.sum("rows"))
+    return [
+        f"{place}{f' and {rows - 1:,} more' if rows > 1 else ''}: {text}."
+        for text, place, rows in merged.iter_rows()
+    ]
 
 
 def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
@@ -98,7 +140,9 @@ def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
 
 def _overlaps(lineup: Lineup) -> list[str]:
     """Without ids, a trade that two files hold would count twice; overlapping times hint at it."""
-    nameless = [part for part in lineup.parts if part.rows_without_id and part.clock != NO_CLOCK]
+    nameless = [
+        part for part in lineup.parts if part.rows_without_id and part.clock not in TIMELESS
+    ]
     pairs = [
         f"{earlier.name} and {later.name}"
         for earlier, later in itertools.pairwise(nameless)

@@ -6,14 +6,19 @@ import polars as pl
 
 # How a tape tells the time.
 NO_CLOCK, DATES, TIME_OF_DAY, LOCAL, UTC = "none", "dates", "time of day", "local", "UTC"
+COUNTER = "counter"
+TIMELESS = (NO_CLOCK, COUNTER)
 DAY = 86_400 * 10**9
 SKIP_ADVICE = "Correct the row, or give --skip-bad-rows to go on without it."
 
-# What a parsed row is.
-TRADE, BUY_SIDE, SELL_SIDE, CANCELLATION = range(4)
+# What a parsed row is. A cancellation names a trade; a void row is the cancelled trade itself.
+TRADE, BUY_SIDE, SELL_SIDE, CANCELLATION, VOID = range(5)
+# `unread` has a byte of hash for each column that is not read; further columns share them.
+UNREAD_SLOTS = 7
 TRUTH = ("buyer_order", "seller_order")
 
-# Parsed rows. `id_text` joins them where some id is not a number, and TRUTH where it is asked for.
+# Parsed rows. `id_text` joins them where some id is not a number, `item` where rows share a line,
+# `unread` where columns are unknown, and TRUTH where it is asked for.
 ROW_SCHEMA = pl.Schema(
     {
         "symbol": pl.Categorical(),
@@ -39,6 +44,8 @@ class Doubt:
     message: str
     default: str | None
     used: str
+    # Whether the default is the layout's habit, and not the format's.
+    is_habit: bool = False
 
 
 @dataclass
@@ -59,6 +66,9 @@ class Part:
     dropped: dict[str, int] = field(default_factory=dict)
     first_time: int | None = None
     last_time: int | None = None
+    last_day: int | None = None
+    cancellations: int = 0
+    hashed_ids: bool = False
     rows_without_id: int = 0
     text_ids: bool = False
     aggressors: int = 0
@@ -72,6 +82,10 @@ class Part:
     @property
     def kept(self) -> int:
         return self.rows - sum(self.dropped.values())
+
+    def note(self, remark: str) -> None:
+        if remark not in self.notes:
+            self.notes.append(remark)
 
     def drop(self, reason: str, rows: int) -> None:
         if rows:

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,12 +14,12 @@ from segmenter.base.errors import InputError
 from segmenter.base.remote import filesystem, is_url, reaching
 from segmenter.tape.files.columnar import FrameTable
 from segmenter.tape.files.containers import Opener
-from segmenter.tape.files.sheets import SheetTable
-from segmenter.tape.files.sources import Source, local_stamp, partitions
+from segmenter.tape.files.file_names import name_columns
+from segmenter.tape.files.source import Source, local_stamp
 from segmenter.tape.files.streams import Allowance
 from segmenter.tape.files.table import Table
 from segmenter.tape.findings import FileRecord
-from segmenter.tape.layouts.matching import NoHeaderError
+from segmenter.tape.layouts.mismatch import NoHeaderError
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.read_table import read_part
 from segmenter.tape.values.doubts import Hints
@@ -39,6 +38,7 @@ def parse_source(
 
     If the content is that of `known`, nothing is parsed and that record comes back.
     """
+    is_empty = False
     with _opened(source) as stream:
         digest = (
             source.stamp if stream is None else hashlib.file_digest(stream, "sha256").hexdigest()
@@ -49,12 +49,15 @@ def parse_source(
         bad_rows: list[pl.DataFrame] = []
         headerless: list[NoHeaderError] = []
         for table in _tables(source, stream, options, record.skipped):
-            folders = partitions(table.name)
+            if table.is_empty:
+                is_empty = True
+                continue
+            folders = name_columns(table.name, options.given.file_name)
             try:
                 own = (hints or {}).get(table.name, {})
                 part = read_part(table, options, folders, own, sink, bad_rows)
             except NoHeaderError as error:
-                if not isinstance(table, SheetTable):
+                if not table.is_sheet:
                     raise
                 headerless.append(error)
                 record.skipped.append(f"{table.name} (a sheet with no trades)")
@@ -63,7 +66,7 @@ def parse_source(
             used = {name: value for name, value in folders.items() if name in part.columns.values()}
             part.key = hashlib.sha256(repr((content, used, part.rows)).encode()).hexdigest()[:24]
             record.parts.append(part)
-    if not record.parts:
+    if not record.parts and not is_empty:
         raise next(iter(headerless), InputError(f"{source.path}: it holds no tape. Move it away."))
     return record, bad_rows
 
@@ -74,7 +77,9 @@ def _tables(
     if source.frame is not None:
         return iter([FrameTable(source.path, "frame", source.frame.lazy)])
     stream.seek(0)
-    opener = Opener(Allowance(source.path, source.size), options.given.encoding, skipped)
+    opener = Opener(
+        Allowance(source.path, os.fstat(stream.fileno()).st_size), options.given.encoding, skipped
+    )
     return opener.tables(stream, source.path)
 
 
@@ -84,12 +89,15 @@ def _opened(source: Source) -> Iterator[Any]:
     if source.frame is not None:
         yield None
     elif is_url(source.path):
-        store, path = filesystem(source.path)
-        with tempfile.NamedTemporaryFile(prefix="segmenter-") as copy:
-            with reaching(source.path), store.open(path) as remote:
-                shutil.copyfileobj(remote, copy, 1 << 24)
-            copy.flush()
-            with open(copy.name, "rb") as stream:
+        store, path = filesystem(source.path, source.options)
+        with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
+            copy = os.path.join(folder, "tape")
+            try:
+                with reaching(source.path):
+                    store.get_file(path, copy)
+            except FileNotFoundError:
+                raise InputError(f"{source.path}: it is no longer there. Run again.") from None
+            with open(copy, "rb") as stream:
                 yield stream
     else:
         try:

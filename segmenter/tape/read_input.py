@@ -11,13 +11,15 @@ import polars as pl
 from segmenter.base.errors import InputError, listed, shown
 from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Reading, make_settings
-from segmenter.tape.account import RowCounts, count_rows, input_notes, spelling_notes
-from segmenter.tape.files.sources import Source, find_sources
-from segmenter.tape.findings import NO_CLOCK, FileRecord
+from segmenter.tape.account import RowCounts, count_rows, input_notes, merging_notes, spelling_notes
+from segmenter.tape.files.source import Source
+from segmenter.tape.files.sources import find_sources
+from segmenter.tape.findings import TIMELESS, FileRecord
 from segmenter.tape.layouts.layout import TRUTH_ROLES
 from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.merging.ledger import DROP_REASONS
 from segmenter.tape.merging.lineup import line_up
-from segmenter.tape.merging.merge import DROP_REASONS, merge_rows
+from segmenter.tape.merging.merge import merge_rows
 from segmenter.tape.read_file import parse_source
 from segmenter.tape.values.doubts import Hints, second_thoughts
 
@@ -80,7 +82,7 @@ def parse_input(
 
 def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
     options = ReadOptions.of(reading, truth or any(map(reading.columns.get, TRUTH_ROLES)))
-    sources, skipped = find_sources(inputs)
+    sources, skipped = find_sources(inputs, reading.storage_options)
     frames: list[pl.DataFrame] = []
 
     bad_rows: dict[str, list[pl.DataFrame]] = {}
@@ -95,20 +97,21 @@ def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
             return list(pool.map(one, wanted))
 
     records = parse_input(sources, {}, parse)
-    lineup = line_up(records, reading.row_order)
-    merged = merge_rows(frames, lineup.entries, reading.skip_bad_rows)
-    dropped = {reason: sum(merged.dropped[name].values()) for name, reason in DROP_REASONS.items()}
-    members = pl.concat([merged.trades[side].unique() for side in ("buyer", "seller")])
+    lineup = line_up(records, reading)
+    trades, ledger = merge_rows(frames, lineup.entries, lineup.rules)
+    dropped = {reason: sum(ledger.dropped[name].values()) for name, reason in DROP_REASONS.items()}
+    members = pl.concat([trades[side].unique() for side in ("buyer", "seller")])
     return Tape(
-        merged.trades,
+        trades,
         records,
         count_rows(records, lineup, dropped),
         stack(
             "bad_rows",
-            [*(rows for source in sources for rows in bad_rows[source.path]), merged.bad_rows],
+            [*(rows for source in sources for rows in bad_rows[source.path]), ledger.bad_rows],
         ),
         input_notes(records, lineup, skipped, reading.row_order)
-        + spelling_notes(merged.trades["symbol"], members),
+        + merging_notes(ledger.remarks())
+        + spelling_notes(trades["symbol"], members),
         lineup.clock,
     )
 
@@ -118,7 +121,7 @@ def public_trades(rows: pl.DataFrame, clock: str) -> pl.DataFrame:
     sides = {1: "buy", -1: "sell"}
     trades = conform(
         rows.with_columns(
-            time=None if clock == NO_CLOCK else "time",
+            time=None if clock in TIMELESS else "time",
             trade_id="id",
             aggressor=pl.col("aggressor").replace_strict(sides, default=None),
         ),

@@ -84,3 +84,40 @@ def test_mistakes_on_s3_get_a_message(cli, bucket, days, tmp_path):
     assert "no input files" in cli("run", f"{bucket}/absent", "--out", tmp_path / "out").err
     assert "holds other files" in cli("run", days, "--out", f"{bucket}/tapes").err
     assert "cannot be the output folder" in cli("run", days, "--out", "s3://no-such-bucket/out").err
+
+
+def test_each_location_has_options_of_its_own(server, bucket, days, reference):
+    """The input's options would fail on the output."""
+    private = f"b{uuid.uuid4().hex}"
+    server.mkdir(private)
+    for key in server.find(f"{bucket}/tapes"):
+        server.chmod(key, "public-read")
+    anonymous = {bucket: {"anon": True, "requester_pays": True}}
+    files = [f"{bucket}/tapes/{file.name}" for file in days.iterdir()]
+    results = segmenter.run(files, f"s3://{private}/out", storage_options=anonymous, report=False)
+    assert_same_tables(results, reference)
+    with pytest.raises(segmenter.SegmenterError):
+        segmenter.open_results(f"s3://{private}/out", {f"s3://{private}": {"anon": True}})
+
+
+def test_keys_as_stores_really_have_them(server, bucket, days, market):
+    first = min(days.iterdir())
+    server.pipe_file(f"{bucket}/tapes/a[1].gz", first.read_bytes())
+    server.rm_file(f"{bucket}/tapes/{first.name}")
+    server.pipe_file(f"{bucket}/tapes/old_$folder$", b"")
+    assert segmenter.read_trades(f"{bucket}/tapes/a[1].gz").equals(segmenter.read_trades(first))
+    segmenter.run(days, f"{bucket}/tapes/out", report=False)
+    for name in ("tapes", "tapes/*", "tapes/**"):
+        assert segmenter.read_trades(f"{bucket}/{name}").height == market.height
+    for name in ("**/*.parquet", "tapes/out/tables/*/*/*.parquet"):
+        with pytest.raises(segmenter.InputError, match=r"no input files.*output folder"):
+            segmenter.read_trades(f"{bucket}/{name}")
+
+
+def test_one_named_key_needs_no_listing(server, bucket, days, monkeypatch):
+    async def denied(*_, **__):
+        raise PermissionError("Access Denied")
+
+    for listing in ("_lsdir", "_find"):
+        monkeypatch.setattr(type(server), listing, denied)
+    assert segmenter.read_trades(f"{bucket}/tapes/{min(days.iterdir()).name}").height

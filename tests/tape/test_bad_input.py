@@ -15,7 +15,6 @@ BAD_ROWS = {
     "X,2024-01-02 10:00:01,2,a,b,five,1.5,buy": "column size: 'five' is not a number",
     "X,2024-01-02 10:00:01,2,a,b,-5,1.5,buy": "column size: '-5' is negative",
     "X,2024-01-02 10:00:01,2,a,b,NaN,1.5,buy": "column size: 'NaN' is NaN",
-    "X,2024-01-02 10:00:01,2,a,b,0,1.5,buy": "column size: '0' is zero",
     "X,2024-01-02 10:00:01,2,a,b,,1.5,buy": "column size: an empty cell",
     "X,2024-01-02 10:00:01,2,a,b,5,1.2.3,buy": "column price: '1.2.3' is not a number",
     "X,2024-01-02 25:00:01,2,a,b,5,1.5,buy": "column time: '2024-01-02 25:00:01' is not a time",
@@ -103,8 +102,10 @@ def test_files_that_are_no_tape(read, content, cause):
 @pytest.mark.parametrize("pack", [gzip.compress, in_zip, lambda data: in_zip(gzip.compress(data))])
 def test_an_archive_may_expand_only_so_far(read, pack, monkeypatch):
     monkeypatch.setattr("segmenter.tape.files.streams.FREE_EXPANSION", 1 << 20)
+    monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 1000)
+    # Parsing would have stopped at the second line.
     with pytest.raises(InputError, match="expands to more than 200 times"):
-        read(pack(b"buyer,seller,size\n" + b"a,b,1\n" * 10**6))
+        read(pack(b"buyer,seller,size\na,b,?\n" + b"a,b,1\n" * 10**6))
 
 
 def test_no_input_at_all(cli, tmp_path):

@@ -6,6 +6,7 @@ import json
 import lzma
 import zipfile
 
+import lz4.frame
 import pandas as pd
 import polars as pl
 import pytest
@@ -70,6 +71,7 @@ SAVED = {
     "zstd": lambda h, r, s: zstd.compress(text([h, *r], s).encode()),
     "bzip2": lambda h, r, s: bz2.compress(text([h, *r], s).encode()),
     "xz": lambda h, r, s: lzma.compress(text([h, *r], s).encode()),
+    "lz4": lambda h, r, s: lz4.frame.compress(text([h, *r], s).encode()),
     "zip": lambda h, r, s: zipped({"../../x.csv": text([h, *r], s), "README.txt": "About"}),
     "json lines": lambda h, r, s: "\n".join(
         json.dumps(dict(zip(h, row, strict=True))) for row in r

@@ -7,7 +7,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError
 from segmenter.tape.files.streams import damaged
-from segmenter.tape.files.table import Header, Table
+from segmenter.tape.files.table import SAMPLE_ROWS, Header, Table
 
 _BLOCK_ROWS = 1_000_000
 
@@ -28,6 +28,20 @@ class FrameTable(Table):
 
     def headers(self, separator: str | None) -> Iterator[Header]:
         yield Header(self._schema.names())
+
+    def sample(self, header: Header) -> list[list[str | None]]:
+        with self._reading():
+            rows = self._frame.head(SAMPLE_ROWS).select(
+                self._column(at).cast(pl.String, strict=False).alias(str(at))
+                if self.is_plain(at)
+                else pl.lit(None).alias(str(at))
+                for at in range(len(self._schema))
+            )
+            return [list(row) for row in rows.collect().rows()]
+
+    def is_plain(self, position: int) -> bool:
+        kind = self._schema.dtypes()[position]
+        return not (kind.is_nested() or kind.is_object() or kind == pl.Binary)
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         chosen = self._frame.select(self._column(i).alias(role) for role, i in wanted.items())

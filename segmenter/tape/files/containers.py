@@ -3,6 +3,7 @@
 import bz2
 import io
 import lzma
+import re
 import sys
 import zipfile
 from collections.abc import Callable, Iterator
@@ -11,14 +12,16 @@ from typing import Any
 
 import polars as pl
 from isal import igzip
+from lz4 import frame as lz4
 
 from segmenter.base.errors import InputError
 from segmenter.tape.files.columnar import FrameTable
 from segmenter.tape.files.delimited import DelimitedTable
-from segmenter.tape.files.json_table import JsonLinesTable
+from segmenter.tape.files.json_frames import json_form
+from segmenter.tape.files.json_table import JsonTable
 from segmenter.tape.files.sheets import sheet_tables
-from segmenter.tape.files.sources import is_no_tape
-from segmenter.tape.files.streams import Allowance, Expanding, damaged
+from segmenter.tape.files.source import is_no_tape
+from segmenter.tape.files.streams import Allowance, damaged, expanded
 from segmenter.tape.files.table import Table
 from segmenter.tape.files.text import Text
 
@@ -33,12 +36,14 @@ _CODECS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
     b"\x28\xb5\x2f\xfd": ("zstd", zstd.open),
     b"BZh91AY": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
+    b"\x04\x22\x4d\x18": ("LZ4", lz4.open),
 }
 _COLUMNAR: dict[bytes, tuple[str, Callable[[Any], pl.LazyFrame]]] = {
     b"PAR1": ("Parquet", lambda data: pl.scan_parquet(data, glob=False, hive_partitioning=False)),
     b"ARROW1": ("Arrow IPC", lambda data: pl.scan_ipc(data, glob=False, hive_partitioning=False)),
     b"\xff\xff\xff\xff": ("Arrow IPC", lambda data: pl.read_ipc_stream(data).lazy()),
 }
+_FIX = re.compile(r"(?<!\d)8=FIXT?\.\d\.\d.{1,4}9=\d+")
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV",
     b"%PDF": "a PDF, not a tape. Move it away, or name the tapes with a glob",
@@ -61,8 +66,8 @@ class Opener:
         head = stream.read(4096)
         stream.seek(0)
         if codec := _starting(head, _CODECS):
-            expanded = Expanding(codec[1](stream), name, self.allowance)
-            yield from self.tables(expanded, name, (*wrappers, codec[0]))
+            content = expanded(lambda: codec[1](_rewound(stream)), name, self.allowance)
+            yield from self.tables(content, name, (*wrappers, codec[0]))
         elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             seekable = io.BytesIO(stream.read()) if wrappers else stream
             yield from self._zip_tables(seekable, name, wrappers)
@@ -80,7 +85,15 @@ class Opener:
         if refusal := _starting(head, _REFUSED):
             raise InputError(f"{name}: this is {refusal}.")
         text = Text(stream, name, head, self.encoding)
-        return JsonLinesTable(text) if text.sample.lstrip()[:1] == b"{" else DelimitedTable(text)
+        if form := json_form(text.start):
+            text.is_json = True
+            return JsonTable(text, form)
+        if _FIX.search(text.start):
+            raise InputError(
+                f"{name}: this is a FIX log, which is not read. Convert its execution reports to "
+                "a table with a row for each fill, or move it away."
+            )
+        return DelimitedTable(text)
 
     def _zip_tables(self, stream: Any, name: str, wrappers: tuple[str, ...]) -> Iterator[Table]:
         try:
@@ -88,12 +101,11 @@ class Opener:
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
             raise damaged(name, error) from None
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        self.allowance.require(sum(entry.file_size for entry in entries))
         if "xl/workbook.xml" in archive.namelist():
             # The workbook reader has no limit of its own, so measure the expansion first.
             for entry in entries:
-                content = self._entry(archive, entry, name)
-                while content.read(1 << 24):
-                    pass
+                self._entry(archive, entry, name)
             stream.seek(0)
             yield from sheet_tables(stream.read(), name)
             return
@@ -107,13 +119,15 @@ class Opener:
                     table.checksum = f"{entry.CRC}:{entry.file_size}"
                 yield table
 
-    def _entry(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, label: str) -> Expanding:
+    def _entry(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, label: str) -> Any:
         if entry.flag_bits & 1:
             raise InputError(f"{label}: the archive is encrypted. Unpack it first.")
-        try:
-            return Expanding(archive.open(entry), label, self.allowance)
-        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-            raise damaged(label, error) from None
+        return expanded(lambda: archive.open(entry), label, self.allowance)
+
+
+def _rewound(stream: Any) -> Any:
+    stream.seek(0)
+    return stream
 
 
 def _starting(head: bytes, kinds: dict[bytes, Any]) -> Any:

@@ -2,13 +2,14 @@
 
 import csv
 import io
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
 from segmenter.core.arrays import Ints
-from segmenter.tape.files.table import HEADER_SEARCH, Header, Table
+from segmenter.tape.files.table import HEADER_SEARCH, SAMPLE_ROWS, Header, Table
 from segmenter.tape.files.text import LONGEST_LINE, Text
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
@@ -31,9 +32,21 @@ class DelimitedTable(Table):
         for number, raw in zip(range(1, HEADER_SEARCH + 1), lines, strict=False):
             line = raw.decode(errors="replace").rstrip("\r\n").replace("\r", " ")
             marks = [separator] if separator else [m for m in SEPARATORS if m in line or m == ","]
+            marks.sort(key=lambda mark: 1 if mark == " " else -line.count(mark))
             for mark in marks if line.strip() else []:
                 cells = next(csv.reader([line], delimiter=mark, skipinitialspace=mark != " "))
                 yield Header([cell.strip() for cell in cells], number, mark)
+
+    def sample(self, header: Header) -> list[list[str | None]]:
+        lines = itertools.islice(
+            io.BytesIO(self._text.sample), header.line, header.line + SAMPLE_ROWS
+        )
+        texts = [raw.decode(errors="replace").rstrip("\r\n").replace("\r", " ") for raw in lines]
+        mark = header.separator or ","
+        rows = (
+            next(csv.reader([text], delimiter=mark, skipinitialspace=mark != " ")) for text in texts
+        )
+        return [list(row) for row in rows if len(row) >= len(header.cells) and row != header.cells]
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         separator, width = header.separator or ",", len(header.cells)

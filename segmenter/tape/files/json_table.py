@@ -1,5 +1,6 @@
-"""JSON Lines: one object a line."""
+"""JSON as a table, whose columns are paths."""
 
+import io
 import itertools
 import json
 from collections.abc import Iterator, Mapping
@@ -7,56 +8,142 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.tape.files.table import Header, Table
+from segmenter.base.errors import InputError, listed
+from segmenter.tape.files.json_frames import framed_items, framed_lines
+from segmenter.tape.files.json_paths import EACH, Path, Tree, parse_path, path_name, paths_in
+from segmenter.tape.files.table import SAMPLE_ROWS, Header, Table
 from segmenter.tape.files.text import Text
 
+_FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
-class JsonLinesTable(Table):
-    unit = "line"
-    format = "JSON Lines"
 
-    def __init__(self, text: Text) -> None:
+class JsonTable(Table):
+    has_paths = True
+
+    def __init__(self, text: Text, form: str) -> None:
         self.name, self.encoding = text.name, text.encoding
-        blocks = text.blocks()
-        first = next(blocks)
+        self.format, self.unit = ("JSON Lines", "line") if form == "lines" else ("JSON", "item")
+        blocks = framed_lines(text) if form == "lines" else framed_items(text, form == "array")
+        first = next(blocks, (b"", 0, 0))
         self._blocks = itertools.chain([first], blocks)
-        try:
-            self._keys = pl.scan_ndjson(first[0], infer_schema_length=None).collect_schema().names()
-        except pl.exceptions.PolarsError:
-            objects = filter(None, map(_object, first[0].splitlines()))
-            self._keys = list(dict.fromkeys(key for found in objects for key in found))
+        lines = itertools.islice(io.BytesIO(first[0]), SAMPLE_ROWS)
+        self._sample = [dict(paths_in(value)) for value in map(_loaded, lines) if value]
+        self.is_empty = not first[2]
+        paths = [path for row in self._sample for path in row]
+        # A key may first appear late, as a mark on a cancelled trade does.
+        if not any(EACH in path or not isinstance(path[0], str) for path in paths):
+            nested = {path[0] for path in paths if len(path) > 1}
+            paths += [(key,) for key in _keys(first[0]) if key not in nested]
+        self._paths = {path_name(path): path for path in paths}
 
     def headers(self, separator: str | None) -> Iterator[Header]:
-        yield Header(self._keys)
+        yield Header(list(self._paths))
+
+    def _path(self, name: str) -> Path:
+        return self._paths.get(name) or parse_path(name)
+
+    def is_plain(self, position: int) -> bool:
+        return [len(path) for path in self._paths.values()][position : position + 1] == [1]
+
+    def sample(self, header: Header) -> list[list[str | None]]:
+        paths = [self._path(name) for name in header.cells]
+        rows = ([row.get(path) for path in paths] for row in self._sample)
+        return [[None if cell is None else str(cell) for cell in row] for row in rows]
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
-        keys = {role: header.cells[position] for role, position in wanted.items()}
-        for block, before, lines in self._blocks:
-            try:
-                rows = pl.read_ndjson(block, schema=dict.fromkeys(keys.values(), pl.String))
-                rows = pl.DataFrame({role: rows[key] for role, key in keys.items()})
-            except pl.exceptions.PolarsError:
-                rows = pl.DataFrame()
-            if rows.height != lines:
-                rows = _line_by_line(block.split(b"\n")[:lines], keys)
-            yield rows.with_columns(line=pl.int_range(before + 1, before + 1 + lines))
+        paths = {role: self._path(header.cells[position]) for role, position in wanted.items()}
+        tree = self._tree(paths)
+        for block, before, count in self._blocks:
+            numbers = pl.int_range(before + 1, before + 1 + count, eager=True).alias("line")
+            rows = None if header.keep else _whole_block(block, numbers, tree)
+            if rows is None:
+                texts = pl.Series(block.split(b"\n")[:count], dtype=pl.Binary).cast(pl.String)
+                lines = pl.DataFrame({"line": numbers, "text": texts})
+                rows = _decoded(self._kept(lines, header.keep or {}), tree)
+            if any(EACH in path for path in paths.values()):
+                rows = rows.with_columns(item=pl.int_range(pl.len(), dtype=pl.Int32))
+            if rows.height:
+                yield rows
+
+    def _tree(self, paths: Mapping[str, Path]) -> Tree:
+        try:
+            return Tree.of(paths)
+        except ValueError as cause:
+            names = listed([path_name(path) for path in paths.values()], 12)
+            raise InputError(
+                f"{self.name}: the columns {names} make no one table, as {cause}. "
+                "Correct the paths."
+            ) from None
+
+    def _kept(self, lines: pl.DataFrame, keep: Mapping[str, list[str]]) -> pl.DataFrame:
+        """Lines of other kinds have other shapes, so they go before any is unpacked."""
+        for name, values in keep.items():
+            kinds = _decoded(lines, self._tree({"kind": self._path(name)}))
+            is_kept = pl.col("kind").is_in(values).fill_null(False)
+            if "fault" in kinds.columns:
+                is_kept |= pl.col("fault").is_not_null()
+            kept = lines.filter(pl.col("line").is_in(kinds.filter(is_kept)["line"].implode()))
+            self.other_lines += lines.height - kept.height
+            lines = kept
+        return lines
+
+    def row_texts(self, block: pl.DataFrame) -> pl.Series:
+        cells = super().row_texts(block)
+        return block["first"].fill_null(cells) if "first" in block.columns else cells
 
 
-def _object(line: bytes) -> dict[str, Any] | None:
+def _loaded(line: str | bytes) -> Any:
+    """A line's object or list, with numbers as written and NaN as null; None if it is neither."""
     try:
-        found = json.loads(line.strip() or b"{}", parse_float=str, parse_int=str)
-    except (ValueError, RecursionError):
+        found = json.loads(
+            line.strip() or "{}", parse_float=str, parse_int=str, parse_constant=lambda _: None
+        )
+    except ValueError:
         return None
-    return found if isinstance(found, dict) else None
+    return found if isinstance(found, dict | list) else None
 
 
-def _line_by_line(lines: list[bytes], keys: Mapping[str, str]) -> pl.DataFrame:
-    rows: list[list[str | None]] = []
-    for line in lines:
-        found = _object(line)
-        if found is None:
-            rows.append([*(line.decode() for _ in keys), "the line is not one JSON object"])
-        else:
-            values = (found.get(key) for key in keys.values())
-            rows.append([*(None if value is None else str(value) for value in values), None])
-    return pl.DataFrame(rows, dict.fromkeys([*keys, "fault"], pl.String), orient="row")
+def _keys(block: bytes) -> list[str]:
+    try:
+        return pl.scan_ndjson(block, infer_schema_length=None).collect_schema().names()
+    except _FAILURES:
+        objects = (value for value in map(_loaded, io.BytesIO(block)) if isinstance(value, dict))
+        return list(dict.fromkeys(key for found in objects for key in found))
+
+
+def _whole_block(block: bytes, numbers: pl.Series, tree: Tree) -> pl.DataFrame | None:
+    """The fast path: every line is an object of the right shape."""
+    if not isinstance(tree.dtype(), pl.Struct):
+        return None
+    try:
+        values = pl.read_ndjson(block, schema=tree.dtype().to_schema())
+        if values.height != len(numbers):
+            return None
+        return tree.unpack(pl.DataFrame([numbers, values.to_struct("json")]), "json")
+    except _FAILURES:
+        return None
+
+
+def _decoded(lines: pl.DataFrame, tree: Tree, is_tidy: bool = False) -> pl.DataFrame:
+    """The rows of `text`. A line that cannot be unpacked is a row with a `fault`."""
+    try:
+        return tree.unpack(
+            lines.select("line").with_columns(json=tree.decode(lines["text"])), "json"
+        )
+    except _FAILURES:
+        pass
+    if not is_tidy:
+        loaded = map(_loaded, lines["text"])
+        texts = pl.Series([None if v is None else json.dumps(v) for v in loaded], dtype=pl.String)
+        broken = _faulty(lines.filter(texts.is_null()), "the line is not one JSON object")
+        parts = [_decoded(lines.with_columns(text=texts).drop_nulls(), tree, True), broken]
+    elif lines.height > 1:
+        parts = [_decoded(half, tree, True) for half in lines.iter_slices((lines.height + 1) // 2)]
+    else:
+        misfit = _faulty(lines, "the JSON has another shape than the columns' paths describe")
+        parts = [_decoded(lines.clear(), tree, True), misfit]
+    return pl.concat(parts, how="diagonal").sort("line", maintain_order=True)
+
+
+def _faulty(lines: pl.DataFrame, fault: str) -> pl.DataFrame:
+    return lines.select("line", first="text").with_columns(fault=pl.lit(fault))

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from segmenter.tape.files.streams import damaged
-from segmenter.tape.files.table import HEADER_SEARCH, Header, Table
+from segmenter.tape.files.table import HEADER_SEARCH, SAMPLE_ROWS, Header, Table
 
 
 class SheetTable(Table):
     format = "xlsx"
+    is_sheet = True
 
     def __init__(self, name: str, cells: pl.DataFrame) -> None:
         self.name, self._cells = name, cells
@@ -18,6 +19,9 @@ class SheetTable(Table):
         for number, row in enumerate(self._cells.head(HEADER_SEARCH).iter_rows(), 1):
             if any(row):
                 yield Header([(cell or "").strip() for cell in row], number)
+
+    def sample(self, header: Header) -> list[list[str | None]]:
+        return [list(row) for row in self._cells.slice(header.line, SAMPLE_ROWS).rows()]
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         columns = {**wanted, "first": 0}

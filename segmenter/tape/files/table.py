@@ -8,6 +8,7 @@ import polars as pl
 
 # How far down a header is looked for.
 HEADER_SEARCH = 100
+SAMPLE_ROWS = 50
 
 
 class Header(NamedTuple):
@@ -16,6 +17,8 @@ class Header(NamedTuple):
     cells: list[str]
     line: int = 0
     separator: str | None = None
+    # For JSON: the lines to keep, by a path and its values.
+    keep: Mapping[str, list[str]] | None = None
 
 
 class Table(ABC):
@@ -27,20 +30,36 @@ class Table(ABC):
     usual_decimal: str | None = "point"
     # What tells two equal files inside archives apart from different ones.
     checksum: str | None = None
+    is_sheet = False
+    # Whether any path may name a column, and not only those in the header.
+    has_paths = False
+    # A table that has nothing, not even a header, and rightly so.
+    is_empty = False
+    # Lines that the header's `keep` left out.
+    other_lines = 0
 
     @abstractmethod
     def headers(self, separator: str | None) -> Iterator[Header]:
         """The rows that may be the header, from the top."""
 
     @abstractmethod
+    def sample(self, header: Header) -> list[list[str | None]]:
+        """The first rows below the header, as text."""
+
+    @abstractmethod
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         """The rows below the header, a block at a time, with the wanted columns by role.
 
-        `line` numbers them. Text and sheets add `first`, the first cell, and `fault` where
+        `line` numbers them, and `item` those that share a line.
+        Text and sheets add `first`, the first cell, and `fault` where
         a row has the wrong shape.
         """
 
+    def is_plain(self, position: int) -> bool:
+        """Whether a column can be read beside any others."""
+        return True
+
     def row_texts(self, block: pl.DataFrame) -> pl.Series:
         """These rows of the latest block as text, for the list of bad rows."""
-        cells = pl.exclude("line", "first", "fault").cast(pl.String)
+        cells = pl.exclude("line", "item", "row", "^unread.*$", "first", "fault").cast(pl.String)
         return block.select(pl.struct(cells).struct.json_encode()).to_series()

@@ -1,6 +1,7 @@
 """Text in any encoding, as blocks of whole UTF-8 lines."""
 
 import codecs
+import functools
 import io
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,7 @@ from segmenter.base.errors import InputError
 # Under 32 MiB, above which the allocator maps fresh pages for every block.
 BLOCK_BYTES = 30 << 20
 LONGEST_LINE = 1 << 20
+LONGEST_JSON = 64 << 20
 ASSUMED_ENCODING = "cp1252"
 
 _MARKS = {
@@ -39,35 +41,67 @@ def count_byte(data: bytes, byte: bytes) -> int:
     )
 
 
+class _Lent(io.TextIOWrapper):
+    """Decodes a stream that is someone else's to close."""
+
+    def close(self) -> None:
+        pass
+
+
 class Text:
+    """`start` is its beginning, decoded. Read it by `blocks` or by `chunks`, not both."""
+
     def __init__(self, stream: Any, name: str, head: bytes, encoding: str | None) -> None:
         self.name = name
         self.encoding = _detect(head, encoding, name)
+        self.start = head.decode(self.encoding, errors="replace").removeprefix("\ufeff")
+        self.is_json = False
         self._may_fall_back = encoding is None
         self._lines_before = 0
         old_mac = b"\r" in head and b"\n" not in head
         self._codec = self.encoding if self.encoding != "utf-8" else "latin-1" if old_mac else None
-        self._stream = io.TextIOWrapper(stream, self._codec) if self._codec else stream
+        self._stream = _Lent(stream, self._codec) if self._codec else stream
+        self._first: bytes | None = None
+
+    @property
+    def _longest(self) -> int:
+        return LONGEST_JSON if self.is_json else LONGEST_LINE
+
+    @functools.cached_property
+    def sample(self) -> bytes:
         self._first = self._next_block().removeprefix(codecs.BOM_UTF8)
-        self.sample = self._first[: 2 * LONGEST_LINE]
-        if not self.sample.strip():
-            raise InputError(f"{name}: the file is empty. Fetch it again, or move it away.")
+        if not self._first[: 2 * LONGEST_LINE].strip():
+            raise InputError(f"{self.name}: the file is empty. Fetch it again, or move it away.")
+        return self._first[: 2 * LONGEST_LINE]
 
     def blocks(self) -> Iterator[tuple[bytes, int, int]]:
-        """Each block, with the number of lines ahead of it and in it."""
-        block, self._first = self._first, b""
+        """Each block of whole lines, with the number of lines ahead of it and in it."""
+        block, self._first = self.sample and self._first, None
         while block:
             lines = count_byte(block, b"\n") + (not block.endswith(b"\n"))
             yield block, self._lines_before, lines
             self._lines_before += lines
             block = self._next_block()
 
+    def chunks(self) -> Iterator[bytes]:
+        """The text in pieces that may end anywhere but inside a character."""
+        mark = codecs.BOM_UTF8
+        while chunk := self._bytes(self._stream.read, BLOCK_BYTES):
+            end = bytearray(chunk[-1:])
+            while not end[-1:].isascii() and (more := self._bytes(self._stream.read, 1)):
+                end += more
+            chunk, mark = (chunk + end[1:]).removeprefix(mark), b""
+            yield chunk if chunk.isascii() else self._as_utf8(chunk)
+
     def _next_block(self) -> bytes:
         block = self._bytes(self._stream.read, BLOCK_BYTES)
         if len(block) >= BLOCK_BYTES:
-            block += self._bytes(self._stream.readline, LONGEST_LINE + 1)
-            if count_byte(block, b'"') % 2:
+            block += self._bytes(self._stream.readline, self._longest + 1)
+            if not self.is_json and count_byte(block, b'"') % 2:
                 block += self._rest_of_quoted_field()
+        if self.is_json and b"\r" in block:
+            # JSON has no bare carriage return inside a value, so wherever one is, it ends a line.
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         self._check_line_lengths(block)
         return block if block.isascii() else self._as_utf8(block)
 
@@ -94,12 +128,12 @@ class Text:
 
     def _check_line_lengths(self, block: bytes) -> None:
         start = 0
-        while len(block) - start > LONGEST_LINE:
-            end = block.rfind(b"\n", start, start + LONGEST_LINE + 1)
+        while len(block) - start > self._longest:
+            end = block.rfind(b"\n", start, start + self._longest + 1)
             if end < 0:
                 raise InputError(
                     f"{self._place(block, start)}: the line is longer than the limit of "
-                    f"{LONGEST_LINE >> 20} MiB. Check that this is a tape with one trade a line."
+                    f"{self._longest >> 20} MiB. Check that this is a tape with one trade a line."
                 )
             start = end + 1
 
@@ -136,7 +170,8 @@ def _detect(head: bytes, given: str | None, name: str) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if 20 * sum(byte < 32 and byte not in b"\t\n\r" for byte in head[:512]) > len(head[:512]):
+    # FIX parts its fields by \x01, and is refused by name later.
+    if 20 * sum(byte < 32 and byte not in b"\t\n\r\x01" for byte in head[:512]) > len(head[:512]):
         raise InputError(
             f"{name}: this is not text, nor any format that can be read. "
             "Move it away, or name the tapes with a glob."

@@ -5,12 +5,12 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import polars as pl
 
 from segmenter.base.errors import InputError, shown
-from segmenter.config.settings import DateOrder, Decimal, RowOrder
+from segmenter.config.settings import DateOrder, Decimal, RowOrder, Shape, section
 from segmenter.config.validation import read_toml, suggest, validate
 from segmenter.core.thresholds import option
 from segmenter.tape.layouts.words import MEANINGS
@@ -18,7 +18,7 @@ from segmenter.tape.layouts.words import MEANINGS
 Role = Literal[
     "symbol", "date", "time", "trade_id", "buyer", "seller", "size", "price", "aggressor",
     "buyer_aggressor", "seller_aggressor", "status", "cancelled", "member", "side", "taker",
-    "maker", "buyer_order", "seller_order", "order",
+    "maker", "buyer_order", "seller_order", "order", "transaction",
 ]  # fmt: skip
 ROLES: tuple[str, ...] = get_args(Role)
 TRUTH_ROLES = ("buyer_order", "seller_order", "order")
@@ -27,7 +27,21 @@ JOINABLE_ROLES = ("symbol", *TRUTH_ROLES)
 
 _FOLDER = Path(__file__).with_name("venues")
 # These fit many tables, so they are tried after the venues.
-_GENERAL = ("segmenter", "auto", "sides")
+_GENERAL = ("segmenter", "auto", "sides", "taker-maker", "one-member")
+_PLACEHOLDERS = (
+    "-", "--", "---", "–", "—", "?", "*", ".", "N/A", "n/a", "#N/A", "nan", "NaN", "null", "NULL",
+    "None", "<NA>", "\\N", "unknown", "Unknown", "UNKNOWN", "undisclosed", "Undisclosed",
+    "anonymous", "Anonymous", "0x" + "0" * 40,
+)  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drop:
+    """Rows that are no trades: those with one of the values in the column."""
+
+    column: int | str | list[str]
+    values: list[str]
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +49,10 @@ class Layout:
     name: str = option("", "what messages call it; the file's name if unset")
     description: str = option("", "what the files are")
     extends: str | None = option(None, "a built-in layout whose keys are the defaults")
+    variant_of: str | None = option(None, "a built-in layout under whose name this is tried too")
+    shape: Shape | None = option(None, "how the rows say who traded; by the roles if unset")
     columns: dict[Role, int | str | list[str]] = option(
-        {}, "each role's column: a name, several possible names, or a position from 1"
+        {}, "each role's column: a name or JSON path, several possible ones, or a position from 1"
     )
     joined: dict[Role, list[int | str]] = option(
         {}, "further columns that complete a symbol or an order, each a name or a position"
@@ -45,6 +61,20 @@ class Layout:
     optional: tuple[Role, ...] = option((), "roles that a file may lack")
     words: dict[Role, dict[str, list[str]]] = option(
         {}, "the words of a coded column, by meaning; * stands for any other word"
+    )
+    signature: dict[str, str] = option(
+        {}, "patterns that the first row's cells fit, which tell the venue where names cannot"
+    )
+    keep_lines: dict[str, list[str]] = option(
+        {}, "JSON: keep the lines with these values at a path"
+    )
+    drop: tuple[Drop, ...] = option(
+        (), "rows that are no trades: a column, its values and a reason"
+    )
+    echoes: bool = option(False, "each match stands once more, with the exchange as its taker")
+    ids_give_order: bool = option(True, "false for hashes, which name a trade only with its time")
+    cancels_in_place: bool = option(
+        False, "a cancelled row is the trade itself, not a later notice"
     )
     separator: str | None = option(None, "the character between fields; detected if unset")
     fields: int | None = option(None, "fields a row, for files with no header", ge=1)
@@ -60,6 +90,12 @@ class Layout:
     numeric_members: bool = option(False, "drop leading zeros from members' codes")
     member_pattern: str | None = option(None, "a regular expression; group 1 is a member's code")
     undisclosed: tuple[str, ...] = option((), "codes that mean no named member")
+    placeholders: tuple[str, ...] = option(_PLACEHOLDERS, "the usual such codes, for any venue")
+
+    @functools.cached_property
+    def is_venue(self) -> bool:
+        """Whether it is built in for one venue, whose habits and columns it knows."""
+        return self.name not in _GENERAL and built_in_layouts().get(self.name) == self
 
     def __post_init__(self) -> None:
         for role, words in self.words.items():
@@ -68,6 +104,13 @@ class Layout:
                 raise ValueError(f"words.{role}.{meaning} is unknown; its meanings are: {known}")
         for role in self.joined.keys() - set(JOINABLE_ROLES):
             raise ValueError(f"joined.{role}: only {', '.join(JOINABLE_ROLES)} can be joined")
+        for name, pattern in self.signature.items():
+            try:
+                re.compile(pattern)
+            except re.error:
+                raise ValueError(f"signature.{name} is not a valid regular expression") from None
+        if self.echoes and self.shape != "taker-maker":
+            raise ValueError("echoes needs the shape taker-maker")
         if self.separator is not None and len(self.separator.encode()) != 1:
             raise ValueError("separator must be one ASCII character")
         if self.member_pattern is not None:
@@ -111,7 +154,9 @@ def _load(path: Path) -> Layout:
         return layout
     if layout.extends not in built_in_names():
         raise InputError(f"{path}: extends: {suggest(layout.extends, built_in_names())}")
-    base = vars(_load(_FOLDER / f"{layout.extends}.toml"))
+    base: dict[str, Any] = section(_load(_FOLDER / f"{layout.extends}.toml"), Layout) | {
+        "variant_of": None
+    }
     tables = {
         key: {**base[key], **keys.get(key, {})}
         for key in ("columns", "joined", "fallbacks", "words")

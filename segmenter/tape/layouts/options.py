@@ -2,29 +2,46 @@
 
 import hashlib
 import zoneinfo
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from segmenter.base.errors import InputError, shown
 from segmenter.base.version import VERSION
-from segmenter.config.settings import Reading
+from segmenter.config.settings import Parsing, Reading, section
 from segmenter.config.validation import suggest
+from segmenter.tape.files.file_names import name_pattern
 from segmenter.tape.layouts.layout import ROLES, Layout, built_in_layouts, load_layout
+from segmenter.tape.layouts.shapes import has_role, shape_of
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     given: Reading
+    # In the order in which they are tried.
     layouts: tuple[Layout, ...]
+    forced: Layout | None
     # Whether the roles of true orders are read.
     truth: bool
 
     @classmethod
     def of(cls, settings: Reading, truth: bool = False) -> "ReadOptions":
-        given = Reading(**{spec.name: getattr(settings, spec.name) for spec in fields(Reading)})
+        # No more than parsing needs, as this is sent with every task and digested.
+        given = Reading(**section(settings, Parsing))
         _check(given)
-        if given.layout is None:
-            return cls(given, tuple(built_in_layouts().values()), truth)
-        return cls(given, (load_layout(given.layout),), truth)
+        layouts = list(built_in_layouts().values())
+        if given.layout is not None:
+            forced = load_layout(given.layout)
+            variants = [own for own in layouts if own.variant_of == given.layout]
+            return cls(given, (forced, *variants), forced, truth)
+        layouts = [own for own in layouts if given.shape in (None, _own_shape(own))]
+        named = [role for role, name in given.columns.items() if name]
+        layouts.sort(key=lambda own: not all(has_role(_own_shape(own), role) for role in named))
+        return cls(given, tuple(layouts), None, truth)
+
+    def shape_for(self, layout: Layout) -> str:
+        if layout is self.forced and layout.shape is None and self.given.shape is None:
+            roles: dict[str, object] = dict([*layout.columns.items(), *self.given.columns.items()])
+            return shape_of([role for role, name in roles.items() if name])
+        return self.given.shape or _own_shape(layout)
 
     def digest(self) -> str:
         """Changes whenever the same file could be read differently."""
@@ -32,10 +49,16 @@ class ReadOptions:
         return hashlib.sha256(repr((VERSION, given, self.layouts)).encode()).hexdigest()[:16]
 
 
+def _own_shape(layout: Layout) -> str:
+    return layout.shape or shape_of([role for role, wanted in layout.columns.items() if wanted])
+
+
 def _check(given: Reading) -> None:
     for role in given.columns:
         if role not in ROLES:
             raise InputError(f"--column: unknown role {shown(role)}. {suggest(role, list(ROLES))}")
+    if given.file_name is not None:
+        name_pattern(given.file_name)
     if given.encoding is not None:
         try:
             "".encode(given.encoding)

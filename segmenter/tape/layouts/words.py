@@ -8,7 +8,8 @@ _BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador"]
 _SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor"]
 MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
 _YES = ["1", "true", "t", "yes", "y"]
-_NO = ["0", "false", "f", "no", "n", *MISSING]
+_REFUSALS = ["0", "false", "f", "no", "n"]
+_NO = _REFUSALS + MISSING
 _TOOK = ["taker", "aggressor", "aggressive", "removed", "remove"]
 _MADE = ["maker", "m", "passive", "added", "add"]
 _CANCELLED = ["cancelled", "canceled", "cancel", "canc", "busted", "bust", "deleted", "void"]
@@ -18,14 +19,25 @@ _USUAL: dict[str, dict[str, list[str]]] = {
     "aggressor": {"buy": _BUY, "sell": _SELL, "neither": ["0", "n", "u", "unknown", *MISSING]},
     "side": {"buy": [*_BUY, "bid"], "sell": [*_SELL, "ask", "offer"]},
     "status": {
-        "trade": ["", "ok", "trade", "new", "active", "valid", "normal", "executed", "filled"],
+        "trade": [
+            "",
+            "ok",
+            "trade",
+            "new",
+            "newt",
+            "active",
+            "valid",
+            "normal",
+            "executed",
+            "filled",
+        ],
         "cancelled": _CANCELLED,
     },
     "cancelled": {"yes": _YES + _CANCELLED, "no": _NO},
-    "taker": {"yes": _YES + _TOOK, "no": _NO + _MADE},
+    "taker": {"yes": _YES + _TOOK, "no": _REFUSALS + _MADE, "neither": MISSING},
     "maker": {
         "yes": _YES + _MADE,
-        "no": ["0", "false", "f", "no", "n", *_TOOK],
+        "no": _REFUSALS + _TOOK,
         "neither": MISSING,
     },
     "buyer_aggressor": {"yes": _YES, "no": _NO},

@@ -1,13 +1,16 @@
 """How the tables of an input stand to each other: their order, their copies and their clocks."""
 
-import re
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from segmenter.base.errors import InputError
-from segmenter.tape.findings import LOCAL, NO_CLOCK, TIME_OF_DAY, UTC, FileRecord, Part
+from segmenter.config.settings import Reading
+from segmenter.tape.files.file_names import natural
+from segmenter.tape.findings import COUNTER, LOCAL, NO_CLOCK, TIME_OF_DAY, UTC, FileRecord, Part
+from segmenter.tape.merging.window import Window, find_window
 
 
 class Entry(NamedTuple):
@@ -18,25 +21,41 @@ class Entry(NamedTuple):
     unit: str
     newest_first: bool
     has_aggressor: bool
+    hashed_ids: bool
+    # Whether its counter starts anew, so that it stands for a day of its own.
+    restarts: bool
+    unused: tuple[str, ...]
+
+
+class Rules(NamedTuple):
+    """What merging needs to know of the whole input."""
+
+    clock: str
+    window: Window | None
+    skip_bad_rows: bool
 
 
 @dataclass
 class Lineup:
-    """The tables that count, oldest first, and those left out as copies of them."""
+    """The tables that count, oldest first, and those left out as copies or by the window."""
 
     parts: list[Part]
     entries: list[Entry]
     copies: list[tuple[Part, Part]]
-    clock: str
+    outside: list[Part]
+    rules: Rules
+
+    @property
+    def clock(self) -> str:
+        return self.rules.clock
 
 
-def _natural(name: str) -> list[str]:
-    return [field.zfill(30) if field.isdecimal() else field for field in re.split(r"(\d+)", name)]
-
-
-def line_up(records: Sequence[FileRecord], row_order: str | None) -> Lineup:
+def line_up(records: Sequence[FileRecord], given: Reading) -> Lineup:
     parts = [part for record in records for part in record.parts if part.kept]
-    parts.sort(key=lambda part: (part.first_time or 0, part.last_time or 0, _natural(part.name)))
+    parts.sort(key=lambda part: natural(part.name))
+    restarts = _counter_restarts(parts)
+    if not restarts:
+        parts.sort(key=lambda part: (part.first_time or 0, part.last_time or 0))
     originals: dict[tuple[str, int | None], Part] = {}
     copies = []
     for part in parts:
@@ -47,21 +66,37 @@ def line_up(records: Sequence[FileRecord], row_order: str | None) -> Lineup:
     flows = Counter[str]()
     for part in parts:
         flows[part.layout] += part.steps_forward - part.steps_back
+    clock = _common_clock(parts)
+    window = find_window(parts, clock, given)
+    outside = [part for part in parts if window and window.misses(part)]
+    parts = [part for part in parts if not (window and window.misses(part))]
     entries = [
         Entry(
             part.number,
             part.name,
             part.unit,
-            _newest_first(part, row_order, flows[part.layout]),
+            _newest_first(part, given.row_order, flows[part.layout]),
             part.aggressors > 0,
+            part.hashed_ids,
+            restarts,
+            tuple(part.unused),
         )
         for part in parts
     ]
-    return Lineup(parts, entries, copies, _common_clock(parts))
+    return Lineup(parts, entries, copies, outside, Rules(clock, window, given.skip_bad_rows))
+
+
+def _counter_restarts(parts: list[Part]) -> bool:
+    """Whether files with no dates count from about zero, each over the range of the one before."""
+    if len(parts) < 2 or any(part.clock != COUNTER or "date" in part.columns for part in parts):
+        return False
+    spans = [(part.first_time or 0, part.last_time or 0) for part in parts]
+    overlap = all(later[0] <= earlier[1] for earlier, later in itertools.pairwise(spans))
+    return overlap and 2 * max(first for first, _ in spans) <= max(last for _, last in spans)
 
 
 def _newest_first(part: Part, given: str | None, layout_flow: int) -> bool:
-    if not part.rows_without_id:
+    if not (part.rows_without_id or part.hashed_ids):
         return False
     if given is not None:
         return given == "newest-first"
@@ -82,7 +117,7 @@ def _common_clock(parts: list[Part]) -> str:
     if TIME_OF_DAY in by_clock and len(parts) > 1:
         raise InputError(
             f"{parts[0].name}: its times have no date, so it cannot be put in order with the other "
-            "files. Name a date column with --column date=NAME, or keep each file in a folder "
-            "named like date=2024-04-10."
+            "files. Name a date column with --column date=NAME, or take the date from the files' "
+            "names, as in --file-name '*{date}.csv'."
         )
     return next(iter(by_clock), NO_CLOCK)

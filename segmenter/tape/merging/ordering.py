@@ -44,11 +44,17 @@ def _is_sorted(keys: Sequence[NDArray[Any]], order: NDArray[np.intp]) -> bool:
     return True
 
 
-def tick_order(rows: pl.DataFrame, place_in_file: NDArray[np.integer]) -> NDArray[np.integer]:
+def tick_order(
+    rows: pl.DataFrame, place_in_file: NDArray[np.integer], by_day: bool
+) -> NDArray[np.integer]:
     """The order by symbol, time, id, file and place in the file. `part` is the file's rank."""
     symbol = dense_codes(rows["symbol"])[1][0]
     part = rows["part"].to_numpy()
-    keys = [symbol, rows["time"].to_numpy(), rows["id"].fill_null(2**63 - 1).to_numpy()]
+    keys = [
+        symbol,
+        *(rows[name].to_numpy() for name in ["day"] * by_day + ["time"]),
+        rows["id"].fill_null(2**63 - 1).to_numpy(),
+    ]
     if "id_text" in rows.columns:
         # Padding each run of digits puts T9 before T10.
         padded = rows["id_text"].str.replace_all(r"\d+", "0" * 30 + "${0}")

@@ -6,18 +6,23 @@ from functools import partial
 import polars as pl
 
 from segmenter.config.settings import Reading
-from segmenter.tape.findings import BUY_SIDE, CANCELLATION, SELL_SIDE, TRADE, TRUTH, Part
+from segmenter.tape.findings import CANCELLATION, TRUTH, UNREAD_SLOTS, VOID, Part
+from segmenter.tape.layouts.assignment import Match
 from segmenter.tape.layouts.layout import TRUTH_ROLES
-from segmenter.tape.layouts.matching import Match
+from segmenter.tape.layouts.shapes import SHAPES, TWO_ROWS
 from segmenter.tape.layouts.words import MEANINGS, MISSING, expected_words, read_words
-from segmenter.tape.values.codes import read_ids, read_members, read_symbols
+from segmenter.tape.values.codes import lost_digits, read_ids, read_members, read_symbols
 from segmenter.tape.values.doubts import Question
 from segmenter.tape.values.numbers import find_decimal, read_numbers
+from segmenter.tape.values.parties import parties
 from segmenter.tape.values.time_cells import Spelling, split_moments
 from segmenter.tape.values.timeline import build_timeline
 
 UNNAMED_SYMBOL = "UNNAMED"
-_ROUNDED = "has been rounded, as spreadsheets do to long ids; export the ids again as text"
+_ROUNDED = (
+    "has been rounded, as spreadsheets do to long ids; export the ids again as text, or go "
+    "without them by --column trade_id="
+)
 # A cancellation need only say which trade it means.
 _NAMING_ROLES = ("symbol", "date", "trade_id", "status", "cancelled")
 
@@ -39,22 +44,30 @@ class BlockParser:
         self.clock = ""
 
     def parse(self, usual_decimal: str | None) -> pl.DataFrame:
-        words = {role: self._words(role) for role in MEANINGS if role in self._block.columns}
+        shape, layout = self._match.shape, self._match.layout
+        members = {
+            role: read_members(self._block[role], layout, self._part.note)
+            for role in SHAPES[shape].members
+        }
+        coded = MEANINGS.keys() & set(self._block.columns) - members.keys()
+        words = {role: self._words(role) for role in sorted(coded)}
         cancelled = pl.any_horizontal(
             False, *(words[role] == 1 for role in ("status", "cancelled") if role in words)
         ).fill_null(False)
         rows = self._block.select(
-            "line",
+            pl.col("^(line|item)$"),
             symbol=self._symbols(),
             **self._times(),
             **self._ids(),
             **self._amounts(usual_decimal),
-            **self._parties(words),
+            **parties(shape, members, words),
+            **self._unread(),
             **self._true_orders(words),
         )
-        rows = rows.with_columns(kind=pl.when(cancelled).then(CANCELLATION).otherwise("kind"))
+        mark = VOID if layout.cancels_in_place else CANCELLATION
+        rows = rows.with_columns(kind=pl.when(cancelled).then(mark).otherwise("kind"))
         if "status" in words or "cancelled" in words:
-            excused = (rows["kind"] == CANCELLATION) & rows["day"].is_not_null()
+            excused = (rows["kind"] == mark) & rows["day"].is_not_null()
             self.faults = [
                 (role, mask if role in _NAMING_ROLES else mask & ~excused, cause)
                 for role, mask, cause in self.faults
@@ -126,13 +139,18 @@ class BlockParser:
                 self._match.layout.clock_digits,
                 is_date=role == "date",
                 beside_date=role == "time" and "date" in self._block.columns,
+                column=self._match.column(role),
             )
             return split_moments(self._block[role], spelling)
 
         time = split("time")
-        date = split("date") if time is None or time["day"].null_count() else None
+        date = (
+            split("date") if time is None or "count" in time or time["day"].null_count() else None
+        )
         timeline = build_timeline(self._block.height, time, date, self._given.timezone)
         self.clock = timeline.clock
+        if timeline.note is not None:
+            self._part.note(timeline.note)
         for fault in timeline.faults:
             self._fault(*fault)
         return {"time": timeline.time, "day": timeline.day}
@@ -142,7 +160,9 @@ class BlockParser:
             return {"id": pl.lit(None)}
         numbers, texts, rounded = read_ids(self._block["trade_id"])
         self._fault("trade_id", rounded, _ROUNDED)
-        if "member" in self._block.columns:
+        is_sided = self._match.shape == TWO_ROWS
+        self._fault("trade_id", lost_digits(numbers, 1 + is_sided), _ROUNDED)
+        if is_sided:
             missing = numbers.is_null() if texts is None else numbers.is_null() & texts.is_null()
             self._fault("trade_id", missing, "is no id, which is needed to pair the two sides")
         return {"id": numbers} if texts is None else {"id": numbers, "id_text": texts}
@@ -155,7 +175,6 @@ class BlockParser:
         self._fault("size", size.is_null(), unreadable)
         self._fault("size", ~size.is_finite(), "is NaN or infinite, which a size cannot be")
         self._fault("size", size < 0, "is negative, and a size must be above zero")
-        self._fault("size", size == 0, "is zero, and a size must be above zero")
         if "price" not in cells:
             return {"size": size, "price": pl.lit(None)}
         price = read_numbers(cells["price"], decimal).fill_nan(None)
@@ -165,23 +184,12 @@ class BlockParser:
         self._fault("price", price.is_infinite(), "is infinite")
         return {"size": size, "price": price}
 
-    def _parties(self, words: dict[str, pl.Series]) -> dict[str, pl.Series | pl.Expr]:
-        def said(role: str, code: int = 1) -> pl.Expr:
-            return pl.lit(words[role] == code if role in words else False).cast(pl.Int8)
-
-        if "member" not in self._block.columns:
-            return {
-                "buyer": read_members(self._block["buyer"], self._match.layout),
-                "seller": read_members(self._block["seller"], self._match.layout),
-                "aggressor": words.get(
-                    "aggressor", said("buyer_aggressor") - said("seller_aggressor")
-                ),
-                "kind": pl.lit(TRADE),
-            }
-        member, side = read_members(self._block["member"], self._match.layout), words["side"]
-        return {
-            "buyer": pl.when(side == 1).then(member),
-            "seller": pl.when(side == -1).then(member),
-            "aggressor": words.get("aggressor", (said("taker") | said("maker", -1)) * side),
-            "kind": pl.when(side == 1).then(BUY_SIDE).otherwise(SELL_SIDE),
-        }
+    def _unread(self) -> dict[str, pl.Expr]:
+        """A trace of the columns that are not read, to tell a repeat from a different row."""
+        slots = [pl.lit(0, pl.Int64)] * UNREAD_SLOTS
+        for at, position in enumerate(self._match.unused()):
+            if (name := f"unread{position}") in self._block.columns:
+                byte = (pl.col(name).cast(pl.String).fill_null("").hash(at) % 256).cast(pl.Int64)
+                slots[at % UNREAD_SLOTS] ^= byte
+        trace = pl.sum_horizontal(slot * 256**at for at, slot in enumerate(slots))
+        return {"unread": trace} if any(n.startswith("unread") for n in self._block.columns) else {}

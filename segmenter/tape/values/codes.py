@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
+from segmenter.base.errors import shown
 from segmenter.tape.layouts.layout import Layout
 
 _FLOAT_EXACT = 2**53
@@ -14,12 +15,12 @@ def _text(column: pl.Series) -> pl.Series:
     return (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
 
 
-def _tidied(column: pl.Series, tidy: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
+def _tidied(column: pl.Series, tidy: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """Tidy each distinct spelling once. Most tapes need nothing, and then no row is touched."""
     codes = _text(column).cast(pl.Categorical)
     spelt = codes.unique().drop_nulls().cast(pl.String)
-    clean = pl.DataFrame({"code": spelt}).select(tidy(pl.col("code").str.strip_chars()))
-    meant = clean.select(pl.when(pl.first() != "").then(pl.first())).to_series()
+    clean = tidy(spelt.str.strip_chars())
+    meant = clean.set(clean == "", None)
     if meant.equals(spelt):
         return codes
     return _text(column).replace_strict(spelt, meant, default=None).cast(pl.Categorical)
@@ -30,18 +31,41 @@ def read_symbols(column: pl.Series) -> pl.Series:
     return _tidied(column, lambda code: code.str.strip_suffix(".0") if whole else code)
 
 
-def read_members(column: pl.Series, layout: Layout) -> pl.Series:
-    """Members' codes, with null for one that is undisclosed."""
+def read_members(column: pl.Series, layout: Layout, note: Callable[[str], None]) -> pl.Series:
+    """Members' codes, with null for one that is undisclosed. `note` is told what was decided."""
+    usual = f"as is usual in the layout {layout.name}"
 
-    def tidy(code: pl.Expr) -> pl.Expr:
+    def tidy(codes: pl.Series) -> pl.Series:
         if layout.member_pattern is not None:
-            code = pl.coalesce(code.str.extract(layout.member_pattern), code)
-        code = code.str.replace(r"^(\d+)[.,]0{1,2}$", "${1}")
+            cut = codes.str.extract(layout.member_pattern).fill_null(codes)
+            if not cut.equals(codes):
+                note(f"has members of whose names only the code is kept, {usual}")
+            codes = cut
+        codes = codes.str.replace(r"^(\d+)[.,]0{1,2}$", "${1}")
         if layout.numeric_members:
-            code = code.str.replace(r"^0+(\d+)$", "${1}")
-        return pl.when(~code.is_in(layout.undisclosed)).then(code) if layout.undisclosed else code
+            bare = codes.str.replace(r"^0+(\d+)$", "${1}")
+            if bare.n_unique() < codes.n_unique():
+                note(f"has members that differ only in leading zeros and count as one, {usual}")
+            codes = bare
+        nameless = codes.is_in([*layout.undisclosed, *layout.placeholders])
+        for code in codes.filter(nameless).sort() if nameless.any() else []:
+            note(f"has {shown(code)} for a member, which is taken as undisclosed")
+        return codes.set(nameless, None)
 
     return _tidied(column, tidy)
+
+
+def lost_digits(ids: pl.Series, rows_each: int) -> pl.Series | None:
+    """The ids that are rounded, in whatever spelling: they are long, round, and repeat."""
+    if not ids.count() or ids[0] is None or (ids.head(3) % 2).sum():
+        return None
+    is_round = (
+        ((ids >= 10**15) & (ids % 10 == 0))
+        | ((ids >= 10**8) & (ids % 1000 == 0))
+        | ((ids > _FLOAT_EXACT) & (ids.cast(pl.Float64).cast(pl.Int64, strict=False) == ids))
+    )
+    repeat = ids.n_unique() * rows_each < 0.9 * ids.count()
+    return is_round if repeat and is_round.all() else None
 
 
 def read_ids(column: pl.Series) -> tuple[pl.Series, pl.Series | None, pl.Series | None]:

@@ -1,6 +1,6 @@
 """Values with two readings, such as 03/04/2024 and 1,200, settled by the whole input."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from segmenter.base.errors import InputError
@@ -18,6 +18,7 @@ class Question:
     given: str | None
     hint: str | None
     default: str | None
+    is_habit: bool = True
 
     @property
     def settled(self) -> str | None:
@@ -35,8 +36,29 @@ class Question:
             return fitting[0]
         default = self.default if self.default in fitting else None
         used = self.hint or default or fitting[0]
-        self.part.doubts.setdefault(self.name, Doubt(doubt, default, used))
+        self.part.doubts.setdefault(self.name, Doubt(doubt, default, used, self.is_habit))
         return used
+
+
+def _shared_evidence(records: Sequence[FileRecord]) -> dict[tuple[str, str], set[str]]:
+    shared: dict[tuple[str, str], set[str]] = {}
+    for record in records:
+        for part in record.parts:
+            for name, fitting in part.evidence.items():
+                shared.setdefault((part.layout, name), set(fitting)).intersection_update(fitting)
+    return shared
+
+
+def habits(records: Sequence[FileRecord]) -> Iterator[tuple[Part, str, str]]:
+    """The table, the question and its answer, wherever only a layout's habit gave one."""
+    shared = _shared_evidence(records)
+    for part in (part for record in records for part in record.parts):
+        for name, doubt in part.doubts.items():
+            if doubt.is_habit and 1 not in (
+                len(part.evidence[name]),
+                len(shared[part.layout, name]),
+            ):
+                yield part, name, doubt.used
 
 
 def second_thoughts(records: Sequence[FileRecord]) -> dict[str, Hints]:
@@ -44,11 +66,7 @@ def second_thoughts(records: Sequence[FileRecord]) -> dict[str, Hints]:
 
     Raises where nothing settles a doubt. Only tables of one layout speak for each other.
     """
-    shared: dict[tuple[str, str], set[str]] = {}
-    for record in records:
-        for part in record.parts:
-            for name, fitting in part.evidence.items():
-                shared.setdefault((part.layout, name), set(fitting)).intersection_update(fitting)
+    shared = _shared_evidence(records)
     misread: dict[str, Hints] = {}
     for record in records:
         hints = {

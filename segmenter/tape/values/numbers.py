@@ -66,7 +66,7 @@ def find_decimal(
         bare = _bare(text) if len(doubtful) else text.clear()
         for row in bare.is_in(doubtful.implode()).arg_true().head(1):
             if question.default is None and not _looks_grouped(bare):
-                question = replace(question, default=usual)
+                question = replace(question, default=usual, is_habit=False)
             doubt = (
                 f"{place(role, row)}: in {shown(text[row])} the mark may be decimal or thousands"
             )

@@ -4,12 +4,13 @@ import polars as pl
 
 from segmenter.base.errors import InputError
 from segmenter.tape.findings import Part
-from segmenter.tape.layouts.matching import Match
+from segmenter.tape.layouts.assignment import Match
 from segmenter.tape.values.envelope import Envelope
+from segmenter.tape.values.parties import echoes
 
 _BLANK = " \t\r\x00\x1a\ufeff\u00a0"
 _TOTAL = r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totais|totale|sum|summe|soma|gesamt)\b[^\d]*$"
-_MEMBERS = ("buyer", "seller", "member")
+_MEMBERS = ("buyer", "seller", "member", "taker", "maker")
 _NAMES = (*_MEMBERS, "trade_id")
 _TIMES = ("time", "date")
 
@@ -27,6 +28,7 @@ class Sifter:
     def sift(self, block: pl.DataFrame) -> pl.DataFrame:
         """Count the block's rows, and return those that should be trades."""
         self._part.rows += block.height
+        block = self._without_dropped(block)
         gaps = [pl.col(role).is_null() for role in _MEMBERS + _TIMES if role in block.columns]
         # Only rows with a gap, or whose size does not start with a digit, need a look.
         size = pl.col("size")
@@ -39,7 +41,7 @@ class Sifter:
         kinds = (
             self._classify(odd)
             if odd.height
-            else odd.select("line", kind=pl.lit(""), first=pl.lit(""))
+            else odd.select("line", "row", kind=pl.lit(""), first=pl.lit(""))
         )
         if self._envelope is not None:
             empty = kinds.filter(kind="empty row")["line"].implode()
@@ -50,19 +52,32 @@ class Sifter:
                 self._part.rows -= rows
             else:
                 self._part.drop(kind, rows)
-        return (
-            block.filter(~pl.col("line").is_in(kinds["line"].implode())) if kinds.height else block
-        )
+        return block.filter(~pl.col("row").is_in(kinds["row"].implode())) if kinds.height else block
+
+    def _without_dropped(self, block: pl.DataFrame) -> pl.DataFrame:
+        """The layout's own rules."""
+        for number, rule in enumerate(self._match.layout.drop):
+            if (name := f"drop{number}") in block.columns:
+                cells = block[name].cast(pl.String).str.strip_chars().str.to_lowercase()
+                fits = cells.is_in([value.lower() for value in rule.values]).fill_null(False)
+                block = self._without(block.drop(name), fits, rule.reason)
+        if self._match.layout.echoes:
+            block = self._without(block, echoes(block, self._part), "echo of a match")
+        return block
+
+    def _without(self, block: pl.DataFrame, unwanted: pl.Series, reason: str) -> pl.DataFrame:
+        self._part.drop(reason, count := int(unwanted.sum()))
+        return block.filter(~unwanted) if count else block
 
     def _classify(self, rows: pl.DataFrame) -> pl.DataFrame:
-        cells = [name for name in rows.columns if name not in ("line", "fault")]
+        cells = [name for name in rows.columns if name not in ("line", "item", "row", "fault")]
         rows = rows.with_columns(
             pl.col(cells).cast(pl.String).str.strip_chars(_BLANK).fill_null("")
         )
         named = {
             role: pl.col(role).str.strip_chars('"') == self._match.column(role)
             for role in cells
-            if role != "first"
+            if role in self._match.fitting
         }
         for line in rows.filter(named["size"] & ~pl.all_horizontal(*named.values()))["line"]:
             raise InputError(
@@ -84,4 +99,4 @@ class Sifter:
             .when(first.str.extract(r"^(\S+)").is_in(self._match.layout.envelope or [""]))
             .then(pl.lit("envelope"))
         )
-        return rows.select("line", kind=kind, first=first).drop_nulls("kind")
+        return rows.select("line", "row", kind=kind, first=first).drop_nulls("kind")

@@ -1,5 +1,6 @@
 """One date or time column, in any spelling, split into day, time of day and UTC offset."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -18,8 +19,12 @@ _COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)\.?(\d{3}
 _TEXT = (
     r"(?i)^(?P<date>.*?)[T\s_,-]*(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>Z|UTC|GMT)?"
-    r"(?:(?P<sign>[+-])(?P<zh>[01]?\d)(?::?(?P<zm>[0-5]\d))?)?$"
+    r"(?:(?P<sign>[+-])(?P<zh>[01]?\d)(?::?(?P<zm>[0-5]\d))?)?"
+    r"(?:\s*\([^)]*\)|\s*(?P<zone>[A-Z]{1,4}T)\b)?(?P<year>\s+\d{4})?$"
 )
+_COUNTER_NAME = re.compile(r"(?i)block|height|slot|tick|seq|step")
+# 1989, in seconds. No tape that counts from 1970 is older.
+_EARLIEST_EPOCH = 6 * 10**8
 # Spreadsheets put a time that has no date on the day their calendar starts.
 _NO_DATE = ["", "1899-12-30", "1899-12-31", "1900-01-01"]
 
@@ -34,10 +39,14 @@ class Spelling:
     clock_digits: int | None
     is_date: bool
     beside_date: bool
+    column: str
 
 
 def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
-    """Columns `day`, `nanos` and `offset`; each is null where a cell does not give it."""
+    """Columns `day`, `nanos` and `offset`; each is null where a cell does not give it.
+
+    Zone abbreviations add `zone`. A counter has `count` alone.
+    """
     if column.dtype == pl.Time:
         return _parts(len(column), nanos=column.to_physical())
     if column.dtype.is_temporal():
@@ -112,7 +121,9 @@ def _written(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
     hour = pl.when(half.is_null()).then(h).when(h <= 12).then(h % 12 + 12 * (half == "p"))
     zone = (zh * 60 + zm.fill_null(0)) * 60 * _SECOND * (1 - 2 * (pl.col("sign") == "-"))
     found = groups.select(
-        date=pl.when(h.is_null()).then(text).otherwise("date"),
+        date=pl.when(h.is_null())
+        .then(text)
+        .otherwise(pl.concat_str("date", "year", ignore_nulls=True)),
         nanos=_clock(hour, m, s.fill_null(0), pl.col("f")),
         offset=pl.coalesce(zone, pl.when(pl.col("utc").is_not_null()).then(0)),
     )
@@ -121,7 +132,10 @@ def _written(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
     # A cell with a broken date or clock gives neither, so that it cannot pass for half a cell.
     broken = (days.is_null() & ~dateless) | (found["nanos"].is_null() & groups["h"].is_not_null())
     day, nanos = (known.set(broken, None) for known in (days, found["nanos"]))
-    return _parts(len(text), day=day, nanos=nanos, offset=found["offset"])
+    parts = _parts(len(text), day=day, nanos=nanos, offset=found["offset"])
+    return (
+        parts.with_columns(groups["zone"].str.to_uppercase()) if groups["zone"].count() else parts
+    )
 
 
 def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
@@ -129,6 +143,11 @@ def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
     whole, fraction = groups["whole"].cast(pl.Int64, strict=False), groups["fraction"].fill_null("")
     typical = int(pl.DataFrame(whole).select(pl.first().median()).item() or 0)
     unit = spelling.time_unit
+    if unit == "counter" or (unit is None and _is_counter(whole, typical, spelling)):
+        count = whole.set(whole >= 9 * 10**12, None) * 10**6
+        return pl.DataFrame(
+            {"count": count + fraction.str.head(6).str.pad_end(6, "0").cast(pl.Int64)}
+        )
     if unit is None and spelling.beside_date and (spelling.clock_digits or typical < 10**9):
         return _digit_clock(whole, fraction, spelling.clock_digits)
     whole_days = (
@@ -138,8 +157,8 @@ def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
         return _parts(len(text), day=read_dates(text, spelling.date_order, spelling.place))
     if unit is None and typical in EXCEL_DAYS:
         raise InputError(
-            f"{spelling.place(0)}: {shown(text[0])} may count a spreadsheet's days, or seconds. "
-            "Give --time-unit excel or --time-unit s."
+            f"{spelling.place(0)}: {shown(text[0])} may count a spreadsheet's days, seconds or "
+            "steps. Give --time-unit excel, --time-unit s or --time-unit counter."
         )
     if unit == "excel":
         day = whole.set(~whole.is_between(1, 130_000), None) + EXCEL_EPOCH
@@ -148,6 +167,18 @@ def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
     below = fraction.str.head(digits).str.pad_end(digits, "0").cast(pl.Int64, strict=False)
     whole = whole.set(whole >= 9 * 10 ** (18 - digits), None)
     return _from_nanos(whole * 10**digits + below.fill_null(0), offset=whole * 0)
+
+
+def _is_counter(whole: pl.Series, typical: int, spelling: Spelling) -> bool:
+    """Whether numbers are ticks or blocks: by their name, or as too small to be epoch times."""
+    if spelling.is_date:
+        return False
+    if _COUNTER_NAME.search(spelling.column) and not re.search("(?i)time|ts$", spelling.column):
+        return True
+    if spelling.beside_date or typical in EXCEL_DAYS or typical >= _EARLIEST_EPOCH:
+        return False
+    dates = whole.head(50).cast(pl.String).str.to_date("%Y%m%d", strict=False)
+    return not (19_000_101 <= typical <= 21_001_231 and 2 * dates.count() > len(dates))
 
 
 def _share_of_day(fraction: pl.Series) -> pl.Series:

@@ -1,10 +1,13 @@
 """A block's date and time columns as one timeline, through time zones and clock changes."""
 
+import datetime
+import re
+import zoneinfo
 from typing import NamedTuple
 
 import polars as pl
 
-from segmenter.tape.findings import DATES, DAY, LOCAL, NO_CLOCK, TIME_OF_DAY, UTC
+from segmenter.tape.findings import COUNTER, DATES, DAY, LOCAL, NO_CLOCK, TIME_OF_DAY, UTC
 
 _HOUR = DAY // 24
 
@@ -16,6 +19,7 @@ class Timeline(NamedTuple):
     day: pl.Series
     clock: str
     faults: list[tuple[str, pl.Series, str]]
+    note: str | None = None
 
 
 def _mostly(column: pl.Series) -> bool:
@@ -30,6 +34,12 @@ def build_timeline(
     if main is None:
         zeros = pl.zeros(rows, pl.Int64, eager=True)
         return Timeline(zeros, zeros, NO_CLOCK, [])
+    if "count" in main.columns:
+        faults = [(role, main["count"].is_null(), "is not a count, as the other times are")]
+        days = pl.zeros(rows, pl.Int64, eager=True) if date is None or date is main else date["day"]
+        return Timeline(
+            main["count"], days, COUNTER, [*faults, ("date", days.is_null(), "is not a date")]
+        )
     day, nanos, offset = main["day"], main["nanos"], main["offset"]
     if not _mostly(nanos) and (_mostly(day) or time is None):
         return Timeline(day * DAY, day, DATES, [(role, day.is_null(), "is not a date")])
@@ -42,12 +52,19 @@ def build_timeline(
         day = date["day"]
         faults.append(("date", day.is_null(), "is not a date"))
     wall = day * DAY + nanos
+    if zone is None and "zone" in main.columns:
+        cause = "names its zone by an abbreviation, which several zones may share; give --timezone"
+        faults.insert(0, (role, main["zone"].is_not_null(), cause))
     if zone is not None:
         local, fault = _localised(wall, zone)
+        note = None
+        if "zone" in main.columns:
+            local, foreign, note = _by_abbreviation(wall, local, main["zone"], zone)
+            faults.append((role, foreign, f"is not in the zone {zone}; check --timezone"))
         unplaced = offset.is_null() & local.is_null() & wall.is_not_null()
         utc = (wall - offset).fill_null(local)
         there = utc.cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(zone).dt.date()
-        return Timeline(utc, there.to_physical(), UTC, [*faults, (role, unplaced, fault)])
+        return Timeline(utc, there.to_physical(), UTC, [*faults, (role, unplaced, fault)], note)
     if _mostly(offset):
         faults.append((role, offset.is_null(), "has no UTC offset, as others do; give --timezone"))
         return Timeline(wall - offset, day, UTC, faults)
@@ -56,6 +73,30 @@ def build_timeline(
         cause = "steps back as at the end of summer time; give --timezone (UTC if it is not that)"
         faults.append((role, repeat, cause))
     return Timeline(wall, day, LOCAL, faults)
+
+
+def _by_abbreviation(
+    wall: pl.Series, utc: pl.Series, written: pl.Series, zone: str
+) -> tuple[pl.Series, pl.Series, str | None]:
+    """UTC with the hour that comes twice settled, the rows of other zones, and any note.
+
+    Many programs write EST all year round, so elsewhere the zone's own rules decide.
+    """
+    naive = wall.cast(pl.Datetime("ns"))
+    early, late = (
+        naive.dt.replace_time_zone(zone, ambiguous=turn, non_existent="null")
+        for turn in ("earliest", "latest")
+    )
+    is_early, is_late = (own.dt.strftime("%Z") == written for own in (early, late))
+    told = (is_early != is_late).fill_null(False)
+    utc = early.to_physical().zip_with(is_early, late.to_physical()).zip_with(told, utc)
+    years = naive.dt.year().drop_nulls().unique()
+    rules = zoneinfo.ZoneInfo(zone)
+    names = {rules.tzname(datetime.datetime(y, month, 15)) or "" for y in years for month in (1, 7)}
+    seasonless = {re.sub("[SD]T$", "T", name) for name in names}
+    out_of_season = (written.is_in(list(names)) & ~is_early & ~is_late).any()
+    note = f"names a zone that {zone} is not in on that date, and is read by that date's own"
+    return utc, ~written.is_in([*names, *seasonless]), note if out_of_season else None
 
 
 def _against_the_flow(wall: pl.Series) -> tuple[pl.Series, bool]:

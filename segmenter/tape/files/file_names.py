@@ -1,0 +1,62 @@
+"""What a file's name says: its place among others, and columns that it stands for."""
+
+import functools
+import re
+from urllib.parse import unquote
+
+from segmenter.base.errors import InputError, shown
+
+_FIELD = re.compile(r"(\{\w*\}|\*)")
+_DATE = r"\d{8}|\d{1,4}[-._/]\w{1,9}[-._/]\d{1,4}"
+NAMED_ROLES = ("symbol", "date")
+
+
+def natural(name: str) -> list[str | int]:
+    """A key that puts 2 before 10, and day_-2 before day_-1."""
+    fields = re.split(r"((?<=[_ =])-\d+|\d+)", name)
+    return [int(field) if at % 2 else field for at, field in enumerate(fields)]
+
+
+def partitions(path: str) -> dict[str, str | None]:
+    """The columns that hive-style folders such as symbol=ABC stand for."""
+    pairs = (folder.partition("=") for folder in re.split(r"[\\/]", path)[:-1] if "=" in folder)
+    return {
+        unquote(name): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for name, _, value in pairs
+    }
+
+
+def column_of(role: str) -> str:
+    return f"{{{role}}} in the file's name"
+
+
+@functools.cache
+def name_pattern(template: str) -> re.Pattern[str]:
+    """From a template such as {symbol}_{date}.csv, in which * stands for any text."""
+    meanings = {"*": "[^/]*?", "{symbol}": "(?P<symbol>[^/]+?)", "{date}": f"(?P<date>{_DATE})"}
+    fields = _FIELD.findall(template)
+    named = [field for field in fields if field != "*"]
+    if not named or len(set(named)) < len(named) or set(named) - meanings.keys():
+        raise InputError(
+            f"--file-name: {shown(template)} must hold {{symbol}}, {{date}} or both, once each, "
+            "as in '{symbol}_{date}.csv'."
+        )
+    pattern = "".join(meanings.get(piece, re.escape(piece)) for piece in _FIELD.split(template))
+    return re.compile(
+        rf"(?:^|/){pattern}(?:\.(?:csv|tsv|txt|jsonl?|parquet|xlsx))?(?:\.(?:gz|zip|zst|bz2|xz|lz4))?$"
+    )
+
+
+def name_columns(name: str, template: str | None) -> dict[str, str | None]:
+    """The columns that a table's name stands for. Inside an archive its own name is tried first."""
+    columns = partitions(name)
+    if template is None:
+        return columns
+    path = name.replace("\\", "/")
+    for own in (path.replace("[", "/").rstrip("]"), re.sub(r"\[.*\]$", "", path), path):
+        if found := name_pattern(template).search(own):
+            return columns | {column_of(role): text for role, text in found.groupdict().items()}
+    raise InputError(
+        f"{name}: its name does not fit --file-name {shown(template)}. Rename it, move it away, "
+        "or put * in the template where the names differ."
+    )

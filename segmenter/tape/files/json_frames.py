@@ -1,0 +1,120 @@
+"""JSON text as blocks with one value a line, however it was laid out."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segmenter.base.errors import InputError
+from segmenter.tape.files.text import LONGEST_JSON, Text
+
+# Parsers recurse, and a crash is no way to refuse a file.
+DEEPEST = 64
+# What fits the processor's cache.
+_SLICE = 1 << 18
+
+_LINES = re.compile(r'\s*(\{|\[\s*"[^"]*"\s*,\s*\{)')
+_ARRAY = re.compile(r"\s*\[\s*[{\[\]]")
+_INDENTED = re.compile(r"\s*\{\s*[\r\n]|\s*\{[^\r\n{}]*,[ \t]*[\r\n]+\s*\"")
+
+
+def json_form(start: str) -> str | None:
+    """`array`, `indented` or `lines`, from how a text starts; None if it is not JSON."""
+    forms = {"array": _ARRAY, "indented": _INDENTED, "lines": _LINES}
+    return next((form for form, pattern in forms.items() if pattern.match(start)), None)
+
+
+class _Marks(NamedTuple):
+    """The brackets outside strings and the line ends: their places, bytes and the depth after."""
+
+    places: NDArray[Any]
+    found: NDArray[Any]
+    depth: NDArray[Any]
+
+
+def _since_line_start(running: NDArray[Any], is_end: NDArray[Any]) -> NDArray[Any]:
+    at_start: NDArray[Any] = np.append(0, running[is_end])[np.cumsum(is_end) - is_end]
+    return running - at_start  # type: ignore[no-any-return]
+
+
+def _marks(text: bytes) -> _Marks:
+    plain = text.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in text else text
+    data = np.frombuffer(plain, np.uint8)
+    found_at, packed = [], []
+    for start in range(0, len(data), _SLICE):
+        own = data[start : start + _SLICE]
+        # The mask also lets through y, Y, _ and DEL, which then count for nothing.
+        found_at.append(start + np.flatnonzero(((own & 0xD9) == 0x59) | (own == 10)))
+        packed.append(np.packbits(own == ord('"'), bitorder="little"))
+    places, quotes = np.concatenate(found_at), np.concatenate(packed)
+    found, byte = data[places], places >> 3
+    # An odd number of bits is left where an odd number of quotes lies ahead of the place.
+    later = quotes[byte] >> (places & 7).astype(np.uint8)
+    ahead = np.bitwise_count(np.bitwise_xor.accumulate(quotes)[byte] ^ later).astype(np.int64)
+    outside = _since_line_start(ahead, found == 10) % 2 == 0
+    steps = ((found & 0xDF) == ord("[")).astype(np.int8) - ((found & 0xDF) == ord("]"))
+    kept = (outside & (steps != 0)) | (found == 10)
+    return _Marks(places[kept], found[kept], np.cumsum(steps[kept]))
+
+
+def _too_deep(place: str) -> InputError:
+    return InputError(
+        f"{place}: the JSON is nested more than {DEEPEST} deep, which is the limit. "
+        "Check that this is a tape."
+    )
+
+
+def framed_lines(text: Text) -> Iterator[tuple[bytes, int, int]]:
+    """Each block, with the number of lines ahead of it and in it."""
+    for block, before, lines in text.blocks():
+        _, found, depth = _marks(block)
+        deep = _since_line_start(depth, found == 10) > DEEPEST
+        if deep.any():
+            raise _too_deep(
+                f"{text.name}, line {before + 1 + (found[: deep.argmax()] == 10).sum()}"
+            )
+        yield block, before, lines
+
+
+def framed_items(text: Text, level: int) -> Iterator[tuple[bytes, int, int]]:
+    """The same for the values of arrays (level 1), or for values that span lines (level 0)."""
+    opening, rest, before = b"[" * level, b"", 0
+    for chunk in text.chunks():
+        pending = rest + chunk
+        places, found, depth = _marks(pending)
+        if depth.max(initial=0) > DEEPEST:
+            raise _too_deep(text.name)
+        closes = (found & 0xDF) == ord("]")
+        ends = places[closes & (depth == level)] + 1
+        starts = places[~closes & (found != 10) & (depth == level + 1)][: len(ends)]
+        if len(starts) < len(ends):
+            raise _broken(text, before)
+        if not len(ends):
+            rest = pending
+        else:
+            flat = pending.replace(b"\n", b" ").replace(b"\r", b" ")
+            gaps = map(slice, [0, *ends[:-1].tolist()], starts.tolist())
+            if b"".join(flat[gap] for gap in gaps).strip(b" \t,[]"):
+                raise _broken(text, before)
+            yield (
+                b"\n".join(flat[a:b] for a, b in zip(starts.tolist(), ends.tolist(), strict=True)),
+                before,
+                len(ends),
+            )
+            rest, before = opening + pending[ends[-1] :], before + len(ends)
+        if len(rest) > LONGEST_JSON:
+            raise InputError(
+                f"{text.name}, item {before + 1}: it is longer than the limit of "
+                f"{LONGEST_JSON >> 20} MiB. Save its trades as an array or one a line."
+            )
+    if rest.strip(b" \t\r\n[]") or rest.count(b"[") != rest.count(b"]"):
+        raise _broken(text, before)
+
+
+def _broken(text: Text, before: int) -> InputError:
+    return InputError(
+        f"{text.name}, after item {before}: the JSON is cut off, or holds something other than "
+        "objects and lists. Fetch it again."
+    )

@@ -1,0 +1,96 @@
+"""The files behind a URL."""
+
+import glob
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import PurePosixPath
+from typing import Any
+
+from segmenter.base.errors import InputError, SegmenterError
+from segmenter.base.remote import StorageOptions, filesystem, is_web, options_for, reaching
+from segmenter.tape.files.source import RESULT_MARKER, Source, is_no_tape
+
+# What Hadoop and consoles write to stand for a folder.
+_FOLDER_MARKS = ("/", "_$folder$")
+
+
+def remote_sources(
+    url: str, out: str | None, storage: StorageOptions, skipped: list[str]
+) -> Iterator[Source]:
+    options = options_for(url, storage)
+    store, path = filesystem(url, options)
+    if is_web(url):
+        yield _web_source(store, url, options)
+        return
+    scheme = url.partition("://")[0]
+
+    def source(key: str, info: dict[str, Any]) -> Source:
+        version = info.get("ETag") or store.ukey(key)
+        return Source(
+            f"{scheme}://{key}", info["size"], f"{info['size']}:{version}", options=options
+        )
+
+    # A key is first taken as it is written, which needs no permission to list.
+    with suppress(FileNotFoundError, SegmenterError), reaching(url):
+        if (info := store.info(path))["type"] == "file" and info["size"]:
+            yield source(path, info)
+            return
+    try:
+        with reaching(url):
+            base, entries, results = _search(store, path)
+    except FileNotFoundError:
+        return
+    skipped.extend(f"{scheme}://{folder} (output folder)" for folder in results)
+    folders = {str(parent) for key in entries for parent in PurePosixPath(key).parents}
+    for key, info in entries.items():
+        name = f"{scheme}://{key}"
+        is_folder = key.endswith(_FOLDER_MARKS) or (key in folders and not info["size"])
+        if is_folder or key.startswith(results) or name.startswith(f"{out}/"):
+            continue
+        if is_no_tape(key.removeprefix(base)):
+            skipped.append(name)
+        else:
+            yield source(key, info)
+
+
+def _search(store: Any, path: str) -> tuple[str, dict[str, dict[str, Any]], tuple[str, ...]]:
+    """The folder that was searched, the files that were found, and the results among them."""
+    base, entries = path, store.find(path, detail=True)
+    known = set(entries)
+    if not entries and glob.has_magic(path):
+        from fsspec.utils import glob_translate
+
+        base = re.split(r"[*?\[]", path)[0].rpartition("/")[0]
+        below, matches = store.find(base, detail=True), re.compile(glob_translate(path)).match
+        known = set(below)
+        entries = {
+            key: info
+            for key, info in below.items()
+            if any(matches(str(own)) for own in (key, *PurePosixPath(key).parents))
+        }
+        # The pattern may start inside a result.
+        above = (f"{own}/{RESULT_MARKER}" for own in PurePosixPath(base).parents[:-1])
+        known |= set(filter(lambda key: _is_there(store, key), above))
+    marks = [key.removesuffix(RESULT_MARKER) for key in known if key.endswith(f"/{RESULT_MARKER}")]
+    return base, entries, tuple(own for own in marks if any(k.startswith(own) for k in entries))
+
+
+def _is_there(store: Any, key: str) -> bool:
+    with suppress(OSError):
+        return bool(store.isfile(key))
+    return False
+
+
+def _web_source(store: Any, url: str, options: dict[str, Any]) -> Source:
+    try:
+        with reaching(url):
+            info = store.info(url)
+    except FileNotFoundError as error:
+        raise InputError(
+            f"{url}: it cannot be fetched ({error.__cause__ or 'not found'}). Check the address."
+        ) from None
+    # With no ETag, only its content can tell whether it has changed.
+    version = info.get("ETag") or secrets.token_hex(8)
+    return Source(url, info["size"] or 0, f"{info['size']}:{version}", options=options)

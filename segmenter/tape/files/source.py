@@ -1,0 +1,38 @@
+"""One file to read, and which files are no tapes."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from typing import Any
+
+import polars as pl
+
+RESULT_MARKER = ".segmenter"
+FRAME_NAME = "the data frame"
+_NOT_A_TAPE = re.compile(
+    r"\..*|~\$.*|__MACOSX|_SUCCESS|_(common_)?metadata|_temporary|Thumbs\.db|desktop\.ini"
+    r"|(read_?me|licen[cs]e)([._ -].*)?|(sha\d*|md5)sums"
+    r"|.*\.(md|rst|toml|sha\d*|md5|crc|true_orders\.csv)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: str
+    size: int
+    # Changes whenever the content may have; only then is the file opened.
+    stamp: str
+    frame: pl.DataFrame | None = None
+    # How to reach its store. They may hold secrets, so they go into no record.
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+
+
+def is_no_tape(relative_path: str) -> bool:
+    return any(_NOT_A_TAPE.fullmatch(name) for name in PurePosixPath(relative_path).parts)
+
+
+def local_stamp(status: os.stat_result) -> str:
+    # The change time catches an edit that keeps the size and restores the modification time.
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"

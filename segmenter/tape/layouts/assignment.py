@@ -1,0 +1,157 @@
+"""One layout tried on one header: which column gets each role."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from segmenter.base.errors import shown
+from segmenter.tape.files.file_names import NAMED_ROLES, column_of
+from segmenter.tape.files.table import Header
+from segmenter.tape.layouts.layout import JOINABLE_ROLES, TRUTH_ROLES, Layout, plain
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.layouts.shapes import SHAPES, TAKER_MAKER, has_role, needed_roles
+
+Wanted = int | str | list[str]
+
+
+@dataclass
+class Match:
+    layout: Layout
+    shape: str
+    header: Header
+    # Columns that the file's name stands for. They are numbered from -1 down.
+    constants: list[str]
+    # The further columns of a role that has several stand as symbol+, symbol++ and so on, and
+    # those of the layout's drop rules as drop0, drop1 and so on.
+    fitting: dict[str, list[int]] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    by_fallback: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def positions(self) -> dict[str, int]:
+        return {role: found[0] for role, found in self.fitting.items()}
+
+    def name(self, position: int) -> str:
+        return self.header.cells[position] if position >= 0 else self.constants[~position]
+
+    def column(self, role: str) -> str:
+        return self.name(self.fitting[role][0])
+
+    def unused(self) -> dict[int, str]:
+        used = set(self.positions.values())
+        return {at: name for at, name in enumerate(self.header.cells) if name and at not in used}
+
+
+def _key(name: str) -> str:
+    """Spelling is no matter, but a list and an object are different things."""
+    return plain(name) + "[]" * name.count("[]")
+
+
+def is_position(name: str) -> bool:
+    return name.removeprefix("#").isdecimal()
+
+
+class Assigner:
+    """`any_path` lets a path count as a column although the sample of a JSON file lacks it."""
+
+    def __init__(self, match: Match, options: ReadOptions, any_path: bool) -> None:
+        self._match, self._options, self._any_path = match, options, any_path
+        self._cells = match.header.cells
+        self._places: dict[str, list[int]] = {}
+        for at, cell in enumerate(self._cells):
+            self._places.setdefault(_key(cell), []).append(at)
+        for at, name in enumerate(match.constants):
+            self._places.setdefault(_key(name), [~at])
+        self._places.pop("", None)
+
+    def find(self, wanted: Wanted) -> list[int]:
+        if isinstance(wanted, int):
+            return [wanted - 1] if 0 < wanted <= len(self._cells) else []
+        names = [wanted] if isinstance(wanted, str) else wanted
+        found = sorted({at for name in names for at in self._places.get(_key(name), [])})
+        if found or not (self._any_path and names and any(mark in names[0] for mark in ".[")):
+            return found
+        self._cells.append(names[0])
+        self._places[_key(names[0])] = [len(self._cells) - 1]
+        return [len(self._cells) - 1]
+
+    def is_its_venue(self) -> bool:
+        """Whether the header itself, whatever --column says, shows the layout's venue."""
+        layout = self._match.layout
+        own = {
+            r: bool(self.find(w))
+            for r, w in layout.columns.items()
+            if w and r not in (*layout.optional, *TRUTH_ROLES)
+        }
+        members = [own.get(role, False) for role in SHAPES[self._match.shape].members]  # type: ignore[call-overload]
+        return any(members) and sum(own.values()) >= len(own) - 2
+
+    def assign(self, names_count: bool = True) -> Match:
+        """Without `names_count`, a number that the user gave is a position and nothing else."""
+        match, layout = self._match, self._match.layout
+        chosen = self._chosen()
+        for role, name in chosen.items():
+            is_one = role not in JOINABLE_ROLES or name in self._cells or "+" not in name
+            for turn, piece in enumerate(filter(None, [name] if is_one else name.split("+"))):
+                self._settle(role + "+" * turn, self._named(role, piece, names_count), piece)
+        for role, wanted in layout.columns.items():
+            if wanted and role not in chosen and self._is_read(role):
+                self._take_own(role, wanted)
+        for number, rule in enumerate(layout.drop):
+            if found := self.find(rule.column):
+                match.fitting[f"drop{number}"] = found[:1]
+        for role in needed_roles(match.shape):
+            if role not in match.fitting:
+                match.missing.setdefault(role, role)
+        return match
+
+    def _is_read(self, role: str) -> bool:
+        return has_role(self._match.shape, role) and (
+            self._options.truth or role not in TRUTH_ROLES
+        )
+
+    def _chosen(self) -> Mapping[str, str]:
+        match, given = self._match, dict(self._options.given.columns)
+        if match.shape == TAKER_MAKER and given.get("aggressor"):
+            given.setdefault("side", given.pop("aggressor"))
+        for role, name in given.items():
+            if name and not has_role(match.shape, role):
+                match.notes.append(f"has the shape {match.shape}, so --column {role} is not used")
+        named = {
+            role: column_of(role) for role in NAMED_ROLES if column_of(role) in match.constants
+        }
+        return {role: name for role, name in (named | given).items() if self._is_read(role)}
+
+    def _named(self, role: str, name: str, names_count: bool) -> list[int]:
+        exact = [at for at, cell in enumerate(self._cells) if cell == name]
+        if not is_position(name):
+            return exact or self.find(name)
+        placed = self.find(int(name.removeprefix("#")))
+        if not (exact and names_count):
+            return placed
+        if placed and placed != exact:
+            self._match.notes.append(
+                f"has a column named {shown(name)}, its column {exact[0] + 1}, which is taken as "
+                f"{role}; for column {name} give --column '{role}=#{name}'"
+            )
+        return exact
+
+    def _settle(self, role: str, found: list[int], name: object) -> None:
+        if found:
+            self._match.fitting[role] = found
+        else:
+            self._match.missing[role] = str(name)
+
+    def _take_own(self, role: str, wanted: Wanted) -> None:
+        match, layout = self._match, self._match.layout
+        taken = {at for found in match.fitting.values() for at in found}
+        first = self.find(wanted)
+        found = [at for at in first or self.find(layout.fallbacks.get(role, [])) if at not in taken]  # type: ignore[call-overload]
+        if found:
+            match.fitting[role] = found
+            if not first:
+                match.by_fallback.add(role)
+            for turn, further in enumerate(layout.joined.get(role, []), 1):  # type: ignore[call-overload]
+                self._settle(role + "+" * turn, self.find(further), further)
+        elif role not in layout.optional and role not in TRUTH_ROLES:
+            match.missing[role] = str(wanted[0] if isinstance(wanted, list) else wanted)

@@ -1,0 +1,77 @@
+"""A look at the first values of the columns that no name gave a role."""
+
+import re
+
+from segmenter.config.settings import Reading
+from segmenter.tape.files.table import Table
+from segmenter.tape.layouts.assignment import Match
+
+_WRITTEN_TIME = re.compile(r".*\d{1,4}[-/. ]\w+,?[-/. ]\d{1,4}.*\d:\d\d.*|\d?\d:\d\d:\d\d[.,\d]*")
+_EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?")
+_TIME_NAME = re.compile(r"(?i:time|date|epoch)|(\b|_)(ts|at)\b|At\b")
+_REPORT_STATUS = {"NEWT", "CANC"}
+
+
+def look_at_unused(table: Table, match: Match, given: Reading) -> None:
+    """Give a role to a column whose values leave no doubt, and name one whose values raise it."""
+    if not (unused := match.unused()):
+        return
+    sample = table.sample(match.header)
+
+    def values(at: int) -> list[str]:
+        cells = (row[at] for row in sample if 0 <= at < len(row))
+        return [cell.strip() for cell in cells if cell and cell.strip()]
+
+    def is_open(role: str) -> bool:
+        return role not in match.fitting and role not in given.columns
+
+    filled = {at: own for at in unused if (own := values(at))}
+    for at, own in filled.items():
+        if is_open("status") and set(own) <= _REPORT_STATUS:
+            match.fitting["status"] = [at]
+    if is_open("time"):
+        _find_times(match, {at: own for at, own in filled.items() if _are_times(unused[at], own)})
+    if "trade_id" in match.by_fallback and _counts_rows(values(match.positions["trade_id"])):
+        match.notes += [
+            f"has a column {match.column('trade_id')} that counts its rows and is taken as the "
+            f"trade id, but {unused[at]} is the likelier id and gives another order; if it is, "
+            f"give --column 'trade_id={unused[at]}'"
+            for at, own in filled.items()
+            if _are_serials(own) and own != sorted(own)
+        ]
+
+
+def _are_times(name: str, values: list[str]) -> bool:
+    if all(map(_WRITTEN_TIME.fullmatch, values)):
+        return True
+    return bool(_TIME_NAME.search(name)) and all(map(_EPOCH.fullmatch, values))
+
+
+def _find_times(match: Match, times: dict[int, list[str]]) -> None:
+    """With ids or a date to give the order, or several to choose from, only the user can tell."""
+    names = [match.name(at) for at in times]
+    if len(times) == 1 and not {"trade_id", "date"} & match.fitting.keys():
+        match.fitting["time"] = list(times)
+        match.notes.append(f"has its times in {names[0]}; if they are not, give --column time=")
+    elif times:
+        match.notes.append(
+            f"has times in {' and '.join(names)}, which are not used; if they are the trades', "
+            f"give --column 'time={names[0]}'"
+        )
+
+
+def _counts_rows(values: list[str]) -> bool:
+    if len(values) < 3 or not values[0].isdecimal():
+        return False
+    return values == [str(int(values[0]) + step) for step in range(len(values))]
+
+
+def _are_serials(values: list[str]) -> bool:
+    """Long, distinct numbers of one length that start alike."""
+    kinds = {(value.isdecimal(), len(value), value[:2]) for value in values}
+    return (
+        len(kinds) == 1
+        and values[0].isdecimal()
+        and len(values[0]) >= 6
+        and len(set(values)) == len(values) > 2
+    )

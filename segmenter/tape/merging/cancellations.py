@@ -1,0 +1,84 @@
+"""Taking out cancelled trades, and keeping the corrections that replace them."""
+
+from collections import defaultdict
+
+import polars as pl
+
+from segmenter.tape.findings import CANCELLATION, VOID
+from segmenter.tape.merging.ledger import Ledger, Row, has_id, id_columns, identity
+
+_CONTENT = ("size", "price", "buyer", "seller")
+_NO_MATCH = "a cancellation matches no trade, so it removes none; its file may be missing"
+_NOT_SURE = (
+    "a cancellation matches no trade of its day, and the trades of earlier days with its id "
+    "cannot be told to be the one, so they stand; give it the date of its trade"
+)
+_LIKELY = (
+    "a cancellation matches no trade of its day and ids restart daily, so it is taken for the "
+    "equal trade of an earlier day; give it the date of its trade if it is not"
+)
+
+
+def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
+    kind = pl.col("kind")
+    if (rows["kind"] == VOID).any():
+        named = has_id(rows) & (kind == VOID).any().over(identity(rows))
+        rows = ledger.drop(rows, (kind == VOID) | named, "cancelled")
+    rows = rows.with_row_index("row")
+    cancels, trades = rows.filter(kind == CANCELLATION), rows.filter(kind != CANCELLATION)
+    key = ["symbol", *id_columns(rows)]
+    namesakes = defaultdict(list)
+    for trade in (
+        trades.filter(has_id(rows)).join(cancels, key, "semi", nulls_equal=True).to_dicts()
+    ):
+        namesakes[tuple(map(trade.get, key))].append(trade)
+    restarting = _restarting(trades, key) if namesakes else set()
+    removed = set(cancels["row"])
+    for cancel in cancels.filter(has_id(rows)).to_dicts():
+        others = namesakes[tuple(map(cancel.get, key))]
+        meant = [trade for trade in others if trade["day"] == cancel["day"]]
+        meant = meant or _of_an_earlier_day(cancel, others, cancel["symbol"] in restarting, ledger)
+        removed.update(trade["row"] for trade in _cancelled_among(meant, cancel))
+    return ledger.drop(rows, pl.col("row").is_in(list(removed)), "cancelled").drop("row")
+
+
+def _restarting(trades: pl.DataFrame, key: list[str]) -> set[str]:
+    """The symbols in which one id stands on two days."""
+    daily = trades.filter(has_id(trades)).select(*key, "day").unique()
+    return set(daily.filter(pl.struct(key).is_duplicated())["symbol"].unique())
+
+
+def _agrees(trade: Row, cancel: Row) -> bool:
+    return all(
+        None in (cancel[name], trade[name]) or cancel[name] == trade[name] for name in _CONTENT
+    )
+
+
+def _of_an_earlier_day(
+    cancel: Row, others: list[Row], ids_restart: bool, ledger: Ledger
+) -> list[Row]:
+    earlier = [trade for trade in others if trade["day"] < cancel["day"]]
+    fitting = [trade for trade in earlier if _agrees(trade, cancel)]
+    if len({trade["day"] for trade in fitting}) != 1 or (ids_restart and cancel["size"] is None):
+        ledger.remark(cancel, _NOT_SURE if earlier else _NO_MATCH)
+        return []
+    if ids_restart:
+        ledger.remark(cancel, _LIKELY)
+    return [trade for trade in earlier if trade["day"] == fitting[0]["day"]]
+
+
+def _cancelled_among(trades: list[Row], cancel: Row) -> list[Row]:
+    """A trade that is reported, cancelled and reported again stands as it was last reported."""
+
+    def place(row: Row) -> tuple[int, int]:
+        return row["part"], row["line"]
+
+    fitting = [trade for trade in trades if _agrees(trade, cancel)] or trades
+    before = [trade for trade in fitting if place(trade) < place(cancel)]
+
+    def is_copy(trade: Row) -> bool:
+        # A file that repeats a trade, and lacks its cancellation, corrects nothing.
+        same = ([old[name] for name in (*_CONTENT, "time")] for old in before)
+        return trade["part"] != cancel["part"] and [trade[n] for n in (*_CONTENT, "time")] in same
+
+    return [trade for trade in fitting if not before or trade in before or is_copy(trade)]

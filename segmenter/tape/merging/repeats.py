@@ -1,0 +1,99 @@
+"""A trade that stands twice counts once, if both rows agree."""
+
+import polars as pl
+
+from segmenter.base.errors import InputError
+from segmenter.tape.findings import UNREAD_SLOTS
+from segmenter.tape.merging.ledger import Ledger, has_id, id_columns, id_of, identity
+
+_MINUTE = 60 * 10**9
+# What the rows of one trade say together, where one of them may not say it.
+KNOWN = {
+    "price": pl.col("price").drop_nulls().first(),
+    "aggressor": pl.col("aggressor").sum().sign().cast(pl.Int8),
+}
+
+
+def plainly_distinct(rows: pl.DataFrame) -> bool:
+    """Rules repeats out cheaply: the ids rise within each symbol's day, or all differ."""
+    if "id_text" in rows.columns:
+        return False
+    if rows["id"].null_count():
+        return rows["id"].null_count() == rows.height
+    new_symbol = pl.col("symbol").to_physical().cast(pl.Int64).diff() != 0
+    day, rising = pl.col("day").diff(), pl.col("id") > pl.col("id").shift()
+    new_day = (day > 0) & (pl.col("time").diff() > 0)
+    rises = rows.select((new_symbol | new_day | ((day == 0) & rising)).all()).item()
+    return bool(rises) or rows["id"].n_unique() == rows.height
+
+
+def without_repeats(rows: pl.DataFrame, ledger: Ledger, *also: str) -> pl.DataFrame:
+    keys = [identity(rows)]
+    # One instant falls on two dates when files write it in different zones.
+    if not any(entry.restarts for entry in ledger.entries):
+        keys.append(["symbol", "time", *id_columns(rows)])
+    for names in ([*key, *also] for key in keys):
+        key = pl.struct(names)
+        repeats = rows.filter(has_id(rows) & key.is_duplicated())
+        if repeats.is_empty():
+            continue
+        require_agreement(repeats, names, ["size", "buyer", "seller", "price"], ledger)
+        if "unread" in rows.columns:
+            _name_differences(repeats, names, ledger)
+        known = {
+            name: pl.when(has_id(rows)).then(value.over(key)).otherwise(name)
+            for name, value in KNOWN.items()
+        }
+        # A copy that has lost its fractions of a second is the earlier, so the later is kept.
+        earlier = has_id(rows) & ~key.is_last_distinct()
+        rows = ledger.drop(rows.with_columns(**known), earlier, "duplicates")
+    return rows
+
+
+def _with_previous(rows: pl.DataFrame, key: list[str], columns: list[str]) -> pl.DataFrame:
+    """Each row but the first of its key, beside these columns of the one before."""
+    earlier = {
+        f"other_{name}": pl.col(name).shift().over(key) for name in (*columns, "part", "line")
+    }
+    return rows.with_columns(**earlier).drop_nulls("other_line")
+
+
+def require_agreement(
+    rows: pl.DataFrame, key: list[str], columns: list[str], ledger: Ledger
+) -> None:
+    rows = _with_previous(rows, key, [*columns, "time"])
+    for name in (*columns, "time"):
+        own, other = pl.col(name), pl.col(f"other_{name}")
+        differs = {"price": own != other, "time": (own - other).abs() >= _MINUTE}
+        for row in rows.filter(differs.get(name, own.ne_missing(other))).head(1).to_dicts():
+            first = {"part": row["other_part"], "line": row["other_line"]}
+            values = "" if name == "time" else f" ({row[f'other_{name}']} and {row[name]})"
+            rounded = (row["id"] or 0) >= 10**15 and row["id"] % 10 == 0
+            cause = " The ids may have been rounded, as spreadsheets do." if rounded else ""
+            raise InputError(
+                f"{ledger.place(first)} and {ledger.place(row)}: the trade id {id_of(row)} of "
+                f"{row['symbol']} stands twice with another {name}{values}.{cause} Remove the "
+                "wrong row or file. If the column does not identify trades, give "
+                "--column trade_id=."
+            )
+
+
+def _name_differences(rows: pl.DataFrame, key: list[str], ledger: Ledger) -> None:
+    """Rows that differ in a column that is not read may be a trade and its cancellation."""
+    pairs = _with_previous(rows, key, ["unread"])
+    differences = pairs.with_columns(bits=pl.col("unread") ^ pl.col("other_unread")).filter(
+        pl.col("bits") != 0
+    )
+    for slot in range(UNREAD_SLOTS):
+        differing = differences.filter(pl.col("bits") // 256**slot % 256 != 0)
+        groups = differing.group_by("symbol", "part", "other_part", maintain_order=True)
+        for row in groups.agg(pl.first("line"), rows=pl.len()).to_dicts():
+            unused = ledger.entries[row["part"]].unused
+            if unused == ledger.entries[row["other_part"]].unused:
+                text = (
+                    f"a row is dropped as a repeat of one with the same id, although they differ "
+                    f"in {' or '.join(unused[slot::UNREAD_SLOTS])}, which is not read; if that "
+                    "marks cancellations, give --column status=NAME, and if the rows are two "
+                    "trades, --column trade_id="
+                )
+                ledger.remark(row, text, row["rows"])
