@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from segmenter.api.scoring import score
     from segmenter.api.series import Segmentation, bin_times, jaccard, segment, segment_events
     from segmenter.base.errors import InputError, SegmenterError
-    from segmenter.report.chart import Chart
+    from segmenter.report.charts.chart import Chart
     from segmenter.study.market import simulate_market
     from segmenter.study.models import random_cuts, simulate_model_1, simulate_model_2
     from segmenter.tape.read_input import read_trades
@@ -43,7 +43,7 @@ __all__ = [
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
     "base.errors": ("InputError", "SegmenterError"),
-    "report.chart": ("Chart",),
+    "report.charts.chart": ("Chart",),
     "api.results": ("Results", "open_results", "run"),
     "api.scoring": ("score",),
     "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),

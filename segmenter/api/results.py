@@ -16,12 +16,12 @@ from segmenter.base.remote import StorageOptions
 from segmenter.config.settings import make_settings
 from segmenter.config.validation import adapter
 from segmenter.pipeline.update import update
-from segmenter.report.digest import as_text, fit_stored
+from segmenter.report.text.digest import as_text, fit_stored
 from segmenter.store.manifest import Manifest
 from segmenter.store.stored import Stored
 
 if TYPE_CHECKING:
-    from segmenter.report.chart import Chart
+    from segmenter.report.charts.chart import Chart
 
 
 def _table(name: str, meaning: str) -> Any:
@@ -69,31 +69,31 @@ class Results:
         self, symbol: str, member: str, methods: Sequence[str] | None = None
     ) -> "Chart":
         """A member's inventory with its directed patches shaded, by method, above the price."""
-        from segmenter.report.explorer import member_chart
+        from segmenter.report.charts.market import member_chart
 
         return member_chart(self._stored, str(symbol), str(member), methods)
 
     def plot_n(self, scaled: bool = False) -> "Chart":
         """The survival function of N; if `scaled`, with each method's N scaled to one mean."""
-        from segmenter.report.distributions import survival_chart
+        from segmenter.report.charts.distributions import survival_chart
 
         return survival_chart(self._stored, scaled)
 
     def plot_alpha_v(self) -> "Chart":
         """The distribution of the participation rate α_V."""
-        from segmenter.report.distributions import density_chart
+        from segmenter.report.charts.distributions import density_chart
 
         return density_chart(self._stored, "alpha_v")
 
     def plot_f_mo(self) -> "Chart":
         """The distribution of the share of aggressive trades f_MO."""
-        from segmenter.report.distributions import density_chart
+        from segmenter.report.charts.distributions import density_chart
 
         return density_chart(self._stored, "f_mo")
 
     def plot_impact(self, method: str | None = None) -> "Chart":
         """Mean impact against size, with the fitted law and the square-root law."""
-        from segmenter.report.impact_chart import impact_chart
+        from segmenter.report.charts.impact import impact_chart
 
         return impact_chart(self.fit_impact(method))
 
@@ -101,7 +101,7 @@ class Results:
         return as_text(self._stored)
 
     def _repr_html_(self) -> str:
-        from segmenter.report.page import summary_html
+        from segmenter.report.web.page import summary_html
 
         return summary_html(self._stored)
 

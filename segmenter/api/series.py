@@ -13,7 +13,7 @@ from segmenter.core.methods import find_cuts
 from segmenter.core.thresholds import METHODS, Thresholds
 
 if TYPE_CHECKING:
-    from segmenter.report.chart import Chart
+    from segmenter.report.charts.chart import Chart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +34,7 @@ class Segmentation:
 
     def plot(self) -> "Chart":
         """The running sum of the series, with its segments shaded."""
-        from segmenter.report.series_charts import segmentation_chart
+        from segmenter.report.charts.series import segmentation_chart
 
         return segmentation_chart(self.ticks, self.sizes, self.length, {self.method: self.cuts})
 

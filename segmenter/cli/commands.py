@@ -13,9 +13,9 @@ from segmenter.config.job import read_job
 from segmenter.config.settings import Reading, make_settings
 from segmenter.pipeline.runner import Progress
 from segmenter.pipeline.update import update
-from segmenter.report.digest import as_text, pooled
-from segmenter.report.headline import count_orders, largest
-from segmenter.report.wording import Grid, number
+from segmenter.report.text.digest import as_text, pooled
+from segmenter.report.text.headline import count_orders, largest
+from segmenter.report.text.wording import Grid, number
 from segmenter.store.claim import REPORT
 from segmenter.store.stored import Stored
 from segmenter.tape.layouts.layout import built_in_names
@@ -95,7 +95,7 @@ def demo(options: Options, progress: Progress) -> str:
 
 
 def inspect(options: Options, progress: Progress) -> str:
-    from segmenter.report.inspection import describe_tape
+    from segmenter.report.text.inspection import describe_tape
     from segmenter.tape.read_input import read_tape
 
     inputs = options.pop("inputs")
@@ -127,7 +127,7 @@ def _opened(options: Options) -> Stored:
 
 
 def report(options: Options, progress: Progress) -> str:
-    from segmenter.report.page import redraw_report
+    from segmenter.report.web.page import redraw_report
 
     return f"Report: {redraw_report(_opened(options), options['include'])}"
 

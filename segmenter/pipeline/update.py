@@ -70,7 +70,7 @@ def update(
 
 def draw_report(folder: Folder) -> None:
     """A task, because the report reads trades and those stay on the workers."""
-    from segmenter.report.page import write_report
+    from segmenter.report.web.page import write_report
 
     write_report(Stored.in_folder(folder))
 

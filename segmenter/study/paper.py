@@ -12,8 +12,8 @@ from segmenter.config.settings import Execution
 from segmenter.core.arrays import Ints
 from segmenter.core.thresholds import METHODS
 from segmenter.pipeline.runner import Progress, Runner, Step
-from segmenter.report.chart import Chart, axis, by_method
-from segmenter.report.series_charts import segmentation_chart
+from segmenter.report.charts.chart import Chart, axis, by_method
+from segmenter.report.charts.series import segmentation_chart
 from segmenter.study.claims import check_claims
 from segmenter.study.experiments import EXPERIMENTS, measure_point
 from segmenter.study.models import Lengths, simulate_model_1

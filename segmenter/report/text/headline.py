@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from segmenter.base.errors import counted
-from segmenter.report.wording import Grid, amount, number, shortened, time_text
+from segmenter.report.text.wording import Grid, amount, number, shortened, time_text
 from segmenter.store.stored import Stored
 
 # Volume decides on a tape with no prices; the rest only keeps ties in one order.

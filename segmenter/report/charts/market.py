@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from segmenter.base.errors import InputError, listed, shown
-from segmenter.report.chart import Chart, Spec, axis
-from segmenter.report.digest import choose_method, is_estimated
-from segmenter.report.series_charts import line_panel, shaded_panel, stacked, thinned
-from segmenter.report.wording import time_text
+from segmenter.report.charts.chart import Chart, Spec, axis
+from segmenter.report.charts.series import line_panel, shaded_panel, stacked, thinned
+from segmenter.report.text.digest import choose_method, is_estimated
+from segmenter.report.text.wording import time_text
 from segmenter.store.stored import Stored
 
 # A table as a list of values for each column, which is the shortest JSON.

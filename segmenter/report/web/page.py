@@ -8,15 +8,15 @@ from typing import Any
 import jinja2
 
 from segmenter.base.errors import InputError
-from segmenter.report import digest
-from segmenter.report.chart import Chart, Spec
-from segmenter.report.distributions import density_chart, survival_chart
-from segmenter.report.explorer import explore, explorer_spec, require_studied
-from segmenter.report.headline import finding, largest_table, news
-from segmenter.report.impact_chart import impact_chart
-from segmenter.report.largest import explorer_members, largest_orders
-from segmenter.report.scripts import vega_script
-from segmenter.report.wording import number
+from segmenter.report.charts.chart import Chart, Spec
+from segmenter.report.charts.distributions import density_chart, survival_chart
+from segmenter.report.charts.impact import impact_chart
+from segmenter.report.charts.market import explore, explorer_spec, require_studied
+from segmenter.report.text import digest
+from segmenter.report.text.headline import finding, largest_table, news
+from segmenter.report.text.wording import number
+from segmenter.report.web.embedded import explorer_members, largest_orders
+from segmenter.report.web.scripts import vega_script
 from segmenter.store.claim import REPORT
 from segmenter.store.folders import write
 from segmenter.store.lock import locked

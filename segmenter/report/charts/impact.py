@@ -3,7 +3,7 @@
 import numpy as np
 
 from segmenter.analysis.impact_fit import ImpactFit
-from segmenter.report.chart import BLUE, INK, VERMILION, Chart, axis, log_axis
+from segmenter.report.charts.chart import BLUE, INK, VERMILION, Chart, axis, log_axis
 
 
 def impact_chart(fit: ImpactFit) -> Chart:

@@ -5,7 +5,7 @@ from collections import defaultdict
 import polars as pl
 
 from segmenter.base.errors import counted, listed
-from segmenter.report.wording import Grid, shortened
+from segmenter.report.text.wording import Grid, shortened
 from segmenter.tape.findings import Part
 from segmenter.tape.read_input import Tape, public_trades
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
-from segmenter.report.chart import BLUE, INK, VERMILION, Chart, Spec, axis
+from segmenter.report.charts.chart import BLUE, INK, VERMILION, Chart, Spec, axis
 
 WIDTH = 720
 

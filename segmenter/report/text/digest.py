@@ -7,8 +7,8 @@ import polars as pl
 from segmenter.analysis.impact_fit import ImpactFit, fit_impact
 from segmenter.analysis.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
-from segmenter.report.headline import finding, largest_table, news
-from segmenter.report.wording import Grid, number
+from segmenter.report.text.headline import finding, largest_table, news
+from segmenter.report.text.wording import Grid, number
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIME_OF_DAY, UTC
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from segmenter.base.tables import empty
-from segmenter.report.headline import largest
-from segmenter.report.wording import time_text
+from segmenter.report.text.headline import largest
+from segmenter.report.text.wording import time_text
 from segmenter.store.stored import Stored
 
 MOST_ORDERS = 100

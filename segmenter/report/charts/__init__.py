@@ -1,0 +1,1 @@
+"""Vega-Lite specifications, which the page and notebooks share."""

@@ -1,0 +1,1 @@
+"""One page, saved as report.html or served by the explorer."""
