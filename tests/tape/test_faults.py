@@ -45,6 +45,11 @@ def test_profit_with_no_header(options, caplog):
     assert "only the code is kept" in caplog.text
 
 
+def test_an_odd_first_trade_is_no_title(read):
+    content = (FAULTS / "profit-headerless.csv").read_bytes()
+    assert read(b"Trades\r\n" + content.replace(b"Comprador", b"Outro", 1)).height == 20
+
+
 def test_a_first_row_that_is_a_trade_is_no_header(read):
     positions = {"buyer": "1", "seller": "2", "size": "3"}
     assert read("2,1,3,x\n3,4,5,y", columns=positions)["buyer"].to_list() == ["2", "3"]

@@ -93,7 +93,12 @@ def _numbered(
     """Numbered columns for a layout with no header, which only its first line gives away."""
     assert layout.fields is not None
     if is_certain and not is_forced:
-        return _below(row, layout.fields)
+        # The rows above the one that shows the venue are trades too, if they hold a number.
+        alike = (own for own in table.headers(row.separator) if len(own.cells) == layout.fields)
+        return _below(
+            next((own for own in alike if any(map(_NUMBER.fullmatch, own.cells))), row),
+            layout.fields,
+        )
     # It ends with a count, unlike a title or a row that happens to start the same.
     opening = layout.envelope and rf"{re.escape(layout.envelope[0])}\s.*\d"
     if not (is_forced or (opening and row.cells and re.fullmatch(opening, row.cells[0]))):
