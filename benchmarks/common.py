@@ -81,6 +81,15 @@ def nepse():
     return segmenter.read_trades(TAPES / "nepse")
 
 
+def tenfold(work):
+    """40 million trades in one Parquet file: NEPSE, ten years running."""
+    path = work / "tenfold.parquet"
+    trades = nepse().sort("time", maintain_order=True).lazy()
+    years = [trades.with_columns(pl.col("time").dt.offset_by(f"{year}y")) for year in range(10)]
+    pl.concat(years).sink_parquet(path)
+    return path
+
+
 def member_series(tape, members=50):
     """The ticks and signed sizes of one symbol's most active members."""
     crossed = tape.with_columns(tick=pl.int_range(pl.len())).filter(

@@ -13,6 +13,7 @@ import nested
 import orders
 import scale
 import speed
+import views
 from common import TAPES
 
 BENCHMARKS = {
@@ -27,6 +28,7 @@ BENCHMARKS = {
         nested.nested,
         scale.nightly,
         scale.markets,
+        views.views,
         accuracy.simulations,
         accuracy.false_alarms,
         estimates.aggressors,

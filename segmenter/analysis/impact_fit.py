@@ -9,6 +9,8 @@ from segmenter.core.arrays import Floats
 
 FEWEST_PATCHES = 100
 _BINS = 12
+# Too few for a fit still make some bins, of at least so many.
+_FEWEST_IN_A_BIN = 8
 _RESAMPLES = 400
 _MOST_CLUSTERS = 500
 _EXPONENTS = np.linspace(-0.5, 2, 251)
@@ -32,7 +34,16 @@ class ImpactFit:
     bins: pl.DataFrame
 
 
-def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFit | str:
+@dataclass(frozen=True)
+class NoFit:
+    """Why nothing is fitted, and the bins if there are any."""
+
+    reason: str
+    bins: pl.DataFrame | None = None
+    too_few: bool = True
+
+
+def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFit | NoFit:
     """Fit one method's rows of an impact table, or say in a sentence why not.
 
     Rows whose return spans a night are left out: it would hold the opening gap.
@@ -45,16 +56,25 @@ def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFi
         priced=pl.col("log_return").is_not_null(),
     ).collect()
     if rows.height and not rows["priced"].any():
-        return "The tape has no prices, so price impact cannot be measured."
+        return NoFit("The tape has no prices, so price impact cannot be measured.")
     if rows.height and not rows["share"].count():
-        return "The tape has no dates, so there is no daily volume to measure impact against."
-    usable = rows.filter(~pl.col("overnight") & pl.col("impact").is_finite())
-    if usable.height < FEWEST_PATCHES:
-        return (
-            f"Only {usable.height:,} of the {rows.height:,} {what} lie within one day "
-            f"and have prices. That is too few, as a fit needs {FEWEST_PATCHES}; nothing is fitted."
+        return NoFit(
+            "The tape has no dates, so there is no daily volume to measure impact against."
         )
+    usable = rows.filter(~pl.col("overnight") & pl.col("impact").is_finite())
+    too_few = (
+        f"Only {usable.height:,} of the {rows.height:,} {what} lie within one day "
+        f"and have prices. That is too few, as a fit needs {FEWEST_PATCHES}; nothing is fitted."
+    )
+    if usable.height < 2 * _FEWEST_IN_A_BIN:
+        return NoFit(too_few)
     counts, log_shares, impacts = _resampled_bins(usable.sort("share", maintain_order=True))
+    below, above = np.quantile(impacts[1:], [0.025, 0.975], axis=0)
+    bins = pl.DataFrame(
+        {"share": np.exp(log_shares[0]), "impact": impacts[0], "low": below, "high": above}
+    )
+    if usable.height < FEWEST_PATCHES:
+        return NoFit(too_few, bins)
     # Least squares on the means themselves: a mean below zero has no logarithm.
     powers = np.exp(log_shares[:, :, None] * _EXPONENTS)
     along = np.einsum("rb,rbe->re", counts * impacts, powers)
@@ -62,19 +82,14 @@ def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFi
     best = (along**2 / norm).argmax(axis=1)
     scales = (along / norm)[np.arange(len(best)), best]
     if np.quantile(scales, 0.025) <= 0 or best[0] in (0, len(_EXPONENTS) - 1):
-        return (
-            f"The {usable.height:,} {what} within one day show no mean impact that "
-            "stands out from the noise, so nothing is fitted."
+        return NoFit(
+            f"The {usable.height:,} {what} within one day show no rise of mean impact with size "
+            "that stands out from the noise, so nothing is fitted.",
+            bins,
+            too_few=False,
         )
     low, high = np.quantile(_EXPONENTS[best[1:]], [0.025, 0.975])
-    spread = np.quantile(impacts[1:], [0.025, 0.975], axis=0)
     root = int(np.abs(_EXPONENTS - 0.5).argmin())
-    bins = {
-        "share": np.exp(log_shares[0]),
-        "impact": impacts[0],
-        "low": spread[0],
-        "high": spread[1],
-    }
     return ImpactFit(
         exponent=float(_EXPONENTS[best[0]]),
         low=float(low),
@@ -83,7 +98,7 @@ def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFi
         square_root_scale=float(along[0, root] / norm[0, root]),
         patches=usable.height,
         overnight_patches=int(rows["overnight"].sum()),
-        bins=pl.DataFrame(bins),
+        bins=bins,
     )
 
 
@@ -96,11 +111,12 @@ def _resampled_bins(rows: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
     if cluster.max() < 20:
         cluster = np.arange(rows.height) % _MOST_CLUSTERS
     clusters = int(cluster.max()) + 1
-    cell = cluster * _BINS + np.arange(rows.height) * _BINS // rows.height
+    bins = min(_BINS, rows.height // _FEWEST_IN_A_BIN)
+    cell = cluster * bins + np.arange(rows.height) * bins // rows.height
     draws = np.random.default_rng(0).multinomial(clusters, [1 / clusters] * clusters, _RESAMPLES)
     weights = np.vstack([np.ones(clusters), draws])
     counts, log_shares, impacts = (
-        weights @ np.bincount(cell, values, clusters * _BINS).reshape(clusters, _BINS)
+        weights @ np.bincount(cell, values, clusters * bins).reshape(clusters, bins)
         for values in (None, np.log(rows["share"].to_numpy()), rows["impact"].to_numpy())
     )
     return counts, log_shares / np.maximum(counts, 1), impacts / np.maximum(counts, 1)

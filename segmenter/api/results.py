@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from segmenter.analysis.impact_fit import ImpactFit
+from segmenter.analysis.impact_fit import ImpactFit, NoFit
 from segmenter.base.errors import InputError
 from segmenter.base.remote import StorageOptions
 from segmenter.config.settings import make_settings
@@ -61,15 +61,21 @@ class Results:
         Raises InputError, with the reason, where none can be fitted.
         """
         fit = fit_stored(self._stored, method)
-        if isinstance(fit, str):
-            raise InputError(fit)
+        if isinstance(fit, NoFit):
+            raise InputError(fit.reason)
         return fit
+
+    def plot_symbol(self, symbol: str) -> "Chart":
+        """A symbol's price, above its members' orders as bars on the same axis of time."""
+        from segmenter.report.views.figures import symbol_chart
+
+        return symbol_chart(self._stored, str(symbol))
 
     def plot_member(
         self, symbol: str, member: str, methods: Sequence[str] | None = None
     ) -> "Chart":
-        """A member's inventory with its directed patches shaded, by method, above the price."""
-        from segmenter.report.charts.market import member_chart
+        """A member's inventory and the price, above its orders and its directed patches."""
+        from segmenter.report.views.figures import member_chart
 
         return member_chart(self._stored, str(symbol), str(member), methods)
 
@@ -92,10 +98,13 @@ class Results:
         return density_chart(self._stored, "f_mo")
 
     def plot_impact(self, method: str | None = None) -> "Chart":
-        """Mean impact against size, with the fitted law and the square-root law."""
+        """Mean impact against size, with error bars, and with the laws if one can be fitted."""
         from segmenter.report.charts.impact import impact_chart
 
-        return impact_chart(self.fit_impact(method))
+        fit = fit_stored(self._stored, method)
+        if isinstance(fit, NoFit) and fit.too_few:
+            raise InputError(fit.reason)
+        return impact_chart(fit)
 
     def __repr__(self) -> str:
         return as_text(self._stored)

@@ -148,10 +148,21 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar=("SYMBOL", "MEMBER"),
-        help="add a member to the explorer; may be repeated",
+        help="add a member's view; may be repeated",
     )
     _add_options(report, Access)
     _add_options(report, Listing, max_q="the run's")
+
+    explore = command("explore", "browse every symbol and member of a stored result")
+    explore.add_argument("folder", metavar="DIR")
+    explore.add_argument(
+        "--port", type=_count, metavar="N", help="0 for any; default: 8642 if free"
+    )
+    explore.add_argument(
+        "--no-browser", dest="browser", action="store_false", help="only print the address"
+    )
+    _add_options(explore, Access)
+    _add_options(explore, Listing, max_q="the run's")
 
     export = command("export", "write a table of a stored result as CSV or xlsx")
     export.add_argument("folder", metavar="DIR")

@@ -17,6 +17,8 @@ from segmenter.report.text.digest import as_text, pooled
 from segmenter.report.text.headline import count_orders, largest
 from segmenter.report.text.wording import Grid, number
 from segmenter.store.claim import REPORT
+from segmenter.store.folders import write
+from segmenter.store.lock import locked
 from segmenter.store.stored import Stored
 from segmenter.tape.layouts.layout import built_in_names
 
@@ -83,7 +85,7 @@ def _run_text(stored: Stored) -> str:
         lines.append(f"Skipped rows: segmenter export {location} --table bad_rows")
     if REPORT in stored.folder.names():
         lines.append(f"Report: {location}/{REPORT}")
-    return "\n".join(lines)
+    return "\n".join([*lines, f"Every symbol and member: segmenter explore {location}"])
 
 
 def demo(options: Options, progress: Progress) -> str:
@@ -127,9 +129,28 @@ def _opened(options: Options) -> Stored:
 
 
 def report(options: Options, progress: Progress) -> str:
-    from segmenter.report.web.page import redraw_report
+    from segmenter.report.web.page import report_html
 
-    return f"Report: {redraw_report(_opened(options), options['include'])}"
+    opened = _opened(options)
+    # Under the lock, or a run could replace the result while it is being drawn.
+    with locked(opened.folder):
+        stored = Stored.in_folder(opened.folder, opened.chosen_max_q)
+        write(stored.folder, REPORT, report_html(stored, options["include"]))
+    return f"Report: {stored.folder.location}/{REPORT}"
+
+
+def explore(options: Options, progress: Progress) -> str:
+    import webbrowser
+
+    from segmenter.report.web.server import serve
+
+    def ready(address: str) -> None:
+        print(f"Exploring at {address} (Ctrl-C stops it)", flush=True)
+        if options["browser"]:
+            webbrowser.open(address)
+
+    serve(_opened(options), options["port"], ready)
+    return "Stopped."
 
 
 def export(options: Options, progress: Progress) -> str:
@@ -155,5 +176,5 @@ def paper(options: Options, progress: Progress) -> str:
 
 COMMANDS: dict[str, Callable[[Options, Progress], str]] = {
     command.__name__: command
-    for command in (run, demo, inspect, score, report, export, simulate, paper)
+    for command in (run, demo, inspect, score, report, explore, export, simulate, paper)
 }

@@ -28,7 +28,7 @@ from segmenter.pipeline.plan import fingerprint_symbols, plan_batches
 from segmenter.pipeline.rating import rate_batch
 from segmenter.pipeline.runner import Progress, Runner, Step
 from segmenter.store.claim import REPORT, Claim, claim
-from segmenter.store.folders import Folder, open_folder
+from segmenter.store.folders import Folder, open_folder, write
 from segmenter.store.manifest import Manifest, RunFacts, TableFile
 from segmenter.store.pieces import chunks_of
 from segmenter.store.stored import Stored
@@ -70,9 +70,9 @@ def update(
 
 def draw_report(folder: Folder) -> None:
     """A task, because the report reads trades and those stay on the workers."""
-    from segmenter.report.web.page import write_report
+    from segmenter.report.web.page import report_html
 
-    write_report(Stored.in_folder(folder))
+    write(folder, REPORT, report_html(Stored.in_folder(folder)))
 
 
 def _build(

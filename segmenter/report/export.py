@@ -44,11 +44,13 @@ def export_table(
         if format == "xlsx":
             _write_sheet(rows.collect(), table, file)
         else:
-            # A spreadsheet runs a cell that starts so as a formula, unless a quote comes first.
-            rows.with_columns(pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'${0}")).sink_csv(
-                file
-            )
+            write_csv(rows, file)
     return path, count
+
+
+def write_csv(rows: pl.LazyFrame, file: IO[bytes]) -> None:
+    # A spreadsheet runs a cell that starts so as a formula, unless a quote comes first.
+    rows.with_columns(pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'${0}")).sink_csv(file)
 
 
 def _write_sheet(rows: pl.DataFrame, name: str, file: IO[bytes]) -> None:

@@ -29,6 +29,9 @@ class Folder(Protocol):
 
     def writing(self, name: str) -> AbstractContextManager[IO[bytes]]: ...
 
+    def stamp(self, name: str) -> str:
+        """What changes whenever the file does; empty if there is none."""
+
     def names(self) -> list[str]:
         """What lies directly in the folder."""
 
@@ -85,6 +88,13 @@ class LocalFolder:
         finally:
             partial.unlink(missing_ok=True)
 
+    def stamp(self, name: str) -> str:
+        try:
+            status = (self.path / name).stat()
+        except FileNotFoundError:
+            return ""
+        return f"{status.st_ino}:{status.st_mtime_ns}:{status.st_size}"
+
     def names(self) -> list[str]:
         return sorted(os.listdir(self.path)) if self.path.exists() else []
 
@@ -122,6 +132,11 @@ class RemoteFolder:
             file.flush()
             with reaching(self.location):
                 self.store.put_file(file.name, f"{self.path}/{name}")
+
+    def stamp(self, name: str) -> str:
+        with suppress(FileNotFoundError), reaching(self.location):
+            return str(self.store.ukey(f"{self.path}/{name}"))
+        return ""
 
     def names(self) -> list[str]:
         try:

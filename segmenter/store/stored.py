@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -16,7 +17,7 @@ from segmenter.store.folders import Folder, open_folder
 from segmenter.store.manifest import Manifest, TableFile, read_manifest
 from segmenter.store.pieces import chunks_of, load_rows
 from segmenter.store.table_files import read_symbols, read_table, scan_table
-from segmenter.tape.merging.lineup import line_up
+from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows
 
 
@@ -96,7 +97,10 @@ class Stored:
         """These symbols' merged rows, as they were segmented."""
         symbols = sorted(symbols)
         frames = load_rows(self.folder, chunks_of(self.read("chunks"), symbols), symbols)
+        return merge_rows(frames, self._lineup.entries, self._lineup.rules).trades
+
+    @cached_property
+    def _lineup(self) -> Lineup:
         names = ("row_order", "timezone", *(spec.name for spec in fields(Period)))
         given: dict[str, Any] = {name: self.manifest.parameters.get(name) for name in names}
-        lineup = line_up(self.manifest.inputs, Reading(skip_bad_rows=True, **given))
-        return merge_rows(frames, lineup.entries, lineup.rules).trades
+        return line_up(self.manifest.inputs, Reading(skip_bad_rows=True, **given))

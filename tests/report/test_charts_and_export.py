@@ -18,6 +18,8 @@ def test_each_chart_shows_in_a_notebook(reference):
     charts = {
         "at least N": reference.plot_n(),
         "scaled to the mean N of local": reference.plot_n(scaled=True),
+        "Jan 2024": reference.plot_symbol("SIM1"),
+        "inventory": reference.plot_member("SIM1", "M01"),
         "α_V": reference.plot_alpha_v(),
         "f_MO": reference.plot_f_mo(),
         "running sum": segmenter.segment([1] * 30 + [-1] * 30).plot(),
@@ -37,6 +39,11 @@ def test_charts_hold_the_right_numbers(reference, market):
         market.filter(symbol="SIM1", **{side: "M01"})["size"].sum() for side in ("buyer", "seller")
     )
     assert curve[-1]["value"] == bought - sold
+    bars = reference.plot_symbol("SIM1").to_dict()["datasets"]["orders"]
+    listed = reference.orders.filter(pl.col("q") <= 0.1, symbol="SIM1")
+    assert sorted(bar["tick"] for bar in bars) == sorted(listed["first_tick"]) != []
+    with pytest.raises(segmenter.InputError, match="no symbol 'X'; it has SIM1"):
+        reference.plot_symbol("X")
 
 
 def test_exports_keep_text_as_text(cli, market, tmp_path):

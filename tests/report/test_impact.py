@@ -71,7 +71,11 @@ def test_nothing_is_fitted_without_grounds(market, dropped, reason):
         segmenter.run(market.drop(dropped)).plot_impact()
 
 
-def test_prices_that_ignore_the_orders_give_no_fit():
+def test_prices_that_ignore_the_orders_give_bins_and_no_fit():
     trades, other = (segmenter.simulate_market(seed=seed)[0] for seed in (0, 1))
+    results = segmenter.run(trades.with_columns(other["price"]), methods="optimal", orders=False)
     with pytest.raises(segmenter.InputError, match="stands out from the noise"):
-        segmenter.run(trades.with_columns(other["price"]), methods="optimal").fit_impact()
+        results.fit_impact()
+    chart = results.plot_impact().to_dict()
+    assert [layer["mark"]["type"] for layer in chart["layer"]] == ["rule", "circle"]
+    assert all(own["low"] < own["impact"] < own["high"] for own in chart["data"]["values"])

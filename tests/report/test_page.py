@@ -1,122 +1,127 @@
-"""The report in a real Chromium."""
+"""report.html in a real Chromium."""
 
-import os
 import shutil
+from urllib.parse import urlencode
 
 import polars as pl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from browsing import HOSTILE, axis_text, bars, cells, click, figures, report_of, settled
+from playwright.sync_api import expect
 
 import segmenter
-
-HOSTILE = "</script><b>x"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture
-def open_page():
-    names = [os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
-    program = next(filter(None, map(shutil.which, filter(None, names))), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
-    faults = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
-
-        def call(out, width=1280):
-            address = (out / "report.html").as_uri()
-            page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
-            page.on("console", lambda m: m.type in ("error", "warning") and faults.append(m.text))
-            page.on("pageerror", lambda error: faults.append(str(error)))
-            page.on("request", lambda r: r.url != address and faults.append(r.url))
-            page.goto(address)
-            page.wait_for_selector("body[data-ready]")
-            return page
-
-        yield call
-    assert faults == []
-
-
-@pytest.fixture(scope="module")
-def out(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("report")
-    trades = segmenter.simulate_market()[0].with_columns(
-        pl.col("buyer", "seller").replace("M01", HOSTILE), pl.col("symbol").replace("SIM2", HOSTILE)
-    )
-    segmenter.run(trades, folder, methods=["local", "composite", "optimal"])
-    return folder
-
-
-def axis_range(page):
-    return page.locator("#explorer [aria-label^='X-axis']").last.text_content()
-
-
-def wait_for_other_range(page, before):
-    expect(page.locator("#explorer [aria-label^='X-axis']").last).not_to_have_text(before)
-    return axis_range(page)
+from helpers import ROOT
 
 
 @pytest.mark.parametrize("width", [1280, 390])
-def test_every_chart_is_drawn_and_fits(open_page, out, width):
-    page = open_page(out, width)
-    assert page.locator(".chart").count() == 6
-    for chart in page.locator(".chart").all():
-        assert chart.locator("svg .mark-line path").count() >= 2
+def test_the_answer_comes_first_and_every_chart_fits(open_page, out, width):
+    page = open_page(report_of(out), width=width)
+    listed = segmenter.open_results(out).orders.filter(pl.col("q") <= 0.1)
+    assert page.locator(".tiles strong").first.inner_text() == f"{listed.height:,}"
+    assert figures(page, "value") == pytest.approx(
+        listed["value"].top_k(15).sort().reverse(), abs=1
+    )
+    headings = page.locator("h2").all_inner_texts()
+    assert (headings[0], headings[-1]) == ("Orders by value", "The paper's tables and figures")
+    assert "one liquid stock" in page.inner_text("main")
+    assert "SIM1" in page.inner_text("[aria-label$='by symbol']")
+    assert page.locator("[data-figure]").count() == 6
+    for chart in page.locator("[data-figure]").all():
+        assert chart.locator("svg .role-mark :is(path, line)").count() >= 2
         assert chart.locator("svg").bounding_box()["width"] <= width
     assert page.evaluate("document.documentElement.scrollWidth") == width
-    assert "Only the largest are included" in page.inner_text("main")
+    click(page, "#orders td.symbol a")
+    assert bars(page).count() > 10
+    assert page.locator("#chart svg").bounding_box()["width"] <= width
 
 
-def test_the_explorers_controls(open_page, out):
-    page = open_page(out)
-    curve = page.locator("#explorer .mark-line path").first
-    for control in ("#member", "#symbol"):
-        before = curve.get_attribute("d")
-        page.select_option(control, index=1)
-        expect(curve).not_to_have_attribute("d", before)
-    whole = axis_range(page)
-    page.click("#zoom-in")
-    half = wait_for_other_range(page, whole)
-    page.click("#zoom-reset")
-    assert wait_for_other_range(page, half) == whole
-
-    patch = page.locator("#explorer .mark-rect.role-mark path").last
-    patch.scroll_into_view_if_needed()
-    box = patch.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=2)
-    expect(page.locator("#vg-tooltip-element")).to_contain_text("N (trades)")
-    page.mouse.wheel(0, -400)
-    wait_for_other_range(page, whole)
-
-
-def test_the_largest_orders_sort_and_lead_to_the_explorer(open_page, out):
-    page = open_page(out)
+def test_orders_are_filtered_and_sorted(open_page, out):
+    page = open_page(report_of(out))
     for descending in (True, False):
-        page.click("#orders th >> text=volume")
-        cells = page.locator("#orders td:nth-child(8)").all_inner_texts()
-        volumes = [float(cell.replace(",", "")) for cell in cells]
+        volumes = figures(click(page, "#sort-volume"), "volume")
         assert volumes == sorted(volumes, reverse=descending)
-    whole, link = axis_range(page), page.locator("#orders a").first
-    link.click()
-    wait_for_other_range(page, whole)
-    assert page.locator("#member option:checked").inner_text() == link.inner_text()
+    page.select_option("[name=side]", "sell")
+    page.fill("[name=search]", "sim1 m04")
+    chosen = segmenter.open_results(out).orders.filter(
+        pl.col("q") <= 0.1, symbol="SIM1", member="M04", side="sell"
+    )
+    assert 0 < chosen.height < 15
+    assert sorted(figures(page, "n")) == sorted(chosen["n"])
+
+
+def test_a_bar_leads_to_its_member_whose_axis_has_dates_or_ticks(open_page, out):
+    page = open_page(report_of(out), "?symbol=SIM1")
+    bar = bars(page).first
+    bar.hover(force=True)
+    expect(page.locator("#vg-tooltip-element")).to_contain_text("fills")
+    bar.click(force=True)
+    assert settled(page).inner_text("#title").startswith("Member ")
+    for lane in ("orders", "local", "composite", "optimal"):
+        assert lane in page.text_content("#chart")
+    near = axis_text(page)
+    assert "Jan 2024" in near
+    assert axis_text(click(page, "#zoom-reset")) != near
+    assert "Jan 2024" not in axis_text(click(page, "#ticks"))
+    assert "tick" in axis_text(page)
 
 
 def test_names_stay_text_and_any_member_can_be_included(cli, open_page, out, tmp_path):
     copy = shutil.copytree(out, tmp_path / "copy", symlinks=True)
-    assert cli("report", copy, "--include", HOSTILE, HOSTILE).status == 0
-    page = open_page(copy)
-    page.select_option("#symbol", label=HOSTILE)
-    page.select_option("#member", label=HOSTILE)
+    assert cli("report", copy, "--include", HOSTILE[0], HOSTILE[0]).status == 0
+    page = open_page(report_of(copy), "?" + urlencode({"symbol": HOSTILE[0], "member": HOSTILE[0]}))
+    assert page.inner_text("#title") == f"Member {HOSTILE[0]} in {HOSTILE[0]}"
+    assert page.locator("#chart svg").count() == 1
     assert page.locator("b").count() == 0
-    assert HOSTILE in page.inner_text("#orders")
     assert "was not studied" in cli("report", copy, "--include", "SIM1", "nobody").err
 
 
-@pytest.mark.parametrize(("seller", "charts"), [("b", 1), ("a", 0)])
-def test_a_result_with_no_directed_patch(open_page, tmp_path, seller, charts):
+def test_new_and_open_orders_stand_out_after_a_rerun(open_page, days, tmp_path):
+    files = sorted(days.iterdir())
+    segmenter.run(files[:2], tmp_path / "out", report=False)
+    results = segmenter.run(files, tmp_path / "out")
+    page = open_page(report_of(tmp_path / "out"), "?status=new")
+    new = results.order_changes.filter(change="new")
+    assert f"of {new.height} orders" in page.inner_text("#orders-count")
+    assert 0 < page.locator("tr.new .badge.new").count() == len(cells(page, "n"))
+    page.select_option("[name=status]", "open")
+    still_open = results.orders.filter("open", pl.col("q") <= 0.1).height
+    assert 0 < still_open == settled(page).locator("#orders .badge.open").count()
+
+
+def test_a_result_of_format_version_1(cli, open_page, tmp_path):
+    copy = shutil.copytree(ROOT / "tests/stored/v1", tmp_path / "v1")
+    assert cli("report", copy).status == 0
+    page = open_page(report_of(copy))
+    assert "an earlier release made it" in page.inner_text("main")
+    click(click(page, "#names a"), "#names a")
+    assert "composite" in page.text_content("#chart")
+
+
+def test_a_result_without_orders(open_page, market, tmp_path):
+    segmenter.run(market, tmp_path, orders=False)
+    page = open_page(report_of(tmp_path))
+    assert "because of --no-orders" in page.inner_text("main")
+    assert not page.is_visible("#orders")
+    assert "price" in click(page, "#names a").text_content("#chart")
+
+
+def test_a_tape_with_no_times_or_prices_and_long_names(open_page, market, tmp_path):
+    trades = market.select(
+        pl.col("symbol").str.pad_start(77, "7"), pl.col("buyer", "seller").str.zfill(42), "size"
+    )
+    segmenter.run(trades, tmp_path)
+    page = open_page(report_of(tmp_path), width=390)
+    assert figures(page, "volume") == sorted(figures(page, "volume"), reverse=True)
+    for _ in ("symbol", "member"):
+        assert "tick" in axis_text(click(page, "#names a"))
+        assert "price" not in page.text_content("#chart")
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+@pytest.mark.parametrize("seller", ["b", "a"])
+def test_a_tape_of_one_trade(open_page, tmp_path, seller):
     segmenter.run(pl.DataFrame({"buyer": ["a"], "seller": [seller], "size": [1]}), tmp_path)
-    page = open_page(tmp_path)
-    assert page.locator(".chart svg").count() == charts
+    page = open_page(report_of(tmp_path))
     for sentence in ("no directed patch", "names no aggressor", "nothing is fitted"):
         assert sentence in page.inner_text("main")
+    assert "1 trade among" in click(page, "#names a").inner_text("#facts")
+    assert not page.is_visible("#problem")

@@ -2,25 +2,31 @@
 
 import numpy as np
 
-from segmenter.analysis.impact_fit import ImpactFit
+from segmenter.analysis.impact_fit import ImpactFit, NoFit
 from segmenter.report.charts.chart import BLUE, INK, VERMILION, Chart, axis, log_axis
 
 
-def impact_chart(fit: ImpactFit) -> Chart:
-    laws = {
-        f"fit: exponent {fit.exponent:.2f} ({fit.low:.2f} to {fit.high:.2f})": (
-            fit.scale,
-            fit.exponent,
-        ),
-        "square-root law": (fit.square_root_scale, 0.5),
-    }
+def impact_chart(fit: ImpactFit | NoFit) -> Chart:
+    """The bins with their error bars, and the laws if any was fitted."""
+    assert fit.bins is not None
+    laws = (
+        {}
+        if isinstance(fit, NoFit)
+        else {
+            f"fit: exponent {fit.exponent:.2f} ({fit.low:.2f} to {fit.high:.2f})": (
+                fit.scale,
+                fit.exponent,
+            ),
+            "square-root law": (fit.square_root_scale, 0.5),
+        }
+    )
     shares = np.geomspace(fit.bins["share"][0], fit.bins["share"][-1], 40).tolist()
     curves = [
         {"law": law, "share": share, "impact": scale * share**exponent}
         for law, (scale, exponent) in laws.items()
         for share in shares
     ]
-    x = log_axis("share", "patch volume as a share of daily volume", "~%")
+    x = log_axis("share", "volume as a share of daily volume", "~%")
     # Linear, because a mean below zero has no place on a logarithmic axis.
     y = axis("impact", "mean impact, in daily volatilities")
     law = {"field": "law", "type": "nominal", "legend": {"symbolType": "stroke", "columns": 1}}
@@ -34,7 +40,8 @@ def impact_chart(fit: ImpactFit) -> Chart:
             "mark": {"type": "rule", "color": INK},
             "encoding": {"x": x, "y": {**y, "field": "low"}, "y2": {"field": "high"}},
         },
-        {"data": {"values": curves}, "mark": "line", "encoding": {"x": x, "y": y, **lines}},
+        *[{"data": {"values": curves}, "mark": "line", "encoding": {"x": x, "y": y, **lines}}]
+        * bool(laws),
         {
             "mark": {"type": "circle", "color": INK, "size": 45, "opacity": 1},
             "encoding": {"x": x, "y": y, "tooltip": tooltip},

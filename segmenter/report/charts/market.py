@@ -1,122 +1,216 @@
-"""One member's inventory, patches and price: the data and the chart of the explorer."""
+"""The charts of a symbol and of a member: panels on one axis, without their data.
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+They read the data `price`, `orders`, `curve`, `fills` and `patches`, and the parameters `span`,
+the stretch of the axis in view, `sessions`, with each day's first time, its length and its date,
+and `gutter`.
+"""
 
-import numpy as np
-import polars as pl
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
-from segmenter.base.errors import InputError, listed, shown
-from segmenter.report.charts.chart import Chart, Spec, axis
-from segmenter.report.charts.series import line_panel, shaded_panel, stacked, thinned
-from segmenter.report.text.digest import choose_method, is_estimated
-from segmenter.report.text.wording import time_text
-from segmenter.store.stored import Stored
+from segmenter.report.charts.chart import BLUE, INK, VERMILION, Spec, axis
+from segmenter.report.charts.series import WIDTH
+from segmenter.tape.findings import DATES, TIME_OF_DAY, UTC
 
-# A table as a list of values for each column, which is the shortest JSON.
-Columns = dict[str, list[Any]]
+LANES = 15
+# Room for the labels at the left of every panel, where the page is wide.
+GUTTER = 104
 
-_TRADES_AT_ONCE = 1_000_000
-
-
-def member_chart(stored: Stored, symbol: str, member: str, methods: Sequence[str] | None) -> Chart:
-    names = [methods] if isinstance(methods, str) else methods or stored.methods
-    methods = [choose_method(stored, method) for method in names]
-    require_studied(stored, symbol, member)
-    ((_, price, members),) = explore(stored, {symbol: [member]}, points=4000, most_patches=10_000)
-    tables = {"price": price, **members[0]["data"]}
-    spec = explorer_spec(stored, methods, priced=bool(price["tick"]))
-    spec["datasets"] = {name: pl.DataFrame(columns).to_dicts() for name, columns in tables.items()}
-    return Chart({**spec, "title": {"text": f"{symbol}, member {member}", "fontSize": 15}})
+_SIDE = {
+    "field": "side",
+    "type": "nominal",
+    "scale": {"domain": ["buy", "sell"], "range": [BLUE, VERMILION]},
+    "legend": {"symbolType": "square", "symbolOpacity": 1, "offset": 4},
+}
+_LEFT = {name: {"expr": "gutter - 14"} for name in ("minExtent", "maxExtent", "labelLimit")}
 
 
-def require_studied(stored: Stored, symbol: str, member: str) -> None:
-    members = stored.read("members")
-    studied = members.filter(pl.col("symbol") == symbol).sort("rank")["member"].to_list()
-    if not studied:
-        known = listed(members["symbol"].unique().sort().to_list(), 10)
-        raise InputError(f"the result has no symbol {shown(symbol)}; it has {known}")
-    if member not in studied:
-        raise InputError(
-            f"the member {shown(member)} of {symbol} was not studied; {listed(studied, 10)} were. "
-            "A larger --top-members takes in more."
+class Look(NamedTuple):
+    along: Literal["day", "tick"]
+    priced: bool
+    has_orders: bool
+
+
+def _x(look: Look, clock: str) -> Spec:
+    ticks: Spec = {"tickCount": {"expr": "max(3, width / 110)"}, "labelFlush": 30}
+    title = "tick (the symbol's trades, in order)"
+    if look.along == "tick" or clock == DATES:
+        ticks["tickMinStep"] = 1
+    if look.along == "day":
+        session = "sessions[clamp(floor(datum.value), 0, length(sessions) - 1)]"
+        moment = f"{session}[0] + (datum.value - floor(datum.value)) * {session}[1]"
+        is_close = f"(span[1] - span[0]) * {session}[1] < 12e5"
+        time = f"utcFormat({moment}, {is_close} ? '%H:%M:%S' : '%H:%M')"
+        date = f"utcFormat({session}[2] * 864e5, '%-d %b %Y')"
+        label = {DATES: date, TIME_OF_DAY: time}.get(
+            clock, f"span[1] - span[0] > 8 ? {date} : [{time}, {date}]"
         )
+        ticks["labelExpr"] = f"datum.value < length(sessions) ? ({label}) : ''"
+        title = "trading time, with nights and holidays closed up" + " (UTC)" * (clock == UTC)
+    scale = {"domain": {"expr": "span"}, "nice": False, "zero": False}
+    return axis(look.along, title, scale=scale, axis=ticks)
 
 
-def explorer_spec(stored: Stored, methods: Sequence[str], priced: bool) -> Spec:
-    """The chart without its data: `curve`, `patches` and `price`."""
-    tooltip = [
-        {"field": "side", "type": "nominal"},
-        {"field": "from", "type": "nominal"},
-        {"field": "to", "type": "nominal"},
-        axis("n", "N (trades)", format=","),
-        axis("t", "T (ticks)", format=","),
-        axis("volume", "volume", format=",~f"),
-        axis("alpha_v", "α_V"),
+def _line(x: Spec, data: str, title: str, number_format: str) -> Spec:
+    y = axis(
+        "value",
+        title,
+        scale={"zero": False},
+        axis={"format": number_format, "tickCount": 4, **_LEFT},
+    )
+    mark = {
+        "type": "line",
+        "interpolate": "step-after",
+        "color": INK,
+        "strokeWidth": 1.2,
+        "clip": True,
+    }
+    return {
+        "data": {"name": data},
+        "mark": mark,
+        "encoding": {"x": x, "y": y, "order": {"field": "tick"}},
+    }
+
+
+def _nominal(*fields: str) -> list[Spec]:
+    return [{"field": field, "type": "nominal"} for field in fields]
+
+
+def _bars(x: Spec, data: str, lane: Spec, *tooltip: Spec) -> Spec:
+    """Buys in the upper half of a lane and sells in the lower, darker for more of the market."""
+    shade = {"field": "shade", "type": "quantitative", "scale": None, "legend": None}
+    return {
+        "data": {"name": data},
+        "transform": [{"calculate": "clamp(0.2 + 2 * datum.alpha_v, 0.2, 1)", "as": "shade"}],
+        "mark": {
+            "type": "bar",
+            "clip": True,
+            "cursor": "pointer",
+            "minBandSize": 1,
+            "strokeWidth": 0.6,
+        },
+        "encoding": {
+            "x": x,
+            "x2": {"field": f"{x['field']}_end"},
+            "y": {"type": "nominal", "title": None, **lane},
+            "yOffset": {"field": "side", "scale": {"domain": ["buy", "sell"]}},
+            "fill": _SIDE,
+            "stroke": _SIDE,
+            "opacity": shade,
+            "tooltip": [
+                *tooltip,
+                *_nominal("side", "from", "to"),
+                axis("n", "fills", format=","),
+                axis("volume", "volume", format=",~f"),
+                axis("alpha_v", "share of the market (α_V)"),
+            ],
+        },
+    }
+
+
+def _lanes_axis() -> Spec:
+    short = "slice(datum.label, 0, 7) + '…' + slice(datum.label, -5)"
+    return {
+        "labelExpr": f"length(datum.label) > 14 ? {short} : datum.label",
+        "ticks": False,
+        "grid": True,
+        "tickBand": "extent",
+        "labelOverlap": False,
+        **_LEFT,
+    }
+
+
+def _order_bars(x: Spec, lane: Spec) -> Spec:
+    return _bars(
+        x,
+        "orders",
+        lane,
+        *_nominal("member"),
+        axis("value", "value", format=",.5~r"),
+        axis("q", "q"),
+    )
+
+
+def _by_member(x: Spec) -> Spec:
+    """A lane for each of the members whose orders in view are worth most, and one for the rest."""
+    start, end = f"datum.{x['field']}", f"datum.{x['field']}_end"
+    in_view = (
+        f"{end} > {start} ? (min({end}, span[1]) - max({start}, span[0])) / ({end} - {start}) : 1"
+    )
+    lane = {
+        "field": "lane",
+        "sort": {"field": "rank", "op": "min"},
+        "axis": _lanes_axis(),
+        "title": "member",
+    }
+    bars = _order_bars(x, {**lane, "scale": {"paddingInner": 0.2, "paddingOuter": 0.1}})
+    bars["transform"] += [
+        {"calculate": f"(datum.value || datum.volume) * ({in_view})", "as": "worth"},
+        {"joinaggregate": [{"op": "sum", "field": "worth", "as": "total"}], "groupby": ["member"]},
+        {
+            "window": [{"op": "dense_rank", "as": "rank"}],
+            "sort": [{"field": "total", "order": "descending"}, {"field": "member"}],
+        },
+        # The spaces keep any name apart from the last lane's, and from a word of JavaScript's.
+        {"calculate": f"datum.rank <= {LANES} ? datum.member + ' ' : 'all others'", "as": "lane"},
+        # Hundreds of bars overlap there, and would add up to one solid block.
+        {"calculate": f"datum.rank <= {LANES} ? datum.shade : 0.1", "as": "shade"},
     ]
-    if stored.read("summary")["f_mo_patches"].sum():
-        tooltip.append(axis("f_mo", "f_MO (estimate)" if is_estimated(stored) else "f_MO"))
-    panels = [shaded_panel(m, "inventory (shares)", ("buy", "sell"), tooltip) for m in methods]
-    if priced:
-        panels.append({"title": "price", **line_panel("price", "price", "price", 90)})
-        panels[-1]["layer"][0]["encoding"]["y"]["axis"]["format"] = ",~r"
-    return stacked(panels, "tick (the symbol's trades, in order)", {})
+    return {"height": {"step": 26, "for": "position"}, "layer": [bars]}
 
 
-def explore(
-    stored: Stored, wanted: dict[str, list[str]], points: int, most_patches: int
-) -> Iterator[tuple[str, Columns, list[Spec]]]:
-    """Each wanted symbol with its price, and the curve and directed patches of its members."""
-    lengths = dict(stored.read("symbols").select("symbol", "trades").iter_rows())
-    groups: list[list[str]] = [[]]
-    for symbol in sorted(wanted):
-        if groups[-1] and sum(lengths[name] for name in (*groups[-1], symbol)) > _TRADES_AT_ONCE:
-            groups.append([])
-        groups[-1].append(symbol)
-    for group in filter(None, groups):
-        trades = stored.trades(group).select("symbol", "buyer", "seller", "size", "price")
-        patches = stored.scan("patches").filter("directed", pl.col("symbol").is_in(group)).collect()
-        for symbol in group:
-            tape = trades.filter(pl.col("symbol") == symbol).with_row_index("tick")
-            priced = tape.drop_nulls("price")
-            price = priced[thinned(priced["price"].to_numpy(), points)].select(
-                "tick", value="price"
-            )
-            members = []
-            for member in wanted[symbol]:
-                own = patches.filter(pl.col("symbol") == symbol, pl.col("member") == member)
-                largest = own.sort("n", descending=True, maintain_order=True).head(most_patches)
-                data = {
-                    "curve": _curve(tape, member, largest, points),
-                    "patches": _shades(largest, stored),
-                }
-                members.append({"name": member, "data": data, "patches": own.height})
-            yield symbol, price.to_dict(as_series=False), members
+def _by_method(x: Spec, methods: Sequence[str], has_orders: bool, estimated: bool) -> Spec:
+    lanes = ["orders"] * has_orders + list(methods)
+    lane = {
+        "field": "method",
+        "axis": _lanes_axis(),
+        "scale": {"domain": lanes, "paddingInner": 0.2, "paddingOuter": 0.1},
+    }
+    f_mo = axis("f_mo", "f_MO (estimate)" if estimated else "f_MO")
+    layers = [
+        _bars(x, "patches", lane, *_nominal("method"), axis("t", "T (ticks)", format=","), f_mo)
+    ]
+    if has_orders:
+        layers.append(_order_bars(x, lane))
+        layers[-1]["transform"].append({"calculate": "'orders'", "as": "method"})
+    return {"height": 28 * len(lanes), "layer": layers}
 
 
-def _curve(tape: pl.DataFrame, member: str, patches: pl.DataFrame, points: int) -> Columns:
-    sign = (
-        (tape["buyer"] == member).fill_null(False).cast(pl.Int8)
-        - (tape["seller"] == member).fill_null(False).cast(pl.Int8)
-    ).to_numpy()
-    ticks = np.flatnonzero(sign)
-    inventory = np.cumsum(sign[ticks] * tape["size"].to_numpy()[ticks])
-    ends = ticks.searchsorted(pl.concat([patches["first_tick"], patches["last_tick"]]).to_numpy())
-    kept = np.union1d(thinned(inventory, points), ends)
-    values = pl.Series(inventory[[*kept, -1]]).round_sig_figs(7)
-    return {"tick": [0, *ticks[kept].tolist(), tape.height], "value": [0.0, *values]}
+def _inventory(x: Spec) -> Spec:
+    curve = _line(x, "curve", "inventory (shares)", "~s")
+    tooltip = [*_nominal("side", "time"), axis("size", "size"), axis("price", "price")]
+    tooltip += [
+        {"field": "other", "type": "nominal", "title": "with"},
+        axis("tick", "tick", format=","),
+    ]
+    fills = {
+        "data": {"name": "fills"},
+        "mark": {"type": "circle", "size": 30, "opacity": 0.9, "clip": True},
+        "encoding": {"x": x, "y": curve["encoding"]["y"], "fill": _SIDE, "tooltip": tooltip},
+    }
+    return {"height": 190, "layer": [curve, fills]}
 
 
-def _shades(patches: pl.DataFrame, stored: Stored) -> Columns:
-    return patches.select(
-        "method",
-        "side",
-        "n",
-        "t",
-        pl.col("alpha_v", "f_mo").round(3),
-        time_text("first", stored).alias("from"),
-        to=time_text("last", stored),
-        tick="first_tick",
-        end=pl.col("last_tick") + 1,
-        volume=(pl.col("buy_volume") + pl.col("sell_volume")).round_sig_figs(9),
-    ).to_dict(as_series=False)
+def market_spec(look: Look, clock: str, methods: Sequence[str] | None, estimated: bool) -> Spec:
+    """The symbol's chart, or with `methods` a member's."""
+    labelled = _x(look, clock)
+    bare = {
+        **labelled,
+        "title": None,
+        "axis": {**labelled["axis"], "labels": False, "ticks": False},
+    }
+
+    def price(x: Spec) -> Spec:
+        return {
+            "height": 170 if methods is None else 110,
+            "layer": [_line(x, "price", "price", ",~r")],
+        }
+
+    if methods is not None:
+        panels = [price(bare)] * look.priced
+        panels += [_inventory(bare), _by_method(labelled, methods, look.has_orders, estimated)]
+    elif look.has_orders:
+        panels = [price(bare)] * look.priced + [_by_member(labelled)]
+    else:
+        panels = [price(labelled)]
+    return {"vconcat": [{"width": WIDTH, **panel} for panel in panels], "spacing": 8}

@@ -4,11 +4,11 @@ import textwrap
 
 import polars as pl
 
-from segmenter.analysis.impact_fit import ImpactFit, fit_impact
+from segmenter.analysis.impact_fit import ImpactFit, NoFit, fit_impact
 from segmenter.analysis.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
 from segmenter.report.text.headline import finding, largest_table, news
-from segmenter.report.text.wording import Grid, number
+from segmenter.report.text.wording import Grid, number, shortened
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIME_OF_DAY, UTC
 
@@ -41,7 +41,7 @@ def fitted_q(stored: Stored) -> float:
     return min(stored.max_q, 0.01)
 
 
-def fit_stored(stored: Stored, method: str | None) -> ImpactFit | str:
+def fit_stored(stored: Stored, method: str | None) -> ImpactFit | NoFit:
     if method == "orders":
         q = fitted_q(stored)
         return fit_impact(
@@ -118,7 +118,37 @@ def comparison_table(stored: Stored) -> Grid | None:
         ).row(0)
         middle = f"{number(low, 2)} to {number(high, 2)}" if count else "–"
         rows.append([label, number(mean, 2), number(spread, 2), middle, f"{count:,}", paper])
-    return Grid(["local against composite", "mean", "s.d.", "10% to 90%", "members", "paper"], rows)
+    return Grid(
+        ["local against composite", "mean", "s.d.", "10% to 90%", "members", "paper (one stock)"],
+        rows,
+    )
+
+
+def jaccard_by_symbol(stored: Stored, most: int = 5000) -> Grid | None:
+    """Means over each symbol's members; the last two over those that both methods cut."""
+    is_cut = pl.col("distance_ratio").is_not_null()
+    means = (
+        stored.read("comparisons")
+        .group_by("symbol")
+        .agg(
+            pl.len(),
+            pl.mean("nesting", "jaccard"),
+            cut=is_cut.sum(),
+            of_cut=pl.col("jaccard").filter(is_cut).mean(),
+        )
+    )
+    rows = (
+        stored.read("symbols")
+        .select("symbol", "trades")
+        .join(means, "symbol")
+        .sort(-pl.col("trades"), "symbol")
+    )
+    header = ["symbol", "trades", "members", "nesting", "Jaccard", "members cut", "their Jaccard"]
+    cells = [
+        [shortened(name), *map(number, own, (0, 0, 2, 2, 0, 2))]
+        for name, *own in rows.head(most).rows()
+    ]
+    return Grid(header, cells) if cells else None
 
 
 def as_text(stored: Stored) -> str:

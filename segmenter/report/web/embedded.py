@@ -1,42 +1,87 @@
-"""What the page has room for: the largest hidden orders, and the explorer's members."""
+"""What report.html has room for: the largest orders, and the views of the main symbols."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import polars as pl
 
-from segmenter.base.tables import empty
 from segmenter.report.text.headline import largest
-from segmenter.report.text.wording import time_text
+from segmenter.report.views.lists import Columns, Query, list_symbols, order_rows, select_orders
+from segmenter.report.views.symbol import SymbolTape, require_symbol
 from segmenter.store.stored import Stored
 
-MOST_ORDERS = 100
-_MOST_SERIES = 80
-_MOST_SYMBOLS = 10
+# Together these keep the page under 10 MB for any market.
+_ORDERS, _OF_A_STATUS = 3000, 500
+_SYMBOLS, _MEMBERS = 12, 84
+_SYMBOL_NAMES, _MEMBER_NAMES = 1000, 120
+_SYMBOL_POINTS, _SYMBOL_BARS = 1200, 600
+_MEMBER_POINTS, _MEMBER_BARS = 500, 100
+# Trades that are read for the views of symbols: at one time, and in all.
+_AT_ONCE, _IN_ALL = 1_000_000, 8_000_000
 
 
-def largest_orders(stored: Stored) -> pl.DataFrame:
-    orders = largest(stored.listed(), MOST_ORDERS) if stored.has_orders else empty("orders")
-    return orders.with_columns(start=time_text("first", stored), end=time_text("last", stored))
+def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, Any]:
+    """`also` has pairs of a symbol and a member that get a view whatever their size."""
+    for symbol, _ in also:
+        require_symbol(stored, symbol)
+    symbols = list_symbols(stored)
+    orders = select_orders(stored, Query())
+    top = largest(orders, _ORDERS)
+    ranked = dict.fromkeys([*top["symbol"].head(_SYMBOLS // 2), *symbols["name"].head(_SYMBOLS)])
+    lengths = dict(symbols.select("name", "trades").iter_rows())
+    wanted = list(dict.fromkeys(symbol for symbol, _ in also))
+    for symbol in list(ranked)[:_SYMBOLS]:
+        if symbol not in wanted and sum(lengths[name] for name in wanted) < _IN_ALL:
+            wanted.append(symbol)
+    views, rows = [], [top]
+    rows += [largest(select_orders(stored, Query(status=s)), _OF_A_STATUS) for s in ("open", "new")]
+    for tape in _tapes(stored, wanted, lengths):
+        own = orders.filter(symbol=tape.symbol).collect()
+        room = _MEMBERS // len(wanted) if len(wanted) > 1 else _MEMBERS
+        owners = largest(own.lazy(), room // 2)["member"]
+        members = list(dict.fromkeys([*owners, *tape.members["name"].head(room)]))[:room]
+        members = list(dict.fromkeys(members + [m for s, m in also if s == tape.symbol]))
+        views.append(_views(stored, tape, members))
+        rows.append(largest(own.lazy(), _SYMBOL_BARS))
+        rows += [largest(own.lazy().filter(member=member), _MEMBER_BARS) for member in members]
+    held = pl.concat(rows).unique(["symbol", "member", "side", "first_tick"], maintain_order=True)
+    return {
+        "orders": order_rows(stored, held),
+        "all_orders": orders.select(pl.len()).collect().item(),
+        "symbols": _names(symbols, wanted, _SYMBOL_NAMES),
+        "views": views,
+    }
 
 
-def explorer_members(
-    stored: Stored, orders: pl.DataFrame, also: Sequence[Sequence[str]]
-) -> dict[str, list[str]]:
-    """The most traded symbols and those of the largest orders, with their main members."""
-    members = stored.read("members")
-    traded = stored.read("symbols").filter(pl.col("members") > 0).sort(-pl.col("trades"), "symbol")
-    symbols, room = traded["symbol"].to_list(), _MOST_SERIES
-    if members.height > _MOST_SERIES:
-        ranked = [*symbols[: _MOST_SYMBOLS // 2], *orders["symbol"], *symbols]
-        symbols = list(dict.fromkeys(ranked))[:_MOST_SYMBOLS]
-        room = _MOST_SERIES // len(symbols)
-    chosen: dict[str, list[str]] = {}
-    for symbol in symbols:
-        own = pl.col("symbol") == symbol
-        owners = orders.filter(own)["member"].unique(maintain_order=True).head(room // 2)
-        chosen[symbol] = list(
-            dict.fromkeys([*owners, *members.filter(own).sort("rank")["member"]])
-        )[:room]
-    for symbol, member in also:
-        chosen[symbol] = list(dict.fromkeys([*chosen.get(symbol, []), member]))
-    return chosen
+def _names(names: pl.DataFrame, with_views: list[str], most: int) -> Columns:
+    """Those that have a view come first."""
+    ranked = names.sort(~pl.col("name").is_in(with_views), maintain_order=True)
+    return ranked.head(max(most, len(with_views))).to_dict(as_series=False)
+
+
+def _tapes(stored: Stored, symbols: list[str], lengths: dict[str, int]) -> Iterator[SymbolTape]:
+    groups: list[list[str]] = [[]]
+    for symbol in sorted(symbols):
+        if groups[-1] and sum(lengths[name] for name in (*groups[-1], symbol)) > _AT_ONCE:
+            groups.append([])
+        groups[-1].append(symbol)
+    for group in filter(None, groups):
+        trades = stored.trades(group)
+        for symbol in group:
+            yield SymbolTape(stored, symbol, trades.filter(symbol=symbol))
+
+
+def _views(stored: Stored, tape: SymbolTape, members: list[str]) -> dict[str, Any]:
+    of_members = []
+    for member in members:
+        view = tape.member_view(Query(member=member), stored.methods, _MEMBER_POINTS, _MEMBER_BARS)
+        # The symbol's price serves, and single fills are left to the explorer.
+        del view["data"]["price"], view["sessions"]
+        view["data"]["fills"] = {name: [] for name in view["data"]["fills"]}
+        of_members.append({"name": member, **view})
+    return {
+        "name": tape.symbol,
+        "view": tape.symbol_view(Query(), _SYMBOL_POINTS, _SYMBOL_BARS),
+        "names": _names(tape.members, members, _MEMBER_NAMES),
+        "members": of_members,
+    }

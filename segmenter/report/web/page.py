@@ -1,31 +1,28 @@
-"""report.html: one file, drawn from the stored result alone."""
+"""The page. As report.html it carries its data; in the explorer it asks for it."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from segmenter.analysis.impact_fit import ImpactFit, NoFit
 from segmenter.base.errors import InputError
 from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.distributions import density_chart, survival_chart
 from segmenter.report.charts.impact import impact_chart
-from segmenter.report.charts.market import explore, explorer_spec, require_studied
+from segmenter.report.charts.market import GUTTER, Look, market_spec
 from segmenter.report.text import digest
-from segmenter.report.text.headline import finding, largest_table, news
-from segmenter.report.text.wording import number
-from segmenter.report.web.embedded import explorer_members, largest_orders
+from segmenter.report.text.headline import count_orders, finding, largest_table, news
+from segmenter.report.text.wording import number, shortened
+from segmenter.report.web.embedded import embedded_data
 from segmenter.report.web.scripts import vega_script
-from segmenter.store.claim import REPORT
-from segmenter.store.folders import write
-from segmenter.store.lock import locked
 from segmenter.store.stored import Stored
+from segmenter.tape.findings import TIME_OF_DAY, TIMELESS
 
 _ASSETS = Path(__file__).with_name("assets")
-# With the number of members in the explorer, these bound the page's size.
-_POINTS = 1200
-_MOST_PATCHES = 500
 
 
 @functools.cache
@@ -34,15 +31,17 @@ def _templates() -> jinja2.Environment:
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters["number"] = number
+    templates.filters |= {"number": number, "shortened": shortened}
     return templates
 
 
 def _summary(stored: Stored) -> dict[str, Any]:
     return {
-        "sentences": [finding(stored), *filter(None, [news(stored)]), digest.account(stored)],
-        "largest": largest_table(stored),
+        "finding": finding(stored),
+        "news": news(stored),
+        "account": digest.account(stored),
         "notes": stored.manifest.notes,
+        "patch_sentence": digest.patch_sentence(stored),
         "table_one": digest.table_one(stored),
         "f_mo_remark": digest.f_mo_remark(stored),
         "comparisons": digest.comparison_table(stored),
@@ -50,67 +49,68 @@ def _summary(stored: Stored) -> dict[str, Any]:
 
 
 def summary_html(stored: Stored) -> str:
-    return _templates().get_template("summary.html").render(_summary(stored))
+    template = _templates().get_template("summary.html")
+    return template.render(_summary(stored), largest=largest_table(stored))
 
 
-def redraw_report(opened: Stored, also: Sequence[Sequence[str]]) -> str:
-    # Under the lock, or a run could replace the result while it is being drawn.
-    with locked(opened.folder):
-        stored = Stored.in_folder(opened.folder, opened.chosen_max_q)
-        for symbol, member in also:
-            require_studied(stored, symbol, member)
-        write_report(stored, also)
-    return f"{stored.folder.location}/{REPORT}"
+def report_html(stored: Stored, also: Sequence[Sequence[str]] = ()) -> bytes:
+    return _render(stored, {"embedded": embedded_data(stored, also)}, vega_script()).encode()
 
 
-def write_report(stored: Stored, also: Sequence[Sequence[str]] = ()) -> None:
-    method = digest.choose_method(stored)
-    fit = digest.fit_stored(stored, method)
+def explorer_html(stored: Stored, version: str) -> str:
+    return _render(stored, {"version": version}, None)
+
+
+def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
+    rows = ["orders"] * stored.has_orders + [digest.choose_method(stored)]
+    fits = {name: digest.fit_stored(stored, name) for name in rows}
     figures = {
         "survival": _drawn(survival_chart, stored, False),
         "alpha_v": _drawn(density_chart, stored, "alpha_v"),
         "f_mo": _drawn(density_chart, stored, "f_mo"),
         "scaled": _drawn(survival_chart, stored, True),
-        "impact": fit if isinstance(fit, str) else impact_chart(fit).to_dict(),
+        **{name: _impact(fit) for name, fit in fits.items()},
     }
-    orders = largest_orders(stored)
-    wanted = explorer_members(stored, orders, also)
-    explored = {
-        # The member with the most directed patches has the most to show, so it comes first.
-        symbol: {
-            "name": symbol,
-            "price": price,
-            "members": sorted(members, key=lambda m: -m["patches"]),
-        }
-        for symbol, price, members in explore(stored, wanted, _POINTS, _MOST_PATCHES)
-    }
+    counts = count_orders(stored) if stored.has_orders else None
+    clock, estimated = stored.manifest.clock, digest.is_estimated(stored)
+    looks = itertools.starmap(
+        Look, itertools.product(("day", "tick"), (False, True), (False, True))
+    )
     data = {
-        "figures": {name: spec for name, spec in figures.items() if not isinstance(spec, str)},
-        "symbols": [explored[symbol] for symbol in wanted],
-        "explorer": [
-            Chart(explorer_spec(stored, stored.methods, priced)).to_dict()
-            for priced in (False, True)
-        ],
+        **source,
+        "max_q": stored.max_q,
+        "gutter": GUTTER,
+        "figures": {name: spec for name, spec in figures.items() if isinstance(spec, dict)},
+        "charts": {
+            f"{view} {look.along} {look.priced:d} {look.has_orders:d}": Chart(
+                market_spec(look, clock, methods, estimated)
+            ).to_dict()
+            for look in looks
+            for view, methods in (("symbol", None), ("member", stored.methods))
+        },
     }
-    page = (
+    return (
         _templates()
         .get_template("page.html")
         .render(
             _summary(stored),
             manifest=stored.manifest,
-            method=method,
+            counts=counts,
+            symbols=stored.read("symbols").height,
+            dated=clock not in (*TIMELESS, TIME_OF_DAY),
             figures=figures,
-            fit=fit,
-            orders=orders.to_dicts(),
-            estimated=digest.is_estimated(stored),
-            wanted=wanted,
-            shown_members=sum(map(len, wanted.values())),
-            all_members=stored.read("members").height,
+            fits=fits,
+            fitted_q=digest.fitted_q(stored),
+            by_symbol=digest.jaccard_by_symbol(stored),
+            estimated=estimated,
             data=data,
-            vega=vega_script(),
+            vega=vega,
         )
     )
-    write(stored.folder, REPORT, page.encode())
+
+
+def _impact(fit: ImpactFit | NoFit) -> Spec | None:
+    return None if fit.bins is None else impact_chart(fit).to_dict()
 
 
 def _drawn(draw: Callable[..., Chart], *arguments: Any) -> Spec | str:

@@ -1,5 +1,6 @@
 """The charting scripts that the page carries, so that it works offline."""
 
+import functools
 import logging
 from contextlib import suppress
 from importlib.metadata import version
@@ -8,6 +9,7 @@ from segmenter.core.cache import cache_folder
 from segmenter.store.folders import LocalFolder, write
 
 
+@functools.cache
 def vega_script() -> str:
     """Vega, Vega-Lite and Vega-Embed in one. Bundling takes seconds, so the result is kept."""
     folder, name = cache_folder("scripts"), f"vega-{version('vl-convert-python')}.js"

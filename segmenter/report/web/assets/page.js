@@ -1,110 +1,120 @@
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const draw = (element, spec) => vegaEmbed(element, spec, { actions: false, renderer: "svg" });
-const AXIS_ROOM = 76;
+// The link says what is shown. Every control changes the link, and `show` follows it.
+let latest = 0;
+let showing = Promise.resolve();
+let length = 0;
+let place = null;
 
-function rowsOf(columns) {
-  const names = Object.keys(columns);
-  return columns.tick.map((_, i) => Object.fromEntries(names.map((n) => [n, columns[n][i]])));
+function go(href, replace = false) {
+  history[replace ? "replaceState" : "pushState"](null, "", href);
+  show();
 }
 
-function fillSelect(select, items) {
-  select.replaceChildren(...items.map((item, index) => new Option(item.name, index)));
-}
+const change = (keys, replace) => go(queryOf({ ...state(), offset: "", ...keys }), replace);
+const namesOf = (now) => source.names({ symbol: now.symbol, search: byId("find").value, limit: MOST_NAMES });
 
-function drawFigures() {
-  const autosize = { type: "fit-x", contains: "padding" };
-  return [...document.querySelectorAll("[data-figure]")].map((element) =>
-    draw(element, { ...data.figures[element.dataset.figure], width: "container", autosize }),
-  );
-}
-
-function setUpExplorer() {
-  const box = byId("explorer");
-  const symbol = () => data.symbols[byId("symbol").value];
-  const member = () => symbol().members[byId("member").value];
-  const length = () => member().data.curve.tick.at(-1);
-  let drawn = null;
-  let queue = Promise.resolve();
-
-  async function redraw(range) {
-    const { curve, patches } = member().data;
-    const spec = structuredClone(data.explorer[symbol().price.tick.length ? 1 : 0]);
-    spec.datasets = { curve: rowsOf(curve), patches: rowsOf(patches), price: rowsOf(symbol().price) };
-    for (const panel of spec.vconcat) {
-      panel.width = box.clientWidth - AXIS_ROOM;
-      // Vega warns of a layer with no data.
-      if (!patches.method.includes(panel.title)) panel.layer = panel.layer.slice(-1);
-    }
-    const [shaded, all] = [patches.tick.length, member().patches];
-    byId("explorer-status").textContent =
-      shaded < all
-        ? `The largest ${shaded} of this member's ${all} directed patches are shaded.`
-        : `Directed patches of this member, over all methods: ${all}.`;
-    drawn?.finalize();
-    drawn = await draw(box, spec);
-    if (range) await drawn.view.signal("zoom_tick", range).runAsync();
+function showFrame(now) {
+  const isHome = !now.symbol && !now.member;
+  const symbol = now.symbol && short(now.symbol, 30);
+  const member = now.member && `Member ${short(now.member, 42)}`;
+  const title = member ? `${member} in ${symbol ?? "all symbols"}` : (symbol ?? "Hidden orders");
+  document.title = byId("title").textContent = title;
+  const trail = [
+    !isHome && link({}, "", "All orders"),
+    now.member && now.symbol && link({ symbol: now.symbol }, now.symbol, symbol),
+    now.member && now.symbol && link({ member: now.member }, now.member, "This member in all symbols"),
+  ];
+  byId("trail").replaceChildren(...trail.filter(Boolean));
+  for (const section of document.querySelectorAll(".home")) section.hidden = !isHome;
+  byId("names-section").hidden = Boolean(now.member && !now.symbol);
+  byId("ticks").checked = now.axis === "tick";
+  for (const input of byId("filters").elements) {
+    if (input !== document.activeElement) input.value = now[input.name] ?? "";
   }
-
-  // One drawing at a time, or a slow one could finish after a later one.
-  const show = (range = () => null) => (queue = queue.then(() => redraw(range())));
-  const around = (middle, half) => [Math.max(middle - half, 0), Math.min(middle + half, length())];
-  const zoomBy = (factor) => () =>
-    show(() => {
-      const [from, to] = drawn.view.scale("x").domain();
-      return around((from + to) / 2, Math.max(((to - from) / 2) * factor, 2));
-    });
-
-  function choose(symbolIndex, memberName) {
-    byId("symbol").value = symbolIndex;
-    fillSelect(byId("member"), symbol().members);
-    byId("member").value = Math.max(symbol().members.findIndex((m) => m.name === memberName), 0);
-  }
-
-  byId("symbol").onchange = (event) => {
-    choose(event.target.value);
-    show();
-  };
-  byId("member").onchange = byId("zoom-reset").onclick = () => show();
-  byId("zoom-in").onclick = zoomBy(0.5);
-  byId("zoom-out").onclick = zoomBy(2);
-  for (const link of document.querySelectorAll("#orders a")) {
-    link.onclick = () => {
-      const [first, last] = [Number(link.dataset.first), Number(link.dataset.last)];
-      choose(data.symbols.findIndex((s) => s.name === link.dataset.symbol), link.dataset.member);
-      show(() => around((first + last) / 2, 1.5 * (last - first) + 2));
-    };
-  }
-  let width = box.clientWidth;
-  addEventListener("resize", () => {
-    if (box.clientWidth !== width) show(zoomedRange);
-    width = box.clientWidth;
-  });
-  const zoomedRange = () => drawn.view.scale("x").domain();
-  fillSelect(byId("symbol"), data.symbols);
-  choose(0);
-  return show();
 }
 
-function makeSortable(table) {
-  const headings = [...table.tHead.rows[0].cells];
-  const collator = new Intl.Collator(undefined, { numeric: true });
-  const compare = (a, b) =>
-    "value" in a.dataset
-      ? a.dataset.value - b.dataset.value
-      : collator.compare(a.textContent, b.textContent);
-  headings.forEach((heading, column) => {
-    heading.onclick = () => {
-      const sign = heading.getAttribute("aria-sort") === "descending" ? 1 : -1;
-      for (const other of headings) other.removeAttribute("aria-sort");
-      heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-      const rows = [...table.tBodies[0].rows];
-      rows.sort((a, b) => sign * compare(a.cells[column], b.cells[column]));
-      table.tBodies[0].append(...rows);
-    };
-  });
+async function showNow(turn) {
+  if (turn !== latest) return;
+  const now = state();
+  const [before, here] = [place, JSON.stringify([now.symbol, now.member])];
+  place = here;
+  if (before !== here) byId("find").value = "";
+  const selection = pick(now, ["symbol", "member", "first", "last", ...FILTERS]);
+  const sorted = { ...selection, ...pick(now, ["sort", "ascending"]) };
+  showFrame(now);
+  byId("download")?.setAttribute("href", `/orders.csv${queryOf(sorted)}`);
+  showOrders(now, await source.orders({ ...sorted, offset: now.offset, limit: PAGE_ROWS }));
+  const view = now.symbol && (await source.view(selection));
+  byId("market").hidden = !view;
+  if (view) {
+    length = view.length;
+    const fullName = now.symbol.length > 30 ? `${now.symbol}: ` : "";
+    byId("facts").textContent = `${fullName}${counted(length, "trade")} among ${counted(view.members, "member")}.`;
+    byId("ticks-switch").hidden = !view.sessions;
+    await drawMarket(now, view);
+    byId("chart-note").textContent = chartNote(now, view);
+  }
+  if (before !== null && before !== here) {
+    byId("title").focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+  showNames(now, await namesOf(now));
+  if (!now.symbol && !now.member) await drawFigures();
 }
 
-if (byId("orders")) makeSortable(byId("orders"));
-await Promise.all([...drawFigures(), data.symbols.length && setUpExplorer()]);
-document.body.dataset.ready = "yes";
+function showProblem(error) {
+  byId("problem").textContent = error.message;
+  byId("problem").hidden = false;
+  byId("market").hidden = true;
+}
+
+// One at a time, or a slow drawing could finish after a later one.
+function show() {
+  const turn = ++latest;
+  delete document.body.dataset.ready;
+  byId("problem").hidden = true;
+  showing = showing
+    .then(() => showNow(turn))
+    .catch(showProblem)
+    .then(() => turn === latest && (document.body.dataset.ready = "yes"));
+}
+
+function zoomBy(factor, shift = 0) {
+  const now = state();
+  const [first, last] = [+(now.first ?? 0), Math.min(now.last ?? Infinity, length - 1)];
+  const width = Math.min(Math.max(Math.round((last - first) * factor), 2), length - 1);
+  const middle = (first + last) / 2 + shift * width;
+  const start = Math.round(Math.min(Math.max(middle - width / 2, 0), length - 1 - width));
+  change(width === length - 1 ? { first: "", last: "" } : { first: start, last: start + width });
+}
+
+byId("zoom-in").onclick = () => zoomBy(0.4);
+byId("zoom-out").onclick = () => zoomBy(2.5);
+byId("earlier").onclick = () => zoomBy(1, -0.5);
+byId("later").onclick = () => zoomBy(1, 0.5);
+byId("zoom-reset").onclick = () => zoomBy(Infinity);
+byId("ticks").onchange = (event) => change({ axis: event.target.checked ? "tick" : "" });
+byId("previous").onclick = () => change({ offset: Math.max((state().offset ?? 0) - PAGE_ROWS, 0) });
+byId("next").onclick = () => change({ offset: +(state().offset ?? 0) + PAGE_ROWS });
+byId("filters").onsubmit = (event) => event.preventDefault();
+byId("filters").oninput = ({ target }) => {
+  // Typing makes one step of history, not one for each letter.
+  if (target.checkValidity()) change({ [target.name]: target.value }, target.name in state());
+};
+byId("find").oninput = show;
+addEventListener("click", (event) => {
+  const target = event.target.closest("a.view");
+  if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  go(target.getAttribute("href"));
+  scrollTo(0, 0);
+});
+addEventListener("popstate", () => {
+  document.activeElement.blur();
+  show();
+});
+let pageWidth = innerWidth;
+addEventListener("resize", () => {
+  if (innerWidth !== pageWidth) show();
+  pageWidth = innerWidth;
+});
+show();

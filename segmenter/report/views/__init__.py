@@ -1,0 +1,1 @@
+"""What a view shows, read from a stored result on demand."""

@@ -1,0 +1,96 @@
+// Drawing: the fixed figures, and the chart of a symbol or a member.
+const draw = (box, spec) => vegaEmbed(box, spec, { actions: false, renderer: "svg" });
+let figuresWidth = 0;
+let drawn = null;
+
+async function drawFigures() {
+  if (figuresWidth === innerWidth) return;
+  figuresWidth = innerWidth;
+  const autosize = { type: "fit-x", contains: "padding" };
+  for (const box of document.querySelectorAll("[data-figure]")) {
+    // A frame between figures, so that the orders show first and the page answers meanwhile.
+    await new Promise((go) => setTimeout(go));
+    if (!box.clientWidth) return void (figuresWidth = 0);
+    await draw(box, { ...data.figures[box.dataset.figure], width: box.clientWidth, autosize });
+  }
+}
+
+// A place on one axis as a place on the other, between the price's points.
+function convert(points, from, to, place) {
+  const next = points.findIndex((point) => point[from] >= place);
+  if (next <= 0) return points.at(next)[to];
+  const [a, b] = [points[next - 1], points[next]];
+  return a[to] + ((b[to] - a[to]) * (place - a[from])) / (b[from] - a[from]);
+}
+
+function spanOf(now, view, along) {
+  if (!now.last) return [0, along === "day" ? view.sessions.length : Math.max(view.length - 1, 1)];
+  const [from, to] = [now.first ?? 0, now.last].map((t) => convert(view.data.price, "tick", along, +t));
+  return to > from ? [from, to] : [from - 1e-6, from + 1e-6];
+}
+
+async function drawMarket(now, view) {
+  const box = byId("chart");
+  const along = view.sessions && now.axis !== "tick" ? "day" : "tick";
+  const [priced, barred] = [view.data.price[0].value !== null, view.data.orders.length > 0];
+  drawn?.finalize();
+  drawn = null;
+  if (!priced && !barred && !now.member) return box.replaceChildren();
+  const key = [now.member ? "member" : "symbol", along, +priced, +barred].join(" ");
+  const spec = structuredClone(data.charts[key]);
+  const span = spanOf(now, view, along);
+  const gutter = Math.min(data.gutter, Math.round(box.clientWidth / 5));
+  const width = box.clientWidth - gutter - 14;
+  for (const panel of spec.vconcat) {
+    panel.width = width;
+    // Vega warns of a scale whose data are empty.
+    panel.layer = panel.layer.filter(({ data: { name } }) => name !== "fills" || view.data.fills.length);
+  }
+  const params = { span, gutter, sessions: view.sessions ?? [] };
+  spec.params = Object.entries(params).map(([name, value]) => ({ name, value }));
+  spec.datasets = view.data;
+  drawn = await draw(box, spec);
+  drawn.view.addEventListener("click", (_, item) => {
+    const bar = item?.datum;
+    if (bar?.tick_end === undefined) return;
+    const target = { member: bar.member ?? now.member, ...around(bar.tick, bar.tick_end) };
+    change(source.holds({ ...now, ...target }) ? target : around(bar.tick, bar.tick_end));
+  });
+  zoomByDragging(box, width, (shares) => {
+    const places = shares.map((share) => span[0] + share * (span[1] - span[0]));
+    const [first, last] = places.map((place) => convert(view.data.price, along, "tick", place));
+    change({ first: Math.floor(first), last: Math.max(Math.ceil(last), Math.floor(first) + 2) });
+  });
+}
+
+// `zoom` gets both ends of the drag, as shares of the panels' width.
+function zoomByDragging(box, width, zoom) {
+  box.onpointerdown = (down) => {
+    if (down.pointerType === "touch" || down.button || !drawn) return;
+    const left = box.querySelector("svg").getBoundingClientRect().left + drawn.view.origin()[0] + 5;
+    const ends = (event) => [down.clientX, event.clientX].sort((a, b) => a - b);
+    const band = box.appendChild(element("div", { className: "band" }));
+    onpointermove = (event) => {
+      const [from, to] = ends(event).map((x) => x - box.getBoundingClientRect().left);
+      Object.assign(band.style, { left: `${from}px`, width: `${to - from}px` });
+    };
+    onpointerup = (event) => {
+      onpointermove = onpointerup = null;
+      band.remove();
+      const [from, to] = ends(event);
+      if (to - from > 8) zoom([from, to].map((x) => Math.min(Math.max((x - left) / width, 0), 1)));
+    };
+  };
+}
+
+function chartNote(now, view) {
+  const { orders, fills } = view.data;
+  const notes = [
+    orders.length ? "A bar is darker for a larger share of the market's volume; select one to see it." : "No order is listed here.",
+    orders.length && view.all_bars > orders.length && `Only the largest ${whole(orders.length)} orders are drawn.`,
+    now.member && "The methods' lanes show directed patches, for the members that they studied.",
+    fills?.length ? "Each dot is a fill." : view.all_fills && "Zoom in to see single fills.",
+    drawn && "Drag across the chart to zoom.",
+  ];
+  return notes.filter(Boolean).join(" ");
+}

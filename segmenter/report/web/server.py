@@ -1,0 +1,120 @@
+"""The explorer's server: on loopback, read-only, with a fixed list of addresses."""
+
+import asyncio
+import errno
+import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+import polars as pl
+from tornado import httpserver, netutil, web
+
+from segmenter.base.errors import InputError, SegmenterError
+from segmenter.config.validation import validate
+from segmenter.report.views.lists import Query
+from segmenter.report.web.answers import Answers, Latest
+from segmenter.report.web.scripts import vega_script
+from segmenter.store.stored import Stored
+
+USUAL_PORT = 8642
+
+# Another site may point a name of its own at loopback, and would then be let read the answers.
+_OUR_HOSTS = ("127.0.0.1", "localhost", "[::1]")
+_POLICY = (
+    "default-src 'none'; script-src 'self' 'unsafe-inline' 'unsafe-eval'; connect-src 'self'; "
+    "style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; form-action 'none'"
+)
+_ROUTES: dict[str, tuple[Callable[[Answers, Query], Any], str]] = {
+    "/": (Answers.page, "text/html"),
+    "/vega.js": (lambda answers, query: vega_script(), "text/javascript"),
+    "/api/orders": (Answers.orders, "application/json"),
+    "/api/names": (Answers.names, "application/json"),
+    "/api/view": (Answers.view, "application/json"),
+    "/orders.csv": (Answers.csv, "text/csv"),
+}
+
+
+class _Handler(web.RequestHandler):
+    def initialize(self, latest: Latest, worker: ThreadPoolExecutor) -> None:
+        self._latest, self._worker = latest, worker
+
+    def set_default_headers(self) -> None:
+        self.set_header("Content-Security-Policy", _POLICY)
+        self.set_header("X-Content-Type-Options", "nosniff")
+        self.set_header("Cross-Origin-Resource-Policy", "same-origin")
+        self.set_header("Cache-Control", "no-cache")
+
+    def _refuse(self, status: int, message: str) -> None:
+        self.set_status(status)
+        self.set_header("Content-Type", "text/plain; charset=utf-8")
+        self.finish(message)
+
+    def prepare(self) -> None:
+        if self.request.host_name not in _OUR_HOSTS:
+            self._refuse(403, "The explorer answers only to 127.0.0.1 and localhost.")
+        elif self.request.method not in ("GET", "HEAD"):
+            self._refuse(405, "The explorer is read-only.")
+        elif self.request.path not in _ROUTES:
+            self._refuse(404, "There is no such page.")
+
+    async def get(self) -> None:
+        question, kind = _ROUTES[self.request.path]
+        # The page reads its own link, and says in its own words what is wrong with it.
+        names = self.request.query_arguments if kind in ("application/json", "text/csv") else []
+        try:
+            given = {name: self.get_query_argument(name, strip=False) for name in names}
+            query = validate(Query, given, "the link")
+            job = self._worker.submit(self._latest.ask, question, query)
+            answer, version = await asyncio.wrap_future(job)
+        except (SegmenterError, OSError, pl.exceptions.PolarsError) as error:
+            answer, version = {"error": str(error)}, None
+            if kind != "application/json":
+                self._refuse(400 if isinstance(error, InputError) else 503, str(error))
+                return
+        self.set_header("Content-Type", f"{kind}; charset=utf-8")
+        if kind == "text/csv":
+            self.set_header("Content-Disposition", 'attachment; filename="orders.csv"')
+        is_data = isinstance(answer, dict)
+        self.finish(
+            json.dumps({**answer, "version": version}, allow_nan=False) if is_data else answer
+        )
+
+    head = get
+
+
+def _listen(port: int | None) -> list[Any]:
+    if port is not None and port > 65535:
+        raise InputError(f"--port: {port} is no port. Give one up to 65535, or 0 for any.")
+    try:
+        return netutil.bind_sockets(USUAL_PORT if port is None else port, "127.0.0.1")
+    except OSError as error:
+        if port is None:
+            return _listen(0)
+        cause = (
+            "is in use" if error.errno == errno.EADDRINUSE else f"cannot be used ({error.strerror})"
+        )
+        raise SegmenterError(
+            f"--port: {port} {cause}. Give another, or --port 0 for any."
+        ) from None
+
+
+def serve(stored: Stored, port: int | None, ready: Callable[[str], None]) -> None:
+    """Serve until interrupted. `ready` is told the address."""
+    sockets, latest = _listen(port), Latest(stored)
+    vega_script()
+    latest.ask(Answers.page, Query())
+
+    async def run(worker: ThreadPoolExecutor) -> None:
+        routes: Any = [(".*", _Handler, {"latest": latest, "worker": worker})]
+        application = web.Application(routes, log_function=lambda handler: None)
+        httpserver.HTTPServer(application, max_body_size=1024).add_sockets(sockets)
+        address = f"http://127.0.0.1:{sockets[0].getsockname()[1]}/"
+        # A browser that runs in the terminal would hold up its own first request.
+        await asyncio.to_thread(ready, address)
+        await asyncio.Event().wait()
+
+    # One question at a time bounds the memory, and Polars has every core for it.
+    with ThreadPoolExecutor(1) as worker, suppress(KeyboardInterrupt):
+        asyncio.run(run(worker))
