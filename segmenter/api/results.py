@@ -14,10 +14,10 @@ from segmenter.analysis.impact_fit import ImpactFit, NoFit
 from segmenter.base.errors import InputError
 from segmenter.base.remote import StorageOptions
 from segmenter.config.settings import make_settings
-from segmenter.config.validation import adapter
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, fit_stored
-from segmenter.store.manifest import Manifest
+from segmenter.store.claim import mark_reported
+from segmenter.store.manifest import as_json
 from segmenter.store.stored import Stored
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class Results:
     @property
     def manifest(self) -> dict[str, Any]:
         """The content of manifest.json."""
-        return dict(json.loads(adapter(Manifest).dump_json(self._stored.manifest)))
+        return dict(json.loads(as_json(self._stored.manifest)))
 
     def scan(self, table: str) -> pl.LazyFrame:
         """A table by name, without loading it."""
@@ -125,12 +125,15 @@ def run(
     Client. The options are the keys of a job file, such as `methods` and `top_members`.
     """
     if out is not None:
-        return Results(update(inputs, os.fspath(out), make_settings(options), client))
-    settings = make_settings({"report": False, **options})
-    folder = tempfile.mkdtemp(prefix="segmenter-")
-    # Not sooner: a LazyFrame from `scan` may outlive its Results.
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Results(update(inputs, folder, settings, client))
+        settings = make_settings(options)
+    else:
+        settings = make_settings({"report": False, **options})
+        out = tempfile.mkdtemp(prefix="segmenter-")
+        # Not sooner: a LazyFrame from `scan` may outlive its Results.
+        atexit.register(shutil.rmtree, out, ignore_errors=True)
+    stored = update(inputs, os.fspath(out), settings, client)
+    mark_reported(stored)
+    return Results(stored)
 
 
 def open_results(

@@ -22,3 +22,13 @@ def listed(names: list[str], most: int = 5) -> str:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def cause_of(error: OSError) -> str:
+    """Polars raises errors that have a text and no number."""
+    return str(error.strerror or next(iter(error.args), type(error).__name__))
+
+
+def about(error: OSError, path: object) -> OSError:
+    """The same error, naming the file that the user knows and not a temporary one."""
+    return OSError(error.errno, cause_of(error), str(path))

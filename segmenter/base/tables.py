@@ -1,5 +1,6 @@
 """The columns of every table. `schemas/` and the docs' tables are generated from here."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -216,3 +217,7 @@ def conform(frame: pl.DataFrame, table: str) -> pl.DataFrame:
 
 def stack(table: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([empty(table), *frames], how="diagonal")
+
+
+def among(column: str, values: Sequence[str]) -> pl.Expr:
+    return pl.col(column).is_in(pl.Series(values, dtype=pl.String).implode())

@@ -167,7 +167,9 @@ def build_parser() -> argparse.ArgumentParser:
     export = command("export", "write a table of a stored result as CSV or xlsx")
     export.add_argument("folder", metavar="DIR")
     export.add_argument("--table", default="patches", help="default: %(default)s")
-    export.add_argument("--out", metavar="FILE", help="default: TABLE.FORMAT in this folder")
+    export.add_argument(
+        "--out", metavar="FILE", help="- for standard output; default: TABLE.FORMAT here"
+    )
     export.add_argument("--format", choices=["csv", "xlsx"], help="default: by --out, else csv")
     export.add_argument("--directed", action="store_true", help="directed patches only")
     _add_options(export, Access)

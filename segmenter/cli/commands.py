@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from segmenter.analysis.changes import ORDER_CHANGES
 from segmenter.base.errors import InputError, counted
@@ -27,7 +27,14 @@ Options = dict[str, Any]
 _MOST_CHANGES = 100
 
 
-def run(options: Options, progress: Progress) -> str:
+class News(NamedTuple):
+    """The text of a run, whose changes count as reported once it is printed."""
+
+    text: str
+    stored: Stored
+
+
+def run(options: Options, progress: Progress) -> News:
     started = time.monotonic()
     flags = {name: value for name, value in options.items() if value not in (None, [])}
     as_json, job = flags.pop("json"), flags.pop("job", None)
@@ -42,7 +49,7 @@ def run(options: Options, progress: Progress) -> str:
         raise InputError(f"{lacking}. Use `segmenter run INPUT... --out DIR`, or a job file.")
     stored = update(inputs, out, make_settings(keys), progress=progress)
     if not as_json:
-        return _run_text(stored)
+        return News(_run_text(stored), stored)
     manifest = stored.manifest
     summary = {
         "status": "done",
@@ -54,7 +61,7 @@ def run(options: Options, progress: Progress) -> str:
         "summary": pooled(stored).drop("symbol").to_dicts(),
         "notes": manifest.notes,
     }
-    return json.dumps(summary, indent=1, default=lambda moment: moment.isoformat())
+    return News(json.dumps(summary, indent=1, default=lambda moment: moment.isoformat()), stored)
 
 
 def _orders_as_json(stored: Stored) -> Options:
@@ -88,12 +95,12 @@ def _run_text(stored: Stored) -> str:
     return "\n".join([*lines, f"Every symbol and member: segmenter explore {location}"])
 
 
-def demo(options: Options, progress: Progress) -> str:
+def demo(options: Options, progress: Progress) -> News:
     from segmenter.study.demo import run_demo
 
     out = options.pop("out")
     stored, verdict = run_demo(out, options, progress)
-    return f"{verdict}\n\n{_run_text(stored)}"
+    return News(f"{verdict}\n\n{_run_text(stored)}", stored)
 
 
 def inspect(options: Options, progress: Progress) -> str:
@@ -135,7 +142,8 @@ def report(options: Options, progress: Progress) -> str:
     # Under the lock, or a run could replace the result while it is being drawn.
     with locked(opened.folder):
         stored = Stored.in_folder(opened.folder, opened.chosen_max_q)
-        write(stored.folder, REPORT, report_html(stored, options["include"]))
+        with stored.naming_damage():
+            write(stored.folder, REPORT, report_html(stored, options["include"]))
     return f"Report: {stored.folder.location}/{REPORT}"
 
 
@@ -154,10 +162,13 @@ def explore(options: Options, progress: Progress) -> str:
 
 
 def export(options: Options, progress: Progress) -> str:
+    from segmenter.report.destination import is_standard_output
     from segmenter.report.export import export_table
 
-    path, rows = export_table(_opened(options), **options)
-    return f"Wrote {counted(rows, 'row')} to {path}"
+    stored = _opened(options)
+    with stored.naming_damage():
+        path, rows = export_table(stored, **options)
+    return "" if is_standard_output(path) else f"Wrote {counted(rows, 'row')} to {path}"
 
 
 def simulate(options: Options, progress: Progress) -> str:
@@ -174,7 +185,7 @@ def paper(options: Options, progress: Progress) -> str:
     return reproduce_paper(settings=make_settings(options), progress=progress, **study)
 
 
-COMMANDS: dict[str, Callable[[Options, Progress], str]] = {
+COMMANDS: dict[str, Callable[[Options, Progress], str | News]] = {
     command.__name__: command
     for command in (run, demo, inspect, score, report, explore, export, simulate, paper)
 }

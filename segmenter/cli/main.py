@@ -3,10 +3,14 @@
 import gc
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
-from segmenter.base.errors import InputError, SegmenterError
+from segmenter.base.errors import InputError, SegmenterError, cause_of
 from segmenter.cli.arguments import build_parser
 
 
@@ -30,26 +34,60 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     options = vars(build_parser().parse_args(arguments))
     try:
-        from segmenter.cli.commands import COMMANDS
-        from segmenter.cli.progress import showing_progress
-
-        with showing_progress() as progress:
-            text = COMMANDS[options.pop("command")](options, progress)
-        print(text, flush=True)
+        with _stopping_on_signals():
+            _answer(options)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except SegmenterError as error:
         return _fail(options, str(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        cause = f"{place}{error.strerror or error}"
+        cause = f"{error.filename}: {cause_of(error)}" if error.filename else cause_of(error)
         return _fail(options, f"{cause}. Put that right and run again; no result was lost.", 1)
     except MemoryError:
         return _fail(options, "out of memory. Try fewer --workers; no result was lost.", 1)
-    except KeyboardInterrupt:
-        return _fail(options, "interrupted; no result was lost.", 1)
+    except KeyboardInterrupt as stop:
+        return _fail(options, f"{str(stop) or 'interrupted'}; no result was lost.", 1)
     return 0
+
+
+def _answer(options: dict[str, Any]) -> None:
+    from segmenter.cli.commands import COMMANDS, News
+    from segmenter.cli.progress import showing_progress
+    from segmenter.store.claim import mark_reported
+
+    with showing_progress() as progress:
+        answer = COMMANDS[options.pop("command")](options, progress)
+    if answer:
+        print(answer.text if isinstance(answer, News) else answer, flush=True)
+    # One object on standard output, whatever happens now.
+    options["json"] = False
+    if isinstance(answer, News):
+        mark_reported(answer.stored)
+
+
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    """Schedulers stop a job by SIGTERM. It should end as after Ctrl-C, tidily."""
+    is_main = threading.current_thread() is threading.main_thread()
+    names = [name for name in ("SIGTERM", "SIGHUP") if is_main and hasattr(signal, name)]
+    # One that is ignored, as under nohup, stays so.
+    usual = [signal.Signals[name] for name in names]
+    numbers = [number for number in usual if signal.getsignal(number) == signal.SIG_DFL]
+
+    def stop(number: int, frame: object) -> None:
+        # It often comes twice, to the process and to its group.
+        for own in numbers:
+            signal.signal(own, lambda *_: None)
+        raise KeyboardInterrupt(f"stopped by {signal.Signals(number).name}")
+
+    for number in numbers:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _fail(options: dict[str, object], message: str, status: int) -> int:

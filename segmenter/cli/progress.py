@@ -2,13 +2,18 @@
 
 import logging
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from segmenter.pipeline.runner import Progress
+from segmenter.base.errors import counted
+from segmenter.pipeline.runner import Progress, Work
 
 log = logging.getLogger("segmenter")
+# Seconds into a stage of its first line, and the longest silence after that.
+_FIRST_LINE, _LONGEST_SILENCE = 1.0, 60.0
 
 
 class _ToStandardError(logging.Handler):
@@ -28,16 +33,58 @@ def showing_progress() -> Iterator[Progress]:
             with _bars() as progress:
                 yield progress
         else:
-            yield _log_line
+            with _lines() as progress:
+                yield progress
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
 
 
-def _log_line(stage: str, done: int, total: int) -> None:
-    """A line at the start and at each quarter."""
-    if done == 0 or 4 * done // total > 4 * (done - 1) // total:
-        log.info("%s: %d of %d tasks done", stage, done, total)
+def _amounts(done: Work, total: Work) -> str:
+    return ", ".join(f"{done[unit]:,} of {counted(count, unit)}" for unit, count in total.items())
+
+
+class _Lines:
+    """A stage has lines only once it has lasted a while, and then ever more rarely."""
+
+    def __init__(self) -> None:
+        self._turn = threading.Lock()
+        self._stage, self._line, self._told = "", "", False
+        self._started = self._due = 0.0
+
+    def update(self, stage: str, done: Work, total: Work) -> None:
+        with self._turn:
+            if stage != self._stage:
+                self._stage, self._told = stage, False
+                self._started, self._due = time.monotonic(), _FIRST_LINE
+            self._line = f"{stage}: {_amounts(done, total)}"
+            if done == total:
+                taken = time.monotonic() - self._started
+                if self._told or taken >= self._due:
+                    log.info("%s, in %.0f s", self._line, taken)
+                self._stage = ""
+
+    def tell(self) -> None:
+        with self._turn:
+            if self._stage and time.monotonic() - self._started >= self._due:
+                log.info("%s", self._line)
+                self._told = True
+                self._due += min(3 * self._due, _LONGEST_SILENCE)
+
+
+@contextmanager
+def _lines() -> Iterator[Progress]:
+    lines, ended = _Lines(), threading.Event()
+
+    def keep_telling() -> None:
+        while not ended.wait(0.25):
+            lines.tell()
+
+    threading.Thread(target=keep_telling, daemon=True).start()
+    try:
+        yield lines.update
+    finally:
+        ended.set()
 
 
 @contextmanager
@@ -46,13 +93,18 @@ def _bars() -> Iterator[Progress]:
     from rich.progress import Progress as Bars
     from rich.progress import TimeElapsedColumn
 
-    columns = (*Bars.get_default_columns()[:3], TimeElapsedColumn())
+    columns: tuple[Any, ...] = (
+        *Bars.get_default_columns()[:2],
+        "{task.fields[amounts]}",
+        TimeElapsedColumn(),
+    )
     tasks: dict[str, Any] = {}
     with Bars(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5) as bars:
 
-        def show(stage: str, done: int, total: int) -> None:
+        def show(stage: str, done: Work, total: Work) -> None:
             if stage not in tasks:
-                tasks[stage] = bars.add_task(stage)
-            bars.update(tasks[stage], completed=done, total=total)
+                tasks[stage] = bars.add_task(stage, amounts="")
+            unit, amounts = list(total)[-1], _amounts(done, total)
+            bars.update(tasks[stage], completed=done[unit], total=total[unit], amounts=amounts)
 
         yield show

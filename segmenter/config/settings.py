@@ -89,7 +89,11 @@ class Execution:
     scheduler: str = option(
         "threads", "threads, processes, sync, a scheduler's address or a scheduler file"
     )
-    workers: int | None = option(None, "threads or processes to start; one a core if unset", ge=1)
+    workers: int | None = option(
+        None,
+        "threads or processes to start, one a core if unset; on a cluster, threads to plan for",
+        ge=1,
+    )
     wait: float = option(30.0, "seconds to wait for a scheduler, and for its workers", gt=0)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 
 from segmenter.core.cache import cache_folder
@@ -29,6 +30,9 @@ def helper(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may not write to the arrays it is given."""
+    if cast(Any, numba.config).DISABLE_JIT:
+        # Compiled code wraps around and divides by zero without a word.
+        return np.errstate(all="ignore")(function)
     loaded: list[Callable[..., Any]] = []
 
     @functools.wraps(function)

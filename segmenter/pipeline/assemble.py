@@ -1,65 +1,53 @@
-"""Joining what this run made with what still holds of the last one."""
+"""The result's tables: what this run made, joined with what still holds of the last one."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from segmenter.analysis.summary import with_pooled_rows
-from segmenter.base.tables import stack
+from segmenter.base.tables import among, empty, stack
 from segmenter.pipeline.batches import Tables, Written
-from segmenter.pipeline.ingest import Ingested
-from segmenter.store.pieces import INDEX
+from segmenter.pipeline.ingest import Intake
+from segmenter.pipeline.plan import Plan
+from segmenter.pipeline.rating import Rated
+from segmenter.store.claim import Claim
+from segmenter.store.manifest import TableFiles
 from segmenter.store.stored import Stored
+from segmenter.store.table_files import write_table
 
 
-def _among(column: str, values: Sequence[str | None]) -> pl.Expr:
-    return pl.col(column).is_in(pl.Series(values, dtype=pl.String).implode())
+@dataclass
+class Outcome:
+    """Every table's files, and how many patches and orders have changed in each way."""
+
+    files: TableFiles
+    changes: Counter[str] = field(default_factory=Counter)
+    order_changes: Counter[str] = field(default_factory=Counter)
 
 
-def assemble_index(earlier: Stored | None, ingested: Ingested) -> Tables:
-    """The trade store's index, for the files that are in the input now."""
-    indexes = ([{name: earlier.read(name) for name in INDEX}] if earlier else []) + ingested.indexes
-    chunks, holdings = (pl.concat([index[name] for index in indexes]) for name in INDEX)
-    records = ingested.records.values()
-    numbers = [part.number for record in records for part in record.parts]
-    return {
-        "chunks": chunks.filter(_among("piece", [record.piece for record in records])),
-        "holdings": holdings.filter(pl.col("part").is_in(numbers)),
-    }
-
-
-def assemble_tables(
+def small_tables(
     earlier: Stored | None,
-    ingested: Ingested,
+    intake: Intake,
+    plan: Plan,
     written: Sequence[Written],
-    unchanged: Sequence[str],
-    fingerprints: Mapping[str, str],
     methods: Sequence[str],
 ) -> Tables:
-    """The small tables, whole."""
-
     def by_symbol(table: str) -> pl.DataFrame:
-        kept = (
-            [earlier.read(table).filter(_among("symbol", unchanged))]
-            if earlier and unchanged
-            else []
-        )
-        made = [batch.tables[table] for batch in written]
-        return stack(table, kept + made).sort("symbol", maintain_order=True)
+        frames = [batch.tables[table] for batch in written]
+        if earlier and plan.unchanged:
+            frames.append(earlier.read(table).filter(among("symbol", plan.unchanged)))
+        return stack(table, frames).sort("symbol", maintain_order=True)
 
-    bad_rows = [
-        by_symbol("bad_rows"),
-        *(rows for bad in ingested.bad_rows.values() for rows in bad),
-    ]
+    bad_rows = [by_symbol("bad_rows"), *(rows for bad in intake.bad_rows.values() for rows in bad)]
     if earlier:
-        reused = [
-            record for path, record in ingested.records.items() if path not in ingested.bad_rows
-        ]
+        reused = [record for record in intake.records if record.path not in intake.bad_rows]
         names = [part.name for record in reused for part in record.parts]
         bad_rows.append(
-            earlier.read("bad_rows").filter(_among("file", names), pl.col("symbol").is_null())
+            earlier.read("bad_rows").filter(among("file", names), pl.col("symbol").is_null())
         )
-    fingerprint = pl.col("symbol").replace_strict(dict(fingerprints))
+    fingerprint = pl.col("symbol").replace_strict(plan.fingerprints)
     return {
         "comparisons": by_symbol("comparisons"),
         "remarks": by_symbol("remarks"),
@@ -68,3 +56,30 @@ def assemble_tables(
         "symbols": by_symbol("symbols").with_columns(fingerprint=fingerprint),
         "bad_rows": stack("bad_rows", bad_rows).sort("file", "line"),
     }
+
+
+def store_tables(
+    held: Claim, whole: Tables, written: Sequence[Written], rated: Sequence[Rated]
+) -> Outcome:
+    """Write the `whole` tables, unless they are as they were, and list them with the batches'."""
+    if written or held.earlier is None:
+        outcome = Outcome({})
+        for batch in written:
+            outcome.changes += batch.changes
+        for own in rated:
+            outcome.order_changes += own.changes
+        for files in [batch.files for batch in written] + [own.files for own in rated]:
+            for table, file in files.items():
+                outcome.files.setdefault(table, []).append(file)
+    else:
+        earlier, facts = held.earlier, held.earlier.manifest.run
+        outcome = Outcome(dict(earlier.manifest.tables))
+        whole = {name: rows for name, rows in whole.items() if not rows.equals(earlier.read(name))}
+        if held.is_reported:
+            whole |= {t: empty(t) for t in ("changes", "order_changes") if t in outcome.files}
+        else:
+            outcome.changes.update(facts.changes)
+            outcome.order_changes.update(facts.order_changes)
+    for table, rows in whole.items():
+        outcome.files[table] = [write_table(held.folder, held.generation, table, rows)]
+    return outcome

@@ -11,13 +11,15 @@ from segmenter.analysis.chance import count_scores
 from segmenter.analysis.changes import find_changes
 from segmenter.analysis.market import Market, build_market
 from segmenter.analysis.summary import summarise
-from segmenter.base.tables import conform, stack
+from segmenter.base.tables import among, conform, empty, stack
 from segmenter.config.settings import Settings
-from segmenter.pipeline.plan import Batch
-from segmenter.pipeline.runner import Step
+from segmenter.pipeline.ingest import Intake
+from segmenter.pipeline.plan import Batch, Plan
+from segmenter.pipeline.runner import Runner, Step
+from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
-from segmenter.store.manifest import TableFile
-from segmenter.store.pieces import Chunk, load_rows
+from segmenter.store.manifest import TableFile, TableFiles
+from segmenter.store.pieces import Chunk, chunks_of, load_rows
 from segmenter.store.table_files import read_symbols, write_table
 from segmenter.tape.findings import TIMELESS
 from segmenter.tape.merging.lineup import Entry, Rules
@@ -35,7 +37,9 @@ class Context:
     settings: Settings
     entries: list[Entry]
     rules: Rules
-    earlier: dict[str, list[TableFile]]
+    # The tables that unchanged symbols are copied from, and those that changes are counted from.
+    earlier: TableFiles
+    baseline: TableFiles
 
 
 @dataclass
@@ -54,16 +58,30 @@ class Written:
     files: dict[str, TableFile]
     tables: Tables
     changes: Counter[str]
-    scores: pl.DataFrame | None
+    scores: pl.DataFrame
 
 
-def batch_step(context: Context, batch: Batch, chunks: list[Chunk]) -> Step:
+def make_context(held: Claim, settings: Settings, intake: Intake) -> Context:
+    earlier, lineup = held.earlier.manifest.tables if held.earlier else {}, intake.lineup
+    return Context(
+        held.folder, held.generation, settings, lineup.entries, lineup.rules, earlier, held.baseline
+    )
+
+
+def segment_batches(context: Context, plan: Plan, intake: Intake, runner: Runner) -> list[Written]:
+    chunks = intake.index["chunks"]
+    steps = [_step(context, batch, chunks_of(chunks, batch.fresh)) for batch in plan.batches]
+    return runner.run("Segmenting", steps)
+
+
+def _step(context: Context, batch: Batch, chunks: list[Chunk]) -> Step:
+    work = {"symbol": len(batch.fresh), "trade": batch.trades}
     if batch.splits == 1:
-        return Step(segment_batch, (context, batch, chunks))
+        return Step(segment_batch, (context, batch, chunks), work)
     loaded = Step(load_batch, (context, batch, chunks))
     shares = [Step(study_share, (context, loaded, i, batch.splits)) for i in range(batch.splits)]
     shares += [Step(search, (loaded,)) for search in _searches(context)]
-    return Step(write_batch, (context, batch, loaded, *shares))
+    return Step(write_batch, (context, batch, loaded, *shares), work)
 
 
 def segment_batch(context: Context, batch: Batch, chunks: list[Chunk]) -> Written:
@@ -130,15 +148,13 @@ def write_batch(context: Context, batch: Batch, loaded: Loaded, *shares: Tables)
     names = dict.fromkeys(name for share in shares for name in share)
     found = {name: pl.concat([own[name] for own in shares if name in own]) for name in names}
     large = {name: conform(found[name], name) for name in found.keys() - {"comparisons"}}
-    earlier = read_symbols(folder, "patches", context.earlier.get("patches", []), batch.symbols)
-    is_unchanged = pl.col("symbol").is_in(pl.Series(batch.unchanged, dtype=pl.String).implode())
-    changes = find_changes(earlier.filter(~is_unchanged), large["patches"])
     for name in large if batch.unchanged else []:
-        if name == "patches":
-            kept = earlier.filter(is_unchanged)
-        else:
-            kept = read_symbols(folder, name, context.earlier[name], batch.unchanged)
+        kept = read_symbols(folder, name, context.earlier[name], batch.unchanged)
         large[name] = stack(name, [large[name], kept]).sort("symbol", maintain_order=True)
+    changes = find_changes(
+        read_symbols(folder, "patches", context.baseline.get("patches", []), batch.to_compare),
+        large["patches"].filter(among("symbol", batch.to_compare)),
+    )
     files = write_batch_tables(context, batch, large | {"changes": changes})
     small = {
         "comparisons": found["comparisons"],
@@ -148,7 +164,7 @@ def write_batch(context: Context, batch: Batch, loaded: Loaded, *shares: Tables)
         "bad_rows": loaded.bad_rows,
         "remarks": loaded.remarks,
     }
-    scores = count_scores(large["candidates"], large["decoys"]) if "decoys" in large else None
+    scores = count_scores(*(large.get(name, empty(name)) for name in ("candidates", "decoys")))
     return Written(files, small, Counter(dict(changes["change"].value_counts().rows())), scores)
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +17,41 @@ from distributed import Client, KilledWorker, LocalCluster
 
 from segmenter.base.errors import InputError, SegmenterError, shown
 from segmenter.config.settings import Execution
+from segmenter.pipeline.preflight import Guard, is_refusal
+from segmenter.store.folders import Folder
+from segmenter.tape.files.source import Source
 
 
 @dataclass
 class Cluster:
     client: Any
     wait: float
+    guard: Guard = field(init=False)
 
     def threads(self) -> int:
         """The workers' threads. Waits for a first worker, but no longer than `wait`."""
         deadline = time.monotonic() + self.wait
-        while not (count := sum(self._ask(self.client.nthreads).values())):
-            if time.monotonic() > deadline:
-                raise SegmenterError(
-                    f"the scheduler at {self.client.scheduler.address} has had no workers for "
-                    f"{self.wait:g} seconds. Start some with `dask worker`, or raise --wait."
-                )
-            time.sleep(0.1)
+        with ExitStack() as waiting:
+            demand = None
+            while not (count := sum(self._ask(self.client.nthreads).values())):
+                if time.monotonic() > deadline:
+                    raise SegmenterError(
+                        f"the scheduler at {self.client.scheduler.address} has had no workers for "
+                        f"{self.wait:g} seconds. Start some with `dask worker`, or raise --wait."
+                    )
+                if demand is None:
+                    # An adaptive cluster starts no worker until a task waits for one.
+                    demand = self.client.submit(int, pure=False)
+                    waiting.callback(demand.release)
+                time.sleep(0.1)
         return int(count)
+
+    def check(self, inputs: list[Source], output: Folder | None) -> None:
+        self.guard = Guard(inputs, output)
+        try:
+            self.guard.check_workers(self.client, self.wait)
+        except (OSError, CancelledError, AttributeError):
+            raise _lost() from None
 
     def _ask(self, question: Callable[..., Any]) -> Any:
         if self.client.status != "running":
@@ -74,6 +91,8 @@ class Cluster:
                 f"workers died again and again on the task {error.task}, most likely for want of "
                 "memory. Give each worker more, or fewer threads."
             ) from None
+        except RuntimeError as error:
+            raise (SegmenterError(str(error)) if is_refusal(error) else error) from None
         finally:
             for future in futures:
                 future.release()
@@ -92,9 +111,7 @@ def connect(settings: Execution, client: Any) -> Iterator[Cluster]:
             client = opened.enter_context(Client(local, set_as_default=False))
         elif client is None:
             client = opened.enter_context(_join(settings.scheduler, settings.wait))
-        cluster = Cluster(client, settings.wait)
-        cluster.threads()
-        yield cluster
+        yield Cluster(client, settings.wait)
 
 
 def _start(workers: int) -> Any:

@@ -1,13 +1,21 @@
 """Which symbols need work, and how it is shared out."""
 
 import hashlib
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
+from segmenter.config.settings import Analysis, Settings, section
+from segmenter.pipeline.ingest import Intake
+from segmenter.pipeline.sharing import even_runs, work_per_task
+from segmenter.store.claim import Claim
+from segmenter.store.folders import Folder
+from segmenter.store.manifest import TableFiles
+from segmenter.store.table_files import read_table
+from segmenter.tape.account import count_rows
 from segmenter.tape.merging.lineup import Lineup
+from segmenter.tape.read_input import require_symbols
 
 # Under the first figure a task costs more to schedule than to do; the second bounds its memory.
 _BATCH_TRADES = (50_000, 600_000)
@@ -23,26 +31,46 @@ class Batch:
     symbols: list[str]
     fresh: list[str]
     unchanged: list[str]
+    # Those that differ from what changes are counted from.
+    to_compare: list[str]
+    trades: int
     # How many tasks share out the members.
     splits: int
 
 
-def work_per_task(total: float, threads: int, least: int, most: int) -> float:
-    """Several tasks a thread, so that none is left working alone for long at the end."""
-    return min(max(total / (4 * threads), least), most)
+@dataclass
+class Plan:
+    fingerprints: dict[str, str]
+    unchanged: list[str]
+    rows_not_asked_for: int
+    # Empty where the last result's tables all hold.
+    batches: list[Batch]
 
 
-def even_runs(weights: Sequence[float], target: float) -> list[slice]:
-    """Consecutive runs that weigh about `target` each. A heavier item stands alone."""
-    total = sum(weights)
-    share = total / max(math.ceil(total / target), 1)
-    runs, start, load = [], 0, 0.0
-    for at, weight in enumerate(weights):
-        if at > start and (load + weight / 2 > share or weight > target):
-            runs.append(slice(start, at))
-            start, load = at, 0.0
-        load += weight
-    return [*runs, slice(start, len(weights))]
+def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable[[], int]) -> Plan:
+    options = repr((intake.digest, section(settings, Analysis), intake.lineup.rules))
+    present = fingerprint_symbols(intake.index["holdings"], intake.lineup, options)
+    if present.is_empty():
+        raise intake.no_trades(count_rows(intake.records, intake.lineup, {}))
+    require_symbols(settings.symbols, present["symbol"].to_list())
+    symbols = present.filter(pl.col("symbol").is_in(settings.symbols) if settings.symbols else True)
+    now = dict(symbols.select("symbol", "fingerprint").iter_rows())
+    earlier, baseline = (
+        _fingerprints(held.folder, tables)
+        for tables in (held.earlier.manifest.tables if held.earlier else {}, held.baseline)
+    )
+    return Plan(
+        fingerprints=now,
+        unchanged=[name for name, digest in now.items() if earlier.get(name) == digest],
+        rows_not_asked_for=sum(present["rows"]) - sum(symbols["rows"]),
+        batches=[] if now == earlier else plan_batches(symbols, earlier, baseline, threads()),
+    )
+
+
+def _fingerprints(folder: Folder, tables: TableFiles) -> dict[str, str]:
+    if not tables:
+        return {}
+    return dict(read_table(folder, tables["symbols"]).select("symbol", "fingerprint").iter_rows())
 
 
 def fingerprint_symbols(holdings: pl.DataFrame, lineup: Lineup, options: str) -> pl.DataFrame:
@@ -76,11 +104,12 @@ def fingerprint_symbols(holdings: pl.DataFrame, lineup: Lineup, options: str) ->
     return held.select("symbol", "rows", fingerprint=pl.Series(digests, dtype=pl.String))
 
 
-def plan_batches(symbols: pl.DataFrame, earlier: Mapping[str, str], threads: int) -> list[Batch]:
-    """`symbols` comes from fingerprint_symbols; `earlier` has the last run's fingerprints."""
-    rows = dict(symbols.select("symbol", "rows").iter_rows())
-    fresh = {name for name, _, digest in symbols.iter_rows() if earlier.get(name) != digest}
-    names = sorted(rows.keys() | earlier.keys())
+def plan_batches(
+    symbols: pl.DataFrame, earlier: Mapping[str, str], baseline: Mapping[str, str], threads: int
+) -> list[Batch]:
+    rows, now = (dict(symbols.select("symbol", own).iter_rows()) for own in ("rows", "fingerprint"))
+    fresh = {name for name, digest in now.items() if earlier.get(name) != digest}
+    names = sorted(rows.keys() | baseline.keys())
     work = [rows.get(name, 0) * (1 if name in fresh else _COPY_COST) for name in names]
     target = work_per_task(sum(work), threads, *_BATCH_TRADES)
     return [
@@ -89,6 +118,8 @@ def plan_batches(symbols: pl.DataFrame, earlier: Mapping[str, str], threads: int
             symbols=names[run],
             fresh=[name for name in names[run] if name in fresh],
             unchanged=[name for name in names[run] if name in rows and name not in fresh],
+            to_compare=[name for name in names[run] if baseline.get(name) != now.get(name)],
+            trades=sum(rows[name] for name in names[run] if name in fresh),
             splits=max(min(int(sum(work[run]) / target), threads), 1),
         )
         for number, run in enumerate(even_runs(work, target))

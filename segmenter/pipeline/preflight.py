@@ -1,9 +1,11 @@
-"""Before work starts: can every worker do it?"""
+"""Can a worker do this run's work? Asked of all at the start, and of each before its first task."""
 
+import asyncio
 import os
 import pickle
 import secrets
 from collections import defaultdict
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -13,38 +15,81 @@ from segmenter.base.version import VERSION
 from segmenter.store.folders import PARTIAL, Folder, write
 from segmenter.tape.files.source import Source
 
-_MOST_INPUTS = 100
+# Inputs that are looked for at the start, and those that every task names for late workers.
+_MOST_INPUTS, _INPUTS_A_TASK = 100, 2
+# A worker's first import of the package takes about a second.
+_LEAST_WAIT = 5.0
+_NOT_READY = "the cluster is not ready for this run:"
 
 
-def check_workers(client: Any, inputs: list[Source], output: Folder | None) -> None:
-    """Raise one error that names every worker that is unfit, and why."""
-    expected = VERSION
+class Guard:
+    """Its functions are local, so that they are sent whole: an unfit worker could not import
+    them. For the same reason, all else travels as bytes."""
 
-    # Local, so that it is sent whole: a worker that lacks the package could not import it.
-    def examine(packed: bytes | None = None) -> str | None:
-        try:
-            if (version := import_module("segmenter").__version__) != expected:
-                return f"has segmenter {version}, not {expected}: install the same"
-            from segmenter.pipeline.preflight import what_is_unseen
-        except (ImportError, AttributeError) as error:
-            return f"lacks the segmenter package ({error}): install it there"
-        return what_is_unseen(*pickle.loads(packed)) if packed else None
+    def __init__(self, inputs: list[Source], output: Folder | None) -> None:
+        expected, not_ready, token = VERSION, _NOT_READY, PARTIAL + secrets.token_hex(6)
+        if output is not None:
+            write(output, token, b"")
+        self._many, few = (
+            pickle.dumps((inputs[:: len(inputs) // most + 1] + inputs[-1:], output, token))
+            for most in (_MOST_INPUTS, _INPUTS_A_TASK)
+        )
 
-    token = PARTIAL + secrets.token_hex(6)
-    if output is not None:
-        write(output, token, b"")
-    sample = inputs[:: len(inputs) // _MOST_INPUTS + 1] + inputs[-1:]
-    answers = client.run(examine, pickle.dumps((sample, output, token)))
-    faults = {f"worker {address}": fault for address, fault in answers.items()}
-    # The scheduler unpickles the graph, so it needs the package too.
-    faults[f"scheduler {client.scheduler.address}"] = client.run_on_scheduler(examine)
-    unfit = defaultdict(list)
-    for who, fault in sorted(faults.items()):
-        if fault is not None:
-            unfit[fault].append(who)
-    if unfit:
-        lines = [f"\n  {listed(names, 20)} {fault}." for fault, names in unfit.items()]
-        raise SegmenterError("the cluster is not ready for this run:" + "".join(lines))
+        def examine(files: bytes) -> str | None:
+            try:
+                if (version := import_module("segmenter").__version__) != expected:
+                    return f"has segmenter {version}, not {expected}: install the same"
+                from segmenter.pipeline.preflight import what_is_unseen
+            except (ImportError, AttributeError) as error:
+                return f"lacks the segmenter package ({error}): install it there"
+            return what_is_unseen(*pickle.loads(files))
+
+        def guarded(call: bytes, *results: Any) -> Any:
+            worker = import_module("distributed").get_worker()
+            if getattr(worker, "fit_for_segmenter", None) != token:
+                if fault := examine(few):
+                    raise RuntimeError(f"{not_ready}\n  worker {worker.address} {fault}.")
+                worker.fit_for_segmenter = token
+            function, *arguments = pickle.loads(call)
+            return function(*arguments, *results)
+
+        self._examine, self._guarded = examine, guarded
+
+    def pack(self, *call: Any) -> tuple[Callable[..., Any], bytes]:
+        return self._guarded, pickle.dumps(call)
+
+    def check_workers(self, client: Any, wait: float) -> None:
+        """Raise one error that names every worker that is unfit, and why."""
+        wait = max(wait, _LEAST_WAIT)
+
+        async def ask(address: str) -> str | None:
+            asking = client.run(
+                self._examine, self._many, workers=[address], on_error="return", asynchronous=True
+            )
+            try:
+                answer = (await asyncio.wait_for(asking, wait)).get(address)
+            except TimeoutError:
+                return f"has not answered in {wait:g} seconds: restart it, or raise --wait"
+            # One that has died meanwhile gets no task.
+            if answer is None or isinstance(answer, OSError):
+                return None
+            return answer if isinstance(answer, str) else f"failed its check ({answer!r})"
+
+        async def ask_all() -> list[tuple[str, str | None]]:
+            addresses = sorted(await client.nthreads(asynchronous=True))
+            return list(zip(addresses, await asyncio.gather(*map(ask, addresses)), strict=True))
+
+        unfit = defaultdict(list)
+        for address, fault in client.sync(ask_all, callback_timeout=2 * wait):
+            if fault is not None:
+                unfit[fault].append(f"worker {address}")
+        if unfit:
+            lines = [f"\n  {listed(names, 20)} {fault}." for fault, names in unfit.items()]
+            raise SegmenterError(_NOT_READY + "".join(lines))
+
+
+def is_refusal(error: RuntimeError) -> bool:
+    return str(error).startswith(_NOT_READY)
 
 
 def what_is_unseen(inputs: list[Source], output: Folder | None, token: str) -> str | None:

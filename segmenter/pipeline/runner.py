@@ -1,10 +1,11 @@
 """Running a stage's tasks through dask, on threads or on a cluster."""
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +14,12 @@ from segmenter.config.settings import Execution
 from segmenter.store.folders import Folder
 from segmenter.tape.files.source import Source
 
-# Told a stage's name, the tasks done and the tasks in all.
-Progress = Callable[[str, int, int], None]
+# Amounts of work by their unit, such as file or trade. The last unit tells the share done.
+Work = Mapping[str, int]
+# Told a stage's name, the work done and the work in all.
+Progress = Callable[[str, Work, Work], None]
+# Someone else's cluster may grow during a stage, and dask grows it by the tasks that wait.
+_LEAST_PLANNED = 16
 
 
 @dataclass(eq=False)
@@ -23,36 +28,43 @@ class Step:
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    work: Work = field(default_factory=dict)
 
 
 class Runner(ExitStack):
     """Starts or joins its scheduler on first use, so that a run with nothing to do needs none."""
 
     def __init__(
-        self, settings: Execution, client: Any = None, progress: Progress | None = None
+        self,
+        settings: Execution,
+        client: Any = None,
+        progress: Progress | None = None,
+        inputs: Sequence[Source] = (),
+        output: Folder | None = None,
     ) -> None:
         super().__init__()
         self._settings, self._given_client = settings, client
         self._progress = progress or (lambda stage, done, total: None)
         # What each worker of a cluster must be able to see.
-        self.inputs: list[Source] = []
-        self.output: Folder | None = None
+        self._files = [source for source in inputs if source.frame is None], output
 
     @cached_property
     def _cluster(self) -> Any:
         if self._given_client is None and self._settings.scheduler in ("threads", "sync"):
             return None
         from segmenter.pipeline.cluster import connect
-        from segmenter.pipeline.preflight import check_workers
 
         cluster = self.enter_context(connect(self._settings, self._given_client))
-        check_workers(cluster.client, self.inputs, self.output)
+        cluster.check(*self._files)
         return cluster
 
-    @cached_property
+    @property
     def threads(self) -> int:
+        """How many to plan the next stage for."""
         if self._cluster is not None:
-            return int(self._cluster.threads())
+            is_own = self._given_client is None and self._settings.scheduler == "processes"
+            least = 1 if is_own else self._settings.workers or _LEAST_PLANNED
+            return max(int(self._cluster.threads()), least)
         import dask.config
         from dask.system import CPU_COUNT
 
@@ -63,19 +75,24 @@ class Runner(ExitStack):
         """The steps' results, in order. The first error ends the stage."""
         if not steps:
             return []
+        cluster = self._cluster
         graph: dict[str, Any] = {}
-        keys = _add_tasks(graph, steps, {}, secrets.token_hex(4))
-        waiting = set(keys)
+        pack = cluster.guard.pack if cluster is not None else lambda *call: call
+        keys = _add_tasks(graph, steps, {}, secrets.token_hex(4), pack)
+        waiting = dict(zip(keys, steps, strict=True))
+        total = Counter[str]()
+        for step in steps:
+            total.update(step.work)
+        done = Counter(dict.fromkeys(total, 0))
 
         def finished(key: str, result: Any) -> None:
             if isinstance(result, _Failure):
                 raise result.error
             if key in waiting:
-                waiting.remove(key)
-                self._progress(stage, len(keys) - len(waiting), len(keys))
+                done.update(waiting.pop(key).work)
+                self._progress(stage, dict(done), total)
 
-        cluster = self._cluster
-        self._progress(stage, 0, len(keys))
+        self._progress(stage, dict(done), total)
         if cluster is not None:
             return list(cluster.compute(graph, keys, finished))
         return self._run_here(graph, keys, finished)
@@ -101,25 +118,34 @@ class _Failure:
     error: Exception
 
 
-def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
-    for argument in arguments:
-        if isinstance(argument, _Failure):
-            return argument
+def _attempt(function: Callable[..., Any], given: list[Any], *results: Any) -> Any:
+    """Call the function, with the results of other steps where `given` has Step."""
+    for result in results:
+        if isinstance(result, _Failure):
+            return result
+    rest = iter(results)
     try:
-        return function(*arguments)
+        return function(*(next(rest) if argument is Step else argument for argument in given))
     except (SegmenterError, OSError) as error:
         return _Failure(error)
 
 
 def _add_tasks(
-    graph: dict[str, Any], steps: Sequence[Step], keys: dict[Step, str], token: str
+    graph: dict[str, Any],
+    steps: Sequence[Step],
+    keys: dict[Step, str],
+    token: str,
+    pack: Callable[..., tuple[Any, ...]],
 ) -> list[str]:
     from dask.task_spec import Task, TaskRef
 
     for step in steps:
         if step not in keys:
-            _add_tasks(graph, [a for a in step.arguments if isinstance(a, Step)], keys, token)
+            inner = [argument for argument in step.arguments if isinstance(argument, Step)]
+            results = map(TaskRef, _add_tasks(graph, inner, keys, token, pack))
             key = keys[step] = f"{step.function.__name__}-{token}{len(keys):08x}"
-            arguments = [TaskRef(keys[a]) if isinstance(a, Step) else a for a in step.arguments]
-            graph[key] = Task(key, _attempt, step.function, *arguments)
+            given = [
+                Step if isinstance(argument, Step) else argument for argument in step.arguments
+            ]
+            graph[key] = Task(key, *pack(_attempt, step.function, given), *results)
     return [keys[step] for step in steps]

@@ -1,6 +1,7 @@
 """A stored table as CSV or xlsx, with users' text kept as text."""
 
 import datetime
+import io
 from pathlib import Path
 from typing import IO
 
@@ -9,7 +10,7 @@ import polars as pl
 from segmenter.base.errors import InputError, shown
 from segmenter.base.tables import STORED_TABLES
 from segmenter.config.validation import suggest
-from segmenter.store.folders import LocalFolder
+from segmenter.report.destination import is_stream, writing_to
 from segmenter.store.stored import Stored
 
 _SHEET_ROWS = 1_048_575
@@ -17,15 +18,15 @@ _SHEET_ROWS = 1_048_575
 
 def export_table(
     stored: Stored, table: str, out: str | None, format: str | None, directed: bool
-) -> tuple[Path, int]:
+) -> tuple[str, int]:
     """Write the file, and return its path and its number of rows."""
     if table not in STORED_TABLES:
         raise InputError(f"--table: there is no {shown(table)}. {suggest(table, STORED_TABLES)}")
-    path = Path(out or f"{table}.{format or 'csv'}")
-    format = format or path.suffix.lower().removeprefix(".")
+    path = out or f"{table}.{format or 'csv'}"
+    format = format or Path(path).suffix.lower().removeprefix(".") or "csv" * is_stream(path)
     if format not in ("csv", "xlsx"):
         raise InputError(f"{path}: end the name with .csv or .xlsx, or give --format.")
-    if not path.parent.is_dir() or path.is_dir():
+    if path != "-" and (not Path(path).parent.is_dir() or Path(path).is_dir()):
         raise InputError(f"{path}: --out must name a file in a folder that exists.")
     rows = stored.listed(table) if table in ("orders", "order_impact") else stored.scan(table)
     if stored.chosen_max_q is not None and table not in ("orders", "order_impact"):
@@ -40,9 +41,9 @@ def export_table(
             f"{path}: {count:,} rows are more than the {_SHEET_ROWS:,} that a sheet holds. "
             "Export as CSV, or give --directed."
         )
-    with LocalFolder(str(path.parent)).writing(path.name) as file:
+    with writing_to(path) as file:
         if format == "xlsx":
-            _write_sheet(rows.collect(), table, file)
+            file.write(_workbook(rows.collect(), table))
         else:
             write_csv(rows, file)
     return path, count
@@ -50,7 +51,22 @@ def export_table(
 
 def write_csv(rows: pl.LazyFrame, file: IO[bytes]) -> None:
     # A spreadsheet runs a cell that starts so as a formula, unless a quote comes first.
-    rows.with_columns(pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'${0}")).sink_csv(file)
+    rows = rows.with_columns(pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'${0}"))
+    # Python does the writing, since Polars would lose the cause of a failure.
+    file.write(rows.collect_schema().to_frame().write_csv().encode())
+    for batch in rows.collect_batches():
+        file.write(batch.write_csv(include_header=False).encode())
+
+
+def _workbook(rows: pl.DataFrame, name: str) -> bytes:
+    from xlsxwriter.exceptions import FileCreateError
+
+    content = io.BytesIO()
+    try:
+        _write_sheet(rows, name, content)
+    except FileCreateError as error:  # Of its temporary files.
+        raise error.args[0] from None
+    return content.getvalue()
 
 
 def _write_sheet(rows: pl.DataFrame, name: str, file: IO[bytes]) -> None:

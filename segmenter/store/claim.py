@@ -3,75 +3,104 @@
 import os
 import re
 import secrets
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from segmenter.base.errors import InputError, SegmenterError, listed
-from segmenter.base.tables import TABLES
 from segmenter.store.folders import PARTIAL, Folder, LocalFolder, write
-from segmenter.store.lock import LOCK, locked
-from segmenter.store.manifest import Manifest, is_ours, read_manifest, write_manifest
+from segmenter.store.lease import LOCK
+from segmenter.store.links import has_links, mend_links, settle, switch
+from segmenter.store.lock import locked
+from segmenter.store.manifest import (
+    MANIFEST,
+    Manifest,
+    TableFiles,
+    as_json,
+    is_ours,
+    paths_of,
+    read_manifest,
+)
+from segmenter.store.stored import Stored
 from segmenter.tape.files.source import RESULT_MARKER
 
 REPORT = "report.html"
+# With a generation after it, this file says that no run has yet told its user those changes.
+_UNREPORTED = ".segmenter-unreported-"
+_COMPARED = ("symbols", "patches", "orders")
 _HARMLESS = re.compile(r"\.segmenter.*|\.DS_Store|\.gitkeep|\.gitignore|lost\+found")
 # Only names of these forms are ever deleted.
 _OUR_FILES = re.compile(
     r"tables/[0-9a-f]{12}/\w+/part-\w+\.parquet|trades/[0-9a-f]{16}\.chunks"
-    rf"|(.*/)?{re.escape(PARTIAL)}[0-9a-f]+"
+    rf"|(.*/)?({re.escape(PARTIAL)}|{re.escape(_UNREPORTED)})[0-9a-f]+"
 )
 
 
 @dataclass
 class Claim:
-    """A locked folder. `previous` is its last complete result, if all its files are there."""
+    """A locked folder, and what it holds of earlier runs."""
 
     folder: Folder
-    previous: Manifest | None
     check_hold: Callable[[], None]
+    can_link: bool
+    previous: Manifest | None
+    # The same result, if all its files are there.
+    earlier: Stored | None = None
+    is_reported: bool = True
+    # What changes are counted from: the tables of the last run that succeeded.
+    baseline: TableFiles = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     generation: str = field(default_factory=lambda: secrets.token_hex(6))
 
     def commit(self, manifest: Manifest, keep_report: bool) -> None:
-        present = stored_sizes(self.folder)
-        needed = [file.path for files in manifest.tables.values() for file in files]
-        needed += [record.piece for record in manifest.inputs if record.piece]
-        if lost := [path for path in needed if path not in present]:
+        folder, present = self.folder, _stored_sizes(self.folder)
+        if lost := [path for path in manifest.needed() if path not in present]:
             raise SegmenterError(
-                f"{self.folder.location}: {listed(lost, 1)} was written but is not there. "
+                f"{folder.location}: {listed(lost, 1)} was written but is not there. "
                 "Put --out where this machine and every worker see the same files."
             )
-        manifest.files = {path: present[path] for path in sorted(needed)}
+        # The result before stays for one more run, for whoever is reading it.
+        kept = {*manifest.needed(), *paths_of(self.baseline)}
+        kept.update(self.previous.needed() if self.previous else [])
+        sizes = present | (self.previous.files if self.previous else {})
+        manifest.files = {path: sizes[path] for path in sorted(kept & present.keys())}
+        write(folder, _UNREPORTED + self.generation, b"")
+        folder.sync(manifest.files)
         self.check_hold()
-        if not keep_report:
-            self.folder.delete([REPORT])
-        write_manifest(self.folder, manifest)
+        dropped = [] if keep_report else [REPORT]
+        if self.can_link and isinstance(folder, LocalFolder):
+            switch(folder, manifest, as_json(manifest), dropped)
+        else:
+            folder.delete(dropped)
+            write(folder, MANIFEST, as_json(manifest))
 
 
-def stored_sizes(folder: Folder) -> dict[str, int]:
+def mark_reported(stored: Stored) -> None:
+    """A run's very last step. Until it, the next run counts its changes from where this did."""
+    stored.folder.delete([_UNREPORTED + stored.manifest.generation])
+
+
+def _stored_sizes(folder: Folder) -> dict[str, int]:
     return folder.sizes("tables") | folder.sizes("trades")
 
 
 @contextmanager
 def claim(folder: Folder) -> Iterator[Claim]:
-    """Lock the folder. However the run ends, only the last complete result stays in it."""
+    """Lock the folder. However the run ends, a complete result or none stays in it."""
     created = _prepare(folder)
     with locked(folder) as check_hold:
-        previous = read_manifest(folder)
-        present = _sweep(folder, previous)
-        if previous is not None and not previous.files.items() <= present.items():
-            previous = None
+        previous, present = _sweep(folder)
+        held = Claim(folder, check_hold, has_links(folder), previous)
+        held.notes += mend_links(folder, previous, held.can_link)
+        if previous is not None:
+            _take_stock(held, previous, present)
         try:
-            yield Claim(folder, previous, check_hold)
+            yield held
         finally:
             # What cannot be cleared now is cleared by the next run.
             with suppress(OSError, SegmenterError):
                 check_hold()
-                current = read_manifest(folder)
-                _sweep(folder, current)
-                if current is None:
+                if _sweep(folder)[0] is None:
                     folder.delete(
                         [RESULT_MARKER, *([LOCK] if isinstance(folder, LocalFolder) else [])]
                     )
@@ -79,13 +108,31 @@ def claim(folder: Folder) -> Iterator[Claim]:
                         os.rmdir(folder.location)
 
 
+def _take_stock(held: Claim, previous: Manifest, present: dict[str, int]) -> None:
+    def are_whole(paths: list[str]) -> bool:
+        return all(present.get(path, -1) == previous.files.get(path) for path in paths)
+
+    if are_whole(previous.needed()):
+        held.earlier = Stored(held.folder, previous)
+    held.is_reported = _UNREPORTED + previous.generation not in held.folder.names()
+    tables = previous.tables if held.is_reported else previous.compared_with
+    baseline = {name: tables[name] for name in _COMPARED if name in tables}
+    if are_whole(paths_of(baseline)):
+        held.baseline = baseline
+    else:
+        held.notes.append(
+            "The earlier result's tables are gone or damaged, so every order and patch counts "
+            "as new."
+        )
+
+
 def _prepare(folder: Folder) -> bool:
     """Mark the folder as ours, unless it is someone else's. True if it had to be created."""
     created = isinstance(folder, LocalFolder) and not folder.path.exists()
     try:
         names = folder.names()
-        foreign = [name for name in names if not _HARMLESS.fullmatch(name)]
         if RESULT_MARKER not in names:
+            foreign = [name for name in names if not _is_harmless(folder, name)]
             if foreign and not is_ours(folder):
                 raise InputError(
                     f"{folder.location}: this folder holds other files ({listed(foreign, 3)}) and "
@@ -102,38 +149,28 @@ def _prepare(folder: Folder) -> bool:
     return created
 
 
-def _sweep(folder: Folder, manifest: Manifest | None) -> dict[str, int]:
-    """Delete our files that the manifest does not list, and return what was there."""
-    present = stored_sizes(folder)
-    kept = manifest.files if manifest else {}
-    if isinstance(folder, LocalFolder) and manifest is not None:
-        _link_tables(folder.path, manifest)
-    names = [*present, *folder.names()]
-    folder.delete(name for name in names if name not in kept and _OUR_FILES.fullmatch(name))
+def _is_harmless(folder: Folder, name: str) -> bool:
+    """A cluster's task may still write after its run has failed and cleared the folder."""
+    if name in ("tables", "trades") and not os.path.isfile(os.path.join(folder.location, name)):
+        return all(map(_OUR_FILES.fullmatch, folder.sizes(name)))
+    return _HARMLESS.fullmatch(name) is not None
+
+
+def _sweep(folder: Folder) -> tuple[Manifest | None, dict[str, int]]:
+    """Delete our files that the manifest does not list. Returns it, and what was there."""
+    if isinstance(folder, LocalFolder):
+        settle(folder)
+    manifest, present = read_manifest(folder), _stored_sizes(folder)
+    kept = {*manifest.files, _UNREPORTED + manifest.generation} if manifest else set()
+    debris = [n for n in (*present, *folder.names()) if n not in kept and _OUR_FILES.fullmatch(n)]
+    if debris:
+        # After a power cut, an older manifest could otherwise be back without its files.
+        folder.sync([])
+        folder.delete(debris)
     if isinstance(folder, LocalFolder):
         for top in ("tables", "trades"):
-            for parent, _, _ in os.walk(folder.path / top, topdown=False):
-                with suppress(OSError):
-                    os.rmdir(parent)
-    return present
-
-
-def _link_tables(root: Path, manifest: Manifest) -> None:
-    """Give each table a fixed path, such as patches/, where the disk has symbolic links."""
-    for table in TABLES.keys() - manifest.tables.keys():
-        if (root / table).is_symlink() and os.readlink(root / table).startswith("tables/"):
-            (root / table).unlink()
-    for table in manifest.tables.keys() & TABLES.keys():
-        link, target = root / table, os.path.dirname(manifest.tables[table][0].path)
-        with suppress(OSError):
-            if link.is_symlink():
-                if os.readlink(link) == target:
-                    continue
-            elif link.exists():
-                # A copy of the folder may hold the linked files in place of the link.
-                if not all(re.fullmatch(r"part-\w+\.parquet", name) for name in os.listdir(link)):
-                    continue
-                shutil.rmtree(link)
-            fresh = root / (PARTIAL + secrets.token_hex(6))
-            fresh.symlink_to(target, target_is_directory=True)
-            fresh.replace(link)
+            for parent, _, files in os.walk(folder.path / top, topdown=False):
+                if not files:
+                    with suppress(OSError):
+                        os.rmdir(parent)
+    return manifest, present

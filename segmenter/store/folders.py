@@ -1,5 +1,6 @@
 """A folder on a disk or an object store, whose files appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import tempfile
@@ -8,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-from segmenter.base.errors import InputError
+from segmenter.base.errors import InputError, about
 from segmenter.base.remote import (
     StorageOptions,
     filesystem,
@@ -39,6 +40,9 @@ class Folder(Protocol):
         """Every file below a subfolder."""
 
     def delete(self, names: Iterable[str]) -> None: ...
+
+    def sync(self, names: Iterable[str]) -> None:
+        """Make the folder, and the way from it to these files, outlast a power cut."""
 
 
 def open_folder(location: str | os.PathLike[str], storage: StorageOptions | None = None) -> Folder:
@@ -83,10 +87,12 @@ class LocalFolder:
                 os.fsync(file.fileno())
             partial.replace(target)
         except OSError as error:
-            error.filename = error.filename or str(target)
+            if error.filename in (None, str(partial)):
+                raise about(error, target) from None
             raise
         finally:
-            partial.unlink(missing_ok=True)
+            with suppress(OSError):
+                partial.unlink()
 
     def stamp(self, name: str) -> str:
         try:
@@ -110,6 +116,24 @@ class LocalFolder:
         for name in names:
             (self.path / name).unlink(missing_ok=True)
 
+    def sync(self, names: Iterable[str]) -> None:
+        for folder in sorted({Path(), *(up for name in names for up in Path(name).parents)}):
+            sync_folder(self.path / folder)
+
+
+def sync_folder(path: Path) -> None:
+    if os.name == "nt":
+        return
+    handle = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    except OSError as error:
+        # Some network disks have no such call.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise about(error, path) from None
+    finally:
+        os.close(handle)
+
 
 class RemoteFolder:
     def __init__(self, location: str, options: Mapping[str, Any]) -> None:
@@ -127,11 +151,13 @@ class RemoteFolder:
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
         # Uploaded only once complete, so that a failure leaves nothing under the name.
-        with tempfile.NamedTemporaryFile(prefix="segmenter-") as file:
-            yield file
-            file.flush()
+        with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
+            # The store takes the content type from this file's ending.
+            local = Path(folder, Path(name).name)
+            with local.open("wb") as file:
+                yield file
             with reaching(self.location):
-                self.store.put_file(file.name, f"{self.path}/{name}")
+                self.store.put_file(str(local), f"{self.path}/{name}")
 
     def stamp(self, name: str) -> str:
         with suppress(FileNotFoundError), reaching(self.location):
@@ -155,3 +181,6 @@ class RemoteFolder:
         for name in names:
             with suppress(FileNotFoundError), reaching(self.location):
                 self.store.rm_file(f"{self.path}/{name}")
+
+    def sync(self, names: Iterable[str]) -> None:
+        """An object is durable once its upload has ended."""

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from segmenter.base.errors import InputError
 from segmenter.config.validation import adapter
-from segmenter.store.folders import Folder, write
+from segmenter.store.folders import Folder
 from segmenter.tape.account import RowCounts
 from segmenter.tape.findings import FileRecord
 
@@ -23,6 +23,13 @@ class TableFile:
 
     path: str
     symbols: tuple[str, str] | None = None
+
+
+TableFiles = dict[str, list[TableFile]]
+
+
+def paths_of(tables: TableFiles) -> list[str]:
+    return [file.path for files in tables.values() for file in files]
 
 
 @dataclass
@@ -43,16 +50,23 @@ class Manifest:
     format_version: int = FORMAT_VERSION
     program_version: str
     created: str
+    generation: str = ""
     parameters: dict[str, Any]
     clock: str
     rows: RowCounts
     notes: list[str]
     run: RunFacts
-    tables: dict[str, list[TableFile]]
+    tables: TableFiles
+    # The tables that the changes are counted from.
+    compared_with: TableFiles = field(default_factory=dict)
     reading_digest: str
-    # Every file of the result with its size, to tell it from debris and to notice damage.
+    # Every file that is kept, with its size, to tell it from debris and to notice damage.
     files: dict[str, int]
     inputs: list[FileRecord]
+
+    def needed(self) -> list[str]:
+        """The result's own files. The rest of `files` is what is left of the one before."""
+        return paths_of(self.tables) + [record.piece for record in self.inputs if record.piece]
 
 
 def is_ours(folder: Folder) -> bool:
@@ -83,5 +97,5 @@ def read_manifest(folder: Folder) -> Manifest | None:
     return manifest
 
 
-def write_manifest(folder: Folder, manifest: Manifest) -> None:
-    write(folder, MANIFEST, adapter(Manifest).dump_json(manifest, indent=1))
+def as_json(manifest: Manifest) -> bytes:
+    return adapter(Manifest).dump_json(manifest, indent=1)

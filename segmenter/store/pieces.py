@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 import polars as pl
 
 from segmenter.store.folders import Folder
-from segmenter.store.table_files import damaged, reaches, stored_bytes
+from segmenter.store.table_files import UNREADABLE, damaged, reaches, stored_bytes
 from segmenter.tape.merging.ordering import group_by_symbol
 
 _CHUNK_ROWS = 16_384
@@ -100,7 +100,7 @@ def load_rows(
         spans = zip([start, *ends], ends, strict=False)
         try:
             found = [pl.read_ipc_stream(bytes(content[a - start : b - start])) for a, b in spans]
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        except UNREADABLE:
             raise damaged(folder, piece) from None
         rows = pl.concat(found, how="diagonal")
         frames.append(rows.filter(rows["symbol"].is_in(wanted)))

@@ -1,7 +1,8 @@
 """Read access to a complete result."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -14,9 +15,9 @@ from segmenter.base.tables import ORDER_TABLES, STORED_TABLES
 from segmenter.config.settings import Listing, Period, Reading, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
-from segmenter.store.manifest import Manifest, TableFile, read_manifest
+from segmenter.store.manifest import Manifest, TableFile, paths_of, read_manifest
 from segmenter.store.pieces import chunks_of, load_rows
-from segmenter.store.table_files import read_symbols, read_table, scan_table
+from segmenter.store.table_files import UNREADABLE, read_file, read_table, scan_table
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows
 
@@ -90,8 +91,15 @@ class Stored:
     def scan(self, table: str) -> pl.LazyFrame:
         return scan_table(self.folder, self._files(table))
 
-    def rows_of(self, table: str, symbols: Sequence[str]) -> pl.DataFrame:
-        return read_symbols(self.folder, table, self._files(table), sorted(symbols))
+    @contextmanager
+    def naming_damage(self) -> Iterator[None]:
+        """A scan that meets a damaged page does not say in which file."""
+        try:
+            yield
+        except UNREADABLE:
+            for path in paths_of(self.manifest.tables):
+                read_file(self.folder, path)
+            raise
 
     def trades(self, symbols: Sequence[str]) -> pl.DataFrame:
         """These symbols' merged rows, as they were segmented."""

@@ -12,6 +12,8 @@ from segmenter.base.tables import stack
 from segmenter.store.folders import Folder, LocalFolder, write
 from segmenter.store.manifest import TableFile
 
+UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+
 
 def write_table(
     folder: Folder, generation: str, table: str, frame: pl.DataFrame, part: int = 0
@@ -44,9 +46,10 @@ def damaged(folder: Folder, path: str) -> SegmenterError:
 
 
 def read_file(folder: Folder, path: str) -> pl.DataFrame:
+    content = stored_bytes(folder, path)
     try:
-        return pl.read_parquet(stored_bytes(folder, path))
-    except pl.exceptions.PolarsError:
+        return pl.read_parquet(content)
+    except UNREADABLE:
         raise damaged(folder, path) from None
 
 
@@ -61,8 +64,13 @@ def scan_table(folder: Folder, files: Sequence[TableFile]) -> pl.LazyFrame:
             [pl.defer(partial(read_file, folder, f.path), schema=schema) for f in files]
         )
     for file in files:
-        if not (folder.path / file.path).exists():
-            raise _gone(folder, file.path)
+        try:
+            with (folder.path / file.path).open("rb") as content:
+                content.seek(max(content.seek(0, io.SEEK_END) - 4, 0))
+                if content.read() != b"PAR1":
+                    raise damaged(folder, file.path)
+        except FileNotFoundError:
+            raise _gone(folder, file.path) from None
     paths = [folder.path / file.path for file in files]
     return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 

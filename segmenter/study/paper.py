@@ -29,7 +29,7 @@ def reproduce_paper(
     folder.mkdir(parents=True, exist_ok=True)
     figures = list(itertools.product(get_args(Lengths), EXPERIMENTS))
     steps = [
-        Step(measure_point, (experiment, value, lengths, runs, (seed, figure, point)))
+        Step(measure_point, (experiment, value, lengths, runs, (seed, figure, point)), {"point": 1})
         for figure, (lengths, experiment) in enumerate(figures)
         for point, value in enumerate(EXPERIMENTS[experiment][1])
     ]

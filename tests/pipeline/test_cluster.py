@@ -8,13 +8,15 @@ from contextlib import ExitStack, contextmanager
 
 import psutil
 import pytest
-from distributed import Client, Security
+from distributed import Client, LocalCluster, Security
 
 import segmenter
 from helpers import assert_no_debris, assert_same_tables, free_port, running, wait_until
 from segmenter.config.settings import Execution, make_settings
 from segmenter.pipeline.cluster import connect
+from segmenter.pipeline.runner import Runner
 from segmenter.pipeline.update import update
+from segmenter.store.claim import mark_reported
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -76,13 +78,55 @@ def test_a_worker_killed_mid_run(days, tmp_path, reference, small_tasks, stage):
     with cluster(file, {}, {}) as (_, victim, _), joined(file, 2) as client:
 
         def kill(now, done, total):
-            if (now, done) == (stage, 1):
+            if now == stage and any(done.values()):
                 victim.kill()
 
-        update(days, str(out), make_settings({"report": False}), client, kill)
+        mark_reported(update(days, str(out), make_settings({"report": False}), client, kill))
         assert victim.wait(5) == -signal.SIGKILL
     assert_same_tables(segmenter.open_results(out), reference)
     assert_no_debris(out, segmenter.open_results(out))
+
+
+def test_an_adaptive_cluster_with_no_worker_yet(days, reference):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with LocalCluster(n_workers=0, threads_per_worker=1, protocol="tcp://", **options) as local:
+        local.adapt(minimum=0, maximum=2, interval="100ms", wait_count=2)
+        with Client(local, set_as_default=False) as client:
+            assert_same_tables(segmenter.run(days, client=client), reference)
+            with Runner(Execution(), client) as runner:
+                assert runner.threads == 16
+
+
+def test_a_worker_that_joins_late_is_checked(days, tmp_path, small_tasks):
+    (tmp_path / "old").mkdir()
+    (tmp_path / "old" / "segmenter.py").write_text("__version__ = '0.0.1'")
+    file, environment = tmp_path / "scheduler.json", {**os.environ, "PYTHONPATH": tmp_path / "old"}
+    worker = [*DASK, "worker", "--no-nanny", *LOOPBACK, "--scheduler-file", file]
+    with cluster(file, {}) as (_, first), joined(file, 1) as client, ExitStack() as late:
+
+        def replace(stage, done, total):
+            if stage == "Segmenting" and first.poll() is None:
+                first.kill()
+                first.wait()
+                late.enter_context(running(worker, env=environment, cwd=tmp_path))
+
+        with pytest.raises(segmenter.SegmenterError, match=r"worker tcp.* has segmenter 0.0.1"):
+            update(days, str(tmp_path / "out"), make_settings({}), client, replace)
+
+
+def test_a_worker_that_dies_or_hangs_in_the_check(days, tmp_path, reference):
+    stand_ins = {"dies": "import os; os._exit(1)", "hangs": "import time; time.sleep(99)"}
+    for name, source in stand_ins.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "segmenter.py").write_text(source)
+    file = tmp_path / "scheduler.json"
+    workers = [{"PYTHONPATH": str(tmp_path / name)} for name in stand_ins]
+    with cluster(file, *workers, {}) as (_, dying, hanging, _), joined(file, 3) as client:
+        with pytest.raises(segmenter.SegmenterError, match="has not answered") as refusal:
+            segmenter.run(days, client=client, wait=1)
+        assert (str(refusal.value).count("worker tcp"), dying.wait(5)) == (1, 1)
+        hanging.kill()
+        assert_same_tables(segmenter.run(days, client=client), reference)
 
 
 def test_unfit_workers_are_named_in_one_error(cli, days, tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -11,38 +12,9 @@ import uuid
 import pytest
 
 import segmenter
-from helpers import assert_same_tables, command, free_port, running, wait_until
-from segmenter.base.remote import filesystem
-
-
-@pytest.fixture(scope="module")
-def server():
-    port = free_port()
-
-    def is_up():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    arguments = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port]
-    with running(arguments), pytest.MonkeyPatch.context() as patched:
-        for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"):
-            patched.setenv(name, f"http://127.0.0.1:{port}")
-        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
-            patched.setenv(name, "testing")
-        patched.setenv("AWS_DEFAULT_REGION", "us-east-1")
-        patched.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        wait_until(is_up)
-        yield filesystem("s3://any")[0]
-
-
-@pytest.fixture
-def bucket(server, days):
-    name = f"b{uuid.uuid4().hex}"
-    server.mkdir(name)
-    server.pipe(f"{name}/tapes/README.md", b"About")
-    for file in days.iterdir():
-        server.put_file(str(file), f"{name}/tapes/{file.name}")
-    return f"s3://{name}"
+from helpers import assert_same_tables, command, running, wait_until
+from segmenter.store.folders import open_folder
+from segmenter.store.lock import locked
 
 
 def test_inputs_and_results_on_s3(server, bucket, days, reference):
@@ -54,7 +26,7 @@ def test_inputs_and_results_on_s3(server, bucket, days, reference):
     results = segmenter.open_results(f"{bucket}/out")
     assert_same_tables(results, reference)
     assert results.scan("patches").collect().equals(reference.patches)
-    assert server.exists(f"{bucket}/out/report.html")
+    assert server.info(f"{bucket}/out/report.html")["ContentType"] == "text/html"
 
     last = max(days.iterdir())
     last.write_text("".join(last.read_text().splitlines(keepends=True)[:100]))
@@ -66,18 +38,81 @@ def test_inputs_and_results_on_s3(server, bucket, days, reference):
 
 
 def test_the_lease_counts_only_while_its_run_lives(server, bucket, days):
-    def attempt(**lease):
-        lease = {"host": socket.gethostname(), "id": "other", "renewed": time.time(), **lease}
-        server.pipe(f"{bucket}/out/.segmenter-lock", json.dumps(lease).encode())
-        return segmenter.run(days, f"{bucket}/out", report=False)
+    key = f"{bucket}/out/.segmenter-lock"
 
-    for alive in ({"pid": os.getpid()}, {"pid": 1, "host": "elsewhere"}):
-        with pytest.raises(segmenter.SegmenterError, match="another run"):
-            attempt(**alive)
-    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
-        ended.wait()
-    assert attempt(pid=ended.pid).patches.height
-    assert attempt(pid=1, host="elsewhere", renewed=time.time() - 1000).patches.height
+    def attempt():
+        return segmenter.run(days, f"{bucket}/out", report=False).patches.height
+
+    hold = "with locked(open_folder(sys.argv[1])): print(flush=True); time.sleep(60)"
+    imports = "import sys, time\nfrom segmenter.store.lock import locked\n"
+    imports += "from segmenter.store.folders import open_folder\n"
+    holder = [sys.executable, "-c", imports + hold, f"{bucket}/out"]
+    with running(holder, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        # From another container, a live run's process id looks like none or like our own.
+        for pid in (2**22 + 1, os.getpid()):
+            server.pipe(key, json.dumps({**json.loads(server.cat(key)), "pid": pid}).encode())
+            with pytest.raises(segmenter.SegmenterError, match="another run"):
+                attempt()
+    assert attempt()
+    unknown = {"host": socket.gethostname(), "pid": 2**22 + 1, "id": "0" * 16}
+    server.pipe(key, json.dumps({**unknown, "renewed": time.time()}).encode())
+    with pytest.raises(segmenter.SegmenterError, match="lapses in 1"):
+        attempt()
+    server.pipe(key, json.dumps({**unknown, "renewed": time.time() - 1000}).encode())
+    assert attempt()
+
+
+@pytest.mark.parametrize("content", [b"", b"\xff{", b"[]", b'{"id": 1}'])
+def test_an_unreadable_lease_lapses_by_its_age(server, bucket, content, monkeypatch):
+    server.pipe(f"{bucket}/out/.segmenter-lock", content)
+    folder = open_folder(f"{bucket}/out")
+    with pytest.raises(segmenter.SegmenterError, match="cannot be read"), locked(folder):
+        pass
+    monkeypatch.setattr(time, "time", lambda now=time.time: now() + 121)
+    with locked(folder):
+        assert json.loads(folder.read(".segmenter-lock"))["pid"] == os.getpid()
+
+
+def test_a_lease_that_is_sent_twice_is_still_ours(server, bucket, days, monkeypatch):
+    call = type(server)._call_s3
+
+    async def twice(self, method, *arguments, **options):
+        if "IfNoneMatch" in options:
+            await call(self, method, *arguments, **options)
+        return await call(self, method, *arguments, **options)
+
+    monkeypatch.setattr(type(server), "_call_s3", twice)
+    assert segmenter.run(days, f"{bucket}/out", report=False).patches.height
+
+
+def test_sigterm_gives_json_and_frees_the_lease(server, bucket, days):
+    line = command("run", days, "--out", f"{bucket}/out", "--json")
+    with running(line, stdout=subprocess.PIPE) as process:
+        wait_until(lambda: server.exists(f"{bucket}/out/.segmenter-lock"))
+        process.terminate()
+        told = json.loads(process.stdout.read())
+        assert (process.wait(), told["status"], "SIGTERM" in told["error"]) == (1, "failed", True)
+    assert not server.exists(f"{bucket}/out/.segmenter-lock")
+
+
+def test_what_a_failed_runs_task_uploads_late_is_cleared(server, bucket, days):
+    late = ["trades/0123456789abcdef.chunks", "tables/0123456789ab/patches/part-00000.parquet"]
+    server.pipe({f"{bucket}/out/{name}": b"late" for name in late})
+    assert segmenter.run(days, f"{bucket}/out", report=False).patches.height
+    assert not any(server.exists(f"{bucket}/out/{name}") for name in late)
+
+
+def test_an_uploaded_result_keeps_no_stale_copies(server, bucket, days, tmp_path):
+    segmenter.run(days, tmp_path / "out", report=False)
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "copy")
+    files = [path for path in copy.rglob("*") if path.is_file() and "lock" not in path.name]
+    server.pipe({f"{bucket}/out/{path.relative_to(copy)}": path.read_bytes() for path in files})
+    assert server.find(f"{bucket}/out/patches")
+    max(days.iterdir()).unlink()
+    results = segmenter.run(days, f"{bucket}/out", report=False)
+    assert server.find(f"{bucket}/out/patches") == []
+    assert "cannot be kept current" in results.manifest["notes"][-1]
 
 
 def test_mistakes_on_s3_get_a_message(cli, bucket, days, tmp_path):

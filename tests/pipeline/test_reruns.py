@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -120,20 +121,39 @@ def test_a_date_is_read_again_when_what_settled_it_changes(tmp_path):
         month("05/04/2024")
 
 
-@pytest.mark.parametrize("lost", ["trades/*", "tables/*/patches/*"])
-def test_a_result_with_a_file_missing_is_rebuilt(rerun, tmp_path, lost):
+@pytest.mark.parametrize(("lost", "news"), [("trades/*", False), ("tables/*/patches/*", True)])
+def test_a_result_with_a_file_missing_is_rebuilt(rerun, tmp_path, lost, news):
     rerun()
     next((tmp_path / "out").glob(lost)).unlink()
-    assert work(rerun()) == (4, 3)
+    results = rerun()
+    assert work(results) == (4, 3)
+    assert bool(results.changes.height) == bool(results.order_changes.height) == news
 
 
 def test_a_copied_result_folder_carries_on(rerun, days, tmp_path):
     rerun()
     max(days.iterdir()).unlink()
     copy = shutil.copytree(tmp_path / "out", tmp_path / "copy")
+    (copy / "patches" / ".DS_Store").write_bytes(b"")
+    (copy / "summary" / "notes.txt").write_text("mine")
+    shutil.rmtree(copy / "orders")
+    (copy / "orders").write_text(os.readlink(tmp_path / "out" / "orders"))
     results = segmenter.run(days, copy, report=False)
     assert work(results) == (0, 3)
     assert pl.read_parquet(copy / "patches").equals(results.patches)
+    assert pl.read_parquet(copy / "orders").equals(results.orders)
+    assert os.listdir(copy / "summary") == ["notes.txt"]
+    assert "summary/ cannot be kept current" in results.manifest["notes"][-1]
+
+
+def test_a_disk_without_links(days, tmp_path, reference, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(os, "symlink", refuse)
+    segmenter.run(days, tmp_path / "out", report=False, top_members=2)
+    assert_same_tables(segmenter.run(days, tmp_path / "out", report=False), reference)
+    assert not (tmp_path / "out" / "patches").exists()
 
 
 def test_a_report_never_outlives_its_result(days, tmp_path):
@@ -148,11 +168,32 @@ def test_a_report_never_outlives_its_result(days, tmp_path):
     assert report.exists()
 
 
-def test_a_result_that_was_replaced_says_so(days, tmp_path):
+def test_the_report_follows_the_notes(days, tmp_path):
+    (days / "README.md").write_text("About")
+    for is_noted in (True, False):
+        segmenter.run(days, tmp_path / "out")
+        assert ("README.md" in (tmp_path / "out" / "report.html").read_text("utf-8")) == is_noted
+        (days / "README.md").unlink(missing_ok=True)
+
+
+def test_a_result_outlasts_the_next_run_and_then_says_that_it_is_gone(days, tmp_path, reference):
     stale = segmenter.run(days, tmp_path / "out", report=False)
     segmenter.run(days, tmp_path / "out", report=False, top_members=2)
+    paths = [tmp_path / "out" / file["path"] for file in stale.manifest["tables"]["patches"]]
+    assert pl.read_parquet(paths).equals(reference.patches)
+    segmenter.run(days, tmp_path / "out", report=False, top_members=3)
     with pytest.raises(segmenter.SegmenterError, match="open it again"):
         stale.scan("patches")
+
+
+@pytest.mark.parametrize("first_line", [0, 1000])
+def test_the_log_counts_work_and_leaves_out_quick_stages(
+    cli, days, tmp_path, first_line, monkeypatch
+):
+    monkeypatch.setattr("segmenter.cli.progress._FIRST_LINE", first_line)
+    logged = cli("run", days, "--out", tmp_path / "out", "--no-report").err
+    for line in ("Reading: 4 of 4 files", "Segmenting: 3 of 3 symbols, 9,000 of 9,000 trades"):
+        assert (line in logged) == (first_line == 0)
 
 
 def test_json_for_a_scheduler(cli, days, tmp_path):
@@ -160,7 +201,6 @@ def test_json_for_a_scheduler(cli, days, tmp_path):
     summary = json.loads(shown)
     assert (status, summary["status"], summary["rows"]["kept"]) == (0, "done", 9000)
     assert summary["changes"]["new"] == sum(row["directed_patches"] for row in summary["summary"])
-    assert "Reading: 1 of 1" in logged
     assert "\x1b" not in logged
     status, shown, _ = cli("run", tmp_path / "absent", "--out", tmp_path / "out", "--json")
     assert (status, json.loads(shown)["status"]) == (2, "failed")

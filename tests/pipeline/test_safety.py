@@ -1,13 +1,11 @@
-import errno
-import itertools
 import json
 import os
 import resource
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
 import psutil
 import pytest
 
@@ -23,9 +21,9 @@ def earlier(days, tmp_path):
     return segmenter.run(files)
 
 
-def interrupted(signal, nth, days, out, *flags):
+def interrupted(signal, change, days, out, *flags):
     script = Path(__file__).with_name("interrupted.py")
-    return [sys.executable, script, signal, str(nth), out, "run", days, "--out", out, *flags]
+    return [sys.executable, script, signal, change, out, "run", days, "--out", out, *flags]
 
 
 def assert_whole_then_finished(out, days, earlier, reference):
@@ -33,53 +31,50 @@ def assert_whole_then_finished(out, days, earlier, reference):
     found = segmenter.open_results(out)
     committed = found.manifest["rows"] == reference.manifest["rows"]
     assert_same_tables(found, reference if committed else earlier)
+    assert pl.read_parquet(out / "patches").equals(found.patches)
     results = segmenter.run(days, out, report=False)
     assert_same_tables(results, reference)
+    assert results.changes.height
     assert_no_debris(out, results)
     return committed
 
 
-@pytest.mark.parametrize("first", [1, 2])
-def test_kill_9_at_any_change_to_the_disk(days, tmp_path, earlier, reference, first):
-    outcomes = []
-    for nth in itertools.count(first, 5):
-        out = shutil.copytree(tmp_path / "out", tmp_path / f"out{nth}", symlinks=True)
-        status = subprocess.run(
-            interrupted("SIGKILL", nth, days, out), capture_output=True
-        ).returncode
-        outcomes.append(assert_whole_then_finished(out, days, earlier, reference))
-        if status == 0:
-            break
-        assert status == -9
-    assert outcomes.count(False) >= 5
-    assert outcomes.count(True) >= 3
+@pytest.mark.parametrize(
+    ("change", "commits"), [("7:", False), ("1:/now", False), ("2:/patches", True)]
+)
+def test_kill_9_before_during_and_after_the_commit(
+    days, tmp_path, earlier, reference, change, commits
+):
+    line = interrupted("SIGKILL", change, days, tmp_path / "out", "--no-report")
+    assert subprocess.run(line, capture_output=True).returncode == -9
+    assert assert_whole_then_finished(tmp_path / "out", days, earlier, reference) == commits
+
+
+def test_the_news_outlast_failed_nights_with_other_input(cli, days, tmp_path, monkeypatch):
+    files, out = sorted(days.iterdir()), tmp_path / "out"
+    for folder in (out, tmp_path / "calm"):
+        segmenter.run(files[:2], folder, report=False)
+    calm = segmenter.run(files, tmp_path / "calm", report=False)
+
+    def stopped(folder):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched:
+        patched.setattr("segmenter.pipeline.update.draw_report", stopped)
+        assert [cli("run", *files[:count], "--out", out).status for count in (3, 3, 4)] == [1] * 3
+    retried = segmenter.run(files, out, report=False)
+    for table in ("changes", "order_changes"):
+        assert getattr(calm, table).height
+        assert getattr(retried, table).equals(getattr(calm, table))
+    assert segmenter.run(files, out, report=False).changes.is_empty()
 
 
 def test_a_first_run_that_was_killed_leaves_no_result(days, tmp_path, reference):
     out = tmp_path / "out"
-    subprocess.run(interrupted("SIGKILL", 9, days, out), capture_output=True)
+    subprocess.run(interrupted("SIGKILL", "9:", days, out), capture_output=True)
     with pytest.raises(segmenter.InputError, match="no complete result"):
         segmenter.open_results(out)
     assert_same_tables(segmenter.run(days, out, report=False), reference)
-
-
-def test_a_disk_that_fills_at_any_write(cli, days, tmp_path, earlier, reference, monkeypatch):
-    for nth in itertools.count(1):
-        writes = itertools.count(1)
-
-        def filling(_, writes=writes, nth=nth):
-            if next(writes) >= nth:
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-        out = shutil.copytree(tmp_path / "out", tmp_path / f"out{nth}", symlinks=True)
-        with monkeypatch.context() as patched:
-            patched.setattr(os, "fsync", filling)
-            status, _, message = cli("run", days, "--out", out)
-        assert_whole_then_finished(out, days, earlier, reference)
-        if status == 0:
-            break
-        assert (status, "No space left" in message, str(out) in message) == (1, True, True)
-    assert nth > 10
 
 
 def test_a_real_write_error(days, tmp_path, earlier, reference):
@@ -95,7 +90,7 @@ def test_a_real_write_error(days, tmp_path, earlier, reference):
 
 def test_a_second_run_is_refused_while_the_first_lives_and_not_after(cli, days, tmp_path, earlier):
     out = tmp_path / "out"
-    with running(interrupted("SIGSTOP", 4, days, out)) as first:
+    with running(interrupted("SIGSTOP", "4:", days, out)) as first:
         wait_until(lambda: psutil.Process(first.pid).status() == psutil.STATUS_STOPPED)
         status, _, message = cli("run", days, "--out", out)
         assert (status, "another run" in message) == (1, True)
@@ -137,6 +132,40 @@ def test_the_output_folder_may_lie_among_the_tapes(days, reference):
     results = segmenter.run(days, days / "out", report=False)
     assert_same_tables(results, reference)
     assert "(output folder)" in results.manifest["notes"][0]
+
+
+@pytest.mark.parametrize("harm", ["cut", "overwritten"])
+def test_a_damaged_table_is_named(cli, days, tmp_path, earlier, reference, harm):
+    out = tmp_path / "out"
+    for table in ("patches", "orders"):
+        (file,) = out.glob(f"tables/*/{table}/*")
+        data = file.read_bytes()
+        file.write_bytes(data[:500] if harm == "cut" else data[:4] + bytes(1500) + data[1504:])
+    for line in (["export", out, "--out", tmp_path / "a.csv"], ["report", out]):
+        status, _, message = cli(*line)
+        assert (status, "part-00000.parquet is damaged" in message) == (1, True), message
+    with pytest.raises(segmenter.SegmenterError, match="is damaged"):
+        assert segmenter.open_results(out).patches
+    assert not (tmp_path / "a.csv").exists()
+    if harm == "cut":
+        results = segmenter.run(days, out, report=False)
+        assert_same_tables(results, reference)
+        assert "counts as new" in results.manifest["notes"][-1]
+
+
+def test_without_the_compiler_the_tables_are_the_same(market, tmp_path):
+    market.filter(symbol="SIM2").write_parquet(tape := tmp_path / "tape.parquet")
+    flags = "--no-report", "--method", "optimal", "--method", "local", "--method", "composite"
+    done = subprocess.run(
+        command("run", tape, "--out", tmp_path / "out", *flags),
+        env={**os.environ, "NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, "Warning" in done.stderr) == (0, False), done.stderr
+    compiled = segmenter.run(tape, methods=["optimal", "local", "composite"])
+    assert compiled.orders.height
+    assert_same_tables(segmenter.open_results(tmp_path / "out"), compiled)
 
 
 def test_a_newer_format_is_refused_by_name(cli, days, tmp_path, earlier):

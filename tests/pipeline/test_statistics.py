@@ -142,8 +142,9 @@ def test_small_symbols_share_a_task_and_a_large_one_is_split():
     from segmenter.pipeline.plan import plan_batches
 
     rows = [1000] * 1000 + [5_000_000]
-    symbols = pl.DataFrame({"symbol": [f"S{i:04}" for i in range(1001)], "rows": rows, "print": ""})
-    *small, large = plan_batches(symbols, {}, threads=4)
+    names = [f"S{i:04}" for i in range(1001)]
+    symbols = pl.DataFrame({"symbol": names, "rows": rows, "fingerprint": ""})
+    *small, large = plan_batches(symbols, {}, {}, threads=4)
     assert len(small) == 3
     assert (large.symbols, large.splits) == (["S1000"], 4)
 

@@ -106,7 +106,7 @@ def _gather(tape: _Tape, fills: Codes, visits: Visits) -> int:
     """Sum a member's fills into its visits, and count those."""
     count = 0
     for fill in fills:
-        tick, side = np.uint64(fill >> 1), fill & 1
+        tick, side = np.uint64(fill >> 1), int(fill) & 1
         burst, price, at = tape.burst[tick], tape.price[tick], count - 1
         # Within one burst a member may be on both sides in turn.
         at -= at > 0 and visits[at].burst == burst and visits[at].side != side

@@ -19,7 +19,14 @@ FEWEST_BURSTS = 5
 # `known` fills have an aggressor for f_MO, and in `took` of them it is the member.
 _SUMS = [("volume", "f8"), ("value", "f8"), ("fills", "i4"), ("known", "i4"), ("took", "i4")]
 _PLACE = [("first_tick", "i4"), ("last_tick", "i4"), ("side", "i1")]
-VISIT = np.dtype(
+
+
+def _record(fields: list[tuple[str, str]]) -> np.dtype[Any]:
+    """Its fields are attributes in plain Python too, as under NUMBA_DISABLE_JIT."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+VISIT = _record(
     [
         # Seconds of trading time, and the prices of its first and its last fill.
         ("clock", "f8"),
@@ -36,12 +43,10 @@ VISIT = np.dtype(
         ("passive", "?"),
         ("block", "?"),
         ("taken", "?"),
-    ],
-    align=True,
+    ]
 )
-ORDER = np.dtype(
-    [("score", "f8"), *_SUMS, ("bursts", "i4"), ("symbol", "i4"), ("member", "i4"), *_PLACE],
-    align=True,
+ORDER = _record(
+    [("score", "f8"), *_SUMS, ("bursts", "i4"), ("symbol", "i4"), ("member", "i4"), *_PLACE]
 )
 BUY, SELL = 0, 1
 Visits: TypeAlias = NDArray[Any]

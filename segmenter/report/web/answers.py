@@ -99,7 +99,8 @@ class Latest:
         self._refresh()
         while True:
             try:
-                return question(self._answers, query), self._answers.version
+                with self._answers.stored.naming_damage():
+                    return question(self._answers, query), self._answers.version
             except (SegmenterError, OSError, pl.exceptions.PolarsError):
                 if not self._refresh():
                     raise

@@ -1,0 +1,91 @@
+"""A run's manifest: its parameters, its account of the rows, its notes and its news."""
+
+import datetime
+
+from segmenter.analysis.changes import ORDER_CHANGES
+from segmenter.base.errors import listed
+from segmenter.base.version import VERSION
+from segmenter.config.settings import (
+    Analysis,
+    Listing,
+    Parsing,
+    Period,
+    Selection,
+    Settings,
+    section,
+)
+from segmenter.pipeline.assemble import Outcome
+from segmenter.pipeline.batches import Tables
+from segmenter.pipeline.ingest import Intake
+from segmenter.pipeline.plan import Plan
+from segmenter.store.claim import Claim
+from segmenter.store.manifest import Manifest, RunFacts
+from segmenter.tape.account import count_rows, input_notes, merging_notes, spelling_notes
+from segmenter.tape.merging.ledger import DROP_REASONS
+from segmenter.tape.merging.lineup import Lineup
+
+
+def describe(
+    held: Claim,
+    settings: Settings,
+    skipped: list[str],
+    intake: Intake,
+    plan: Plan,
+    tables: Tables,
+    outcome: Outcome,
+) -> Manifest:
+    records, lineup = intake.records, intake.lineup
+    dropped = {reason: int(tables["symbols"][name].sum()) for name, reason in DROP_REASONS.items()}
+    rows = count_rows(records, lineup, {**dropped, "symbol not asked for": plan.rows_not_asked_for})
+    if not rows.kept:
+        raise intake.no_trades(rows)
+    return Manifest(
+        program_version=VERSION,
+        created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        generation=held.generation,
+        parameters=section(settings, Parsing, Period, Analysis, Listing, Selection),
+        clock=lineup.clock,
+        rows=rows,
+        notes=input_notes(records, lineup, skipped, settings.row_order)
+        + merging_notes(tables["remarks"])
+        + spelling_notes(tables["symbols"]["symbol"], tables["members"]["member"])
+        + _aggressor_notes(lineup, settings)
+        + held.notes,
+        run=RunFacts(
+            files_parsed=len(intake.bad_rows),
+            files_reused=len(records) - len(intake.bad_rows),
+            symbols_segmented=len(plan.fingerprints) - len(plan.unchanged),
+            symbols_reused=len(plan.unchanged),
+            changes={kind: outcome.changes[kind] for kind in ("new", "changed", "gone")},
+            order_changes={k: outcome.order_changes[k] for k in ORDER_CHANGES if settings.orders},
+            compared="orders" in held.baseline,
+        ),
+        tables=outcome.files,
+        compared_with=held.baseline,
+        reading_digest=intake.digest,
+        files={},
+        inputs=records,
+    )
+
+
+def reads_the_same(before: Manifest | None, now: Manifest) -> bool:
+    """Whether a report of the one would be true of the other."""
+
+    def shown(own: Manifest) -> tuple[object, ...]:
+        run = own.run
+        news = run.order_changes if run.compared and any(run.order_changes.values()) else None
+        files, max_q = run.files_parsed + run.files_reused, own.parameters.get("max_q")
+        return own.tables["patches"], own.rows, own.notes, files, max_q, news
+
+    return before is not None and shown(before) == shown(now)
+
+
+def _aggressor_notes(lineup: Lineup, settings: Settings) -> list[str]:
+    if not settings.infer_aggressor:
+        return []
+    unnamed = [part for part in lineup.parts if not part.aggressors]
+    if not unnamed:
+        return ["The tape names its aggressors, so --infer-aggressor estimated none."]
+    if priceless := [part.name for part in unnamed if "price" not in part.columns]:
+        return [f"{listed(priceless, 1)}: it has no prices, so no aggressor could be estimated."]
+    return []

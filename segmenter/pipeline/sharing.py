@@ -1,0 +1,22 @@
+"""Cutting a stage's work into tasks of about one size."""
+
+import math
+from collections.abc import Sequence
+
+
+def work_per_task(total: float, threads: int, least: int, most: int) -> float:
+    """Several tasks a thread, so that none is left working alone for long at the end."""
+    return min(max(total / (4 * threads), least), most)
+
+
+def even_runs(weights: Sequence[float], target: float) -> list[slice]:
+    """Consecutive runs that weigh about `target` each. A heavier item stands alone."""
+    total = sum(weights)
+    share = total / max(math.ceil(total / target), 1)
+    runs, start, load = [], 0, 0.0
+    for at, weight in enumerate(weights):
+        if at > start and (load + weight / 2 > share or weight > target):
+            runs.append(slice(start, at))
+            start, load = at, 0.0
+        load += weight
+    return [*runs, slice(start, len(weights))]

@@ -1,0 +1,145 @@
+"""An object store has no locks, so a run writes a lease there and renews it while it lives."""
+
+import json
+import os
+import re
+import secrets
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from filelock import FileLock
+
+from segmenter.base.errors import SegmenterError
+from segmenter.base.remote import reaching
+from segmenter.store.folders import Folder, RemoteFolder
+
+LOCK = ".segmenter-lock"
+LEASE_SECONDS = 120
+
+
+def busy(folder: Folder, who: str = "", advice: str = "") -> SegmenterError:
+    return SegmenterError(
+        f"{folder.location}: another run{who} is writing here and holds the lock. "
+        f"Wait for it to end, or choose another --out.{advice}"
+    )
+
+
+class _Holder(NamedTuple):
+    id: str
+    host: str
+    who: str
+    renewed: float
+
+
+def _sign_of_life(lease_id: str) -> Path:
+    """A run leaves this file behind only if it dies, and holds its twin's lock while it lives.
+
+    A host name and a process id would not do: containers share the one and repeat the other.
+    """
+    return Path(tempfile.gettempdir(), f"segmenter-lease-{lease_id}")
+
+
+def _lock_of(sign: Path) -> FileLock:
+    return FileLock(sign.with_suffix(".lock"), blocking=False)
+
+
+def _remove(sign: Path) -> None:
+    for path in (sign, sign.with_suffix(".lock")):
+        with suppress(OSError):
+            path.unlink()
+
+
+class Lease:
+    def __init__(self, folder: RemoteFolder) -> None:
+        self._folder, self._id = folder, secrets.token_hex(8)
+        self._key = f"{folder.path}/{LOCK}"
+
+    @contextmanager
+    def held(self) -> Iterator[Callable[[], None]]:
+        self._clear_the_way()
+        sign, ended = _sign_of_life(self._id), threading.Event()
+        renewer = threading.Thread(target=self._renew, args=(ended,), daemon=True)
+        with _lock_of(sign):
+            sign.touch()
+            try:
+                self._take()
+                renewer.start()
+                yield self._check
+            finally:
+                ended.set()
+                if renewer.is_alive():
+                    renewer.join()
+                with suppress(SegmenterError):
+                    if self._is_mine():
+                        self._folder.delete([LOCK])
+                    _remove(sign)
+
+    def _clear_the_way(self) -> None:
+        if (holder := self._holder()) is None:
+            return
+        left = holder.renewed + LEASE_SECONDS - time.time()
+        if left > 0 and not _is_known_dead(holder):
+            advice = f" If that run has died, its lease {LOCK} lapses in {left:.0f} seconds."
+            raise busy(self._folder, f" ({holder.who})", advice)
+        self._folder.delete([LOCK])
+        if _is_known_dead(holder):
+            _remove(_sign_of_life(holder.id))
+
+    def _take(self) -> None:
+        try:
+            self._write("create")
+        except (FileExistsError, SegmenterError) as error:
+            # Where an answer is lost, the client sends the request again and meets its own lease.
+            if not self._is_mine():
+                raise (
+                    busy(self._folder) if isinstance(error, FileExistsError) else error
+                ) from None
+
+    def _holder(self) -> _Holder | None:
+        try:
+            content = self._folder.read(LOCK)
+            with suppress(ValueError, KeyError, TypeError):
+                lease = json.loads(content)
+                who = f"process {lease['pid']} on {lease['host']}"
+                return _Holder(str(lease["id"]), lease["host"], who, float(lease["renewed"]))
+            with reaching(self._folder.location):
+                written = self._folder.store.modified(self._key).timestamp()
+        except FileNotFoundError:
+            return None
+        return _Holder("", "", "whose lease cannot be read", written)
+
+    def _write(self, mode: str) -> None:
+        owner = {"host": socket.gethostname(), "pid": os.getpid(), "id": self._id}
+        lease = json.dumps({**owner, "renewed": time.time()}).encode()
+        with reaching(self._folder.location):
+            self._folder.store.pipe_file(self._key, lease, mode=mode)
+
+    def _is_mine(self) -> bool:
+        return (holder := self._holder()) is not None and holder.id == self._id
+
+    def _check(self) -> None:
+        if not self._is_mine():
+            raise busy(self._folder)
+
+    def _renew(self, ended: threading.Event) -> None:
+        while not ended.wait(LEASE_SECONDS / 6):
+            with suppress(SegmenterError, OSError):
+                self._check()
+                self._write("overwrite")
+
+
+def _is_known_dead(holder: _Holder) -> bool:
+    if holder.host != socket.gethostname() or not re.fullmatch("[0-9a-f]{16}", holder.id):
+        return False
+    sign = _sign_of_life(holder.id)
+    with suppress(OSError):
+        if sign.exists():
+            with _lock_of(sign):
+                return True
+    return False
