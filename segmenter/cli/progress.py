@@ -41,7 +41,9 @@ def showing_progress() -> Iterator[Progress]:
 
 
 def _amounts(done: Work, total: Work) -> str:
-    return ", ".join(f"{done[unit]:,} of {counted(count, unit)}" for unit, count in total.items())
+    return ", ".join(
+        f"{done[unit]:,} of " * (count > 1) + counted(count, unit) for unit, count in total.items()
+    )
 
 
 class _Lines:
@@ -66,8 +68,8 @@ class _Lines:
 
     def tell(self) -> None:
         with self._turn:
-            if self._stage and time.monotonic() - self._started >= self._due:
-                log.info("%s", self._line)
+            if self._stage and (taken := time.monotonic() - self._started) >= self._due:
+                log.info("%s, after %.0f s", self._line, taken)
                 self._told = True
                 self._due += min(3 * self._due, _LONGEST_SILENCE)
 

@@ -1,5 +1,6 @@
 """Writing a simulated tape, and the demo that runs the real pipeline on one."""
 
+import io
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from segmenter.base.errors import InputError
 from segmenter.config.settings import make_settings
 from segmenter.pipeline.runner import Progress
 from segmenter.pipeline.update import update
+from segmenter.report.destination import writing_to
 from segmenter.store.folders import write
 from segmenter.store.stored import Stored
 from segmenter.study.market import simulate_market
@@ -24,12 +26,17 @@ def write_simulation(path: Path, market: dict[str, Any]) -> tuple[Path, Path]:
         raise InputError(f"{path}: end the name with .csv, .csv.gz or .parquet.")
     trades, orders = simulate_market(**market)
     path.parent.mkdir(parents=True, exist_ok=True)
+    # Python does the writing, since Polars would lose the cause of a failure.
+    content = io.BytesIO()
     if ending == ".parquet":
-        trades.write_parquet(path)
+        trades.write_parquet(content)
     else:
-        trades.write_csv(path, compression="gzip" if ending == ".csv.gz" else "uncompressed")
+        trades.write_csv(content, compression="gzip" if ending == ".csv.gz" else "uncompressed")
+    with writing_to(str(path)) as file:
+        file.write(content.getbuffer())
     orders_path = path.with_name(f"{path.name.removesuffix(ending)}.{_TRUE_ORDERS}")
-    orders.write_csv(orders_path)
+    with writing_to(str(orders_path)) as file:
+        file.write(orders.write_csv().encode())
     return path, orders_path
 
 

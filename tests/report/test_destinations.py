@@ -43,8 +43,9 @@ def test_a_pipe_is_written_to(cli, result, expected, tmp_path):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
-@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
 def test_a_full_disk_is_named(cli, result, tmp_path, ending):
     (name := tmp_path / f"a.{ending}").symlink_to("/dev/full")
-    status, _, message = cli("export", result, "--out", name)
+    command = ["simulate", "--trades", 2000] if ending == "parquet" else ["export", result]
+    status, _, message = cli(*command, "--out", name)
     assert (status, f"{name}: No space left on device" in message) == (1, True)
