@@ -60,7 +60,9 @@ _MEASURE = (
 def python(*arguments, **variables):
     """Run a fresh Python process, and return its time and peak memory."""
     line = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
-    done = subprocess.run(line, capture_output=True, text=True, env={**os.environ, **variables})
+    # As in an installed package, the modules' bytecode is kept.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **variables}
+    done = subprocess.run(line, capture_output=True, text=True, env=environment)
     if done.returncode:
         sys.exit(done.stderr)
     elapsed, peak = map(float, done.stdout.split())

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
-from segmenter.tape.merging.ordering import dense_codes
 
 
 @dataclass

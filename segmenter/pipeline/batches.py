@@ -69,8 +69,8 @@ def make_context(held: Claim, settings: Settings, intake: Intake) -> Context:
 
 
 def segment_batches(context: Context, plan: Plan, intake: Intake, runner: Runner) -> list[Written]:
-    chunks = intake.index["chunks"]
-    steps = [_step(context, batch, chunks_of(chunks, batch.fresh)) for batch in plan.batches]
+    chunks = chunks_of(intake.index["chunks"], [batch.fresh for batch in plan.batches])
+    steps = [_step(context, *own) for own in zip(plan.batches, chunks, strict=True)]
     return runner.run("Segmenting", steps)
 
 

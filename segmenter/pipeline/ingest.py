@@ -58,7 +58,9 @@ def ingest(
     folder, earlier, digest = held.folder, held.earlier, options.digest()
     is_read_alike = earlier is not None and earlier.manifest.reading_digest == digest
     known = {r.path: r for r in earlier.manifest.inputs} if earlier and is_read_alike else {}
-    found = Parsed(indexes=[{name: earlier.read(name) for name in INDEX}] if earlier else [])
+    found = Parsed(
+        indexes=[{name: earlier.read(name) for name in INDEX}] if earlier and known else []
+    )
 
     def read(wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
         def step(group: Sequence[Source]) -> Step:

@@ -1,19 +1,17 @@
 """The trade store: parsed rows, grouped by symbol, so that no input is parsed twice.
 
-Each reading task writes one piece, a row of compressed Arrow chunks. An index gives each
-chunk's bytes and range of symbols, so a batch fetches only what it needs, from a disk or
-an object store alike.
+Each reading task writes one piece, a row of packed chunks. An index gives each chunk's bytes and
+range of symbols, so a batch fetches only what it needs, from a disk or an object store alike.
 """
 
-import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, NamedTuple
 
 import polars as pl
 
 from segmenter.store.folders import Folder
-from segmenter.store.table_files import UNREADABLE, damaged, reaches, stored_bytes
-from segmenter.tape.merging.ordering import group_by_symbol
+from segmenter.store.packing import MAGIC, pack, unpack
+from segmenter.store.table_files import UNREADABLE, damaged, stored_bytes
 
 _CHUNK_ROWS = 16_384
 _BUFFER_ROWS = 500_000
@@ -27,6 +25,7 @@ INDEX = {
             "end": pl.Int64(),
             "first": pl.String(),
             "last": pl.String(),
+            "earliest": pl.Int64(),
         }
     ),
     "holdings": pl.Schema({"part": pl.Int64(), "symbol": pl.String(), "rows": pl.Int64()}),
@@ -39,6 +38,8 @@ class Chunk(NamedTuple):
     end: int
     first: str
     last: str
+    # Its earliest time. Format version 1 does not say.
+    earliest: int = 0
 
 
 class PieceWriter:
@@ -67,52 +68,69 @@ class PieceWriter:
     def _flush(self) -> None:
         if not self._waiting:
             return
-        rows = group_by_symbol(pl.concat(self._waiting, how="diagonal").rechunk())
+        rows = pl.concat(self._waiting, how="diagonal")
         self._waiting, self._waiting_rows = [], 0
         held = rows.group_by("part", "symbol").len("rows")
         self._holdings.append(held.cast(INDEX["holdings"]))
-        for chunk in rows.iter_slices(_CHUNK_ROWS):
-            content = io.BytesIO()
-            chunk.write_ipc_stream(content, compression="lz4")
+        for span, content in pack(rows, _CHUNK_ROWS):
             start = self._file.tell()
-            self._file.write(content.getbuffer())
-            symbols = chunk["symbol"]
-            self._chunks.append(
-                Chunk(self._name, start, self._file.tell(), symbols[0], symbols[-1])
-            )
+            self._file.write(content)
+            self._chunks.append(Chunk(self._name, start, self._file.tell(), **span))
 
 
-def chunks_of(index: pl.DataFrame, symbols: Sequence[str]) -> list[Chunk]:
-    """The chunks that can hold any of the sorted symbols."""
-    if not symbols:
-        return []
-    near = index.filter(pl.col("first") <= symbols[-1], pl.col("last") >= symbols[0])
-    return [Chunk(*row) for row in near.iter_rows() if reaches(row[3:], symbols)]
+def chunks_of(index: pl.DataFrame, groups: Sequence[Sequence[str]]) -> list[list[Chunk]]:
+    """The chunks that can hold any symbol of each group. The symbols rise from first to last."""
+    symbols = pl.Series([symbol for group in groups for symbol in group], dtype=pl.String)
+    group_of = [number for number, group in enumerate(groups) for _ in group]
+    found: list[list[Chunk]] = [[] for _ in groups]
+    near = index.with_columns(
+        low=symbols.search_sorted(index["first"], "left"),
+        high=symbols.search_sorted(index["last"], "right"),
+    )
+    for *row, low, high in near.filter(pl.col("low") < pl.col("high")).iter_rows():
+        chunk = Chunk(*row)
+        for number in range(group_of[low], group_of[high - 1] + 1):
+            if groups[number]:
+                found[number].append(chunk)
+    return found
 
 
 def load_rows(
     folder: Folder, chunks: Sequence[Chunk], symbols: Sequence[str]
 ) -> list[pl.DataFrame]:
-    wanted = pl.Series(symbols, dtype=pl.Categorical).implode()
-    frames = []
-    for piece, start, ends in _adjoining(chunks):
-        content = memoryview(stored_bytes(folder, piece, start, ends[-1]))
-        spans = zip([start, *ends], ends, strict=False)
+    frames, wanted = [], set(symbols)
+    # A few at a time, as most of each may be other symbols' rows.
+    for start in range(0, len(chunks), 128):
+        own = chunks[start : start + 128]
+        contents = list(_contents(folder, own))
         try:
-            found = [pl.read_ipc_stream(bytes(content[a - start : b - start])) for a, b in spans]
-        except UNREADABLE:
-            raise damaged(folder, piece) from None
-        rows = pl.concat(found, how="diagonal")
-        frames.append(rows.filter(rows["symbol"].is_in(wanted)))
+            frames.append(_rows(contents, wanted))
+        except (*UNREADABLE, ValueError):
+            for chunk, content in zip(own, contents, strict=True):
+                try:
+                    _rows([content], wanted)
+                except (*UNREADABLE, ValueError):
+                    raise damaged(folder, chunk.piece) from None
+            raise
     return frames
 
 
-def _adjoining(chunks: Sequence[Chunk]) -> list[tuple[str, int, list[int]]]:
-    """Runs of chunks that one read fetches: the piece, the start, and where each chunk ends."""
-    runs: list[tuple[str, int, list[int]]] = []
+def _rows(contents: Sequence[memoryview], symbols: set[str]) -> pl.DataFrame:
+    if contents[0][: len(MAGIC)] == MAGIC:
+        return unpack(contents, symbols)
+    # Format version 1 has Arrow streams.
+    rows = pl.concat([pl.read_ipc_stream(bytes(own)) for own in contents], how="diagonal")
+    return rows.filter(pl.col("symbol").cast(pl.String).is_in(symbols))
+
+
+def _contents(folder: Folder, chunks: Sequence[Chunk]) -> Iterator[memoryview]:
+    """Chunks that adjoin are fetched in one read."""
+    runs: list[list[Chunk]] = []
     for chunk in chunks:
-        if runs and (runs[-1][0], runs[-1][2][-1]) == (chunk.piece, chunk.start):
-            runs[-1][2].append(chunk.end)
-        else:
-            runs.append((chunk.piece, chunk.start, [chunk.end]))
-    return runs
+        if not runs or (runs[-1][-1].piece, runs[-1][-1].end) != (chunk.piece, chunk.start):
+            runs.append([])
+        runs[-1].append(chunk)
+    for run in runs:
+        start = run[0].start
+        content = memoryview(stored_bytes(folder, run[0].piece, start, run[-1].end))
+        yield from (content[chunk.start - start : chunk.end - start] for chunk in run)

@@ -104,7 +104,8 @@ class Stored:
     def trades(self, symbols: Sequence[str]) -> pl.DataFrame:
         """These symbols' merged rows, as they were segmented."""
         symbols = sorted(symbols)
-        frames = load_rows(self.folder, chunks_of(self.read("chunks"), symbols), symbols)
+        (chunks,) = chunks_of(self.read("chunks"), [symbols])
+        frames = load_rows(self.folder, chunks, symbols)
         return merge_rows(frames, self._lineup.entries, self._lineup.rules).trades
 
     @cached_property

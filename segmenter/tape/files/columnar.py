@@ -9,7 +9,8 @@ from segmenter.base.errors import InputError
 from segmenter.tape.files.streams import damaged
 from segmenter.tape.files.table import SAMPLE_ROWS, Header, Table
 
-_BLOCK_ROWS = 1_000_000
+# As many as Arrow puts in a row group.
+_BLOCK_ROWS = 1 << 20
 
 
 class FrameTable(Table):

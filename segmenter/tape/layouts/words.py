@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from segmenter.base.categories import dense_codes
+
 _BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador"]
 _SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor"]
 MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
@@ -54,11 +56,12 @@ def read_words(column: pl.Series, role: str, own: Mapping[str, list[str]] | None
         for meaning, words in (own or _USUAL[role]).items()
         for word in words
     }
-    text = column.cast(pl.String).fill_null("")
-    found = text.unique().to_list()
+    names, (places,) = dense_codes(column.cast(pl.String).cast(pl.Categorical))
+    # An empty cell has the place -1.
+    found = [*names, ""]
     tidy = (word.strip().casefold().removesuffix(".0").replace("\u2212", "-") for word in found)
     meanings = [codes.get(word, codes.get("*")) for word in tidy]
-    return text.replace_strict(found, meanings, return_dtype=pl.Int8).cast(pl.Int8)
+    return pl.Series(column.name, meanings, pl.Int8).gather(places)
 
 
 def expected_words(role: str, own: Mapping[str, list[str]] | None) -> str:

@@ -1,6 +1,6 @@
 """Parsed rows from many files as one tape: in order, each trade once, cancelled ones gone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from segmenter.tape.findings import CANCELLATION, COUNTER, ROW_SCHEMA
 from segmenter.tape.merging.cancellations import without_cancelled
 from segmenter.tape.merging.ledger import Ledger, id_columns
 from segmenter.tape.merging.lineup import Entry, Rules
-from segmenter.tape.merging.ordering import tick_order
+from segmenter.tape.merging.ordering import id_keys, in_tick_order
 from segmenter.tape.merging.pairing import pair_neighbours, pair_sides
 from segmenter.tape.merging.repeats import plainly_distinct, without_repeats
 
@@ -26,11 +26,7 @@ def merge_rows(frames: list[pl.DataFrame], entries: Sequence[Entry], rules: Rule
     """Rows of tables that are not among the entries are left out. Empties `frames`."""
     rows = pl.concat([ROW_SCHEMA.to_frame(), *frames], how="diagonal")
     frames.clear()
-    numbers = pl.Series([entry.number for entry in entries], dtype=pl.Int64)
-    ranks = rows["part"].replace_strict(
-        numbers, range(len(numbers)), default=None, return_dtype=pl.Int64
-    )
-    rows = rows.with_columns(part=ranks).drop_nulls("part")
+    rows = _ranked(rows, entries)
     if (restarts := _flags(rows, [entry.restarts for entry in entries])) is not None:
         rows = rows.with_columns(day=pl.when(restarts).then("part").otherwise("day").cast(pl.Int32))
     if (hashed := _flags(rows, [entry.hashed_ids for entry in entries])) is not None:
@@ -46,21 +42,37 @@ def merge_rows(frames: list[pl.DataFrame], entries: Sequence[Entry], rules: Rule
     return Merged(rows, ledger)
 
 
+def _ranked(rows: pl.DataFrame, entries: Sequence[Entry]) -> pl.DataFrame:
+    """With each table's rank in place of its number. A table's rows come in runs."""
+    rank_of = {entry.number: rank for rank, entry in enumerate(entries)}
+    numbers = rows["part"].to_numpy()
+    starts = np.flatnonzero(np.append(rows.height > 0, numbers[1:] != numbers[:-1]))
+    ranks = np.array([rank_of.get(own, -1) for own in numbers[starts].tolist()], np.int64)
+    rows = rows.with_columns(part=ranks.repeat(np.diff(starts, append=rows.height)))
+    return rows.filter(pl.col("part") >= 0) if (ranks < 0).any() else rows
+
+
 def _flags(rows: pl.DataFrame, by_entry: list[bool]) -> pl.Series | None:
     """Each row's flag, or None where no entry has it."""
     return pl.Series(by_entry).gather(rows["part"]) if any(by_entry) else None
 
 
 def _in_order(rows: pl.DataFrame, entries: Sequence[Entry], rules: Rules) -> pl.DataFrame:
-    place = rows["line"].to_numpy()
-    if "item" in rows.columns:
-        place = (place << 26) + rows["item"].fill_null(0).to_numpy()
-    if (backwards := _flags(rows, [entry.newest_first for entry in entries])) is not None:
-        place = np.where(backwards.to_numpy(), -place, place)
-    keys = rows
-    if (hashed := _flags(rows, [entry.hashed_ids for entry in entries])) is not None:
-        keys = rows.with_columns(rows[name].set(hashed, None) for name in id_columns(rows))
-    return rows[tick_order(keys, place, by_day=rules.clock == COUNTER)]
+    """By symbol, time, id, file and place in the file."""
+
+    def keys(rows: pl.DataFrame) -> Iterator[pl.Series]:
+        yield from (rows[name] for name in ["day"] * (rules.clock == COUNTER) + ["time"])
+        if (hashed := _flags(rows, [entry.hashed_ids for entry in entries])) is not None:
+            rows = rows.with_columns(rows[name].set(hashed, None) for name in id_columns(rows))
+        yield from id_keys(rows)
+        yield rows["part"]
+        place = rows["line"]
+        if "item" in rows.columns:
+            place = place * 2**26 + rows["item"].fill_null(0)
+        backwards = _flags(rows, [entry.newest_first for entry in entries])
+        yield place if backwards is None else (-place).zip_with(backwards, place)
+
+    return in_tick_order(rows, keys)
 
 
 def _each_trade_once(rows: pl.DataFrame, ledger: Ledger, rules: Rules) -> pl.DataFrame:

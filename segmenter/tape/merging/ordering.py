@@ -1,25 +1,12 @@
 """Putting rows in tick order, without a full sort where the files are in order already."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from segmenter.core.arrays import Codes
-
-
-def dense_codes(*columns: pl.Series) -> tuple[pl.Series, list[Codes]]:
-    """The distinct names in text order, and each column as indices into them; -1 for null."""
-    distinct = pl.concat([column.unique() for column in columns]).unique().drop_nulls()
-    order = distinct.cast(pl.String).arg_sort()
-    physical = distinct.gather(order).to_physical().to_numpy()
-    null = int(physical.max()) + 1 if len(physical) else 0
-    index = np.full(null + 1, -1, np.int32)
-    index[physical] = np.arange(len(physical))
-    codes = [index.take(column.to_physical().fill_null(null).to_numpy()) for column in columns]
-    return distinct.gather(order).cast(pl.String), codes
+from segmenter.base.categories import dense_codes
 
 
 def stable_order(keys: NDArray[np.integer]) -> NDArray[np.intp]:
@@ -32,37 +19,38 @@ def group_by_symbol(rows: pl.DataFrame) -> pl.DataFrame:
     return rows[stable_order(dense_codes(rows["symbol"])[1][0])]
 
 
-def _is_sorted(keys: Sequence[NDArray[Any]], order: NDArray[np.intp]) -> bool:
-    """Whether `order` sorts by the keys. Each later key is looked at only where all before tie."""
-    before, after = order[:-1], order[1:]
-    for key in keys:
-        earlier, later = key.take(before), key.take(after)
+def _rise_at(pairs: NDArray[np.intp], keys: Iterator[pl.Series]) -> bool:
+    """Whether each of these rows sorts before the next. A key is made only if all before tie."""
+    while len(pairs) and (key := next(keys, None)) is not None:
+        earlier, later = (key.to_numpy().take(rows) for rows in (pairs, pairs + 1))
         if (earlier > later).any():
             return False
-        tied = earlier == later
-        before, after = before[tied], after[tied]
+        pairs = pairs[earlier == later]
     return True
 
 
-def tick_order(
-    rows: pl.DataFrame, place_in_file: NDArray[np.integer], by_day: bool
-) -> NDArray[np.integer]:
-    """The order by symbol, time, id, file and place in the file. `part` is the file's rank."""
-    symbol = dense_codes(rows["symbol"])[1][0]
-    part = rows["part"].to_numpy()
-    keys = [
-        symbol,
-        *(rows[name].to_numpy() for name in ["day"] * by_day + ["time"]),
-        rows["id"].fill_null(2**63 - 1).to_numpy(),
-    ]
+def in_tick_order(
+    rows: pl.DataFrame, keys: Callable[[pl.DataFrame], Iterator[pl.Series]]
+) -> pl.DataFrame:
+    """By symbol, and then by the keys of the rows. `part` is the file's rank."""
+    symbol, part = dense_codes(rows["symbol"])[1][0], rows["part"].to_numpy()
+    groups = symbol * (part.max(initial=0) + 1) + part
+    if (groups[1:] < groups[:-1]).any():
+        order = stable_order(groups)
+        rows, symbol = rows.rechunk()[order.astype(np.uint32)], symbol.take(order)
+    # Within a symbol time mostly moves on, so few rows are left to the later keys.
+    first = next(keys(rows)).to_numpy()
+    pairs = np.flatnonzero((symbol[1:] == symbol[:-1]) & (first[1:] <= first[:-1]))
+    if _rise_at(pairs, keys(rows)):
+        return rows
+    frame = pl.DataFrame({str(i): key for i, key in enumerate([symbol, *keys(rows)])})
+    return rows[frame.select(pl.arg_sort_by(frame.columns)).to_series()]
+
+
+def id_keys(rows: pl.DataFrame) -> Iterator[pl.Series]:
+    yield rows["id"].fill_null(2**63 - 1)
     if "id_text" in rows.columns:
         # Padding each run of digits puts T9 before T10.
         padded = rows["id_text"].str.replace_all(r"\d+", "0" * 30 + "${0}")
         natural = padded.str.replace_all(r"0*(\d{30,})", "${1}") + " " + rows["id_text"]
-        keys.append(natural.rank("dense").fill_null(0).to_numpy())
-    keys += [part, place_in_file]
-    order = stable_order(symbol * (part.max(initial=0) + 1) + part)
-    if _is_sorted(keys, order):
-        return order
-    frame = pl.DataFrame({str(i): key for i, key in enumerate(keys)})
-    return frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()
+        yield natural.rank("dense").fill_null(0)

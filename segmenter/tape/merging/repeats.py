@@ -1,5 +1,6 @@
 """A trade that stands twice counts once, if both rows agree."""
 
+import numpy as np
 import polars as pl
 
 from segmenter.base.errors import InputError
@@ -20,10 +21,12 @@ def plainly_distinct(rows: pl.DataFrame) -> bool:
         return False
     if rows["id"].null_count():
         return rows["id"].null_count() == rows.height
-    new_symbol = pl.col("symbol").to_physical().cast(pl.Int64).diff() != 0
-    day, rising = pl.col("day").diff(), pl.col("id") > pl.col("id").shift()
-    new_day = (day > 0) & (pl.col("time").diff() > 0)
-    rises = rows.select((new_symbol | new_day | ((day == 0) & rising)).all()).item()
+    symbol, day, time, ids = (
+        rows[name].to_physical().to_numpy() for name in ("symbol", "day", "time", "id")
+    )
+    odd = np.flatnonzero((day[1:] != day[:-1]) | (ids[1:] <= ids[:-1]))
+    new_day = (day[odd + 1] > day[odd]) & (time[odd + 1] > time[odd])
+    rises = (new_day | (symbol[odd + 1] != symbol[odd])).all()
     return bool(rises) or rows["id"].n_unique() == rows.height
 
 

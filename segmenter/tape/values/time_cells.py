@@ -75,7 +75,9 @@ def _from_nanos(nanos: pl.Series, **more: pl.Series) -> pl.DataFrame:
 
 
 def _typed(column: pl.Series) -> pl.DataFrame:
-    column = column.set(~column.dt.year().is_between(YEARS[0], YEARS[-1]), None)
+    ends = column.to_frame().select(pl.first().min().append(pl.first().max()).dt.year())
+    if not all(year in YEARS for year in ends.to_series()):
+        column = column.set(~column.dt.year().is_between(YEARS[0], YEARS[-1]), None)
     if column.dtype == pl.Date:
         return _parts(len(column), day=column.to_physical())
     utc = column.dt.epoch("ns")

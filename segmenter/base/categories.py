@@ -1,0 +1,37 @@
+"""Columns of names as whole numbers. Polars would hash every row to find the distinct ones."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+
+def _numbers(column: pl.Series) -> NDArray[np.intp]:
+    """A Categorical's own numbers, with -1 for null."""
+    physical = column.to_physical()
+    if physical.has_nulls():
+        physical = physical.cast(pl.Int64).fill_null(-1)
+    return physical.to_numpy().astype(np.intp, copy=False)
+
+
+def _distinct(column: pl.Series, numbers: NDArray[np.intp]) -> pl.Series:
+    # The spare last entry is where -1 writes.
+    row_of = np.full(numbers.max(initial=0) + 2, -1, np.int32)
+    row_of[numbers] = np.arange(len(numbers), dtype=np.int32)
+    return column.gather(row_of[:-1][row_of[:-1] >= 0])
+
+
+def distinct(column: pl.Series) -> pl.Series:
+    """The names in a Categorical column, as text."""
+    return _distinct(column, _numbers(column)).cast(pl.String)
+
+
+def dense_codes(*columns: pl.Series) -> tuple[pl.Series, list[NDArray[np.int32]]]:
+    """The distinct names in text order, and each column as indices into them; -1 for null."""
+    numbers = [_numbers(column) for column in columns]
+    names = pl.concat(map(_distinct, columns, numbers))
+    names = names.unique() if len(columns) > 1 else names
+    names = names.gather(names.cast(pl.String).arg_sort())
+    own = _numbers(names)
+    index = np.full(own.max(initial=0) + 2, -1, np.int32)
+    index[own] = np.arange(len(own))
+    return names.cast(pl.String), [index.take(column) for column in numbers]

@@ -1,0 +1,203 @@
+"""Parsed rows as bytes: each column as the narrowest whole numbers that hold it exactly.
+
+That is about as small as LZ4 makes Arrow, and several times faster both ways. A chunk is MAGIC,
+a CRC-32 of the rest, a header's length, the header as JSON, and the arrays that it describes.
+"""
+
+import json
+import struct
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from isal.isal_zlib import crc32
+from numpy.typing import NDArray
+
+from segmenter.base.categories import dense_codes
+from segmenter.tape.findings import ROW_SCHEMA
+from segmenter.tape.merging.ordering import stable_order
+
+MAGIC = b"SEG2"
+_LEAD = struct.Struct("<4sII")
+_WIDTHS = [np.dtype(kind) for kind in ("<u1", "<u2", "<u4")]
+# Rows are grouped by symbol, so these columns come in long runs.
+_IN_RUNS = ("symbol", "part", "day")
+_SCALES = (1, 100, 10_000)
+
+Array = NDArray[Any]
+# How one column of a chunk is stored.
+Form = dict[str, Any]
+
+
+def pack(rows: pl.DataFrame, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
+    """The rows grouped by symbol, in chunks. Each has the range of its symbols and times."""
+    columns = {column.name: _arrays(column) for column in rows.iter_columns()}
+    order = stable_order(columns["symbol"].values)
+    # Writing each value to its place is kinder to the cache than fetching it from there.
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    columns = {name: column.moved(places) for name, column in columns.items()}
+    for start in range(0, len(order), chunk_rows):
+        own, body = slice(start, start + chunk_rows), _Body()
+        forms: dict[str, Form] = {}
+        for name, (values, names, missing) in columns.items():
+            if values.dtype == object:
+                forms[name] = {"texts": values[own].tolist()}
+                continue
+            forms[name] = body.column(values[own], names, name in _IN_RUNS)
+            if missing is not None:
+                forms[name]["missing"] = body.numbers(missing[own])
+        symbols, times = forms["symbol"]["names"], forms["time"]["values"]
+        span = {"first": symbols[0], "last": symbols[-1], "earliest": times["base"]}
+        header = json.dumps(forms).encode()
+        rest = b"".join([header, *body.arrays])
+        yield span, _LEAD.pack(MAGIC, crc32(rest), len(header)) + rest
+
+
+class _Arrays(NamedTuple):
+    values: Array
+    # What the values stand for, in a column of names. The last is null, where -1 looks.
+    names: Array | None = None
+    missing: Array | None = None
+
+    def moved(self, places: Array) -> "_Arrays":
+        def move(values: Array) -> Array:
+            if values[0] == values[-1] and (values == values[0]).all():
+                return values
+            moved = np.empty_like(values)
+            moved[places] = values
+            return moved
+
+        missing = None if self.missing is None else move(self.missing)
+        return _Arrays(move(self.values), self.names, missing)
+
+
+def _arrays(column: pl.Series) -> _Arrays:
+    if column.dtype == pl.Categorical:
+        names, (codes,) = dense_codes(column)
+        return _Arrays(codes, np.array([*names.to_list(), None], object))
+    if column.dtype == pl.String or not column.has_nulls():
+        return _Arrays(column.to_numpy())
+    return _Arrays(column.fill_null(0).to_numpy(), missing=column.is_null().to_numpy())
+
+
+class _Body:
+    """Collects a chunk's arrays, and returns what the header is to say of each."""
+
+    def __init__(self) -> None:
+        self.arrays: list[Any] = []
+        self._size = 0
+
+    def column(self, values: Array, names: Array | None, in_runs: bool) -> Form:
+        form: Form = {}
+        if in_runs:
+            starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+            form["runs"] = self.numbers(np.diff(starts, append=len(values)))
+            values = values.take(starts)
+        if names is not None:
+            used = np.zeros(len(names), bool)
+            used[values] = True
+            form["names"], values = names[used].tolist(), (np.cumsum(used) - 1).take(values)
+        elif values.dtype.kind == "f":
+            form["scale"], values = _as_whole(values)
+        return form | {"values": self.numbers(values)}
+
+    def numbers(self, values: Array) -> Form:
+        low, high = int(values.min()), int(values.max())
+        form = {"base": low, "count": len(values)}
+        if low == high:
+            return form
+        width = next((kind for kind in _WIDTHS if high - low < 256**kind.itemsize), np.dtype("<i8"))
+        # Eight bytes may wrap around, and wrap back when they are read.
+        self.arrays.append(np.subtract(values, low, dtype=np.int64).astype(width, copy=False))
+        self._size += (size := self.arrays[-1].nbytes)
+        return form | {"type": width.str, "at": self._size - size}
+
+
+def _as_whole(values: Array) -> tuple[int | None, Array]:
+    """A scale at which the floats are whole numbers, and those; or else their bits."""
+
+    def at_scale(own: Array, scale: int) -> Array | None:
+        with np.errstate(all="ignore"):
+            whole = np.rint(own * scale).astype(np.int64)
+        return whole if np.array_equal((whole / scale).view(np.int64), own.view(np.int64)) else None
+
+    for scale in _SCALES:
+        if at_scale(values[:32], scale) is None:
+            continue
+        if (whole := at_scale(values, scale)) is not None:
+            return scale, whole
+    return None, values.view(np.int64)
+
+
+class _Chunk:
+    """The rows of some symbols in one chunk."""
+
+    def __init__(self, content: memoryview, symbols: Collection[str]) -> None:
+        _, checksum, length = _LEAD.unpack(bytes(content[: _LEAD.size]).ljust(_LEAD.size))
+        if checksum != crc32(rest := content[_LEAD.size :]):
+            raise ValueError("the checksum differs")
+        self.forms: dict[str, Form] = json.loads(bytes(rest[:length]))
+        self._body = rest[length:]
+        symbol = self.forms["symbol"]
+        wanted = np.array([name in symbols for name in symbol["names"]])
+        rows = np.flatnonzero(wanted.repeat(self._numbers(symbol["runs"], slice(None))))
+        self.height = len(rows)
+        is_one_run = len(rows) and rows[-1] - rows[0] < len(rows)
+        self._rows = slice(rows[0], rows[-1] + 1) if is_one_run else rows
+
+    def _numbers(self, form: Form, rows: slice | Array) -> Array:
+        if "type" not in form:
+            return np.broadcast_to(np.int64(form["base"]), form["count"])[rows]
+        stored = np.frombuffer(self._body, form["type"], form["count"], form["at"])
+        numbers: Array = np.add(stored[rows], form["base"], dtype=np.int64)
+        return numbers
+
+    def values(self, form: Form) -> Array:
+        if "runs" in form:
+            runs, values = (self._numbers(form[key], slice(None)) for key in ("runs", "values"))
+            return values.repeat(runs)[self._rows]
+        values = self._numbers(form["values"], self._rows)
+        if "scale" not in form:
+            return values
+        return values / form["scale"] if form["scale"] else values.view(np.float64)
+
+    def missing(self, form: Form) -> Array | bool:
+        return "missing" in form and self._numbers(form["missing"], self._rows)
+
+    def texts(self, form: Form) -> pl.Series:
+        return pl.Series(np.array(form["texts"], object)[self._rows].tolist(), dtype=pl.String)
+
+
+def unpack(contents: Sequence[memoryview], symbols: Collection[str]) -> pl.DataFrame:
+    """The chunks' rows of these symbols. Raises ValueError if one is damaged."""
+    chunks = [own for own in (_Chunk(content, symbols) for content in contents) if own.height]
+    names = dict.fromkeys(name for chunk in chunks for name in chunk.forms)
+    return pl.DataFrame({name: _column(name, chunks) for name in names} or None)
+
+
+def _column(name: str, chunks: Sequence[_Chunk]) -> pl.Series:
+    if name == "id_text":
+        return pl.concat(
+            own.texts(own.forms[name])
+            if name in own.forms
+            else pl.repeat(None, own.height, dtype=pl.String, eager=True)
+            for own in chunks
+        )
+    kind = ROW_SCHEMA.get(name, pl.Int32() if name == "item" else pl.Int64())
+    stored = pl.UInt32 if kind == pl.Categorical else kind
+    values = np.empty(sum(own.height for own in chunks), pl.Series(dtype=stored).to_numpy().dtype)
+    missing, names, end = np.zeros(len(values), bool), list[str | None](), 0
+    for chunk in chunks:
+        rows = slice(end, end := end + chunk.height)
+        if (form := chunk.forms.get(name)) is None:
+            missing[rows] = True
+            continue
+        values[rows], missing[rows] = chunk.values(form), chunk.missing(form)
+        if "names" in form:
+            values[rows] += len(names)
+            names += form["names"]
+    if kind == pl.Categorical:
+        return pl.Series(names, dtype=pl.String).cast(kind).gather(pl.Series(values))
+    return pl.Series(values).set(pl.Series(missing), None) if missing.any() else pl.Series(values)
