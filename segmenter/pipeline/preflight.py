@@ -4,6 +4,8 @@ import asyncio
 import os
 import pickle
 import secrets
+import time
+import zlib
 from collections import defaultdict
 from collections.abc import Callable
 from importlib import import_module
@@ -50,26 +52,39 @@ class Guard:
                 if fault := examine(few):
                     raise RuntimeError(f"{not_ready}\n  worker {worker.address} {fault}.")
                 worker.fit_for_segmenter = token
-            function, *arguments = pickle.loads(call)
+            function, *arguments = pickle.loads(zlib.decompress(call))
             return function(*arguments, *results)
 
         self._examine, self._guarded = examine, guarded
 
     def pack(self, *call: Any) -> tuple[Callable[..., Any], bytes]:
-        return self._guarded, pickle.dumps(call)
+        return self._guarded, zlib.compress(pickle.dumps(call), 1)
 
     def check_workers(self, client: Any, wait: float) -> None:
         """Raise one error that names every worker that is unfit, and why."""
         wait = max(wait, _LEAST_WAIT)
 
         async def ask(address: str) -> str | None:
-            asking = client.run(
-                self._examine, self._many, workers=[address], on_error="return", asynchronous=True
+            asking = asyncio.ensure_future(
+                client.run(
+                    self._examine,
+                    self._many,
+                    workers=[address],
+                    on_error="return",
+                    asynchronous=True,
+                )
             )
+            deadline = time.monotonic() + wait
             try:
-                answer = (await asyncio.wait_for(asking, wait)).get(address)
-            except TimeoutError:
-                return f"has not answered in {wait:g} seconds: restart it, or raise --wait"
+                while (await asyncio.wait([asking], timeout=0.5))[1]:
+                    # The scheduler goes on trying to reach a worker that it knows is gone.
+                    if address not in await client.nthreads(asynchronous=True):
+                        return None
+                    if time.monotonic() > deadline:
+                        return f"has not answered in {wait:g} seconds: restart it, or raise --wait"
+            finally:
+                asking.cancel()
+            answer = asking.result().get(address)
             # One that has died meanwhile gets no task.
             if answer is None or isinstance(answer, OSError):
                 return None
