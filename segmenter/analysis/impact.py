@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.market import Market
+from segmenter.analysis.market import Market, remembered
 from segmenter.core.arrays import Floats, Ints
 
 
@@ -20,8 +20,7 @@ def measure_impact(market: Market, spans: pl.DataFrame) -> pl.DataFrame:
     if not market.timed or spans.is_empty():
         undated = dict.fromkeys(["daily_volume_share", "daily_volatility", "days", "overnight"])
         return spans.with_columns(**undated)
-    day_starts = np.union1d(np.flatnonzero(np.diff(market.day)) + 1, market.bounds[:-1])
-    volume, volatility = _typical_day(market, day_starts)
+    day_starts, volume, volatility = _days(market)
     opened, began, ended = (day_starts.searchsorted(row, "right") for row in (before, first, last))
     return spans.with_columns(
         daily_volume_share=pl.col("volume") / volume[symbol],
@@ -39,12 +38,15 @@ def _nullable(values: Floats) -> pl.Series:
     return pl.Series(values, nan_to_null=True)
 
 
-def _typical_day(market: Market, day_starts: Ints) -> tuple[Floats, Floats]:
-    """Each symbol's mean daily volume, and its daily volatility (Parkinson 1980)."""
+@remembered
+def _days(market: Market) -> tuple[Ints, Floats, Floats]:
+    """Where days start, and each symbol's mean daily volume and volatility (Parkinson 1980)."""
+    new_day = np.flatnonzero(market.day[1:] != market.day[:-1]) + 1
+    day_starts = np.union1d(new_day, market.bounds[:-1])
     symbol = market.bounds.searchsorted(day_starts, "right") - 1
     volume = np.bincount(symbol, np.add.reduceat(market.size, day_starts)) / np.bincount(symbol)
     high, low = (extreme.reduceat(market.price, day_starts) for extreme in (np.fmax, np.fmin))
     squares = (_log(high) - _log(low)) ** 2 / (4 * np.log(2))
     priced = np.bincount(symbol, np.isfinite(squares))
     variance = np.bincount(symbol, np.nan_to_num(squares)) / np.where(priced, priced, np.nan)
-    return volume, np.sqrt(variance)
+    return day_starts, volume, np.sqrt(variance)

@@ -1,12 +1,21 @@
 """A batch of symbols as plain arrays, which is what the kernels read."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
+
+# A large symbol's members are worked on in turns of about so many fills, to bound the memory.
+FILLS_AT_ONCE = 2_000_000
+_COLUMNS = ("buyer", "seller", "size", "price", "aggressor", "time", "day")
+Fact = TypeVar("Fact")
 
 
 @dataclass
@@ -28,6 +37,7 @@ class Market:
     # With the tick rule: the aggressors with its estimates, and whether each symbol has any.
     guessed: Signs | None = None
     estimated: pl.Series | None = None
+    facts: dict[str, Any] = field(default_factory=dict, init=False)
 
     def guessed_aggressor(self) -> Signs:
         return self.aggressor if self.guessed is None else self.guessed
@@ -39,37 +49,74 @@ class Market:
         return [slice(*self.bounds[i : i + 2]) for i in range(len(self.symbols))]
 
 
-def build_market(trades: pl.DataFrame, timed: bool, to_infer: list[int] | None = None) -> Market:
-    """From merged rows. `to_infer` lists the files whose aggressor the tick rule estimates."""
+def remembered(function: Callable[[Market], Fact]) -> Callable[[Market], Fact]:
+    """Work a fact out once for each market."""
+
+    @functools.wraps(function)
+    def call(market: Market) -> Fact:
+        if function.__name__ not in market.facts:
+            market.facts[function.__name__] = function(market)
+        fact: Fact = market.facts[function.__name__]
+        return fact
+
+    return call
+
+
+def build_market(trades: pl.DataFrame, timed: bool) -> Market:
+    """From merged rows."""
     runs = trades["symbol"].rle().struct.unnest()
     members, (buyer, seller) = dense_codes(trades["buyer"], trades["seller"])
-
-    def array(name: str) -> np.ndarray:
-        return np.ascontiguousarray(trades[name].to_numpy())
-
-    market = Market(
+    return Market(
         symbols=runs["value"].cast(pl.String),
         bounds=bounds_of(runs["len"].to_numpy()),
         members=members,
         buyer=buyer,
         seller=seller,
-        size=array("size"),
-        price=array("price"),
-        aggressor=array("aggressor"),
-        time=array("time"),
-        day=array("day"),
         timed=timed,
+        **{name: np.ascontiguousarray(trades[name].to_numpy()) for name in _COLUMNS[2:]},  # type: ignore[arg-type]
     )
-    if to_infer is not None:
-        market.estimated = pl.Series([False] * runs.height, dtype=pl.Boolean)
-    if to_infer:
-        guess = trades.select(tick_rule(pl.col("price")).over("symbol")).to_series().to_numpy()
-        guessed = np.isin(array("part"), to_infer) & (guess != 0)
-        market.guessed = np.where(guessed, guess, market.aggressor)
-        market.estimated = pl.Series(
-            [bool(guessed[rows].any()) for rows in market.symbol_rows()], dtype=pl.Boolean
-        )
-    return market
+
+
+def join_stretches(stretches: Iterable[Market], most_trades: int) -> Market:
+    """One symbol's market from its stretches of time, of which only one is held at once."""
+    arrays: dict[str, Any] = {}
+    named, symbols, end = [], [], 0
+    for stretch in stretches:
+        rows = slice(end, end := end + len(stretch.size))
+        for name in _COLUMNS:
+            if name not in arrays:
+                arrays[name] = np.empty(most_trades, getattr(stretch, name).dtype)
+            arrays[name][rows] = getattr(stretch, name)
+        named.append((rows, stretch.members))
+        symbols.append(stretch.symbols)
+    members = pl.concat(names for _, names in named).unique().sort()
+    for rows, names in named:
+        codes = np.append(members.search_sorted(names).cast(pl.Int32).to_numpy(), -1)
+        for side in ("buyer", "seller"):
+            arrays[side][rows] = codes.take(arrays[side][rows])
+    return replace(
+        stretch,
+        symbols=pl.concat(symbols).head(1),
+        bounds=np.array([0, end] if end else [0]),
+        members=members,
+        **{name: array[:end] for name, array in arrays.items()},
+    )
+
+
+def with_estimates(market: Market, unnamed: NDArray[np.bool_]) -> Market:
+    """With the tick rule's aggressors for the trades whose files name none."""
+    guess = np.zeros(len(unnamed), np.int8)
+    if unnamed.any():
+        symbol = np.arange(len(market.symbols), dtype=np.int32).repeat(np.diff(market.bounds))
+        prices = pl.DataFrame({"symbol": symbol, "price": market.price}, nan_to_null=True)
+        guess = prices.select(tick_rule(pl.col("price")).over("symbol")).to_series().to_numpy()
+    guessed = unnamed & (guess != 0)
+    estimated = [bool(guessed[rows].any()) for rows in market.symbol_rows()]
+    return replace(
+        market,
+        guessed=np.where(guessed, guess, market.aggressor),
+        estimated=pl.Series(estimated, dtype=pl.Boolean),
+    )
 
 
 def tick_rule(price: pl.Expr) -> pl.Expr:

@@ -4,7 +4,7 @@ import polars as pl
 
 from segmenter.analysis.impact import measure_impact
 from segmenter.analysis.inventory import inventory_series
-from segmenter.analysis.market import Market
+from segmenter.analysis.market import FILLS_AT_ONCE, Market
 from segmenter.analysis.patches import measure_patches
 from segmenter.base.tables import conform, empty
 from segmenter.config.settings import Analysis
@@ -18,6 +18,13 @@ def study_members(
     market: Market, chosen: pl.DataFrame, settings: Analysis
 ) -> dict[str, pl.DataFrame]:
     """The rows of `patches`, `impact` and `comparisons`. The last needs local and composite."""
+    turn = (pl.col("trades").cum_sum() - pl.col("trades")) // FILLS_AT_ONCE
+    groups = chosen.with_columns(turn=turn).partition_by("turn", include_key=False) or [chosen]
+    found = [_study(market, group, settings) for group in groups]
+    return {table: pl.concat([own[table] for own in found]) for table in found[0]}
+
+
+def _study(market: Market, chosen: pl.DataFrame, settings: Analysis) -> dict[str, pl.DataFrame]:
     series = inventory_series(market, chosen)
     cuts = find_cuts(series, settings.methods, settings)
     patches = measure_patches(market, chosen, series, cuts, settings)

@@ -7,33 +7,54 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.impact import measure_impact
-from segmenter.analysis.market import Market
-from segmenter.analysis.patches import running_volume
+from segmenter.analysis.market import FILLS_AT_ONCE, Market
+from segmenter.analysis.volumes import market_volume
 from segmenter.base.tables import conform
-from segmenter.core.arrays import Codes
-from segmenter.core.orders.bursts import number_bursts, swap_bursts
+from segmenter.core.arrays import Codes, Signs
+from segmenter.core.orders.bursts import find_bursts, toss_coins
 from segmenter.core.orders.detect import detect_orders
 from segmenter.core.orders.flow import evidence_table
 from segmenter.core.orders.visits import BUY, ORDER, Orders
 
 
+def _starts(market: Market, swapped: Signs) -> Signs:
+    return find_bursts(market.bounds, market.buyer, market.seller, market.time, swapped)
+
+
+def _none_swapped(market: Market) -> Signs:
+    return np.zeros(len(market.size), np.int8)
+
+
 def bursts_of(market: Market) -> Codes:
-    return number_bursts(market.bounds, market.buyer, market.seller, market.time)
+    """Each trade's burst, counted from 0 in each symbol."""
+    burst = _starts(market, _none_swapped(market)).cumsum(dtype=np.int32)
+    return burst - burst[market.bounds[:-1]].repeat(np.diff(market.bounds))  # type: ignore[no-any-return]
 
 
-def decoy_of(market: Market, seed: int = 0) -> Market:
+def _swaps(market: Market, seed: int = 0) -> Signs:
     """The coins follow a symbol's name, so that they fall alike in whichever batch it is."""
     digests = (hashlib.sha256(f"{seed}:{name}".encode()).digest()[:8] for name in market.symbols)
     seeds = np.frombuffer(b"".join(digests), "<u8")
-    sides = market.buyer, market.seller, market.aggressor
-    buyer, seller, aggressor = swap_bursts(market.bounds, bursts_of(market), seeds, *sides)
-    return replace(market, buyer=buyer, seller=seller, aggressor=aggressor, guessed=None)
+    return toss_coins(market.bounds, _starts(market, _none_swapped(market)), seeds)
 
 
-def _detect(market: Market) -> Orders:
+def decoy_of(market: Market, seed: int = 0) -> Market:
+    """The decoy as a market of its own. Whoever took liquidity still takes it."""
+    swapped = _swaps(market, seed)
+    return replace(
+        market,
+        buyer=np.where(swapped, market.seller, market.buyer),
+        seller=np.where(swapped, market.buyer, market.seller),
+        aggressor=np.where(swapped, -market.aggressor, market.aggressor),
+        guessed=None,
+    )
+
+
+def _detect(market: Market, swapped: Signs) -> Orders:
     return detect_orders(
         market.bounds,
-        bursts_of(market),
+        _starts(market, swapped),
+        swapped,
         market.buyer,
         market.seller,
         market.size,
@@ -44,6 +65,7 @@ def _detect(market: Market) -> Orders:
         market.day,
         len(market.members),
         evidence_table(),
+        FILLS_AT_ONCE,
     )
 
 
@@ -53,20 +75,19 @@ def _rounded_scores(found: Orders) -> pl.Series:
 
 def decoy_scores(market: Market) -> pl.DataFrame:
     """The `decoys` table."""
-    found = _detect(decoy_of(market))
+    found = _detect(market, _swaps(market))
     symbols = market.symbols.gather(np.ascontiguousarray(found["symbol"]))
     return pl.DataFrame({"symbol": symbols, "score": _rounded_scores(found)})
 
 
 def find_candidates(market: Market) -> pl.DataFrame:
     """The `candidates` table: all of an order that does not depend on other symbols."""
-    found = _detect(market)
+    found = _detect(market, _none_swapped(market))
     found = found[np.lexsort([found[key] for key in ("side", "first_tick", "member", "symbol")])]
     rows = pl.DataFrame({name: np.ascontiguousarray(found[name]) for name in ORDER.names or ()})
     symbol = found["symbol"]
     first, last = (market.bounds[symbol] + found[end] for end in ("first_tick", "last_tick"))
-    ahead = running_volume(market.bounds, market.size)
-    traded = (ahead[last] - ahead[first]).sum(axis=1) + market.size[last]
+    traded = market_volume(market, market.bounds[symbol], first, last)
     value = pl.col("value").fill_nan(None)
     rows = rows.with_columns(
         symbol_code="symbol",

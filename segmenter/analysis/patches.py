@@ -6,29 +6,13 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.market import Market
+from segmenter.analysis.volumes import market_volume
 from segmenter.config.settings import Analysis
 from segmenter.core.arrays import CutBatch, Floats, Ints, SeriesBatch, Signs
 from segmenter.core.jit import kernel
 
 _COUNTS = ("series", "start_tick", "end_tick", "first_tick", "last_tick", "n")
-_AMOUNTS = ("buy_volume", "sell_volume", "alpha_v", "f_mo", "vwap")
-
-
-@kernel
-def running_volume(bounds: Ints, size: Floats) -> Floats:
-    """Each symbol's volume ahead of each row, and what rounding took from that sum.
-
-    Without the second column, one huge trade would blur every later patch's market volume.
-    """
-    ahead = np.empty((len(size), 2))
-    for symbol in range(len(bounds) - 1):
-        total, lost = 0.0, 0.0
-        for row in range(bounds[symbol], bounds[symbol + 1]):
-            ahead[row, 0], ahead[row, 1] = total, lost
-            larger, smaller = max(total, size[row]), min(total, size[row])
-            total = larger + smaller
-            lost += (larger - total) + smaller
-    return ahead
+_AMOUNTS = ("buy_volume", "sell_volume", "f_mo", "vwap")
 
 
 @kernel
@@ -40,12 +24,11 @@ def _measure(
     cuts: Ints,
     cut_bounds: Ints,
     first_rows: Ints,
-    ahead: Floats,
     aggressor: Signs,
     price: Floats,
 ) -> tuple[Ints, Floats]:
     room = len(cuts) + len(lengths)
-    counts, amounts = np.empty((6, room), np.int64), np.empty((5, room))
+    counts, amounts = np.empty((6, room), np.int64), np.empty((4, room))
     at = 0
     for series in range(len(lengths)):
         event, start, base = bounds[series], 0, first_rows[series]
@@ -61,14 +44,12 @@ def _measure(
                 took += aggressor[row] * size > 0
                 event += 1
             if event > first:
-                low, high = base + ticks[first], base + ticks[event - 1]
-                market = (ahead[high, 0] - ahead[low, 0]) + (ahead[high, 1] - ahead[low, 1])
                 counts[0, at], counts[1, at], counts[2, at] = series, start, end
-                counts[3, at], counts[4, at], counts[5, at] = low - base, high - base, event - first
+                counts[3, at], counts[4, at] = ticks[first], ticks[event - 1]
+                counts[5, at] = event - first
                 amounts[0, at], amounts[1, at] = bought, sold
-                amounts[2, at] = min((bought + sold) / (market + abs(sizes[event - 1])), 1.0)
-                amounts[3, at] = took / known if known else math.nan
-                amounts[4, at] = value / (bought + sold)
+                amounts[2, at] = took / known if known else math.nan
+                amounts[3, at] = value / (bought + sold)
                 at += 1
             start = end
     return counts[:, :at], amounts[:, :at]
@@ -83,21 +64,24 @@ def measure_patches(
 ) -> pl.DataFrame:
     """The patches table of the chosen members, with `vwap` and `symbol_code` for later steps."""
     first_rows = market.bounds[chosen["symbol_code"].to_numpy()]
-    ahead = running_volume(market.bounds, market.size)
     frames = []
     for method in sorted(cuts):
         counts, amounts = _measure(
-            *series, *cuts[method], first_rows, ahead, market.guessed_aggressor(), market.price
+            *series, *cuts[method], first_rows, market.guessed_aggressor(), market.price
         )
         columns = dict(zip(_COUNTS + _AMOUNTS, [*counts, *amounts], strict=True))
         frames.append(pl.DataFrame(columns, nan_to_null=True).with_columns(method=pl.lit(method)))
     patches = pl.concat(frames).sort("series", maintain_order=True)
     owners = patches["series"].to_numpy()
+    base = first_rows[owners]
+    first, last = (base + patches[end].to_numpy() for end in ("first_tick", "last_tick"))
+    traded = pl.Series(market_volume(market, base, first, last))
     bought, sold = pl.col("buy_volume"), pl.col("sell_volume")
     one_sided = pl.max_horizontal(bought, sold) >= settings.min_share * (bought + sold)
     patches = patches.hstack(chosen.select("symbol", "member", "symbol_code")[owners]).with_columns(
-        first_time=market.times(first_rows[owners] + patches["first_tick"].to_numpy()),
-        last_time=market.times(first_rows[owners] + patches["last_tick"].to_numpy()),
+        first_time=market.times(first),
+        last_time=market.times(last),
+        alpha_v=((bought + sold) / traded).clip(upper_bound=1),
         t=pl.col("last_tick") - pl.col("first_tick") + 1,
         side=pl.when(bought > sold).then(pl.lit("buy")).otherwise(pl.lit("sell")),
         directed=(pl.col("n") >= settings.min_trades) & one_sided,

@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -48,8 +49,9 @@ class Results:
 
     @property
     def manifest(self) -> dict[str, Any]:
-        """The content of manifest.json."""
-        return dict(json.loads(as_json(self._stored.manifest)))
+        """The content of manifest.json, with its `inputs` however many they are."""
+        whole = replace(self._stored.manifest, inputs=self._stored.records)
+        return dict(json.loads(as_json(whole)))
 
     def scan(self, table: str) -> pl.LazyFrame:
         """A table by name, without loading it."""

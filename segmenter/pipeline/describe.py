@@ -19,7 +19,7 @@ from segmenter.pipeline.batches import Tables
 from segmenter.pipeline.ingest import Intake
 from segmenter.pipeline.plan import Plan
 from segmenter.store.claim import Claim
-from segmenter.store.manifest import Manifest, RunFacts
+from segmenter.store.manifest import MOST_LISTED_INPUTS, Manifest, RunFacts
 from segmenter.tape.account import count_rows, input_notes, merging_notes, spelling_notes
 from segmenter.tape.merging.ledger import DROP_REASONS
 from segmenter.tape.merging.lineup import Lineup
@@ -64,7 +64,8 @@ def describe(
         compared_with=held.baseline,
         reading_digest=intake.digest,
         files={},
-        inputs=records,
+        pieces=intake.index["chunks"]["piece"].unique().sort().to_list(),
+        inputs=records if len(records) <= MOST_LISTED_INPUTS else None,
     )
 
 
@@ -74,8 +75,14 @@ def reads_the_same(before: Manifest | None, now: Manifest) -> bool:
     def shown(own: Manifest) -> tuple[object, ...]:
         run = own.run
         news = run.order_changes if run.compared and any(run.order_changes.values()) else None
-        files, max_q = run.files_parsed + run.files_reused, own.parameters.get("max_q")
-        return own.tables["patches"], own.rows, own.notes, files, max_q, news
+        return (
+            own.tables["patches"],
+            own.rows,
+            own.notes,
+            run.files,
+            own.parameters.get("max_q"),
+            news,
+        )
 
     return before is not None and shown(before) == shown(now)
 

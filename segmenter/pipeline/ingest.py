@@ -12,6 +12,7 @@ from segmenter.pipeline.runner import Runner, Step
 from segmenter.pipeline.sharing import even_runs, work_per_task
 from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
+from segmenter.store.inputs import inputs_table
 from segmenter.store.pieces import INDEX, PieceWriter
 from segmenter.tape.account import RowCounts
 from segmenter.tape.files.source import Source
@@ -45,6 +46,9 @@ class Intake:
     # By the path of each file that this run has parsed.
     bad_rows: dict[str, list[pl.DataFrame]]
 
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return self.index | {"inputs": inputs_table(self.records)}
+
     def no_trades(self, rows: RowCounts) -> InputError:
         return InputError(
             f"{listed([record.path for record in self.records], 3)}: the input holds no trades "
@@ -57,7 +61,7 @@ def ingest(
 ) -> Intake:
     folder, earlier, digest = held.folder, held.earlier, options.digest()
     is_read_alike = earlier is not None and earlier.manifest.reading_digest == digest
-    known = {r.path: r for r in earlier.manifest.inputs} if earlier and is_read_alike else {}
+    known = {r.path: r for r in earlier.records} if earlier and is_read_alike else {}
     found = Parsed(
         indexes=[{name: earlier.read(name) for name in INDEX}] if earlier and known else []
     )

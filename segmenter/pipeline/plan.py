@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from segmenter.config.settings import Analysis, Settings, section
@@ -88,18 +89,17 @@ def fingerprint_symbols(holdings: pl.DataFrame, lineup: Lineup, options: str) ->
         + (part.name if "member" in part.columns or part.cancellations else "")
         for part, entry in zip(lineup.parts, lineup.entries, strict=True)
     ]
-    parts = pl.DataFrame(
-        {"part": [part.number for part in lineup.parts], "label": labels},
-        {"part": pl.Int64, "label": pl.String},
-    ).with_row_index("rank")
+    marks = np.array([hashlib.sha256(label.encode()).digest()[:16] for label in labels], "V16")
+    parts = pl.Series("part", [part.number for part in lineup.parts], pl.Int64).to_frame()
     held = (
-        holdings.join(parts, "part")
+        holdings.join(parts.with_row_index("rank"), "part")
         .group_by("symbol")
-        .agg(pl.col("rows").sum(), pl.col("label").sort_by("rank").str.join())
+        .agg(pl.col("rows").sum(), pl.col("rank").unique().sort())
         .sort("symbol")
     )
     digests = [
-        hashlib.sha256((options + label).encode()).hexdigest()[:24] for label in held["label"]
+        hashlib.sha256(options.encode() + marks[ranks.to_numpy()].tobytes()).hexdigest()[:24]
+        for ranks in held["rank"]
     ]
     return held.select("symbol", "rows", fingerprint=pl.Series(digests, dtype=pl.String))
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from segmenter.config.settings import Settings
 from segmenter.pipeline.assemble import small_tables, store_tables
-from segmenter.pipeline.batches import make_context, segment_batches
+from segmenter.pipeline.assignments import assign
+from segmenter.pipeline.batches import segment_batches
 from segmenter.pipeline.describe import describe, reads_the_same
 from segmenter.pipeline.ingest import ingest
 from segmenter.pipeline.plan import make_plan
@@ -33,11 +34,11 @@ def update(
     with claim(folder) as held, Runner(settings, client, progress, sources, folder) as runner:
         intake = ingest(sources, options, settings, held, runner)
         plan = make_plan(intake, held, settings, lambda: runner.threads)
-        context = make_context(held, settings, intake)
-        written = segment_batches(context, plan, intake, runner)
+        assignments = assign(plan, intake, held, settings)
+        written = segment_batches(assignments, runner)
         tables = small_tables(held.earlier, intake, plan, written, settings.methods)
-        rated = rate_batches(context, plan, written, tables["symbols"], runner)
-        outcome = store_tables(held, tables | intake.index, written, rated)
+        rated = rate_batches(assignments, written, tables["symbols"], runner)
+        outcome = store_tables(held, tables | intake.tables(), written, rated)
         manifest = describe(held, settings, skipped, intake, plan, tables, outcome)
         held.commit(manifest, keep_report=reads_the_same(held.previous, manifest))
         for note in manifest.notes:

@@ -15,6 +15,7 @@ from segmenter.tape.findings import FileRecord
 MANIFEST = "manifest.json"
 FORMAT = "segmenter-result"
 FORMAT_VERSION = 2
+MOST_LISTED_INPUTS = 1000
 
 
 @dataclass
@@ -43,6 +44,10 @@ class RunFacts:
     # Whether the run before had orders to compare with.
     compared: bool = False
 
+    @property
+    def files(self) -> int:
+        return self.files_parsed + self.files_reused
+
 
 @dataclass(kw_only=True)
 class Manifest:
@@ -62,11 +67,14 @@ class Manifest:
     reading_digest: str
     # Every file that is kept, with its size, to tell it from debris and to notice damage.
     files: dict[str, int]
-    inputs: list[FileRecord]
+    pieces: list[str] = field(default_factory=list)
+    # A copy of the table `inputs`, where that is short. Format version 1 has only this.
+    inputs: list[FileRecord] | None
 
     def needed(self) -> list[str]:
         """The result's own files. The rest of `files` is what is left of the one before."""
-        return paths_of(self.tables) + [record.piece for record in self.inputs if record.piece]
+        pieces = self.pieces or [record.piece for record in self.inputs or [] if record.piece]
+        return paths_of(self.tables) + pieces
 
 
 def is_ours(folder: Folder) -> bool:

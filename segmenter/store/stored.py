@@ -15,9 +15,11 @@ from segmenter.base.tables import ORDER_TABLES, STORED_TABLES
 from segmenter.config.settings import Listing, Period, Reading, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
+from segmenter.store.inputs import records_in
 from segmenter.store.manifest import Manifest, TableFile, paths_of, read_manifest
 from segmenter.store.pieces import chunks_of, load_rows
 from segmenter.store.table_files import UNREADABLE, read_file, read_table, scan_table
+from segmenter.tape.findings import FileRecord
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows
 
@@ -109,7 +111,11 @@ class Stored:
         return merge_rows(frames, self._lineup.entries, self._lineup.rules).trades
 
     @cached_property
+    def records(self) -> list[FileRecord]:
+        return self.manifest.inputs or records_in(read_table(self.folder, self._files("inputs")))
+
+    @cached_property
     def _lineup(self) -> Lineup:
         names = ("row_order", "timezone", *(spec.name for spec in fields(Period)))
         given: dict[str, Any] = {name: self.manifest.parameters.get(name) for name in names}
-        return line_up(self.manifest.inputs, Reading(skip_bad_rows=True, **given))
+        return line_up(self.records, Reading(skip_bad_rows=True, **given))

@@ -10,16 +10,19 @@ SECOND = 10**9
 
 
 @kernel
-def number_bursts(bounds: Ints, buyer: Codes, seller: Codes, time: Ints) -> Codes:
-    """Each trade's burst, counted from 0 in each symbol. Undisclosed members are never the same."""
-    burst = np.zeros(len(buyer), np.int32)
+def find_bursts(bounds: Ints, buyer: Codes, seller: Codes, time: Ints, swapped: Signs) -> Signs:
+    """1 for each trade that starts a new burst in its symbol, and 0 for the symbol's first.
+
+    The sides of `swapped` trades are exchanged. Undisclosed members are never the same.
+    """
+    starts = np.zeros(len(buyer), np.int8)
     for symbol in range(len(bounds) - 1):
         for row in range(bounds[symbol] + 1, bounds[symbol + 1]):
-            same_buyer = (buyer[row] == buyer[row - 1]) & (buyer[row] >= 0)
-            same_seller = (seller[row] == seller[row - 1]) & (seller[row] >= 0)
-            goes_on = (same_buyer | same_seller) & (time[row] - time[row - 1] <= SECOND)
-            burst[row] = burst[row - 1] + 1 - goes_on
-    return burst
+            shift = (swapped[row] ^ swapped[row - 1]) * (seller[row] - buyer[row])
+            one, other = buyer[row] + shift, seller[row] - shift
+            same = (one == buyer[row - 1]) & (one >= 0) | (other == seller[row - 1]) & (other >= 0)
+            starts[row] = not (same & (time[row] - time[row - 1] <= SECOND))
+    return starts
 
 
 @helper
@@ -32,21 +35,12 @@ def _coin(seed: np.uint64, number: int) -> bool:
 
 
 @kernel
-def swap_bursts(
-    bounds: Ints,
-    burst: Codes,
-    seeds: NDArray[np.uint64],
-    buyer: Codes,
-    seller: Codes,
-    aggressor: Signs,
-) -> tuple[Codes, Codes, Signs]:
-    """The decoy's buyers, sellers and aggressors. Whoever took liquidity still takes it."""
-    buyers, sellers = np.empty(len(burst), np.int32), np.empty(len(burst), np.int32)
-    aggressors = np.empty(len(burst), np.int8)
+def toss_coins(bounds: Ints, starts: Signs, seeds: NDArray[np.uint64]) -> Signs:
+    """1 for each trade whose sides the decoy exchanges. A burst's trades go together."""
+    swapped = np.empty(len(starts), np.int8)
     for symbol in range(len(bounds) - 1):
+        burst = 0
         for row in range(bounds[symbol], bounds[symbol + 1]):
-            swap = int(_coin(seeds[symbol], burst[row]))
-            shift = swap * (seller[row] - buyer[row])
-            buyers[row], sellers[row] = buyer[row] + shift, seller[row] - shift
-            aggressors[row] = aggressor[row] * (1 - 2 * swap)
-    return buyers, sellers, aggressors
+            burst += int(starts[row])
+            swapped[row] = _coin(seeds[symbol], burst)
+    return swapped

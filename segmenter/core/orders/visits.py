@@ -26,6 +26,8 @@ def _record(fields: list[tuple[str, str]]) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
+# Nanoseconds of trading time, and 2 * tick + side.
+FILL = _record([("passed", "i8"), ("leg", "u4"), ("burst", "i4")])
 VISIT = _record(
     [
         # Seconds of trading time, and the prices of its first and its last fill.
@@ -49,6 +51,7 @@ ORDER = _record(
     [("score", "f8"), *_SUMS, ("bursts", "i4"), ("symbol", "i4"), ("member", "i4"), *_PLACE]
 )
 BUY, SELL = 0, 1
+Fills: TypeAlias = NDArray[Any]
 Visits: TypeAlias = NDArray[Any]
 Orders: TypeAlias = NDArray[Any]
 

@@ -66,7 +66,7 @@ def account(stored: Stored) -> str:
     zone = " (UTC)" if manifest.clock == UTC else ""
     period = f", from {first:%Y-%m-%d} to {last:%Y-%m-%d}{zone}" if dated else ""
     return (
-        f"{counted(len(manifest.inputs), 'input')}: {manifest.rows.sentence()}. "
+        f"{counted(manifest.run.files, 'input')}: {manifest.rows.sentence()}. "
         f"{counted(symbols.height, 'symbol')}{period}."
     )
 

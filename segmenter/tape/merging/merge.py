@@ -22,7 +22,9 @@ class Merged(NamedTuple):
     ledger: Ledger
 
 
-def merge_rows(frames: list[pl.DataFrame], entries: Sequence[Entry], rules: Rules) -> Merged:
+def merge_rows(
+    frames: list[pl.DataFrame], entries: Sequence[Entry], rules: Rules, ledger: Ledger | None = None
+) -> Merged:
     """Rows of tables that are not among the entries are left out. Empties `frames`."""
     rows = pl.concat([ROW_SCHEMA.to_frame(), *frames], how="diagonal")
     frames.clear()
@@ -31,7 +33,7 @@ def merge_rows(frames: list[pl.DataFrame], entries: Sequence[Entry], rules: Rule
         rows = rows.with_columns(day=pl.when(restarts).then("part").otherwise("day").cast(pl.Int32))
     if (hashed := _flags(rows, [entry.hashed_ids for entry in entries])) is not None:
         rows = rows.with_columns(scope=pl.when(hashed).then("time").otherwise("day"))
-    ledger = Ledger(entries)
+    ledger = ledger or Ledger(entries)
     rows = _each_trade_once(_in_order(rows, entries, rules), ledger, rules)
     if rules.window is not None:
         rows = ledger.drop(rows, ~rules.window.holds(), "outside_window")

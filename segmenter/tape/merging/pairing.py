@@ -56,7 +56,7 @@ def pair_sides(rows: pl.DataFrame, ledger: Ledger, skip_bad_rows: bool) -> pl.Da
         }
         for row, reason in zip(lone_rows, reasons, strict=True)
     ]
-    ledger.bad_rows = pl.DataFrame(bad_rows, empty("bad_rows").schema)
+    ledger.bad_rows = ledger.bad_rows.vstack(pl.DataFrame(bad_rows, empty("bad_rows").schema))
     sides = ledger.drop(sides, alone, "lone_sides")
     require_agreement(sides, key, ["size", "price"], ledger)
     sides = sides.with_columns(

@@ -1,0 +1,62 @@
+"""The volume that a symbol trades between two of its trades."""
+
+import numpy as np
+
+from segmenter.analysis.market import Market, remembered
+from segmenter.core.arrays import Floats, Ints
+from segmenter.core.jit import helper, kernel
+
+# The running volume is kept for one row in so many, and summed on from there.
+_STRIDE = 8
+
+
+@helper
+def _add(total: float, lost: float, size: float) -> tuple[float, float]:
+    """Without what rounding has `lost`, one huge trade would blur every later volume."""
+    larger, smaller = max(total, size), min(total, size)
+    total = larger + smaller
+    return total, lost + ((larger - total) + smaller)
+
+
+@kernel
+def _running_volume(bounds: Ints, size: Floats) -> Floats:
+    ahead = np.empty((len(size) // _STRIDE + 1, 2))
+    for symbol in range(len(bounds) - 1):
+        total, lost = 0.0, 0.0
+        for row in range(bounds[symbol], bounds[symbol + 1]):
+            if row % _STRIDE == 0:
+                ahead[row // _STRIDE, 0], ahead[row // _STRIDE, 1] = total, lost
+            total, lost = _add(total, lost, size[row])
+    return ahead
+
+
+@helper
+def _ahead_of(row: int, base: int, size: Floats, ahead: Floats) -> tuple[float, float]:
+    start, total, lost = row - row % _STRIDE, 0.0, 0.0
+    if start >= base:
+        total, lost = ahead[row // _STRIDE, 0], ahead[row // _STRIDE, 1]
+    for earlier in range(max(start, base), row):
+        total, lost = _add(total, lost, size[earlier])
+    return total, lost
+
+
+@kernel
+def _between(base: Ints, first: Ints, last: Ints, size: Floats, ahead: Floats) -> Floats:
+    volumes = np.empty(len(base))
+    for i in range(len(base)):
+        low, high = (
+            _ahead_of(first[i], base[i], size, ahead),
+            _ahead_of(last[i], base[i], size, ahead),
+        )
+        volumes[i] = (high[0] - low[0]) + (high[1] - low[1]) + size[last[i]]
+    return volumes
+
+
+@remembered
+def _ahead(market: Market) -> Floats:
+    return _running_volume(market.bounds, market.size)
+
+
+def market_volume(market: Market, base: Ints, first: Ints, last: Ints) -> Floats:
+    """From each `first` row through its `last`. `base` is the first row of their symbol."""
+    return _between(base, first, last, market.size, _ahead(market))

@@ -1,0 +1,81 @@
+"""A batch's first step: its trades out of the store, merged, as a market."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.market import Market, build_market, join_stretches, with_estimates
+from segmenter.base.tables import conform
+from segmenter.pipeline.assignments import Assignment
+from segmenter.store.pieces import load_rows
+from segmenter.tape.findings import TIMELESS
+from segmenter.tape.merging.ledger import Ledger
+from segmenter.tape.merging.merge import merge_rows
+from segmenter.tape.merging.stretches import EntangledError, merge_stretches
+
+# A symbol with more chunks than this is merged so many at a time.
+_STRETCH_CHUNKS = 32
+
+
+@dataclass
+class Loaded:
+    market: Market
+    studied: pl.DataFrame
+    symbols: pl.DataFrame
+    bad_rows: pl.DataFrame
+    remarks: pl.DataFrame
+
+
+def load_batch(own: Assignment) -> Loaded:
+    # Imported here so that the client, which only builds the graph, need not load numba.
+    from segmenter.analysis.inventory import rank_members
+
+    fresh = own.batch.fresh
+    market, ledger = _merged(own)
+    members = rank_members(market)
+    traded = pl.DataFrame({"symbol": market.symbols}).with_columns(
+        trades=np.diff(market.bounds),
+        members=np.bincount(members["symbol_code"].to_numpy(), minlength=len(market.symbols)),
+        first_time=market.times(market.bounds[:-1]),
+        last_time=market.times(market.bounds[1:] - 1),
+    )
+    dropped = {name: [rows.get(s, 0) for s in fresh] for name, rows in ledger.dropped.items()}
+    symbols = (
+        pl.DataFrame({"symbol": pl.Series(fresh, dtype=pl.String), **dropped})
+        .join(traded, "symbol", "left", maintain_order="left")
+        .with_columns(pl.col("trades", "members").fill_null(0), fingerprint=pl.lit(""))
+    )
+    studied = members.filter(pl.col("rank") <= own.settings.top_members)
+    return Loaded(market, studied, conform(symbols, "symbols"), ledger.bad_rows, ledger.remarks())
+
+
+def _merged(own: Assignment) -> tuple[Market, Ledger]:
+    is_unnamed = np.array([not entry.has_aggressor for entry in own.entries], bool)
+    unnamed = []
+
+    def as_market(trades: pl.DataFrame) -> Market:
+        if own.settings.infer_aggressor:
+            unnamed.append(is_unnamed.take(trades["part"].to_numpy()))
+        return build_market(trades, own.rules.clock not in TIMELESS)
+
+    market, ledger = None, Ledger(own.entries)
+    if len(own.batch.fresh) == 1 and len(own.chunks) > _STRETCH_CHUNKS:
+        with suppress(EntangledError):
+            stretches = merge_stretches(_arrivals(own), ledger, own.rules)
+            market = join_stretches(map(as_market, stretches), own.batch.trades)
+    if market is None:
+        unnamed.clear()
+        frames = load_rows(own.folder, own.chunks, own.batch.fresh)
+        trades, ledger = merge_rows(frames, own.entries, own.rules)
+        market = as_market(trades)
+    return with_estimates(market, np.concatenate(unnamed)) if unnamed else market, ledger
+
+
+def _arrivals(own: Assignment) -> Iterator[tuple[list[pl.DataFrame], int | None]]:
+    chunks = sorted(own.chunks, key=lambda chunk: chunk.earliest)
+    for end in range(_STRETCH_CHUNKS, len(chunks) + _STRETCH_CHUNKS, _STRETCH_CHUNKS):
+        frames = load_rows(own.folder, chunks[end - _STRETCH_CHUNKS : end], own.batch.fresh)
+        yield frames, chunks[end].earliest if end < len(chunks) else None

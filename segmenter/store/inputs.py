@@ -1,0 +1,19 @@
+"""The table `inputs`: what reading found out about each file, which a manifest has no room for."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from segmenter.config.validation import adapter
+from segmenter.tape.findings import FileRecord
+
+
+def inputs_table(records: Sequence[FileRecord]) -> pl.DataFrame:
+    dump = adapter(FileRecord).dump_json
+    rows = ((own.path, own.size, own.sha256, dump(own).decode()) for own in records)
+    schema = {"path": pl.String, "size": pl.Int64, "sha256": pl.String, "record": pl.String}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def records_in(table: pl.DataFrame) -> list[FileRecord]:
+    return list(map(adapter(FileRecord).validate_json, table["record"]))

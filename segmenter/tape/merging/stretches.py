@@ -1,0 +1,55 @@
+"""Merging one large symbol a stretch of time after another, so that its rows are never all held."""
+
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from segmenter.tape.findings import CANCELLATION, COUNTER, ROW_SCHEMA
+from segmenter.tape.merging.ledger import Ledger
+from segmenter.tape.merging.lineup import Rules
+from segmenter.tape.merging.merge import merge_rows
+
+# A day with more rows than this is not kept in one stretch.
+_LONGEST_DAY = 1_000_000
+
+
+class EntangledError(Exception):
+    """Rows of different stretches may bear on each other, so they must be merged at once."""
+
+
+def merge_stretches(
+    arrivals: Iterable[tuple[list[pl.DataFrame], int | None]], ledger: Ledger, rules: Rules
+) -> Iterator[pl.DataFrame]:
+    """Each arrival has rows, and the time that no later row lies before; None for the last."""
+    if rules.clock == COUNTER:
+        raise EntangledError
+    waiting, last_ids = ROW_SCHEMA.to_frame(), dict[int, float]()
+    for frames, horizon in arrivals:
+        rows = pl.concat([waiting, *frames], how="diagonal")
+        frames.clear()
+        if horizon is not None:
+            is_due = rows["time"] < _cut(rows, horizon)
+            rows, waiting = rows.filter(is_due), rows.filter(~is_due)
+        if (rows["kind"] == CANCELLATION).any():
+            raise EntangledError
+        if not all(entry.hashed_ids for entry in ledger.entries):
+            _require_new_ids(rows, last_ids)
+        yield merge_rows([rows], ledger.entries, rules, ledger).trades
+
+
+def _cut(rows: pl.DataFrame, horizon: int) -> int:
+    """Where the last day before the horizon starts, since the rest of it may yet come."""
+    early = rows.select("time", "day").filter(pl.col("time") < horizon)
+    last_day = early.filter(pl.col("day") == pl.col("day").max())["time"]
+    return int(last_day.to_numpy().min()) if 0 < len(last_day) <= _LONGEST_DAY else horizon
+
+
+def _require_new_ids(rows: pl.DataFrame, last_ids: dict[int, float]) -> None:
+    """An id may stand twice in a day, so a day goes on only with higher ones."""
+    texts = pl.col("id_text").count() if "id_text" in rows.columns else pl.lit(0)
+    days = rows.group_by("day").agg(low=pl.min("id"), high=pl.max("id"), texts=texts)
+    for day, low, high, has_texts in days.iter_rows():
+        if day in last_ids and (has_texts or (low is not None and low <= last_ids[day])):
+            raise EntangledError
+        if has_texts or high is not None:
+            last_ids[day] = float("inf") if has_texts else high

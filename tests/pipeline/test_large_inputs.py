@@ -1,0 +1,88 @@
+"""What is done differently for one huge symbol and for very many files gives the same tables."""
+
+import pickle
+
+import polars as pl
+import pytest
+
+import segmenter
+from helpers import assert_same_tables
+from segmenter.pipeline import batches, loading
+
+
+@pytest.fixture(scope="module")
+def symbol():
+    return segmenter.simulate_market(symbols=1, members=12, trades=6000, days=5, seed=2)[0]
+
+
+@pytest.fixture
+def as_if_huge(monkeypatch):
+    """Call it to make every symbol a huge one. It returns a list that gains each whole merge."""
+
+    def shrink():
+        monkeypatch.setattr("segmenter.store.pieces._CHUNK_ROWS", 250)
+        monkeypatch.setattr("segmenter.pipeline.loading._STRETCH_CHUNKS", 3)
+        for module in ("members", "orders"):
+            monkeypatch.setattr(f"segmenter.analysis.{module}.FILLS_AT_ONCE", 1500)
+        merges, merge = [], loading.merge_rows
+        monkeypatch.setattr(loading, "merge_rows", lambda *own: merges.append(1) or merge(*own))
+        return merges
+
+    return shrink
+
+
+def cancelling(trades):
+    late = trades[10].with_columns(time=trades["time"].tail(1), status=pl.lit("cancelled"))
+    return pl.concat([trades.with_columns(status=pl.lit("ok")), late])
+
+
+@pytest.mark.parametrize(
+    ("change", "whole_merges"),
+    [
+        (lambda trades: trades, 0),
+        (lambda trades: trades.reverse(), 0),
+        (lambda trades: trades.sample(fraction=1, shuffle=True, seed=1), 0),
+        (lambda trades: pl.concat([trades, trades[::7]]), 0),
+        (lambda trades: trades.drop("aggressor"), 0),
+        (cancelling, 1),
+    ],
+)
+def test_a_symbol_in_stretches_and_its_members_in_turns(symbol, as_if_huge, change, whole_merges):
+    trades = change(symbol)
+    whole = segmenter.run(trades, infer_aggressor=True)
+    merges = as_if_huge()
+    parted = segmenter.run(trades, infer_aggressor=True)
+    assert_same_tables(parted, whole)
+    assert (parted.manifest["rows"], len(merges)) == (whole.manifest["rows"], whole_merges)
+
+
+def test_an_id_that_two_stretches_of_a_day_share_is_still_refused(symbol, as_if_huge, monkeypatch):
+    monkeypatch.setattr("segmenter.tape.merging.stretches._LONGEST_DAY", 10)
+    day = symbol.filter(pl.col("time").dt.date() == pl.min("time").dt.date())
+    as_if_huge()
+    with pytest.raises(segmenter.InputError, match="stands twice"):
+        segmenter.run(day.with_columns(trade_id=pl.int_range(pl.len()) % (day.height - 1)))
+
+
+def test_many_inputs_leave_the_manifest_but_not_the_results(days, tmp_path, monkeypatch, reference):
+    monkeypatch.setattr("segmenter.pipeline.describe.MOST_LISTED_INPUTS", 3)
+    segmenter.run(days, tmp_path / "out", report=False)
+    assert "tapes" not in (tmp_path / "out" / "manifest.json").read_text()
+    again = segmenter.run(days, tmp_path / "out")
+    assert_same_tables(again, reference)
+    assert again.manifest["run"]["files_reused"] == len(again.manifest["inputs"]) == 4
+
+
+def test_a_batch_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.pipeline.plan._BATCH_TRADES", (1, 1))
+    for (name,), own in market.group_by("symbol"):
+        own.write_csv(tmp_path / f"{name}.csv")
+    sent, segment = [], batches.segment_batch
+
+    def segment_batch(own):
+        sent.append(pickle.dumps(own).count(b".csv"))
+        return segment(own)
+
+    monkeypatch.setattr(batches, "segment_batch", segment_batch)
+    segmenter.run(list(tmp_path.iterdir()), scheduler="sync")
+    assert sent == [1, 1, 1]
