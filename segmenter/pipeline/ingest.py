@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from segmenter.base.errors import InputError, listed
+from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.config.settings import Reading
 from segmenter.pipeline.runner import Runner, Step
-from segmenter.pipeline.sharing import even_runs, work_per_task
 from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
 from segmenter.store.inputs import inputs_table
