@@ -21,8 +21,8 @@ import sys
 from segmenter.config.settings import Reading
 from segmenter.tape.files.sources import find_sources
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.read_file import parse_source
-parse_source(find_sources(sys.argv[1], {})[0][0], ReadOptions.of(Reading()), lambda rows: None)
+from segmenter.tape.read_file import parse_sources
+parse_sources(find_sources(sys.argv[1], {})[0], ReadOptions.of(Reading()), len, {}, {})
 """
 REFUSE = """
 import contextlib, sys, segmenter

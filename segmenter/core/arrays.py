@@ -27,7 +27,7 @@ class CutBatch(NamedTuple):
     bounds: Ints
 
 
-def bounds_of(counts: NDArray[np.integer]) -> Ints:
+def bounds_of(counts: NDArray[np.integer] | list[int]) -> Ints:
     """Where each run starts and the last one ends, for runs of these lengths."""
     bounds = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=bounds[1:])

@@ -15,15 +15,13 @@ from segmenter.store.folders import Folder
 from segmenter.store.inputs import inputs_table
 from segmenter.store.pieces import INDEX, PieceWriter
 from segmenter.tape.account import RowCounts
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.source import TASK_BYTES, Source
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.merging.lineup import Lineup, line_up
-from segmenter.tape.read_file import parse_source
+from segmenter.tape.read_file import parse_sources
 from segmenter.tape.read_input import parse_input
 from segmenter.tape.values.doubts import Hints
-
-_TASK_BYTES = (1 << 20, 32 << 20)
 
 
 @dataclass
@@ -77,8 +75,8 @@ def ingest(
         if wanted[0].frame is not None:  # It is in this process already.
             results = [read_files(*step(wanted).arguments)]
         else:
-            sizes = [source.size for source in wanted]
-            target = work_per_task(sum(sizes), runner.threads, *_TASK_BYTES)
+            sizes = [source.work for source in wanted]
+            target = work_per_task(sum(sizes), runner.threads, *TASK_BYTES)
             steps = [step(wanted[run]) for run in even_runs(sizes, target)]
             results = runner.run("Reading", steps + [Step(prepare_kernels, ())] * (len(steps) > 1))
         for result in results:
@@ -123,13 +121,9 @@ def read_files(
     found = Parsed()
     with folder.writing(piece) as file:
         writer = PieceWriter(piece, file)
-        for source in sources:
-            path = source.path
-            record, bad = parse_source(
-                source, options, writer.add, hints.get(path), known.get(path)
-            )
-            if record.piece is None:
-                record.piece, found.bad_rows[path] = piece, bad
+        for record, bad in parse_sources(sources, options, writer.add, hints, known):
+            if bad is not None:
+                record.piece, found.bad_rows[record.path] = piece, bad
             found.records.append(record)
         found.indexes.append(writer.finish())
     return found

@@ -87,6 +87,14 @@ class Part:
         if remark not in self.notes:
             self.notes.append(remark)
 
+    def cover(self, first_time: int, last_time: int, last_day: int) -> None:
+        """Widen its span of time to hold some more trades."""
+        known = (self.first_time, self.last_time, self.last_day)
+        if known[0] is not None and known[1] is not None and known[2] is not None:
+            first_time, last_time = min(first_time, known[0]), max(last_time, known[1])
+            last_day = max(last_day, known[2])
+        self.first_time, self.last_time, self.last_day = first_time, last_time, last_day
+
     def drop(self, reason: str, rows: int) -> None:
         if rows:
             self.dropped[reason] = self.dropped.get(reason, 0) + rows
@@ -101,3 +109,5 @@ class FileRecord:
     parts: list[Part] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     piece: str | None = None
+    # A large file is read by several tasks, and each writes a piece.
+    further_pieces: list[str] = field(default_factory=list)

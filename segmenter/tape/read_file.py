@@ -1,74 +1,105 @@
-"""Reading one file from end to end."""
+"""Reading files from end to end."""
 
 import hashlib
 import os
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.base.remote import filesystem, is_url, reaching
 from segmenter.tape.files.columnar import FrameTable
 from segmenter.tape.files.containers import Opener
-from segmenter.tape.files.file_names import name_columns
-from segmenter.tape.files.source import Source, local_stamp
+from segmenter.tape.files.opening import opened
+from segmenter.tape.files.source import Source
 from segmenter.tape.files.streams import Allowance
 from segmenter.tape.files.table import Table
-from segmenter.tape.findings import FileRecord
+from segmenter.tape.findings import FileRecord, Part
 from segmenter.tape.layouts.mismatch import NoHeaderError
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.read_table import read_part
+from segmenter.tape.read_small import Bundler
+from segmenter.tape.read_table import Sink, TableReader
 from segmenter.tape.values.doubts import Hints
 
-Sink = Callable[[pl.DataFrame], None]
+# A file's record, and the bad rows that were skipped; None if the file was not parsed anew.
+Outcome = tuple[FileRecord, list[pl.DataFrame] | None]
 
 
-def parse_source(
-    source: Source,
+def parse_sources(
+    sources: Iterable[Source],
     options: ReadOptions,
     sink: Sink,
-    hints: Hints | None = None,
-    known: FileRecord | None = None,
-) -> tuple[FileRecord, list[pl.DataFrame]]:
-    """Give a file's rows to `sink`; return its record and the bad rows that were skipped.
+    hints: Mapping[str, Hints],
+    known: Mapping[str, FileRecord],
+) -> list[Outcome]:
+    """Give the files' rows to `sink`. One with the content that is `known` keeps its record."""
+    bundler, found = Bundler(sink), list[Outcome]()
+    origins: list[tuple[Part, Origin]] = []
+    for source in sources:
+        with opened(source) as stream:
+            record = new_record(source, stream)
+            if (old := known.get(source.path)) is not None and old.sha256 == record.sha256:
+                found.append((replace(old, stamp=source.stamp), None))
+                continue
+            bad_rows: list[pl.DataFrame] = []
+            for reader in readers(source, stream, options, hints.get(source.path, {}), record):
+                reader.bad_rows = bad_rows
+                bundler.read(reader)
+                origins.append((reader.part, origin_of(reader, record)))
+                record.parts.append(reader.part)
+        found.append((record, bad_rows))
+    bundler.flush()
+    for part, origin in origins:
+        part.key = origin.key(part.rows)
+    return found
 
-    If the content is that of `known`, nothing is parsed and that record comes back.
-    """
-    is_empty = False
-    with _opened(source) as stream:
-        digest = (
-            source.stamp if stream is None else hashlib.file_digest(stream, "sha256").hexdigest()
-        )
-        if known is not None and known.sha256 == digest:
-            return replace(known, stamp=source.stamp), []
-        record = FileRecord(source.path, source.size, source.stamp, digest)
-        bad_rows: list[pl.DataFrame] = []
-        headerless: list[NoHeaderError] = []
-        for table in _tables(source, stream, options, record.skipped):
-            if table.is_empty:
-                is_empty = True
-                continue
-            folders = name_columns(table.name, options.given.file_name)
-            try:
-                own = (hints or {}).get(table.name, {})
-                part = read_part(table, options, folders, own, sink, bad_rows)
-            except NoHeaderError as error:
-                if not table.is_sheet:
-                    raise
-                headerless.append(error)
-                record.skipped.append(f"{table.name} (a sheet with no trades)")
-                continue
-            content = table.checksum or f"{digest}:{len(record.parts)}"
-            used = {name: value for name, value in folders.items() if name in part.columns.values()}
-            part.key = hashlib.sha256(repr((content, used, part.rows)).encode()).hexdigest()[:24]
-            record.parts.append(part)
-    if not record.parts and not is_empty:
+
+def new_record(source: Source, stream: Any) -> FileRecord:
+    if stream is None:
+        return FileRecord(source.path, source.size, source.stamp, source.stamp)
+    digest = hashlib.sha256()
+    while piece := stream.read(1 << 18):
+        digest.update(piece)
+    return FileRecord(source.path, source.size, source.stamp, digest.hexdigest())
+
+
+class Origin(NamedTuple):
+    """What two tables share if one is a copy of the other."""
+
+    content: str
+    named: dict[str, str | None]
+
+    def key(self, rows: int) -> str:
+        return hashlib.sha256(repr((*self, rows)).encode()).hexdigest()[:24]
+
+
+def origin_of(reader: TableReader, record: FileRecord) -> Origin:
+    """For the table that is the record's next."""
+    used = reader.part.columns.values()
+    return Origin(
+        reader.table.checksum or f"{record.sha256}:{len(record.parts)}",
+        {name: value for name, value in reader.folders.items() if name in used},
+    )
+
+
+def readers(
+    source: Source, stream: Any, options: ReadOptions, hints: Hints, record: FileRecord
+) -> Iterator[TableReader]:
+    """One for each table of a file. What is skipped goes into its record."""
+    is_tape, headerless = False, list[NoHeaderError]()
+    for table in _tables(source, stream, options, record.skipped):
+        try:
+            if not table.is_empty:
+                yield TableReader(table, options, hints.get(table.name, {}))
+            is_tape = True
+        except NoHeaderError as error:
+            if not table.is_sheet:
+                raise
+            headerless.append(error)
+            record.skipped.append(f"{table.name} (a sheet with no trades)")
+    if not is_tape:
         raise next(iter(headerless), InputError(f"{source.path}: it holds no tape. Move it away."))
-    return record, bad_rows
 
 
 def _tables(
@@ -81,33 +112,3 @@ def _tables(
         Allowance(source.path, os.fstat(stream.fileno()).st_size), options.given.encoding, skipped
     )
     return opener.tables(stream, source.path)
-
-
-@contextmanager
-def _opened(source: Source) -> Iterator[Any]:
-    """A seekable local file with the source's bytes, or None for a frame."""
-    if source.frame is not None:
-        yield None
-    elif is_url(source.path):
-        store, path = filesystem(source.path, source.options)
-        with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
-            copy = os.path.join(folder, "tape")
-            try:
-                with reaching(source.path):
-                    store.get_file(path, copy)
-            except FileNotFoundError:
-                raise InputError(f"{source.path}: it is no longer there. Run again.") from None
-            with open(copy, "rb") as stream:
-                yield stream
-    else:
-        try:
-            stream = open(source.path, "rb")  # noqa: SIM115
-        except OSError as error:
-            raise InputError(f"{source.path}: {error.strerror}. Make it readable.") from None
-        with stream:
-            before = local_stamp(os.fstat(stream.fileno()))
-            yield stream
-            if local_stamp(os.fstat(stream.fileno())) != before:
-                raise InputError(
-                    f"{source.path}: it changed while it was read. Run again once it is complete."
-                )

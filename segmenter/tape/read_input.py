@@ -9,10 +9,11 @@ from typing import Any
 import polars as pl
 
 from segmenter.base.errors import InputError, listed, shown
+from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Reading, make_settings
 from segmenter.tape.account import RowCounts, count_rows, input_notes, merging_notes, spelling_notes
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.source import TASK_BYTES, Source
 from segmenter.tape.files.sources import find_sources
 from segmenter.tape.findings import TIMELESS, FileRecord
 from segmenter.tape.layouts.layout import TRUTH_ROLES
@@ -20,7 +21,7 @@ from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.merging.ledger import DROP_REASONS
 from segmenter.tape.merging.lineup import line_up
 from segmenter.tape.merging.merge import merge_rows
-from segmenter.tape.read_file import parse_source
+from segmenter.tape.read_file import Outcome, parse_sources
 from segmenter.tape.values.doubts import Hints, second_thoughts
 
 log = logging.getLogger("segmenter")
@@ -88,13 +89,15 @@ def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
     bad_rows: dict[str, list[pl.DataFrame]] = {}
 
     def parse(wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
-        def one(source: Source) -> FileRecord:
-            own = hints.get(source.path)
-            record, bad_rows[source.path] = parse_source(source, options, frames.append, own)
-            return record
+        def some(run: slice) -> list[Outcome]:
+            return parse_sources(wanted[run], options, frames.append, hints, {})
 
-        with ThreadPoolExecutor(min(pl.thread_pool_size(), 8)) as pool:
-            return list(pool.map(one, wanted))
+        threads, work = min(pl.thread_pool_size(), 8), [source.work for source in wanted]
+        with ThreadPoolExecutor(threads) as pool:
+            runs = even_runs(work, work_per_task(sum(work), threads, *TASK_BYTES))
+            outcomes = [own for found in pool.map(some, runs) for own in found]
+        bad_rows.update((record.path, bad or []) for record, bad in outcomes)
+        return [record for record, _ in outcomes]
 
     records = parse_input(sources, {}, parse)
     lineup = line_up(records, reading)

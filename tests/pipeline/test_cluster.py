@@ -48,7 +48,7 @@ def joined(file, workers):
 @pytest.fixture
 def small_tasks(monkeypatch):
     monkeypatch.setattr("segmenter.pipeline.plan._BATCH_TRADES", (1000, 1000))
-    monkeypatch.setattr("segmenter.pipeline.ingest._TASK_BYTES", (1, 1))
+    monkeypatch.setattr("segmenter.pipeline.ingest.TASK_BYTES", (1, 1))
 
 
 def test_workers_on_a_cold_cache_give_the_same_tables(
@@ -56,7 +56,7 @@ def test_workers_on_a_cold_cache_give_the_same_tables(
 ):
     file, cold = tmp_path / "scheduler.json", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     # Trades must not pass through the client, not even for the report.
-    monkeypatch.setattr("segmenter.tape.read_file._opened", None)
+    monkeypatch.setattr("segmenter.tape.read_file.opened", None)
     monkeypatch.setattr("segmenter.store.pieces.stored_bytes", None)
     with cluster(file, cold, cold), joined(file, 2) as client:
         assert_same_tables(segmenter.run(days, tmp_path / "api", client), reference)

@@ -3,12 +3,13 @@
 import csv
 import io
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from segmenter.core.arrays import Ints
+from segmenter.core.arrays import Ints, bounds_of
 from segmenter.tape.files.table import HEADER_SEARCH, SAMPLE_ROWS, Header, Table
 from segmenter.tape.files.text import LONGEST_LINE, Text
 
@@ -48,22 +49,36 @@ class DelimitedTable(Table):
         )
         return [list(row) for row in rows if len(row) >= len(header.cells) and row != header.cells]
 
-    def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
-        separator, width = header.separator or ",", len(header.cells)
-        self.format = f"{SEPARATORS.get(separator, separator)}-separated {self.format}"
+    def _begin(self, header: Header) -> None:
+        separator = header.separator or ","
+        kind = self.format.rpartition("-separated ")[2]
+        self.format = f"{SEPARATORS.get(separator, separator)}-separated {kind}"
         self.usual_decimal = "point" if separator == "," else None
-        columns = {**wanted, "first": 0}
-        # A header that ends with a separator does not oblige the rows to.
-        least = max(i for i in range(width) if header.cells[i] or i in columns.values()) + 1
+
+    def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+        self._begin(header)
+        form = _Form.of(header, wanted)
         for block, before, lines in self._text.blocks():
             self._block, self._lines_before, self.encoding = block, before, self._text.encoding
             skip = max(header.line - before, 0)
             if lines <= skip:
                 continue
-            rows = _parse(block, separator, width, columns, skip, lines - skip)
+            rows = _parse(block, form, skip, lines - skip) if form.is_tidy(block) else None
             if rows is None:
-                rows = _parse_irregular(block, separator, width, columns, skip)
-            yield _with_faults(rows, least, width).with_columns(pl.col("line") + before)
+                rows = _parse_irregular(block, form, skip)
+            yield _with_faults(rows, form).with_columns(pl.col("line") + before)
+
+    def short_body(self, header: Header, most: int) -> bytes | None:
+        """The lines below the header, for `parse_bodies`, if there are only a few."""
+        if (text := self._text.whole(most)) is None or not _Form.of(header, {}).is_tidy(text):
+            return None
+        self._begin(header)
+        self._block, self.encoding = text, self._text.encoding
+        body = b"".join(text.split(b"\n", header.line)[header.line :])
+        # An open quote would run on into the next table.
+        if not body or body.count(b'"') % 2:
+            return None
+        return body if body.endswith(b"\n") else body + b"\n"
 
     def row_texts(self, block: pl.DataFrame) -> pl.Series:
         lines = self._block.split(b"\n")
@@ -71,12 +86,46 @@ class DelimitedTable(Table):
         return pl.Series(texts, dtype=pl.String)
 
 
-def _parse(
-    block: bytes, separator: str, width: int, columns: Mapping[str, int], skip: int, lines: int
-) -> pl.DataFrame | None:
+class _Form(NamedTuple):
+    separator: str
+    width: int
+    columns: Mapping[str, int]
+    # A header that ends with a separator does not oblige the rows to.
+    least: int
+
+    @classmethod
+    def of(cls, header: Header, wanted: Mapping[str, int]) -> "_Form":
+        columns, cells = {**wanted, "first": 0}, header.cells
+        least = max(i for i, cell in enumerate(cells) if cell or i in columns.values()) + 1
+        return cls(header.separator or ",", len(cells), columns, least)
+
+    def is_tidy(self, block: bytes) -> bool:
+        return f'{self.separator} "'.encode() not in block[:65536]
+
+
+def parse_bodies(
+    bodies: Sequence[bytes], header: Header, wanted: Mapping[str, int]
+) -> list[pl.DataFrame | None]:
+    """The one block of each of several tables with this header; None for one that is irregular."""
+    form, bounds = _Form.of(header, wanted), bounds_of([body.count(b"\n") for body in bodies])
+    if (rows := _parse(b"".join(bodies), form, 0, int(bounds[-1]))) is None:
+        half = len(bodies) // 2
+        halves = (parse_bodies(own, header, wanted) for own in (bodies[:half], bodies[half:]))
+        return [block for own in halves for block in own] if half else [None]
+    lines = np.arange(rows.height) - bounds[:-1].repeat(np.diff(bounds)) + header.line + 1
+    rows = _with_faults(rows, form).with_columns(line=lines)
+    faulty = rows.get_column("fault", default=pl.Series([None])).is_not_null().arg_true()
+    irregular = set(bounds.searchsorted(faulty.to_numpy(), "right") - 1)
+    rows = rows.drop("fault", strict=False)
+    return [
+        None if at in irregular else rows.slice(start, end - start)
+        for at, (start, end) in enumerate(itertools.pairwise(bounds.tolist()))
+    ]
+
+
+def _parse(block: bytes, form: _Form, skip: int, lines: int) -> pl.DataFrame | None:
     """The rows, or None unless each line is exactly one well-quoted row."""
-    if f'{separator} "'.encode() in block[:65536]:
-        return None
+    separator, width, columns, _ = form
     # Polars does not check the width of a row when it reads some columns only, so the last
     # column and the one beyond it are read too.
     chosen = {**columns, "last": width - 1, "beyond": width}
@@ -117,9 +166,8 @@ def _count_fields(block: bytes, separator: str) -> Ints:
     return np.diff(marks.searchsorted(ends), prepend=0) + 1
 
 
-def _parse_irregular(
-    block: bytes, separator: str, width: int, columns: Mapping[str, int], skip: int
-) -> pl.DataFrame:
+def _parse_irregular(block: bytes, form: _Form, skip: int) -> pl.DataFrame:
+    separator, width, columns, _ = form
     lines = [line.decode() for line in io.BytesIO(block)]
     rows = []
     at = skip
@@ -143,14 +191,14 @@ def _parse_irregular(
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def _with_faults(rows: pl.DataFrame, least: int, width: int) -> pl.DataFrame:
+def _with_faults(rows: pl.DataFrame, form: _Form) -> pl.DataFrame:
     if "fields" not in rows.columns:
         return rows
     fields = pl.col("fields")
     fault = (
         pl.when(fields == _UNCLOSED)
         .then(pl.lit("the row has a quote that is not closed, or a stray carriage return"))
-        .when(~fields.is_between(least, width))
-        .then(pl.format(f"the row has {{}} fields where {width} are expected", fields))
+        .when(~fields.is_between(form.least, form.width))
+        .then(pl.format(f"the row has {{}} fields where {form.width} are expected", fields))
     )
     return rows.with_columns(fault=fault).drop("fields")

@@ -10,6 +10,9 @@ import polars as pl
 
 RESULT_MARKER = ".segmenter"
 FRAME_NAME = "the data frame"
+# The least and the most that one task reads, and what opening a file costs in the same unit.
+TASK_BYTES = (1 << 20, 32 << 20)
+_OPENING_BYTES = 32 << 10
 _NOT_A_TAPE = re.compile(
     r"\..*|~\$.*|__MACOSX|_SUCCESS|_(common_)?metadata|_temporary|Thumbs\.db|desktop\.ini"
     r"|(read_?me|licen[cs]e)([._ -].*)?|(sha\d*|md5)sums"
@@ -27,6 +30,10 @@ class Source:
     frame: pl.DataFrame | None = None
     # How to reach its store. They may hold secrets, so they go into no record.
     options: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def work(self) -> int:
+        return self.size + _OPENING_BYTES
 
 
 def is_no_tape(relative_path: str) -> bool:

@@ -62,6 +62,8 @@ class Text:
         self._codec = self.encoding if self.encoding != "utf-8" else "latin-1" if old_mac else None
         self._stream = _Lent(stream, self._codec) if self._codec else stream
         self._first: bytes | None = None
+        # Where reading stops, if not at the stream's end.
+        self._end: int | None = None
 
     @property
     def _longest(self) -> int:
@@ -83,6 +85,13 @@ class Text:
             self._lines_before += lines
             block = self._next_block()
 
+    def whole(self, most: int) -> bytes | None:
+        """All the text, if it is shorter than so many bytes. `blocks` then needs no stream."""
+        if len(self.sample) < min(most, BLOCK_BYTES - len(codecs.BOM_UTF8)):
+            self._end = 0
+            return self._first
+        return None
+
     def chunks(self) -> Iterator[bytes]:
         """The text in pieces that may end anywhere but inside a character."""
         mark = codecs.BOM_UTF8
@@ -94,6 +103,8 @@ class Text:
             yield chunk if chunk.isascii() else self._as_utf8(chunk)
 
     def _next_block(self) -> bytes:
+        if self._end is not None and (not self._end or self._stream.tell() >= self._end):
+            return b""
         block = self._bytes(self._stream.read, BLOCK_BYTES)
         if len(block) >= BLOCK_BYTES:
             block += self._bytes(self._stream.readline, self._longest + 1)

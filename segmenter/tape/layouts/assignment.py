@@ -1,5 +1,6 @@
 """One layout tried on one header: which column gets each role."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -42,9 +43,21 @@ class Match:
         return {at: name for at, name in enumerate(self.header.cells) if name and at not in used}
 
 
+@functools.lru_cache(4096)
 def _key(name: str) -> str:
     """Spelling is no matter, but a list and an object are different things."""
     return plain(name) + "[]" * name.count("[]")
+
+
+@functools.lru_cache(64)
+def _places(cells: tuple[str, ...], constants: tuple[str, ...]) -> Mapping[str, list[int]]:
+    places: dict[str, list[int]] = {}
+    for at, cell in enumerate(cells):
+        places.setdefault(_key(cell), []).append(at)
+    for at, name in enumerate(constants):
+        places.setdefault(_key(name), [~at])
+    places.pop("", None)
+    return places
 
 
 def is_position(name: str) -> bool:
@@ -57,12 +70,7 @@ class Assigner:
     def __init__(self, match: Match, options: ReadOptions, any_path: bool) -> None:
         self._match, self._options, self._any_path = match, options, any_path
         self._cells = match.header.cells
-        self._places: dict[str, list[int]] = {}
-        for at, cell in enumerate(self._cells):
-            self._places.setdefault(_key(cell), []).append(at)
-        for at, name in enumerate(match.constants):
-            self._places.setdefault(_key(name), [~at])
-        self._places.pop("", None)
+        self._places = dict(_places(tuple(self._cells), tuple(match.constants)))
 
     def find(self, wanted: Wanted) -> list[int]:
         if isinstance(wanted, int):

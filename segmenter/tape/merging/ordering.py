@@ -15,10 +15,6 @@ def stable_order(keys: NDArray[np.integer]) -> NDArray[np.intp]:
     return np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")
 
 
-def group_by_symbol(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows[stable_order(dense_codes(rows["symbol"])[1][0])]
-
-
 def _rise_at(pairs: NDArray[np.intp], keys: Iterator[pl.Series]) -> bool:
     """Whether each of these rows sorts before the next. A key is made only if all before tie."""
     while len(pairs) and (key := next(keys, None)) is not None:

@@ -12,6 +12,7 @@ from segmenter.tape.layouts.layout import TRUTH_ROLES
 from segmenter.tape.layouts.shapes import SHAPES, TWO_ROWS
 from segmenter.tape.layouts.words import MEANINGS, MISSING, expected_words, read_words
 from segmenter.tape.values.codes import lost_digits, read_ids, read_members, read_symbols
+from segmenter.tape.values.date_cells import read_dates
 from segmenter.tape.values.doubts import Question
 from segmenter.tape.values.numbers import find_decimal, read_numbers
 from segmenter.tape.values.parties import parties
@@ -45,10 +46,7 @@ class BlockParser:
 
     def parse(self, usual_decimal: str | None) -> pl.DataFrame:
         shape, layout = self._match.shape, self._match.layout
-        members = {
-            role: read_members(self._block[role], layout, self._part.note)
-            for role in SHAPES[shape].members
-        }
+        members = {role: self.members(role) for role in SHAPES[shape].members}
         coded = MEANINGS.keys() & set(self._block.columns) - members.keys()
         words = {role: self._words(role) for role in sorted(coded)}
         cancelled = pl.any_horizontal(
@@ -82,9 +80,24 @@ class BlockParser:
         line = self._block["line"][row]
         return f"{self._part.name}, {self._part.unit} {line}, column {self._match.column(role)}"
 
-    def _question(self, name: str) -> Question:
+    def question(self, name: str) -> Question:
         given, default = getattr(self._given, name), getattr(self._match.layout, name)
         return Question(name, self._part, given, self._hints.get(name), default)
+
+    def members(self, role: str) -> pl.Series:
+        return read_members(self._block[role], self._match.layout, self._part.note)
+
+    def days(self, role: str, dates: pl.Series) -> pl.Series:
+        return read_dates(dates, self.question("date_order"), partial(self._place, role))
+
+    def decimal(self, usual: str | None) -> str:
+        return find_decimal(self._amount_cells(), self.question("decimal"), usual, self._place)
+
+    def _amount_cells(self) -> dict[str, pl.Series]:
+        return {role: self._block[role] for role in ("size", "price") if role in self._block}
+
+    def _lost_digits(self, ids: pl.Series, rows_each: int) -> pl.Series | None:
+        return lost_digits(ids, rows_each)
 
     def _words(self, role: str) -> pl.Series:
         own = self._match.layout.words.get(role)  # type: ignore[call-overload]
@@ -128,25 +141,24 @@ class BlockParser:
         self._fault("symbol", symbols.is_null(), "is not a symbol")
         return symbols
 
-    def _times(self) -> dict[str, pl.Series]:
-        def split(role: str) -> pl.DataFrame | None:
-            if role not in self._block.columns or not self._block[role].count():
-                return None
-            spelling = Spelling(
-                self._question("date_order"),
-                partial(self._place, role),
-                self._given.time_unit,
-                self._match.layout.clock_digits,
-                is_date=role == "date",
-                beside_date=role == "time" and "date" in self._block.columns,
-                column=self._match.column(role),
-            )
-            return split_moments(self._block[role], spelling)
-
-        time = split("time")
-        date = (
-            split("date") if time is None or "count" in time or time["day"].null_count() else None
+    def _split(self, role: str) -> pl.DataFrame | None:
+        if role not in self._block.columns or not self._block[role].count():
+            return None
+        spelling = Spelling(
+            partial(self.days, role),
+            partial(self._place, role),
+            self._given.time_unit,
+            self._match.layout.clock_digits,
+            is_date=role == "date",
+            beside_date=role == "time" and "date" in self._block.columns,
+            column=self._match.column(role),
         )
+        return split_moments(self._block[role], spelling)
+
+    def _times(self) -> dict[str, pl.Series]:
+        time = self._split("time")
+        needs_date = time is None or "count" in time or time["day"].null_count()
+        date = self._split("date") if needs_date else None
         timeline = build_timeline(self._block.height, time, date, self._given.timezone)
         self.clock = timeline.clock
         if timeline.note is not None:
@@ -161,15 +173,14 @@ class BlockParser:
         numbers, texts, rounded = read_ids(self._block["trade_id"])
         self._fault("trade_id", rounded, _ROUNDED)
         is_sided = self._match.shape == TWO_ROWS
-        self._fault("trade_id", lost_digits(numbers, 1 + is_sided), _ROUNDED)
+        self._fault("trade_id", self._lost_digits(numbers, 1 + is_sided), _ROUNDED)
         if is_sided:
             missing = numbers.is_null() if texts is None else numbers.is_null() & texts.is_null()
             self._fault("trade_id", missing, "is no id, which is needed to pair the two sides")
         return {"id": numbers} if texts is None else {"id": numbers, "id_text": texts}
 
     def _amounts(self, usual_decimal: str | None) -> dict[str, pl.Series | pl.Expr]:
-        cells = {role: self._block[role] for role in ("size", "price") if role in self._block}
-        decimal = find_decimal(cells, self._question("decimal"), usual_decimal, self._place)
+        cells, decimal = self._amount_cells(), self.decimal(usual_decimal)
         unreadable = f"is not a number (the decimal mark here is a {decimal})"
         size = read_numbers(cells["size"], decimal)
         self._fault("size", size.is_null(), unreadable)

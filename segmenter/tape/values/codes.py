@@ -60,13 +60,16 @@ def lost_digits(ids: pl.Series, rows_each: int) -> pl.Series | None:
     """The ids that are rounded, in whatever spelling: they are long, round, and repeat."""
     if not ids.count() or ids[0] is None or (ids.head(3) % 2).sum():
         return None
-    is_round = (
+    repeat = ids.n_unique() * rows_each < 0.9 * ids.count()
+    return is_round if repeat and (is_round := are_round(ids)).all() else None
+
+
+def are_round(ids: pl.Series) -> pl.Series:
+    return (
         ((ids >= 10**15) & (ids % 10 == 0))
         | ((ids >= 10**8) & (ids % 1000 == 0))
         | ((ids > _FLOAT_EXACT) & (ids.cast(pl.Float64).cast(pl.Int64, strict=False) == ids))
     )
-    repeat = ids.n_unique() * rows_each < 0.9 * ids.count()
-    return is_round if repeat and is_round.all() else None
 
 
 def read_ids(column: pl.Series) -> tuple[pl.Series, pl.Series | None, pl.Series | None]:

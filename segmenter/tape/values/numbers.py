@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from segmenter.base.categories import dense_codes
 from segmenter.base.errors import shown
 from segmenter.tape.values.doubts import Question
 
@@ -72,6 +73,15 @@ def find_decimal(
             )
             return question.answer(list(_SPELLINGS), doubt)
     return "point"
+
+
+def mark_signs(text: pl.Series) -> pl.DataFrame:
+    """For each cell, whether it has any mark, and whether only a `point` or a `comma` fits it."""
+    spelt, (places,) = dense_codes(text.cast(pl.Categorical))
+    bare = _bare(spelt.append(pl.Series([""])))
+    point, comma = (bare.str.contains(pattern) for pattern in _SPELLINGS.values())
+    signs = {"mark": bare.str.contains("[.,]"), "point": point & ~comma, "comma": comma & ~point}
+    return pl.DataFrame(signs)[places]
 
 
 def _looks_grouped(text: pl.Series) -> bool:

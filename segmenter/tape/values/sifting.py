@@ -1,5 +1,7 @@
 """Taking out the rows that are no trades: empty rows, repeated headers, totals and envelopes."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from segmenter.base.errors import InputError
@@ -13,6 +15,14 @@ _TOTAL = r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totais|totale|sum|summe|soma|g
 _MEMBERS = ("buyer", "seller", "member", "taker", "maker")
 _NAMES = (*_MEMBERS, "trade_id")
 _TIMES = ("time", "date")
+
+
+def _is_odd(block: pl.DataFrame) -> pl.Expr:
+    """Only rows with a gap, or whose size does not start with a digit, need a look."""
+    gaps = [pl.col(role).is_null() for role in _MEMBERS + _TIMES if role in block.columns]
+    size = pl.col("size")
+    unlike = block["size"].dtype == pl.String and ~size.is_between(pl.lit("0"), pl.lit(":"))
+    return pl.any_horizontal(size.is_null(), unlike, *gaps)
 
 
 class Sifter:
@@ -29,15 +39,7 @@ class Sifter:
         """Count the block's rows, and return those that should be trades."""
         self._part.rows += block.height
         block = self._without_dropped(block)
-        gaps = [pl.col(role).is_null() for role in _MEMBERS + _TIMES if role in block.columns]
-        # Only rows with a gap, or whose size does not start with a digit, need a look.
-        size = pl.col("size")
-        unlike = (
-            ~size.is_between(pl.lit("0"), pl.lit(":"))
-            if block["size"].dtype == pl.String
-            else False
-        )
-        odd = block.filter(pl.any_horizontal(size.is_null(), unlike, *gaps))
+        odd = block.filter(_is_odd(block))
         kinds = (
             self._classify(odd)
             if odd.height
@@ -54,13 +56,22 @@ class Sifter:
                 self._part.drop(kind, rows)
         return block.filter(~pl.col("row").is_in(kinds["row"].implode())) if kinds.height else block
 
-    def _without_dropped(self, block: pl.DataFrame) -> pl.DataFrame:
-        """The layout's own rules."""
+    def suspects(self, block: pl.DataFrame) -> pl.Series:
+        """The rows that `sift` would look at. Envelopes and echoes are not told by one row."""
+        rules = (fits for fits, _ in self._rules(block))
+        return block.select(pl.any_horizontal(_is_odd(block), *rules).fill_null(False)).to_series()
+
+    def _rules(self, block: pl.DataFrame) -> Iterator[tuple[pl.Expr, str]]:
+        """The layout's own: the rows to drop, and the reason."""
         for number, rule in enumerate(self._match.layout.drop):
             if (name := f"drop{number}") in block.columns:
-                cells = block[name].cast(pl.String).str.strip_chars().str.to_lowercase()
-                fits = cells.is_in([value.lower() for value in rule.values]).fill_null(False)
-                block = self._without(block.drop(name), fits, rule.reason)
+                cells = pl.col(name).cast(pl.String).str.strip_chars().str.to_lowercase()
+                fits = cells.is_in([value.lower() for value in rule.values])
+                yield fits.fill_null(False), rule.reason
+
+    def _without_dropped(self, block: pl.DataFrame) -> pl.DataFrame:
+        for fits, reason in self._rules(block):
+            block = self._without(block, block.select(fits).to_series(), reason)
         if self._match.layout.echoes:
             block = self._without(block, echoes(block, self._part), "echo of a match")
         return block
@@ -70,7 +81,7 @@ class Sifter:
         return block.filter(~unwanted) if count else block
 
     def _classify(self, rows: pl.DataFrame) -> pl.DataFrame:
-        cells = [name for name in rows.columns if name not in ("line", "item", "row", "fault")]
+        cells = rows.select(pl.exclude("line", "item", "row", "fault", r"^drop\d+$")).columns
         rows = rows.with_columns(
             pl.col(cells).cast(pl.String).str.strip_chars(_BLANK).fill_null("")
         )

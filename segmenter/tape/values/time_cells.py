@@ -1,6 +1,7 @@
 """One date or time column, in any spelling, split into day, time of day and UTC offset."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,8 +10,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.tape.findings import DAY
-from segmenter.tape.values.date_cells import EXCEL_DAYS, EXCEL_EPOCH, YEARS, read_dates
-from segmenter.tape.values.doubts import Question
+from segmenter.tape.values.date_cells import EXCEL_DAYS, EXCEL_EPOCH, YEARS
 
 _SECOND = 10**9
 _UNITS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
@@ -25,6 +25,17 @@ _TEXT = (
 _COUNTER_NAME = re.compile(r"(?i)block|height|slot|tick|seq|step")
 # 1989, in seconds. No tape that counts from 1970 is older.
 _EARLIEST_EPOCH = 6 * 10**8
+# Where the typical number starts to mean something else.
+_NUMBER_EDGES = (
+    1,
+    EXCEL_DAYS.start,
+    EXCEL_DAYS.stop,
+    10**6,
+    19_000_101,
+    21_001_232,
+    _EARLIEST_EPOCH,
+    *(10**power for power in (9, 11, 13, 14, 16, 17)),
+)
 # Spreadsheets put a time that has no date on the day their calendar starts.
 _NO_DATE = ["", "1899-12-30", "1899-12-31", "1900-01-01"]
 
@@ -33,7 +44,8 @@ _NO_DATE = ["", "1899-12-30", "1899-12-31", "1900-01-01"]
 class Spelling:
     """What is known of how a column is written."""
 
-    date_order: Question
+    # Days since 1970 from the column's dates, which may leave their order open.
+    days: Callable[[pl.Series], pl.Series]
     place: Callable[[int], str]
     time_unit: str | None
     clock_digits: int | None
@@ -130,7 +142,7 @@ def _written(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
         offset=pl.coalesce(zone, pl.when(pl.col("utc").is_not_null()).then(0)),
     )
     dateless = found["date"].is_in(_NO_DATE)
-    days = read_dates(found["date"].set(dateless, None), spelling.date_order, spelling.place)
+    days = spelling.days(found["date"].set(dateless, None))
     # A cell with a broken date or clock gives neither, so that it cannot pass for half a cell.
     broken = (days.is_null() & ~dateless) | (found["nanos"].is_null() & groups["h"].is_not_null())
     day, nanos = (known.set(broken, None) for known in (days, found["nanos"]))
@@ -156,7 +168,7 @@ def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
         spelling.is_date and typical in EXCEL_DAYS and not fraction.str.contains("[1-9]").any()
     )
     if whole_days or (19_000_101 <= typical <= 21_001_231 and (spelling.is_date or unit is None)):
-        return _parts(len(text), day=read_dates(text, spelling.date_order, spelling.place))
+        return _parts(len(text), day=spelling.days(text))
     if unit is None and typical in EXCEL_DAYS:
         raise InputError(
             f"{spelling.place(0)}: {shown(text[0])} may count a spreadsheet's days, seconds or "
@@ -169,6 +181,18 @@ def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
     below = fraction.str.head(digits).str.pad_end(digits, "0").cast(pl.Int64, strict=False)
     whole = whole.set(whole >= 9 * 10 ** (18 - digits), None)
     return _from_nanos(whole * 10**digits + below.fill_null(0), offset=whole * 0)
+
+
+def is_one_kind_of_number(column: pl.Series) -> bool:
+    """Whether any few of these cells would be taken for the same unit as all are."""
+    if column.dtype.is_temporal():
+        return True
+    text = column.cast(pl.String).str.strip_chars()
+    if not text.head(50).str.contains(_NUMBER).any():
+        return True
+    whole = text.str.extract(r"^(\d+)").cast(pl.Float64).drop_nulls().to_numpy()
+    kinds = {bisect_right(_NUMBER_EDGES, end) for end in (whole.min(), whole.max())}
+    return len(kinds) == 1 and int(whole[0]) not in EXCEL_DAYS
 
 
 def _is_counter(whole: pl.Series, typical: int, spelling: Spelling) -> bool:

@@ -10,6 +10,7 @@ import polars as pl
 from segmenter.tape.findings import COUNTER, DATES, DAY, LOCAL, NO_CLOCK, TIME_OF_DAY, UTC
 
 _HOUR = DAY // 24
+_NIGHT = 4 * _HOUR
 
 
 class Timeline(NamedTuple):
@@ -128,11 +129,24 @@ def _localised(wall: pl.Series, zone: str) -> tuple[pl.Series, str]:
 
 def _clock_change(wall: pl.Series, day: pl.Series, nanos: pl.Series) -> pl.Series | None:
     """An ordered file's steps back, if each is under an hour and on an autumn Sunday night."""
-    night = nanos < 4 * _HOUR
+    night = nanos < _NIGHT
     if not night.any():
         return None
     against, _ = _against_the_flow(wall)
-    dates = day.cast(pl.Date)
-    likely = night & (dates.dt.weekday() == 7) & dates.dt.month().is_in([4, 10, 11])
-    found = against & likely & (wall.diff().abs() <= _HOUR)
+    found = against & night & _is_autumn_sunday(day) & (wall.diff().abs() <= _HOUR)
     return found if found.sum() == against.sum() > 0 else None
+
+
+def _is_autumn_sunday(day: pl.Series) -> pl.Series:
+    dates = day.cast(pl.Date)
+    return (dates.dt.weekday() == 7) & dates.dt.month().is_in([4, 10, 11])
+
+
+def near_clock_change(time: pl.Series, clock: str, zone: str | None) -> pl.Series | None:
+    """The rows of a timeline whose reading may rest on the order of the rows around them."""
+    if clock == LOCAL:
+        return (time % DAY < _NIGHT) & _is_autumn_sunday(time // DAY)
+    if clock != UTC or zone is None:
+        return None
+    there = time.cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(zone)
+    return there.dt.replace_time_zone(None).dt.replace_time_zone(zone, ambiguous="null").is_null()

@@ -1,0 +1,90 @@
+"""Adding parsed rows to the records of their tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from segmenter.base.categories import dense_codes
+from segmenter.base.errors import InputError
+from segmenter.core.arrays import Ints
+from segmenter.tape.findings import CANCELLATION, Part
+from segmenter.tape.merging.ordering import stable_order
+
+
+def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -> pl.DataFrame:
+    """Return the rows, oldest first if they are plainly reversed.
+
+    Table i has the rows bounds[i]:bounds[i + 1], and at least one.
+    """
+    time, day, kind = (rows[name].to_numpy() for name in ("time", "day", "kind"))
+    # Cancellations need no time, so they say nothing of the clock.
+    is_trade = kind < CANCELLATION
+
+    def count(flags: NDArray[Any] | pl.Series) -> list[int]:
+        marked = np.flatnonzero(np.asarray(flags))
+        return list(np.diff(marked.searchsorted(bounds)).tolist())
+
+    def extreme(choose: np.ufunc, values: NDArray[Any], other: Any) -> list[int]:
+        values = values if is_trade.all() else np.where(is_trade, values, other(values))
+        return list(choose.reduceat(values, bounds[:-1]).tolist())
+
+    spans = zip(
+        extreme(np.minimum, time, np.max),
+        extreme(np.maximum, time, np.min),
+        extreme(np.maximum, day, np.min),
+        strict=True,
+    )
+    others = count(~is_trade)
+    for at, (part, span) in enumerate(zip(parts, spans, strict=True)):
+        if others[at] < bounds[at + 1] - bounds[at]:
+            if part.clock not in (None, clock):
+                raise _changed_clock(part, rows["line"][int(bounds[at])], clock)
+            part.clock = clock
+            part.cover(*span)
+    texts = count(rows["id_text"].is_not_null() if "id_text" in rows.columns else np.empty(0))
+    cancellations, numberless = count(kind == CANCELLATION), count(rows["id"].is_null())
+    unknown = count(rows["aggressor"].fill_null(0) == 0)
+    is_unordered = [own > text for own, text in zip(numberless, texts, strict=True)]
+    steps = _steps(rows, bounds) if any(is_unordered) or parts[0].hashed_ids else []
+    for at, part in enumerate(parts):
+        part.cancellations += cancellations[at]
+        part.aggressors += int(bounds[at + 1] - bounds[at]) - unknown[at]
+        part.text_ids |= texts[at] > 0
+        part.rows_without_id += numberless[at] - texts[at]
+        if is_unordered[at] or part.hashed_ids:
+            part.steps_forward += steps[at][0]
+            part.steps_back += steps[at][1]
+    ordering = pl.col(["time"] if parts[0].hashed_ids else ["time", "id"])
+    # A look at some is enough, since merging checks the order anyway.
+    flows = rows.head(50_000).select(ordering.diff().sign().sum()).row(0)
+    return rows.reverse() if sum(flows) < 0 else rows
+
+
+def _steps(rows: pl.DataFrame, bounds: Ints) -> list[list[int]]:
+    """How often each table's time moves forward and back within a symbol, or else at all.
+
+    It tells how tied rows are ordered.
+    """
+    tables, time = len(bounds) - 1, rows["time"].to_numpy()
+    table = np.arange(tables).repeat(np.diff(bounds))
+
+    def moves(time: Ints, table: Ints, counts: NDArray[np.bool_] | bool) -> Ints:
+        counts = counts & (table[1:] == table[:-1])
+        ways = (time[1:] > time[:-1], time[1:] < time[:-1])
+        return np.stack([np.bincount(table[1:][counts & way], minlength=tables) for way in ways], 1)
+
+    symbol = dense_codes(rows["symbol"])[1][0]
+    order = stable_order(symbol)
+    symbol = symbol.take(order)
+    within = moves(time.take(order), table.take(order), symbol[1:] == symbol[:-1])
+    return list(np.where(within.any(1, keepdims=True), within, moves(time, table, True)).tolist())
+
+
+def _changed_clock(part: Part, line: int, clock: str) -> InputError:
+    return InputError(
+        f"{part.name}, near {part.unit} {line}: the times change their form, from "
+        f"{part.clock} to {clock}. Split the file there, or give --timezone or --time-unit."
+    )
