@@ -59,6 +59,7 @@ def new_record(source: Source, stream: Any) -> FileRecord:
     if stream is None:
         return FileRecord(source.path, source.size, source.stamp, source.stamp)
     digest = hashlib.sha256()
+    stream.seek(0)
     while piece := stream.read(1 << 18):
         digest.update(piece)
     return FileRecord(source.path, source.size, source.stamp, digest.hexdigest())

@@ -48,7 +48,7 @@ def joined(file, workers):
 @pytest.fixture
 def small_tasks(monkeypatch):
     monkeypatch.setattr("segmenter.pipeline.plan._BATCH_TRADES", (1000, 1000))
-    monkeypatch.setattr("segmenter.pipeline.ingest.TASK_BYTES", (1, 1))
+    monkeypatch.setattr("segmenter.pipeline.reading.TASK_BYTES", (1, 1))
 
 
 def test_workers_on_a_cold_cache_give_the_same_tables(

@@ -1,5 +1,6 @@
 """Tables whose columns have types already: Parquet, Arrow IPC and frames."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -7,7 +8,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError
 from segmenter.tape.files.streams import damaged
-from segmenter.tape.files.table import SAMPLE_ROWS, Header, Table
+from segmenter.tape.files.table import SAMPLE_ROWS, Header, Span, Table
 
 # As many as Arrow puts in a row group.
 _BLOCK_ROWS = 1 << 20
@@ -15,7 +16,7 @@ _BLOCK_ROWS = 1 << 20
 
 class FrameTable(Table):
     def __init__(self, name: str, kind: str, scan: Callable[[], pl.LazyFrame]) -> None:
-        self.name, self.format = name, kind
+        self.name, self.format, self._span = name, kind, Span(0, sys.maxsize)
         with self._reading():
             self._frame = scan()
             self._schema = self._frame.collect_schema()
@@ -46,15 +47,21 @@ class FrameTable(Table):
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         chosen = self._frame.select(self._column(i).alias(role) for role, i in wanted.items())
-        start = 0
-        while True:
+        for start in range(self._span.start, self._span.end, _BLOCK_ROWS):
             with self._reading():
                 block = chosen.slice(start, _BLOCK_ROWS).collect()
             if block.height:
                 yield block.with_columns(line=pl.int_range(start + 1, start + 1 + block.height))
             if block.height < _BLOCK_ROWS:
                 return
-            start += _BLOCK_ROWS
+
+    def spans(self) -> list[Span]:
+        with self._reading():
+            rows = self._frame.select(pl.len()).collect().item()
+        return [Span(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS)]
+
+    def restrict(self, span: Span) -> None:
+        self._span = span
 
     def _column(self, position: int) -> pl.Expr:
         name, kind = self._schema.names()[position], self._schema.dtypes()[position]

@@ -30,7 +30,10 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
+HEAD_BYTES = 4096
 _DEEPEST = 3
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_IPC_STREAM = b"\xff\xff\xff\xff"
 _CODECS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
     b"\x1f\x8b": ("gzip", igzip.open),
     b"\x28\xb5\x2f\xfd": ("zstd", zstd.open),
@@ -41,7 +44,7 @@ _CODECS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
 _COLUMNAR: dict[bytes, tuple[str, Callable[[Any], pl.LazyFrame]]] = {
     b"PAR1": ("Parquet", lambda data: pl.scan_parquet(data, glob=False, hive_partitioning=False)),
     b"ARROW1": ("Arrow IPC", lambda data: pl.scan_ipc(data, glob=False, hive_partitioning=False)),
-    b"\xff\xff\xff\xff": ("Arrow IPC", lambda data: pl.read_ipc_stream(data).lazy()),
+    _IPC_STREAM: ("Arrow IPC", lambda data: pl.read_ipc_stream(data).lazy()),
 }
 _FIX = re.compile(r"(?<!\d)8=FIXT?\.\d\.\d.{1,4}9=\d+")
 _REFUSED = {
@@ -63,12 +66,12 @@ class Opener:
     def tables(self, stream: Any, name: str, wrappers: tuple[str, ...] = ()) -> Iterator[Table]:
         if len(wrappers) > _DEEPEST:
             raise InputError(f"{name}: archives nest more than {_DEEPEST} deep. Unpack it first.")
-        head = stream.read(4096)
+        head = stream.read(HEAD_BYTES)
         stream.seek(0)
         if codec := _starting(head, _CODECS):
             content = expanded(lambda: codec[1](_rewound(stream)), name, self.allowance)
             yield from self.tables(content, name, (*wrappers, codec[0]))
-        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        elif head.startswith(_ZIP):
             seekable = io.BytesIO(stream.read()) if wrappers else stream
             yield from self._zip_tables(seekable, name, wrappers)
         else:
@@ -123,6 +126,11 @@ class Opener:
         if entry.flag_bits & 1:
             raise InputError(f"{label}: the archive is encrypted. Unpack it first.")
         return expanded(lambda: archive.open(entry), label, self.allowance)
+
+
+def is_packed(head: bytes) -> bool:
+    """Whether a file can only be read from its start."""
+    return head.startswith((*_CODECS, *_ZIP, _IPC_STREAM))
 
 
 def _rewound(stream: Any) -> Any:

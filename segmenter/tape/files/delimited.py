@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.core.arrays import Ints, bounds_of
-from segmenter.tape.files.table import HEADER_SEARCH, SAMPLE_ROWS, Header, Table
+from segmenter.tape.files.table import HEADER_SEARCH, SAMPLE_ROWS, Header, Span, Table
 from segmenter.tape.files.text import LONGEST_LINE, Text
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
@@ -79,6 +79,12 @@ class DelimitedTable(Table):
         if not body or body.count(b'"') % 2:
             return None
         return body if body.endswith(b"\n") else body + b"\n"
+
+    def spans(self) -> list[Span]:
+        return self._text.spans()
+
+    def restrict(self, span: Span) -> None:
+        self._text.restrict(span)
 
     def row_texts(self, block: pl.DataFrame) -> pl.Series:
         lines = self._block.split(b"\n")

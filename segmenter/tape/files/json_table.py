@@ -11,7 +11,7 @@ import polars as pl
 from segmenter.base.errors import InputError, listed
 from segmenter.tape.files.json_frames import framed_items, framed_lines
 from segmenter.tape.files.json_paths import EACH, Path, Tree, parse_path, path_name, paths_in
-from segmenter.tape.files.table import SAMPLE_ROWS, Header, Table
+from segmenter.tape.files.table import SAMPLE_ROWS, Header, Span, Table
 from segmenter.tape.files.text import Text
 
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
@@ -21,7 +21,7 @@ class JsonTable(Table):
     has_paths = True
 
     def __init__(self, text: Text, form: str) -> None:
-        self.name, self.encoding = text.name, text.encoding
+        self.name, self.encoding, self._text = text.name, text.encoding, text
         self.format, self.unit = ("JSON Lines", "line") if form == "lines" else ("JSON", "item")
         blocks = framed_lines(text) if form == "lines" else framed_items(text, form == "array")
         first = next(blocks, (b"", 0, 0))
@@ -86,6 +86,13 @@ class JsonTable(Table):
             self.other_lines += lines.height - kept.height
             lines = kept
         return lines
+
+    def spans(self) -> list[Span]:
+        return self._text.spans() if self.unit == "line" else []
+
+    def restrict(self, span: Span) -> None:
+        self._text.restrict(span)
+        self._blocks = itertools.chain(framed_lines(self._text))
 
     def row_texts(self, block: pl.DataFrame) -> pl.Series:
         cells = super().row_texts(block)

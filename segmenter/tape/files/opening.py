@@ -2,29 +2,31 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from segmenter.base.errors import InputError
 from segmenter.base.remote import filesystem, is_url, reaching
+from segmenter.tape.files.remote_sources import remote_sources
 from segmenter.tape.files.source import Source, local_stamp
+
+# Bytes of a file, from a start up to an end.
+Ranges = Sequence[tuple[int, int]]
+_FETCH_BYTES = 64 << 20
 
 
 @contextmanager
-def opened(source: Source) -> Iterator[Any]:
-    """A seekable local file with the source's bytes, or None for a frame."""
+def opened(source: Source, needed: Ranges | None = None) -> Iterator[Any]:
+    """A seekable local file with the source's bytes, or None for a frame.
+
+    Of a remote file only the `needed` bytes are fetched, and the rest read as zeros.
+    """
     if source.frame is not None:
         yield None
     elif is_url(source.path):
-        store, path = filesystem(source.path, source.options)
         with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
-            copy = os.path.join(folder, "tape")
-            try:
-                with reaching(source.path):
-                    store.get_file(path, copy)
-            except FileNotFoundError:
-                raise InputError(f"{source.path}: it is no longer there. Run again.") from None
+            _fetch(source, copy := os.path.join(folder, "tape"), needed)
             with open(copy, "rb") as stream:
                 yield stream
     else:
@@ -36,6 +38,39 @@ def opened(source: Source) -> Iterator[Any]:
             before = local_stamp(os.fstat(stream.fileno()))
             yield stream
             if local_stamp(os.fstat(stream.fileno())) != before:
-                raise InputError(
-                    f"{source.path}: it changed while it was read. Run again once it is complete."
-                )
+                raise _changed(source)
+
+
+def _fetch(source: Source, copy: str, needed: Ranges | None) -> None:
+    store, path = filesystem(source.path, source.options)
+    try:
+        with reaching(source.path):
+            if needed is None:
+                store.get_file(path, copy)
+                return
+            with open(copy, "wb") as file:
+                file.truncate(source.size)
+                for start, end in needed:
+                    for at in range(file.seek(start), end, _FETCH_BYTES):
+                        file.write(store.cat_file(path, start=at, end=min(at + _FETCH_BYTES, end)))
+    except FileNotFoundError:
+        raise InputError(f"{source.path}: it is no longer there. Run again.") from None
+
+
+def require_unchanged(source: Source) -> None:
+    """For a file that several tasks have opened, one after another."""
+    if is_url(source.path):
+        stamps = [
+            own.stamp
+            for own in remote_sources(source.path, None, {source.path: source.options}, [])
+        ]
+    else:
+        stamps = [local_stamp(os.stat(source.path))] if os.path.exists(source.path) else []
+    if stamps != [source.stamp]:
+        raise _changed(source)
+
+
+def _changed(source: Source) -> InputError:
+    return InputError(
+        f"{source.path}: it changed while it was read. Run again once it is complete."
+    )

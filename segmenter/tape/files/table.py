@@ -21,6 +21,14 @@ class Header(NamedTuple):
     keep: Mapping[str, list[str]] | None = None
 
 
+class Span(NamedTuple):
+    """Whole blocks of a table: its rows, or its bytes and the number of lines ahead of them."""
+
+    start: int
+    end: int
+    lines_before: int = 0
+
+
 class Table(ABC):
     name: str
     format: str
@@ -54,6 +62,14 @@ class Table(ABC):
         Text and sheets add `first`, the first cell, and `fault` where
         a row has the wrong shape.
         """
+
+    def spans(self) -> list[Span]:
+        """Its blocks, if each can be read without those before. It is then used up."""
+        return []
+
+    def restrict(self, span: Span) -> None:
+        """Let `blocks` give only these."""
+        raise NotImplementedError
 
     def is_plain(self, position: int) -> bool:
         """Whether a column can be read beside any others."""

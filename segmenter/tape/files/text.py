@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from segmenter.base.errors import InputError
+from segmenter.tape.files.table import Span
 
 # Under 32 MiB, above which the allocator maps fresh pages for every block.
 BLOCK_BYTES = 30 << 20
@@ -91,6 +92,19 @@ class Text:
             self._end = 0
             return self._first
         return None
+
+    def spans(self) -> list[Span]:
+        if self._codec is not None:  # A decoder does not tell where in the file it is.
+            return []
+        self.restrict(Span(0, self._stream.seek(0, io.SEEK_END)))
+        ends = [(self._stream.tell(), before) for _, before, _ in self.blocks()]
+        starts = [0, *(end for end, _ in ends)]
+        return [Span(start, *own) for start, own in zip(starts, ends, strict=False)]
+
+    def restrict(self, span: Span) -> None:
+        self._stream.seek(span.start)
+        self._lines_before, self._end = span.lines_before, span.end
+        self._first = self._next_block().removeprefix(b"" if span.start else codecs.BOM_UTF8)
 
     def chunks(self) -> Iterator[bytes]:
         """The text in pieces that may end anywhere but inside a character."""

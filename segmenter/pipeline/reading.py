@@ -1,0 +1,146 @@
+"""The reading stage's tasks: several small files to one, or one large file to several."""
+
+import math
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from segmenter.base.remote import is_web
+from segmenter.base.sharing import even_runs, work_per_task
+from segmenter.pipeline.runner import Runner, Step
+from segmenter.store.folders import Folder
+from segmenter.store.pieces import PieceWriter
+from segmenter.tape.files.opening import require_unchanged
+from segmenter.tape.files.source import TASK_BYTES, Source
+from segmenter.tape.findings import FileRecord
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.read_file import Outcome, parse_sources
+from segmenter.tape.read_large import Survey, join_shares, parse_share, survey
+from segmenter.tape.read_table import Sink
+from segmenter.tape.values.doubts import Hints
+
+Index = dict[str, pl.DataFrame]
+
+
+class Piece(NamedTuple):
+    """What a task has written, and what its parser returned."""
+
+    name: str
+    rows: Index
+    found: Any
+
+
+@dataclass
+class FileReading:
+    """Gathers the pieces' indexes, and by path the bad rows of each file that it parses."""
+
+    options: ReadOptions
+    folder: Folder
+    known: Mapping[str, FileRecord]
+    runner: Runner
+    indexes: list[Index] = field(default_factory=list)
+    bad_rows: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
+
+    def read(self, wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
+        if wanted[0].frame is not None:  # It is in this process already.
+            step = self._whole_step(wanted, hints)
+            return self._keep_whole([step.function(*step.arguments)])
+        surveys = self._survey(wanted, hints)
+        whole = self._whole_steps([own for own in wanted if own.path not in surveys], hints)
+        large = [source for source in wanted if source.path in surveys]
+        shared = [self._share_steps(own, surveys[own.path], hints) for own in large]
+        steps = [step for own in shared for step in own] + whole
+        pieces = iter(self.runner.run("Reading", steps + _PREPARE * (len(steps) > 1)))
+        records, disagreeing = [], []
+        for source, own in zip(large, shared, strict=True):
+            record = self._keep_shares(source, surveys[source.path], [next(pieces) for _ in own])
+            if record is None:
+                disagreeing.append(source)
+            else:
+                records.append(record)
+        records += self._keep_whole([next(pieces) for _ in whole])
+        again = self.runner.run("Reading again", self._whole_steps(disagreeing, hints))
+        return records + self._keep_whole(again)
+
+    def _known(self, source: Source, hints: Mapping[str, Hints]) -> FileRecord | None:
+        return None if source.path in hints else self.known.get(source.path)
+
+    def _survey(self, wanted: list[Source], hints: Mapping[str, Hints]) -> dict[str, Survey]:
+        """Of the files that one task would be left alone with, those that can be shared."""
+        threads, total = self.runner.threads, sum(source.work for source in wanted)
+        least = max(total / (2 * threads), TASK_BYTES[1]) if threads > 1 else math.inf
+        large = [own for own in wanted if own.size > least and not is_web(own.path)]
+        steps = [
+            Step(
+                survey,
+                (own, self.options, self._known(own, hints), 4 * threads),
+                {"large file": 1},
+            )
+            for own in large
+        ]
+        found = self.runner.run("Sharing out", steps + _PREPARE * bool(steps))
+        return {source.path: own for source, own in zip(large, found, strict=False) if own}
+
+    def _whole_steps(self, sources: list[Source], hints: Mapping[str, Hints]) -> list[Step]:
+        work = [source.work for source in sources]
+        runs = even_runs(work, work_per_task(sum(work), self.runner.threads, *TASK_BYTES))
+        return [self._whole_step(sources[run], hints) for run in runs if sources]
+
+    def _whole_step(self, sources: list[Source], hints: Mapping[str, Hints]) -> Step:
+        own_hints = {own.path: hints[own.path] for own in sources if own.path in hints}
+        known = {own.path: old for own in sources if (old := self._known(own, hints))}
+        arguments = self.folder, sources, self.options, own_hints, known
+        return Step(read_files, arguments, {"file": len(sources)})
+
+    def _share_steps(self, source: Source, found: Survey, hints: Mapping[str, Hints]) -> list[Step]:
+        common = self.folder, source, self.options, hints.get(source.path, {})
+        return [Step(read_share, (*common, own), {"share": 1}) for own in found.shares]
+
+    def _keep(self, outcome: Outcome, pieces: Sequence[Piece]) -> FileRecord:
+        record, bad_rows = outcome
+        if bad_rows is not None:
+            record.piece, *record.further_pieces = (piece.name for piece in pieces)
+            self.bad_rows[record.path] = bad_rows
+        return record
+
+    def _keep_whole(self, pieces: Sequence[Piece]) -> list[FileRecord]:
+        self.indexes += [piece.rows for piece in pieces]
+        return [self._keep(outcome, [piece]) for piece in pieces for outcome in piece.found]
+
+    def _keep_shares(self, source: Source, found: Survey, pieces: list[Piece]) -> FileRecord | None:
+        if not pieces:
+            return found.record
+        require_unchanged(source)
+        if (outcome := join_shares(found, [piece.found for piece in pieces])) is None:
+            return None
+        self.indexes += [piece.rows for piece in pieces]
+        return self._keep(outcome, pieces)
+
+
+def read_files(folder: Folder, sources: list[Source], options: ReadOptions, *rest: Any) -> Piece:
+    return _write_piece(folder, lambda sink: parse_sources(sources, options, sink, *rest))
+
+
+def read_share(folder: Folder, source: Source, options: ReadOptions, *rest: Any) -> Piece:
+    return _write_piece(folder, lambda sink: parse_share(source, options, sink, *rest))
+
+
+def _write_piece(folder: Folder, parse: Callable[[Sink], Any]) -> Piece:
+    name = f"trades/{secrets.token_hex(8)}.chunks"
+    with folder.writing(name) as file:
+        writer = PieceWriter(name, file)
+        found = parse(writer.add)
+        return Piece(name, writer.finish(), found)
+
+
+def prepare_kernels() -> None:
+    """A task that reads nothing: these imports would otherwise hold up every thread later."""
+    from segmenter.core.jit import prepare
+
+    prepare()
+
+
+_PREPARE = [Step(prepare_kernels, ())]

@@ -1,0 +1,137 @@
+"""Reading one large file in shares, with the outcome that reading it whole would have.
+
+A share is whole blocks, so each block is parsed as it would be anyway. Only what earlier blocks
+settle for later ones is lost, and `join_shares` makes up for that.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import polars as pl
+
+from segmenter.base.errors import InputError
+from segmenter.base.remote import is_url
+from segmenter.base.sharing import even_runs
+from segmenter.tape.files.containers import HEAD_BYTES, is_packed
+from segmenter.tape.files.opening import Ranges, opened
+from segmenter.tape.files.ranges import ranges_of
+from segmenter.tape.files.source import Source
+from segmenter.tape.files.table import Span
+from segmenter.tape.files.text import ASSUMED_ENCODING
+from segmenter.tape.findings import FileRecord, Part
+from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.read_file import Origin, Outcome, new_record, origin_of, readers
+from segmenter.tape.read_table import Sink
+from segmenter.tape.values.doubts import Hints
+
+_SUMS = ("rows", "cancellations", "rows_without_id", "aggressors", "steps_forward", "steps_back")
+
+
+class Share(NamedTuple):
+    span: Span
+    needed: Ranges | None
+    # All shares give their rows to one part.
+    number: int
+
+
+@dataclass
+class Survey:
+    """With no shares, the file is as it was and has its old record."""
+
+    record: FileRecord
+    shares: list[Share] = field(default_factory=list)
+    origin: Origin | None = None
+
+
+# An error comes as a value, so that the file's first is the one that is told.
+ShareOutcome = tuple[Part, list[pl.DataFrame]] | InputError
+
+
+def survey(
+    source: Source, options: ReadOptions, known: FileRecord | None, shares: int
+) -> Survey | None:
+    """Cut a file into at most so many shares. None if it must be read whole."""
+    with opened(source, [(0, HEAD_BYTES)]) as stream:
+        if is_packed(stream.read(HEAD_BYTES)):
+            return None
+    with opened(source) as stream:
+        record = new_record(source, stream)
+        if known is not None and known.sha256 == record.sha256:
+            return Survey(replace(known, stamp=source.stamp))
+        reader = next(readers(source, stream, options, {}, record), None)
+        # An envelope counts the lines of the whole file.
+        if reader is None or reader.match.layout.envelope:
+            return None
+        if len(blocks := reader.table.spans()) < 2:
+            return None
+        runs = [blocks[run] for run in even_runs([1] * len(blocks), len(blocks) / shares)]
+        spans = [run[0]._replace(end=run[-1].end) for run in runs]
+        needed: Sequence[Ranges | None] | None = [None] * len(spans)
+        if is_url(source.path):
+            needed = ranges_of(reader.table, stream.name, blocks[0], spans)
+    if needed is None:
+        return None
+    cut = [Share(*own, reader.part.number) for own in zip(spans, needed, strict=True)]
+    return Survey(record, cut, origin_of(reader, record))
+
+
+def parse_share(
+    source: Source, options: ReadOptions, sink: Sink, hints: Hints, share: Share
+) -> ShareOutcome:
+    try:
+        with opened(source, share.needed) as stream:
+            reader = next(readers(source, stream, options, hints, FileRecord("", 0, "", "")))
+            reader.part.number = share.number
+            reader.table.restrict(share.span)
+            reader.read(sink)
+    except InputError as error:
+        return error
+    return reader.part, reader.bad_rows
+
+
+def join_shares(surveyed: Survey, outcomes: Sequence[ShareOutcome]) -> Outcome | None:
+    """None if the shares were read in ways that do not agree, and the file must be read whole."""
+    whole, bad_rows = None, []
+    for outcome in outcomes:
+        if isinstance(outcome, InputError):
+            raise outcome
+        part, bad = outcome
+        if whole is not None and not _take_in(whole, part):
+            return None
+        whole = whole or part
+        bad_rows += bad
+    assert whole is not None
+    assert surveyed.origin is not None
+    whole.key = surveyed.origin.key(whole.rows)
+    return replace(surveyed.record, parts=[whole]), bad_rows
+
+
+def _take_in(whole: Part, later: Part) -> bool:
+    if len({whole.clock, later.clock} - {None}) > 1 or not _take_answers(whole, later):
+        return False
+    whole.clock, whole.text_ids = whole.clock or later.clock, whole.text_ids or later.text_ids
+    if later.encoding == ASSUMED_ENCODING:
+        whole.encoding = later.encoding
+    for name in _SUMS:
+        setattr(whole, name, getattr(whole, name) + getattr(later, name))
+    for reason, rows in later.dropped.items():
+        whole.drop(reason, rows)
+    for note in later.notes:
+        whole.note(note)
+    if later.first_time is not None:
+        whole.cover(later.first_time, later.last_time or 0, later.last_day or 0)
+    return True
+
+
+def _take_answers(whole: Part, later: Part) -> bool:
+    """A share's wrong guess stays as a doubt, which has the file read again with the answer."""
+    for name, fitting in later.evidence.items():
+        earlier, doubt = whole.evidence.get(name), later.doubts.get(name)
+        whole.evidence[name] = [reading for reading in earlier or fitting if reading in fitting]
+        if doubt is not None and earlier != [doubt.used]:
+            whole.doubts.setdefault(name, doubt)
+        guesses = {own.used for own in (doubt, whole.doubts.get(name)) if own is not None}
+        if not whole.evidence[name] or len(guesses) > 1:
+            return False
+    return True
