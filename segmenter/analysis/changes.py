@@ -32,6 +32,9 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
 
     An order keeps its identity while it keeps its start, its end, or half of its span.
     """
+    if earlier.is_empty():
+        new = now.with_columns(change=pl.lit("new"), earlier_n=None, earlier_q=None)
+        return _listed([new.filter(pl.col("q") <= max_q)])
     now, earlier = (_placed(orders).with_row_index("row") for orders in (now, earlier))
     before = earlier.select(partner="row", earlier_n="n", earlier_q="q", was_open="open")
     rows = now.join(_partners(now, earlier), "row", "left").join(before, "partner", "left")
@@ -49,6 +52,10 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
         rows.with_columns(change=change).drop_nulls("change"),
         gone.with_columns(change=pl.lit("gone"), earlier_n="n", earlier_q="q"),
     ]
+    return _listed(kinds)
+
+
+def _listed(kinds: list[pl.DataFrame]) -> pl.DataFrame:
     changes = pl.concat([conform(kind, "order_changes") for kind in kinds])
     return changes.sort("symbol", "member", "first_tick", "side", "change")
 
@@ -84,13 +91,20 @@ def _pair_off(
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """The rows of `now` joined to their partners, and the rows of each side that have none."""
     key = _OWNER + equal
-    # Where times tie, the first pairs with the first and the second with the second.
-    now, earlier = (
-        rows.with_columns(turn=pl.int_range(pl.len()).over(key)) for rows in (now, earlier)
-    )
-    on = [*key, "turn"]
-    return (
-        now.join(earlier, on, nulls_equal=True, maintain_order="left"),
-        now.join(earlier, on, "anti", nulls_equal=True, maintain_order="left"),
-        earlier.join(now, on, "anti", nulls_equal=True, maintain_order="left"),
-    )
+    mine, theirs = (_with_turns(rows.select(key)) for rows in (now, earlier))
+    pairs = mine.join(theirs, [*key, "turn"], nulls_equal=True, maintain_order="left")
+    here, there = pairs["index"], pairs["index_right"]
+    further = earlier.select(name for name in earlier.columns if name not in now.columns)
+    joined = now[here].hstack(further[there]) if further.width else now[here]
+    return joined, _without(now, here), _without(earlier, there)
+
+
+def _with_turns(keys: pl.DataFrame) -> pl.DataFrame:
+    """Where times tie, the first pairs with the first and the second with the second."""
+    may_tie = keys.hash_rows().n_unique() < keys.height
+    turn = pl.int_range(pl.len()).over(keys.columns) if may_tie else pl.lit(0, pl.Int64)
+    return keys.with_columns(turn=turn).with_row_index()
+
+
+def _without(rows: pl.DataFrame, places: pl.Series) -> pl.DataFrame:
+    return rows.filter(pl.repeat(True, rows.height, eager=True).scatter(places, False))

@@ -53,7 +53,7 @@ class FileReading:
         large = [source for source in wanted if source.path in surveys]
         shared = [self._share_steps(own, surveys[own.path], hints) for own in large]
         steps = [step for own in shared for step in own] + whole
-        pieces = iter(self.runner.run("Reading", steps + _PREPARE * (len(steps) > 1)))
+        pieces = iter(self.runner.run("Reading", steps + _PREPARE * bool(steps)))
         records, disagreeing = [], []
         for source, own in zip(large, shared, strict=True):
             record = self._keep_shares(source, surveys[source.path], [next(pieces) for _ in own])
