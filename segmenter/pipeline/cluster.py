@@ -21,6 +21,15 @@ from segmenter.pipeline.preflight import Guard, is_refusal
 from segmenter.store.folders import Folder
 from segmenter.tape.files.source import Source
 
+_OWN_WORKERS = {
+    # Polars is not safe after fork, and would start a thread a core in every process.
+    "distributed.worker.multiprocessing-method": "spawn",
+    # Under dask's own threshold, every array is given back to the system and faulted in anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # It takes the GIL a hundred times a second, for a dashboard that these workers lack.
+    "distributed.worker.profile.enabled": False,
+}
+
 
 @dataclass
 class Cluster:
@@ -115,8 +124,7 @@ def connect(settings: Execution, client: Any) -> Iterator[Cluster]:
 
 
 def _start(workers: int) -> Any:
-    # Polars is not safe after fork, and would start a thread a core in every process.
-    with dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}):
+    with dask.config.set(_OWN_WORKERS):
         return LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

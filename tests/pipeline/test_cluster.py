@@ -209,4 +209,6 @@ def test_our_own_processes_listen_on_loopback_only(days, reference, small_tasks)
             s for process in family for s in process.net_connections() if s.status == "LISTEN"
         ]
         assert {listening.laddr.ip for listening in sockets} == {"127.0.0.1"}
+        # The variable would make them a fifth slower.
+        assert set(started.client.run(os.getenv, "MALLOC_TRIM_THRESHOLD_").values()) == {None}
         assert_same_tables(segmenter.run(days, client=started.client), reference)
