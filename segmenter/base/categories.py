@@ -4,6 +4,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+_LONG, _SLOTS = 20_000, 1 << 18
+
 
 def _numbers(column: pl.Series) -> NDArray[np.intp]:
     """A Categorical's own numbers, with -1 for null."""
@@ -20,9 +22,23 @@ def _distinct(column: pl.Series, numbers: NDArray[np.intp]) -> pl.Series:
     return column.gather(row_of[:-1][row_of[:-1] >= 0])
 
 
-def distinct(column: pl.Series) -> pl.Series:
-    """The names in a Categorical column, as text."""
-    return _distinct(column, _numbers(column)).cast(pl.String)
+def categorised(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """A column of text as a Categorical, and the names in it.
+
+    Where a long column has few names, each is cast once, and checked to fit all its rows.
+    """
+    if len(text) >= _LONG:
+        slots = text.hash().to_numpy().view(np.intp) & (_SLOTS - 1)
+        row_of = np.zeros(_SLOTS, np.uint32)
+        row_of[slots] = np.arange(1, len(text) + 1, dtype=np.uint32)
+        used = np.flatnonzero(row_of != 0)
+        names = text.gather(row_of[used] - 1)
+        row_of[used] = np.arange(len(used))
+        places = pl.Series(row_of.take(slots))
+        if names.gather(places).equals(text):
+            return names.cast(pl.Categorical).gather(places), names.drop_nulls()
+    codes = text.cast(pl.Categorical)
+    return codes, _distinct(codes, _numbers(codes)).cast(pl.String)
 
 
 def dense_codes(*columns: pl.Series) -> tuple[pl.Series, list[NDArray[np.int32]]]:

@@ -45,6 +45,7 @@ class FileReading:
     bad_rows: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
 
     def read(self, wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
+        self.runner.meanwhile(_prepare_kernels)
         if wanted[0].frame is not None:  # It is in this process already.
             step = self._whole_step(wanted, hints)
             return self._keep_whole([step.function(*step.arguments)])
@@ -53,7 +54,7 @@ class FileReading:
         large = [source for source in wanted if source.path in surveys]
         shared = [self._share_steps(own, surveys[own.path], hints) for own in large]
         steps = [step for own in shared for step in own] + whole
-        pieces = iter(self.runner.run("Reading", steps + _PREPARE * bool(steps)))
+        pieces = iter(self.runner.run("Reading", steps))
         records, disagreeing = [], []
         for source, own in zip(large, shared, strict=True):
             record = self._keep_shares(source, surveys[source.path], [next(pieces) for _ in own])
@@ -81,8 +82,8 @@ class FileReading:
             )
             for own in large
         ]
-        found = self.runner.run("Sharing out", steps + _PREPARE * bool(steps))
-        return {source.path: own for source, own in zip(large, found, strict=False) if own}
+        found = self.runner.run("Sharing out", steps)
+        return {source.path: own for source, own in zip(large, found, strict=True) if own}
 
     def _whole_steps(self, sources: list[Source], hints: Mapping[str, Hints]) -> list[Step]:
         work = [source.work for source in sources]
@@ -136,11 +137,8 @@ def _write_piece(folder: Folder, parse: Callable[[Sink], Any]) -> Piece:
         return Piece(name, writer.finish(), found)
 
 
-def prepare_kernels() -> None:
-    """A task that reads nothing: these imports would otherwise hold up every thread later."""
+def _prepare_kernels() -> None:
+    """These imports would otherwise hold up every thread when segmenting starts."""
     from segmenter.core.jit import prepare
 
     prepare()
-
-
-_PREPARE = [Step(prepare_kernels, ())]

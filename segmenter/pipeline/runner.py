@@ -71,6 +71,15 @@ class Runner(ExitStack):
         wanted = self._settings.workers or dask.config.get("num_workers", None) or CPU_COUNT
         return 1 if self._settings.scheduler == "sync" else int(wanted)
 
+    def meanwhile(self, preparation: Callable[[], None]) -> None:
+        """Beside the next stage, if tasks run on our own threads. It may fail unnoticed."""
+        if (
+            self._given_client is None
+            and self._settings.scheduler == "threads"
+            and self.threads > 1
+        ):
+            self.enter_context(ThreadPoolExecutor(1)).submit(preparation)
+
     def run(self, stage: str, steps: Sequence[Step]) -> list[Any]:
         """The steps' results, in order. The first error ends the stage."""
         if not steps:

@@ -28,17 +28,33 @@ _SCALES = (1, 100, 10_000)
 Array = NDArray[Any]
 # How one column of a chunk is stored.
 Form = dict[str, Any]
+Columns = dict[str, "_Arrays"]
 
 
-def pack(rows: pl.DataFrame, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
-    """The rows grouped by symbol, in chunks. Each has the range of its symbols and times."""
+def by_symbol(rows: pl.DataFrame) -> Columns:
     columns = {column.name: _arrays(column) for column in rows.iter_columns()}
-    order = stable_order(columns["symbol"].values)
+    symbols = columns["symbol"].values
+    if (symbols[1:] >= symbols[:-1]).all():
+        return columns
+    order = stable_order(symbols)
     # Writing each value to its place is kinder to the cache than fetching it from there.
     places = np.empty_like(order)
     places[order] = np.arange(len(order))
-    columns = {name: column.moved(places) for name, column in columns.items()}
-    for start in range(0, len(order), chunk_rows):
+    return {name: column.moved(places) for name, column in columns.items()}
+
+
+def runs_of(columns: Columns) -> dict[str, Any]:
+    """The part, symbol and number of rows of each run that shares the two."""
+    part, (symbol, names, _) = columns["part"].values, columns["symbol"]
+    assert names is not None
+    starts = np.flatnonzero(np.append(True, (symbol[1:] != symbol[:-1]) | (part[1:] != part[:-1])))
+    rows = np.diff(starts, append=len(part))
+    return {"part": part[starts], "symbol": names[symbol[starts]].tolist(), "rows": rows}
+
+
+def pack(columns: Columns, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
+    """The rows in chunks. Each has the range of its symbols and times."""
+    for start in range(0, len(columns["symbol"].values), chunk_rows):
         own, body = slice(start, start + chunk_rows), _Body()
         forms: dict[str, Form] = {}
         for name, (values, names, missing) in columns.items():

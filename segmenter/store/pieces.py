@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 import polars as pl
 
 from segmenter.store.folders import Folder
-from segmenter.store.packing import MAGIC, pack, unpack
+from segmenter.store.packing import MAGIC, by_symbol, pack, runs_of, unpack
 from segmenter.store.table_files import UNREADABLE, damaged, stored_bytes
 
 _CHUNK_ROWS = 16_384
@@ -68,11 +68,10 @@ class PieceWriter:
     def _flush(self) -> None:
         if not self._waiting:
             return
-        rows = pl.concat(self._waiting, how="diagonal")
+        columns = by_symbol(pl.concat(self._waiting, how="diagonal"))
         self._waiting, self._waiting_rows = [], 0
-        held = rows.group_by("part", "symbol").len("rows")
-        self._holdings.append(held.cast(INDEX["holdings"]))
-        for span, content in pack(rows, _CHUNK_ROWS):
+        self._holdings.append(pl.DataFrame(runs_of(columns), INDEX["holdings"]))
+        for span, content in pack(columns, _CHUNK_ROWS):
             start = self._file.tell()
             self._file.write(content)
             self._chunks.append(Chunk(self._name, start, self._file.tell(), **span))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import segmenter
-from segmenter.store.packing import pack, unpack
+from segmenter.store.packing import by_symbol, pack, unpack
 from segmenter.tape.findings import ROW_SCHEMA
 
 WHOLE = st.integers(-3, 300) | st.integers(-(2**63), 2**63 - 1)
@@ -26,7 +26,9 @@ ROW = st.fixed_dictionaries(
 @given(st.lists(ROW, min_size=1, max_size=9), st.integers(1, 9), st.sets(NAME, min_size=1))
 def test_packed_rows_come_back_to_the_bit(rows, chunk_rows, symbols):
     frame = pl.DataFrame(rows, {**ROW_SCHEMA, "unread": pl.Int64, "id_text": pl.String})
-    found = unpack([memoryview(content) for _, content in pack(frame, chunk_rows)], symbols)
+    found = unpack(
+        [memoryview(content) for _, content in pack(by_symbol(frame), chunk_rows)], symbols
+    )
     wanted = sorted(frame.filter(pl.col("symbol").is_in(symbols)).rows(), key=lambda row: row[0])
     assert repr(found.rows()) == repr(wanted)
     assert not wanted or found.schema == frame.schema

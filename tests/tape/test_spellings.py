@@ -1,8 +1,9 @@
 import datetime
 
+import polars as pl
 import pytest
 
-from segmenter import InputError
+from segmenter import InputError, read_trades
 
 
 def column(name, *values, separator=";"):
@@ -152,3 +153,10 @@ def test_a_code_page_can_be_named(read, caplog):
     assert read(content, encoding="cp1251")["buyer"][0] == "Банк"
     read(content)
     assert "read as cp1252" in caplog.text
+
+
+@pytest.mark.parametrize("members", [3, 30_000])
+def test_a_long_column_keeps_every_name_however_many(members):
+    names = pl.Series([None if row % 7 == 0 else f"m{row % members}" for row in range(60_000)])
+    trades = read_trades(pl.DataFrame({"buyer": names, "seller": names.reverse(), "size": 1}))
+    assert trades["buyer"].equals(names)

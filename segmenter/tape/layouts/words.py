@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from segmenter.base.categories import dense_codes
+from segmenter.base.categories import categorised, dense_codes
 
 _BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador"]
 _SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor"]
@@ -56,7 +56,7 @@ def read_words(column: pl.Series, role: str, own: Mapping[str, list[str]] | None
         for meaning, words in (own or _USUAL[role]).items()
         for word in words
     }
-    names, (places,) = dense_codes(column.cast(pl.String).cast(pl.Categorical))
+    names, (places,) = dense_codes(categorised(column.cast(pl.String))[0])
     # An empty cell has the place -1.
     found = [*names, ""]
     tidy = (word.strip().casefold().removesuffix(".0").replace("\u2212", "-") for word in found)

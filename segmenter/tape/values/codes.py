@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from segmenter.base.categories import distinct
+from segmenter.base.categories import categorised
 from segmenter.base.errors import shown
 from segmenter.tape.layouts.layout import Layout
 
@@ -18,8 +18,7 @@ def _text(column: pl.Series) -> pl.Series:
 
 def _tidied(column: pl.Series, tidy: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """Tidy each distinct spelling once. Most tapes need nothing, and then no row is touched."""
-    codes = _text(column).cast(pl.Categorical)
-    spelt = distinct(codes)
+    codes, spelt = categorised(_text(column))
     clean = tidy(spelt.str.strip_chars())
     meant = clean.set(clean == "", None)
     if meant.equals(spelt):
