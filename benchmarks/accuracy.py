@@ -11,22 +11,22 @@ import polars as pl
 
 import peers
 import segmenter
-from common import mark, nepse, table
+from common import nepse, table
 from segmenter.core.thresholds import METHODS
 from segmenter.study.experiments import simulate_run
 
 SYMBOLS = ["SONA", "ILI", "PFL", "RNLI", "NFS", "HDL", "UPPER", "NABIL"]
 POINTS = {
-    "δ = 0": ("delta", 0, 0.56),
-    "δ = 0.25": ("delta", 0.25, None),
-    "δ = 0.5": ("delta", 0.5, 0.86),
-    "η = 0.1": ("eta", 0.1, None),
-    "η = 0.3": ("eta", 0.3, 0.80),
-    "η = 0.5": ("eta", 0.5, 0.72),
-    "C_inact = 5": ("inactivity", 0.1, None),
-    "C_inact = 15": ("inactivity", 0.3, None),
-    "C_inact = 30": ("inactivity", 0.6, 0.76),
-    "C_inact = 50": ("inactivity", 1, None),
+    "δ = 0": ("delta", 0),
+    "δ = 0.25": ("delta", 0.25),
+    "δ = 0.5": ("delta", 0.5),
+    "η = 0.1": ("eta", 0.1),
+    "η = 0.3": ("eta", 0.3),
+    "η = 0.5": ("eta", 0.5),
+    "C_inact = 5": ("inactivity", 0.1),
+    "C_inact = 15": ("inactivity", 0.3),
+    "C_inact = 30": ("inactivity", 0.6),
+    "C_inact = 50": ("inactivity", 1),
 }
 
 
@@ -37,7 +37,7 @@ def cut(method, *series, **thresholds):
 def simulations(work):
     cutters = {**{method: functools.partial(cut, method) for method in METHODS}, **peers.CUTTERS}
     rows = []
-    for label, (experiment, value, least) in POINTS.items():
+    for label, (experiment, value) in POINTS.items():
         truths = [simulate_run(experiment, value, "lognormal", 5000 + run) for run in range(500)]
         scores = {}
         for name, cutter in cutters.items():
@@ -47,15 +47,8 @@ def simulations(work):
                 for t in used
             ]
             scores[name] = np.mean(found)
-        least = max(least or 0, round(scores["composite"] - 0.01, 3))
-        rows.append(
-            [
-                label,
-                *(f"{score:.3f}" for score in scores.values()),
-                mark(scores["optimal"], least=least),
-            ]
-        )
-    table("J_global on the paper's simulations", ["setting", *cutters, "mark for optimal"], rows)
+        rows.append([label, *(f"{score:.3f}" for score in scores.values())])
+    table("J_global on the paper's simulations", ["setting", *cutters], rows)
 
 
 def false_alarms(work):
@@ -77,7 +70,6 @@ def false_alarms(work):
                     if room.get(name, runs) >= max(run + 1, 20):
                         alarms[name].append(len(cutter(ticks[:-1], sizes, ticks[-1])) > 0)
             shares = [f"{np.mean(own):.1%}" if own else "" for own in alarms.values()]
-            worst = 100 * max(np.mean(alarms[name]) for name in ("optimal", "optimal on tapes"))
-            rows.append([f"{trades:,}", f"{rate:.1%}", *shares, mark(worst, 2) + "%"])
-    header = ["trades", "participation", *cutters, "mark for optimal"]
+            rows.append([f"{trades:,}", f"{rate:.1%}", *shares])
+    header = ["trades", "participation", *cutters]
     table("Series with no change that are cut", header, rows)

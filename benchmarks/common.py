@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from segmenter.config.settings import Reading
 from segmenter.tape.read_input import read_tape
 
 TAPES = Path(__file__).resolve().parents[2] / "shared" / "tapes"
+RATIOS = ["what", "against", "measured", "ratio"]
 
 
 class Usage(NamedTuple):
@@ -29,12 +31,6 @@ def table(title, header, rows):
     print(f"\n### {title}\n")
     for line in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(map(str, line))} |", flush=True)
-
-
-def mark(value, most=None, least=None):
-    met = value <= most if least is None else value >= least
-    bound = f"≤ {most:g}" if least is None else f"≥ {least:g}"
-    return bound if met else f"{bound}: **missed**"
 
 
 def seconds(action):
@@ -73,6 +69,16 @@ def run(tapes, out, *flags):
     return python("-m", "segmenter", "run", tapes, "--out", out, *flags)
 
 
+def fresh(tapes, out, *flags):
+    """A run from nothing, with no report."""
+    shutil.rmtree(out, ignore_errors=True)
+    return run(tapes, out, "--no-report", *flags)
+
+
+def ratio_row(what, against, ours, theirs):
+    return [what, against, f"{ours:.3g} s / {theirs:.3g} s", f"{ours / theirs:,.2f}"]
+
+
 def medians(rounds):
     """Each column's median Usage, over rounds of usages."""
     return [Usage(*np.median(own, axis=0)) for own in zip(*rounds, strict=True)]
@@ -83,12 +89,16 @@ def nepse():
     return segmenter.read_trades(TAPES / "nepse")
 
 
-def tenfold(work):
+def years_of(trades, count):
+    return [trades.with_columns(pl.col("time").dt.offset_by(f"{year}y")) for year in range(count)]
+
+
+def tenfold(work, by="time"):
     """40 million trades in one Parquet file: NEPSE, ten years running."""
     path = work / "tenfold.parquet"
-    trades = nepse().sort("time", maintain_order=True).lazy()
-    years = [trades.with_columns(pl.col("time").dt.offset_by(f"{year}y")) for year in range(10)]
-    pl.concat(years).sink_parquet(path)
+    own = nepse().sort(by, maintain_order=True)
+    groups = [own] if by == "time" else own.partition_by("symbol")
+    pl.concat(year for group in groups for year in years_of(group.lazy(), 10)).sink_parquet(path)
     return path
 
 

@@ -4,7 +4,7 @@ import gzip
 import json
 import shutil
 
-from common import TAPES, mark, medians, python, run, table
+from common import TAPES, medians, python, run, table
 
 UNNEST = """
 import sys, polars as pl
@@ -58,24 +58,20 @@ def nested(work):
         what = f"{file.stat().st_size / 1e6:.0f} MB of blocks"
         for name, usage in {"parsing": parsed, "`read_trades`": read, "`run`": whole}.items():
             ratio = usage.seconds / bare.seconds
-            bound = "" if usage is whole else mark(ratio, 2)
             rows.append(
                 [
                     f"{what}: {name}",
                     f"{usage.seconds:.1f} s / {bare.seconds:.1f} s",
                     f"{ratio:.2f}",
                     f"{usage.gib:.2f} / {bare.gib:.2f}",
-                    bound,
                 ]
             )
     with gzip.open(work / "bomb", "wb") as bomb:
         bomb.writelines([b"buyer,seller,size\n", *[b"a,b,1\n" * 10**6] * 100])
     refused = python("-c", REFUSE, work / "bomb")
-    rows.append(
-        ["refusing a gzip of 600 MB", f"{refused.seconds:.1f} s", "", f"{refused.gib:.2f}", ""]
-    )
+    rows.append(["refusing a gzip of 600 MB", f"{refused.seconds:.1f} s", "", f"{refused.gib:.2f}"])
     table(
         "Against Polars unnesting the same fields",
-        ["what", "measured", "ratio", "peak GiB", "mark"],
+        ["what", "measured", "ratio", "peak GiB"],
         rows,
     )

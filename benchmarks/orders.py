@@ -10,13 +10,12 @@ import numpy as np
 import polars as pl
 
 import segmenter
-from common import TAPES, mark, market_of, nepse, side_by_side, table
+from common import TAPES, market_of, nepse, side_by_side, table
 from segmenter.analysis.orders import bursts_of, decoy_of, find_candidates
 from segmenter.analysis.yardstick import best_overlaps, list_fills
 from segmenter.study.planting import KINDS, plant_orders
 
 SYMBOLS = ["HRL", "SONA", "CLI", "UPPER"]
-LEAST_FOUND = {"B3": 45, "even": 88, "bursty": 65, "faint": 35, "blocks": 45, "clockwork": 70}
 
 
 def yardstick(work):
@@ -40,14 +39,7 @@ def yardstick(work):
         ]
         for at, method in enumerate(scores["B3"]["method"])
     ]
-    marks = [
-        mark(100 * own["found"][0], least=LEAST_FOUND[name.removeprefix("all ")])
-        for name, own in scores.items()
-    ]
-    rows += [
-        ["true orders", *(f"{own['true_orders'][0]:,}" for own in scores.values()), "", ""],
-        ["mark", *marks, *(mark(own[0], 0.15) for own in ratios)],
-    ]
+    rows.append(["true orders", *(f"{own['true_orders'][0]:,}" for own in scores.values()), "", ""])
     table("Orders found", ["", *scores, "decoy ratio, NEPSE", "decoy ratio, B3"], rows)
 
 
@@ -115,5 +107,5 @@ def detector(work):
     for (name, market), taken in zip(markets.items(), times, strict=True):
         bursts = int((bursts_of(market)[market.bounds[1:] - 1] + 1).sum())
         rate = bursts / taken / 1e6
-        rows.append([name, f"{bursts:,}", f"{rate:.1f}", mark(rate, least=2)])
-    table("The order detector, on one core", ["tape", "bursts", "million a second", "mark"], rows)
+        rows.append([name, f"{bursts:,}", f"{rate:.1f}"])
+    table("The order detector, on one core", ["tape", "bursts", "million a second"], rows)

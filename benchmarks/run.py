@@ -9,6 +9,8 @@ from pathlib import Path
 
 import accuracy
 import estimates
+import kernels
+import many_files
 import nested
 import orders
 import scale
@@ -23,8 +25,10 @@ BENCHMARKS = {
         orders.chance,
         orders.detector,
         speed.whole_process,
-        speed.kernel,
-        speed.optimal,
+        speed.parquet,
+        many_files.many_files,
+        kernels.kernel,
+        kernels.optimal,
         nested.nested,
         scale.nightly,
         scale.markets,

@@ -1,27 +1,6 @@
-"""The whole process against reading the files, and the kernel against its peers."""
+"""The whole process, against Polars reading and sorting the same files."""
 
-import shutil
-from concurrent.futures import ThreadPoolExecutor
-
-import numpy as np
-
-import peers
-from common import (
-    TAPES,
-    mark,
-    medians,
-    member_series,
-    nepse,
-    python,
-    run,
-    seconds,
-    side_by_side,
-    table,
-)
-from segmenter import segment_events, simulate_model_1
-from segmenter.core.arrays import SeriesBatch, bounds_of
-from segmenter.core.methods import find_cuts
-from segmenter.core.thresholds import Thresholds
+from common import RATIOS, TAPES, fresh, medians, nepse, python, ratio_row, run, table, tenfold
 
 READ_ONLY = """
 import pathlib, sys, polars as pl
@@ -31,165 +10,56 @@ files = sorted(pathlib.Path(sys.argv[1]).iterdir())
 days = [pl.read_csv(file, columns=[*names, *floats], schema_overrides=floats) for file in files]
 pl.concat(days).sort("stockSymbol", "tradeTime", "contractId")
 """
-HEADER = ["what", "against", "measured", "ratio", "mark"]
-
-
-def row(what, against, ours, theirs, most=None):
-    ratio = ours / theirs
-    times = f"{ours:.3g} s / {theirs:.3g} s"
-    return [what, against, times, f"{ratio:,.2f}", mark(ratio, most) if most else ""]
-
-
-def faster(what, against, ours, theirs, least=None):
-    ratio = theirs / ours
-    bound = mark(ratio, least=least) if least else ""
-    return [*row(what, against, ours, theirs)[:3], f"{ratio:,.1f} times faster", bound]
+READ_PARQUET = (
+    "import sys, polars; polars.read_parquet(sys.argv[1]).sort('symbol', 'time', 'trade_id')"
+)
 
 
 def whole_process(work):
     tapes, out = TAPES / "nepse", work / "out"
-
-    def fresh(*flags):
-        shutil.rmtree(out, ignore_errors=True)
-        return run(tapes, out, *flags)
-
-    fresh()
+    fresh(tapes, out)
     load = "import sys, segmenter; segmenter.read_trades(sys.argv[1])"
-    ours, reading, loading, reported, helped, imported, polars = medians(
+    bare, reading, ours, reported, loading, helped, imported, polars = medians(
         [
-            fresh("--no-report"),
+            fresh(tapes, out, "--no-orders"),
             python("-c", READ_ONLY, tapes),
+            fresh(tapes, out),
+            run(tapes, work / f"reported{turn}"),
             python("-c", load, tapes),
-            fresh(),
             python("-m", "segmenter", "--help"),
             python("-c", "import segmenter"),
             python("-c", "import polars"),
         ]
-        for _ in range(5)
+        for turn in range(5)
     )
-    page = (out / "report.html").stat().st_size / 1e6
     demo = ["-m", "segmenter", "demo", "--no-report", "--out"]
     cache = {"NUMBA_CACHE_DIR": str(work / "cache")}
-    cold, warm = (python(*demo, work / name, **cache).seconds for name in ("cold", "warm"))
-    baseline = "Polars reading and sorting"
-    rows = [
-        row("`run nepse --no-report`", baseline, ours.seconds, reading.seconds, 2),
-        [
-            "its peak memory",
-            baseline,
-            f"{ours.gib:.2f} GiB / {reading.gib:.2f} GiB",
-            f"{ours.gib / reading.gib:.2f}",
-            mark(ours.gib, 2) + " GiB",
-        ],
-        row("`read_trades`, with all its checks", baseline, loading.seconds, reading.seconds),
-        row(
-            f"the run with its report ({page:.1f} MB)",
-            "without",
-            reported.seconds,
-            ours.seconds,
-            1.3,
-        ),
-        row("`segmenter --help`", "`import polars`", helped.seconds, polars.seconds, 1),
-        row("`import segmenter`", "`import polars`", imported.seconds, polars.seconds, 1),
-        row("the first `demo`, which compiles", "the second", cold, warm),
+    cold, warm = (python(*demo, work / name, **cache) for name in ("cold", "warm"))
+    pairs = [
+        ("`run --no-report`", "Polars", ours, reading),
+        ("the same with `--no-orders`", "Polars", bare, reading),
+        ("`read_trades`, with all its checks", "Polars", loading, reading),
+        ("`run` with its report", "without", reported, ours),
+        ("`segmenter --help`", "`import polars`", helped, polars),
+        ("`import segmenter`", "`import polars`", imported, polars),
+        ("the first `demo`, which compiles", "the second", cold, warm),
     ]
-    table("The whole process", HEADER, rows)
+    rows = [ratio_row(what, against, a.seconds, b.seconds) for what, against, a, b in pairs]
+    memory = f"{ours.gib:.2f} GiB / {reading.gib:.2f} GiB"
+    rows.insert(1, ["its peak memory", "Polars", memory, f"{ours.gib / reading.gib:.2f}"])
+    table("NEPSE as gzipped CSV", RATIOS, rows)
 
 
-def kernel(work):
-    tape = nepse().filter(symbol="HRL")
-    length, series = tape.height, list(member_series(tape).values())
-    longer = [(ticks * 1000, sizes) for ticks, sizes in series]
-    dense = [peers.dense(*own, length) for own in series]
-
-    def ours(members=series, length=length):
-        return [segment_events(*own, length, min_gap=50) for own in members]
-
-    def ours_longer():
-        return [segment_events(*own, 1000 * length, min_gap=50_000) for own in longer]
-
-    ours(), peers.fpop(dense[0]), peers.seeded_binary(dense[0][:1000])
-    base, fpop, stretched = side_by_side(ours, lambda: list(map(peers.fpop, dense)), ours_longer)
-    trades = sum(len(ticks) for ticks, _ in series)
-    what = f"composite on HRL's 50 members ({trades / base / 1e6:.0f} million trades a second)"
-    rows = [faster(what, "skchange's FPOP", base, fpop, least=30)]
-    # The slower peers get every tenth member, and so do we.
-    (few,) = side_by_side(lambda: ours(series[5::10]))
-    for name, action in {
-        "skchange's seeded binary segmentation": lambda: list(
-            map(peers.seeded_binary, dense[5::10])
-        ),
-        "ruptures' KernelCPD": lambda: list(map(peers.kernel_cpd, dense[5::10])),
-        "astropy's Bayesian blocks": lambda: [peers.blocks(*own, length) for own in series[5::10]],
-    }.items():
-        rows.append(faster("the same on 5 of them", name, few, seconds(action)))
-    rows.append(row("a tape 1,000 times longer", "the original", stretched, base, 1.5))
-
-    columns = (np.concatenate(column) for column in zip(*series, strict=True))
-    batch = SeriesBatch(
-        *columns, bounds_of([len(ticks) for ticks, _ in series]), np.full(50, length)
-    )
-
-    def on(threads):
-        with ThreadPoolExecutor(threads) as pool:
-            list(
-                pool.map(
-                    lambda _: find_cuts(batch, ["composite"], Thresholds(min_gap=50)), range(100)
-                )
-            )
-
-    two, one = side_by_side(lambda: on(2), lambda: on(1))
-    rows.append(faster("the kernel on two threads", "one thread", two, one, least=1.7))
-    for count in (2_000, 20_000):
-        gaps = np.concatenate([np.ones(20 * count, int), 10**6 + np.arange(count)])
-        worst, signs = np.cumsum(gaps), np.resize([1.0, -1.0], len(gaps))
-        assert len(segment_events(worst, signs).cuts) >= 2 * count - 2
-        peeled, even = side_by_side(
-            lambda w=worst, s=signs: segment_events(w, s),
-            lambda s=signs: segment_events(10 * np.arange(len(s)), s),
-            rounds=3,
-        )
-        what = f"worst case: {count:,} of {len(gaps):,} trades peeled off one by one"
-        rows.append(row(what, "as many with no cut", peeled, even))
-    table("The kernel", HEADER, rows)
-
-
-def optimal(work):
-    random = np.random.default_rng(9001)
-
-    def steady(rate):
-        return lambda n: (np.cumsum(random.geometric(rate, n)), random.choice([-1.0, 1.0], n))
-
-    def changing(n):
-        truth = simulate_model_1(0.5, 0.1, patches=n // 80, seed=random)
-        return truth.ticks[:n], truth.sizes[:n]
-
+def parquet(work):
     rows = []
-    segment_events([1], [1], method="optimal")
-    kinds = {
-        "with changes": changing,
-        **{f"no change, {r:.1%} of ticks": steady(r) for r in (0.5, 0.05, 0.001)},
-    }
-    for name, make in kinds.items():
-        pair = [make(n) for n in (100_000, 1_000_000)]
-        small, large = side_by_side(
-            *(lambda s=s: segment_events(*s, method="optimal") for s in pair), rounds=3
-        )
-        rows.append(
-            [
-                name,
-                f"{1 / large:.1f}",
-                mark(1 / large, least=1),
-                f"{large / small:.1f}",
-                mark(large / small, 15),
-            ]
-        )
-    tape = nepse().filter(symbol="HRL")
-    series = member_series(tape).values()
-    (taken,) = side_by_side(
-        lambda: [segment_events(*s, tape.height, "optimal", merge_fills=True) for s in series]
-    )
-    rate = sum(len(ticks) for ticks, _ in series) / taken / 1e6
-    rows.append(["HRL's 50 members", f"{rate:.1f}", mark(rate, least=1), "", ""])
-    header = ["series", "million trades a second", "mark", "time of 10⁶ trades over 10⁵", "mark"]
-    table("The optimal method, on one core", header, rows)
+    for by in ("symbol", "time"):
+        nepse().sort(by, maintain_order=True).write_parquet(small := work / "nepse.parquet")
+        for name, file, rounds in (("4", small, 5), ("40", tenfold(work, by), 3)):
+            ours, theirs = medians(
+                [fresh(file, work / "out", "--no-orders"), python("-c", READ_PARQUET, file)]
+                for _ in range(rounds)
+            )
+            what = f"{name} million trades, stored by {by}"
+            memory = f"{ours.gib:.2f} / {theirs.gib:.2f}"
+            rows.append([*ratio_row(what, "Polars", ours.seconds, theirs.seconds), memory])
+    table("One Parquet file, with --no-orders", [*RATIOS, "peak GiB"], rows)

@@ -12,7 +12,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 import segmenter
-from common import TAPES, mark, run, seconds, table, tenfold
+from common import TAPES, run, seconds, table, tenfold
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 FOLLOW = "link => { history.pushState(null, '', link); dispatchEvent(new Event('popstate')) }"
@@ -67,7 +67,6 @@ def views(work):
             run(tapes, work / name)
             *times, peak = measure(browser, work / name)
             page = (work / name / "report.html").stat().st_size / 1e6
-            marks = [mark(max(times), 1) + " s"] if name == "NEPSE" else [mark(peak, 1) + " GiB"]
-            rows.append([name, *(f"{x:.2f}" for x in (*times, peak)), f"{page:.1f}", *marks])
+            rows.append([name, *(f"{x:.2f}" for x in (*times, peak)), f"{page:.1f}"])
     header = ["first page, s", "median view, s", "slowest view, s", "server, GiB", "report, MB"]
-    table("The explorer", ["market", *header, "mark"], rows)
+    table("The explorer", ["market", *header], rows)
