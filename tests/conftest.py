@@ -1,3 +1,4 @@
+import gc
 from typing import NamedTuple
 
 import pytest
@@ -7,6 +8,8 @@ import segmenter
 from helpers import SHARED
 from segmenter.cli.main import main
 
+# As the program does: the imports leave a great many objects that are no garbage.
+gc.set_threshold(200_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

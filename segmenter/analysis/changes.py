@@ -1,5 +1,6 @@
 """How the directed patches and the orders differ from those of the last run."""
 
+import numpy as np
 import polars as pl
 
 from segmenter.base.tables import conform
@@ -107,4 +108,4 @@ def _with_turns(keys: pl.DataFrame) -> pl.DataFrame:
 
 
 def _without(rows: pl.DataFrame, places: pl.Series) -> pl.DataFrame:
-    return rows.filter(pl.repeat(True, rows.height, eager=True).scatter(places, False))
+    return rows[np.delete(np.arange(rows.height), places.to_numpy())]
