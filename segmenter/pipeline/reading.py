@@ -82,7 +82,7 @@ class FileReading:
             )
             for own in large
         ]
-        found = self.runner.run("Sharing out", steps)
+        found = self.runner.run("Slicing", steps)
         return {source.path: own for source, own in zip(large, found, strict=True) if own}
 
     def _whole_steps(self, sources: list[Source], hints: Mapping[str, Hints]) -> list[Step]:
@@ -98,7 +98,7 @@ class FileReading:
 
     def _share_steps(self, source: Source, found: Survey, hints: Mapping[str, Hints]) -> list[Step]:
         common = self.folder, source, self.options, hints.get(source.path, {})
-        return [Step(read_share, (*common, own), {"share": 1}) for own in found.shares]
+        return [Step(read_share, (*common, own), {"slice": 1}) for own in found.shares]
 
     def _keep(self, outcome: Outcome, pieces: Sequence[Piece]) -> FileRecord:
         record, bad_rows = outcome

@@ -14,6 +14,7 @@ from segmenter.core.thresholds import METHODS
 from segmenter.pipeline.runner import Progress, Runner, Step
 from segmenter.report.charts.chart import Chart, axis, by_method
 from segmenter.report.charts.series import segmentation_chart
+from segmenter.report.destination import writing_to
 from segmenter.study.claims import check_claims
 from segmenter.study.experiments import EXPERIMENTS, measure_point
 from segmenter.study.models import Lengths, simulate_model_1
@@ -35,7 +36,8 @@ def reproduce_paper(
     ]
     with Runner(settings, progress=progress) as runner:
         points = pl.DataFrame([row for rows in runner.run("Simulating", steps) for row in rows])
-    points.write_csv(folder / "jaccard.csv", float_precision=4)
+    with writing_to(str(folder / "jaccard.csv")) as file:
+        file.write(points.write_csv(float_precision=4).encode())
     _snapshot(seed).save(folder / f"snapshot.{format}")
     for lengths, experiment in figures:
         chart = _jaccard_chart(points.filter(lengths=lengths, experiment=experiment))
