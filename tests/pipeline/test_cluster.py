@@ -202,7 +202,9 @@ def test_dasks_tls_settings_are_honoured(days, tmp_path, reference):
         assert_same_tables(segmenter.run(days, scheduler=file), reference)
 
 
-def test_our_own_processes_listen_on_loopback_only(days, reference, small_tasks):
+def test_our_own_processes_listen_on_loopback_and_share_a_file(
+    market, tmp_path, reference, small_tasks
+):
     with connect(Execution(scheduler="processes", workers=2), None) as started:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         sockets = [
@@ -211,4 +213,10 @@ def test_our_own_processes_listen_on_loopback_only(days, reference, small_tasks)
         assert {listening.laddr.ip for listening in sockets} == {"127.0.0.1"}
         # The variable would make them a fifth slower.
         assert set(started.client.run(os.getenv, "MALLOC_TRIM_THRESHOLD_").values()) == {None}
-        assert_same_tables(segmenter.run(days, client=started.client), reference)
+        market.write_csv(tape := tmp_path / "tape.csv")
+        started.client.run(
+            exec, "import segmenter.tape.files.text as t; t.BLOCK_BYTES = 99_999", {}
+        )
+        results = segmenter.run(tape, client=started.client)
+        assert_same_tables(results, reference)
+        assert len(results.manifest["inputs"][0]["further_pieces"]) > 3

@@ -52,7 +52,8 @@ def test_a_full_disk_is_named(cli, result, tmp_path, ending):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
-def test_a_full_disk_is_named_by_the_papers_study(cli, tmp_path):
-    (name := tmp_path / "jaccard.csv").symlink_to("/dev/full")
+@pytest.mark.parametrize("file", ["jaccard.csv", "snapshot.svg"])
+def test_a_full_disk_is_named_by_the_papers_study(cli, tmp_path, file):
+    (name := tmp_path / file).symlink_to("/dev/full")
     status, _, message = cli("paper", "--runs", 2, "--out", tmp_path)
     assert (status, f"{name}: No space left on device" in message) == (1, True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from segmenter.base.errors import InputError
+from segmenter.report.destination import writing_to
 
 Spec = dict[str, Any]
 
@@ -53,13 +54,15 @@ class Chart:
         target = Path(path)
         match target.suffix.lower():
             case ".svg":
-                target.write_text(vl_convert.vegalite_to_svg(self._spec), "utf-8")
+                content = vl_convert.vegalite_to_svg(self._spec).encode()
             case ".png":
-                target.write_bytes(vl_convert.vegalite_to_png(self._spec, scale=2))
+                content = vl_convert.vegalite_to_png(self._spec, scale=2)
             case ".pdf":
-                target.write_bytes(vl_convert.vegalite_to_pdf(self._spec))
+                content = vl_convert.vegalite_to_pdf(self._spec)
             case _:
                 raise InputError(f"{target}: end the name with .svg, .png or .pdf")
+        with writing_to(str(target)) as file:
+            file.write(content)
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
         import vl_convert

@@ -58,8 +58,12 @@ def new_orders(stored: Stored) -> pl.LazyFrame:
     return stored.scan("order_changes").filter(change="new")
 
 
-def select_orders(stored: Stored, query: Query) -> pl.LazyFrame:
-    rows = stored.scan("orders") if stored.has_orders else empty("orders").lazy()
+def all_orders(stored: Stored) -> pl.LazyFrame:
+    return stored.scan("orders") if stored.has_orders else empty("orders").lazy()
+
+
+def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = None) -> pl.LazyFrame:
+    rows = all_orders(stored) if among is None else among.lazy()
     equal = {"symbol": query.symbol, "member": query.member, "side": query.side}
     rules = [pl.col(name) == value for name, value in equal.items() if value is not None]
     if query.since is not None:

@@ -17,7 +17,7 @@ from segmenter.core.arrays import Floats, Ints
 from segmenter.report.charts.series import thinned
 from segmenter.report.text.headline import largest
 from segmenter.report.text.wording import shortened, time_text
-from segmenter.report.views.lists import Columns, Query, select_orders, with_orders
+from segmenter.report.views.lists import Columns, Query, all_orders, select_orders, with_orders
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIMELESS
 
@@ -63,11 +63,18 @@ class SymbolTape:
         return min(max(query.first - 1, 0), last), last
 
     @cached_property
+    def _candidates(self) -> pl.DataFrame:
+        return all_orders(self._stored).filter(symbol=self.symbol).collect()
+
+    def orders(self, query: Query) -> pl.LazyFrame:
+        return select_orders(self._stored, replace(query, symbol=self.symbol), self._candidates)
+
+    @cached_property
     def members(self) -> pl.DataFrame:
         crossed = self.trades.filter(pl.col("buyer").ne_missing(pl.col("seller")))
         names = pl.concat([crossed["buyer"], crossed["seller"]]).drop_nulls().rename("name")
         counts = names.value_counts(name="trades").cast({"name": pl.String})
-        return with_orders(counts, select_orders(self._stored, Query(symbol=self.symbol)), "member")
+        return with_orders(counts, self.orders(Query()), "member")
 
     def require_member(self, member: str) -> None:
         if member not in self.members["name"]:
@@ -82,7 +89,7 @@ class SymbolTape:
         first, last = self._stretch(query)
         price = self.trades["price"][first : last + 1].forward_fill().backward_fill().to_numpy()
         kept = thinned(np.arange(len(price), dtype=float) if np.isnan(price[0]) else price, points)
-        orders = select_orders(self._stored, replace(query, symbol=self.symbol))
+        orders = self.orders(query)
         timed = self._stored.manifest.clock not in TIMELESS
         sessions = np.column_stack([self._opens // 10**6, self._lengths // 10**6, self._dates])
         return {

@@ -36,7 +36,7 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
     views, rows = [], [top]
     rows += [largest(select_orders(stored, Query(status=s)), _OF_A_STATUS) for s in ("open", "new")]
     for tape in _tapes(stored, wanted, lengths):
-        own = orders.filter(symbol=tape.symbol).collect()
+        own = tape.orders(Query()).collect()
         room = _MEMBERS // len(wanted) if len(wanted) > 1 else _MEMBERS
         owners = largest(own.lazy(), room // 2)["member"]
         members = list(dict.fromkeys([*owners, *tape.members["name"].head(room)]))[:room]
