@@ -31,9 +31,15 @@ def as_if_huge(monkeypatch):
     return shrink
 
 
-def cancelling(trades):
+def cancelling_days_later(trades):
     late = trades[10].with_columns(time=trades["time"].tail(1), status=pl.lit("cancelled"))
     return pl.concat([trades.with_columns(status=pl.lit("ok")), late])
+
+
+def cancelling_at_once(trades):
+    soon = pl.col("time").dt.offset_by("1s")
+    cancellations = trades[5::500].with_columns(soon, status=pl.lit("cancelled"))
+    return pl.concat([trades.with_columns(status=pl.lit("ok")), cancellations])
 
 
 @pytest.mark.parametrize(
@@ -44,7 +50,8 @@ def cancelling(trades):
         (lambda trades: trades.sample(fraction=1, shuffle=True, seed=1), 0),
         (lambda trades: pl.concat([trades, trades[::7]]), 0),
         (lambda trades: trades.drop("aggressor"), 0),
-        (cancelling, 1),
+        (cancelling_at_once, 0),
+        (cancelling_days_later, 1),
     ],
 )
 def test_a_symbol_in_stretches_and_its_members_in_turns(symbol, as_if_huge, change, whole_merges):

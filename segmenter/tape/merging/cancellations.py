@@ -1,5 +1,6 @@
 """Taking out cancelled trades, and keeping the corrections that replace them."""
 
+import functools
 from collections import defaultdict
 
 import polars as pl
@@ -32,12 +33,15 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         trades.filter(has_id(rows)).join(cancels, key, "semi", nulls_equal=True).to_dicts()
     ):
         namesakes[tuple(map(trade.get, key))].append(trade)
-    restarting = _restarting(trades, key) if namesakes else set()
+    # It takes a pass over all the trades, which few tapes need.
+    restarting = functools.cache(lambda: _restarting(trades, key))
     removed = set(cancels["row"])
     for cancel in cancels.filter(has_id(rows)).to_dicts():
         others = namesakes[tuple(map(cancel.get, key))]
         meant = [trade for trade in others if trade["day"] == cancel["day"]]
-        meant = meant or _of_an_earlier_day(cancel, others, cancel["symbol"] in restarting, ledger)
+        if not meant:
+            ids_restart = bool(others) and cancel["symbol"] in restarting()
+            meant = _of_an_earlier_day(cancel, others, ids_restart, ledger)
         removed.update(trade["row"] for trade in _cancelled_among(meant, cancel))
     return ledger.drop(rows, pl.col("row").is_in(list(removed)), "cancelled").drop("row")
 

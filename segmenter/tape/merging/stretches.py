@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from segmenter.tape.findings import CANCELLATION, COUNTER, ROW_SCHEMA
-from segmenter.tape.merging.ledger import Ledger
+from segmenter.tape.merging.ledger import Ledger, id_columns
 from segmenter.tape.merging.lineup import Rules
 from segmenter.tape.merging.merge import merge_rows
 
@@ -30,8 +30,9 @@ def merge_stretches(
         if horizon is not None:
             is_due = rows["time"] < _cut(rows, horizon)
             rows, waiting = rows.filter(is_due), rows.filter(~is_due)
-        if (rows["kind"] == CANCELLATION).any():
-            raise EntangledError
+        is_cancellation = rows["kind"] == CANCELLATION
+        if is_cancellation.any():
+            _require_own_day(rows, is_cancellation, ledger)
         if not all(entry.hashed_ids for entry in ledger.entries):
             _require_new_ids(rows, last_ids)
         yield merge_rows([rows], ledger.entries, rules, ledger).trades
@@ -42,6 +43,15 @@ def _cut(rows: pl.DataFrame, horizon: int) -> int:
     early = rows.select("time", "day").filter(pl.col("time") < horizon)
     last_day = early.filter(pl.col("day") == pl.col("day").max())["time"]
     return int(last_day.to_numpy().min()) if 0 < len(last_day) <= _LONGEST_DAY else horizon
+
+
+def _require_own_day(rows: pl.DataFrame, is_cancellation: pl.Series, ledger: Ledger) -> None:
+    """A cancellation that finds its id on its own day, in this stretch, looks no further."""
+    keys = rows.select("day", *id_columns(rows))
+    trades = keys.filter(~is_cancellation)
+    unmatched = keys.filter(is_cancellation).join(trades, keys.columns, "anti", nulls_equal=True)
+    if unmatched.height or any(entry.hashed_ids for entry in ledger.entries):
+        raise EntangledError
 
 
 def _require_new_ids(rows: pl.DataFrame, last_ids: dict[int, float]) -> None:
