@@ -8,6 +8,8 @@
 set -euo pipefail
 export PATH="$PWD/.venv/bin:$PATH"
 export POLARS_MAX_THREADS=$SLURM_CPUS_PER_TASK
+# Under dask's own threshold for giving memory back, a run is a fifth slower.
+export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON='{"MALLOC_TRIM_THRESHOLD_": None}'
 mkdir -p results
 rm -f results/scheduler.json
 trap 'kill $(jobs -p)' EXIT
