@@ -114,13 +114,18 @@ def test_a_worker_that_joins_late_is_checked(days, tmp_path, small_tasks):
             update(days, str(tmp_path / "out"), make_settings({}), client, replace)
 
 
-def test_a_worker_that_dies_or_hangs_in_the_check(days, tmp_path, reference):
-    stand_ins = {"dies": "import os; os._exit(1)", "hangs": "import time; time.sleep(99)"}
+def workers_with(tmp_path, stand_ins):
+    """For each source, the variables of a worker that imports it as segmenter."""
     for name, source in stand_ins.items():
         (tmp_path / name).mkdir()
         (tmp_path / name / "segmenter.py").write_text(source)
+    return [{"PYTHONPATH": str(tmp_path / name)} for name in stand_ins]
+
+
+def test_a_worker_that_dies_or_hangs_in_the_check(days, tmp_path, reference):
+    stand_ins = {"dies": "import os; os._exit(1)", "hangs": "import time; time.sleep(99)"}
     file = tmp_path / "scheduler.json"
-    workers = [{"PYTHONPATH": str(tmp_path / name)} for name in stand_ins]
+    workers = workers_with(tmp_path, stand_ins)
     with cluster(file, *workers, {}) as (_, dying, hanging, _), joined(file, 3) as client:
         with pytest.raises(segmenter.SegmenterError, match="has not answered") as refusal:
             segmenter.run(days, client=client, wait=1)
@@ -131,12 +136,9 @@ def test_a_worker_that_dies_or_hangs_in_the_check(days, tmp_path, reference):
 
 def test_unfit_workers_are_named_in_one_error(cli, days, tmp_path):
     stand_ins = {"absent": "raise ImportError('not here')", "old": "__version__ = '0.0.1'"}
-    for name, source in stand_ins.items():
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "segmenter.py").write_text(source)
     file = tmp_path / "scheduler.json"
     with (
-        cluster(file, *({"PYTHONPATH": str(tmp_path / name)} for name in stand_ins)),
+        cluster(file, *workers_with(tmp_path, stand_ins)),
         joined(file, 2) as client,
     ):
         status, _, message = cli("run", days, "--out", tmp_path / "out", "--scheduler", file)
