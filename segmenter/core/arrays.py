@@ -32,3 +32,8 @@ def bounds_of(counts: NDArray[np.integer] | list[int]) -> Ints:
     bounds = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=bounds[1:])
     return bounds
+
+
+def count_within(flags: NDArray[np.bool_], bounds: Ints) -> Ints:
+    """How many flags are set in each run."""
+    return np.diff(np.flatnonzero(flags).searchsorted(bounds))

@@ -22,7 +22,7 @@ from segmenter.store.folders import Folder
 from segmenter.tape.files.source import Source
 
 _OWN_WORKERS = {
-    # Polars is not safe after fork, and would start a thread a core in every process.
+    # Polars is not safe after fork.
     "distributed.worker.multiprocessing-method": "spawn",
     # Under dask's own threshold, every array is given back to the system and faulted in anew.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -134,6 +134,7 @@ def _start(workers: int) -> Any:
             # One large symbol may need more than an equal share of the machine.
             memory_limit=0,
             silence_logs=logging.CRITICAL,
+            # Polars would start a thread a core in every process.
             env={"POLARS_MAX_THREADS": str(max(CPU_COUNT // workers, 1))},
         )
 

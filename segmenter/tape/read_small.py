@@ -135,4 +135,4 @@ def _sift(tables: list[_Waiting]) -> None:
         if at in suspects:
             own.block = own.reader.sifter.sift(own.block.with_row_index("row")).drop("row")
         else:
-            own.reader.part.rows += own.block.height
+            own.block = own.reader.sifter.pass_over(own.block)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from segmenter.base.categories import dense_codes
 from segmenter.base.errors import InputError
-from segmenter.core.arrays import Ints
+from segmenter.core.arrays import Ints, count_within
 from segmenter.tape.findings import CANCELLATION, Part
 from segmenter.tape.merging.ordering import stable_order
 
@@ -24,8 +24,7 @@ def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -
     is_trade = kind < CANCELLATION
 
     def count(flags: NDArray[Any] | pl.Series) -> list[int]:
-        marked = np.flatnonzero(np.asarray(flags))
-        return list(np.diff(marked.searchsorted(bounds)).tolist())
+        return list(count_within(np.asarray(flags), bounds).tolist())
 
     def extreme(choose: np.ufunc, values: NDArray[Any], other: Any) -> list[int]:
         values = values if is_trade.all() else np.where(is_trade, values, other(values))

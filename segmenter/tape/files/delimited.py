@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.core.arrays import Ints, bounds_of
+from segmenter.core.arrays import Ints, bounds_of, count_within
 from segmenter.tape.files.table import HEADER_SEARCH, SAMPLE_ROWS, Header, Span, Table
 from segmenter.tape.files.text import LONGEST_LINE, Text
 
@@ -63,14 +63,14 @@ class DelimitedTable(Table):
             skip = max(header.line - before, 0)
             if lines <= skip:
                 continue
-            rows = _parse(block, form, skip, lines - skip) if form.is_tidy(block) else None
+            rows = _parse(block, form, skip, lines - skip) if _is_tidy(block, header) else None
             if rows is None:
                 rows = _parse_irregular(block, form, skip)
             yield _with_faults(rows, form).with_columns(pl.col("line") + before)
 
     def short_body(self, header: Header, most: int) -> bytes | None:
         """The lines below the header, for `parse_bodies`, if there are only a few."""
-        if (text := self._text.whole(most)) is None or not _Form.of(header, {}).is_tidy(text):
+        if (text := self._text.whole(most)) is None or not _is_tidy(text, header):
             return None
         self._begin(header)
         self._block, self.encoding = text, self._text.encoding
@@ -105,8 +105,9 @@ class _Form(NamedTuple):
         least = max(i for i, cell in enumerate(cells) if cell or i in columns.values()) + 1
         return cls(header.separator or ",", len(cells), columns, least)
 
-    def is_tidy(self, block: bytes) -> bool:
-        return f'{self.separator} "'.encode() not in block[:65536]
+
+def _is_tidy(block: bytes, header: Header) -> bool:
+    return f'{header.separator or ","} "'.encode() not in block[:65536]
 
 
 def parse_bodies(
@@ -120,11 +121,11 @@ def parse_bodies(
         return [block for own in halves for block in own] if half else [None]
     lines = np.arange(rows.height) - bounds[:-1].repeat(np.diff(bounds)) + header.line + 1
     rows = _with_faults(rows, form).with_columns(line=lines)
-    faulty = rows.get_column("fault", default=pl.Series([None])).is_not_null().arg_true()
-    irregular = set(bounds.searchsorted(faulty.to_numpy(), "right") - 1)
+    fault = rows.get_column("fault", default=pl.Series([None]))
+    faults = count_within(fault.is_not_null().to_numpy(), bounds)
     rows = rows.drop("fault", strict=False)
     return [
-        None if at in irregular else rows.slice(start, end - start)
+        None if faults[at] else rows.slice(start, end - start)
         for at, (start, end) in enumerate(itertools.pairwise(bounds.tolist()))
     ]
 

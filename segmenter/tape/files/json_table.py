@@ -25,7 +25,7 @@ class JsonTable(Table):
         self.format, self.unit = ("JSON Lines", "line") if form == "lines" else ("JSON", "item")
         blocks = framed_lines(text) if form == "lines" else framed_items(text, form == "array")
         first = next(blocks, (b"", 0, 0))
-        self._blocks = itertools.chain([first], blocks)
+        self._blocks: Iterator[tuple[bytes, int, int]] = itertools.chain([first], blocks)
         lines = itertools.islice(io.BytesIO(first[0]), SAMPLE_ROWS)
         self._sample = [dict(paths_in(value)) for value in map(_loaded, lines) if value]
         self.is_empty = not first[2]
@@ -92,7 +92,7 @@ class JsonTable(Table):
 
     def restrict(self, span: Span) -> None:
         self._text.restrict(span)
-        self._blocks = itertools.chain(framed_lines(self._text))
+        self._blocks = framed_lines(self._text)
 
     def row_texts(self, block: pl.DataFrame) -> pl.Series:
         cells = super().row_texts(block)

@@ -77,7 +77,5 @@ class Table(ABC):
 
     def row_texts(self, block: pl.DataFrame) -> pl.Series:
         """These rows of the latest block as text, for the list of bad rows."""
-        cells = pl.exclude("line", "item", "row", r"^(unread|drop)\d+$", "first", "fault").cast(
-            pl.String
-        )
+        cells = pl.exclude("line", "item", "row", "^unread.*$", "first", "fault").cast(pl.String)
         return block.select(pl.struct(cells).struct.json_encode()).to_series()

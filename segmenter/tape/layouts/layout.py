@@ -121,7 +121,6 @@ class Layout:
 
 
 @functools.lru_cache(maxsize=4096)
-@functools.lru_cache(4096)
 def plain(name: str) -> str:
     """A column's name without case, accents, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())

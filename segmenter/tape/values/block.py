@@ -80,7 +80,7 @@ class BlockParser:
         line = self._block["line"][row]
         return f"{self._part.name}, {self._part.unit} {line}, column {self._match.column(role)}"
 
-    def question(self, name: str) -> Question:
+    def _question(self, name: str) -> Question:
         given, default = getattr(self._given, name), getattr(self._match.layout, name)
         return Question(name, self._part, given, self._hints.get(name), default)
 
@@ -88,10 +88,10 @@ class BlockParser:
         return read_members(self._block[role], self._match.layout, self._part.note)
 
     def days(self, role: str, dates: pl.Series) -> pl.Series:
-        return read_dates(dates, self.question("date_order"), partial(self._place, role))
+        return read_dates(dates, self._question("date_order"), partial(self._place, role))
 
     def decimal(self, usual: str | None) -> str:
-        return find_decimal(self._amount_cells(), self.question("decimal"), usual, self._place)
+        return find_decimal(self._amount_cells(), self._question("decimal"), usual, self._place)
 
     def _amount_cells(self) -> dict[str, pl.Series]:
         return {role: self._block[role] for role in ("size", "price") if role in self._block}

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.config.settings import Reading
-from segmenter.core.arrays import Ints
+from segmenter.core.arrays import Ints, count_within
 from segmenter.tape.findings import Part
 from segmenter.tape.layouts.assignment import Match
 from segmenter.tape.values.block import BlockParser
@@ -27,7 +27,7 @@ class MixedError(Exception):
 
 def tables_with(flags: pl.Series, bounds: Ints) -> set[int]:
     """The tables that have a flagged row. Table i has the rows bounds[i]:bounds[i + 1]."""
-    return set(np.flatnonzero(np.diff(flags.arg_true().to_numpy().searchsorted(bounds))).tolist())
+    return set(np.flatnonzero(count_within(flags.fill_null(False).to_numpy(), bounds)).tolist())
 
 
 class BundleParser(BlockParser):

@@ -58,20 +58,26 @@ class Sifter:
 
     def suspects(self, block: pl.DataFrame) -> pl.Series:
         """The rows that `sift` would look at. Envelopes and echoes are not told by one row."""
-        rules = (fits for fits, _ in self._rules(block))
+        rules = (fits for _, fits, _ in self._rules(block))
         return block.select(pl.any_horizontal(_is_odd(block), *rules).fill_null(False)).to_series()
 
-    def _rules(self, block: pl.DataFrame) -> Iterator[tuple[pl.Expr, str]]:
-        """The layout's own: the rows to drop, and the reason."""
+    def pass_over(self, block: pl.DataFrame) -> pl.DataFrame:
+        """What `sift` makes of a block that has no suspects."""
+        self._part.rows += block.height
+        ruled = [name for name, _, _ in self._rules(block)]
+        return block.drop(ruled) if ruled else block
+
+    def _rules(self, block: pl.DataFrame) -> Iterator[tuple[str, pl.Expr, str]]:
+        """The layout's own: the column, the rows to drop, and the reason."""
         for number, rule in enumerate(self._match.layout.drop):
             if (name := f"drop{number}") in block.columns:
                 cells = pl.col(name).cast(pl.String).str.strip_chars().str.to_lowercase()
                 fits = cells.is_in([value.lower() for value in rule.values])
-                yield fits.fill_null(False), rule.reason
+                yield name, fits.fill_null(False), rule.reason
 
     def _without_dropped(self, block: pl.DataFrame) -> pl.DataFrame:
-        for fits, reason in self._rules(block):
-            block = self._without(block, block.select(fits).to_series(), reason)
+        for name, fits, reason in self._rules(block):
+            block = self._without(block.drop(name), block.select(fits).to_series(), reason)
         if self._match.layout.echoes:
             block = self._without(block, echoes(block, self._part), "echo of a match")
         return block
@@ -81,7 +87,7 @@ class Sifter:
         return block.filter(~unwanted) if count else block
 
     def _classify(self, rows: pl.DataFrame) -> pl.DataFrame:
-        cells = rows.select(pl.exclude("line", "item", "row", "fault", r"^drop\d+$")).columns
+        cells = [name for name in rows.columns if name not in ("line", "item", "row", "fault")]
         rows = rows.with_columns(
             pl.col(cells).cast(pl.String).str.strip_chars(_BLANK).fill_null("")
         )
