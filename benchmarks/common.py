@@ -89,8 +89,8 @@ def nepse():
     return segmenter.read_trades(TAPES / "nepse")
 
 
-def years_of(trades, count):
-    return [trades.with_columns(pl.col("time").dt.offset_by(f"{year}y")) for year in range(count)]
+def years_later(trades, years):
+    return trades.with_columns(pl.col("time").dt.offset_by(f"{years}y"))
 
 
 def tenfold(work, by="time"):
@@ -98,7 +98,8 @@ def tenfold(work, by="time"):
     path = work / "tenfold.parquet"
     own = nepse().sort(by, maintain_order=True)
     groups = [own] if by == "time" else own.partition_by("symbol")
-    pl.concat(year for group in groups for year in years_of(group.lazy(), 10)).sink_parquet(path)
+    years = (years_later(group.lazy(), year) for group in groups for year in range(10))
+    pl.concat(years).sink_parquet(path)
     return path
 
 

@@ -6,11 +6,11 @@ import sys
 
 import polars as pl
 
-from common import RATIOS, fresh, medians, nepse, ratio_row, table, years_of
+from common import RATIOS, fresh, medians, nepse, ratio_row, table, years_later
 
 # A run on worker processes, so that this one is the client and the scheduler alone.
 CLIENT = """
-import json, pickle, sys, time, psutil, threading, segmenter
+import json, sys, time, psutil, threading, segmenter
 from segmenter.pipeline.cluster import Cluster
 
 sent, peak, compute = [], [0], Cluster.compute
@@ -41,7 +41,7 @@ def symbol_days(count):
 def write_files(folder, days, year=0):
     folder.mkdir(exist_ok=True)
     for number, own in enumerate(days):
-        years_of(own.drop("day"), year + 1)[-1].write_csv(folder / f"{year}-{number}.csv")
+        years_later(own.drop("day"), year).write_csv(folder / f"{year}-{number}.csv")
 
 
 def many_files(work):

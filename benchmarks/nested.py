@@ -2,9 +2,8 @@
 
 import gzip
 import json
-import shutil
 
-from common import TAPES, medians, python, run, table
+from common import TAPES, fresh, medians, python, table
 
 UNNEST = """
 import sys, polars as pl
@@ -53,8 +52,7 @@ def nested(work):
         bare, parsed, read = medians(
             [python("-c", script, file) for script in (UNNEST, PARSE, READ)] for _ in range(3)
         )
-        shutil.rmtree(work / "out", ignore_errors=True)
-        whole = run(file, work / "out", "--no-report")
+        whole = fresh(file, work / "out")
         what = f"{file.stat().st_size / 1e6:.0f} MB of blocks"
         for name, usage in {"parsing": parsed, "`read_trades`": read, "`run`": whole}.items():
             ratio = usage.seconds / bare.seconds
