@@ -5,16 +5,28 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import polars as pl
 import psutil
 from polars.testing import assert_frame_equal
 
+from segmenter.analysis.chance import count_scores, q_values
 from segmenter.analysis.market import build_market
+from segmenter.analysis.orders import search_market
 from segmenter.config.settings import Reading
 from segmenter.tape.read_input import read_tape
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
-RESULT_TABLES = ("orders", "order_impact", "patches", "comparisons", "summary", "members", "impact")
+RESULT_TABLES = (
+    "orders",
+    "order_fills",
+    "order_impact",
+    "patches",
+    "comparisons",
+    "summary",
+    "members",
+    "impact",
+)
 
 
 def assert_same_tables(a, b):
@@ -62,3 +74,10 @@ def running(arguments, **options):
 
 def market_of(trades):
     return build_market(read_tape(trades, Reading()).merged, timed=True)
+
+
+def listed_orders(trades):
+    """As a run lists them, without the run."""
+    search = search_market(market_of(trades))
+    q = q_values([count_scores(search.candidates, search.decoys)])
+    return search.candidates.join(q, ["kind", "score"]).filter(pl.col("q") <= 0.1)

@@ -42,3 +42,17 @@ def test_orders_of_version_1_say_how_to_get_them_and_a_rerun_adds_them(tmp_path)
             ask()
     trades = segmenter.simulate_market(symbols=1, trades=3000)[0]
     assert segmenter.run(trades, out, report=False).orders.height
+
+
+def test_orders_of_version_2_are_as_written_and_a_rerun_adds_their_fills(cli, tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "stored" / "v2", tmp_path / "out")
+    results = segmenter.open_results(out)
+    for table in ("orders", "order_changes", "order_impact"):
+        written = pl.read_parquet(out / "tables" / "*" / table / "*.parquet")
+        assert getattr(results, table).equals(written)
+    assert cli("export", out, "--table", "orders", "--out", tmp_path / "orders.csv").status == 0
+    for ask in (lambda: results.order_fills, lambda: results.fills("any")):
+        with pytest.raises(segmenter.InputError, match="Run the same command"):
+            ask()
+    later = segmenter.run(segmenter.simulate_market(symbols=1, trades=3000)[0], out, report=False)
+    assert later.order_fills.height == later.orders["n"].sum() > 0

@@ -5,7 +5,7 @@ import polars as pl
 
 from segmenter.base.tables import conform
 
-ORDER_CHANGES = ("new", "grown", "finished", "gone")
+ORDER_CHANGES = ("new", "grown", "finished", "gone", "recut")
 
 _OWNER = ["symbol", "member", "side"]
 _FIGURES = ["start", "end", "n", "buy_volume", "sell_volume", "alpha_v", "f_mo"]
@@ -29,26 +29,34 @@ def find_changes(earlier: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
 
 
 def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -> pl.DataFrame:
-    """How the list at q ≤ max_q has changed, so that earlier + new - gone = now.
+    """How the list at q ≤ max_q has changed.
 
-    An order keeps its identity while it keeps its start, its end, or half of its span.
+    An order keeps its identity while it keeps its start, its end, or a part of its span. Where
+    one is cut in two, the second piece is `recut` and has no `earlier_n`.
     """
+    is_listed = pl.col("q") <= max_q
     if earlier.is_empty():
         new = now.with_columns(change=pl.lit("new"), earlier_n=None, earlier_q=None)
-        return _listed([new.filter(pl.col("q") <= max_q)])
+        return _listed([new.filter(is_listed)])
     now, earlier = (_placed(orders).with_row_index("row") for orders in (now, earlier))
-    before = earlier.select(partner="row", earlier_n="n", earlier_q="q", was_open="open")
-    rows = now.join(_partners(now, earlier), "row", "left").join(before, "partner", "left")
-    rows = rows.filter(pl.col("q") <= max_q)
+    before = earlier.select(
+        partner="row", earlier_n="n", earlier_q="q", was_open="open", earlier_start="start"
+    )
+    partners, pieces = _partners(now, earlier, is_listed)
+    rows = now.filter(is_listed).join(partners, "row", "left").join(before, "partner", "left")
     change = (
-        pl.when((pl.col("earlier_q") > max_q).fill_null(True))
+        pl.when(pl.col("row").is_in(pieces.implode()))
+        .then(pl.lit("recut"))
+        .when((pl.col("earlier_q") > max_q).fill_null(True))
         .then(pl.lit("new"))
         .when(pl.col("was_open") & ~pl.col("open"))
         .then(pl.lit("finished"))
         .when(pl.col("n") > pl.col("earlier_n"))
         .then(pl.lit("grown"))
+        .when((pl.col("n") < pl.col("earlier_n")) | (pl.col("start") != pl.col("earlier_start")))
+        .then(pl.lit("recut"))
     )
-    gone = earlier.filter(pl.col("q") <= max_q).join(rows.select(row="partner"), "row", "anti")
+    gone = earlier.filter(is_listed).join(rows.select(row="partner"), "row", "anti")
     kinds = [
         rows.with_columns(change=change).drop_nulls("change"),
         gone.with_columns(change=pl.lit("gone"), earlier_n="n", earlier_q="q"),
@@ -61,23 +69,39 @@ def _listed(kinds: list[pl.DataFrame]) -> pl.DataFrame:
     return changes.sort("symbol", "member", "first_tick", "side", "change")
 
 
-def _partners(now: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
-    """Pairs of `row` in now and `partner` in earlier, one to one."""
-    now, earlier = (rows.select(*_OWNER, "row", "start", "end", "n") for rows in (now, earlier))
-    earlier, pairs = earlier.rename({"row": "partner"}), []
-    for equal in (["start", "end", "n"], ["start"], ["end"]):
-        same, now, earlier = _pair_off(now, earlier, equal)
-        pairs.append(same.select("row", "partner"))
+def _partners(
+    now: pl.DataFrame, earlier: pl.DataFrame, is_listed: pl.Expr
+) -> tuple[pl.DataFrame, pl.Series]:
+    """Pairs of `row` in now and `partner` in earlier, one to one.
+
+    Also the rows that are left over, though they lie across an order that was listed and changed.
+    """
+    now = now.select(*_OWNER, "row", "start", "end", "n", listed=is_listed)
+    earlier = earlier.select(*_OWNER, "start", "end", "n", partner="row", was_listed=is_listed)
+    unchanged, now, earlier = _pair_off(now, earlier, ["start", "end", "n"])
+    pairs, changed = [unchanged], earlier.filter("was_listed")
+    # A listed row looks among those that were listed first, or it would pass for new.
+    for own, theirs in ((now.filter("listed"), changed), (now, earlier)):
+        paired = pl.concat(pair.select("row", "partner") for pair in pairs)
+        own, theirs = own.join(paired, "row", "anti"), theirs.join(paired, "partner", "anti")
+        own, theirs = own.sort("row"), theirs.sort("partner")
+        for equal in ("start", "end"):
+            same, own, theirs = _pair_off(own, theirs, [equal])
+            pairs.append(same)
+        is_best = pl.col("row").is_first_distinct() & pl.col("partner").is_first_distinct()
+        pairs.append(_overlapping(own, theirs).filter(is_best))
+    partners = pl.concat(pair.select("row", "partner") for pair in pairs)
+    has_listed_partner = partners.join(changed, "partner", "semi")
+    pieces = _overlapping(now.join(has_listed_partner, "row", "anti"), changed)["row"]
+    return partners, pieces
+
+
+def _overlapping(now: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """The pairs whose spans meet, those that share most of them first."""
     starts, ends = ("start", "start_right"), ("end", "end_right")
     shared = pl.min_horizontal(ends) - pl.max_horizontal(starts)
     overlap = shared / (pl.max_horizontal(ends) - pl.min_horizontal(starts))
-    overlapping = (
-        now.join(earlier, _OWNER)
-        .filter(overlap >= 0.5)
-        .sort(-overlap, "row", "partner")
-        .filter(pl.col("row").is_first_distinct(), pl.col("partner").is_first_distinct())
-    )
-    return pl.concat([*pairs, overlapping.select("row", "partner")])
+    return now.join(earlier, _OWNER).filter(shared > 0).sort(-overlap, "row", "partner")
 
 
 def _placed(rows: pl.DataFrame) -> pl.DataFrame:

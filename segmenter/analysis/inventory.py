@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.market import Market
+from segmenter.analysis.market import Market, remembered
 from segmenter.core.arrays import Codes, Floats, Ints, SeriesBatch, bounds_of
 from segmenter.core.jit import kernel
 
@@ -35,11 +35,14 @@ def _tally(
     return counts[:, :used], volume[:used]
 
 
+@remembered
+def tally_members(market: Market) -> tuple[Ints, Floats]:
+    return _tally(market.bounds, market.buyer, market.seller, market.size, len(market.members))
+
+
 def rank_members(market: Market) -> pl.DataFrame:
     """Every member of every symbol, by symbol and code, with its trades, volume and rank."""
-    counts, volume = _tally(
-        market.bounds, market.buyer, market.seller, market.size, len(market.members)
-    )
+    counts, volume = tally_members(market)
     columns = {"symbol_code": counts[0], "member_code": counts[1], "trades": counts[2]}
     return (
         pl.DataFrame({**columns, "volume": volume})

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
+from segmenter.core.orders.records import Trades
 
 # A large symbol's members are worked on in turns of about so many fills, to bound the memory.
 FILLS_AT_ONCE = 2_000_000
@@ -41,6 +42,13 @@ class Market:
 
     def guessed_aggressor(self) -> Signs:
         return self.aggressor if self.guessed is None else self.guessed
+
+    def trades(self) -> Trades:
+        # A kernel is compiled for one type of tuple, and being writable is part of the type.
+        arrays = [getattr(self, name).view() for name in ("bounds", *_COLUMNS)]
+        for array in arrays:
+            array.flags.writeable = False
+        return Trades(*arrays)
 
     def times(self, rows: Ints) -> pl.Series | None:
         return pl.Series(self.time.take(rows)) if self.timed else None

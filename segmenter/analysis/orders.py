@@ -1,110 +1,171 @@
-"""A market's candidate orders, and those of its decoy."""
+"""A market's candidate orders, their fills, and what chance gives on the same market."""
 
-import hashlib
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from segmenter.analysis.chance import PATIENCE
+from segmenter.analysis.decoy import burst_starts, digests
+from segmenter.analysis.identity import order_ids
 from segmenter.analysis.impact import measure_impact
+from segmenter.analysis.inventory import tally_members
 from segmenter.analysis.market import FILLS_AT_ONCE, Market
 from segmenter.analysis.volumes import market_volume
+from segmenter.base.sharing import share_of
 from segmenter.base.tables import conform
-from segmenter.core.arrays import Codes, Signs
-from segmenter.core.orders.bursts import find_bursts, toss_coins
-from segmenter.core.orders.detect import detect_orders
-from segmenter.core.orders.flow import evidence_table
-from segmenter.core.orders.visits import BUY, ORDER, Orders
+from segmenter.core.arrays import Codes, Ints, bounds_of
+from segmenter.core.orders.detect import Accounts, Found, Ground, detect_orders
+from segmenter.core.orders.measuring import add_up
+from segmenter.core.orders.records import BUY, CLOCKWORK, FEWEST_FILLS, FLOW, KINDS, SOLO
+from segmenter.core.orders.visits import block_sizes
+from segmenter.core.orders.weights import Weights, fitted_weights
+
+# Accounts are searched in turns of about so many fills, which stay in the processor's cache.
+_TURN = 100_000
 
 
-def _starts(market: Market, swapped: Signs) -> Signs:
-    return find_bursts(market.bounds, market.buyer, market.seller, market.time, swapped)
+class Search(NamedTuple):
+    """The tables of these names."""
+
+    candidates: pl.DataFrame
+    order_fills: pl.DataFrame
+    decoys: pl.DataFrame
 
 
-def _none_swapped(market: Market) -> Signs:
-    return np.zeros(len(market.size), np.int8)
-
-
-def bursts_of(market: Market) -> Codes:
-    """Each trade's burst, counted from 0 in each symbol."""
-    burst = _starts(market, _none_swapped(market)).cumsum(dtype=np.int32)
-    return burst - burst[market.bounds[:-1]].repeat(np.diff(market.bounds))  # type: ignore[no-any-return]
-
-
-def _swaps(market: Market, seed: int = 0) -> Signs:
-    """The coins follow a symbol's name, so that they fall alike in whichever batch it is."""
-    digests = (hashlib.sha256(f"{seed}:{name}".encode()).digest()[:8] for name in market.symbols)
-    seeds = np.frombuffer(b"".join(digests), "<u8")
-    return toss_coins(market.bounds, _starts(market, _none_swapped(market)), seeds)
-
-
-def decoy_of(market: Market, seed: int = 0) -> Market:
-    """The decoy as a market of its own. Whoever took liquidity still takes it."""
-    swapped = _swaps(market, seed)
-    return replace(
-        market,
-        buyer=np.where(swapped, market.seller, market.buyer),
-        seller=np.where(swapped, market.buyer, market.seller),
-        aggressor=np.where(swapped, -market.aggressor, market.aggressor),
-        guessed=None,
+def search_market(
+    market: Market, weights: Weights | None = None, share: int = 0, shares: int = 1
+) -> Search:
+    """All of an order that does not depend on other symbols, for one share of the accounts."""
+    ground = ground_of(market)
+    orders, rows, decoys, rows_before = [], [], [], 0
+    for accounts in turns_of(market, share, shares):
+        found = detect_orders(ground, accounts, weights or fitted_weights())
+        own, own_rows = _orders_in(market, accounts, found, rows_before)
+        orders.append(own)
+        rows.append(own_rows)
+        decoys += _chance_in(accounts, found)
+        rows_before += len(own_rows)
+    columns = {name: np.concatenate([own[name] for own in orders]) for name in orders[0]}
+    in_order = np.lexsort([columns[key] for key in ("side", "first_row", "member", "symbol")])
+    found_rows = pl.DataFrame({name: own[in_order] for name, own in columns.items()})
+    candidates = _described(market, found_rows)
+    return Search(
+        conform(measure_impact(market, candidates), "candidates"),
+        _fills_of(market, candidates, np.concatenate(rows)),
+        _counted(market, pl.concat(decoys)),
     )
 
 
-def _detect(market: Market, swapped: Signs) -> Orders:
-    return detect_orders(
-        market.bounds,
-        _starts(market, swapped),
-        swapped,
-        market.buyer,
-        market.seller,
-        market.size,
-        market.price,
-        market.aggressor,
-        market.guessed_aggressor(),
-        market.time,
-        market.day,
+def ground_of(market: Market) -> Ground:
+    return Ground(
+        market.trades(),
         len(market.members),
-        evidence_table(),
-        FILLS_AT_ONCE,
+        burst_starts(market),
+        block_sizes(market.bounds, market.size),
+        digests(market.symbols),
     )
 
 
-def _rounded_scores(found: Orders) -> pl.Series:
-    return pl.Series("score", np.ascontiguousarray(found["score"])).round(2)
+def turns_of(market: Market, share: int = 0, shares: int = 1) -> Iterator[Accounts]:
+    """Each turn goes through its symbols' trades, so a large symbol is given few."""
+    tally = tally_members(market)[0]
+    tally = tally[:, tally[2] >= FEWEST_FILLS]
+    tally = tally[:, np.lexsort(tally[1::-1])]
+    symbols, members, fills = tally[:, share_of(tally[2], shares) == share]
+    room = np.clip(np.diff(market.bounds)[symbols], _TURN, FILLS_AT_ONCE)
+    turn = np.cumsum(fills / room) - fills / room
+    for own in np.split(np.arange(len(fills)), np.flatnonzero(np.diff(turn.astype(int))) + 1):
+        yield Accounts(symbols[own], members[own], bounds_of(fills[own]))
 
 
-def decoy_scores(market: Market) -> pl.DataFrame:
-    """The `decoys` table."""
-    found = _detect(market, _swaps(market))
-    symbols = market.symbols.gather(np.ascontiguousarray(found["symbol"]))
-    return pl.DataFrame({"symbol": symbols, "score": _rounded_scores(found)})
+def _orders_in(
+    market: Market, accounts: Accounts, found: Found, rows_before: int
+) -> tuple[dict[str, np.ndarray], Codes]:
+    totals, rows = add_up(
+        found.fills, accounts.bounds, found.owners, len(found.finds), market.guessed_aggressor()
+    )
+    is_order = totals["rows_from"] >= 0
+    totals, finds = totals[is_order], found.finds[is_order]
+    columns = {name: own[name] for own in (totals, finds) for name in own.dtype.names or ()}
+    return columns | {
+        "symbol": accounts.symbols[totals["account"]],
+        "member": accounts.members[totals["account"]],
+        "first_row": found.fills["row"][totals["first"]].astype(np.int64),
+        "last_row": found.fills["row"][totals["last"]].astype(np.int64),
+        "rows_from": totals["rows_from"] + rows_before,
+    }, rows
 
 
-def find_candidates(market: Market) -> pl.DataFrame:
-    """The `candidates` table: all of an order that does not depend on other symbols."""
-    found = _detect(market, _none_swapped(market))
-    found = found[np.lexsort([found[key] for key in ("side", "first_tick", "member", "symbol")])]
-    rows = pl.DataFrame({name: np.ascontiguousarray(found[name]) for name in ORDER.names or ()})
-    symbol = found["symbol"]
-    first, last = (market.bounds[symbol] + found[end] for end in ("first_tick", "last_tick"))
-    traded = market_volume(market, market.bounds[symbol], first, last)
-    value = pl.col("value").fill_nan(None)
+def _chance_in(accounts: Accounts, found: Found) -> list[pl.DataFrame]:
+    def frame(symbols: Ints, kind: object, score: object, count: object) -> pl.DataFrame:
+        types = {"symbol": np.int64, "kind": np.int64, "score": np.float64, "count": np.int64}
+        columns = zip(types.items(), (symbols, kind, score, count), strict=True)
+        return pl.DataFrame(
+            {name: np.full(len(symbols), own, dtype) for (name, dtype), own in columns}
+        )
+
+    decoy = found.decoy_finds
+    return [
+        frame(accounts.symbols[found.decoy_accounts], decoy["kind"], decoy["score"], 1),
+        frame(accounts.symbols, CLOCKWORK, np.nan, found.clock_tries),
+        frame(accounts.symbols, SOLO, np.nan, found.solo_tries),
+    ]
+
+
+def _counted(market: Market, chance: pl.DataFrame) -> pl.DataFrame:
+    keys = ["symbol", "kind", "score"]
+    rounded = chance.with_columns(pl.col("score").fill_nan(None).round(2))
+    counts = rounded.group_by(keys).sum().sort(keys)
+    return counts.with_columns(
+        symbol=market.symbols.gather(counts["symbol"]), kind=pl.Series(KINDS).gather(counts["kind"])
+    )
+
+
+def _described(market: Market, rows: pl.DataFrame) -> pl.DataFrame:
+    symbol, member, side, first, last = (
+        rows[name].to_numpy() for name in ("symbol", "member", "side", "first_row", "last_row")
+    )
+    base, final = market.bounds[symbol], market.bounds[symbol + 1] - 1
+    value, is_clock = pl.col("value").fill_nan(None), pl.col("kind") == CLOCKWORK
+    patience = PATIENCE * (pl.col("last_row") - pl.col("first_row")) / (pl.col("bursts") - 1)
+    expires = (
+        pl.when(pl.col("kind") == FLOW).then("expires").otherwise(pl.col("last_row") + patience)
+    )
     rows = rows.with_columns(
+        pl.when(is_clock).then(pl.col("step").round_sig_figs(6)).alias("step"),
+        pl.when(is_clock).then(pl.col("beats", "beats_due")).name.keep(),
+        pl.col("score").round(2),
+        id=order_ids(market, symbol, member, side, first),
+        kind=pl.Series(KINDS).gather(rows["kind"]),
         symbol_code="symbol",
-        symbol=market.symbols.gather(rows["symbol"]),
-        member=market.members.gather(rows["member"]),
+        symbol=market.symbols.gather(symbol),
+        member=market.members.gather(member),
         side=pl.when(pl.col("side") == BUY).then(pl.lit("buy")).otherwise(pl.lit("sell")),
+        first_tick=first - base,
+        last_tick=last - base,
         first_time=market.times(first),
         last_time=market.times(last),
         n="fills",
         value=value,
         vwap=value / pl.col("volume"),
-        alpha_v=(pl.col("volume") / pl.Series(traded)).clip(upper_bound=1),
+        alpha_v=(pl.col("volume") / pl.Series(market_volume(market, base, first, last))).clip(0, 1),
         f_mo=(pl.col("took") / pl.col("known")).fill_nan(None),
-        score=_rounded_scores(found),
-        ticks_after=market.bounds[symbol + 1] - 1 - last,
-        symbol_end=market.times(market.bounds[symbol + 1] - 1),
+        has_expired=expires < pl.Series(final),
+        symbol_end=market.times(final),
     )
     if market.estimated is not None:
         rows = rows.with_columns(f_mo_estimated=market.estimated.gather(rows["symbol_code"]))
-    return conform(measure_impact(market, rows), "candidates")
+    return rows
+
+
+def _fills_of(market: Market, orders: pl.DataFrame, rows: Codes) -> pl.DataFrame:
+    """In the order of `orders`."""
+    counts, symbols = orders["n"].to_numpy(), orders["symbol_code"].to_numpy()
+    owner = np.arange(orders.height, dtype=np.uint32).repeat(counts)
+    shift = orders["rows_from"].to_numpy() - bounds_of(counts)[:-1]
+    ticks = rows[np.arange(len(owner)) + shift.repeat(counts)] - market.bounds[symbols].repeat(
+        counts
+    )
+    return orders.select("id", "symbol")[owner].with_columns(tick=pl.Series(ticks, dtype=pl.Int64))

@@ -3,48 +3,68 @@
 import polars as pl
 
 from segmenter.analysis.chance import count_scores, q_values
+from segmenter.analysis.decoy import decoy_of
 from segmenter.analysis.inventory import rank_members
 from segmenter.analysis.market import Market
 from segmenter.analysis.members import study_members
-from segmenter.analysis.orders import decoy_of, decoy_scores, find_candidates
-from segmenter.analysis.yardstick import count_found, count_hidden, gap_rule, list_fills
+from segmenter.analysis.orders import search_market
+from segmenter.analysis.yardstick import count_hidden, gap_rule, list_fills, match_orders
 from segmenter.base.tables import conform
 from segmenter.config.settings import Settings
+from segmenter.core.orders.records import KINDS
 
 # Not the decoy behind q, which would be judged by itself.
 _FRESH_DECOY = 1
+# Each list's rows, by its method and its kind.
+Lists = dict[tuple[str, str | None], pl.DataFrame]
 
 
 def score_lists(
     market: Market, fills: pl.DataFrame, true: pl.DataFrame, settings: Settings, has_clock: bool
 ) -> pl.DataFrame:
-    """The `scores` table. The gap rule needs times of day."""
-    candidates = find_candidates(market)
-    q = q_values([count_scores(candidates, decoy_scores(market))])
-    # The decoy is held to the real tape's score: by a q of its own it would list nothing.
-    least = q.filter(pl.col("q") <= settings.max_q)["score"].min()
+    """The `scores` table, by kind too. The gap rule needs times of day."""
+    search = search_market(market)
+    q = q_values([count_scores(search.candidates, search.decoys)])
+    # The decoy is held to the real tape's scores: by a q of its own it would list nothing.
+    bars = q.filter(pl.col("q") <= settings.max_q).group_by("kind").agg(bar=pl.min("score"))
 
-    def lists(tape: Market, own: pl.DataFrame, found: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    def lists(tape: Market, own: pl.DataFrame, candidates: pl.DataFrame) -> Lists:
         members = rank_members(tape).filter(pl.col("trades") >= settings.min_trades)
         patches = study_members(tape, members, settings)["patches"].filter("directed")
+        orders = candidates.join(bars, "kind").filter(pl.col("score") >= pl.col("bar"))
         return {
-            "orders": found.clear() if least is None else found.filter(pl.col("score") >= least),
-            **{method: patches.filter(method=method) for method in settings.methods},
-            **({"gap rule": gap_rule(own)} if has_clock else {}),
+            ("orders", None): orders,
+            **{("orders", kind): orders.filter(kind=kind) for kind in KINDS},
+            **{(method, None): patches.filter(method=method) for method in settings.methods},
+            **({("gap rule", None): gap_rule(own)} if has_clock else {}),
         }
 
     decoy = decoy_of(market, _FRESH_DECOY)
     decoy_fills = list_fills(decoy)
-    by_chance = lists(decoy, decoy_fills, find_candidates(decoy))
+    by_chance = lists(decoy, decoy_fills, search_market(decoy).candidates)
     rows = [
         {
-            "method": name,
-            "true_orders": true.height,
-            "found": count_found(true, listed, fills) / true.height,
-            "rows": count_hidden(listed, fills),
-            "decoy_rows": count_hidden(by_chance[name], decoy_fills),
+            "method": method,
+            "kind": kind,
+            "decoy_rows": count_hidden(by_chance[method, kind], decoy_fills),
+            **judge(true, listed, fills),
         }
-        for name, listed in lists(market, fills, candidates).items()
+        for (method, kind), listed in lists(market, fills, search.candidates).items()
     ]
     ratio = pl.when(pl.col("rows") > 0).then(pl.col("decoy_rows") / pl.col("rows"))
     return conform(pl.DataFrame(rows).with_columns(decoy_ratio=ratio), "scores")
+
+
+def judge(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> dict[str, float | None]:
+    if "volume" not in listed.columns:
+        listed = listed.with_columns(volume=pl.max_horizontal("buy_volume", "sell_volume"))
+    matches, rows = match_orders(true, listed, fills), count_hidden(listed, fills)
+    found = matches["row"].n_unique()
+    return {
+        "true_orders": true.height,
+        "found": found / true.height,
+        "whole": matches.filter("whole")["row"].n_unique() / true.height,
+        "rows": rows,
+        # One row can overlap two true orders by half, but it is only one of them.
+        "precision": min(found, matches["other"].n_unique(), rows) / rows if rows else None,
+    }

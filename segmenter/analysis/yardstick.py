@@ -1,13 +1,17 @@
-"""Judging a list of orders against the truth. Rows have symbol, member, side and both ticks."""
+"""Judging a list of orders against the truth. Rows have an owner, both ticks and a volume."""
 
 import numpy as np
 import polars as pl
 
+from segmenter.analysis.decoy import bursts_of
 from segmenter.analysis.market import Market
-from segmenter.analysis.orders import bursts_of
-from segmenter.core.orders.visits import FEWEST_BURSTS, FEWEST_FILLS
+from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
 
 _PAUSE = 30 * 60 * 10**9
+# A row finds a true order if they overlap so much, and holds it whole if its volume is also
+# within these times the order's.
+_FOUND = 0.5
+_WHOLE = (0.8, 1.25)
 _OWNER = ["symbol", "member", "side"]
 
 
@@ -23,6 +27,7 @@ def list_fills(market: Market, true_orders: pl.DataFrame | None = None) -> pl.Da
             "tick": np.arange(len(symbol)) - market.bounds[symbol],
             "time": market.time,
             "burst": bursts_of(market),
+            "size": market.size,
         }
     )
     sides = [
@@ -54,6 +59,7 @@ def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
             first_tick=pl.col("tick").min(),
             last_tick=pl.col("tick").max(),
             n=pl.len(),
+            volume=pl.col("size").sum(),
             bursts=pl.col("burst").n_unique(),
         )
         .filter(pl.col("n") >= FEWEST_FILLS, pl.col("bursts") >= FEWEST_BURSTS)
@@ -82,13 +88,13 @@ def count_hidden(rows: pl.DataFrame, fills: pl.DataFrame) -> int:
     return int((_spans(rows, fills)["bursts"] >= FEWEST_BURSTS).sum())
 
 
-def best_overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.Series:
-    """For each row, the best Jaccard index over its member's trades with one of the others."""
+def _overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
+    """The Jaccard index over its member's trades of each `row` with each `other` that it meets."""
     firsts, lasts = ("first", "first_right"), ("last", "last_right")
     shared = pl.min_horizontal(lasts) - pl.max_horizontal(firsts) + 1
     either = pl.max_horizontal(lasts) - pl.min_horizontal(firsts) + 1
     # No two members share a place, so spans that meet are of one symbol and member.
-    pairs = (
+    return (
         _spans(rows, fills)
         .join_where(
             _spans(others, fills),
@@ -96,12 +102,23 @@ def best_overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame)
             pl.col("last") >= pl.col("first_right"),
         )
         .filter(pl.col("side") == pl.col("side_right"))
-        .select("row", overlap=shared / either)
+        .select("row", other="row_right", overlap=shared / either)
     )
-    best = np.zeros(rows.height)
+
+
+def best_overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.Series:
+    """For each row, its best overlap with one of the others."""
+    pairs, best = _overlaps(rows, others, fills), np.zeros(rows.height)
     np.maximum.at(best, pairs["row"].to_numpy(), pairs["overlap"].to_numpy())
     return pl.Series(best)
 
 
+def match_orders(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
+    """Each true order's `row` with each listed `other` that finds it, and whether it is `whole`."""
+    pairs = _overlaps(true, listed, fills).filter(pl.col("overlap") >= _FOUND)
+    ratio = listed["volume"].gather(pairs["other"]) / true["volume"].gather(pairs["row"])
+    return pairs.with_columns(whole=ratio.is_between(*_WHOLE))
+
+
 def count_found(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> int:
-    return int((best_overlaps(true, listed, fills) >= 0.5).sum())
+    return int((best_overlaps(true, listed, fills) >= _FOUND).sum())

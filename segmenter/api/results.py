@@ -18,6 +18,7 @@ from segmenter.config.settings import make_settings
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, fit_stored
 from segmenter.store.claim import mark_reported
+from segmenter.store.fills import fills_of, orders_named
 from segmenter.store.manifest import as_json
 from segmenter.store.stored import Stored
 
@@ -33,6 +34,7 @@ class Results:
     """A stored result. Its tables are Polars frames, loaded on first use."""
 
     orders: pl.DataFrame = _table("orders", "Likely parent orders and weaker candidates, with q.")
+    order_fills: pl.DataFrame = _table("order_fills", "The tick of each fill of each order.")
     order_changes: pl.DataFrame = _table("order_changes", "Orders that the last run changed.")
     order_impact: pl.DataFrame = _table("order_impact", "Price impact of each order.")
     patches: pl.DataFrame = _table("patches", "A row for each patch, directed or not.")
@@ -56,6 +58,10 @@ class Results:
     def scan(self, table: str) -> pl.LazyFrame:
         """A table by name, without loading it."""
         return self._stored.scan(table)
+
+    def fills(self, id: str) -> pl.DataFrame:
+        """The trades of the order with this id, each with its counterparty."""
+        return fills_of(self._stored, orders_named(self._stored, [str(id)]))
 
     def fit_impact(self, method: str | None = None) -> ImpactFit:
         """Fit impact against size, for a method's directed patches or for "orders".

@@ -9,18 +9,19 @@ from segmenter.analysis.scoring import score_lists
 from segmenter.analysis.yardstick import list_fills, orders_among
 from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
-from segmenter.core.orders.visits import FEWEST_BURSTS, FEWEST_FILLS
+from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
 from segmenter.core.thresholds import METHODS
 from segmenter.tape.findings import DATES, TIMELESS, TRUTH
 from segmenter.tape.read_input import read_tape, require_symbols
 
 
-def score(inputs: Any, **options: Any) -> pl.DataFrame:
+def score(inputs: Any, by_kind: bool = False, **options: Any) -> pl.DataFrame:
     """How many of a tape's true orders each method finds, and how much it lists by chance.
 
     The roles `buyer_order` and `seller_order`, or `order` where a row is one side, name each
     fill's true order. The options are those of `run` that concern reading, with `methods`,
-    their thresholds, `symbols` and `max_q`. Every member is studied.
+    their thresholds, `symbols` and `max_q`. Every member is studied. With `by_kind`, the row
+    of `orders` is followed by one for each kind of order, named in the column `kind`.
     """
     settings = make_settings({**options, "methods": options.get("methods") or METHODS}, Scoring)
     tape = read_tape(inputs, settings, truth=True)
@@ -43,4 +44,5 @@ def score(inputs: Any, **options: Any) -> pl.DataFrame:
             f"{FEWEST_BURSTS} bursts, so there is nothing to find. Give a longer tape, or name "
             "the column of the parent order or the client."
         )
-    return score_lists(market, fills, true, settings, tape.clock not in (*TIMELESS, DATES))
+    scores = score_lists(market, fills, true, settings, tape.clock not in (*TIMELESS, DATES))
+    return scores if by_kind else scores.filter(pl.col("kind").is_null()).drop("kind")

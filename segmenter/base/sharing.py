@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 def work_per_task(total: float, threads: int, least: int, most: int) -> float:
     """Several tasks a thread, so that none is left working alone for long at the end."""
@@ -20,3 +23,10 @@ def even_runs(weights: Sequence[float], target: float) -> list[slice]:
             start, load = at, 0.0
         load += weight
     return [*runs, slice(start, len(weights))]
+
+
+def share_of(weights: NDArray[np.int64], shares: int) -> NDArray[np.int64]:
+    """For each item, its number among so many consecutive runs that weigh about the same."""
+    middles = weights.cumsum() - weights // 2 - 1
+    numbers: NDArray[np.int64] = middles * shares // max(weights.sum(), 1)
+    return numbers

@@ -48,6 +48,8 @@ _IMPACT = {
     "overnight": Column(pl.Boolean, "whether log_return spans a night", True),
 }
 _ORDER = {**_MEMBER, "side": Column(pl.String, "buy or sell"), **_TICKS}
+_ID = {"id": Column(pl.String, "the order's name, which follows from its first fill")}
+_KIND = {"kind": Column(pl.String, "what it rests on: clockwork, solo, resting or flow")}
 _FOUND = {
     **_ORDER,
     **_TIMES,
@@ -58,34 +60,64 @@ _FOUND = {
     "vwap": Column(pl.Float64, "value over volume", True),
     "alpha_v": Column(pl.Float64, "α_V: its volume over the market's, first to last tick"),
     "f_mo": Column(pl.Float64, "f_MO: its share of aggressive trades, where known", True),
-    "score": Column(pl.Float64, "the weight of the evidence; more is surer"),
+    "score": Column(pl.Float64, "the weight of the evidence; within a kind, more is surer"),
 }
-_Q = {"q": Column(pl.Float64, "the share of chance finds among orders with this score or more")}
+_EVIDENCE = {
+    **_ID,
+    **_KIND,
+    "net_volume": Column(
+        pl.Float64, "how far the member's position moved its way, from its first to its last tick"
+    ),
+    "step": Column(pl.Float64, "clockwork: the mean seconds from one beat to the next", True),
+    "beats": Column(pl.Int64, "clockwork: the beats on which it traded", True),
+    "beats_due": Column(pl.Int64, "clockwork: the beats from its first to its last", True),
+}
+_Q = {
+    "q": Column(
+        pl.Float64, "the share of chance finds among orders of its kind with this score or more"
+    )
+}
 _OPEN = {"open": Column(pl.Boolean, "still running when the tape ends")}
+_TRADE = {
+    "time": Column(_TIME, "as written, or in UTC where the zone is known", True),
+    "trade_id": Column(pl.Int64, "the trade's number; text if any id is not a number", True),
+    "buyer": Column(pl.String, "the buying member; null if undisclosed", True),
+    "seller": Column(pl.String, "the selling member; null if undisclosed", True),
+    "size": Column(pl.Float64, "shares, above zero"),
+    "price": Column(pl.Float64, "price of one share", True),
+    "aggressor": Column(pl.String, "buy, sell or null", True),
+}
+_FILL = {**_ID, **_SYMBOL, "tick": Column(pl.Int64, "the trade's place in its symbol, from 0")}
 
 TABLES: dict[str, dict[str, Column]] = {
     "trades": {
         **_SYMBOL,
-        "time": Column(_TIME, "as written, or in UTC where the zone is known", True),
-        "trade_id": Column(pl.Int64, "the trade's number; text if any id is not a number", True),
-        "buyer": Column(pl.String, "the buying member; null if undisclosed", True),
-        "seller": Column(pl.String, "the selling member; null if undisclosed", True),
-        "size": Column(pl.Float64, "shares, above zero"),
-        "price": Column(pl.Float64, "price of one share", True),
-        "aggressor": Column(pl.String, "buy, sell or null", True),
+        **_TRADE,
         "buyer_order": Column(pl.String, "the buyer's true order; only if asked for", True, True),
         "seller_order": Column(pl.String, "the seller's true order; only if asked for", True, True),
     },
-    "orders": {**_FOUND, **_Q, **_OPEN, **_ESTIMATED},
+    "orders": {**_FOUND, **_Q, **_OPEN, **_ESTIMATED, **_EVIDENCE},
+    "order_fills": _FILL,
+    "fills": {
+        **_FILL,
+        "member": Column(pl.String, "the order's member"),
+        "side": _ORDER["side"],
+        "counterparty": Column(
+            pl.String, "the member on the other side; null if undisclosed", True
+        ),
+        **_TRADE,
+    },
     "order_changes": {
-        "change": Column(pl.String, "new, grown, finished or gone; a gone row is as it was before"),
+        "change": Column(pl.String, "new, grown, finished, recut or gone; a gone row is as it was"),
         **_FOUND,
         **_Q,
         **_OPEN,
         "earlier_n": Column(pl.Int64, "n in the run before; null if it was no candidate", True),
         "earlier_q": Column(pl.Float64, "q in the run before", True),
+        # A gone row of format version 2 has none of these.
+        **{name: column._replace(nullable=True) for name, column in _EVIDENCE.items()},
     },
-    "order_impact": {**_ORDER, **_Q, **_IMPACT},
+    "order_impact": {**_ORDER, **_Q, **_IMPACT, **_ID, **_KIND, "f_mo": _FOUND["f_mo"]},
     "patches": {
         **_MEMBER,
         **_METHOD,
@@ -176,20 +208,29 @@ TABLES: dict[str, dict[str, Column]] = {
         "rows": Column(pl.Int64, "rows listed that span 5 bursts or more"),
         "decoy_rows": Column(pl.Int64, "the same on a decoy"),
         "decoy_ratio": Column(pl.Float64, "decoy_rows over rows: the share of chance finds", True),
+        "whole": Column(pl.Float64, "the share found by a row with 0.8 to 1.25 times their volume"),
+        "precision": Column(pl.Float64, "the true orders found, over the rows", True),
+        "kind": Column(pl.String, "for `orders` of one kind; only with by_kind", True, True),
     },
 }
-STORED_TABLES = [name for name in TABLES if name not in ("trades", "scores")]
+STORED_TABLES = [name for name in TABLES if name not in ("trades", "fills", "scores")]
 
 # Stored for reruns, and no part of the public surface.
 _PRIVATE = {
     "candidates": {
         **_FOUND,
+        **_EVIDENCE,
         **_IMPACT,
-        "ticks_after": Column(pl.Int64, "the symbol's trades after its last"),
+        "has_expired": Column(pl.Boolean, "whether its symbol has long traded on without it"),
         "symbol_end": Column(_TIME, "time of the symbol's last trade", True),
         **_ESTIMATED,
     },
-    "decoys": {**_SYMBOL, "score": _FOUND["score"]},
+    "decoys": {
+        **_SYMBOL,
+        **_KIND,
+        "score": Column(pl.Float64, "a score on the decoy; null where chance is reckoned", True),
+        "count": Column(pl.Int64, "the decoy's finds with that score, or chance's tries"),
+    },
     "remarks": {
         **_SYMBOL,
         "text": Column(pl.String, "what merging has to say"),
@@ -198,7 +239,7 @@ _PRIVATE = {
     },
 }
 _ALL = TABLES | _PRIVATE
-ORDER_TABLES = ("orders", "order_changes", "order_impact", "candidates", "decoys")
+ORDER_TABLES = ("orders", "order_fills", "order_changes", "order_impact", "candidates", "decoys")
 
 
 def empty(table: str) -> pl.DataFrame:

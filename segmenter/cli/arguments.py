@@ -166,7 +166,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     export = command("export", "write a table of a stored result as CSV or xlsx")
     export.add_argument("folder", metavar="DIR")
-    export.add_argument("--table", default="patches", help="default: %(default)s")
+    export.add_argument("--table", help="default: patches, or with --order order_fills")
+    export.add_argument(
+        "--order",
+        action="append",
+        default=[],
+        metavar="ID",
+        help="only the order with this id; may be repeated",
+    )
     export.add_argument(
         "--out", metavar="FILE", help="- for standard output; default: TABLE.FORMAT here"
     )
@@ -187,6 +194,11 @@ def build_parser() -> argparse.ArgumentParser:
         simulate.add_argument(
             f"--{name}", type=_count, default=argparse.SUPPRESS, metavar="N", help=text
         )
+    simulate.add_argument(
+        "--agents",
+        action="store_true",
+        help="add TWAP, VWAP and POV parents, a market maker and a bot that changes sides",
+    )
 
     paper = command("paper", "redraw the paper's simulation study and check its claims")
     paper.add_argument("--out", required=True, metavar="DIR")

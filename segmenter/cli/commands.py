@@ -15,7 +15,7 @@ from segmenter.pipeline.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, pooled
 from segmenter.report.text.headline import count_orders, largest
-from segmenter.report.text.wording import Grid, number
+from segmenter.report.text.scores import scores_text
 from segmenter.store.claim import REPORT
 from segmenter.store.folders import write
 from segmenter.store.lock import locked
@@ -115,19 +115,13 @@ def score(options: Options, progress: Progress) -> str:
     from segmenter.api import scoring
 
     as_json = options.pop("json")
-    scores = scoring.score(**options)
-    if as_json:
-        return json.dumps({"status": "done", "scores": scores.to_dicts()}, indent=1)
-    rows = [
-        [method, f"{found:.0%}", f"{listed:,}", number(ratio, 2)]
-        for method, _, found, listed, _, ratio in scores.rows()
-    ]
-    return (
-        f"The tape has {counted(scores['true_orders'][0], 'true order')}. One is found when a "
-        "listed row overlaps it by half.\n"
-        "The decoy ratio estimates the share of rows that are chance finds."
-        f"\n\n{Grid(['method', 'found', 'rows listed', 'decoy ratio'], rows).text()}"
-    )
+    scores = scoring.score(by_kind=True, **options)
+    if not as_json:
+        return scores_text(scores)
+    of_a_kind = scores["kind"].is_not_null()
+    tables = {"scores": scores.filter(~of_a_kind).drop("kind"), "kinds": scores.filter(of_a_kind)}
+    lists = {name: rows.to_dicts() for name, rows in tables.items()}
+    return json.dumps({"status": "done", **lists}, indent=1)
 
 
 def _opened(options: Options) -> Stored:

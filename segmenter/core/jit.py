@@ -4,6 +4,8 @@ import functools
 import hashlib
 import inspect
 import logging
+import re
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -24,8 +26,33 @@ _loading = threading.Lock()
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**{**_OPTIONS, "no_cpython_wrapper": True})(function))
+    """Compile a function that only kernels call, and that makes no array.
+
+    It then counts no references, which would cost more than a small function's own work.
+    """
+    return _inner(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A helper in a hot loop, where a call would cost more than its work."""
+    return _inner(function, _nrt=False, forceinline=True)
+
+
+def allocating_helper(function: Function) -> Function:
+    """The same for one that makes an array, or returns one."""
+    return _inner(function)
+
+
+def _inner(function: Function, **options: Any) -> Function:
+    options |= {**_OPTIONS, "no_cpython_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
+    if not cast(Any, numba.config).DISABLE_JIT:
+        # Numba would compile it once more for each constant that it is called with.
+        usual = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, named: usual(
+            tuple(map(numba.types.unliteral, given)), named
+        )
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -61,7 +88,7 @@ def _type_of(argument: Any) -> Any:
 
 
 def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
-    folder = cache_folder(f"kernels-{_source_digest(Path(inspect.getfile(function)).parent)}")
+    folder = cache_folder(f"kernels-{_source_digest(function.__module__)}")
     if folder is not None:
         saved = f"*/*.{function.__name__}-*"
         try:
@@ -98,11 +125,12 @@ def _compile(
 
 
 @functools.cache
-def _source_digest(package: Path) -> str:
-    """Numba notices a change to a kernel's own file only, not to the helpers it calls."""
-    sources = sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    code = b"".join(source.read_bytes() for source in sources)
-    return hashlib.sha256(code + numba.__version__.encode()).hexdigest()[:12]
+def _source_digest(module: str) -> str:
+    """Numba notices a change to a kernel's own file only, not to the helpers it imports."""
+    code = Path(inspect.getfile(sys.modules[module])).read_bytes()
+    imported = re.findall(r"^from (segmenter\.core\S*) import", code.decode(), re.MULTILINE)
+    others = "".join([numba.__version__, *map(_source_digest, imported)])
+    return hashlib.sha256(code + others.encode()).hexdigest()[:12]
 
 
 @functools.cache

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
-from segmenter.core.jit import helper
+from segmenter.core.jit import allocating_helper, helper
 
 MOST_LIVE = 48
 _PRUNE_EVERY = 8
@@ -72,7 +72,7 @@ def _thin(starts: Ints, paid: Floats, totals: Floats, live: int, end: int) -> in
     return kept
 
 
-@helper
+@allocating_helper
 def _search(table: Floats, marks: Ints, penalty: float, parents: Ints) -> bool:
     """Fill in the best last cut before each mark. True if no start was thinned away."""
     room = 4 * MOST_LIVE
@@ -117,7 +117,7 @@ def _polish(table: Floats, marks: Ints, penalty: float, chosen: Ints) -> int:
     return kept
 
 
-@helper
+@allocating_helper
 def best_partition(table: Floats, marks: Ints, penalty: float, chosen: Ints) -> int:
     """Write the rows of `marks` to cut at into `chosen`, in order, and count them."""
     parents = np.zeros(len(marks), np.int64)

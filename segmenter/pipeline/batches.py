@@ -1,7 +1,7 @@
 """The segmenting stage's tasks: load a batch's trades, study its members, write its tables."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,6 +9,7 @@ import polars as pl
 from segmenter.analysis.chance import count_scores
 from segmenter.analysis.changes import find_changes
 from segmenter.analysis.summary import summarise
+from segmenter.base.sharing import share_of
 from segmenter.base.tables import among, conform, empty, stack
 from segmenter.config.settings import Settings
 from segmenter.pipeline.assignments import Assignment
@@ -40,39 +41,24 @@ def _step(own: Assignment) -> Step:
         return Step(segment_batch, (own,), work)
     loaded = Step(load_batch, (own,))
     shares = [Step(study_share, (own.settings, loaded, i, splits)) for i in range(splits)]
-    shares += [Step(search, (loaded,)) for search in _searches(own.settings)]
     return Step(write_batch, (own, loaded, *shares), work)
 
 
 def segment_batch(own: Assignment) -> Written:
     loaded = load_batch(own)
-    searched = [search(loaded) for search in _searches(own.settings)]
-    return write_batch(own, loaded, study_share(own.settings, loaded, 0, 1), *searched)
-
-
-def _searches(settings: Settings) -> list[Callable[[Loaded], Tables]]:
-    return [search_tape, search_decoy] if settings.orders else []
-
-
-def search_tape(loaded: Loaded) -> Tables:
-    from segmenter.analysis.orders import find_candidates
-
-    return {"candidates": find_candidates(loaded.market)}
-
-
-def search_decoy(loaded: Loaded) -> Tables:
-    from segmenter.analysis.orders import decoy_scores
-
-    return {"decoys": decoy_scores(loaded.market)}
+    return write_batch(own, loaded, study_share(own.settings, loaded, 0, 1))
 
 
 def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> Tables:
     """One of several runs of members that hold about equally many trades."""
     from segmenter.analysis.members import study_members
+    from segmenter.analysis.orders import search_market
 
-    trades = pl.col("trades")
-    middle = (trades.cum_sum() - trades // 2 - 1) * shares // trades.sum()
-    return study_members(loaded.market, loaded.studied.filter(middle == share), settings)
+    is_own = share_of(loaded.studied["trades"].to_numpy(), shares) == share
+    tables = study_members(loaded.market, loaded.studied.filter(is_own), settings)
+    if settings.orders:
+        tables |= search_market(loaded.market, share=share, shares=shares)._asdict()
+    return tables
 
 
 def write_batch(own: Assignment, loaded: Loaded, *shares: Tables) -> Written:

@@ -12,7 +12,7 @@ from segmenter.config.settings import Analysis, Settings, section
 from segmenter.pipeline.ingest import Intake
 from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
-from segmenter.store.manifest import TableFiles
+from segmenter.store.manifest import FORMAT_VERSION, TableFiles
 from segmenter.store.table_files import read_table
 from segmenter.tape.account import count_rows
 from segmenter.tape.merging.lineup import Lineup
@@ -49,7 +49,9 @@ class Plan:
 
 
 def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable[[], int]) -> Plan:
-    options = repr((intake.digest, section(settings, Analysis), intake.lineup.rules))
+    options = repr(
+        (FORMAT_VERSION, intake.digest, section(settings, Analysis), intake.lineup.rules)
+    )
     present = fingerprint_symbols(intake.index["holdings"], intake.lineup, options)
     if present.is_empty():
         raise intake.no_trades(count_rows(intake.records, intake.lineup, {}))

@@ -23,6 +23,10 @@ from segmenter.tape.findings import FileRecord
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows
 
+_EARLIER_RELEASE = (
+    "because an earlier release made it. Run the same command into its folder again to add them."
+)
+
 
 @dataclass
 class Stored:
@@ -59,6 +63,11 @@ class Stored:
         return "orders" in self.manifest.tables
 
     @property
+    def has_kinds(self) -> bool:
+        """Whether it has orders with an id, a kind and their fills, as format version 2 has not."""
+        return "order_fills" in self.manifest.tables
+
+    @property
     def max_q(self) -> float:
         """The largest q of an order that is shown: the reader's choice, or else the run's."""
         usual = self.manifest.parameters.get("max_q", Listing.max_q)
@@ -66,13 +75,19 @@ class Stored:
 
     def why_no_orders(self) -> str:
         if self.manifest.format_version == 1:
-            return (
-                "This result has no orders, because an earlier release made it. "
-                "Run the same command into its folder again to add them."
-            )
+            return f"This result has no orders, {_EARLIER_RELEASE}"
         return (
             "This result has no orders, because of --no-orders. Run again without it to add them."
         )
+
+    def why_no_kinds(self) -> str:
+        if not self.has_orders:
+            return self.why_no_orders()
+        return f"These orders have no ids, kinds or fills, {_EARLIER_RELEASE}"
+
+    def require_kinds(self) -> None:
+        if not self.has_kinds:
+            raise InputError(f"{self.folder.location}: {self.why_no_kinds()}")
 
     def listed(self, table: str = "orders") -> pl.LazyFrame:
         """The rows of a table of orders that are shown."""
@@ -81,6 +96,8 @@ class Stored:
     def _files(self, table: str) -> list[TableFile]:
         if table in ORDER_TABLES and not self.has_orders:
             raise InputError(f"{self.folder.location}: {self.why_no_orders()}")
+        if table == "order_fills":
+            self.require_kinds()
         if table not in self.manifest.tables:
             raise InputError(f"there is no table {shown(table)}. {suggest(table, STORED_TABLES)}")
         return self.manifest.tables[table]

@@ -5,9 +5,11 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
 
 from helpers import market_of
-from segmenter.analysis.orders import bursts_of, decoy_of, find_candidates
+from segmenter.analysis.decoy import bursts_of, decoy_of
+from segmenter.analysis.orders import search_market
 
 TRADES = 20_000
 
@@ -37,19 +39,22 @@ def buying(tape, ticks, **columns):
     own = pl.col("trade_id").is_in(list(ticks))
     values = {"buyer": "m", "seller": None, **columns}
     return tape.with_columns(
-        pl.when(own).then(pl.lit(value)).otherwise(name).alias(name)
+        pl.when(own)
+        .then(value if isinstance(value, pl.Expr) else pl.lit(value))
+        .otherwise(name)
+        .alias(name)
         for name, value in values.items()
     )
 
 
 def strong(tape):
-    found = find_candidates(market_of(tape)).filter(pl.col("score") > 12)
-    return found.select("side", "first_tick", "last_tick", "n").rows()
+    found = search_market(market_of(tape)).candidates.filter(pl.col("score") > 12)
+    return found.select("kind", "side", "first_tick", "last_tick", "n").rows()
 
 
-def about(side, first, last, n, slack=0.25):
+def about(kind, side, first, last, n, slack=0.25):
     ticks = [pytest.approx(tick, abs=slack * (last - first)) for tick in (first, last)]
-    return side, *ticks, pytest.approx(n, rel=slack + 1e-9)
+    return kind, side, *ticks, pytest.approx(n, rel=slack + 1e-9)
 
 
 def scattered(first, last, count):
@@ -62,14 +67,16 @@ def test_even_flow_has_no_strong_order(tape):
 
 def test_a_held_price_shows_a_short_resting_order(tape):
     ticks = range(5001, 5012)
-    assert strong(buying(tape, ticks, price=7.0, aggressor="sell")) == [("buy", 5001, 5011, 11)]
+    assert strong(buying(tape, ticks, price=7.0, aggressor="sell")) == [
+        ("resting", "buy", 5001, 5011, 11)
+    ]
     assert strong(buying(tape, ticks, aggressor="sell")) == []
     assert strong(buying(tape, ticks, price=7.0, aggressor="buy")) == []
 
 
 def test_a_few_blocks_show_among_many_small_trades(tape):
     ticks = scattered(5000, 6500, 25)
-    assert strong(buying(tape, ticks, size=50_000.0)) == [about("buy", 5000, 6500, 28)]
+    assert strong(buying(tape, ticks, size=50_000.0)) == [about("flow", "buy", 5000, 6500, 28)]
     assert strong(buying(tape, ticks)) == []
 
 
@@ -77,14 +84,37 @@ def test_a_steady_clock_shows_faint_slices_and_goes_on_after_a_night(tape):
     ticks = range(5000, 9001, 100)
     night = pl.duration(hours=16 * (pl.col("trade_id") > 7040))
     sliced = buying(tape, ticks, size=3.0).with_columns(pl.col("time") + night)
-    assert strong(sliced) == [about("buy", 5000, 9000, 41, slack=0.05)]
+    assert strong(sliced) == [about("clockwork", "buy", 5000, 9000, 41, slack=0.05)]
     assert strong(sliced.drop("time")) == []
 
 
 def test_another_clients_order_inside_a_slow_one_is_listed_by_itself(tape):
     slow = buying(tape, scattered(5000, 8000, 300))
     both = buying(slow, range(6000, 6060), price=7.0, aggressor="sell")
-    assert strong(both) == [about("buy", 5000, 8000, 410), ("buy", 6000, 6059, 60)]
+    assert strong(both) == [
+        about("flow", "buy", 5000, 8000, 410),
+        ("resting", "buy", 6000, 6059, 60),
+    ]
+
+
+def test_a_resting_order_has_ended_once_the_market_trades_through_its_price(tape):
+    ticks = [*range(5001, 5016), *range(5020, 5035)]
+    twice = buying(tape, ticks, price=7.0, aggressor="sell", size=5.0 + pl.col("trade_id") % 7)
+    through = pl.when(pl.col("trade_id").is_between(5016, 5019))
+    beyond = twice.with_columns(
+        price=through.then(6.0).otherwise("price"), buyer=through.then(None).otherwise("buyer")
+    )
+    assert strong(beyond) == [
+        ("resting", "buy", 5001, 5015, 15),
+        ("resting", "buy", 5020, 5034, 15),
+    ]
+
+
+def test_a_standing_lean_that_moves_no_position_is_no_order(tape):
+    often = buying(tape, scattered(2000, 12_000, 1500), size=400.0)
+    assert [row[:2] for row in strong(often)] == [("flow", "buy")]
+    in_size = buying(often, range(2001, 12_000, 333), buyer=None, seller="m", size=22_000.0)
+    assert [row for row in strong(in_size) if row[1] == "buy"] == []
 
 
 def test_one_sweep_is_not_hidden(tape):
@@ -119,7 +149,7 @@ def test_the_decoy_swaps_half_of_the_bursts_whole(market):
     variety=st.sampled_from([1, 2, 1000]),
     lean=st.floats(0, 1),
 )
-def test_no_fill_is_in_two_orders(seed, count, members, variety, lean):
+def test_an_order_is_its_fills_and_no_fill_is_in_two(seed, count, members, variety, lean):
     random = np.random.default_rng(seed)
     trades = pl.DataFrame(
         {
@@ -132,13 +162,17 @@ def test_no_fill_is_in_two_orders(seed, count, members, variety, lean):
             "price": random.integers(variety, size=count),
         }
     )
-    found = find_candidates(market_of(trades))
+    found, fills, _ = search_market(market_of(trades))
     assert found.filter((pl.col("n") < 10) | ~pl.col("bursts").is_between(5, "n")).is_empty()
     assert found["score"].is_finite().all()
-    crossed = trades.filter(pl.col("buyer") != pl.col("seller"))
-    for member, side, n, volume in (
-        found.group_by("member", "side").agg(pl.sum("n", "volume")).rows()
-    ):
-        sizes = crossed.filter(**{f"{side}er": int(member)})["size"]
-        assert n <= len(sizes)
-        assert volume <= sizes.sum() * (1 + 1e-9)
+    assert found["id"].is_unique().all()
+    own = fills.join(found.select("id", "member", "side"), "id").join(
+        trades.with_row_index("tick").cast({"tick": pl.Int64}), "tick"
+    )
+    assert not own.select("tick", "side").is_duplicated().any()
+    party = pl.when(pl.col("side") == "buy").then("buyer").otherwise("seller")
+    assert own.filter(party.cast(pl.String) != pl.col("member")).is_empty()
+    sums = own.group_by("id").agg(
+        n=pl.len(), volume=pl.sum("size"), first_tick=pl.min("tick"), last_tick=pl.max("tick")
+    )
+    assert_frame_equal(sums, found.select(sums.columns), check_row_order=False, check_dtypes=False)

@@ -1,6 +1,8 @@
 """The `orders` table through whole runs."""
 
 import json
+import math
+import re
 
 import polars as pl
 import pytest
@@ -10,7 +12,7 @@ import segmenter
 from helpers import market_of
 from segmenter.analysis.chance import count_scores, q_values
 from segmenter.analysis.changes import find_order_changes
-from segmenter.analysis.orders import decoy_of
+from segmenter.analysis.decoy import decoy_of
 from segmenter.analysis.yardstick import best_overlaps, count_found, list_fills
 
 LISTED = pl.col("q") <= 0.1
@@ -45,11 +47,27 @@ def test_nothing_is_listed_without_orders_or_on_a_fresh_decoy():
         assert repr(results).startswith("No hidden order stands out from chance")
 
 
+def counts_of(kind, real, chance):
+    candidates = pl.DataFrame({"kind": kind, "score": real})
+    decoys = pl.DataFrame(chance, {"score": pl.Float64, "count": pl.Int64}, orient="row")
+    return count_scores(candidates, decoys.with_columns(kind=pl.lit(kind)))
+
+
 def test_q_is_the_decoys_share_with_one_added_and_never_falls_as_the_score_does():
-    real, decoy = ([9.0] * 10 + [5.0] * 2 + [3.0] * 38 + [1.0], [6.0, 5.0] + [2.0] * 60)
-    counts = count_scores(*(pl.DataFrame({"score": own}) for own in (real, decoy)))
-    assert q_values([counts]).rows() == [(9, 3 / 50), (5, 3 / 50), (3, 3 / 50), (1, 1)]
-    assert q_values([counts.filter(pl.col("score") > 4)])["q"].to_list() == [1 / 10, 3 / 12]
+    real = [19.0] * 10 + [15.0] * 2 + [13.0] * 38 + [11.0]
+    counts = counts_of("flow", real, [(16.0, 1), (15.0, 1), (12.0, 60)])
+    assert q_values([counts])["q"].to_list() == [3 / 50, 3 / 50, 3 / 50, 1]
+    assert q_values([counts.filter(pl.col("score") > 14)])["q"].to_list() == [1 / 10, 3 / 12]
+
+
+def test_a_weak_candidate_does_not_ride_on_sure_ones():
+    counts = counts_of("flow", [30.0] * 999 + [3.0], [])
+    assert q_values([counts])["q"].to_list() == pytest.approx([0.001, 10 * math.exp(-3)])
+
+
+def test_each_kind_has_a_q_of_its_own():
+    spoilt, clock = counts_of("flow", [50.0], [(99.0, 500)]), counts_of("solo", [9.0], [(None, 20)])
+    assert q_values([spoilt, clock])["q"].to_list() == [1, pytest.approx(20 * math.exp(-9))]
 
 
 def test_an_orders_figures_are_those_of_its_fills():
@@ -68,6 +86,10 @@ def test_an_orders_figures_are_those_of_its_fills():
     fills = trades.filter(own)
     volume, value = fills["size"].sum(), fills["size"].dot(fills["price"])
     assert order.pop("score") > 20
+    assert results.order_fills.rows() == [(order["id"], "UNNAMED", t) for t in range(100, 301, 5)]
+    own_trades = results.fills(order.pop("id"))
+    assert_frame_equal(own_trades.select(fills.columns), fills, check_dtypes=False)
+    assert own_trades["counterparty"].equals(fills["seller"])
     assert order == {
         "symbol": "UNNAMED",
         "member": "quiet",
@@ -83,9 +105,13 @@ def test_an_orders_figures_are_those_of_its_fills():
         "vwap": pytest.approx(value / volume),
         "alpha_v": pytest.approx(volume / trades["size"][100:301].sum()),
         "f_mo": pytest.approx((fills["aggressor"] == "buy").mean()),
-        # One order is too few to tell from chance.
-        "q": 1,
+        "q": pytest.approx(0, abs=1e-6),
         "open": False,
+        "kind": "solo",
+        "net_volume": volume,
+        "step": None,
+        "beats": None,
+        "beats_due": None,
     }
     assert segmenter.run(trades.head(305)).orders["open"].to_list() == [True]
     elsewhere = trades.tail(1).with_columns(symbol=pl.lit("B"))
@@ -137,10 +163,11 @@ def test_a_rerun_says_which_orders_changed(cli, tmp_path):
     assert (
         summary["changed_orders"]["new"][0]["value"] == changes.filter(change="new")["value"].max()
     )
-    # The new day moves no order that had ended a day before it.
-    old = pl.col("last_time") < before["last_time"].max().replace(hour=0)
-    kept = results.orders.filter(old).drop("q", "open")
-    assert kept.join(before, kept.columns, "anti").is_empty()
+    same = ["id", "first_tick", "last_tick", "n", "volume", "score"]
+    finished = before.filter(~pl.col("open"))
+    assert finished.join(results.orders, same, "anti").height <= 0.005 * finished.height
+    grown = changes.filter(change="grown")
+    assert grown.join(before, "id").height >= 0.8 * grown.height
     assert (
         "0 new, 0 grown, 0 finished, 0 gone" in cli("run", tapes, "--out", out, "--no-report").out
     )
@@ -161,7 +188,8 @@ def test_each_kind_of_change(reference):
         "surer": ((0, 50, 20, 0.5, True), (0, 90, 30, 0.01, True), "new"),
         "weaker": ((0, 50, 20, 0.1, False), (0, 50, 20, 0.11, False), "gone"),
         "weak": ((0, 50, 20, 0.5, True), (0, 90, 30, 0.4, True), None),
-        "other": ((0, 50, 20, 0.01, False), (40, 90, 30, 0.01, False), "gone new"),
+        "other": ((0, 50, 20, 0.01, False), (60, 90, 30, 0.01, False), "gone new"),
+        "recut": ((0, 50, 20, 0.01, False), (40, 60, 12, 0.01, False), "recut"),
     }
     earlier, now = (orders(*((name, *own[i]) for name, own in pairs.items())) for i in (0, 1))
     changes = (
@@ -185,3 +213,22 @@ def test_max_q_chooses_what_is_shown_and_segments_nothing(cli, days, tmp_path, r
     assert (shown.startswith(f"{wider} likely"), "segmented 0 symbols" in shown) == (True, True)
     assert exported() == wider
     assert cli("export", out, "--table", "orders", "--max-q", 2).status == 2
+
+
+def test_export_writes_fills_with_their_counterparties(cli, days, tmp_path, reference):
+    out, file = tmp_path / "out", tmp_path / "fills.csv"
+    listed = segmenter.run(days, out, report=False).orders.filter(LISTED)
+    assert cli("export", out, "--table", "order_fills", "--out", file).status == 0
+    assert pl.read_csv(file).height == listed["n"].sum()
+    assert cli("export", out, "--order", listed["id"][0], "--out", file).status == 0
+    written, own = pl.read_csv(file), reference.fills(listed["id"][0])
+    assert written.select("tick", "counterparty").equals(own.select("tick", "counterparty"))
+    refused = cli("export", out, "--order", "nothing", "--out", file)
+    assert (refused.status, "no order has the id 'nothing'" in refused.err) == (2, True)
+
+
+def test_summaries_count_by_kind_and_say_what_a_flow_is(reference):
+    flows = reference.orders.filter(LISTED, kind="flow").height
+    for text in (repr(reference), reference._repr_html_()):
+        assert "and not one order" in " ".join(text.split())
+        assert re.search(rf"flow\D+{flows}\b", text)

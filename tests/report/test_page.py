@@ -84,7 +84,7 @@ def test_new_and_open_orders_stand_out_after_a_rerun(open_page, days, tmp_path):
     assert 0 < page.locator("tr.new .badge.new").count() == len(cells(page, "n"))
     page.select_option("[name=status]", "open")
     still_open = results.orders.filter("open", pl.col("q") <= 0.1).height
-    assert 0 < still_open == settled(page).locator("#orders .badge.open").count()
+    assert 0 < min(still_open, 15) == settled(page).locator("#orders .badge.open").count()
 
 
 def test_a_result_of_format_version_1(cli, open_page, tmp_path):

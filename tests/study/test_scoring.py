@@ -7,6 +7,7 @@ from polars.testing import assert_frame_equal
 import samples
 import segmenter
 from helpers import market_of
+from segmenter.analysis.scoring import judge
 from segmenter.analysis.yardstick import count_found, gap_rule, list_fills
 from segmenter.study.planting import KINDS, plant_orders
 
@@ -50,6 +51,33 @@ def test_score_prints_every_list(cli, planted, tmp_path):
     assert f"{scores['found'][0]:.0%}" in cli(*flags).out
 
 
+def test_whole_needs_the_volume_and_precision_counts_pieces():
+    trades = pl.DataFrame({"second": range(100)}).select(
+        time=pl.from_epoch(2 * pl.col("second")), symbol=pl.lit("X"), buyer=1, seller=None, size=1
+    )
+    fills = list_fills(market_of(trades))
+
+    def rows(*own):
+        frame = pl.DataFrame(own, ["first_tick", "last_tick", "volume"], orient="row")
+        return frame.with_columns(symbol=pl.lit("X"), member=pl.lit("1"), side=pl.lit("buy"))
+
+    def figures(*own):
+        judged = judge(rows((0, 59, 60)), rows(*own), fills)
+        return judged["found"], judged["whole"], judged["precision"]
+
+    assert figures((0, 59, 50)) == (1, 1, 1)
+    assert figures((0, 59, 30)) == figures((0, 79, 80)) == (1, 0, 1)
+    assert figures((0, 39, 40), (40, 49, 10), (50, 59, 10)) == (1, 0, 1 / 3)
+
+
+def test_score_tells_the_kinds_apart(cli, planted, tmp_path):
+    scores = segmenter.score(planted, by_kind=True, methods="local").filter(method="orders")
+    assert scores["kind"].to_list() == [None, "clockwork", "solo", "resting", "flow"]
+    assert scores["rows"][0] == scores["rows"][1:].sum()
+    planted.write_parquet(tmp_path / "tape.parquet")
+    assert json.loads(cli("score", tmp_path, "--json").out)["kinds"] == scores[1:].to_dicts()
+
+
 def test_one_row_a_side_scores_the_same(planted):
     sides = [
         planted.select(
@@ -86,7 +114,8 @@ def test_real_orders_on_b3(shared):
     assert scores["true_orders"][0] == 1467
     # The last three are within a point of a separate implementation's.
     assert scores["found"][1:].to_list() == pytest.approx([0.26, 0.09, 0.43], abs=0.011)
-    assert scores["found"][0] >= 0.6
+    assert scores["found"][0] >= 0.62
+    assert scores["whole"][0] >= 0.45
     assert scores["decoy_ratio"][0] <= 0.15
 
 
@@ -96,3 +125,12 @@ def test_orders_planted_in_a_real_tape(shared):
         scores = segmenter.score(plant_orders(trades, kind, seed=3), methods="local")
         assert scores["found"][0] >= least
         assert scores["decoy_ratio"][0] <= 0.15
+
+
+@pytest.mark.parametrize("name", ["thin", "busy"])
+def test_parents_of_an_outside_simulator_are_whole(shared, name):
+    tape = shared / "tapes" / "abides" / f"{name}.parquet"
+    scores = segmenter.score(tape, by_kind=True, methods="local")
+    marked = scores.filter(pl.col("kind").is_in(["clockwork", "solo"]))
+    assert scores["whole"][0] >= 0.85
+    assert marked["precision"].dot(marked["rows"]) >= 0.75 * marked["rows"].sum()

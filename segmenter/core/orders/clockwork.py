@@ -1,122 +1,142 @@
-"""Orders that an algorithm slices: visits of about one size, at equal steps of trading time."""
-
-import math
+"""Orders that keep a beat, and bots: beats that change sides again and again."""
 
 import numpy as np
 
-from segmenter.core.arrays import Floats, Ints
-from segmenter.core.jit import helper
-from segmenter.core.orders.visits import Orders, Visits, list_order, one_sidedness
+from segmenter.core.arrays import Codes, Floats, Ints
+from segmenter.core.jit import helper, kernel
+from segmenter.core.orders.beats import SLICE, Slices
+from segmenter.core.orders.chains import LEAST_EVIDENCE, Chain, best_chain
+from segmenter.core.orders.records import (
+    BOT,
+    BUY,
+    CLOCKWORK,
+    FEWEST_BURSTS,
+    FIND,
+    FREE,
+    GAVE,
+    SELL,
+    Fills,
+    Finds,
+    one_sidedness,
+    write_find,
+)
+from segmenter.core.orders.seeds import seed_at_any_size, seed_of_one_size
 
-# How far a beat may be from its time, as a share of the step, and from the usual size.
-_LATE, _UNLIKE = 0.07, 1.5
-# Times are often to the second, so shorter steps are equal by rounding alone.
-_SHORTEST_STEP = 2.0
-# A chain may lose its beat for a few steps, as over a night, and pay to take it up again.
-_LONGEST_SLIP, _SLIP_COST = 4, 2.0
-_LEAST_EVIDENCE, _LEAST_PER_BEAT = 16.0, 0.25
-_EVIDENCE_WEIGHT = 0.2
-# A chain is followed both ways, so few visits need be tried as its start. These and the
-# reach of one step keep the cost linear.
-_TRY_EVERY, _TRY_NEXT, _REACH = 4, 6, 64
-
-
-@helper
-def _alike(size: float, usual: float) -> bool:
-    return (size < usual * _UNLIKE) & (size * _UNLIKE > usual)
-
-
-@helper
-def _next_beat(
-    clock: Floats, sizes: Floats, at: int, way: int, step: float, size: float
-) -> tuple[int, int]:
-    """The visit of that size nearest to one step on, or -1, and how many such were passed."""
-    beat, passed, error = -1, 0, _LATE * step
-    for distance in range(1, min(len(clock) - at if way > 0 else at + 1, _REACH)):
-        other = np.uint64(at + way * distance)
-        late = abs(clock[other] - clock[at]) - step
-        if late > error:
-            break
-        alike = _alike(sizes[other], size)
-        passed += alike
-        if alike & (abs(late) <= error):
-            beat, error = int(np.int64(other)), abs(late)
-    return beat, passed
+# The fills of one slice are at most so many seconds apart.
+_AT_ONCE = 1e-3
+# A chain is followed both ways, so only one slice in so many need be tried as its seed.
+_TRY_EVERY = 4
+# A chain is a bot's if at least so many of its beats, and this share, are on its lesser side.
+_BOT_BEATS, _BOT_SHARE = 3, 0.1
+# Where this share of a chain's slices were passive, the beat was their counterparty's.
+_PASSIVE = 0.7
 
 
 @helper
-def _follow(
-    clock: Floats, sizes: Floats, at: int, way: int, step: float, size: float, chain: Ints
-) -> tuple[int, float]:
-    """Write the beats after (or before) `at` to `chain`. Returns their number and evidence."""
-    length, evidence, best_length, best = 0, 0.0, 0, 0.0
-    while evidence > max(best, _LEAST_PER_BEAT * length) - 3 * _SLIP_COST:
-        beat, passed = _next_beat(clock, sizes, at, way, step, size)
-        start = at
-        while beat < 0:
-            start += way
-            near = 0 <= start < len(clock) and abs(start - at) < _REACH
-            if not near or abs(clock[start] - clock[at]) > _LONGEST_SLIP * step:
-                return best_length, best
-            if _alike(sizes[start], size):
-                beat, passed = _next_beat(clock, sizes, start, way, step, size)
-        if start != at:
-            chain[length] = start
-            length += 1
-            evidence -= _SLIP_COST
-        # The more visits of this size there are, the likelier one is on the beat by chance.
-        evidence -= math.log(2 * _LATE * passed)
-        chain[length] = at = beat
-        length += 1
-        weight = 1 / min(length + 1, 8)
-        step += weight * (abs(clock[beat] - clock[start]) - step)
-        size += weight * (sizes[beat] - size)
-        if evidence > best:
-            best_length, best = length, evidence
-    return best_length, best
-
-
-@helper
-def _first_step(clock: Floats, sizes: Floats, at: int) -> tuple[float, float]:
-    """The step and size of four beats that start here; the step is 0 if there are none."""
-    tries = 2
-    for second in range(at + 1, min(at + 1 + _TRY_NEXT, len(clock))):
-        step, size = clock[second] - clock[at], (sizes[at] + sizes[second]) / 2
-        if tries and step >= _SHORTEST_STEP and _alike(sizes[second], sizes[at]):
-            tries -= 1
-            third = _next_beat(clock, sizes, second, 1, step, size)[0]
-            if third >= 0 and _next_beat(clock, sizes, third, 1, step, size)[0] >= 0:
-                return step, size
-    return 0.0, 0.0
-
-
-@helper
-def find_clockwork(visits: Visits, side: int, own: Ints, orders: Orders, count: int) -> int:
-    clock, sizes = np.empty(len(visits)), np.empty(len(visits))
-    length = 0
-    for at in range(len(visits)):
-        own[length], clock[length], sizes[length] = at, visits[at].clock, visits[at].volume
-        length += visits[at].side == side
-    clock, chain = clock[:length], np.empty(length, np.int64)
-    for at in range(0, length, _TRY_EVERY):
-        step, size = _first_step(clock, sizes, at)
-        if not step:
-            continue
-        before, evidence = _follow(clock, sizes, at, -1, step, size, chain)
-        for i in range(before // 2):
-            chain[i], chain[before - 1 - i] = chain[before - 1 - i], chain[i]
-        chain[before] = at
-        after, more = _follow(clock, sizes, at, 1, step, size, chain[before + 1 :])
-        beats = chain[: before + 1 + after]
-        if evidence + more < _LEAST_EVIDENCE:
-            continue
-        # On a decoy, the beats that a chain lacks are on the other side.
-        due = int((clock[beats[-1]] - clock[beats[0]]) / step + 1.5)
-        score = one_sidedness(len(beats), max(due - len(beats), 0))
-        for i in range(len(beats)):
-            sizes[beats[i]] = math.nan
-            beats[i] = own[beats[i]]
-        if score > 0:
-            score += _EVIDENCE_WEIGHT * (evidence + more)
-            count = list_order(visits, beats, score, orders, count)
+def _cut_slices(fills: Fills, first: int, end: int, slices: Slices) -> int:
+    count = 0
+    for at in range(first, end):
+        fill, before = fills[at], fills[max(at - 1, first)]
+        goes_on = (fill.row == before.row + 1) & (fill.clock - before.clock <= _AT_ONCE)
+        if not (goes_on & (fill.side == before.side) & (fill.role == before.role)):
+            new = slices[count]
+            new.clock, new.grain, new.session = fill.clock, fill.grain, fill.session
+            new.side, new.passive, new.taken = fill.side, fill.role == GAVE, False
+            new.first_fill, new.volume = at, 0.0
+            count += 1
+        slices[count - 1].volume += fill.volume
+        slices[count - 1].end_fill = at + 1
     return count
+
+
+@helper
+def _line_up(
+    slices: Slices, side: int, with_passive: bool, places: Ints, clock: Floats, sizes: Floats
+) -> int:
+    """One side's free slices, as plain arrays for the seeds. Returns their number."""
+    count = 0
+    for at in range(len(slices)):
+        own = slices[at]
+        places[count], clock[count], sizes[count] = at, own.clock, own.volume
+        count += (own.side == side) & (not own.taken) & (with_passive | (not own.passive))
+    return count
+
+
+@helper
+def _is_bot(slices: Slices, chain: Ints) -> bool:
+    """One change of side is two orders, and a stray beat on the other side is chance."""
+    buys = flips = 0
+    for i in range(len(chain)):
+        buys += slices[chain[i]].side == BUY
+        flips += slices[chain[i]].side != slices[chain[max(i - 1, 0)]].side
+    return flips > 1 and min(buys, len(chain) - buys) >= max(_BOT_BEATS, _BOT_SHARE * len(chain))
+
+
+@helper
+def _take(slices: Slices, chain: Ints, side: int, owner: int, owners: Codes) -> None:
+    for at in chain:
+        if slices[at].side == side:
+            slices[at].taken = True
+            for fill in range(slices[at].first_fill, slices[at].end_fill):
+                owners[fill] = owner
+
+
+@helper
+def _describe(slices: Slices, chain: Ints, found: Chain, side: int, finds: Finds, at: int) -> bool:
+    """Write the find for one side of a chain, and tell whether it is an order."""
+    beats = passive = first = last = 0
+    for i in range(len(chain)):
+        if slices[chain[i]].side == side:
+            first, last = (first if beats else i), i
+            beats, passive = beats + 1, passive + slices[chain[i]].passive
+    strays = last + 1 - first - beats
+    span = slices[chain[last]].clock - slices[chain[first]].clock
+    score = found.evidence * beats / len(chain) + one_sidedness(beats, strays)
+    write_find(finds, at, CLOCKWORK, side, score)
+    find = finds[at]
+    find.beats, find.beats_due = beats, max(int(span / found.step + 1.5), beats)
+    find.step = span / max(find.beats_due - 1, 1)
+    is_own_beat = passive < _PASSIVE * beats
+    return bool(beats >= max(FEWEST_BURSTS, strays) and score >= LEAST_EVIDENCE and is_own_beat)
+
+
+@kernel
+def find_clockwork(fills: Fills, bounds: Ints) -> tuple[Codes, Finds, Ints]:
+    """Each fill's owner, the finds, and how many seeds each account gave chance to try."""
+    owners, tries = np.empty(len(fills), np.int32), np.empty(len(bounds) - 1, np.int64)
+    for at in range(len(fills)):
+        owners[at] = FREE
+    finds, count = np.empty(len(fills) // FEWEST_BURSTS + 1, FIND), 0
+    room = 1
+    for account in range(len(bounds) - 1):
+        room = max(room, bounds[account + 1] - bounds[account] + 1)
+    all_slices, clock, sizes = np.empty(room, SLICE), np.empty(room), np.empty(room)
+    places = np.empty(room, np.int64)
+    links, spare = np.empty(room, np.int64), np.empty(room, np.int64)
+    for account in range(len(bounds) - 1):
+        slices = all_slices[: _cut_slices(fills, bounds[account], bounds[account + 1], all_slices)]
+        tries[account] = len(slices)
+        # The exact beats go first, as a loose one could take a part of them.
+        for of_one_size, side in ((False, BUY), (False, SELL), (True, BUY), (True, SELL)):
+            lined = _line_up(slices, side, of_one_size, places, clock, sizes)
+            for i in range(0, lined - 3, _TRY_EVERY):
+                if slices[places[i]].taken:
+                    continue
+                if of_one_size:
+                    seed = seed_of_one_size(clock[:lined], sizes, i)
+                else:
+                    seed = seed_at_any_size(clock[:lined], i)
+                if not seed.step:
+                    continue
+                found = best_chain(slices, places[i], seed, links, spare)
+                chain = links[: found.length]
+                if not found.length:
+                    continue
+                is_bot = _is_bot(slices, chain)
+                for own in (BUY, SELL):
+                    if is_bot and found.evidence >= LEAST_EVIDENCE:
+                        _take(slices, chain, own, BOT, owners)
+                    elif not is_bot and _describe(slices, chain, found, own, finds, count):
+                        _take(slices, chain, own, count, owners)
+                        count += 1
+    return owners, finds[:count], tries

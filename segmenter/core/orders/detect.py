@@ -1,86 +1,94 @@
-"""Every member of every symbol through the four searches, the most telling pattern first.
+"""Some accounts through every search, the most telling kind first.
 
-Each search takes its orders' visits away from those after it. So another client's resting
-order inside a slow one is listed by itself, and neither hides the other.
+Each search takes its orders' fills away from those after it. So another client's resting order
+inside a slow one is listed by itself, and neither hides the other.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs
-from segmenter.core.jit import helper, kernel
+from segmenter.core.orders.bursts import toss_coins
 from segmenter.core.orders.clockwork import find_clockwork
-from segmenter.core.orders.flow import find_flows
-from segmenter.core.orders.gathering import Tape, block_sizes, count_fills, gather, sort_fills
+from segmenter.core.orders.fills import gather_fills
+from segmenter.core.orders.flow import find_stretches, take_flows
+from segmenter.core.orders.rates import evidence_of
+from segmenter.core.orders.records import FREE, Fills, Finds, Trades, Visits
 from segmenter.core.orders.resting import find_resting
-from segmenter.core.orders.visits import FEWEST_BURSTS, FEWEST_FILLS, ORDER, VISIT, Fills, Orders
+from segmenter.core.orders.solo import find_solo
+from segmenter.core.orders.visits import gather_visits, hand_out_fills
+from segmenter.core.orders.weights import Weights
+from segmenter.core.orders.whole import make_whole
 
 
-@helper
-def _search_member(tape: Tape, fills: Fills, table: Floats, orders: Orders, count: int) -> int:
-    visits = np.empty(len(fills), VISIT)
-    visits = visits[: gather(tape, fills, visits)]
-    if len(visits) < FEWEST_BURSTS:
-        return count
-    room = np.empty(len(visits) + 1, np.int64)
-    for side in range(2):
-        count = find_clockwork(visits, side, room, orders, count)
-    for side in range(2):
-        count = find_resting(visits, side, room, orders, count)
-    for blocks_only in (True, False):
-        count = find_flows(visits, blocks_only, table, room, orders, count)
-    return count
+class Ground(NamedTuple):
+    """What the searches need to know of some symbols."""
+
+    trades: Trades
+    member_count: int
+    # 1 for each trade that starts a burst.
+    starts: Signs
+    blocks: Floats
+    # For each symbol's coins.
+    seeds: NDArray[np.uint64]
 
 
-@kernel
-def detect_orders(
-    bounds: Ints,
-    starts: Signs,
-    swapped: Signs,
-    buyer: Codes,
-    seller: Codes,
-    size: Floats,
-    price: Floats,
-    aggressor: Signs,
-    guessed: Signs,
-    time: Ints,
-    day: Codes,
-    member_count: int,
-    table: Floats,
-    fills_at_once: int,
-) -> Orders:
-    """The candidates, by symbol. Prices may be NaN, and times, days and aggressors 0.
+class Accounts(NamedTuple):
+    symbols: Ints
+    members: Ints
+    bounds: Ints
 
-    `guessed` is `aggressor` with any estimates filled in. It serves f_MO and finds nothing.
-    A large symbol's members are taken a few at a time, with about `fills_at_once` fills.
-    """
-    orders, count = np.empty(2 * len(size) // FEWEST_FILLS + 1, ORDER), int(np.int64(0))
-    place = np.full(member_count + 1, -1)
-    for symbol in range(len(bounds) - 1):
-        rows = slice(bounds[symbol], bounds[symbol + 1])
-        tape = Tape(
-            starts[rows],
-            swapped[rows],
-            buyer[rows],
-            seller[rows],
-            size[rows],
-            price[rows],
-            aggressor[rows],
-            guessed[rows],
-            time[rows],
-            day[rows],
-            block_sizes(size[rows]),
-        )
-        members, counts = count_fills(tape, place)
-        last = 0
-        while last < len(members):
-            first, total = last, 0
-            while last < len(members) and total < fills_at_once:
-                last, total = last + 1, total + counts[last]
-            fills = sort_fills(tape, members[first:last], counts[first:last], place)
-            for i in range(first, last):
-                before = count
-                count = _search_member(tape, fills[: counts[i]], table, orders, count)
-                fills = fills[counts[i] :]
-                for at in range(before, count):
-                    orders[at].symbol, orders[at].member = symbol, members[i]
-    return orders[:count]
+
+class Found(NamedTuple):
+    fills: Fills
+    owners: Codes
+    finds: Finds
+    # By account: how often chance could try for a clock, and for a solo order.
+    clock_tries: Ints
+    solo_tries: Ints
+    # What is found on the decoy, and in which account.
+    decoy_finds: Finds
+    decoy_accounts: Ints
+
+
+def detect_orders(ground: Ground, accounts: Accounts, weights: Weights) -> Found:
+    trades, bounds = ground.trades, accounts.bounds
+    fills = gather_fills(trades, ground.starts, *accounts, ground.member_count)
+    owners, chains, clock_tries = find_clockwork(fills, bounds)
+    if len(chains):
+        owners, chains = make_whole(trades, fills, bounds, owners, chains)
+    owners, marked, solo_tries = find_solo(fills, bounds, owners, chains)
+
+    visits, visit_bounds, visit_of = gather_visits(
+        trades, ground.starts, ground.blocks, accounts.symbols, fills, bounds, owners
+    )
+    sides = np.ascontiguousarray(visits["side"])
+    visit_owners, unmarked = _find_unmarked(trades, visits, visit_bounds, sides, weights)
+    owners = hand_out_fills(fills, owners, visit_of, visit_owners, unmarked, len(marked))
+
+    # The decoy has only the visits too, so that clocks and bots cannot raise its scores.
+    seeds = ground.seeds[accounts.symbols].repeat(np.diff(visit_bounds))
+    tossed = np.where(toss_coins(seeds, visits["burst"]), -sides, sides)
+    decoy_owners, decoy_finds = _find_unmarked(trades, visits, visit_bounds, tossed, weights)
+    owned = np.flatnonzero(decoy_owners != FREE)
+    a_visit = np.empty(len(decoy_finds), np.int64)
+    a_visit[decoy_owners[owned]] = owned
+    decoy_accounts = visit_bounds.searchsorted(a_visit, "right") - 1
+    finds = np.concatenate([marked, unmarked], dtype=marked.dtype)
+    return Found(fills, owners, finds, clock_tries, solo_tries, decoy_finds, decoy_accounts)
+
+
+def _find_unmarked(
+    trades: Trades, visits: Visits, bounds: Ints, sides: Signs, weights: Weights
+) -> tuple[Codes, Finds]:
+    """Resting orders and flows: each visit's owner, and the finds."""
+    taken, resting = find_resting(trades, visits, bounds, sides, weights.resting)
+    stretches = find_stretches(
+        visits, bounds, sides, taken, evidence_of(weights.flow), weights.flow
+    )
+    # Where two overlap, the one that is settled first has the visits, for good.
+    in_turn = stretches[stretches["expires"].argsort(kind="stable")]
+    owners, flows = take_flows(visits, sides, taken, in_turn, len(resting))
+    return owners, np.concatenate([resting, flows], dtype=flows.dtype)

@@ -1,88 +1,113 @@
-"""What the detector works on and what it finds.
-
-A visit is one member's fills on one side of one burst. An order is a set of visits, and no
-visit is in two orders.
-"""
+"""The fills that no marked order has taken, summed into visits."""
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from segmenter.core.arrays import Ints
-from segmenter.core.jit import helper
-
-FEWEST_FILLS = 10
-FEWEST_BURSTS = 5
-
-# `known` fills have an aggressor for f_MO, and in `took` of them it is the member.
-_SUMS = [("volume", "f8"), ("value", "f8"), ("fills", "i4"), ("known", "i4"), ("took", "i4")]
-_PLACE = [("first_tick", "i4"), ("last_tick", "i4"), ("side", "i1")]
-
-
-def _record(fields: list[tuple[str, str]]) -> np.dtype[Any]:
-    """Its fields are attributes in plain Python too, as under NUMBA_DISABLE_JIT."""
-    return np.dtype((np.record, np.dtype(fields, align=True)))
-
-
-# Nanoseconds of trading time, and 2 * tick + side.
-FILL = _record([("passed", "i8"), ("leg", "u4"), ("burst", "i4")])
-VISIT = _record(
-    [
-        # Seconds of trading time, and the prices of its first and its last fill.
-        ("clock", "f8"),
-        ("price", "f8"),
-        ("last_price", "f8"),
-        *_SUMS,
-        ("burst", "i4"),
-        ("day", "i4"),
-        *_PLACE,
-        # Whether the trade before it had another price.
-        ("moved", "?"),
-        # Whether the tape says that all its fills took liquidity, and that any gave it.
-        ("aggressive", "?"),
-        ("passive", "?"),
-        ("block", "?"),
-        ("taken", "?"),
-    ]
+from segmenter.core.arrays import Codes, Floats, Ints, Signs
+from segmenter.core.jit import inlined, kernel
+from segmenter.core.orders.records import (
+    FREE,
+    GAVE,
+    NO_ROW,
+    TOOK,
+    VISIT,
+    Fills,
+    Finds,
+    Trades,
+    Visits,
 )
-ORDER = _record(
-    [("score", "f8"), *_SUMS, ("bursts", "i4"), ("symbol", "i4"), ("member", "i4"), *_PLACE]
-)
-BUY, SELL = 0, 1
-Fills: TypeAlias = NDArray[Any]
-Visits: TypeAlias = NDArray[Any]
-Orders: TypeAlias = NDArray[Any]
+
+# The share of a symbol's trades that are blocks.
+_BLOCKS = 0.08
+# The size of a block is noted once in so many trades.
+_STRIDE = 64
 
 
-@helper
-def one_sidedness(own: int, other: int) -> float:
-    """How much likelier than by coin tosses it is that so many visits are on one side, in nats."""
-    if own <= other:
-        return 0.0
-    half = (own + other) / 2
-    return own * math.log(own / half) + other * math.log(max(other, 1) / half)
+@kernel
+def block_sizes(bounds: Ints, size: Floats) -> Floats:
+    """The size that _BLOCKS of a symbol's recent trades exceed, roughly, as the symbol goes on.
+
+    It follows the last few thousand trades, so later ones never change it.
+    """
+    sizes = np.empty(len(size) // _STRIDE + len(bounds))
+    for symbol in range(len(bounds) - 1):
+        base, length = bounds[symbol], bounds[symbol + 1] - bounds[symbol]
+        level = 0.0
+        for tick in range(min(length, _STRIDE)):
+            level += math.log(size[base + tick]) / min(length, _STRIDE)
+        level = 4 * math.exp(level)
+        for tick in range(length):
+            if tick % _STRIDE == 0:
+                sizes[base // _STRIDE + symbol + tick // _STRIDE] = level
+            pull = max(15 / (tick + _STRIDE), 0.005)
+            level *= 1 + pull * ((size[base + tick] > level) - _BLOCKS)
+    return sizes
 
 
-@helper
-def list_order(visits: Visits, chosen: Ints, score: float, orders: Orders, count: int) -> int:
-    """Take the chosen visits as one more order, if they are enough for one. Returns the count."""
-    fills = 0
-    for at in chosen:
-        fills += visits[at].fills
-    if fills < FEWEST_FILLS or len(chosen) < FEWEST_BURSTS:
-        return count
-    order, first = orders[count], visits[chosen[0]]
-    order.score, order.fills, order.bursts, order.side = score, fills, len(chosen), first.side
-    order.first_tick, order.last_tick = first.first_tick, visits[chosen[-1]].last_tick
-    order.volume = order.value = 0.0
-    order.known = order.took = 0
-    for at in chosen:
-        visit = visits[at]
-        visit.taken = True
-        order.volume += visit.volume
-        order.value += visit.value
-        order.known += visit.known
-        order.took += visit.took
-    return count + 1
+@inlined
+def _is_seam(trades: Trades, last: int, row: int) -> bool:
+    """Whether someone came between two fills, or one counterparty met both at once."""
+    same_buyer = (trades.buyer[row] == trades.buyer[last]) & (trades.buyer[row] >= 0)
+    same_seller = (trades.seller[row] == trades.seller[last]) & (trades.seller[row] >= 0)
+    at_once = trades.time[row] == trades.time[last]
+    is_one_sweep = at_once & (trades.aggressor[row] == trades.aggressor[last])
+    return bool((row > last + 1) | (same_buyer & same_seller & is_one_sweep))
+
+
+@kernel
+def gather_visits(
+    trades: Trades,
+    starts: Signs,
+    blocks: Floats,
+    symbols: Ints,
+    fills: Fills,
+    bounds: Ints,
+    owners: Codes,
+) -> tuple[Visits, Ints, Codes]:
+    """The visits, their bounds by account, and each fill's visit; -1 if it is in none."""
+    visits, visit_of = np.empty(len(fills), VISIT), np.empty(len(fills), np.int32)
+    visit_bounds, count = np.empty(len(bounds), np.int64), 0
+    visit_bounds[0] = 0
+    for account in range(len(bounds) - 1):
+        symbol, begin = symbols[account], count
+        base, end = trades.bounds[symbol], trades.bounds[symbol + 1]
+        for place in range(bounds[account], bounds[account + 1]):
+            fill, visit_of[place] = fills[place], -1
+            if owners[place] != FREE:
+                continue
+            row, at = fill.row, count - 1
+            # Within one burst a member may be on both sides in turn.
+            at -= at > begin and visits[at].burst == fill.burst and visits[at].side != fill.side
+            if at < begin or visits[at].burst != fill.burst or visits[at].side != fill.side:
+                at, count = count, count + 1
+                new = visits[at]
+                new.burst, new.side, new.first_row, new.day = fill.burst, fill.side, row, fill.day
+                new.clock, new.price, new.first_size = fill.clock, fill.price, fill.volume
+                new.first_seam, new.last_seam = NO_ROW, 0
+                new.queued = (row > base) & (not starts[row])
+                new.volume, new.fills, new.aggressive = 0.0, 0, True
+            visit, visit_of[place] = visits[at], at
+            if visit.fills and fill.role == GAVE and _is_seam(trades, visit.last_row, row):
+                visit.first_seam, visit.last_seam = min(visit.first_seam, row), row
+            visit.last_row, visit.last_price, visit.last_size = row, fill.price, fill.volume
+            visit.fills += 1
+            visit.volume += fill.volume
+            visit.blocks = visit.volume / blocks[base // _STRIDE + symbol + (row - base) // _STRIDE]
+            visit.overrun = row + 1 < end and not starts[row + 1]
+            visit.aggressive &= fill.role == TOOK
+        visit_bounds[account + 1] = count
+    return visits[:count], visit_bounds, visit_of
+
+
+@kernel
+def hand_out_fills(
+    fills: Fills, marked: Codes, visit_of: Codes, visit_owners: Codes, finds: Finds, first: int
+) -> Codes:
+    """Each fill's owner, where the finds that own visits are numbered from `first`."""
+    owners = marked.copy()
+    for at in range(len(fills)):
+        owner = visit_owners[visit_of[at]] if visit_of[at] >= 0 else FREE
+        if owner != FREE and finds[owner].from_row <= fills[at].row < finds[owner].end_row:
+            owners[at] = first + owner
+    return owners

@@ -7,7 +7,7 @@ import polars as pl
 from segmenter.analysis.impact_fit import ImpactFit, NoFit, fit_impact
 from segmenter.analysis.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
-from segmenter.report.text.headline import finding, largest_table, news
+from segmenter.report.text.headline import finding, kinds_table, largest_table, news
 from segmenter.report.text.wording import Grid, number, shortened
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIME_OF_DAY, UTC
@@ -155,6 +155,7 @@ def as_text(stored: Stored) -> str:
     largest, comparisons = largest_table(stored), comparison_table(stored)
     blocks = [
         finding(stored),
+        kinds_table(stored),
         largest,
         news(stored),
         account(stored),

@@ -19,28 +19,51 @@ LARGEST_FIRST = [
 ]
 
 
+KIND_MEANINGS = {
+    "clockwork": "slices that keep a beat, as a program sends them",
+    "solo": "a member that does little else",
+    "resting": "fills at one price, as of an order that waits in the book",
+    "flow": "one-sided trading with no mark of one trader, so perhaps a crowd",
+}
+CROWD = "A flow row may be many clients of one broker who act alike, and not one order."
+
+
 class OrderCounts(NamedTuple):
     max_q: float
     listed: int
     expected_by_chance: int
     open: int
     candidates: int
+    # The listed rows of each kind; empty for a result that has no kinds.
+    kinds: dict[str, int]
 
 
 def count_orders(stored: Stored) -> OrderCounts:
     shown = pl.col("q") <= stored.max_q
-    worst, count, still_open, candidates = (
+    by_kind = (
         stored.scan("orders")
-        .select(
-            pl.col("q").filter(shown).max().alias("worst"),
-            shown.sum(),
-            (pl.col("open") & shown).sum(),
-            pl.len(),
+        .group_by(kind="kind" if stored.has_kinds else pl.lit(""))
+        .agg(
+            listed=shown.sum(),
+            chance=shown.sum() * pl.col("q").filter(shown).max(),
+            open=(pl.col("open") & shown).sum(),
+            candidates=pl.len(),
         )
         .collect()
-        .row(0)
+        .sort("kind")
     )
-    return OrderCounts(stored.max_q, count, round((worst or 0) * count), still_open, candidates)
+    count, chance, still_open, candidates = by_kind.drop("kind").sum().row(0)
+    found = dict(by_kind.select("kind", "listed").rows())
+    kinds = {kind: found.get(kind, 0) for kind in KIND_MEANINGS if stored.has_kinds}
+    return OrderCounts(stored.max_q, count, round(chance), still_open, candidates, kinds)
+
+
+def kinds_table(stored: Stored) -> Grid | None:
+    counts = count_orders(stored) if stored.has_kinds else None
+    if counts is None or not counts.listed:
+        return None
+    rows = [[kind, number(count, 0), KIND_MEANINGS[kind]] for kind, count in counts.kinds.items()]
+    return Grid(["kind", "rows", "what it rests on"], rows, words=(0, 2))
 
 
 def largest(rows: pl.LazyFrame, most: int) -> pl.DataFrame:
@@ -58,9 +81,11 @@ def finding(stored: Stored) -> str:
     counts = count_orders(stored)
     limit = f"q ≤ {counts.max_q:g}"
     if counts.listed:
+        caution = f" {CROWD}" if counts.kinds.get("flow") else ""
         return (
             f"{counted(counts.listed, 'likely hidden order')} at {limit}, of which about "
             f"{counts.expected_by_chance:,} would be listed by chance. Still open: {counts.open:,}."
+            f"{caution if stored.has_kinds else ' ' + stored.why_no_kinds()}"
         )
     if counts.candidates:
         return (
@@ -84,6 +109,7 @@ def largest_table(stored: Stored, most: int = 5) -> Grid | None:
         return None
     priced = bool(orders["value"].count())
     orders = orders.with_columns(start=time_text("first", stored), end=time_text("last", stored))
+    named = ["kind", "id"] if stored.has_kinds else []
     rows = [
         [
             *(shortened(order[name]) for name in ("symbol", "member")),
@@ -93,8 +119,9 @@ def largest_table(stored: Stored, most: int = 5) -> Grid | None:
             number(order["n"], 0),
             amount(order["value" if priced else "volume"]),
             "<0.001" if order["q"] < 0.001 else number(order["q"], 3),
+            *(order[name] for name in named),
         ]
         for order in orders.to_dicts()
     ]
     size = "value" if priced else "volume"
-    return Grid(["largest", "member", "side", "from", "to", "fills", size, "q"], rows)
+    return Grid(["largest", "member", "side", "from", "to", "fills", size, "q", *named], rows)

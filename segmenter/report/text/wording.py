@@ -11,14 +11,15 @@ from segmenter.tape.findings import DATES, TIME_OF_DAY
 class Grid(NamedTuple):
     header: list[str]
     rows: list[list[str]]
+    # The columns that are aligned to the left.
+    words: tuple[int, ...] = (0,)
 
     def text(self) -> str:
         lines = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
-            for line in lines
-        )
+        aligns = ["<" if column in self.words else ">" for column in range(len(widths))]
+        forms = [f"{align}{width}" for align, width in zip(aligns, widths, strict=True)]
+        return "\n".join("  ".join(map(format, line, forms)).rstrip() for line in lines)
 
 
 def number(value: float | None, digits: int) -> str:

@@ -15,7 +15,17 @@ from segmenter.store.stored import Stored
 # A table as a list of values for each column, which is the shortest JSON.
 Columns = dict[str, list[Any]]
 OrderColumn = Literal[
-    "symbol", "member", "side", "first_time", "last_time", "n", "volume", "value", "alpha_v", "q"
+    "symbol",
+    "member",
+    "side",
+    "kind",
+    "first_time",
+    "last_time",
+    "n",
+    "volume",
+    "value",
+    "alpha_v",
+    "q",
 ]
 _KEY = ["symbol", "member", "side", "first_tick"]
 
@@ -59,7 +69,9 @@ def new_orders(stored: Stored) -> pl.LazyFrame:
 
 
 def all_orders(stored: Stored) -> pl.LazyFrame:
-    return stored.scan("orders") if stored.has_orders else empty("orders").lazy()
+    """With every column of today's table, which is null where an earlier release had none."""
+    found = [stored.scan("orders")] if stored.has_orders else []
+    return pl.concat([*found, empty("orders").lazy()], how="diagonal")
 
 
 def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = None) -> pl.LazyFrame:
@@ -106,6 +118,8 @@ def order_rows(stored: Stored, orders: pl.DataFrame) -> Columns:
             "open",
             "q",
             pl.col("new").fill_null(False),
+            "id",
+            "kind",
             pl.col("volume", "value").round_sig_figs(10),
             pl.col("alpha_v").round(3),
             first_time=time_text("first", stored),

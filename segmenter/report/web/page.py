@@ -15,7 +15,7 @@ from segmenter.report.charts.distributions import density_chart, survival_chart
 from segmenter.report.charts.impact import impact_chart
 from segmenter.report.charts.market import GUTTER, Look, market_spec
 from segmenter.report.text import digest
-from segmenter.report.text.headline import count_orders, finding, largest_table, news
+from segmenter.report.text.headline import count_orders, finding, kinds_table, largest_table, news
 from segmenter.report.text.wording import number, shortened
 from segmenter.report.web.embedded import embedded_data
 from segmenter.report.web.scripts import vega_script
@@ -38,6 +38,7 @@ def _templates() -> jinja2.Environment:
 def _summary(stored: Stored) -> dict[str, Any]:
     return {
         "finding": finding(stored),
+        "kinds": kinds_table(stored),
         "news": news(stored),
         "account": digest.account(stored),
         "notes": stored.manifest.notes,

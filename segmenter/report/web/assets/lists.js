@@ -8,6 +8,7 @@ const COLUMNS = [
   ["symbol", "symbol", (o) => [link({ symbol: o.symbol }, o.symbol, short(o.symbol))]],
   ["member", "member", (o) => [memberLink(o)]],
   ["side", "side", (o) => [element("span", { className: o.side }, o.side)]],
+  ["kind", "kind", (o) => [o.kind ?? "–"]],
   ["value", "value", (o) => [amount(o.value), ...["new", "open"].filter((w) => o[w]).map(badge)].reverse()],
   ["q", "q", (o) => [o.q < 0.001 ? "<0.001" : o.q.toFixed(3)]],
   ["first_time", "from", (o) => [link(viewOfOrder(o), "Show this order", o.first_time)]],

@@ -1,0 +1,42 @@
+"""A market's bursts, and its decoy: the same tape with each burst's sides left to a coin."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from segmenter.analysis.market import Market, remembered
+from segmenter.core.arrays import Codes, Signs
+from segmenter.core.orders.bursts import find_bursts, toss_coins
+
+
+@remembered
+def burst_starts(market: Market) -> Signs:
+    return find_bursts(market.bounds, market.buyer, market.seller, market.time)
+
+
+def bursts_of(market: Market) -> Codes:
+    """Each trade's burst, counted from 0 in each symbol."""
+    burst = burst_starts(market).cumsum(dtype=np.int32)
+    return burst - burst[market.bounds[:-1]].repeat(np.diff(market.bounds))  # type: ignore[no-any-return]
+
+
+def digests(names: pl.Series, seed: int = 0) -> NDArray[np.uint64]:
+    """A number for each name that is the same in every batch, on every machine."""
+    own = (hashlib.sha256(f"{seed}:{name}".encode()).digest()[:8] for name in names)
+    return np.frombuffer(b"".join(own), "<u8")
+
+
+def decoy_of(market: Market, seed: int = 0) -> Market:
+    """The decoy as a market of its own. Whoever took liquidity still takes it."""
+    seeds = digests(market.symbols, seed).repeat(np.diff(market.bounds))
+    swapped = toss_coins(seeds, bursts_of(market))
+    return replace(
+        market,
+        buyer=np.where(swapped, market.seller, market.buyer),
+        seller=np.where(swapped, market.buyer, market.seller),
+        aggressor=np.where(swapped, -market.aggressor, market.aggressor),
+        guessed=None,
+    )

@@ -1,0 +1,31 @@
+"""The table that `segmenter score` prints."""
+
+import polars as pl
+
+from segmenter.base.errors import counted
+from segmenter.report.text.wording import Grid, number
+
+_MEANINGS = """\
+found        the share of them that one listed row overlaps by half
+whole        the share for which that row also has 0.8 to 1.25 times their volume
+precision    true orders found, over rows listed; too low if some true orders are not named
+decoy ratio  an estimate of the share of rows that are chance finds"""
+
+
+def scores_text(scores: pl.DataFrame) -> str:
+    rows = [
+        [
+            f"  {own['kind']}" if own["kind"] else own["method"],
+            *(_percent(own[name]) for name in ("found", "whole", "precision")),
+            number(own["rows"], 0),
+            number(own["decoy_ratio"], 2),
+        ]
+        for own in scores.to_dicts()
+    ]
+    header = ["method", "found", "whole", "precision", "rows listed", "decoy ratio"]
+    truth = f"The tape has {counted(scores['true_orders'][0], 'true order')}."
+    return "\n\n".join([truth, Grid(header, rows).text(), _MEANINGS])
+
+
+def _percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.0%}"

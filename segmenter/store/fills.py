@@ -1,0 +1,55 @@
+"""The trades behind stored orders."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from segmenter.base.errors import InputError, shown
+from segmenter.base.sharing import even_runs
+from segmenter.base.tables import TABLES, among, empty
+from segmenter.store.stored import Stored
+from segmenter.tape.read_input import public_trades
+
+_TRADES_AT_ONCE = 1_000_000
+
+
+def orders_named(stored: Stored, ids: Sequence[str]) -> pl.DataFrame:
+    stored.require_kinds()
+    orders = stored.scan("orders").filter(among("id", ids)).collect()
+    for name in ids:
+        if name not in orders["id"]:
+            raise InputError(
+                f"{stored.folder.location}: no order has the id {shown(name)}. Take one from the "
+                "column `id` of the table `orders`. A later run may have cut the order anew."
+            )
+    return orders
+
+
+def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
+    """The table `fills` for these rows of `orders`."""
+    if orders.is_empty():
+        return empty("fills")
+    symbols = orders["symbol"].unique().to_list()
+    trades = stored.trades(symbols)
+    runs = trades["symbol"].rle().struct.unnest()
+    first_rows = runs.select(
+        symbol=pl.col("value").cast(pl.String), first_row=pl.col("len").cum_sum() - pl.col("len")
+    )
+    fills = (
+        stored.scan("order_fills")
+        .filter(among("symbol", symbols), among("id", orders["id"].to_list()))
+        .collect()
+        .join(orders.select("id", "member", "side"), "id", maintain_order="left")
+        .join(first_rows, "symbol", maintain_order="left")
+    )
+    own = public_trades(trades, stored.manifest.clock)[fills["first_row"] + fills["tick"]]
+    counterparty = pl.when(pl.col("side") == "buy").then("seller").otherwise("buyer")
+    whole = fills.hstack(own.drop("symbol")).with_columns(counterparty=counterparty)
+    return whole.select(*TABLES["fills"])
+
+
+def in_turns(stored: Stored, orders: pl.DataFrame) -> list[pl.DataFrame]:
+    """The orders in groups of symbols, whose trades can be held at once."""
+    symbols = stored.read("symbols").join(orders, "symbol", "semi").sort("symbol")
+    runs = even_runs(symbols["trades"].to_list(), _TRADES_AT_ONCE)
+    return [orders.filter(among("symbol", symbols["symbol"][run].to_list())) for run in runs]
