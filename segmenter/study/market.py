@@ -6,6 +6,7 @@ import polars as pl
 from segmenter.base.errors import InputError
 from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats, Ints
+from segmenter.study.agents import add_agents
 from segmenter.study.planting import draw_order_shape
 
 _TICKS_PER_ORDER = 120
@@ -31,11 +32,13 @@ def simulate_market(
     impact_exponent: float = 0.5,
     seed: int | None = 0,
     orders: bool = True,
+    agents: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A trades table, and its true hidden orders: symbol, member, side, ticks, n and volume.
 
     An order moves the price by its share of daily volume to the power `impact_exponent`.
-    Without `orders` the market has none.
+    Without `orders` the market has none. `agents` adds trades: those of a market maker, of a bot
+    that changes sides, and of TWAP, VWAP and POV parents, which the column `style` then names.
     """
     if symbols < 1 or days < 1 or members < 2 or trades < 10 * symbols:
         raise InputError("a market needs a symbol, a day, 2 members, and 10 trades for each symbol")
@@ -47,9 +50,20 @@ def simulate_market(
     for number, length in enumerate(lengths.tolist(), 1):
         symbol = pl.lit(f"SIM{number:0{len(str(symbols))}}").alias("symbol")
         tape, own = _simulate_symbol(random, names, length, days, impact_exponent, orders)
+        if agents:
+            tape, parents, ticks = add_agents(random, tape, names, orders)
+            own = _with_parents(own, parents, ticks)
         tapes.append(conform(tape.with_columns(symbol), "trades"))
-        hidden.append(own.with_columns(symbol).select("symbol", *_ORDERS))
+        hidden.append(own.with_columns(symbol).select("symbol", *own.columns))
     return pl.concat(tapes), pl.concat(hidden)
+
+
+def _with_parents(orders: pl.DataFrame, parents: pl.DataFrame, ticks: Ints) -> pl.DataFrame:
+    """`ticks` says where the agents' trades have moved each earlier one."""
+    moved = orders.with_columns(
+        pl.Series(end, ticks[orders[end].to_numpy()]) for end in ("first_tick", "last_tick")
+    ).with_columns(style=pl.lit("random"))
+    return pl.concat([moved, parents.select(moved.columns).cast(moved.schema)])
 
 
 def _simulate_symbol(
