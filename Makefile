@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint wheel bench schemas
+.PHONY: demo test lint wheel bench weights schemas
 
 demo: .venv/has-core
 	$(BIN)/segmenter demo
@@ -20,6 +20,9 @@ wheel: .venv/has-lint
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
+
+weights: .venv/has-bench
+	$(BIN)/python benchmarks/weights.py
 
 schemas: .venv/has-core
 	$(BIN)/python schemas/generate.py

@@ -1,46 +1,116 @@
-"""The list of orders against real and planted ones, what its q is worth, and its speed.
+"""The list of orders against true parents, what its q is worth, and its speed.
 
-The detector's constants were chosen on the B3 symbols whose CRC-32 is even, on the NEPSE symbols
-ILI, PFL, RNLI, NIFRA, HDL, NABIL, NFS and JFL, and on seeds below 1000.
+The detector was tuned on one half of the tapes: see truths.py. The yardstick reports the other.
 """
-
-import zlib
 
 import numpy as np
 import polars as pl
 
+import measures
 import segmenter
-from common import TAPES, market_of, nepse, side_by_side, table
-from segmenter.analysis.orders import bursts_of, decoy_of, find_candidates
+import truths
+from common import market_of, nepse, side_by_side, table
+from segmenter.analysis.decoy import bursts_of, decoy_of
+from segmenter.analysis.orders import search_market
 from segmenter.analysis.yardstick import best_overlaps, list_fills
-from segmenter.study.planting import KINDS, plant_orders
+from segmenter.study.planting import KINDS
 
-SYMBOLS = ["HRL", "SONA", "CLI", "UPPER"]
+HALF = "held out"
+
+
+def percents(shares, digits=0):
+    return "; ".join(f"{100 * (share or 0):.{digits}f}" for share in shares)
+
+
+def on_abides(name, behind_brokers):
+    """Found, whole, and the precision of marked rows: ours, and the gap rule's."""
+    ours, theirs = [], []
+    for case in measures.abides_cases(name, HALF, behind_brokers):
+        orders = measures.listed(case.market)
+        own, plain = case.judge(orders), case.judge(case.gap_rule())
+        marked = case.judge(orders.filter(measures.MARKED))
+        ours.append([own["found"], own["whole"], marked["precision"] or 0])
+        theirs.append([plain[figure] for figure in ("found", "whole", "precision")])
+    return [percents(np.mean(own, axis=0)[not behind_brokers :]) for own in (ours, theirs)]
+
+
+def on_crowded_clocks():
+    case = measures.case_of(truths.crowded_clocks(truths.SEEDS[HALF]))
+    lists = (measures.listed(case.market), case.gap_rule())
+    return [percents([case.judge(rows)["whole"]]) for rows in lists]
+
+
+def on_b3(half):
+    case = measures.b3_case(half)
+    plain = case.judge(case.gap_rule())
+    return [percents(measures.on_b3(half).values()), percents([plain["found"], plain["whole"]])]
+
+
+def decoy_ratios(trades):
+    # Scoring needs a true order, so a plain tape gets one in name only.
+    named = trades if "buyer_order" in trades.columns else trades.with_columns(buyer_order=1)
+    return segmenter.score(named, methods="local")["decoy_ratio"].gather([0, -1]).to_list()
 
 
 def yardstick(work):
-    b3 = segmenter.read_trades(TAPES / "b3", truth=True)
-    held_out = [name for name in b3["symbol"].unique() if zlib.crc32(name.encode()) % 2]
-    scores = {"B3": segmenter.score(b3, symbols=held_out), "all B3": segmenter.score(b3)}
-    for seed, kind in enumerate(KINDS, 5000):
-        tapes = [
-            plant_orders(nepse().filter(symbol=s), kind, 10 * seed + i)
-            for i, s in enumerate(SYMBOLS)
-        ]
-        scores[kind] = segmenter.score(pl.concat(tapes))
-    # Scoring needs a true order, so the plain tape gets one in name only.
-    plain = nepse().filter(pl.col("symbol").is_in(SYMBOLS)).with_columns(buyer_order=1)
-    ratios = [segmenter.score(plain)["decoy_ratio"], scores["B3"]["decoy_ratio"]]
+    wallets = "whole; precision of marked rows"
+    b3 = "found; whole; precision of `resting`"
+    whole_markets = (market_of(nepse()), measures.b3_case(None).market)
+    hollow = [measures.hollow_among_largest(measures.listed(own)) for own in whole_markets]
+    ratios = zip(decoy_ratios(nepse()), decoy_ratios(truths.b3()), strict=True)
+    planted = measures.planted_cases(HALF).values()
+    rows = [
+        ["ABIDES thin, wallets", wallets, *on_abides("thin", False), "85; 75"],
+        ["ABIDES busy, wallets", wallets, *on_abides("busy", False), "85; 75"],
+        ["ABIDES thin, brokers", f"found; {wallets}", *on_abides("thin", True), "80; 40; 65"],
+        ["ABIDES busy, brokers", f"found; {wallets}", *on_abides("busy", True), "50; 20; 55"],
+        ["crowded clocks", "whole", *on_crowded_clocks(), "95"],
+        ["B3, the half held out", b3, *on_b3(HALF), "62; 45; 50"],
+        ["B3, all", b3, *on_b3(None), "62; 45; 50"],
+        [
+            f"planted: {', '.join(KINDS)}",
+            "found",
+            percents(measures.on_planted(HALF).values()),
+            percents(case.judge(case.gap_rule())["found"] for case in planted),
+            percents(measures.MARKS[kind] for kind in KINDS),
+        ],
+        [
+            "the 100 largest by value",
+            "hollow on NEPSE; on B3",
+            "{}; {}".format(*hollow),
+            "",
+            "3; 5",
+        ],
+        ["NEPSE; B3", "decoy ratio", *map(percents, ratios), "12; 12"],
+        [
+            "NEPSE's 65th day",
+            "finished orders that it alters or removes",
+            percents([measures.disturbed_by_last_day(nepse())], 2),
+            "",
+            "0.2",
+        ],
+    ]
+    table(
+        "The yardstick, in per cent at q ≤ 0.1",
+        ["", "measure", "`orders`", "gap rule", "mark"],
+        rows,
+    )
+
+
+def methods(work):
+    """The paper's methods on the same truths, beside the list of orders."""
+    tapes = {"B3": truths.b3(HALF), **truths.planted(HALF)}
+    scores = {name: segmenter.score(trades) for name, trades in tapes.items()}
     rows = [
         [
-            f"`{method}`" if " " not in method else method,
+            method if " " in method else f"`{method}`",
             *(f"{own['found'][at]:.0%}" for own in scores.values()),
-            *(f"{own[at]:.2f}" for own in ratios),
+            f"{scores['B3']['decoy_ratio'][at]:.2f}",
         ]
         for at, method in enumerate(scores["B3"]["method"])
     ]
-    rows.append(["true orders", *(f"{own['true_orders'][0]:,}" for own in scores.values()), "", ""])
-    table("Orders found", ["", *scores, "decoy ratio, NEPSE", "decoy ratio, B3"], rows)
+    rows.append(["true orders", *(f"{own['true_orders'][0]:,}" for own in scores.values()), ""])
+    table("Orders found, by method", ["", *scores, "decoy ratio, B3"], rows)
 
 
 def listed_in(trades):
@@ -50,7 +120,7 @@ def listed_in(trades):
 
 def chance(work):
     rows = []
-    for name, trades in {"NEPSE": nepse(), "B3": segmenter.read_trades(TAPES / "b3")}.items():
+    for name, trades in {"NEPSE": nepse(), "B3": truths.b3()}.items():
         decoy = decoy_of(market_of(trades), seed=5000)
         sides = {side: decoy.members.gather(getattr(decoy, side)) for side in ("buyer", "seller")}
         aggressor = pl.Series(["sell", None, "buy"]).gather(decoy.aggressor + 1)
@@ -95,14 +165,14 @@ def one_member(count):
 def detector(work):
     markets = {
         "all NEPSE": market_of(nepse()),
-        "all B3": market_of(segmenter.read_trades(TAPES / "b3")),
+        "all B3": market_of(truths.b3()),
         **{
             f"one member with 10{digit} trades": one_member(10**n)
             for n, digit in enumerate("⁵⁶⁷", 5)
         },
     }
-    find_candidates(markets["all B3"])
-    times = side_by_side(*(lambda own=own: find_candidates(own) for own in markets.values()))
+    search_market(markets["all B3"])
+    times = side_by_side(*(lambda own=own: search_market(own) for own in markets.values()))
     rows = []
     for (name, market), taken in zip(markets.items(), times, strict=True):
         bursts = int((bursts_of(market)[market.bounds[1:] - 1] + 1).sum())

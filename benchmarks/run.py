@@ -22,6 +22,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         orders.yardstick,
+        orders.methods,
         orders.chance,
         orders.detector,
         speed.whole_process,
