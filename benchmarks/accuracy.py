@@ -12,7 +12,7 @@ import polars as pl
 import peers
 import segmenter
 from common import nepse, table
-from segmenter.core.thresholds import METHODS
+from segmenter.core.patches.thresholds import METHODS
 from segmenter.study.experiments import simulate_run
 
 SYMBOLS = ["SONA", "ILI", "PFL", "RNLI", "NFS", "HDL", "UPPER", "NABIL"]

@@ -8,8 +8,8 @@ import peers
 from common import RATIOS, member_series, nepse, ratio_row, seconds, side_by_side, table
 from segmenter import segment_events, simulate_model_1
 from segmenter.core.arrays import SeriesBatch, bounds_of
-from segmenter.core.methods import find_cuts
-from segmenter.core.thresholds import Thresholds
+from segmenter.core.patches.methods import find_cuts
+from segmenter.core.patches.thresholds import Thresholds
 
 
 def faster(what, against, ours, theirs):

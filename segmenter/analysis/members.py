@@ -8,8 +8,8 @@ from segmenter.analysis.market import FILLS_AT_ONCE, Market
 from segmenter.analysis.patches import measure_patches
 from segmenter.base.tables import conform, empty
 from segmenter.config.settings import Analysis
-from segmenter.core.agreement import compare_cuts
-from segmenter.core.methods import find_cuts
+from segmenter.core.patches.agreement import compare_cuts
+from segmenter.core.patches.methods import find_cuts
 
 _COMPARISONS = ("distance_ratio", "share_closer", "nesting", "jaccard")
 

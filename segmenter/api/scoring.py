@@ -10,7 +10,7 @@ from segmenter.analysis.yardstick import list_fills, orders_among
 from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
 from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
-from segmenter.core.thresholds import METHODS
+from segmenter.core.patches.thresholds import METHODS
 from segmenter.tape.findings import DATES, TIMELESS, TRUTH
 from segmenter.tape.read_input import read_tape, require_symbols
 

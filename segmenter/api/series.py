@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from segmenter.core.agreement import jaccard_index
 from segmenter.core.arrays import Floats, Ints, SeriesBatch
 from segmenter.core.checks import LONGEST, finite_values, increasing_ticks, whole_length
-from segmenter.core.methods import find_cuts
-from segmenter.core.thresholds import METHODS, Thresholds
+from segmenter.core.patches.agreement import jaccard_index
+from segmenter.core.patches.methods import find_cuts
+from segmenter.core.patches.thresholds import METHODS, Thresholds
 
 if TYPE_CHECKING:
     from segmenter.report.charts.chart import Chart

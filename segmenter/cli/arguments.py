@@ -15,7 +15,7 @@ from segmenter.config.settings import (
     Reading,
     Selection,
 )
-from segmenter.core.thresholds import METHODS
+from segmenter.core.patches.thresholds import METHODS
 
 _GROUPS = {
     Reading: "reading",

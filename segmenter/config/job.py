@@ -10,7 +10,7 @@ from segmenter.base.errors import InputError
 from segmenter.base.remote import is_url
 from segmenter.config.settings import Settings, as_fields
 from segmenter.config.validation import read_toml, validate
-from segmenter.core.thresholds import option
+from segmenter.core.patches.thresholds import option
 
 
 @dataclass(frozen=True, kw_only=True)

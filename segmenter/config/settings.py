@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from segmenter.base.errors import InputError
-from segmenter.core.thresholds import PAPER_METHODS, Method, Thresholds, option, redefault
+from segmenter.core.patches.thresholds import PAPER_METHODS, Method, Thresholds, option, redefault
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from segmenter.api.series import Segmentation, jaccard, segment_events
-from segmenter.core.thresholds import METHODS
+from segmenter.core.patches.thresholds import METHODS
 from segmenter.study.models import Lengths, Seed, random_cuts, simulate_model_1, simulate_model_2
 
 _C_ACT = 50

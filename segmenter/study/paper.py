@@ -10,7 +10,7 @@ from segmenter.api.series import segment_events
 from segmenter.base.errors import InputError
 from segmenter.config.settings import Execution
 from segmenter.core.arrays import Ints
-from segmenter.core.thresholds import METHODS
+from segmenter.core.patches.thresholds import METHODS
 from segmenter.pipeline.runner import Progress, Runner, Step
 from segmenter.report.charts.chart import Chart, axis, by_method
 from segmenter.report.charts.series import segmentation_chart

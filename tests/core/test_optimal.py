@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from segmenter import jaccard, segment, segment_events, simulate_model_1
-from segmenter.core.optimal import DETECT_MARGIN, REFIT_MARGIN
+from segmenter.core.patches.optimal import DETECT_MARGIN, REFIT_MARGIN
 
 
 def cost(values):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import dense
 from segmenter import segment, segment_events
-from segmenter.core.significance import critical_t_squared, critical_table
+from segmenter.core.patches.significance import critical_t_squared, critical_table
 
 METHODS = pytest.mark.parametrize("method", ["local", "global", "composite"])
 SIZES = {

@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs
 from segmenter.core.orders.bursts import toss_coins
-from segmenter.core.orders.clockwork import find_clockwork
+from segmenter.core.orders.clockwork.search import find_clockwork
+from segmenter.core.orders.clockwork.whole import make_whole
 from segmenter.core.orders.fills import gather_fills
-from segmenter.core.orders.flow import find_stretches, take_flows
-from segmenter.core.orders.rates import evidence_of
+from segmenter.core.orders.flow.rates import evidence_of
+from segmenter.core.orders.flow.search import find_stretches, take_flows
 from segmenter.core.orders.records import FREE, Fills, Finds, Trades, Visits
 from segmenter.core.orders.resting import find_resting
-from segmenter.core.orders.solo import find_solo
+from segmenter.core.orders.solo.search import find_solo
 from segmenter.core.orders.visits import gather_visits, hand_out_fills
 from segmenter.core.orders.weights import Weights
-from segmenter.core.orders.whole import make_whole
 
 
 class Ground(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import polars as pl
 
 from segmenter.base.tables import empty
-from segmenter.core.thresholds import option
+from segmenter.core.patches.thresholds import option
 from segmenter.report.text.headline import LARGEST_FIRST
 from segmenter.report.text.wording import time_text
 from segmenter.store.stored import Stored

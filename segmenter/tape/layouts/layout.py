@@ -12,7 +12,7 @@ import polars as pl
 from segmenter.base.errors import InputError, shown
 from segmenter.config.settings import DateOrder, Decimal, RowOrder, Shape, section
 from segmenter.config.validation import read_toml, suggest, validate
-from segmenter.core.thresholds import option
+from segmenter.core.patches.thresholds import option
 from segmenter.tape.layouts.words import MEANINGS
 
 Role = Literal[

@@ -6,7 +6,7 @@ import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
 from segmenter.core.jit import helper, kernel
-from segmenter.core.partition import best_partition
+from segmenter.core.patches.partition import best_partition
 
 # Calibrated on series of 50 events with no change; longer ones stay under the level.
 DETECT_MARGIN = 0.4

@@ -11,7 +11,7 @@ import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
 from segmenter.core.jit import helper, kernel
-from segmenter.core.significance import critical_t_squared
+from segmenter.core.patches.significance import critical_t_squared
 
 # Scores this close are a tie, so that rounding does not choose between equal splits.
 _TIE = 1 - 1e-13

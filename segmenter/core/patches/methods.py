@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from segmenter.core.arrays import CutBatch, SeriesBatch
-from segmenter.core.optimal import optimal_cuts
-from segmenter.core.partition import entropy_table
-from segmenter.core.rate import add_rate_cuts
-from segmenter.core.significance import critical_table
-from segmenter.core.thresholds import Thresholds
-from segmenter.core.ttest import t_test_cuts
+from segmenter.core.patches.optimal import optimal_cuts
+from segmenter.core.patches.partition import entropy_table
+from segmenter.core.patches.rate import add_rate_cuts
+from segmenter.core.patches.significance import critical_table
+from segmenter.core.patches.thresholds import Thresholds
+from segmenter.core.patches.ttest import t_test_cuts
 
 
 def find_cuts(

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Ints, Signs
 from segmenter.core.jit import helper, kernel
+from segmenter.core.orders.flow.rates import RATES, Evidence
+from segmenter.core.orders.flow.stretches import STEP, best_stretches, long_before
 from segmenter.core.orders.hollow import is_hollow
-from segmenter.core.orders.rates import RATES, Evidence
 from segmenter.core.orders.records import (
     BUY,
     FEWEST_BURSTS,
@@ -26,7 +27,6 @@ from segmenter.core.orders.records import (
     record,
     write_find,
 )
-from segmenter.core.orders.stretches import STEP, best_stretches, long_before
 from segmenter.core.orders.weights import FlowWeights
 
 # `first` and `last` are visits.

@@ -10,8 +10,9 @@ import numpy as np
 
 from segmenter.core.arrays import Codes, Ints
 from segmenter.core.jit import helper, kernel
-from segmenter.core.orders.beats import are_alike
-from segmenter.core.orders.chains import LEAST_EVIDENCE
+from segmenter.core.orders.clockwork.beats import are_alike
+from segmenter.core.orders.clockwork.chains import LEAST_EVIDENCE
+from segmenter.core.orders.clockwork.whole import join
 from segmenter.core.orders.records import (
     CLOCKWORK,
     FEWEST_BURSTS,
@@ -23,7 +24,7 @@ from segmenter.core.orders.records import (
     one_sidedness,
     write_find,
 )
-from segmenter.core.orders.spells import (
+from segmenter.core.orders.solo.spells import (
     STEADY,
     Spell,
     is_several_in_the_book,
@@ -31,7 +32,6 @@ from segmenter.core.orders.spells import (
     spell_from,
     steady_waits,
 )
-from segmenter.core.orders.whole import join
 
 # Over so many trading days before, the member's bursts outside any order are at most this
 # share of the spell's.

@@ -4,8 +4,9 @@ import numpy as np
 
 from segmenter.core.arrays import Codes, Floats, Ints
 from segmenter.core.jit import helper, kernel
-from segmenter.core.orders.beats import SLICE, Slices
-from segmenter.core.orders.chains import LEAST_EVIDENCE, Chain, best_chain
+from segmenter.core.orders.clockwork.beats import SLICE, Slices
+from segmenter.core.orders.clockwork.chains import LEAST_EVIDENCE, Chain, best_chain
+from segmenter.core.orders.clockwork.seeds import seed_at_any_size, seed_of_one_size
 from segmenter.core.orders.records import (
     BOT,
     BUY,
@@ -20,7 +21,6 @@ from segmenter.core.orders.records import (
     one_sidedness,
     write_find,
 )
-from segmenter.core.orders.seeds import seed_at_any_size, seed_of_one_size
 
 # The fills of one slice are at most so many seconds apart.
 _AT_ONCE = 1e-3

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Signs
 from segmenter.core.jit import helper, inlined
-from segmenter.core.orders.rates import RATES, Evidence, wait_class
+from segmenter.core.orders.flow.rates import RATES, Evidence, wait_class
 from segmenter.core.orders.records import FEWEST_BURSTS, Visits, record
 from segmenter.core.orders.weights import FlowWeights
 

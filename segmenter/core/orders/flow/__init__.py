@@ -1,0 +1,1 @@
+"""Orders that show only as one side coming faster than usual."""

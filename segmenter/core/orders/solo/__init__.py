@@ -1,0 +1,1 @@
+"""Orders of a member that does little else."""

@@ -1,0 +1,1 @@
+"""Cutting a series into patches: the paper's tests, and `optimal`."""
