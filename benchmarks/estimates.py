@@ -5,8 +5,8 @@ import polars as pl
 
 import segmenter
 from common import TAPES, market_of, table
-from segmenter.analysis.impact import measure_impact
-from segmenter.analysis.impact_fit import fit_impact
+from segmenter.analysis.impact.power_law import fit_impact
+from segmenter.analysis.impact.returns import measure_impact
 from segmenter.analysis.market import tick_rule
 
 

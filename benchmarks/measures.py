@@ -7,11 +7,11 @@ import polars as pl
 
 import truths
 from common import market_of
-from segmenter.analysis.chance import count_scores, q_values, rate_candidates
 from segmenter.analysis.market import Market, build_market
-from segmenter.analysis.orders import search_market
-from segmenter.analysis.scoring import judge
-from segmenter.analysis.yardstick import gap_rule, list_fills, orders_among
+from segmenter.analysis.orders.candidates import search_market
+from segmenter.analysis.orders.q_values import count_scores, q_values, rate_candidates
+from segmenter.analysis.scoring.scores import judge
+from segmenter.analysis.scoring.yardstick import gap_rule, list_fills, orders_among
 from segmenter.config.settings import Reading
 from segmenter.tape.findings import TRUTH
 from segmenter.tape.read_input import read_tape

@@ -10,9 +10,9 @@ import measures
 import segmenter
 import truths
 from common import market_of, nepse, side_by_side, table
-from segmenter.analysis.decoy import bursts_of, decoy_of
-from segmenter.analysis.orders import search_market
-from segmenter.analysis.yardstick import best_overlaps, list_fills
+from segmenter.analysis.orders.candidates import search_market
+from segmenter.analysis.orders.decoy import bursts_of, decoy_of
+from segmenter.analysis.scoring.yardstick import best_overlaps, list_fills
 from segmenter.study.planting import KINDS
 
 HALF = "held out"

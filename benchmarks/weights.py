@@ -13,7 +13,7 @@ from scipy.special import expit
 
 import measures
 import truths
-from segmenter.analysis.orders import ground_of, turns_of
+from segmenter.analysis.orders.candidates import ground_of, turns_of
 from segmenter.core.orders.fills import gather_fills
 from segmenter.core.orders.records import BUY, FREE
 from segmenter.core.orders.resting import link_between, visit_before

@@ -9,9 +9,9 @@ import polars as pl
 import psutil
 from polars.testing import assert_frame_equal
 
-from segmenter.analysis.chance import count_scores, q_values
 from segmenter.analysis.market import build_market
-from segmenter.analysis.orders import search_market
+from segmenter.analysis.orders.candidates import search_market
+from segmenter.analysis.orders.q_values import count_scores, q_values
 from segmenter.config.settings import Reading
 from segmenter.tape.read_input import read_tape
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from segmenter.analysis.impact_fit import ImpactFit, NoFit
+from segmenter.analysis.impact.power_law import ImpactFit, NoFit
 from segmenter.base.errors import InputError
 from segmenter.base.remote import StorageOptions
 from segmenter.config.settings import make_settings

@@ -5,8 +5,8 @@ from typing import Any
 import polars as pl
 
 from segmenter.analysis.market import build_market
-from segmenter.analysis.scoring import score_lists
-from segmenter.analysis.yardstick import list_fills, orders_among
+from segmenter.analysis.scoring.scores import score_lists
+from segmenter.analysis.scoring.yardstick import list_fills, orders_among
 from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
 from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS

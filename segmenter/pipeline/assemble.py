@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from segmenter.analysis.summary import with_pooled_rows
+from segmenter.analysis.patches.summary import with_pooled_rows
 from segmenter.base.tables import among, empty, stack
 from segmenter.pipeline.batches import Tables, Written
 from segmenter.pipeline.ingest import Intake

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from segmenter.analysis.chance import count_scores
 from segmenter.analysis.changes import find_changes
-from segmenter.analysis.summary import summarise
+from segmenter.analysis.orders.q_values import count_scores
+from segmenter.analysis.patches.summary import summarise
 from segmenter.base.sharing import share_of
 from segmenter.base.tables import among, conform, empty, stack
 from segmenter.config.settings import Settings
@@ -51,8 +51,8 @@ def segment_batch(own: Assignment) -> Written:
 
 def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> Tables:
     """One of several runs of members that hold about equally many trades."""
-    from segmenter.analysis.members import study_members
-    from segmenter.analysis.orders import search_market
+    from segmenter.analysis.orders.candidates import search_market
+    from segmenter.analysis.patches.cutting import study_members
 
     is_own = share_of(loaded.studied["trades"].to_numpy(), shares) == share
     tables = study_members(loaded.market, loaded.studied.filter(is_own), settings)

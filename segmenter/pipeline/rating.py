@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from segmenter.analysis.chance import q_values, rate_candidates
 from segmenter.analysis.changes import find_order_changes
+from segmenter.analysis.orders.q_values import q_values, rate_candidates
 from segmenter.base.tables import conform
 from segmenter.pipeline.assignments import Assignment
 from segmenter.pipeline.batches import Written

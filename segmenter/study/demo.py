@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from segmenter.analysis.market import build_market
-from segmenter.analysis.yardstick import count_found, list_fills
+from segmenter.analysis.scoring.yardstick import count_found, list_fills
 from segmenter.base.errors import InputError
 from segmenter.config.settings import make_settings
 from segmenter.pipeline.runner import Progress

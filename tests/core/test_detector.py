@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from helpers import market_of
-from segmenter.analysis.decoy import bursts_of, decoy_of
-from segmenter.analysis.orders import search_market
+from segmenter.analysis.orders.candidates import search_market
+from segmenter.analysis.orders.decoy import bursts_of, decoy_of
 
 TRADES = 20_000
 

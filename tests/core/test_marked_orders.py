@@ -6,8 +6,8 @@ import pytest
 
 import segmenter
 from helpers import listed_orders, market_of
-from segmenter.analysis.scoring import judge
-from segmenter.analysis.yardstick import list_fills
+from segmenter.analysis.scoring.scores import judge
+from segmenter.analysis.scoring.yardstick import list_fills
 
 
 def slices(member, seconds, size=10.0, buys=True):

@@ -10,10 +10,10 @@ from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import market_of
-from segmenter.analysis.chance import count_scores, q_values
 from segmenter.analysis.changes import find_order_changes
-from segmenter.analysis.decoy import decoy_of
-from segmenter.analysis.yardstick import best_overlaps, count_found, list_fills
+from segmenter.analysis.orders.decoy import decoy_of
+from segmenter.analysis.orders.q_values import count_scores, q_values
+from segmenter.analysis.scoring.yardstick import best_overlaps, count_found, list_fills
 
 LISTED = pl.col("q") <= 0.1
 

@@ -7,8 +7,8 @@ from polars.testing import assert_frame_equal
 import samples
 import segmenter
 from helpers import market_of
-from segmenter.analysis.scoring import judge
-from segmenter.analysis.yardstick import count_found, gap_rule, list_fills
+from segmenter.analysis.scoring.scores import judge
+from segmenter.analysis.scoring.yardstick import count_found, gap_rule, list_fills
 from segmenter.study.planting import KINDS, plant_orders
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segmenter.analysis.impact_fit import ImpactFit, NoFit
+from segmenter.analysis.impact.power_law import ImpactFit, NoFit
 from segmenter.report.charts.chart import BLUE, INK, VERMILION, Chart, axis, log_axis
 
 

@@ -4,8 +4,8 @@ import textwrap
 
 import polars as pl
 
-from segmenter.analysis.impact_fit import ImpactFit, NoFit, fit_impact
-from segmenter.analysis.summary import ESTIMATED
+from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
+from segmenter.analysis.patches.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
 from segmenter.report.text.headline import finding, kinds_table, largest_table, news
 from segmenter.report.text.wording import Grid, number, shortened

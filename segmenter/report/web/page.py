@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from segmenter.analysis.impact_fit import ImpactFit, NoFit
+from segmenter.analysis.impact.power_law import ImpactFit, NoFit
 from segmenter.base.errors import InputError
 from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.distributions import density_chart, survival_chart

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.decoy import digests
 from segmenter.analysis.market import Market
+from segmenter.analysis.orders.decoy import digests
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.bursts import scramble
 

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from segmenter.analysis.chance import count_scores, q_values
-from segmenter.analysis.decoy import decoy_of
 from segmenter.analysis.inventory import rank_members
 from segmenter.analysis.market import Market
-from segmenter.analysis.members import study_members
-from segmenter.analysis.orders import search_market
-from segmenter.analysis.yardstick import count_hidden, gap_rule, list_fills, match_orders
+from segmenter.analysis.orders.candidates import search_market
+from segmenter.analysis.orders.decoy import decoy_of
+from segmenter.analysis.orders.q_values import count_scores, q_values
+from segmenter.analysis.patches.cutting import study_members
+from segmenter.analysis.scoring.yardstick import count_hidden, gap_rule, list_fills, match_orders
 from segmenter.base.tables import conform
 from segmenter.config.settings import Settings
 from segmenter.core.orders.records import KINDS

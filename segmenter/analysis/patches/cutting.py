@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from segmenter.analysis.impact import measure_impact
+from segmenter.analysis.impact.returns import measure_impact
 from segmenter.analysis.inventory import inventory_series
 from segmenter.analysis.market import FILLS_AT_ONCE, Market
-from segmenter.analysis.patches import measure_patches
+from segmenter.analysis.patches.statistics import measure_patches
 from segmenter.base.tables import conform, empty
 from segmenter.config.settings import Analysis
 from segmenter.core.patches.agreement import compare_cuts

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.decoy import bursts_of
 from segmenter.analysis.market import Market
+from segmenter.analysis.orders.decoy import bursts_of
 from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
 
 _PAUSE = 30 * 60 * 10**9

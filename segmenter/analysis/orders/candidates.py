@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.chance import PATIENCE
-from segmenter.analysis.decoy import burst_starts, digests
-from segmenter.analysis.identity import order_ids
-from segmenter.analysis.impact import measure_impact
+from segmenter.analysis.impact.returns import measure_impact
 from segmenter.analysis.inventory import tally_members
 from segmenter.analysis.market import FILLS_AT_ONCE, Market
+from segmenter.analysis.orders.decoy import burst_starts, digests
+from segmenter.analysis.orders.ids import order_ids
+from segmenter.analysis.orders.q_values import PATIENCE
 from segmenter.analysis.volumes import market_volume
 from segmenter.base.sharing import share_of
 from segmenter.base.tables import conform

@@ -1,0 +1,1 @@
+"""What orders and patches do to the price."""

@@ -1,0 +1,1 @@
+"""A market's orders: the candidates, their ids and their q."""

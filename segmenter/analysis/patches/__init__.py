@@ -1,0 +1,1 @@
+"""Each member's patches, and the paper's figures of them."""

@@ -1,0 +1,1 @@
+"""Judging lists of orders against the truth."""
