@@ -11,7 +11,7 @@ from common import RATIOS, fresh, medians, nepse, ratio_row, table, years_later
 # A run on worker processes, so that this one is the client and the scheduler alone.
 CLIENT = """
 import json, sys, time, psutil, threading, segmenter
-from segmenter.pipeline.cluster import Cluster
+from segmenter.pipeline.engine.cluster import Cluster
 
 sent, peak, compute = [], [0], Cluster.compute
 def counting(self, graph, *rest):

@@ -11,7 +11,7 @@ from segmenter.analysis.changes import ORDER_CHANGES
 from segmenter.base.errors import InputError, counted
 from segmenter.config.job import read_job
 from segmenter.config.settings import Reading, make_settings
-from segmenter.pipeline.runner import Progress
+from segmenter.pipeline.engine.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, pooled
 from segmenter.report.text.headline import count_orders, largest

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from segmenter.base.errors import counted
-from segmenter.pipeline.runner import Progress, Work
+from segmenter.pipeline.engine.runner import Progress, Work
 
 log = logging.getLogger("segmenter")
 # Seconds into a stage of its first line, and the longest silence after that.

@@ -4,14 +4,14 @@ import logging
 from typing import Any
 
 from segmenter.config.settings import Settings
-from segmenter.pipeline.assemble import small_tables, store_tables
-from segmenter.pipeline.assignments import assign
-from segmenter.pipeline.batches import segment_batches
-from segmenter.pipeline.describe import describe, reads_the_same
-from segmenter.pipeline.ingest import ingest
-from segmenter.pipeline.plan import make_plan
-from segmenter.pipeline.rating import rate_batches
-from segmenter.pipeline.runner import Progress, Runner, Step
+from segmenter.pipeline.commit.manifest import describe, reads_the_same
+from segmenter.pipeline.commit.tables import small_tables, store_tables
+from segmenter.pipeline.engine.runner import Progress, Runner, Step
+from segmenter.pipeline.plan.assignments import assign
+from segmenter.pipeline.plan.symbols_to_redo import make_plan
+from segmenter.pipeline.rate import rate_batches
+from segmenter.pipeline.read.intake import ingest
+from segmenter.pipeline.segment.tasks import segment_batches
 from segmenter.store.claim import REPORT, claim
 from segmenter.store.folders import Folder, open_folder, write
 from segmenter.store.stored import Stored

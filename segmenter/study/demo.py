@@ -9,7 +9,7 @@ from segmenter.analysis.market import build_market
 from segmenter.analysis.scoring.yardstick import count_found, list_fills
 from segmenter.base.errors import InputError
 from segmenter.config.settings import make_settings
-from segmenter.pipeline.runner import Progress
+from segmenter.pipeline.engine.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.destination import writing_to
 from segmenter.store.folders import write

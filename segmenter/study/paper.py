@@ -11,7 +11,7 @@ from segmenter.base.errors import InputError
 from segmenter.config.settings import Execution
 from segmenter.core.arrays import Ints
 from segmenter.core.patches.thresholds import METHODS
-from segmenter.pipeline.runner import Progress, Runner, Step
+from segmenter.pipeline.engine.runner import Progress, Runner, Step
 from segmenter.report.charts.chart import Chart, axis, by_method
 from segmenter.report.charts.series import segmentation_chart
 from segmenter.report.destination import writing_to

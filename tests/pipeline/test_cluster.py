@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster, Security
 import segmenter
 from helpers import assert_no_debris, assert_same_tables, free_port, running, wait_until
 from segmenter.config.settings import Execution, make_settings
-from segmenter.pipeline.cluster import connect
-from segmenter.pipeline.runner import Runner
+from segmenter.pipeline.engine.cluster import connect
+from segmenter.pipeline.engine.runner import Runner
 from segmenter.pipeline.update import update
 from segmenter.store.claim import mark_reported
 
@@ -47,8 +47,8 @@ def joined(file, workers):
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan._BATCH_TRADES", (1000, 1000))
-    monkeypatch.setattr("segmenter.pipeline.reading.TASK_BYTES", (1, 1))
+    monkeypatch.setattr("segmenter.pipeline.plan.symbols_to_redo._BATCH_TRADES", (1000, 1000))
+    monkeypatch.setattr("segmenter.pipeline.read.tasks.TASK_BYTES", (1, 1))
 
 
 def test_workers_on_a_cold_cache_give_the_same_tables(

@@ -21,7 +21,7 @@ def as_if_huge(monkeypatch):
 
     def shrink():
         monkeypatch.setattr("segmenter.store.pieces._CHUNK_ROWS", 250)
-        monkeypatch.setattr("segmenter.pipeline.loading._STRETCH_CHUNKS", 3)
+        monkeypatch.setattr("segmenter.pipeline.segment.market._STRETCH_CHUNKS", 3)
         for module in ("members", "orders"):
             monkeypatch.setattr(f"segmenter.analysis.{module}.FILLS_AT_ONCE", 1500)
         merges, merge = [], loading.merge_rows
@@ -72,7 +72,7 @@ def test_an_id_that_two_stretches_of_a_day_share_is_still_refused(symbol, as_if_
 
 
 def test_many_inputs_leave_the_manifest_but_not_the_results(days, tmp_path, monkeypatch, reference):
-    monkeypatch.setattr("segmenter.pipeline.describe.MOST_LISTED_INPUTS", 3)
+    monkeypatch.setattr("segmenter.pipeline.commit.manifest.MOST_LISTED_INPUTS", 3)
     segmenter.run(days, tmp_path / "out", report=False)
     assert "tapes" not in (tmp_path / "out" / "manifest.json").read_text()
     again = segmenter.run(days, tmp_path / "out")
@@ -81,7 +81,7 @@ def test_many_inputs_leave_the_manifest_but_not_the_results(days, tmp_path, monk
 
 
 def test_a_batch_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan._BATCH_TRADES", (1, 1))
+    monkeypatch.setattr("segmenter.pipeline.plan.symbols_to_redo._BATCH_TRADES", (1, 1))
     for (name,), own in market.group_by("symbol"):
         own.write_csv(tmp_path / f"{name}.csv")
     sent, segment = [], batches.segment_batch

@@ -12,7 +12,7 @@ from segmenter.pipeline import reading
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.reading.TASK_BYTES", (1, 1))
+    monkeypatch.setattr("segmenter.pipeline.read.tasks.TASK_BYTES", (1, 1))
     monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 60_000)
     monkeypatch.setattr("segmenter.tape.files.columnar._BLOCK_ROWS", 2000)
 

@@ -41,7 +41,7 @@ class Guard:
             try:
                 if (version := import_module("segmenter").__version__) != expected:
                     return f"has segmenter {version}, not {expected}: install the same"
-                from segmenter.pipeline.preflight import what_is_unseen
+                from segmenter.pipeline.engine.preflight import what_is_unseen
             except (ImportError, AttributeError) as error:
                 return f"lacks the segmenter package ({error}): install it there"
             return what_is_unseen(*pickle.loads(files))

@@ -14,10 +14,10 @@ from segmenter.config.settings import (
     Settings,
     section,
 )
-from segmenter.pipeline.assemble import Outcome
-from segmenter.pipeline.batches import Tables
-from segmenter.pipeline.ingest import Intake
-from segmenter.pipeline.plan import Plan
+from segmenter.pipeline.commit.tables import Outcome
+from segmenter.pipeline.plan.symbols_to_redo import Plan
+from segmenter.pipeline.read.intake import Intake
+from segmenter.pipeline.segment.tasks import Tables
 from segmenter.store.claim import Claim
 from segmenter.store.manifest import MOST_LISTED_INPUTS, Manifest, RunFacts
 from segmenter.tape.account import count_rows, input_notes, merging_notes, spelling_notes

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from segmenter.config.settings import Settings
-from segmenter.pipeline.ingest import Intake
-from segmenter.pipeline.plan import Batch, Plan
+from segmenter.pipeline.plan.symbols_to_redo import Batch, Plan
+from segmenter.pipeline.read.intake import Intake
 from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
 from segmenter.store.manifest import TableFile, TableFiles

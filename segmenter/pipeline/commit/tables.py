@@ -8,10 +8,10 @@ import polars as pl
 
 from segmenter.analysis.patches.summary import with_pooled_rows
 from segmenter.base.tables import among, empty, stack
-from segmenter.pipeline.batches import Tables, Written
-from segmenter.pipeline.ingest import Intake
-from segmenter.pipeline.plan import Plan
-from segmenter.pipeline.rating import Rated
+from segmenter.pipeline.plan.symbols_to_redo import Plan
+from segmenter.pipeline.rate import Rated
+from segmenter.pipeline.read.intake import Intake
+from segmenter.pipeline.segment.tasks import Tables, Written
 from segmenter.store.claim import Claim
 from segmenter.store.manifest import TableFiles
 from segmenter.store.stored import Stored

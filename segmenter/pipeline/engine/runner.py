@@ -52,7 +52,7 @@ class Runner(ExitStack):
     def _cluster(self) -> Any:
         if self._given_client is None and self._settings.scheduler in ("threads", "sync"):
             return None
-        from segmenter.pipeline.cluster import connect
+        from segmenter.pipeline.engine.cluster import connect
 
         cluster = self.enter_context(connect(self._settings, self._given_client))
         cluster.check(*self._files)

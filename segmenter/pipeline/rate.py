@@ -10,9 +10,9 @@ import polars as pl
 from segmenter.analysis.changes import find_order_changes
 from segmenter.analysis.orders.q_values import q_values, rate_candidates
 from segmenter.base.tables import conform
-from segmenter.pipeline.assignments import Assignment
-from segmenter.pipeline.batches import Written
-from segmenter.pipeline.runner import Runner, Step
+from segmenter.pipeline.engine.runner import Runner, Step
+from segmenter.pipeline.plan.assignments import Assignment
+from segmenter.pipeline.segment.tasks import Written
 from segmenter.store.manifest import TableFile
 from segmenter.store.table_files import read_file, read_symbols
 

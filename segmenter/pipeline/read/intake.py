@@ -7,8 +7,8 @@ import polars as pl
 
 from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Reading
-from segmenter.pipeline.reading import FileReading
-from segmenter.pipeline.runner import Runner
+from segmenter.pipeline.engine.runner import Runner
+from segmenter.pipeline.read.tasks import FileReading
 from segmenter.store.claim import Claim
 from segmenter.store.inputs import inputs_table
 from segmenter.store.pieces import INDEX

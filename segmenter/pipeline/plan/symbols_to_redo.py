@@ -9,7 +9,7 @@ import polars as pl
 
 from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.config.settings import Analysis, Settings, section
-from segmenter.pipeline.ingest import Intake
+from segmenter.pipeline.read.intake import Intake
 from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
 from segmenter.store.manifest import FORMAT_VERSION, TableFiles

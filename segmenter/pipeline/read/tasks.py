@@ -10,7 +10,7 @@ import polars as pl
 
 from segmenter.base.remote import is_web
 from segmenter.base.sharing import even_runs, work_per_task
-from segmenter.pipeline.runner import Runner, Step
+from segmenter.pipeline.engine.runner import Runner, Step
 from segmenter.store.folders import Folder
 from segmenter.store.pieces import PieceWriter
 from segmenter.tape.files.opening import require_unchanged

@@ -12,9 +12,9 @@ from segmenter.analysis.patches.summary import summarise
 from segmenter.base.sharing import share_of
 from segmenter.base.tables import among, conform, empty, stack
 from segmenter.config.settings import Settings
-from segmenter.pipeline.assignments import Assignment
-from segmenter.pipeline.loading import Loaded, load_batch
-from segmenter.pipeline.runner import Runner, Step
+from segmenter.pipeline.engine.runner import Runner, Step
+from segmenter.pipeline.plan.assignments import Assignment
+from segmenter.pipeline.segment.market import Loaded, load_batch
 from segmenter.store.manifest import TableFile
 from segmenter.store.table_files import read_symbols
 

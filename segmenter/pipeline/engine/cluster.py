@@ -17,7 +17,7 @@ from distributed import Client, KilledWorker, LocalCluster
 
 from segmenter.base.errors import InputError, SegmenterError, shown
 from segmenter.config.settings import Execution
-from segmenter.pipeline.preflight import Guard, is_refusal
+from segmenter.pipeline.engine.preflight import Guard, is_refusal
 from segmenter.store.folders import Folder
 from segmenter.tape.files.source import Source
 

@@ -1,0 +1,1 @@
+"""Step 5: the small tables, and the manifest that makes them the result."""

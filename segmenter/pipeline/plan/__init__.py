@@ -1,0 +1,1 @@
+"""Step 2: which symbols need work, and which task gets them."""

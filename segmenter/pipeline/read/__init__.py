@@ -1,0 +1,1 @@
+"""Step 1: new and changed files go into the trade store."""

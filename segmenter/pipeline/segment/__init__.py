@@ -1,0 +1,1 @@
+"""Step 3: each batch's patches and candidate orders."""
