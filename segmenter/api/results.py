@@ -17,8 +17,8 @@ from segmenter.base.remote import StorageOptions
 from segmenter.config.settings import make_settings
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, fit_stored
-from segmenter.store.claim import mark_reported
 from segmenter.store.fills import fills_of, orders_named
+from segmenter.store.holding.claim import mark_reported
 from segmenter.store.manifest import as_json
 from segmenter.store.stored import Stored
 

@@ -16,9 +16,9 @@ from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, pooled
 from segmenter.report.text.headline import count_orders, largest
 from segmenter.report.text.scores import scores_text
-from segmenter.store.claim import REPORT
 from segmenter.store.folders import write
-from segmenter.store.lock import locked
+from segmenter.store.holding.claim import REPORT
+from segmenter.store.holding.lock import locked
 from segmenter.store.stored import Stored
 from segmenter.tape.layouts.layout import built_in_names
 

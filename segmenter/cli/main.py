@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _answer(options: dict[str, Any]) -> None:
     from segmenter.cli.commands import COMMANDS, News
     from segmenter.cli.progress import showing_progress
-    from segmenter.store.claim import mark_reported
+    from segmenter.store.holding.claim import mark_reported
 
     with showing_progress() as progress:
         answer = COMMANDS[options.pop("command")](options, progress)

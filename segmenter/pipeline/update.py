@@ -12,8 +12,8 @@ from segmenter.pipeline.plan.symbols_to_redo import make_plan
 from segmenter.pipeline.rate import rate_batches
 from segmenter.pipeline.read.intake import ingest
 from segmenter.pipeline.segment.tasks import segment_batches
-from segmenter.store.claim import REPORT, claim
 from segmenter.store.folders import Folder, open_folder, write
+from segmenter.store.holding.claim import REPORT, claim
 from segmenter.store.stored import Stored
 from segmenter.tape.files.sources import find_sources
 from segmenter.tape.layouts.options import ReadOptions

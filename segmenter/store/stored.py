@@ -17,8 +17,8 @@ from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.inputs import records_in
 from segmenter.store.manifest import Manifest, TableFile, paths_of, read_manifest
-from segmenter.store.pieces import chunks_of, load_rows
 from segmenter.store.table_files import UNREADABLE, read_file, read_table, scan_table
+from segmenter.store.trades.pieces import chunks_of, load_rows
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows

@@ -16,7 +16,7 @@ from segmenter.config.settings import Execution, make_settings
 from segmenter.pipeline.engine.cluster import connect
 from segmenter.pipeline.engine.runner import Runner
 from segmenter.pipeline.update import update
-from segmenter.store.claim import mark_reported
+from segmenter.store.holding.claim import mark_reported
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -57,7 +57,7 @@ def test_workers_on_a_cold_cache_give_the_same_tables(
     file, cold = tmp_path / "scheduler.json", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     # Trades must not pass through the client, not even for the report.
     monkeypatch.setattr("segmenter.tape.read_file.opened", None)
-    monkeypatch.setattr("segmenter.store.pieces.stored_bytes", None)
+    monkeypatch.setattr("segmenter.store.trades.pieces.stored_bytes", None)
     with cluster(file, cold, cold), joined(file, 2) as client:
         assert_same_tables(segmenter.run(days, tmp_path / "api", client), reference)
         assert (tmp_path / "api" / "report.html").exists()

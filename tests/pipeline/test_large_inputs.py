@@ -20,7 +20,7 @@ def as_if_huge(monkeypatch):
     """Call it to make every symbol a huge one. It returns a list that gains each whole merge."""
 
     def shrink():
-        monkeypatch.setattr("segmenter.store.pieces._CHUNK_ROWS", 250)
+        monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 250)
         monkeypatch.setattr("segmenter.pipeline.segment.market._STRETCH_CHUNKS", 3)
         for module in ("members", "orders"):
             monkeypatch.setattr(f"segmenter.analysis.{module}.FILLS_AT_ONCE", 1500)

@@ -14,7 +14,7 @@ import pytest
 import segmenter
 from helpers import assert_same_tables, command, running, wait_until
 from segmenter.store.folders import open_folder
-from segmenter.store.lock import locked
+from segmenter.store.holding.lock import locked
 
 
 def test_inputs_and_results_on_s3(server, bucket, days, reference):
@@ -44,7 +44,7 @@ def test_the_lease_counts_only_while_its_run_lives(server, bucket, days):
         return segmenter.run(days, f"{bucket}/out", report=False).patches.height
 
     hold = "with locked(open_folder(sys.argv[1])): print(flush=True); time.sleep(60)"
-    imports = "import sys, time\nfrom segmenter.store.lock import locked\n"
+    imports = "import sys, time\nfrom segmenter.store.holding.lock import locked\n"
     imports += "from segmenter.store.folders import open_folder\n"
     holder = [sys.executable, "-c", imports + hold, f"{bucket}/out"]
     with running(holder, stdout=subprocess.PIPE) as process:

@@ -133,8 +133,8 @@ def test_a_known_aggressor_is_never_replaced_by_an_estimate(market, reference):
 @pytest.mark.parametrize("options", [{"scheduler": "sync"}, {"workers": 7}])
 def test_batches_splits_and_schedulers_change_nothing(days, reference, monkeypatch, options):
     monkeypatch.setattr("segmenter.pipeline.plan.symbols_to_redo._BATCH_TRADES", (500, 500))
-    monkeypatch.setattr("segmenter.store.pieces._CHUNK_ROWS", 700)
-    monkeypatch.setattr("segmenter.store.pieces._BUFFER_ROWS", 2000)
+    monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 700)
+    monkeypatch.setattr("segmenter.store.trades.pieces._BUFFER_ROWS", 2000)
     assert_same_tables(segmenter.run(sorted(days.iterdir(), reverse=True), **options), reference)
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import segmenter
-from segmenter.store.packing import by_symbol, pack, unpack
+from segmenter.store.trades.packing import by_symbol, pack, unpack
 from segmenter.tape.findings import ROW_SCHEMA
 
 WHOLE = st.integers(-3, 300) | st.integers(-(2**63), 2**63 - 1)

@@ -18,7 +18,7 @@ from segmenter.pipeline.commit.tables import Outcome
 from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.read.intake import Intake
 from segmenter.pipeline.segment.tasks import Tables
-from segmenter.store.claim import Claim
+from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import MOST_LISTED_INPUTS, Manifest, RunFacts
 from segmenter.tape.account import count_rows, input_notes, merging_notes, spelling_notes
 from segmenter.tape.merging.ledger import DROP_REASONS

@@ -12,7 +12,7 @@ from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.rate import Rated
 from segmenter.pipeline.read.intake import Intake
 from segmenter.pipeline.segment.tasks import Tables, Written
-from segmenter.store.claim import Claim
+from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import TableFiles
 from segmenter.store.stored import Stored
 from segmenter.store.table_files import write_table

@@ -8,11 +8,11 @@ import polars as pl
 from segmenter.config.settings import Settings
 from segmenter.pipeline.plan.symbols_to_redo import Batch, Plan
 from segmenter.pipeline.read.intake import Intake
-from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
+from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import TableFile, TableFiles
-from segmenter.store.pieces import Chunk, chunks_of
 from segmenter.store.table_files import write_table
+from segmenter.store.trades.pieces import Chunk, chunks_of
 from segmenter.tape.merging.lineup import Entry, Rules
 
 

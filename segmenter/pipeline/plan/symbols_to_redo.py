@@ -10,8 +10,8 @@ import polars as pl
 from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.config.settings import Analysis, Settings, section
 from segmenter.pipeline.read.intake import Intake
-from segmenter.store.claim import Claim
 from segmenter.store.folders import Folder
+from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import FORMAT_VERSION, TableFiles
 from segmenter.store.table_files import read_table
 from segmenter.tape.account import count_rows

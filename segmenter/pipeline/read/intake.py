@@ -9,9 +9,9 @@ from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Reading
 from segmenter.pipeline.engine.runner import Runner
 from segmenter.pipeline.read.tasks import FileReading
-from segmenter.store.claim import Claim
+from segmenter.store.holding.claim import Claim
 from segmenter.store.inputs import inputs_table
-from segmenter.store.pieces import INDEX
+from segmenter.store.trades.pieces import INDEX
 from segmenter.tape.account import RowCounts
 from segmenter.tape.files.source import Source
 from segmenter.tape.findings import FileRecord

@@ -12,7 +12,7 @@ from segmenter.base.remote import is_web
 from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.pipeline.engine.runner import Runner, Step
 from segmenter.store.folders import Folder
-from segmenter.store.pieces import PieceWriter
+from segmenter.store.trades.pieces import PieceWriter
 from segmenter.tape.files.opening import require_unchanged
 from segmenter.tape.files.source import TASK_BYTES, Source
 from segmenter.tape.findings import FileRecord

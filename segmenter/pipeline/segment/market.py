@@ -10,7 +10,7 @@ import polars as pl
 from segmenter.analysis.market import Market, build_market, join_stretches, with_estimates
 from segmenter.base.tables import conform
 from segmenter.pipeline.plan.assignments import Assignment
-from segmenter.store.pieces import load_rows
+from segmenter.store.trades.pieces import load_rows
 from segmenter.tape.findings import TIMELESS
 from segmenter.tape.merging.ledger import Ledger
 from segmenter.tape.merging.merge import merge_rows

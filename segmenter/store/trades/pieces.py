@@ -10,8 +10,8 @@ from typing import IO, NamedTuple
 import polars as pl
 
 from segmenter.store.folders import Folder
-from segmenter.store.packing import MAGIC, by_symbol, pack, runs_of, unpack
 from segmenter.store.table_files import UNREADABLE, damaged, stored_bytes
+from segmenter.store.trades.packing import MAGIC, by_symbol, pack, runs_of, unpack
 
 _CHUNK_ROWS = 16_384
 _BUFFER_ROWS = 500_000

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 from segmenter.base.errors import InputError, SegmenterError, listed
 from segmenter.store.folders import PARTIAL, Folder, LocalFolder, write
-from segmenter.store.lease import LOCK
-from segmenter.store.links import has_links, mend_links, settle, switch
-from segmenter.store.lock import locked
+from segmenter.store.holding.commit import has_links, mend_links, settle, switch
+from segmenter.store.holding.lease import LOCK
+from segmenter.store.holding.lock import locked
 from segmenter.store.manifest import (
     MANIFEST,
     Manifest,

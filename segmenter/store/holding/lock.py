@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from filelock import FileLock, Timeout
 
 from segmenter.store.folders import Folder, LocalFolder, RemoteFolder
-from segmenter.store.lease import LOCK, Lease, busy
+from segmenter.store.holding.lease import LOCK, Lease, busy
 
 
 @contextmanager

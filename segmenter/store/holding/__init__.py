@@ -1,0 +1,1 @@
+"""Holding a result folder for one run, and committing to it."""

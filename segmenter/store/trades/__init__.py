@@ -1,0 +1,1 @@
+"""The trade store: parsed rows, so that no input is parsed twice."""
