@@ -16,7 +16,7 @@ import polars as pl
 import segmenter
 from segmenter.analysis.market import build_market
 from segmenter.config.settings import Reading
-from segmenter.tape.read_input import read_tape
+from segmenter.tape.reading.whole_input import read_tape
 
 TAPES = Path(__file__).resolve().parents[2] / "shared" / "tapes"
 RATIOS = ["what", "against", "measured", "ratio"]

@@ -14,7 +14,7 @@ from segmenter.analysis.scoring.scores import judge
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills, orders_among
 from segmenter.config.settings import Reading
 from segmenter.tape.findings import TRUTH
-from segmenter.tape.read_input import read_tape
+from segmenter.tape.reading.whole_input import read_tape
 
 MARKED = pl.col("kind").is_in(["clockwork", "solo"])
 LISTED = pl.col("q") <= 0.1

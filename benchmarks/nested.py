@@ -18,9 +18,9 @@ READ = "import sys, segmenter; segmenter.read_trades(sys.argv[1])"
 PARSE = """
 import sys
 from segmenter.config.settings import Reading
-from segmenter.tape.files.sources import find_sources
+from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.read_file import parse_sources
+from segmenter.tape.reading.file import parse_sources
 parse_sources(find_sources(sys.argv[1], {})[0], ReadOptions.of(Reading()), len, {}, {})
 """
 REFUSE = """

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from segmenter.report.charts.chart import Chart
     from segmenter.study.market import simulate_market
     from segmenter.study.models import random_cuts, simulate_model_1, simulate_model_2
-    from segmenter.tape.read_input import read_trades
+    from segmenter.tape.reading.whole_input import read_trades
 
 __version__ = VERSION
 

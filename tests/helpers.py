@@ -13,7 +13,7 @@ from segmenter.analysis.market import build_market
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.q_values import count_scores, q_values
 from segmenter.config.settings import Reading
-from segmenter.tape.read_input import read_tape
+from segmenter.tape.reading.whole_input import read_tape
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

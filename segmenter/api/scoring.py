@@ -12,7 +12,7 @@ from segmenter.config.settings import Scoring, make_settings
 from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
 from segmenter.core.patches.thresholds import METHODS
 from segmenter.tape.findings import DATES, TIMELESS, TRUTH
-from segmenter.tape.read_input import read_tape, require_symbols
+from segmenter.tape.reading.whole_input import read_tape, require_symbols
 
 
 def score(inputs: Any, by_kind: bool = False, **options: Any) -> pl.DataFrame:

@@ -105,7 +105,7 @@ def demo(options: Options, progress: Progress) -> News:
 
 def inspect(options: Options, progress: Progress) -> str:
     from segmenter.report.text.inspection import describe_tape
-    from segmenter.tape.read_input import read_tape
+    from segmenter.tape.reading.whole_input import read_tape
 
     inputs = options.pop("inputs")
     return describe_tape(read_tape(inputs, make_settings(options, Reading)))

@@ -15,7 +15,7 @@ from segmenter.pipeline.segment.tasks import segment_batches
 from segmenter.store.folders import Folder, open_folder, write
 from segmenter.store.holding.claim import REPORT, claim
 from segmenter.store.stored import Stored
-from segmenter.tape.files.sources import find_sources
+from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.layouts.options import ReadOptions
 
 log = logging.getLogger("segmenter")

@@ -8,7 +8,7 @@ from segmenter.base.errors import InputError, shown
 from segmenter.base.sharing import even_runs
 from segmenter.base.tables import TABLES, among, empty
 from segmenter.store.stored import Stored
-from segmenter.tape.read_input import public_trades
+from segmenter.tape.reading.whole_input import public_trades
 
 _TRADES_AT_ONCE = 1_000_000
 

@@ -56,7 +56,7 @@ def test_workers_on_a_cold_cache_give_the_same_tables(
 ):
     file, cold = tmp_path / "scheduler.json", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     # Trades must not pass through the client, not even for the report.
-    monkeypatch.setattr("segmenter.tape.read_file.opened", None)
+    monkeypatch.setattr("segmenter.tape.reading.file.opened", None)
     monkeypatch.setattr("segmenter.store.trades.pieces.stored_bytes", None)
     with cluster(file, cold, cold), joined(file, 2) as client:
         assert_same_tables(segmenter.run(days, tmp_path / "api", client), reference)

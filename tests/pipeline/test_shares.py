@@ -14,7 +14,7 @@ from segmenter.pipeline import reading
 def small_blocks(monkeypatch):
     monkeypatch.setattr("segmenter.pipeline.read.tasks.TASK_BYTES", (1, 1))
     monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 60_000)
-    monkeypatch.setattr("segmenter.tape.files.columnar._BLOCK_ROWS", 2000)
+    monkeypatch.setattr("segmenter.tape.files.formats.columnar._BLOCK_ROWS", 2000)
 
 
 def read(path, out, **options):

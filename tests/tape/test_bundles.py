@@ -8,8 +8,8 @@ import pytest
 
 from segmenter import InputError
 from segmenter.config.settings import Reading
-from segmenter.tape.read_input import read_tape
-from segmenter.tape.read_table import TableReader
+from segmenter.tape.reading.table import TableReader
+from segmenter.tape.reading.whole_input import read_tape
 
 # For each column, the ways to write it, each as a choice of cells.
 WAYS = {
@@ -86,7 +86,7 @@ def test_bundled_files_read_as_they_do_alone(tmp_path, monkeypatch):
         reading = Reading(skip_bad_rows=coin.random() < 0.7, timezone=zone)
         bundled = outcome(folder, reading)
         with monkeypatch.context() as patched:
-            patched.setattr("segmenter.tape.read_small._BUNDLE_TABLES", 1)
+            patched.setattr("segmenter.tape.reading.bundle._BUNDLE_TABLES", 1)
             assert bundled == outcome(folder, reading), seed
         read += bundled is not None
     assert read > 12

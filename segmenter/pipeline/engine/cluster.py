@@ -19,7 +19,7 @@ from segmenter.base.errors import InputError, SegmenterError, shown
 from segmenter.config.settings import Execution
 from segmenter.pipeline.engine.preflight import Guard, is_refusal
 from segmenter.store.folders import Folder
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.sources.source import Source
 
 _OWN_WORKERS = {
     # Polars is not safe after fork.

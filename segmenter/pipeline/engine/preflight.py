@@ -15,7 +15,7 @@ from segmenter.base.errors import SegmenterError, listed
 from segmenter.base.remote import filesystem, is_url, reaching
 from segmenter.base.version import VERSION
 from segmenter.store.folders import PARTIAL, Folder, write
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.sources.source import Source
 
 # Inputs that are looked for at the start, and those that every task names for late workers.
 _MOST_INPUTS, _INPUTS_A_TASK = 100, 2

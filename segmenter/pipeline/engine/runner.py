@@ -12,7 +12,7 @@ from typing import Any
 from segmenter.base.errors import SegmenterError
 from segmenter.config.settings import Execution
 from segmenter.store.folders import Folder
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.sources.source import Source
 
 # Amounts of work by their unit, such as file or trade. The last unit tells the share done.
 Work = Mapping[str, int]

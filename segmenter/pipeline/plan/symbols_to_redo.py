@@ -16,7 +16,7 @@ from segmenter.store.manifest import FORMAT_VERSION, TableFiles
 from segmenter.store.table_files import read_table
 from segmenter.tape.account import count_rows
 from segmenter.tape.merging.lineup import Lineup
-from segmenter.tape.read_input import require_symbols
+from segmenter.tape.reading.whole_input import require_symbols
 
 # Under the first figure a task costs more to schedule than to do; the second bounds its memory.
 _BATCH_TRADES = (50_000, 600_000)

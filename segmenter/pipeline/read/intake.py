@@ -13,11 +13,11 @@ from segmenter.store.holding.claim import Claim
 from segmenter.store.inputs import inputs_table
 from segmenter.store.trades.pieces import INDEX
 from segmenter.tape.account import RowCounts
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.sources.source import Source
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.merging.lineup import Lineup, line_up
-from segmenter.tape.read_input import parse_input
+from segmenter.tape.reading.whole_input import parse_input
 
 
 @dataclass

@@ -13,13 +13,13 @@ from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.pipeline.engine.runner import Runner, Step
 from segmenter.store.folders import Folder
 from segmenter.store.trades.pieces import PieceWriter
-from segmenter.tape.files.opening import require_unchanged
-from segmenter.tape.files.source import TASK_BYTES, Source
+from segmenter.tape.files.sources.opening import require_unchanged
+from segmenter.tape.files.sources.source import TASK_BYTES, Source
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.read_file import Outcome, parse_sources
-from segmenter.tape.read_large import Survey, join_shares, parse_share, survey
-from segmenter.tape.read_table import Sink
+from segmenter.tape.reading.file import Outcome, parse_sources
+from segmenter.tape.reading.shares import Survey, join_shares, parse_share, survey
+from segmenter.tape.reading.table import Sink
 from segmenter.tape.values.doubts import Hints
 
 Index = dict[str, pl.DataFrame]

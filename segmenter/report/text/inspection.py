@@ -7,7 +7,7 @@ import polars as pl
 from segmenter.base.errors import counted, listed
 from segmenter.report.text.wording import Grid, shortened
 from segmenter.tape.findings import Part
-from segmenter.tape.read_input import Tape, public_trades
+from segmenter.tape.reading.whole_input import Tape, public_trades
 
 _FIRST_ROWS = 5
 

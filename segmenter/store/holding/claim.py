@@ -22,7 +22,7 @@ from segmenter.store.manifest import (
     read_manifest,
 )
 from segmenter.store.stored import Stored
-from segmenter.tape.files.source import RESULT_MARKER
+from segmenter.tape.files.sources.source import RESULT_MARKER
 
 REPORT = "report.html"
 # With a generation after it, this file says that no run has yet told its user those changes.

@@ -15,12 +15,12 @@ from isal import igzip
 from lz4 import frame as lz4
 
 from segmenter.base.errors import InputError
-from segmenter.tape.files.columnar import FrameTable
-from segmenter.tape.files.delimited import DelimitedTable
-from segmenter.tape.files.json_frames import json_form
-from segmenter.tape.files.json_table import JsonTable
-from segmenter.tape.files.sheets import sheet_tables
-from segmenter.tape.files.source import is_no_tape
+from segmenter.tape.files.formats.columnar import FrameTable
+from segmenter.tape.files.formats.csv import DelimitedTable
+from segmenter.tape.files.formats.json_frames import json_form
+from segmenter.tape.files.formats.json_table import JsonTable
+from segmenter.tape.files.formats.sheets import sheet_tables
+from segmenter.tape.files.sources.source import is_no_tape
 from segmenter.tape.files.streams import Allowance, damaged, expanded
 from segmenter.tape.files.table import Table
 from segmenter.tape.files.text import Text

@@ -10,7 +10,7 @@ from typing import Any
 
 from segmenter.base.errors import InputError, SegmenterError
 from segmenter.base.remote import StorageOptions, filesystem, is_web, options_for, reaching
-from segmenter.tape.files.source import RESULT_MARKER, Source, is_no_tape
+from segmenter.tape.files.sources.source import RESULT_MARKER, Source, is_no_tape
 
 # What Hadoop and consoles write to stand for a folder.
 _FOLDER_MARKS = ("/", "_$folder$")

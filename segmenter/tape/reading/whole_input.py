@@ -13,15 +13,15 @@ from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Reading, make_settings
 from segmenter.tape.account import RowCounts, count_rows, input_notes, merging_notes, spelling_notes
-from segmenter.tape.files.source import TASK_BYTES, Source
-from segmenter.tape.files.sources import find_sources
+from segmenter.tape.files.sources.listing import find_sources
+from segmenter.tape.files.sources.source import TASK_BYTES, Source
 from segmenter.tape.findings import TIMELESS, FileRecord
 from segmenter.tape.layouts.layout import TRUTH_ROLES
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.merging.ledger import DROP_REASONS
 from segmenter.tape.merging.lineup import line_up
 from segmenter.tape.merging.merge import merge_rows
-from segmenter.tape.read_file import Outcome, parse_sources
+from segmenter.tape.reading.file import Outcome, parse_sources
 from segmenter.tape.values.doubts import Hints, second_thoughts
 
 log = logging.getLogger("segmenter")

@@ -14,15 +14,15 @@ from segmenter.base.errors import InputError
 from segmenter.base.remote import is_url
 from segmenter.base.sharing import even_runs
 from segmenter.tape.files.containers import HEAD_BYTES, is_packed
-from segmenter.tape.files.opening import Ranges, opened
-from segmenter.tape.files.ranges import ranges_of
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.sources.byte_ranges import ranges_of
+from segmenter.tape.files.sources.opening import Ranges, opened
+from segmenter.tape.files.sources.source import Source
 from segmenter.tape.files.table import Span
 from segmenter.tape.files.text import ASSUMED_ENCODING
 from segmenter.tape.findings import FileRecord, Part
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.read_file import Origin, Outcome, new_record, origin_of, readers
-from segmenter.tape.read_table import Sink
+from segmenter.tape.reading.file import Origin, Outcome, new_record, origin_of, readers
+from segmenter.tape.reading.table import Sink
 from segmenter.tape.values.doubts import Hints
 
 _SUMS = ("rows", "cancellations", "rows_without_id", "aggressors", "steps_forward", "steps_back")

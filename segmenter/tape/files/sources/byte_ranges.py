@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from segmenter.core.arrays import bounds_of
 from segmenter.tape.files.containers import HEAD_BYTES
-from segmenter.tape.files.opening import Ranges
+from segmenter.tape.files.sources.opening import Ranges
 from segmenter.tape.files.table import SAMPLE_ROWS, Span, Table
 
 

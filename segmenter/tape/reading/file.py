@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.tape.files.columnar import FrameTable
 from segmenter.tape.files.containers import Opener
-from segmenter.tape.files.opening import opened
-from segmenter.tape.files.source import Source
+from segmenter.tape.files.formats.columnar import FrameTable
+from segmenter.tape.files.sources.opening import opened
+from segmenter.tape.files.sources.source import Source
 from segmenter.tape.files.streams import Allowance
 from segmenter.tape.files.table import Table
 from segmenter.tape.findings import FileRecord, Part
 from segmenter.tape.layouts.mismatch import NoHeaderError
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.read_small import Bundler
-from segmenter.tape.read_table import Sink, TableReader
+from segmenter.tape.reading.bundle import Bundler
+from segmenter.tape.reading.table import Sink, TableReader
 from segmenter.tape.values.doubts import Hints
 
 # A file's record, and the bad rows that were skipped; None if the file was not parsed anew.

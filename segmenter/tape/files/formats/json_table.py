@@ -9,8 +9,15 @@ from typing import Any
 import polars as pl
 
 from segmenter.base.errors import InputError, listed
-from segmenter.tape.files.json_frames import framed_items, framed_lines
-from segmenter.tape.files.json_paths import EACH, Path, Tree, parse_path, path_name, paths_in
+from segmenter.tape.files.formats.json_frames import framed_items, framed_lines
+from segmenter.tape.files.formats.json_paths import (
+    EACH,
+    Path,
+    Tree,
+    parse_path,
+    path_name,
+    paths_in,
+)
 from segmenter.tape.files.table import SAMPLE_ROWS, Header, Span, Table
 from segmenter.tape.files.text import Text
 

@@ -10,11 +10,11 @@ import polars as pl
 
 from segmenter.base.errors import InputError
 from segmenter.core.arrays import Ints, bounds_of
-from segmenter.tape.files.delimited import DelimitedTable, parse_bodies
+from segmenter.tape.files.formats.csv import DelimitedTable, parse_bodies
 from segmenter.tape.findings import ROW_SCHEMA
-from segmenter.tape.read_table import Sink, TableReader
-from segmenter.tape.tally import tally
-from segmenter.tape.values.bundle import BundleParser, MixedError, tables_with
+from segmenter.tape.reading.table import Sink, TableReader
+from segmenter.tape.reading.tally import tally
+from segmenter.tape.values.bundled_block import BundleParser, MixedError, tables_with
 
 _SMALL_ROWS, _SMALL_BYTES = 10_000, 1 << 20
 # So many rows or tables wait at most.

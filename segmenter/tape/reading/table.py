@@ -16,7 +16,7 @@ from segmenter.tape.layouts.assignment import Match
 from segmenter.tape.layouts.matching import match_layout
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.layouts.shapes import ONE_MEMBER
-from segmenter.tape.tally import tally
+from segmenter.tape.reading.tally import tally
 from segmenter.tape.values.block import BlockParser
 from segmenter.tape.values.parties import refuse_pairs
 from segmenter.tape.values.sifting import Sifter

@@ -11,9 +11,15 @@ from typing import Any
 from segmenter.base.errors import InputError, listed
 from segmenter.base.remote import StorageOptions, is_url, without_file_scheme
 from segmenter.tape.files.file_names import natural
-from segmenter.tape.files.frames import as_polars, frame_digest, is_frame
-from segmenter.tape.files.remote_sources import remote_sources
-from segmenter.tape.files.source import FRAME_NAME, RESULT_MARKER, Source, is_no_tape, local_stamp
+from segmenter.tape.files.formats.frames import as_polars, frame_digest, is_frame
+from segmenter.tape.files.sources.remote import remote_sources
+from segmenter.tape.files.sources.source import (
+    FRAME_NAME,
+    RESULT_MARKER,
+    Source,
+    is_no_tape,
+    local_stamp,
+)
 
 
 def find_sources(

@@ -8,8 +8,8 @@ from typing import Any
 
 from segmenter.base.errors import InputError
 from segmenter.base.remote import filesystem, is_url, reaching
-from segmenter.tape.files.remote_sources import remote_sources
-from segmenter.tape.files.source import Source, local_stamp
+from segmenter.tape.files.sources.remote import remote_sources
+from segmenter.tape.files.sources.source import Source, local_stamp
 
 # Bytes of a file, from a start up to an end.
 Ranges = Sequence[tuple[int, int]]
