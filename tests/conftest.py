@@ -1,11 +1,15 @@
 import gc
+import socket
+import sys
+import uuid
 from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
 
 import segmenter
-from helpers import SHARED
+from helpers import SHARED, free_port, running, wait_until
+from segmenter.base.remote import filesystem
 from segmenter.cli.main import main
 
 # As the program does: the imports leave a great many objects that are no garbage.
@@ -58,3 +62,34 @@ def days(market, tmp_path):
     for (day,), trades in by_day.items():
         trades.drop("day").write_csv(folder / f"{day}.csv")
     return folder
+
+
+@pytest.fixture(scope="session")
+def server():
+    """moto's S3, on loopback."""
+    port = free_port()
+
+    def is_up():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    arguments = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port]
+    with running(arguments), pytest.MonkeyPatch.context() as patched:
+        for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"):
+            patched.setenv(name, f"http://127.0.0.1:{port}")
+        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+            patched.setenv(name, "testing")
+        patched.setenv("AWS_DEFAULT_REGION", "us-east-1")
+        patched.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        wait_until(is_up)
+        yield filesystem("s3://any")[0]
+
+
+@pytest.fixture
+def bucket(server, days):
+    name = f"b{uuid.uuid4().hex}"
+    server.mkdir(name)
+    server.pipe(f"{name}/tapes/README.md", b"About")
+    for file in days.iterdir():
+        server.put_file(str(file), f"{name}/tapes/{file.name}")
+    return f"s3://{name}"
