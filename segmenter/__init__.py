@@ -49,7 +49,7 @@ _HOMES = {
     "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
     "study.market": ("simulate_market",),
     "study.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),
-    "tape.read_input": ("read_trades",),
+    "tape.reading.whole_input": ("read_trades",),
 }
 
 

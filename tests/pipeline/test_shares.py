@@ -7,7 +7,7 @@ import pytest
 
 import segmenter
 from helpers import assert_no_debris, assert_same_tables
-from segmenter.pipeline import reading
+from segmenter.pipeline.read import tasks as reading
 
 
 @pytest.fixture(autouse=True)
