@@ -5,7 +5,7 @@ import polars as pl
 
 from segmenter.analysis.market import Market, remembered
 from segmenter.core.arrays import Codes, Floats, Ints, SeriesBatch, bounds_of
-from segmenter.core.jit import kernel
+from segmenter.core.compiling.jit import kernel
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from segmenter.analysis.market import Market, remembered
 from segmenter.core.arrays import Floats, Ints
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 
 # The running volume is kept for one row in so many, and summed on from there.
 _STRIDE = 8

@@ -9,7 +9,7 @@ from segmenter.analysis.market import Market
 from segmenter.analysis.volumes import market_volume
 from segmenter.config.settings import Analysis
 from segmenter.core.arrays import CutBatch, Floats, Ints, SeriesBatch, Signs
-from segmenter.core.jit import kernel
+from segmenter.core.compiling.jit import kernel
 
 _COUNTS = ("series", "start_tick", "end_tick", "first_tick", "last_tick", "n")
 _AMOUNTS = ("buy_volume", "sell_volume", "f_mo", "vwap")

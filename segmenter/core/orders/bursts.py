@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Ints, Signs
-from segmenter.core.jit import kernel
+from segmenter.core.compiling.jit import kernel
 
 SECOND = 10**9
 

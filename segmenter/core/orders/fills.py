@@ -3,7 +3,7 @@
 import numpy as np
 
 from segmenter.core.arrays import Ints, Signs
-from segmenter.core.jit import inlined, kernel
+from segmenter.core.compiling.jit import inlined, kernel
 from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.records import BUY, FILL, SELL, Fills, Trades
 

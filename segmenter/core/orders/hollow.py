@@ -1,7 +1,7 @@
 """Whether a would-be order moved its member's position, as a real one must."""
 
 from segmenter.core.arrays import Signs
-from segmenter.core.jit import helper
+from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.records import Visits
 
 # A large order moves the position by at least this share of its volume.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Ints, Signs
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.orders.records import (
     BUY,
     FEWEST_BURSTS,

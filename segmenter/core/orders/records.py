@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs
-from segmenter.core.jit import helper
+from segmenter.core.compiling.jit import helper
 
 FEWEST_FILLS = 10
 FEWEST_BURSTS = 5

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs
-from segmenter.core.jit import helper, inlined, kernel
+from segmenter.core.compiling.jit import helper, inlined, kernel
 from segmenter.core.orders.hollow import is_hollow
 from segmenter.core.orders.records import (
     FEWEST_BURSTS,

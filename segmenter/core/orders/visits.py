@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs
-from segmenter.core.jit import inlined, kernel
+from segmenter.core.compiling.jit import inlined, kernel
 from segmenter.core.orders.records import (
     FREE,
     GAVE,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.patches.partition import best_partition
 
 # Calibrated on series of 50 events with no change; longer ones stay under the level.

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
-from segmenter.core.jit import allocating_helper, helper
+from segmenter.core.compiling.jit import allocating_helper, helper
 
 MOST_LIVE = 48
 _PRUNE_EVERY = 8

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Ints
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 
 
 @helper

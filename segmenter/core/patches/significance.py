@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Floats
-from segmenter.core.jit import helper
+from segmenter.core.compiling.jit import helper
 
 # The table holds every n below _LISTED, then steps in ln n up to beyond 2⁵³.
 _LISTED = 512

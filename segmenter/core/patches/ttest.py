@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.patches.significance import critical_t_squared
 
 # Scores this close are a tie, so that rounding does not choose between equal splits.

@@ -139,6 +139,6 @@ def _write_piece(folder: Folder, parse: Callable[[Sink], Any]) -> Piece:
 
 def _prepare_kernels() -> None:
     """These imports would otherwise hold up every thread when segmenting starts."""
-    from segmenter.core.jit import prepare
+    from segmenter.core.compiling.jit import prepare
 
     prepare()

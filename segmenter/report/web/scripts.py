@@ -5,7 +5,7 @@ import logging
 from contextlib import suppress
 from importlib.metadata import version
 
-from segmenter.core.kernel_cache import cache_folder
+from segmenter.core.compiling.folder import cache_folder
 from segmenter.store.folders import LocalFolder, write
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Ints
-from segmenter.core.jit import helper, inlined
+from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.records import record
 
 SLICE = record(

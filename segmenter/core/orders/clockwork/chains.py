@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from segmenter.core.arrays import Ints
-from segmenter.core.jit import helper
+from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.clockwork.beats import LATEST, Beat, Slices, follow
 from segmenter.core.orders.records import one_sidedness
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from segmenter.core.arrays import Codes, Floats, Ints
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.orders.clockwork.beats import SLICE, Slices
 from segmenter.core.orders.clockwork.chains import LEAST_EVIDENCE, Chain, best_chain
 from segmenter.core.orders.clockwork.seeds import seed_at_any_size, seed_of_one_size

@@ -4,7 +4,7 @@ This is the only part of the search for clocks that sees every slice, so it is t
 """
 
 from segmenter.core.arrays import Floats
-from segmenter.core.jit import inlined
+from segmenter.core.compiling.jit import inlined
 from segmenter.core.orders.clockwork.beats import REACH, SHORTEST_STEP, Beat, are_alike
 
 # The second slice is one of the next few, or in a busy account any within so many seconds.

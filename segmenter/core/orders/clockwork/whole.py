@@ -3,7 +3,7 @@
 import numpy as np
 
 from segmenter.core.arrays import Codes, Ints
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.orders.records import FREE, GAVE, TOOK, Fills, Finds, Trades
 
 # Chains of one step are one order if they share so much of their time.

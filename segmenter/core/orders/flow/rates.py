@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from segmenter.core.jit import inlined
+from segmenter.core.compiling.jit import inlined
 from segmenter.core.orders.weights import FlowWeights
 
 # So many rates are tried, in visits a burst, up to the fastest. The slowest is this share of the

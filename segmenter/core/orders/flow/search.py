@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Ints, Signs
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.orders.flow.rates import RATES, Evidence
 from segmenter.core.orders.flow.stretches import STEP, best_stretches, long_before
 from segmenter.core.orders.hollow import is_hollow

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Signs
-from segmenter.core.jit import helper, inlined
+from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.flow.rates import RATES, Evidence, wait_class
 from segmenter.core.orders.records import FEWEST_BURSTS, Visits, record
 from segmenter.core.orders.weights import FlowWeights

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Codes, Ints
-from segmenter.core.jit import helper, kernel
+from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.orders.clockwork.beats import are_alike
 from segmenter.core.orders.clockwork.chains import LEAST_EVIDENCE
 from segmenter.core.orders.clockwork.whole import join

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from segmenter.core.arrays import Codes
-from segmenter.core.jit import helper
+from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.clockwork.beats import SHORTEST_STEP
 from segmenter.core.orders.records import BOT, BUY, FEWEST_BURSTS, FEWEST_FILLS, GAVE, SELL, Fills
 

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from filelock import FileLock
 
-from segmenter.core.kernel_cache import cache_folder
+from segmenter.core.compiling.folder import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
