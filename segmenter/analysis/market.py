@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
-from segmenter.core.orders.records import Trades
+from segmenter.core.orders.records import Trades, read_only
 
 # A large symbol's members are worked on in turns of about so many fills, to bound the memory.
 FILLS_AT_ONCE = 2_000_000
@@ -44,11 +44,7 @@ class Market:
         return self.aggressor if self.guessed is None else self.guessed
 
     def trades(self) -> Trades:
-        # A kernel is compiled for one type of tuple, and being writable is part of the type.
-        arrays = [getattr(self, name).view() for name in ("bounds", *_COLUMNS)]
-        for array in arrays:
-            array.flags.writeable = False
-        return Trades(*arrays)
+        return Trades(*(read_only(getattr(self, name)) for name in ("bounds", *_COLUMNS)))
 
     def times(self, rows: Ints) -> pl.Series | None:
         return pl.Series(self.time.take(rows)) if self.timed else None

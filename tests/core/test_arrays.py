@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 import subprocess
 import sys
 import weakref
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 import dense
 import segmenter
+from helpers import ROOT
 from segmenter import bin_times, jaccard, segment, segment_events
 
 STEP = [1.0] * 30 + [-1.0] * 30
@@ -90,24 +92,30 @@ def test_bin_times_sums_what_shares_a_tick():
         bin_times([-1.0], 0.1)
 
 
-def test_the_kernel_cache_is_used_and_survives_damage(tmp_path):
+def test_the_kernel_cache_survives_damage_and_serves_another_environment(tmp_path):
     program = (
         "import logging, segmenter; logging.basicConfig(level='INFO');"
         "print(segmenter.jaccard([2], [2], 5))"
     )
 
-    def call():
+    def call(cwd=None):
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-        done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+        line = [sys.executable, "-c", program]
+        done = subprocess.run(line, env=environment, cwd=cwd, capture_output=True)
         assert done.stdout.strip() == b"1.0"
         return done.stderr
 
     assert b"Compiling" in call()
     assert b"Compiling" not in call()
-    (saved,) = tmp_path.rglob("*.nbc")
-    saved.write_bytes(b"cut off")
-    call()
-    assert saved.stat().st_size > 100
+    for ending in ("nbc", "nbi"):
+        (saved,) = tmp_path.rglob(f"*.{ending}")
+        saved.write_bytes(b"cut off")
+        call()
+        assert saved.stat().st_size > 100
+    other = shutil.copytree(
+        ROOT / "segmenter", tmp_path / "other" / "segmenter", copy_function=shutil.copy
+    )
+    assert b"Compiling" not in call(cwd=other.parent)
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -16,7 +16,14 @@ from segmenter.analysis.volumes import market_volume
 from segmenter.base.sharing import share_of
 from segmenter.base.tables import conform
 from segmenter.core.arrays import Codes, Ints, bounds_of
-from segmenter.core.orders.detect import Accounts, Found, Ground, detect_orders
+from segmenter.core.orders.detect import (
+    Accounts,
+    Ground,
+    Marked,
+    Unmarked,
+    find_marked,
+    find_unmarked,
+)
 from segmenter.core.orders.measuring import add_up
 from segmenter.core.orders.records import BUY, CLOCKWORK, FEWEST_FILLS, FLOW, KINDS, SOLO
 from segmenter.core.orders.visits import block_sizes
@@ -38,14 +45,17 @@ def search_market(
     market: Market, weights: Weights | None = None, share: int = 0, shares: int = 1
 ) -> Search:
     """All of an order that does not depend on other symbols, for one share of the accounts."""
-    ground = ground_of(market)
+    ground, weights = ground_of(market), weights or fitted_weights()
     orders, rows, decoys, rows_before = [], [], [], 0
     for accounts in turns_of(market, share, shares):
-        found = detect_orders(ground, accounts, weights or fitted_weights())
-        own, own_rows = _orders_in(market, accounts, found, rows_before)
+        marked = find_marked(ground, accounts)
+        unmarked = find_unmarked(
+            ground, accounts, marked.fills, marked.owners, len(marked.finds), weights
+        )
+        own, own_rows = _orders_in(market, accounts, marked, unmarked, rows_before)
         orders.append(own)
         rows.append(own_rows)
-        decoys += _chance_in(accounts, found)
+        decoys += _chance_in(accounts, marked, unmarked)
         rows_before += len(own_rows)
     columns = {name: np.concatenate([own[name] for own in orders]) for name in orders[0]}
     in_order = np.lexsort([columns[key] for key in ("side", "first_row", "member", "symbol")])
@@ -81,24 +91,25 @@ def turns_of(market: Market, share: int = 0, shares: int = 1) -> Iterator[Accoun
 
 
 def _orders_in(
-    market: Market, accounts: Accounts, found: Found, rows_before: int
+    market: Market, accounts: Accounts, marked: Marked, unmarked: Unmarked, rows_before: int
 ) -> tuple[dict[str, np.ndarray], Codes]:
+    finds = np.concatenate([marked.finds, unmarked.finds], dtype=marked.finds.dtype)
     totals, rows = add_up(
-        found.fills, accounts.bounds, found.owners, len(found.finds), market.guessed_aggressor()
+        marked.fills, accounts.bounds, unmarked.owners, len(finds), market.guessed_aggressor()
     )
     is_order = totals["rows_from"] >= 0
-    totals, finds = totals[is_order], found.finds[is_order]
+    totals, finds = totals[is_order], finds[is_order]
     columns = {name: own[name] for own in (totals, finds) for name in own.dtype.names or ()}
     return columns | {
         "symbol": accounts.symbols[totals["account"]],
         "member": accounts.members[totals["account"]],
-        "first_row": found.fills["row"][totals["first"]].astype(np.int64),
-        "last_row": found.fills["row"][totals["last"]].astype(np.int64),
+        "first_row": marked.fills["row"][totals["first"]].astype(np.int64),
+        "last_row": marked.fills["row"][totals["last"]].astype(np.int64),
         "rows_from": totals["rows_from"] + rows_before,
     }, rows
 
 
-def _chance_in(accounts: Accounts, found: Found) -> list[pl.DataFrame]:
+def _chance_in(accounts: Accounts, marked: Marked, unmarked: Unmarked) -> list[pl.DataFrame]:
     def frame(symbols: Ints, kind: object, score: object, count: object) -> pl.DataFrame:
         types = {"symbol": np.int64, "kind": np.int64, "score": np.float64, "count": np.int64}
         columns = zip(types.items(), (symbols, kind, score, count), strict=True)
@@ -106,11 +117,11 @@ def _chance_in(accounts: Accounts, found: Found) -> list[pl.DataFrame]:
             {name: np.full(len(symbols), own, dtype) for (name, dtype), own in columns}
         )
 
-    decoy = found.decoy_finds
+    decoy = unmarked.decoy_finds
     return [
-        frame(accounts.symbols[found.decoy_accounts], decoy["kind"], decoy["score"], 1),
-        frame(accounts.symbols, CLOCKWORK, np.nan, found.clock_tries),
-        frame(accounts.symbols, SOLO, np.nan, found.solo_tries),
+        frame(accounts.symbols[unmarked.decoy_accounts], decoy["kind"], decoy["score"], 1),
+        frame(accounts.symbols, CLOCKWORK, np.nan, marked.clock_tries),
+        frame(accounts.symbols, SOLO, np.nan, marked.solo_tries),
     ]
 
 

@@ -1,25 +1,17 @@
-"""Compiling with numba: without the GIL, cached on disk, one process at a time."""
+"""Compiling with numba: without the GIL, on first use."""
 
 import functools
-import hashlib
-import inspect
-import logging
-import re
-import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
 
-from segmenter.core.compiling.folder import cache_folder
+from segmenter.core.compiling.cache import load
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-log = logging.getLogger("segmenter")
 # NumPy's error model drops the check for division by zero, which would stop loops vectorising.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _loading = threading.Lock()
@@ -67,7 +59,9 @@ def kernel(function: Function) -> Function:
         if not loaded:
             with _loading:
                 if not loaded:
-                    loaded.append(_load(function, tuple(map(_type_of, arguments))))
+                    dispatcher = load(function, tuple(map(_type_of, arguments)), _OPTIONS)
+                    dispatcher.disable_compile()
+                    loaded.append(dispatcher)
         return loaded[0](*arguments)
 
     return cast(Function, call)
@@ -85,54 +79,3 @@ def _type_of(argument: Any) -> Any:
     # Writable arrays convert to read-only ones, so one compiled version serves both.
     kind = numba.typeof(argument)
     return kind.copy(readonly=True) if isinstance(kind, numba.types.Array) else kind
-
-
-def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
-    folder = cache_folder(f"kernels-{_source_digest(function.__module__)}")
-    if folder is not None:
-        saved = f"*/*.{function.__name__}-*"
-        try:
-            # Processes that fill numba's cache at the same time can corrupt it.
-            with FileLock(folder / f"{function.__name__}.lock"):
-                if not any(folder.glob(saved)):
-                    _announce("This happens once; later runs start at once.")
-                try:
-                    return _compile(function, signature, folder)
-                except Exception:
-                    for damaged in folder.glob(saved):
-                        damaged.unlink()
-                    return _compile(function, signature, folder)
-        except OSError:
-            log.debug("The cache in %s cannot be written", folder, exc_info=True)
-    _announce("Set NUMBA_CACHE_DIR to a writable folder to do this only once.")
-    return _compile(function, signature, None)
-
-
-def _compile(
-    function: Callable[..., Any], signature: tuple[Any, ...], folder: Path | None
-) -> Callable[..., Any]:
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    if folder is not None:
-        config = cast(Any, numba.config)
-        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            config.CACHE_DIR = usual
-    dispatcher.compile(signature)
-    dispatcher.disable_compile()
-    return cast(Callable[..., Any], dispatcher)
-
-
-@functools.cache
-def _source_digest(module: str) -> str:
-    """Numba notices a change to a kernel's own file only, not to the helpers it imports."""
-    code = Path(inspect.getfile(sys.modules[module])).read_bytes()
-    imported = re.findall(r"^from (segmenter\.core\S*) import", code.decode(), re.MULTILINE)
-    others = "".join([numba.__version__, *map(_source_digest, imported)])
-    return hashlib.sha256(code + others.encode()).hexdigest()[:12]
-
-
-@functools.cache
-def _announce(advice: str) -> None:
-    log.info("Compiling the numba kernels, which takes some seconds. %s", advice)

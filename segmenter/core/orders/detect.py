@@ -41,49 +41,61 @@ class Accounts(NamedTuple):
     bounds: Ints
 
 
-class Found(NamedTuple):
+class Marked(NamedTuple):
     fills: Fills
     owners: Codes
     finds: Finds
     # By account: how often chance could try for a clock, and for a solo order.
     clock_tries: Ints
     solo_tries: Ints
+
+
+class Unmarked(NamedTuple):
+    # Of all fills, with those of the marked orders.
+    owners: Codes
+    finds: Finds
     # What is found on the decoy, and in which account.
     decoy_finds: Finds
     decoy_accounts: Ints
 
 
-def detect_orders(ground: Ground, accounts: Accounts, weights: Weights) -> Found:
+def find_marked(ground: Ground, accounts: Accounts) -> Marked:
+    """Clockwork and solo orders."""
     trades, bounds = ground.trades, accounts.bounds
     fills = gather_fills(trades, ground.starts, *accounts, ground.member_count)
     owners, chains, clock_tries = find_clockwork(fills, bounds)
     if len(chains):
         owners, chains = make_whole(trades, fills, bounds, owners, chains)
-    owners, marked, solo_tries = find_solo(fills, bounds, owners, chains)
+    owners, finds, solo_tries = find_solo(fills, bounds, owners, chains)
+    return Marked(fills, owners, finds, clock_tries, solo_tries)
 
-    visits, visit_bounds, visit_of = gather_visits(
-        trades, ground.starts, ground.blocks, accounts.symbols, fills, bounds, owners
+
+def find_unmarked(
+    ground: Ground, accounts: Accounts, fills: Fills, owners: Codes, first: int, weights: Weights
+) -> Unmarked:
+    """Resting orders and flows among the fills that have no owner, numbered from `first`."""
+    trades = ground.trades
+    visits, bounds, visit_of = gather_visits(
+        trades, ground.starts, ground.blocks, accounts.symbols, fills, accounts.bounds, owners
     )
     sides = np.ascontiguousarray(visits["side"])
-    visit_owners, unmarked = _find_unmarked(trades, visits, visit_bounds, sides, weights)
-    owners = hand_out_fills(fills, owners, visit_of, visit_owners, unmarked, len(marked))
+    visit_owners, finds = _search_visits(trades, visits, bounds, sides, weights)
+    owners = hand_out_fills(fills, owners, visit_of, visit_owners, finds, first)
 
-    # The decoy has only the visits too, so that clocks and bots cannot raise its scores.
-    seeds = ground.seeds[accounts.symbols].repeat(np.diff(visit_bounds))
+    # The decoy has only these visits too, so that clocks and bots cannot raise its scores.
+    seeds = ground.seeds[accounts.symbols].repeat(np.diff(bounds))
     tossed = np.where(toss_coins(seeds, visits["burst"]), -sides, sides)
-    decoy_owners, decoy_finds = _find_unmarked(trades, visits, visit_bounds, tossed, weights)
+    decoy_owners, decoy_finds = _search_visits(trades, visits, bounds, tossed, weights)
     owned = np.flatnonzero(decoy_owners != FREE)
     a_visit = np.empty(len(decoy_finds), np.int64)
     a_visit[decoy_owners[owned]] = owned
-    decoy_accounts = visit_bounds.searchsorted(a_visit, "right") - 1
-    finds = np.concatenate([marked, unmarked], dtype=marked.dtype)
-    return Found(fills, owners, finds, clock_tries, solo_tries, decoy_finds, decoy_accounts)
+    return Unmarked(owners, finds, decoy_finds, bounds.searchsorted(a_visit, "right") - 1)
 
 
-def _find_unmarked(
+def _search_visits(
     trades: Trades, visits: Visits, bounds: Ints, sides: Signs, weights: Weights
 ) -> tuple[Codes, Finds]:
-    """Resting orders and flows: each visit's owner, and the finds."""
+    """Each visit's owner, and the finds."""
     taken, resting = find_resting(trades, visits, bounds, sides, weights.resting)
     stretches = find_stretches(
         visits, bounds, sides, taken, evidence_of(weights.flow), weights.flow

@@ -38,6 +38,13 @@ class Trades(NamedTuple):
     day: Codes
 
 
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """For `Trades`: a kernel takes one type of tuple, and being writable is part of it."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def record(**fields: str) -> np.dtype[Any]:
     """Its fields are attributes under NUMBA_DISABLE_JIT too, so none may be called `size`."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

@@ -71,13 +71,15 @@ class Runner(ExitStack):
         wanted = self._settings.workers or dask.config.get("num_workers", None) or CPU_COUNT
         return 1 if self._settings.scheduler == "sync" else int(wanted)
 
+    @property
+    def has_spare_threads(self) -> bool:
+        """Whether tasks run in this process, and it may use more than one core."""
+        is_here = self._given_client is None and self._settings.scheduler == "threads"
+        return is_here and self.threads > 1
+
     def meanwhile(self, preparation: Callable[[], None]) -> None:
-        """Beside the next stage, if tasks run on our own threads. It may fail unnoticed."""
-        if (
-            self._given_client is None
-            and self._settings.scheduler == "threads"
-            and self.threads > 1
-        ):
+        """Beside the next stage, if a thread can be spared. It may fail unnoticed."""
+        if self.has_spare_threads:
             self.enter_context(ThreadPoolExecutor(1)).submit(preparation)
 
     def run(self, stage: str, steps: Sequence[Step]) -> list[Any]:

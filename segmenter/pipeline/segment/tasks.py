@@ -32,7 +32,13 @@ class Written:
 
 
 def segment_batches(assignments: Sequence[Assignment], runner: Runner) -> list[Written]:
-    return runner.run("Segmenting", [_step(own) for own in assignments])
+    steps = [_step(own) for own in assignments]
+    if not (steps and assignments[0].settings.orders and runner.has_spare_threads):
+        return runner.run("Segmenting", steps)
+    from segmenter.core.orders.warm_up import compiling_alongside
+
+    with compiling_alongside():
+        return runner.run("Segmenting", steps)
 
 
 def _step(own: Assignment) -> Step:
