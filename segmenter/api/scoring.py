@@ -9,10 +9,11 @@ from segmenter.analysis.scoring.scores import score_lists
 from segmenter.analysis.scoring.yardstick import list_fills, orders_among
 from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
+from segmenter.config.validation import require_symbols
 from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
 from segmenter.core.patches.thresholds import METHODS
 from segmenter.tape.findings import DATES, TIMELESS, TRUTH
-from segmenter.tape.reading.whole_input import read_tape, require_symbols
+from segmenter.tape.reading.whole_input import read_tape
 
 
 def score(inputs: Any, by_kind: bool = False, **options: Any) -> pl.DataFrame:

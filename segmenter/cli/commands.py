@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from segmenter.analysis.changes import ORDER_CHANGES
+from segmenter.analysis.orders.changes import ORDER_CHANGES
 from segmenter.base.errors import InputError, counted
 from segmenter.config.job import read_job
 from segmenter.config.settings import Reading, make_settings

@@ -4,13 +4,13 @@ import dataclasses
 import difflib
 import functools
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from segmenter.base.errors import InputError, shown
+from segmenter.base.errors import InputError, listed, shown
 
 Model = TypeVar("Model")
 
@@ -51,3 +51,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not valid TOML: {error}") from None
+
+
+def require_symbols(wanted: Sequence[str], known: list[str]) -> None:
+    for name in wanted:
+        if name not in known:
+            raise InputError(
+                f"--symbol: {shown(name)} is not in the input, which has {listed(known, 10)}."
+            )

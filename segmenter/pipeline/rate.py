@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from segmenter.analysis.changes import find_order_changes
+from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.orders.q_values import q_values, rate_candidates
 from segmenter.base.tables import conform
 from segmenter.pipeline.engine.runner import Runner, Step

@@ -12,7 +12,8 @@ from segmenter.config.settings import Execution
 from segmenter.core.arrays import Ints
 from segmenter.core.patches.thresholds import METHODS
 from segmenter.pipeline.engine.runner import Progress, Runner, Step
-from segmenter.report.charts.chart import Chart, axis, by_method
+from segmenter.report.charts.chart import Chart, axis
+from segmenter.report.charts.colours import by_method
 from segmenter.report.charts.series import segmentation_chart
 from segmenter.report.destination import writing_to
 from segmenter.study.claims import check_claims

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import market_of
-from segmenter.analysis.changes import find_order_changes
+from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.orders.decoy import decoy_of
 from segmenter.analysis.orders.q_values import count_scores, q_values
 from segmenter.analysis.scoring.yardstick import best_overlaps, count_found, list_fills

@@ -132,14 +132,14 @@ def test_a_known_aggressor_is_never_replaced_by_an_estimate(market, reference):
 
 @pytest.mark.parametrize("options", [{"scheduler": "sync"}, {"workers": 7}])
 def test_batches_splits_and_schedulers_change_nothing(days, reference, monkeypatch, options):
-    monkeypatch.setattr("segmenter.pipeline.plan.symbols_to_redo._BATCH_TRADES", (500, 500))
+    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (500, 500))
     monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 700)
     monkeypatch.setattr("segmenter.store.trades.pieces._BUFFER_ROWS", 2000)
     assert_same_tables(segmenter.run(sorted(days.iterdir(), reverse=True), **options), reference)
 
 
 def test_small_symbols_share_a_task_and_a_large_one_is_split():
-    from segmenter.pipeline.plan.symbols_to_redo import plan_batches
+    from segmenter.pipeline.plan.batches import plan_batches
 
     rows = [1000] * 1000 + [5_000_000]
     names = [f"S{i:04}" for i in range(1001)]

@@ -47,7 +47,7 @@ def joined(file, workers):
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan.symbols_to_redo._BATCH_TRADES", (1000, 1000))
+    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1000, 1000))
     monkeypatch.setattr("segmenter.pipeline.read.tasks.TASK_BYTES", (1, 1))
 
 

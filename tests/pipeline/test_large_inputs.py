@@ -81,7 +81,7 @@ def test_many_inputs_leave_the_manifest_but_not_the_results(days, tmp_path, monk
 
 
 def test_a_batch_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan.symbols_to_redo._BATCH_TRADES", (1, 1))
+    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1, 1))
     for (name,), own in market.group_by("symbol"):
         own.write_csv(tmp_path / f"{name}.csv")
     sent, segment = [], batches.segment_batch

@@ -5,6 +5,7 @@ import polars as pl
 
 from segmenter.analysis.market import Market
 from segmenter.analysis.orders.decoy import bursts_of
+from segmenter.analysis.pairing import OWNER
 from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
 
 _PAUSE = 30 * 60 * 10**9
@@ -12,7 +13,6 @@ _PAUSE = 30 * 60 * 10**9
 # within these times the order's.
 _FOUND = 0.5
 _WHOLE = (0.8, 1.25)
-_OWNER = ["symbol", "member", "side"]
 
 
 def list_fills(market: Market, true_orders: pl.DataFrame | None = None) -> pl.DataFrame:
@@ -54,7 +54,7 @@ def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
     """The groups of fills that share an `order`, where they are enough for a hidden order."""
     return (
         fills.drop_nulls("order")
-        .group_by(*_OWNER, "order", maintain_order=True)
+        .group_by(*OWNER, "order", maintain_order=True)
         .agg(
             first_tick=pl.col("tick").min(),
             last_tick=pl.col("tick").max(),
@@ -69,12 +69,12 @@ def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
 def gap_rule(fills: pl.DataFrame) -> pl.DataFrame:
     """What studies of wallet data list: one member, one side, pauses under 30 minutes."""
     paused = (pl.col("time").diff() >= _PAUSE).fill_null(False)
-    return orders_among(fills.sort(*_OWNER, "tick").with_columns(order=paused.cum_sum()))
+    return orders_among(fills.sort(*OWNER, "tick").with_columns(order=paused.cum_sum()))
 
 
 def _spans(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
     """Each row's first and last place among the fills, and the bursts from one to the other."""
-    rows = rows.select(*_OWNER, "first_tick", "last_tick").with_row_index("row")
+    rows = rows.select(*OWNER, "first_tick", "last_tick").with_row_index("row")
     for end in ("first", "last"):
         names = {"tick": f"{end}_tick", "place": end, "bursts_before": f"{end}_burst"}
         ends = fills.select("symbol", "member", *names).rename(names)

@@ -84,7 +84,7 @@ def load(function: Callable[..., Any], signature: tuple[Any, ...], options: dict
             _compile_and_keep(dispatcher, cache, signature, FileLock(lock, timeout=_PATIENCE))
         except Timeout:
             log.warning(
-                "%s is still held, so one kernel is not kept. If no other run is going on, delete it.",
+                "%s is still held. If no other run is going on, delete it.",
                 lock,
             )
         except (OSError, NotImplementedError):

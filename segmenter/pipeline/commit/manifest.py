@@ -2,7 +2,7 @@
 
 import datetime
 
-from segmenter.analysis.changes import ORDER_CHANGES
+from segmenter.analysis.orders.changes import ORDER_CHANGES
 from segmenter.base.errors import listed
 from segmenter.base.version import VERSION
 from segmenter.config.settings import (

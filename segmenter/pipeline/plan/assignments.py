@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from segmenter.config.settings import Settings
-from segmenter.pipeline.plan.symbols_to_redo import Batch, Plan
+from segmenter.pipeline.plan.batches import Batch
+from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.read.intake import Intake
 from segmenter.store.folders import Folder
 from segmenter.store.holding.claim import Claim

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from segmenter.analysis.changes import find_changes
 from segmenter.analysis.orders.q_values import count_scores
+from segmenter.analysis.patches.changes import find_changes
 from segmenter.analysis.patches.summary import summarise
 from segmenter.base.sharing import share_of
 from segmenter.base.tables import among, conform, empty, stack

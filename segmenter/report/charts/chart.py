@@ -2,7 +2,6 @@
 
 import copy
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,6 @@ from segmenter.report.destination import writing_to
 
 Spec = dict[str, Any]
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in dash too.
-BLUE, VERMILION, GREY, INK = "#0072b2", "#d55e00", "#767676", "#222222"
-_LINES = {
-    "local": ("#e69f00", [6, 3]),
-    "global": ("#009e73", [2, 2]),
-    "composite": (BLUE, [1, 0]),
-    "optimal": ("#cc79a7", [8, 2, 2, 2]),
-    "random": (GREY, [1, 3]),
-}
 _CONFIG = {
     "font": "Helvetica, Arial, Liberation Sans, sans-serif",
     "view": {"stroke": "#d0d0d0"},
@@ -80,13 +70,3 @@ def log_axis(field: str, title: str, number_format: str = "~g") -> Spec:
     leading = "round(datum.value / pow(10, floor(log(datum.value) / LN10 + 1e-9)))"
     label = f"indexof([1, 2, 5], {leading}) >= 0 ? format(datum.value, '{number_format}') : ''"
     return axis(field, title, scale={"type": "log", "nice": False}, axis={"labelExpr": label})
-
-
-def by_method(methods: Sequence[str]) -> Spec:
-    """The colour and dash that tell methods apart."""
-    colours, dashes = zip(*(_LINES[method] for method in methods), strict=True)
-    channel = {"field": "method", "type": "nominal", "legend": {"symbolType": "stroke"}}
-    return {
-        "color": {**channel, "scale": {"domain": list(methods), "range": list(colours)}},
-        "strokeDash": {**channel, "scale": {"domain": list(methods), "range": list(dashes)}},
-    }

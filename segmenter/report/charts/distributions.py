@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.report.charts.chart import Chart, Spec, axis, by_method, log_axis
+from segmenter.report.charts.chart import Chart, Spec, axis, log_axis
+from segmenter.report.charts.colours import by_method
 from segmenter.report.text.digest import is_estimated, pooled
 from segmenter.store.stored import Stored
 

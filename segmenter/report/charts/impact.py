@@ -3,7 +3,8 @@
 import numpy as np
 
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit
-from segmenter.report.charts.chart import BLUE, INK, VERMILION, Chart, axis, log_axis
+from segmenter.report.charts.chart import Chart, axis, log_axis
+from segmenter.report.charts.colours import BLUE, INK, VERMILION
 
 
 def impact_chart(fit: ImpactFit | NoFit) -> Chart:

@@ -8,7 +8,8 @@ and `gutter`.
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from segmenter.report.charts.chart import BLUE, INK, VERMILION, Spec, axis
+from segmenter.report.charts.chart import Spec, axis
+from segmenter.report.charts.colours import BLUE, INK, VERMILION
 from segmenter.report.charts.series import WIDTH
 from segmenter.tape.findings import DATES, TIME_OF_DAY, UTC
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
-from segmenter.report.charts.chart import BLUE, INK, VERMILION, Chart, Spec, axis
+from segmenter.report.charts.chart import Chart, Spec, axis
+from segmenter.report.charts.colours import BLUE, INK, VERMILION
 
 WIDTH = 720
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.base.errors import InputError, listed, shown
 from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Reading, make_settings
@@ -43,14 +42,6 @@ class Tape:
             log.warning("Skipped %s, line %d: %s.", file, line, reason)
         if self.rows.dropped:
             log.warning("%s.", self.rows.sentence())
-
-
-def require_symbols(wanted: Sequence[str], known: list[str]) -> None:
-    for name in wanted:
-        if name not in known:
-            raise InputError(
-                f"--symbol: {shown(name)} is not in the input, which has {listed(known, 10)}."
-            )
 
 
 def read_trades(inputs: Any, truth: bool = False, **options: Any) -> pl.DataFrame:

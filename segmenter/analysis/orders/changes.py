@@ -1,31 +1,11 @@
-"""How the directed patches and the orders differ from those of the last run."""
+"""How the list of orders differs from that of the last run."""
 
-import numpy as np
 import polars as pl
 
+from segmenter.analysis.pairing import OWNER, pair_off, placed
 from segmenter.base.tables import conform
 
 ORDER_CHANGES = ("new", "grown", "finished", "gone", "recut")
-
-_OWNER = ["symbol", "member", "side"]
-_FIGURES = ["start", "end", "n", "buy_volume", "sell_volume", "alpha_v", "f_mo"]
-
-
-def find_changes(earlier: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
-    """Match two patches tables one to one, so that earlier + new - gone = now.
-
-    A patch that differs but keeps its side and its start, or else its end, has changed. Times
-    say where it lies, because a late file renumbers every later tick.
-    """
-    now, earlier = (_placed(patches.filter("directed")) for patches in (now, earlier))
-    if earlier.is_empty():
-        return conform(now.with_columns(change=pl.lit("new")), "changes")
-    _, now, earlier = _pair_off(now, earlier, ["method", *_FIGURES])
-    same_start, now, earlier = _pair_off(now, earlier, ["method", "start"])
-    same_end, now, earlier = _pair_off(now, earlier, ["method", "end"])
-    kinds = [("changed", same_start), ("changed", same_end), ("new", now), ("gone", earlier)]
-    found = [conform(rows.with_columns(change=pl.lit(kind)), "changes") for kind, rows in kinds]
-    return pl.concat(found).sort("symbol", "member", "method", "first_tick", "change")
 
 
 def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -> pl.DataFrame:
@@ -38,7 +18,7 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
     if earlier.is_empty():
         new = now.with_columns(change=pl.lit("new"), earlier_n=None, earlier_q=None)
         return _listed([new.filter(is_listed)])
-    now, earlier = (_placed(orders).with_row_index("row") for orders in (now, earlier))
+    now, earlier = (placed(orders).with_row_index("row") for orders in (now, earlier))
     before = earlier.select(
         partner="row", earlier_n="n", earlier_q="q", was_open="open", earlier_start="start"
     )
@@ -76,9 +56,9 @@ def _partners(
 
     Also the rows that are left over, though they lie across an order that was listed and changed.
     """
-    now = now.select(*_OWNER, "row", "start", "end", "n", listed=is_listed)
-    earlier = earlier.select(*_OWNER, "start", "end", "n", partner="row", was_listed=is_listed)
-    unchanged, now, earlier = _pair_off(now, earlier, ["start", "end", "n"])
+    now = now.select(*OWNER, "row", "start", "end", "n", listed=is_listed)
+    earlier = earlier.select(*OWNER, "start", "end", "n", partner="row", was_listed=is_listed)
+    unchanged, now, earlier = pair_off(now, earlier, ["start", "end", "n"])
     pairs, changed = [unchanged], earlier.filter("was_listed")
     # A listed row looks among those that were listed first, or it would pass for new.
     for own, theirs in ((now.filter("listed"), changed), (now, earlier)):
@@ -86,7 +66,7 @@ def _partners(
         own, theirs = own.join(paired, "row", "anti"), theirs.join(paired, "partner", "anti")
         own, theirs = own.sort("row"), theirs.sort("partner")
         for equal in ("start", "end"):
-            same, own, theirs = _pair_off(own, theirs, [equal])
+            same, own, theirs = pair_off(own, theirs, [equal])
             pairs.append(same)
         is_best = pl.col("row").is_first_distinct() & pl.col("partner").is_first_distinct()
         pairs.append(_overlapping(own, theirs).filter(is_best))
@@ -101,35 +81,4 @@ def _overlapping(now: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     starts, ends = ("start", "start_right"), ("end", "end_right")
     shared = pl.min_horizontal(ends) - pl.max_horizontal(starts)
     overlap = shared / (pl.max_horizontal(ends) - pl.min_horizontal(starts))
-    return now.join(earlier, _OWNER).filter(shared > 0).sort(-overlap, "row", "partner")
-
-
-def _placed(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(
-        start=pl.coalesce(pl.col("first_time").cast(pl.Int64), "first_tick"),
-        end=pl.coalesce(pl.col("last_time").cast(pl.Int64), "last_tick"),
-    )
-
-
-def _pair_off(
-    now: pl.DataFrame, earlier: pl.DataFrame, equal: list[str]
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The rows of `now` joined to their partners, and the rows of each side that have none."""
-    key = _OWNER + equal
-    mine, theirs = (_with_turns(rows.select(key)) for rows in (now, earlier))
-    pairs = mine.join(theirs, [*key, "turn"], nulls_equal=True, maintain_order="left")
-    here, there = pairs["index"], pairs["index_right"]
-    further = earlier.select(name for name in earlier.columns if name not in now.columns)
-    joined = now[here].hstack(further[there]) if further.width else now[here]
-    return joined, _without(now, here), _without(earlier, there)
-
-
-def _with_turns(keys: pl.DataFrame) -> pl.DataFrame:
-    """Where times tie, the first pairs with the first and the second with the second."""
-    may_tie = keys.hash_rows().n_unique() < keys.height
-    turn = pl.int_range(pl.len()).over(keys.columns) if may_tie else pl.lit(0, pl.Int64)
-    return keys.with_columns(turn=turn).with_row_index()
-
-
-def _without(rows: pl.DataFrame, places: pl.Series) -> pl.DataFrame:
-    return rows[np.delete(np.arange(rows.height), places.to_numpy())]
+    return now.join(earlier, OWNER).filter(shared > 0).sort(-overlap, "row", "partner")

@@ -1,0 +1,25 @@
+"""The charts' colours: Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from collections.abc import Sequence
+
+from segmenter.report.charts.chart import Spec
+
+BLUE, VERMILION, GREY, INK = "#0072b2", "#d55e00", "#767676", "#222222"
+# Lines differ in dash too.
+_LINES = {
+    "local": ("#e69f00", [6, 3]),
+    "global": ("#009e73", [2, 2]),
+    "composite": (BLUE, [1, 0]),
+    "optimal": ("#cc79a7", [8, 2, 2, 2]),
+    "random": (GREY, [1, 3]),
+}
+
+
+def by_method(methods: Sequence[str]) -> Spec:
+    """The colour and dash that tell methods apart."""
+    colours, dashes = zip(*(_LINES[method] for method in methods), strict=True)
+    channel = {"field": "method", "type": "nominal", "legend": {"symbolType": "stroke"}}
+    return {
+        "color": {**channel, "scale": {"domain": list(methods), "range": list(colours)}},
+        "strokeDash": {**channel, "scale": {"domain": list(methods), "range": list(dashes)}},
+    }
