@@ -14,6 +14,7 @@ from segmenter.pipeline.read.intake import ingest
 from segmenter.pipeline.segment.tasks import segment_batches
 from segmenter.store.folders import Folder, open_folder, write
 from segmenter.store.holding.claim import REPORT, claim
+from segmenter.store.inputs import inputs_table
 from segmenter.store.stored import Stored
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.layouts.options import ReadOptions
@@ -38,7 +39,8 @@ def update(
         written = segment_batches(assignments, runner)
         tables = small_tables(held.earlier, intake, plan, written, settings.methods)
         rated = rate_batches(assignments, written, tables["symbols"], runner)
-        outcome = store_tables(held, tables | intake.tables(), written, rated)
+        whole = tables | intake.index | {"inputs": inputs_table(intake.records)}
+        outcome = store_tables(held, whole, written, rated)
         manifest = describe(held, settings, skipped, intake, plan, tables, outcome)
         held.commit(manifest, keep_report=reads_the_same(held.previous, manifest))
         for note in manifest.notes:

@@ -2,11 +2,13 @@
 
 import io
 import tempfile
+import textwrap
 from pathlib import Path
 from typing import Any
 
 from segmenter.analysis.market import build_market
-from segmenter.analysis.scoring.yardstick import count_found, list_fills
+from segmenter.analysis.scoring.scores import judge
+from segmenter.analysis.scoring.yardstick import list_fills
 from segmenter.base.errors import InputError
 from segmenter.config.settings import make_settings
 from segmenter.pipeline.engine.runner import Progress
@@ -51,13 +53,16 @@ def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Sto
     write(stored.folder, _TRUE_ORDERS, orders.write_csv().encode())
     fills = list_fills(build_market(stored.trades(orders["symbol"].unique().to_list()), timed=True))
     patches = stored.read("patches").filter("directed")
-    lists = {"orders": stored.listed().collect()} if stored.has_orders else {}
-    lists |= {method: patches.filter(method=method) for method in settings.methods}
-    shares = [
-        f"{name} {count_found(orders, rows, fills) / orders.height:.0%}"
-        for name, rows in lists.items()
+    found = {
+        method: judge(orders, patches.filter(method=method), fills)["found"]
+        for method in settings.methods
+    }
+    by_method = ", ".join(f"{method} {share:.0%}" for method, share in found.items())
+    sentences = [
+        f"Simulated a market with {orders.height:,} hidden orders, listed in {_TRUE_ORDERS}."
     ]
-    return stored, (
-        f"Simulated a market with {orders.height:,} hidden orders, listed in {_TRUE_ORDERS}.\n"
-        f"Orders recovered: {', '.join(shares)}."
-    )
+    if stored.has_orders:
+        share = judge(orders, stored.listed().collect(), fills)["found"]
+        sentences.append(f"Without being told of them, the list below finds {share:.0%} of them.")
+    sentences.append(f"The paper's methods, whose patches are no orders, find: {by_method}.")
+    return stored, textwrap.fill(" ".join(sentences), 100)

@@ -8,7 +8,7 @@ import samples
 import segmenter
 from helpers import market_of
 from segmenter.analysis.scoring.scores import judge
-from segmenter.analysis.scoring.yardstick import count_found, gap_rule, list_fills
+from segmenter.analysis.scoring.yardstick import gap_rule, list_fills
 from segmenter.study.planting import KINDS, plant_orders
 
 
@@ -23,11 +23,11 @@ def test_found_needs_the_member_the_side_and_half_the_trades():
     fills = list_fills(market_of(trades))
     true = pl.DataFrame(
         {"symbol": "X", "member": "a", "side": "buy", "first_tick": 10, "last_tick": 29}
-    )
+    ).with_columns(volume=20)
     choices = {"last_tick": (49, 50), "side": ("buy", "sell"), "member": ("a", "b")}
     for column, values in choices.items():
         lists = [true.with_columns(pl.Series(column, [value])) for value in values]
-        assert [count_found(true, listed, fills) for listed in lists] == [1, 0]
+        assert [judge(true, listed, fills)["found"] for listed in lists] == [1, 0]
 
 
 def test_the_gap_rule_ends_an_order_at_a_pause_of_half_an_hour():

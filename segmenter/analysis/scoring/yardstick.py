@@ -118,7 +118,3 @@ def match_orders(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) 
     pairs = _overlaps(true, listed, fills).filter(pl.col("overlap") >= _FOUND)
     ratio = listed["volume"].gather(pairs["other"]) / true["volume"].gather(pairs["row"])
     return pairs.with_columns(whole=ratio.is_between(*_WHOLE))
-
-
-def count_found(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> int:
-    return int((best_overlaps(true, listed, fills) >= _FOUND).sum())

@@ -10,7 +10,6 @@ from segmenter.config.settings import Reading
 from segmenter.pipeline.engine.runner import Runner
 from segmenter.pipeline.read.tasks import FileReading
 from segmenter.store.holding.claim import Claim
-from segmenter.store.inputs import inputs_table
 from segmenter.store.trades.pieces import INDEX
 from segmenter.tape.account import RowCounts
 from segmenter.tape.files.sources.source import Source
@@ -30,9 +29,6 @@ class Intake:
     index: dict[str, pl.DataFrame]
     # By the path of each file that this run has parsed.
     bad_rows: dict[str, list[pl.DataFrame]]
-
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return self.index | {"inputs": inputs_table(self.records)}
 
     def no_trades(self, rows: RowCounts) -> InputError:
         return InputError(

@@ -8,7 +8,6 @@ from typing import Any
 
 import jinja2
 
-from segmenter.analysis.impact.power_law import ImpactFit, NoFit
 from segmenter.base.errors import InputError
 from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.distributions import density_chart, survival_chart
@@ -70,7 +69,10 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
         "alpha_v": _drawn(density_chart, stored, "alpha_v"),
         "f_mo": _drawn(density_chart, stored, "f_mo"),
         "scaled": _drawn(survival_chart, stored, True),
-        **{name: _impact(fit) for name, fit in fits.items()},
+        **{
+            name: None if fit.bins is None else impact_chart(fit).to_dict()
+            for name, fit in fits.items()
+        },
     }
     counts = count_orders(stored) if stored.has_orders else None
     clock, estimated = stored.manifest.clock, digest.is_estimated(stored)
@@ -108,10 +110,6 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
             vega=vega,
         )
     )
-
-
-def _impact(fit: ImpactFit | NoFit) -> Spec | None:
-    return None if fit.bins is None else impact_chart(fit).to_dict()
 
 
 def _drawn(draw: Callable[..., Chart], *arguments: Any) -> Spec | str:
