@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint wheel bench weights schemas
+.PHONY: demo test exhaustive lint wheel bench weights schemas
 
 demo: .venv/has-core
 	$(BIN)/segmenter demo
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not exhaustive"
+
+exhaustive: .venv/has-test
+	$(BIN)/pytest -q -n 2 -m exhaustive
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -51,6 +51,7 @@ def small_tasks(monkeypatch):
     monkeypatch.setattr("segmenter.pipeline.read.tasks.TASK_BYTES", (1, 1))
 
 
+@pytest.mark.exhaustive
 def test_workers_on_a_cold_cache_give_the_same_tables(
     cli, days, tmp_path, reference, small_tasks, monkeypatch
 ):

@@ -73,6 +73,7 @@ def state(out):
     return tables, results.manifest["run"]["changes"], results.manifest["run"]["order_changes"]
 
 
+@pytest.mark.exhaustive
 def test_the_result_is_wholly_old_or_wholly_new_and_a_retry_has_the_news(cli, out, tmp_path):
     coin = random.Random(13)
     trades = segmenter.simulate_market(symbols=2, members=8, trades=6000, days=2, seed=3)[0]
