@@ -1,6 +1,7 @@
 """Each command: call the package, and return the text to print."""
 
 import json
+import shlex
 import time
 from collections.abc import Callable
 from dataclasses import asdict
@@ -16,6 +17,7 @@ from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, pooled
 from segmenter.report.text.headline import count_orders, largest
 from segmenter.report.text.scores import scores_text
+from segmenter.report.text.wording import Grid
 from segmenter.store.folders import write
 from segmenter.store.holding.claim import REPORT
 from segmenter.store.holding.lock import locked
@@ -81,7 +83,7 @@ def _run_text(stored: Stored) -> str:
     facts, location = stored.manifest.run, stored.folder.location
     changes = ", ".join(f"{count:,} {kind}" for kind, count in facts.changes.items())
     lines = [
-        f"{as_text(stored)}\n",
+        f"{as_text(stored, _next_steps(stored))}\n",
         f"Parsed {counted(facts.files_parsed, 'file')} ({facts.files_reused:,} unchanged) and "
         f"segmented {counted(facts.symbols_segmented, 'symbol')} "
         f"({facts.symbols_reused:,} unchanged).",
@@ -92,7 +94,18 @@ def _run_text(stored: Stored) -> str:
         lines.append(f"Skipped rows: segmenter export {location} --table bad_rows")
     if REPORT in stored.folder.names():
         lines.append(f"Report: {location}/{REPORT}")
-    return "\n".join([*lines, f"Every symbol and member: segmenter explore {location}"])
+    return "\n".join(lines)
+
+
+def _next_steps(stored: Stored) -> Grid:
+    folder = shlex.quote(stored.folder.location)
+    steps = [["browse the result", f"segmenter explore {folder}"]]
+    for name in largest(stored.listed(), 1)["id"] if stored.has_kinds else []:
+        steps += [
+            ["save the orders", f"segmenter export {folder} --table orders"],
+            ["save the largest one's fills", f"segmenter export {folder} --order {name}"],
+        ]
+    return Grid(["Next, to", "type"], steps, words=(0, 1))
 
 
 def demo(options: Options, progress: Progress) -> News:

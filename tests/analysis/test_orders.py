@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import shlex
 
 import polars as pl
 import pytest
@@ -13,7 +14,8 @@ from helpers import market_of
 from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.orders.decoy import decoy_of
 from segmenter.analysis.orders.q_values import count_scores, q_values
-from segmenter.analysis.scoring.yardstick import best_overlaps, count_found, list_fills
+from segmenter.analysis.scoring.scores import judge
+from segmenter.analysis.scoring.yardstick import best_overlaps, list_fills
 
 LISTED = pl.col("q") <= 0.1
 
@@ -29,7 +31,7 @@ def test_simulated_orders_are_found_and_few_rows_are_chance(seed, dropped, least
         LISTED
     )
     fills = list_fills(market_of(trades))
-    assert count_found(true, listed, fills) >= least * true.height
+    assert judge(true, listed, fills)["found"] >= least
     assert (best_overlaps(listed, true, fills) == 0).mean() <= 0.1
     assert (listed["value"].count() == 0) == ("price" in dropped)
 
@@ -232,3 +234,11 @@ def test_summaries_count_by_kind_and_say_what_a_flow_is(reference):
     for text in (repr(reference), reference._repr_html_()):
         assert "and not one order" in " ".join(text.split())
         assert re.search(rf"flow\D+{flows}\b", text)
+
+
+def test_the_summary_leads_with_orders_and_commands_that_work(cli, days, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shown = cli("run", days, "--out", "my out", "--no-report").out
+    assert shown.index("likely hidden") < shown.index("segmenter explore") < shown.index("α_V")
+    exports = re.findall(r"segmenter (export .*)", shown)
+    assert [cli(*shlex.split(line)).status for line in exports] == [0, 0]

@@ -7,7 +7,7 @@ import polars as pl
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
 from segmenter.analysis.patches.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
-from segmenter.report.text.headline import finding, kinds_table, largest_table, news
+from segmenter.report.text.headline import Q_MEANING, finding, kinds_table, largest_table, news
 from segmenter.report.text.wording import Grid, number, shortened
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIME_OF_DAY, UTC
@@ -23,6 +23,12 @@ _COMPARISONS = {
     "nesting": ("nesting", "0.87 ± 0.09"),
     "jaccard": ("Jaccard index", "0.24 ± 0.21"),
 }
+
+COMPARISON_MEANINGS = (
+    "How well the methods local and composite agree. Nesting is the share of composite patches "
+    "that lie inside one local patch. The Jaccard index is 1 where both cut alike, and near 0 "
+    "where they share little."
+)
 
 
 def choose_method(stored: Stored, method: str | None = None) -> str:
@@ -74,9 +80,12 @@ def account(stored: Stored) -> str:
 def patch_sentence(stored: Stored) -> str:
     given = stored.manifest.parameters
     return (
-        f"The paper's table, for up to {given['top_members']} of each symbol's most active "
-        f"members. A directed patch has at least {given['min_trades']} trades of one member, "
-        f"with {given['min_share']:.0%} of the volume on one side."
+        "The paper's methods cut a member's trading into patches, stretches in which it behaves "
+        f"alike. This was done for up to {given['top_members']} of each symbol's most active "
+        f"members. A directed patch has at least {given['min_trades']} trades, with "
+        f"{given['min_share']:.0%} of the volume on one side. N is its number of trades, T its "
+        "length in the market's trades, α_V its share of the market's volume, and f_MO the share "
+        "of its trades in which it took the price on offer."
     )
 
 
@@ -151,17 +160,20 @@ def jaccard_by_symbol(stored: Stored, most: int = 5000) -> Grid | None:
     return Grid(header, cells) if cells else None
 
 
-def as_text(stored: Stored) -> str:
+def as_text(stored: Stored, next_steps: Grid | None = None) -> str:
     largest, comparisons = largest_table(stored), comparison_table(stored)
     blocks = [
         finding(stored),
         kinds_table(stored),
         largest,
+        largest and Q_MEANING,
         news(stored),
+        next_steps,
         account(stored),
         patch_sentence(stored),
         table_one(stored),
         f_mo_remark(stored),
+        comparisons and COMPARISON_MEANINGS,
         comparisons,
     ]
     return "\n\n".join(

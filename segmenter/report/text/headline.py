@@ -25,6 +25,7 @@ KIND_MEANINGS = {
     "resting": "fills at one price, as of an order that waits in the book",
     "flow": "one-sided trading with no mark of one trader, so perhaps a crowd",
 }
+Q_MEANING = "q is the share of chance finds among orders of that kind that are at least as sure."
 CROWD = "A flow row may be many clients of one broker who act alike, and not one order."
 
 
