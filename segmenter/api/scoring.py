@@ -9,7 +9,6 @@ from segmenter.analysis.scoring.scores import score_lists
 from segmenter.analysis.scoring.yardstick import list_fills, orders_among
 from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
-from segmenter.config.validation import require_symbols
 from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
 from segmenter.core.patches.thresholds import METHODS
 from segmenter.tape.findings import DATES, TIMELESS, TRUTH
@@ -25,7 +24,7 @@ def score(inputs: Any, by_kind: bool = False, **options: Any) -> pl.DataFrame:
     of `orders` is followed by one for each kind of order, named in the column `kind`.
     """
     settings = make_settings({**options, "methods": options.get("methods") or METHODS}, Scoring)
-    tape = read_tape(inputs, settings, truth=True)
+    tape = read_tape(inputs, settings, True, settings.symbols)
     tape.log_account()
     rows, files = tape.merged, listed([record.path for record in tape.records], 2)
     if not set(TRUTH) & set(rows.columns):
@@ -33,9 +32,6 @@ def score(inputs: Any, by_kind: bool = False, **options: Any) -> pl.DataFrame:
             f"{files}: no column names the true orders. Give --column buyer_order=NAME "
             "--column seller_order=NAME, or --column order=NAME where a row is one side."
         )
-    if settings.symbols:
-        require_symbols(settings.symbols, rows["symbol"].unique().cast(pl.String).sort().to_list())
-        rows = rows.filter(pl.col("symbol").is_in(settings.symbols))
     market = build_market(rows, tape.clock not in TIMELESS)
     fills = list_fills(market, rows.select(TRUTH))
     true = orders_among(fills)

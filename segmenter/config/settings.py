@@ -47,7 +47,7 @@ class Parsing:
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Access, Period, Parsing):
-    """The options of `read_trades`."""
+    """How the input is read."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +76,11 @@ class Listing:
 @dataclass(frozen=True, kw_only=True)
 class Selection:
     symbols: tuple[str, ...] = option((), "study these symbols only")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choosing(Selection, Reading):
+    """The options of `read_trades`."""
 
 
 @dataclass(frozen=True, kw_only=True)

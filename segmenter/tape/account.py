@@ -98,7 +98,9 @@ def _assumptions(
         yield "has no time of day, so its ids give the order, although they are not numbers"
     if part.clock == NO_CLOCK and not (part.rows_without_id or part.hashed_ids):
         yield f"has no times, so its ids give the order{unused}"
-    if (part.rows_without_id or part.hashed_ids) and row_order is None:
+    if part.unordered_ids and not part.hashed_ids:
+        yield "has ids that give no order, as hashes do, so rows that tie in time keep their own"
+    if (part.rows_without_id or not part.ids_give_order) and row_order is None:
         way = "newest first" if entry.newest_first else "oldest first"
         habit = f", as is usual in the layout {part.layout}" if part.usual_row_order else ""
         steps = sorted([part.steps_forward, part.steps_back])

@@ -68,7 +68,10 @@ class Part:
     last_time: int | None = None
     last_day: int | None = None
     cancellations: int = 0
+    # Its layout says that its ids are hashes, which name a trade only with its time.
     hashed_ids: bool = False
+    # Its rows show that they give no order.
+    unordered_ids: bool = False
     rows_without_id: int = 0
     text_ids: bool = False
     aggressors: int = 0
@@ -82,6 +85,10 @@ class Part:
     @property
     def kept(self) -> int:
         return self.rows - sum(self.dropped.values())
+
+    @property
+    def ids_give_order(self) -> bool:
+        return not (self.hashed_ids or self.unordered_ids)
 
     def note(self, remark: str) -> None:
         if remark not in self.notes:

@@ -86,6 +86,7 @@ def test_two_rows_with_no_id_are_not_taken_for_two_trades(read, caplog):
     with pytest.raises(InputError, match="--column trade_id=NAME"):
         read(rows.write_csv())
     assert read(rows.write_csv(), shape="one-member").height == 120
+    assert read(rows.drop("ref").write_csv()).height == 60
     assert read(rows.head(60).write_csv())["seller"].count() == 0
     assert "other side of each trade is undisclosed" in caplog.text
 

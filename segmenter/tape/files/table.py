@@ -19,6 +19,8 @@ class Header(NamedTuple):
     separator: str | None = None
     # For JSON: the lines to keep, by a path and its values.
     keep: Mapping[str, list[str]] | None = None
+    # For JSON: the start of the paths whose ends count as names, such as `trades[].`.
+    wrapper: str = ""
 
 
 class Span(NamedTuple):
@@ -70,6 +72,10 @@ class Table(ABC):
     def restrict(self, span: Span) -> None:
         """Let `blocks` give only these."""
         raise NotImplementedError
+
+    def holds_path(self, name: str) -> bool:
+        """Whether the first rows have a value at a path, which the header need not list."""
+        return False
 
     def is_plain(self, position: int) -> bool:
         """Whether a column can be read beside any others."""

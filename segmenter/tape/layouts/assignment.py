@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from segmenter.base.errors import shown
 from segmenter.tape.files.file_names import NAMED_ROLES, column_of
-from segmenter.tape.files.table import Header
+from segmenter.tape.files.table import Header, Table
 from segmenter.tape.layouts.layout import JOINABLE_ROLES, TRUTH_ROLES, Layout, plain
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.layouts.shapes import SHAPES, TAKER_MAKER, has_role, needed_roles
@@ -50,10 +50,15 @@ def _key(name: str) -> str:
 
 
 @functools.lru_cache(64)
-def _places(cells: tuple[str, ...], constants: tuple[str, ...]) -> Mapping[str, list[int]]:
+def _places(
+    cells: tuple[str, ...], constants: tuple[str, ...], wrapper: str
+) -> Mapping[str, list[int]]:
     places: dict[str, list[int]] = {}
     for at, cell in enumerate(cells):
         places.setdefault(_key(cell), []).append(at)
+    for at, cell in enumerate(cells):
+        if wrapper and cell.startswith(wrapper):
+            places[_key(cell.removeprefix(wrapper))] = [at]
     for at, name in enumerate(constants):
         places.setdefault(_key(name), [~at])
     places.pop("", None)
@@ -65,23 +70,43 @@ def is_position(name: str) -> bool:
 
 
 class Assigner:
-    """`any_path` lets a path count as a column although the sample of a JSON file lacks it."""
+    """If the layout `is_certain`, its paths count although the sample of a JSON file lacks them."""
 
-    def __init__(self, match: Match, options: ReadOptions, any_path: bool) -> None:
-        self._match, self._options, self._any_path = match, options, any_path
-        self._cells = match.header.cells
-        self._places = dict(_places(tuple(self._cells), tuple(match.constants)))
+    def __init__(self, table: Table, match: Match, options: ReadOptions, is_certain: bool) -> None:
+        self._table, self._match, self._options = table, match, options
+        self._any_path = table.has_paths and is_certain
+        self._cells, self._wrapper = match.header.cells, match.header.wrapper
+        self._places = dict(_places(tuple(self._cells), tuple(match.constants), self._wrapper))
 
     def find(self, wanted: Wanted) -> list[int]:
         if isinstance(wanted, int):
             return [wanted - 1] if 0 < wanted <= len(self._cells) else []
         names = [wanted] if isinstance(wanted, str) else wanted
         found = sorted({at for name in names for at in self._places.get(_key(name), [])})
-        if found or not (self._any_path and names and any(mark in names[0] for mark in ".[")):
+        if found or not self._table.has_paths:
             return found
-        self._cells.append(names[0])
-        self._places[_key(names[0])] = [len(self._cells) - 1]
-        return [len(self._cells) - 1]
+        # The header unrolls a list of records, so it lacks a path that picks one of them.
+        paths = [own + name for name in names if "[" in name for own in ("", self._wrapper)]
+        if held := next(filter(self._table.holds_path, paths), None):
+            return self._add(held)
+        is_path = names and any(mark in names[0] for mark in ".[")
+        return self._add(names[0]) if self._any_path and is_path else []
+
+    def _add(self, path: str) -> list[int]:
+        if path not in self._cells:
+            self._cells.append(path)
+        self._places[_key(path)] = [self._cells.index(path)]
+        return self._places[_key(path)]
+
+    def _rare(self, wanted: Wanted) -> list[int]:
+        """A rule's path, which few rows have. Of its spellings, the one beside the size counts."""
+        if not (
+            self._table.has_paths and isinstance(wanted, list) and "size" in self._match.fitting
+        ):
+            return []
+        beside = self._match.column("size").rpartition(".")[0]
+        paths = [name for name in wanted if beside and name.startswith(beside)]
+        return self._add(paths[0]) if paths else []
 
     def is_its_venue(self) -> bool:
         """Whether the header itself, whatever --column says, shows the layout's venue."""
@@ -106,10 +131,11 @@ class Assigner:
             if wanted and role not in chosen and self._is_read(role):
                 self._take_own(role, wanted)
         for number, rule in enumerate(layout.drop):
-            if found := self.find(rule.column):
+            if found := self.find(rule.column) or self._rare(rule.column):
                 match.fitting[f"drop{number}"] = found[:1]
         for role in needed_roles(match.shape):
-            if role not in match.fitting:
+            # Where rows say what each side gave, the side follows from that.
+            if role not in match.fitting and not (role == "side" and layout.cash):
                 match.missing.setdefault(role, role)
         return match
 

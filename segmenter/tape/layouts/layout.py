@@ -18,7 +18,8 @@ from segmenter.tape.layouts.words import MEANINGS
 Role = Literal[
     "symbol", "date", "time", "trade_id", "buyer", "seller", "size", "price", "aggressor",
     "buyer_aggressor", "seller_aggressor", "status", "cancelled", "member", "side", "taker",
-    "maker", "buyer_order", "seller_order", "order", "transaction",
+    "maker", "buyer_order", "seller_order", "order", "transaction", "counterparty", "echo",
+    "taker_symbol", "taker_size",
 ]  # fmt: skip
 ROLES: tuple[str, ...] = get_args(Role)
 TRUTH_ROLES = ("buyer_order", "seller_order", "order")
@@ -37,10 +38,11 @@ _PLACEHOLDERS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Drop:
-    """Rows that are no trades: those with one of the values in the column."""
+    """Rows that are no trades: those with one of the values in the column, or with another."""
 
     column: int | str | list[str]
-    values: list[str]
+    values: tuple[str, ...] = ()
+    other_than: tuple[str, ...] = ()
     reason: str
 
 
@@ -69,9 +71,20 @@ class Layout:
         {}, "JSON: keep the lines with these values at a path"
     )
     drop: tuple[Drop, ...] = option(
-        (), "rows that are no trades: a column, its values and a reason"
+        (), "rows that are no trades: a column, its `values` or `other_than`, and a reason"
     )
     echoes: bool = option(False, "each match stands once more, with the exchange as its taker")
+    exchanges: tuple[str, ...] = option(
+        (), "with echoes: the exchange's known codes, in lower case"
+    )
+    cash: str | None = option(
+        None, "the asset that is money, where rows say what the maker and the taker each gave"
+    )
+    amount_unit: float = option(1.0, "with cash: what one unit of those amounts is", gt=0)
+    lone_sides_in: str | None = option(
+        None, "a regular expression for the symbols in which one side alone is a trade"
+    )
+    paged: bool = option(False, "files are pages of an API, so a run of rows may stand twice")
     ids_give_order: bool = option(True, "false for hashes, which name a trade only with its time")
     cancels_in_place: bool = option(
         False, "a cancelled row is the trade itself, not a later notice"
@@ -113,11 +126,11 @@ class Layout:
             raise ValueError("echoes needs the shape taker-maker")
         if self.separator is not None and len(self.separator.encode()) != 1:
             raise ValueError("separator must be one ASCII character")
-        if self.member_pattern is not None:
+        for key in ("member_pattern", "lone_sides_in"):
             try:
-                pl.Series([""]).str.extract(self.member_pattern)
+                pl.Series([""]).str.extract(getattr(self, key) or "")
             except pl.exceptions.PolarsError:
-                raise ValueError("member_pattern is not a valid regular expression") from None
+                raise ValueError(f"{key} is not a valid regular expression") from None
 
 
 @functools.lru_cache(maxsize=4096)

@@ -1,14 +1,14 @@
 """Finding a table's header and its layout."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from segmenter.tape.files.table import Header, Table
 from segmenter.tape.layouts.assignment import Assigner, Match, is_position
 from segmenter.tape.layouts.layout import Layout, plain
 from segmenter.tape.layouts.mismatch import NoHeaderError, explain, refuse_rivals
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.layouts.unused import look_at_unused
+from segmenter.tape.layouts.unused import choose_finest_time, look_at_unused
 
 _NUMBER = re.compile(r"[-+]?[\d.,' ]*\d([eE][-+]?\d+)?")
 
@@ -18,6 +18,7 @@ def match_layout(table: Table, options: ReadOptions, constants: list[str]) -> Ma
     nearest: Match | None = None
     for match in _attempts(table, options, constants):
         if not match.missing:
+            choose_finest_time(table, match)
             refuse_rivals(table, match)
             if not match.layout.is_venue:
                 look_at_unused(table, match, options.given)
@@ -35,7 +36,14 @@ def _closeness(match: Match) -> tuple[int, int]:
 
 def _attempts(table: Table, options: ReadOptions, constants: list[str]) -> Iterator[Match]:
     forced = options.forced
-    for row in table.headers(forced.separator if forced else None):
+    rows: Iterable[Header] = table.headers(forced.separator if forced else None)
+    if table.has_paths:
+        # A user who names columns inside a wrapper means the others to be there too.
+        named = options.given.columns.values()
+        rows = sorted(
+            rows, key=lambda own: -len(own.wrapper) * any(n.startswith(own.wrapper) for n in named)
+        )
+    for row in rows:
         is_trade = _is_a_trade(row, options)
         for layout in options.layouts:
             is_certain = layout is forced or _has_signature(table, row, layout)
@@ -47,7 +55,7 @@ def _attempts(table: Table, options: ReadOptions, constants: list[str]) -> Itera
                 continue
             header = header._replace(cells=list(header.cells), keep=layout.keep_lines)
             match = Match(layout, options.shape_for(layout), header, constants)
-            assigner = Assigner(match, options, table.has_paths and is_certain)
+            assigner = Assigner(table, match, options, is_certain)
             # A venue's habits need evidence of the venue, and names that a user gave are none.
             if is_certain or layout.fields or not layout.is_venue or assigner.is_its_venue():
                 yield assigner.assign(names_count=not is_trade)

@@ -10,6 +10,7 @@ from segmenter.tape.layouts.shapes import SHAPES, TAKER_MAKER
 
 # The two legs of a swap, as exports of decentralised exchanges name them.
 _LEGS = [("tokenbought", "tokensold"), ("tokenin", "tokenout"), ("amount0", "amount1")]
+_PICKING = " In a path, [] takes each item of a list, and [0] its first."
 
 
 class NoHeaderError(InputError):
@@ -30,6 +31,18 @@ def refuse_rivals(table: Table, match: Match) -> None:
                 f"the role {role}. Choose one, as in --column {shown(f'{role}={example}')}."
             )
     one, *other = SHAPES[match.shape].members
+    if (
+        table.has_paths
+        and match.column(one).count("[]") > match.column("size").count("[]")
+        and "side" in match.fitting
+        and "[]" not in match.column("side")
+    ):
+        before, _, after = match.column(one).rpartition("[]")
+        raise InputError(
+            f"{_place(table, match)}: {shown(match.column(one))} names several members of one "
+            "trade, which cannot all be on its side. Pick them by their place, as in "
+            f"--column 'buyer={before}[0]{after}' --column 'seller={before}[1]{after}'."
+        )
     if other and match.fitting[one] == match.fitting[other[0]]:
         raise InputError(
             f"{_place(table, match)}: {one} and {other[0]} are both the column "
@@ -68,5 +81,5 @@ def explain(table: Table, match: Match) -> InputError:
     return InputError(
         f"{_place(table, match)}: missing column for {lacks}. The nearest layout is "
         f"{match.layout.name}, and the columns are {columns}. Add it to the file, or give "
-        f"{flags}.{whose}"
+        f"{flags}.{whose}{_PICKING if any('[]' in name for name in match.header.cells) else ''}"
     )

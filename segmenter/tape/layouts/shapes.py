@@ -25,8 +25,12 @@ SHAPES = {
         ("buyer", "seller"), (), ("aggressor", "buyer_aggressor", "seller_aggressor", *_BOTH_ORDERS)
     ),
     TWO_ROWS: ShapeRoles(("member",), ("side", "trade_id"), _OF_A_SIDE),
-    TAKER_MAKER: ShapeRoles(("taker", "maker"), ("side",), ("transaction", *_BOTH_ORDERS)),
-    ONE_MEMBER: ShapeRoles(("member",), ("side",), _OF_A_SIDE),
+    TAKER_MAKER: ShapeRoles(
+        ("taker", "maker"),
+        ("side",),
+        ("transaction", "echo", "taker_symbol", "taker_size", *_BOTH_ORDERS),
+    ),
+    ONE_MEMBER: ShapeRoles(("member",), ("side",), ("counterparty", *_OF_A_SIDE)),
 }
 _OF_ANY = ("symbol", "date", "time", "trade_id", "size", "price", "status", "cancelled")
 

@@ -9,6 +9,9 @@ from segmenter.tape.layouts.assignment import Match
 _WRITTEN_TIME = re.compile(r".*\d{1,4}[-/. ]\w+,?[-/. ]\d{1,4}.*\d:\d\d.*|\d?\d:\d\d:\d\d[.,\d]*")
 _EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?")
 _TIME_NAME = re.compile(r"(?i:time|date|epoch)|(\b|_)(ts|at)\b|At\b")
+_ID_NAME = re.compile(
+    r"(?i)^(contract|deal|ticket|serial|trans|trade|match|seq)[a-z]*\W*(no|nr|num|number|id|ref|#)?\W*$"
+)
 _REPORT_STATUS = {"NEWT", "CANC"}
 
 
@@ -31,6 +34,8 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
             match.fitting["status"] = [at]
     if is_open("time"):
         _find_times(match, {at: own for at, own in filled.items() if _are_times(unused[at], own)})
+    if is_open("trade_id") and "time" not in match.fitting:
+        _find_ids(match, [at for at, own in filled.items() if _are_ids(unused[at], own)])
     if "trade_id" in match.by_fallback and _counts_rows(values(match.positions["trade_id"])):
         match.notes += [
             f"has a column {match.column('trade_id')} that counts its rows and is taken as the "
@@ -48,9 +53,9 @@ def _are_times(name: str, values: list[str]) -> bool:
 
 
 def _find_times(match: Match, times: dict[int, list[str]]) -> None:
-    """With ids or a date to give the order, or several to choose from, only the user can tell."""
+    """With ids to give the order, or several to choose from, only the user can tell."""
     names = [match.name(at) for at in times]
-    if len(times) == 1 and not {"trade_id", "date"} & match.fitting.keys():
+    if len(times) == 1 and "trade_id" not in match.fitting:
         match.fitting["time"] = list(times)
         match.notes.append(f"has its times in {names[0]}; if they are not, give --column time=")
     elif times:
@@ -60,18 +65,47 @@ def _find_times(match: Match, times: dict[int, list[str]]) -> None:
         )
 
 
+def _are_ids(name: str, values: list[str]) -> bool:
+    if _ID_NAME.search(name) and len(values) == 1:
+        return values[0].isdecimal() and len(values[0]) >= 8
+    is_likely = _ID_NAME.search(name) or len(values[0]) >= 12
+    return bool(is_likely) and _are_serials(values, 2)
+
+
+def _find_ids(match: Match, ids: list[int]) -> None:
+    if len(ids) == 1:
+        match.fitting["trade_id"] = ids
+        match.notes.append(
+            f"has its trade ids in {match.name(ids[0])}; if they are not, give --column trade_id="
+        )
+
+
+def choose_finest_time(table: Table, match: Match) -> None:
+    """Of columns that count the same seconds from 1970, the one with most digits."""
+    if len(rivals := match.fitting.get("time", [])) < 2:
+        return
+    rows = [
+        [row[at] or "" for at in rivals]
+        for row in table.sample(match.header)
+        if len(row) > max(rivals)
+    ]
+    are_epochs = all(_EPOCH.fullmatch(cell) for row in rows for cell in row)
+    if rows and are_epochs and all(len({cell[:10] for cell in row}) == 1 for row in rows):
+        match.fitting["time"] = [rivals[rows[0].index(max(rows[0], key=len))]]
+
+
 def _counts_rows(values: list[str]) -> bool:
     if len(values) < 3 or not values[0].isdecimal():
         return False
     return values == [str(int(values[0]) + step) for step in range(len(values))]
 
 
-def _are_serials(values: list[str]) -> bool:
+def _are_serials(values: list[str], fewest: int = 3) -> bool:
     """Long, distinct numbers of one length that start alike."""
     kinds = {(value.isdecimal(), len(value), value[:2]) for value in values}
     return (
         len(kinds) == 1
         and values[0].isdecimal()
         and len(values[0]) >= 6
-        and len(set(values)) == len(values) > 2
+        and len(set(values)) == len(values) >= fewest
     )

@@ -42,8 +42,9 @@ _USUAL: dict[str, dict[str, list[str]]] = {
         "no": _REFUSALS + _TOOK,
         "neither": MISSING,
     },
-    "buyer_aggressor": {"yes": _YES, "no": _NO},
-    "seller_aggressor": {"yes": _YES, "no": _NO},
+    "buyer_aggressor": {"yes": _YES, "no": _REFUSALS, "neither": MISSING},
+    "seller_aggressor": {"yes": _YES, "no": _REFUSALS, "neither": MISSING},
+    "echo": {"yes": _YES, "no": _NO},
 }
 _CODES = {"buy": 1, "sell": -1, "neither": 0, "yes": 1, "no": -1, "cancelled": 1, "trade": -1}
 MEANINGS = {role: {name: _CODES[name] for name in words} for role, words in _USUAL.items()}

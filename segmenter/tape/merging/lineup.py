@@ -22,6 +22,7 @@ class Entry(NamedTuple):
     newest_first: bool
     has_aggressor: bool
     hashed_ids: bool
+    ids_give_order: bool
     # Whether its counter starts anew, so that it stands for a day of its own.
     restarts: bool
     unused: tuple[str, ...]
@@ -78,6 +79,7 @@ def line_up(records: Sequence[FileRecord], given: Reading) -> Lineup:
             _newest_first(part, given.row_order, flows[part.layout]),
             part.aggressors > 0,
             part.hashed_ids,
+            part.ids_give_order,
             restarts,
             tuple(part.unused),
         )
@@ -96,7 +98,7 @@ def _counter_restarts(parts: list[Part]) -> bool:
 
 
 def _newest_first(part: Part, given: str | None, layout_flow: int) -> bool:
-    if not (part.rows_without_id or part.hashed_ids):
+    if part.ids_give_order and not part.rows_without_id:
         return False
     if given is not None:
         return given == "newest-first"

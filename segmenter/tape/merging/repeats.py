@@ -71,7 +71,8 @@ def require_agreement(
         for row in rows.filter(differs.get(name, own.ne_missing(other))).head(1).to_dicts():
             first = {"part": row["other_part"], "line": row["other_line"]}
             values = "" if name == "time" else f" ({row[f'other_{name}']} and {row[name]})"
-            rounded = (row["id"] or 0) >= 10**15 and row["id"] % 10 == 0
+            number = row["id"] or 1
+            rounded = number % (10 if number >= 10**15 else 10**6) == 0
             cause = " The ids may have been rounded, as spreadsheets do." if rounded else ""
             raise InputError(
                 f"{ledger.place(first)} and {ledger.place(row)}: the trade id {id_of(row)} of "

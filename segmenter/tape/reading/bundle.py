@@ -11,10 +11,10 @@ import polars as pl
 from segmenter.base.errors import InputError
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.tape.files.formats.csv import DelimitedTable, parse_bodies
-from segmenter.tape.findings import ROW_SCHEMA
 from segmenter.tape.reading.table import Sink, TableReader
 from segmenter.tape.reading.tally import tally
 from segmenter.tape.values.bundled_block import BundleParser, MixedError, tables_with
+from segmenter.tape.values.parties import with_lone_sides
 
 _SMALL_ROWS, _SMALL_BYTES = 10_000, 1 << 20
 # So many rows or tables wait at most.
@@ -98,10 +98,10 @@ class Bundler:
                 part.notes, part.evidence, part.doubts = own_notes, {}, {}
             left = self._parse([own for at, own in enumerate(tables) if at not in misfits], False)
             return [tables[at] for at in sorted(misfits)] + left
-        for at, own in enumerate(tables if first.assumes_one_member else []):
-            own.reader.check_one_member(rows[int(bounds[at]) : int(bounds[at + 1])])
+        if (pattern := first.match.layout.lone_sides_in) is not None:
+            rows = with_lone_sides(rows, pattern)
         numbers = np.array([part.number for part in parts]).take(table_of)
-        rows = rows.with_columns(part=numbers).cast(ROW_SCHEMA)
+        rows = rows.with_columns(part=numbers)
         self._sink(tally(parts, bounds, rows, parser.clock))
         return []
 

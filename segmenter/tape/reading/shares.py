@@ -60,8 +60,8 @@ def survey(
         if known is not None and known.sha256 == record.sha256:
             return Survey(replace(known, stamp=source.stamp))
         reader = next(readers(source, stream, options, {}, record), None)
-        # An envelope counts the lines of the whole file.
-        if reader is None or reader.match.layout.envelope:
+        # An envelope counts the lines of the whole file, and a match may span two blocks.
+        if reader is None or reader.match.layout.envelope or reader.match.layout.echoes:
             return None
         if len(blocks := reader.table.spans()) < 2:
             return None
@@ -109,6 +109,8 @@ def join_shares(surveyed: Survey, outcomes: Sequence[ShareOutcome]) -> Outcome |
 
 def _take_in(whole: Part, later: Part) -> bool:
     if len({whole.clock, later.clock} - {None}) > 1 or not _take_answers(whole, later):
+        return False
+    if later.unordered_ids != whole.unordered_ids:
         return False
     whole.clock, whole.text_ids = whole.clock or later.clock, whole.text_ids or later.text_ids
     if later.encoding == ASSUMED_ENCODING:

@@ -11,14 +11,16 @@ from segmenter.core.arrays import bounds_of
 from segmenter.tape.files.file_names import name_columns
 from segmenter.tape.files.table import Table
 from segmenter.tape.files.text import ASSUMED_ENCODING
-from segmenter.tape.findings import CANCELLATION, ROW_SCHEMA, SKIP_ADVICE, Part
+from segmenter.tape.findings import CANCELLATION, SKIP_ADVICE, Part
 from segmenter.tape.layouts.assignment import Match
 from segmenter.tape.layouts.matching import match_layout
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.layouts.shapes import ONE_MEMBER
 from segmenter.tape.reading.tally import tally
 from segmenter.tape.values.block import BlockParser
-from segmenter.tape.values.parties import refuse_pairs
+from segmenter.tape.values.doubles import join_sides, may_have_doubles, without_repeated_pages
+from segmenter.tape.values.echoes import Echoes
+from segmenter.tape.values.parties import with_lone_sides
 from segmenter.tape.values.sifting import Sifter
 
 Sink = Callable[[pl.DataFrame], None]
@@ -34,6 +36,8 @@ class TableReader:
         self.part = _describe(table, match)
         self.bad_rows: list[pl.DataFrame] = []
         self.sifter = Sifter(match, self.part)
+        self._echoes = Echoes(match.layout, self.part) if match.layout.echoes else None
+        self._clock = ""
         self.constants = {
             role: self.folders[match.column(role)] for role, at in match.positions.items() if at < 0
         }
@@ -47,6 +51,8 @@ class TableReader:
         """All the blocks that are left."""
         for raw in self.blocks:
             self.parse(self.sifter.sift(raw.with_row_index("row")), sink, raw["line"][-1])
+        if self._echoes is not None and (rest := self._echoes.rest()) is not None:
+            self._give(rest, sink)
         self.finish()
 
     def parse(self, block: pl.DataFrame, sink: Sink, last_line: int | None = None) -> None:
@@ -69,25 +75,37 @@ class TableReader:
             self.bad_rows.append(conform(saved, "bad_rows"))
             part.drop("bad row", faults.height)
             rows = rows.filter(~is_bad)
-        rows = _without_zeros(rows, part)
-        if self.assumes_one_member:
-            self.check_one_member(rows)
+        rows, self._clock = _without_zeros(rows, part), parser.clock
+        self._give(rows if self._echoes is None else self._echoes.take(rows), sink)
+
+    def _give(self, rows: pl.DataFrame, sink: Sink) -> None:
+        layout, part = self.match.layout, self.part
+        if layout.paged and not rows["id"].count():
+            rows = without_repeated_pages(rows, part)
+        if self.match.shape == ONE_MEMBER and may_have_doubles(rows).any():
+            rows = join_sides(rows, part, was_told=not self._assumes_one_member)
+        if layout.lone_sides_in is not None:
+            rows = with_lone_sides(rows, layout.lone_sides_in)
         if rows.height:
-            rows = rows.with_columns(part=part.number).cast(ROW_SCHEMA)
-            sink(tally([part], bounds_of([rows.height]), rows, parser.clock))
+            sink(
+                tally(
+                    [part],
+                    bounds_of([rows.height]),
+                    rows.with_columns(part=part.number),
+                    self._clock,
+                )
+            )
 
     @property
-    def assumes_one_member(self) -> bool:
+    def _assumes_one_member(self) -> bool:
         is_told = self.options.given.shape is not None or self.options.forced is not None
         return self.match.layout.name == ONE_MEMBER and not is_told
-
-    def check_one_member(self, rows: pl.DataFrame) -> None:
-        refuse_pairs(rows, self.part)
-        self.part.note("names one member a row, so the other side of each trade is undisclosed")
 
     def finish(self) -> None:
         part, table = self.part, self.table
         self.sifter.finish()
+        if self._assumes_one_member and "counterparty" not in part.columns and part.kept:
+            part.note("names one member a row, so the other side of each trade is undisclosed")
         part.rows += table.other_lines
         part.drop("line of another kind", table.other_lines)
         part.format, part.encoding = table.format, table.encoding

@@ -10,8 +10,14 @@ from numpy.typing import NDArray
 from segmenter.base.categories import dense_codes
 from segmenter.base.errors import InputError
 from segmenter.core.arrays import Ints, count_within
-from segmenter.tape.findings import CANCELLATION, Part
+from segmenter.tape.findings import CANCELLATION, LOCAL, ROW_SCHEMA, TIME_OF_DAY, UTC, Part
 from segmenter.tape.merging.ordering import stable_order
+from segmenter.tape.values.plausible import (
+    LOOKED_AT,
+    are_hashes,
+    are_text_hashes,
+    refuse_rounded_times,
+)
 
 
 def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -> pl.DataFrame:
@@ -19,6 +25,7 @@ def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -
 
     Table i has the rows bounds[i]:bounds[i + 1], and at least one.
     """
+    rows = rows.drop("own_side", "match", "echo", strict=False).cast(ROW_SCHEMA)
     time, day, kind = (rows[name].to_numpy() for name in ("time", "day", "kind"))
     # Cancellations need no time, so they say nothing of the clock.
     is_trade = kind < CANCELLATION
@@ -37,6 +44,8 @@ def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -
         strict=True,
     )
     others = count(~is_trade)
+    _look_at_first_rows(parts, bounds, rows, clock)
+    lacks_order = any(not part.ids_give_order for part in parts)
     for at, (part, span) in enumerate(zip(parts, spans, strict=True)):
         if others[at] < bounds[at + 1] - bounds[at]:
             if part.clock not in (None, clock):
@@ -47,19 +56,37 @@ def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -
     cancellations, numberless = count(kind == CANCELLATION), count(rows["id"].is_null())
     unknown = count(rows["aggressor"].fill_null(0) == 0)
     is_unordered = [own > text for own, text in zip(numberless, texts, strict=True)]
-    steps = _steps(rows, bounds) if any(is_unordered) or parts[0].hashed_ids else []
+    steps = _steps(rows, bounds) if any(is_unordered) or lacks_order else []
     for at, part in enumerate(parts):
         part.cancellations += cancellations[at]
         part.aggressors += int(bounds[at + 1] - bounds[at]) - unknown[at]
         part.text_ids |= texts[at] > 0
         part.rows_without_id += numberless[at] - texts[at]
-        if is_unordered[at] or part.hashed_ids:
+        if is_unordered[at] or not part.ids_give_order:
             part.steps_forward += steps[at][0]
             part.steps_back += steps[at][1]
-    ordering = pl.col(["time"] if parts[0].hashed_ids else ["time", "id"])
+    ordering = pl.col(["time"] if lacks_order else ["time", "id"])
     # A look at some is enough, since merging checks the order anyway.
     flows = rows.head(50_000).select(ordering.diff().sign().sum()).row(0)
     return rows.reverse() if sum(flows) < 0 else rows
+
+
+def _look_at_first_rows(
+    parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str
+) -> None:
+    if clock not in (LOCAL, UTC, TIME_OF_DAY) or parts[0].clock is not None:
+        return
+    head = rows.head(int(bounds[-2]) + LOOKED_AT)
+    symbols, time = (head[name].to_physical().to_numpy() for name in ("symbol", "time"))
+    ids, has_numbers = head["id"].fill_null(0).to_numpy(), head["id"].is_not_null().to_numpy()
+    for part, start, end in zip(parts, bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
+        own = slice(start, min(end, start + LOOKED_AT))
+        if clock == UTC and "time" in part.columns:
+            refuse_rounded_times(time[own], part)
+        if has_numbers[own].all():
+            part.unordered_ids = are_hashes(symbols[own], time[own], ids[own])
+        elif "id_text" in head.columns:
+            part.unordered_ids = are_text_hashes(time[own], head["id_text"][own])
 
 
 def _steps(rows: pl.DataFrame, bounds: Ints) -> list[list[int]]:

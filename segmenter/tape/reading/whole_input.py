@@ -10,7 +10,8 @@ import polars as pl
 
 from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.base.tables import conform, stack
-from segmenter.config.settings import Reading, make_settings
+from segmenter.config.settings import Choosing, Reading, make_settings
+from segmenter.config.validation import require_symbols
 from segmenter.tape.account import RowCounts, count_rows, input_notes, merging_notes, spelling_notes
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.files.sources.source import TASK_BYTES, Source
@@ -47,11 +48,12 @@ class Tape:
 def read_trades(inputs: Any, truth: bool = False, **options: Any) -> pl.DataFrame:
     """The trades table of files, folders, globs, URLs or a frame, by symbol in tick order.
 
-    The options are those of `run` that concern reading, such as `layout` and `columns`.
+    The options are those of `run` that concern reading, such as `layout` and `symbols`.
     What was skipped, assumed or dropped is logged as a warning. With `truth`, or with such a
     role among `columns`, the table also has `buyer_order` and `seller_order`.
     """
-    tape = read_tape(inputs, make_settings(options, Reading), truth)
+    settings = make_settings(options, Choosing)
+    tape = read_tape(inputs, settings, truth, settings.symbols)
     tape.log_account()
     return public_trades(tape.merged, tape.clock)
 
@@ -72,7 +74,9 @@ def parse_input(
     return [records[source.path] for source in sources]
 
 
-def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
+def read_tape(
+    inputs: Any, reading: Reading, truth: bool = False, symbols: Sequence[str] = ()
+) -> Tape:
     options = ReadOptions.of(reading, truth or any(map(reading.columns.get, TRUTH_ROLES)))
     sources, skipped = find_sources(inputs, reading.storage_options)
     frames: list[pl.DataFrame] = []
@@ -94,6 +98,10 @@ def read_tape(inputs: Any, reading: Reading, truth: bool = False) -> Tape:
     lineup = line_up(records, reading)
     trades, ledger = merge_rows(frames, lineup.entries, lineup.rules)
     dropped = {reason: sum(ledger.dropped[name].values()) for name, reason in DROP_REASONS.items()}
+    if symbols:
+        require_symbols(symbols, trades["symbol"].unique().cast(pl.String).sort().to_list())
+        is_wanted = trades["symbol"].is_in(symbols)
+        trades, dropped["symbol not asked for"] = trades.filter(is_wanted), int((~is_wanted).sum())
     members = pl.concat([trades[side].unique() for side in ("buyer", "seller")])
     return Tape(
         trades,

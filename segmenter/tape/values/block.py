@@ -14,7 +14,7 @@ from segmenter.tape.layouts.words import MEANINGS, MISSING, expected_words, read
 from segmenter.tape.values.codes import lost_digits, read_ids, read_members, read_symbols
 from segmenter.tape.values.date_cells import read_dates
 from segmenter.tape.values.doubts import Question
-from segmenter.tape.values.numbers import find_decimal, read_numbers
+from segmenter.tape.values.numbers import as_trades, find_decimal, read_numbers
 from segmenter.tape.values.parties import parties
 from segmenter.tape.values.time_cells import Spelling, split_moments
 from segmenter.tape.values.timeline import build_timeline
@@ -46,7 +46,10 @@ class BlockParser:
 
     def parse(self, usual_decimal: str | None) -> pl.DataFrame:
         shape, layout = self._match.shape, self._match.layout
-        members = {role: self.members(role) for role in SHAPES[shape].members}
+        if layout.cash is not None:
+            self._block = as_trades(self._block, layout.cash, layout.amount_unit)
+        named = [*SHAPES[shape].members, *{"counterparty"} & set(self._block.columns)]
+        members = {role: self.members(role) for role in named}
         coded = MEANINGS.keys() & set(self._block.columns) - members.keys()
         words = {role: self._words(role) for role in sorted(coded)}
         cancelled = pl.any_horizontal(
@@ -61,6 +64,7 @@ class BlockParser:
             **parties(shape, members, words),
             **self._unread(),
             **self._true_orders(words),
+            **self._matches(words),
         )
         mark = VOID if layout.cancels_in_place else CANCELLATION
         rows = rows.with_columns(kind=pl.when(cancelled).then(mark).otherwise("kind"))
@@ -133,6 +137,18 @@ class BlockParser:
                 role: pl.when(words["side"] == sign).then(named["order"]) for role, sign in sides
             }
         return {role: named.get(role, pl.lit(None, pl.String)) for role in TRUTH} if named else {}
+
+    def _matches(self, words: dict[str, pl.Series]) -> dict[str, pl.Expr]:
+        """What `Echoes` needs."""
+        if not self._match.layout.echoes:
+            return {}
+        match = next(
+            name for name in ("transaction", "time", "line") if name in self._block.columns
+        )
+        return {
+            "match": pl.col(match),
+            "echo": pl.lit(words["echo"] == 1 if "echo" in words else False),
+        }
 
     def _symbols(self) -> pl.Series | pl.Expr:
         if "symbol" not in self._block.columns:

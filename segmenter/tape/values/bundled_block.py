@@ -13,8 +13,10 @@ from segmenter.config.settings import Reading
 from segmenter.core.arrays import Ints, count_within
 from segmenter.tape.findings import Part
 from segmenter.tape.layouts.assignment import Match
+from segmenter.tape.layouts.shapes import ONE_MEMBER
 from segmenter.tape.values.block import BlockParser
-from segmenter.tape.values.codes import are_round, lost_digits
+from segmenter.tape.values.codes import MOSTLY, are_round, lost_digits
+from segmenter.tape.values.doubles import may_have_doubles
 from segmenter.tape.values.doubts import Question
 from segmenter.tape.values.numbers import mark_signs
 from segmenter.tape.values.time_cells import is_one_kind_of_number
@@ -57,7 +59,9 @@ class BundleParser(BlockParser):
     def parse(self, usual_decimal: str | None) -> pl.DataFrame:
         rows = super().parse(usual_decimal)
         shaky = near_clock_change(rows["time"], self.clock, self._given.timezone)
-        for flags in (rows["size"] == 0, shaky, *(mask for _, mask, _ in self.faults)):
+        may_repeat = self._match.shape == ONE_MEMBER or self._match.layout.paged
+        doubles = may_have_doubles(rows) if may_repeat else None
+        for flags in (rows["size"] == 0, shaky, doubles, *(mask for _, mask, _ in self.faults)):
             if flags is not None:
                 self.misfits |= tables_with(flags, self._bounds)
         return rows
@@ -107,7 +111,8 @@ class BundleParser(BlockParser):
         return moments
 
     def _lost_digits(self, ids: pl.Series, rows_each: int) -> None:
-        suspects = set(range(len(self._parts))) - tables_with(~are_round(ids), self._bounds)
-        for table in suspects if ids.count() else ():
+        flags = are_round(ids).fill_null(False), ids.is_not_null()
+        rounded, given = (count_within(own.to_numpy(), self._bounds) for own in flags)
+        for table in np.flatnonzero((rounded > 0) & (rounded >= MOSTLY * given)).tolist():
             if lost_digits(ids[self._rows(table)], rows_each) is not None:
                 self.misfits.add(table)

@@ -10,6 +10,11 @@ from segmenter.tape.layouts.layout import Layout
 
 _FLOAT_EXACT = 2**53
 _SCIENTIFIC = r"^\d(?:[.,]\d+[eE]\+?|[eE]\+)\d+$"
+HEXADECIMAL = r"^0[xX][0-9a-fA-F]{40,64}$"
+# A placeholder in words, perhaps with a broker's number beside it.
+_NAMELESS = r"(?i)^[\d\W]*(?:anonymous|undisclosed|unknown)[\d\W]*$"
+# Rounding is told by this share of the ids, so that an odd one does not hide it.
+MOSTLY = 0.6
 
 
 def _text(column: pl.Series) -> pl.Series:
@@ -36,6 +41,8 @@ def read_members(column: pl.Series, layout: Layout, note: Callable[[str], None])
     usual = f"as is usual in the layout {layout.name}"
 
     def tidy(codes: pl.Series) -> pl.Series:
+        spelt, is_nameless = codes, codes.str.contains(_NAMELESS) & bool(layout.placeholders)
+        codes = codes.str.to_lowercase().zip_with(codes.str.contains(HEXADECIMAL), codes)
         if layout.member_pattern is not None:
             cut = codes.str.extract(layout.member_pattern).fill_null(codes)
             if not cut.equals(codes):
@@ -47,8 +54,9 @@ def read_members(column: pl.Series, layout: Layout, note: Callable[[str], None])
             if bare.n_unique() < codes.n_unique():
                 note(f"has members that differ only in leading zeros and count as one, {usual}")
             codes = bare
-        nameless = codes.is_in([*layout.undisclosed, *layout.placeholders])
-        for code in codes.filter(nameless).sort() if nameless.any() else []:
+        unnamed = [*layout.undisclosed, *layout.placeholders]
+        nameless = is_nameless | codes.is_in(unnamed) | spelt.is_in(unnamed)
+        for code in spelt.filter(nameless).sort() if nameless.any() else []:
             note(f"has {shown(code)} for a member, which is taken as undisclosed")
         return codes.set(nameless, None)
 
@@ -57,10 +65,13 @@ def read_members(column: pl.Series, layout: Layout, note: Callable[[str], None])
 
 def lost_digits(ids: pl.Series, rows_each: int) -> pl.Series | None:
     """The ids that are rounded, in whatever spelling: they are long, round, and repeat."""
-    if not ids.count() or ids[0] is None or (ids.head(3) % 2).sum():
+    first = ids.head(20).drop_nulls()
+    if not len(first) or (first % 2).sum() > (1 - MOSTLY) * len(first):
         return None
-    repeat = ids.n_unique() * rows_each < 0.9 * ids.count()
-    return is_round if repeat and (is_round := are_round(ids)).all() else None
+    if (is_round := are_round(ids)).sum() < MOSTLY * ids.count():
+        return None
+    suspects = ids.filter(is_round)
+    return is_round if suspects.n_unique() * rows_each < 0.9 * len(suspects) else None
 
 
 def are_round(ids: pl.Series) -> pl.Series:

@@ -88,3 +88,19 @@ def _looks_grouped(text: pl.Series) -> bool:
     """Whether a column is unlike a program's decimals: it has commas, or 1.200 beside 15."""
     padded = text.str.contains(r"\.\d\d0$").any() and text.str.contains(r"^\d+$").any()
     return padded or text.str.contains(",", literal=True).any()
+
+
+def as_trades(block: pl.DataFrame, cash: str, unit: float) -> pl.DataFrame:
+    """Rows that say what the maker and the taker each gave, with the taker's side and a price."""
+    block = block.with_columns(
+        pl.col("symbol", "taker_symbol").cast(pl.String).str.strip_chars(),
+        *(read_numbers(block[role], "point") for role in ("size", "taker_size")),
+    )
+    buys, sells = pl.col("taker_symbol") == cash, pl.col("symbol") == cash
+    size = pl.when(buys).then("size").otherwise("taker_size")
+    return block.with_columns(
+        symbol=pl.when(buys).then("symbol").when(sells).then("taker_symbol"),
+        side=pl.when(buys).then(pl.lit("buy")).otherwise(pl.lit("sell")),
+        size=size / round(1 / unit, 9),
+        price=pl.when(size > 0).then(pl.when(buys).then("taker_size").otherwise("size") / size),
+    )

@@ -7,8 +7,9 @@ import polars as pl
 from segmenter.base.errors import InputError
 from segmenter.tape.findings import Part
 from segmenter.tape.layouts.assignment import Match
+from segmenter.tape.layouts.layout import Drop
+from segmenter.tape.layouts.shapes import TWO_ROWS
 from segmenter.tape.values.envelope import Envelope
-from segmenter.tape.values.parties import echoes
 
 _BLANK = " \t\r\x00\x1a\ufeff\u00a0"
 _TOTAL = r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totais|totale|sum|summe|soma|gesamt)\b[^\d]*$"
@@ -23,6 +24,12 @@ def _is_odd(block: pl.DataFrame) -> pl.Expr:
     size = pl.col("size")
     unlike = block["size"].dtype == pl.String and ~size.is_between(pl.lit("0"), pl.lit(":"))
     return pl.any_horizontal(size.is_null(), unlike, *gaps)
+
+
+def _fits(rule: Drop, cell: str | None) -> bool:
+    word = (cell or "").strip().lower()
+    is_other = bool(word and rule.other_than) and word not in map(str.lower, rule.other_than)
+    return is_other or word in map(str.lower, rule.values)
 
 
 class Sifter:
@@ -57,7 +64,7 @@ class Sifter:
         return block.filter(~pl.col("row").is_in(kinds["row"].implode())) if kinds.height else block
 
     def suspects(self, block: pl.DataFrame) -> pl.Series:
-        """The rows that `sift` would look at. Envelopes and echoes are not told by one row."""
+        """The rows that `sift` would look at. An envelope is not told by one row."""
         rules = (fits for _, fits, _ in self._rules(block))
         return block.select(pl.any_horizontal(_is_odd(block), *rules).fill_null(False)).to_series()
 
@@ -71,15 +78,21 @@ class Sifter:
         """The layout's own: the column, the rows to drop, and the reason."""
         for number, rule in enumerate(self._match.layout.drop):
             if (name := f"drop{number}") in block.columns:
-                cells = pl.col(name).cast(pl.String).str.strip_chars().str.to_lowercase()
-                fits = cells.is_in([value.lower() for value in rule.values])
-                yield name, fits.fill_null(False), rule.reason
+                # Few spellings stand in many rows, so each is looked at once.
+                spelt = block[name].unique().cast(pl.String).to_list()
+                unwanted = [own for own in spelt if _fits(rule, own)]
+                cells = pl.col(name).cast(pl.String)
+                fits = cells.is_in(unwanted, nulls_equal=True) & pl.col("size").is_not_null()
+                yield name, fits if unwanted else pl.col("line").is_null(), rule.reason
 
     def _without_dropped(self, block: pl.DataFrame) -> pl.DataFrame:
-        for name, fits, reason in self._rules(block):
-            block = self._without(block.drop(name), block.select(fits).to_series(), reason)
-        if self._match.layout.echoes:
-            block = self._without(block, echoes(block, self._part), "echo of a match")
+        for name, fits, reason in list(self._rules(block)):
+            unwanted = block.select(fits).to_series()
+            if self._match.shape == TWO_ROWS and unwanted.any():
+                # Its other side is no trade either.
+                trade = [role for role in ("symbol", "time", "trade_id") if role in block.columns]
+                unwanted = block.select(fits.any().over(trade)).to_series()
+            block = self._without(block.drop(name), unwanted, reason)
         return block
 
     def _without(self, block: pl.DataFrame, unwanted: pl.Series, reason: str) -> pl.DataFrame:

@@ -15,7 +15,8 @@ DEEPEST = 64
 # What fits the processor's cache.
 _SLICE = 1 << 18
 
-_LINES = re.compile(r'\s*(\{|\[\s*"[^"]*"\s*,\s*\{)')
+# A socket may greet in plain words first.
+_LINES = re.compile(r'[\w .!]+\r?\n\{"|\s*(\{|\[\s*"[^"]*"\s*,\s*\{)')
 _ARRAY = re.compile(r"\s*\[\s*[{\[\]]")
 _INDENTED = re.compile(r"\s*\{\s*[\r\n]|\s*\{[^\r\n{}]*,[ \t]*[\r\n]+\s*\"")
 

@@ -39,6 +39,18 @@ def paths_in(value: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
             yield from paths_in(item, (*above, EACH if records else at))
 
 
+def values_at(value: Any, path: Path) -> list[Any]:
+    """The plain values at a path; None for an item that has none."""
+    if not path:
+        return [None if isinstance(value, dict | list) else value]
+    step, rest = path[0], path[1:]
+    if step is EACH and isinstance(value, list):
+        return [found for item in value for found in values_at(item, rest)]
+    is_key = isinstance(value, dict) and step in value
+    is_place = isinstance(value, list) and isinstance(step, int) and step < len(value)
+    return values_at(value[step], rest) if is_key or is_place else [None]
+
+
 @dataclass
 class Tree:
     """The wanted paths, merged. `roles` want the value at this node."""

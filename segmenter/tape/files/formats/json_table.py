@@ -17,6 +17,7 @@ from segmenter.tape.files.formats.json_paths import (
     parse_path,
     path_name,
     paths_in,
+    values_at,
 )
 from segmenter.tape.files.table import SAMPLE_ROWS, Header, Span, Table
 from segmenter.tape.files.text import Text
@@ -34,9 +35,9 @@ class JsonTable(Table):
         first = next(blocks, (b"", 0, 0))
         self._blocks: Iterator[tuple[bytes, int, int]] = itertools.chain([first], blocks)
         lines = itertools.islice(io.BytesIO(first[0]), SAMPLE_ROWS)
-        self._sample = [dict(paths_in(value)) for value in map(_loaded, lines) if value]
+        self._sample = [value for value in map(_loaded, lines) if value]
         self.is_empty = not first[2]
-        paths = [path for row in self._sample for path in row]
+        paths = [path for value in self._sample for path, _ in paths_in(value)]
         # A key may first appear late, as a mark on a cancelled trade does.
         if not any(EACH in path or not isinstance(path[0], str) for path in paths):
             nested = {path[0] for path in paths if len(path) > 1}
@@ -45,6 +46,13 @@ class JsonTable(Table):
 
     def headers(self, separator: str | None) -> Iterator[Header]:
         yield Header(list(self._paths))
+        wrappers = (name[: name.rfind(".") + 1] for name in self._paths)
+        for wrapper in filter(None, dict.fromkeys(wrappers)):
+            yield Header(list(self._paths), wrapper=wrapper)
+
+    def holds_path(self, name: str) -> bool:
+        path = parse_path(name)
+        return any(cell is not None for own in self._sample for cell in values_at(own, path))
 
     def _path(self, name: str) -> Path:
         return self._paths.get(name) or parse_path(name)
@@ -53,9 +61,13 @@ class JsonTable(Table):
         return [len(path) for path in self._paths.values()][position : position + 1] == [1]
 
     def sample(self, header: Header) -> list[list[str | None]]:
-        paths = [self._path(name) for name in header.cells]
-        rows = ([row.get(path) for path in paths] for row in self._sample)
-        return [[None if cell is None else str(cell) for cell in row] for row in rows]
+        paths, rows = [self._path(name) for name in header.cells], []
+        for value in self._sample:
+            columns = [values_at(value, path)[:SAMPLE_ROWS] or [None] for path in paths]
+            # What stands outside a list holds for each of its items.
+            for at in range(max(map(len, columns), default=0)):
+                rows.append([column[min(at, len(column) - 1)] for column in columns])
+        return [[None if cell is None else str(cell) for cell in row] for row in rows[:SAMPLE_ROWS]]
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         paths = {role: self._path(header.cells[position]) for role, position in wanted.items()}
@@ -84,6 +96,10 @@ class JsonTable(Table):
 
     def _kept(self, lines: pl.DataFrame, keep: Mapping[str, list[str]]) -> pl.DataFrame:
         """Lines of other kinds have other shapes, so they go before any is unpacked."""
+        if keep:
+            is_json = pl.col("text").str.contains(r'[{}\[\]"]')
+            self.other_lines += lines.filter(~is_json).height
+            lines = lines.filter(is_json)
         for name, values in keep.items():
             kinds = _decoded(lines, self._tree({"kind": self._path(name)}))
             is_kept = pl.col("kind").is_in(values).fill_null(False)

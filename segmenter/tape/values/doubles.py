@@ -1,0 +1,75 @@
+"""Trades that stand twice in a table: as both their sides, or on a page fetched twice."""
+
+import numpy as np
+import polars as pl
+
+from segmenter.base.errors import InputError
+from segmenter.tape.findings import Part
+
+_TRADE = ["symbol", "time", "size", "price"]
+_CONTENT = [*_TRADE, "buyer", "seller"]
+
+
+def may_have_doubles(rows: pl.DataFrame) -> pl.Series:
+    return rows.select(_TRADE).is_duplicated()
+
+
+def join_sides(rows: pl.DataFrame, part: Part, was_told: bool) -> pl.DataFrame:
+    """Of rows with one member each, on its `own_side`, join those that are one trade.
+
+    Two such rows agree in all but their side, and name the same taker or each other. Unless the
+    user has said that each row is a trade, a table of pairs is refused if nothing shows that, or
+    if a column that is not read may be their id.
+    """
+    may_have_id = bool(part.unused) and "counterparty" not in part.columns
+    is_named = pl.col("buyer").is_not_null() & pl.col("seller").is_not_null()
+    are_pairs = not was_told and _are_mostly_pairs(rows.filter(~is_named))
+    if are_pairs and (may_have_id or not (rows["aggressor"] != 0).any()):
+        raise InputError(
+            f"{part.name}: its rows come as a buy and a sell of equal size, like the two sides of "
+            "a trade, but no column is known to pair them. Give --column trade_id=NAME, or "
+            "--shape one-member if each row is a trade of its own."
+        )
+    rows = rows.with_columns(
+        pair=pl.struct(
+            *_TRADE, "aggressor", pl.when(is_named).then(pl.col("buyer", "seller")).name.keep()
+        ),
+        is_telling=is_named | are_pairs | ((pl.col("aggressor") != 0) & (not was_told)),
+    ).with_columns(turn=pl.int_range(pl.len()).over("pair", "own_side"))
+    is_paired = pl.col("is_telling") & (pl.len().over("pair", "turn") == 2)
+    rows = rows.with_columns(is_paired=is_paired)
+    if rows["is_paired"].any():
+        named = pl.col("^(buyer|seller)(_order)?$")
+        together = named.drop_nulls().first().over("pair", "turn")
+        rows = rows.with_columns(pl.when("is_paired").then(together).otherwise(named).name.keep())
+        kept = rows.filter(~pl.col("is_paired") | pl.struct("pair", "turn").is_first_distinct())
+        part.drop("second side of a trade", rows.height - kept.height)
+        part.note("has a taker's and a maker's row that agree, which are taken for one trade")
+        rows = kept
+    return rows.drop("pair", "turn", "is_telling", "is_paired")
+
+
+def _are_mostly_pairs(rows: pl.DataFrame) -> bool:
+    groups = rows.group_by(_TRADE).agg(net=pl.sum("own_side"), rows=pl.len())
+    return bool(groups.filter(net=0)["rows"].sum() >= 0.9 * rows.height > 0)
+
+
+def without_repeated_pages(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
+    """A page starts again where the time jumps, and the rows that follow have stood before."""
+    hashes, time = rows.select(_CONTENT).hash_rows().to_numpy(), rows["time"].to_numpy()
+    is_new = pl.Series(hashes).is_first_distinct().to_numpy()
+    is_repeat = np.zeros(rows.height, bool)
+    for start in np.flatnonzero(~is_new[1:] & (time[1:] != time[:-1])) + 1:
+        if not is_repeat[start]:
+            earlier = np.flatnonzero(hashes[:start] == hashes[start])
+            length = max(_common_run(hashes[at:start], hashes[start:]) for at in earlier)
+            is_repeat[start : start + length] = length > 1
+    if count := int(is_repeat.sum()):
+        part.drop("row of a repeated page", count)
+        part.note("has a run of rows that stands twice, as a page fetched twice, and counts once")
+    return rows.filter(~is_repeat)
+
+
+def _common_run(one: np.ndarray, other: np.ndarray) -> int:
+    length = min(len(one), len(other))
+    return int(np.append(one[:length] != other[:length], True).argmax())

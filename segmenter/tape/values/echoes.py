@@ -1,0 +1,86 @@
+"""Tapes of a chain, where each row is the fill of its maker's own order.
+
+The real taker's order is filled too, against the exchange's contract. That row echoes the match.
+It alone has the taker's own token and side: two buyers of opposite tokens can meet in a mint.
+"""
+
+import polars as pl
+
+from segmenter.base.errors import listed
+from segmenter.tape.findings import Part
+from segmenter.tape.layouts.layout import Layout
+
+_TAKER_BUYS = pl.col("aggressor") == 1
+_TAKER = pl.when(_TAKER_BUYS).then("buyer").otherwise("seller")
+_MAKER = pl.when(_TAKER_BUYS).then("seller").otherwise("buyer")
+
+
+class Echoes:
+    """Takes a table's parsed rows, with `match` for their transaction and `echo` where known."""
+
+    def __init__(self, layout: Layout, part: Part) -> None:
+        self._exchanges, self._part = set(layout.exchanges), part
+        self._waiting: list[pl.DataFrame] = []
+
+    def take(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows whose matches are whole. The next block may have more of the last moment."""
+        time = rows["time"]
+        is_in_order = time.is_sorted() or time.is_sorted(descending=True)
+        self._waiting.append(rows)
+        if rows.is_empty() or not is_in_order or len(self._waiting) > 2:
+            return rows.clear()
+        rows = pl.concat(self._waiting, how="diagonal")
+        self._waiting = [rows.filter(pl.col("time") == time[-1])]
+        return self._settled(rows.filter(pl.col("time") != time[-1]))
+
+    def rest(self) -> pl.DataFrame | None:
+        return self._settled(pl.concat(self._waiting, how="diagonal")) if self._waiting else None
+
+    def _settled(self, rows: pl.DataFrame) -> pl.DataFrame:
+        rows = rows.with_columns(taker=_TAKER.cast(pl.String), maker=_MAKER.cast(pl.String))
+        self._find_exchanges(rows)
+        is_echo = pl.col("taker").is_in(list(self._exchanges)).fill_null(False) | pl.col("echo")
+        rows = rows.with_columns(
+            echo=is_echo,
+            wallet=pl.when(is_echo).then("maker").otherwise("taker"),
+            # In an echo the real taker stands as the maker, so its side is the other one.
+            aggressor=pl.when(is_echo).then(-pl.col("aggressor")).otherwise("aggressor"),
+        )
+        echo, order = pl.col("echo"), ["match", "wallet", "symbol", "aggressor"]
+        is_minted = ~echo & echo.any().over("match", "wallet") & ~echo.any().over(order)
+
+        def unmatched(amount: pl.Expr) -> pl.Expr:
+            """Each echo's share of what the makers' rows of its own token leave."""
+            echoed, made = (amount.filter(own).sum().over(order) for own in (echo, ~echo))
+            return pl.when(echo).then(amount * (1 - made / echoed)).otherwise(amount)
+
+        size, left = pl.col("size"), unmatched(pl.col("size"))
+        price = (unmatched(size * pl.col("price")) / left).round_sig_figs(10)
+        kept = rows.with_columns(
+            is_kept=~echo | (left > 1e-6 * size),
+            size=pl.when(left != size).then(left.round_sig_figs(12)).otherwise(size),
+            price=pl.when(left != size).then(price).otherwise("price"),
+            buyer=pl.when(~pl.when(_TAKER_BUYS).then(is_minted).otherwise(echo)).then("buyer"),
+            seller=pl.when(~pl.when(_TAKER_BUYS).then(echo).otherwise(is_minted)).then("seller"),
+        ).filter("is_kept")
+        self._part.drop("echo of a match", rows.height - kept.height)
+        return kept.drop("taker", "maker", "wallet", "is_kept")
+
+    def _find_exchanges(self, rows: pl.DataFrame) -> None:
+        """An exchange never makes, and its makers take in the same match."""
+        takers = pl.struct("match", name="taker").implode()
+        # Equal times are weaker evidence than one transaction.
+        fewest = 1 if "transaction" in self._part.columns else 5
+        found = (
+            rows.with_columns(echoes=pl.struct("match", name="maker").is_in(takers))
+            .filter(~pl.col("taker").is_in(pl.col("maker").implode()))
+            .group_by("taker")
+            .agg(share=pl.col("echoes").mean(), rows=pl.col("echoes").sum())
+            .filter(pl.col("share") >= 0.5, pl.col("rows") >= fewest)["taker"]
+        )
+        if new := sorted(set(found) - self._exchanges):
+            self._exchanges.update(new)
+            self._part.note(
+                f"lists each match again with {listed(new)} as the taker, which is taken for the "
+                "exchange"
+            )
