@@ -7,6 +7,8 @@
 #SBATCH --time=02:00:00
 set -euo pipefail
 export PATH="$PWD/.venv/bin:$PATH"
+# From Slurm 22.05 to 23.11, srun does not take --cpus-per-task over from sbatch.
+export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK
 export POLARS_MAX_THREADS=$SLURM_CPUS_PER_TASK
 # Under dask's own threshold for giving memory back, a run is a fifth slower.
 export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON='{"MALLOC_TRIM_THRESHOLD_": None}'

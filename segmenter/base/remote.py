@@ -2,14 +2,29 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from segmenter.base.errors import InputError, SegmenterError
 
 # For each URL prefix, the options of its fsspec store.
 StorageOptions = Mapping[str, Mapping[str, Any]]
+Fetched = TypeVar("Fetched")
+
+# Seconds for which a web server may be silent, and to wait before each further try of a download.
+SILENCE = 120.0
+_PAUSES = (0.2, 1.0, 3.0)
+# By name, as the clients that raise them need not be installed.
+_DROPS = {
+    "ClientPayloadError",
+    "ConnectionClosedError",
+    "ConnectionResetError",
+    "IncompleteReadError",
+    "ResponseStreamingError",
+    "ServerDisconnectedError",
+}
 
 
 def is_url(location: str) -> bool:
@@ -47,7 +62,7 @@ def filesystem(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any,
         # Other processes write there too, so a remembered listing would be wrong.
         given = {"use_listings_cache": False, **(options or {})}
         if is_web(url):
-            return fsspec.filesystem("http", **given), url
+            return fsspec.filesystem("http", **_for_the_web(given)), url
         store, path = fsspec.core.url_to_fs(url, **given)
     except ImportError as error:
         extra = 'pip install ".[s3]" in the checkout' if url.startswith("s3") else str(error)
@@ -55,6 +70,30 @@ def filesystem(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any,
     except ValueError as error:
         raise InputError(f"{url}: {error}. Give a path, or an s3:// or https:// URL.") from None
     return store, path.rstrip("/")
+
+
+def _for_the_web(given: dict[str, Any]) -> dict[str, Any]:
+    """By itself aiohttp ignores http_proxy, and ends even a steady download after five minutes."""
+    from aiohttp import ClientTimeout
+
+    timeout = ClientTimeout(total=None, sock_connect=SILENCE, sock_read=SILENCE)
+    own = {"timeout": timeout, "trust_env": True, **given.get("client_kwargs", {})}
+    return given | {"client_kwargs": own}
+
+
+def _is_dropped(error: BaseException | None) -> bool:
+    """Whether a connection broke, in the words of any client on the way."""
+    while error is not None:
+        if any(kind.__name__ in _DROPS for kind in type(error).__mro__):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
+def in_words(error: BaseException) -> str:
+    if isinstance(error, TimeoutError):
+        return f"the server was silent for {SILENCE:g} seconds"
+    return str(error) or type(error).__name__
 
 
 @contextmanager
@@ -65,7 +104,24 @@ def reaching(url: str) -> Iterator[None]:
     except (FileNotFoundError, FileExistsError, SegmenterError):
         raise
     except Exception as error:
-        raise SegmenterError(
-            f"{url}: the store answered: {error}. Check the address, your credentials and "
-            "any --storage-option."
-        ) from error
+        if isinstance(error, TimeoutError) or _is_dropped(error):
+            message = f"the connection failed: {in_words(error)}. Check the network, and run again."
+        else:
+            message = (
+                f"the store answered: {in_words(error)}. Check the address, your credentials and "
+                "any --storage-option."
+            )
+        raise SegmenterError(f"{url}: {message}") from error
+
+
+def download(url: str, fetch: Callable[[], Fetched]) -> Fetched:
+    """Fetch again where the connection drops. s3fs does not, for the parts of a large object."""
+    with reaching(url):
+        for pause in _PAUSES:
+            try:
+                return fetch()
+            except Exception as error:
+                if not _is_dropped(error):
+                    raise
+            time.sleep(pause)
+        return fetch()

@@ -51,4 +51,4 @@ def writing_to(name: str) -> Iterator[IO[bytes]]:
 
 def _can_be_replaced(target: Path, old: os.stat_result) -> bool:
     is_plain = stat.S_ISREG(old.st_mode) and old.st_nlink == 1 and target.exists()
-    return is_plain and not target.is_mount() and os.access(target.parent, os.W_OK)
+    return is_plain and not os.path.ismount(target) and os.access(target.parent, os.W_OK)

@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -12,6 +13,7 @@ from typing import IO, Any, Protocol
 from segmenter.base.errors import InputError, about
 from segmenter.base.remote import (
     StorageOptions,
+    download,
     filesystem,
     is_url,
     is_web,
@@ -122,14 +124,19 @@ class LocalFolder:
 
 
 def sync_folder(path: Path) -> None:
-    if os.name == "nt":
+    if sys.platform == "win32":
         return
+    import fcntl
+
     handle = os.open(path, os.O_RDONLY)
     try:
         os.fsync(handle)
+        # On macOS fsync only hands data to the drive. This has it store all that it was handed.
+        if (full_sync := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+            fcntl.fcntl(handle, full_sync)
     except OSError as error:
         # Some network disks have no such call.
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY):
             raise about(error, path) from None
     finally:
         os.close(handle)
@@ -144,9 +151,9 @@ class RemoteFolder:
         return RemoteFolder, (self.location, self._options)
 
     def read(self, name: str, start: int = 0, end: int | None = None) -> bytes:
-        with reaching(self.location):
-            span = {} if end is None else {"start": start, "end": end}
-            return bytes(self.store.cat_file(f"{self.path}/{name}", **span))
+        span = {} if end is None else {"start": start, "end": end}
+        key = f"{self.path}/{name}"
+        return bytes(download(self.location, lambda: self.store.cat_file(key, **span)))
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import weakref
 
+import filelock
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,6 +15,8 @@ import dense
 import segmenter
 from helpers import ROOT, command
 from segmenter import bin_times, jaccard, segment, segment_events
+from segmenter.core.compiling import cache
+from segmenter.core.compiling.jit import kernel
 
 STEP = [1.0] * 30 + [-1.0] * 30
 
@@ -139,3 +142,21 @@ def test_the_helpers_of_a_first_run_compile_what_a_search_needs(tmp_path):
     assert {"search.find_clockwork", "resting.find_resting"} < kernels
     subprocess.run(command("demo", "--out", tmp_path / "out"), env=environment, check=True)
     assert [name for name in kernels if len(list(tmp_path.rglob(f"{name}-*.nbc"))) > 1] == []
+
+
+class NoFlock(filelock.SoftFileLock):
+    def _acquire(self):
+        raise NotImplementedError
+
+
+@pytest.mark.parametrize("lock", [filelock.SoftFileLock, NoFlock])
+def test_a_disk_without_flock_holds_up_no_kernel(lock, tmp_path, monkeypatch):
+    def double(number):
+        return 2 * number
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "FileLock", lock)
+    monkeypatch.setattr(cache, "_PATIENCE", 0.2)
+    with filelock.SoftFileLock(cache._folder_of(double) / "double.lock"):
+        assert kernel(double)(4) == 8
+    assert cache.is_cold(double)

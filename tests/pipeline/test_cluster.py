@@ -6,6 +6,7 @@ import signal
 import sys
 from contextlib import ExitStack, contextmanager
 
+import cloudpickle
 import psutil
 import pytest
 from distributed import Client, LocalCluster, Security
@@ -14,6 +15,7 @@ import segmenter
 from helpers import assert_no_debris, assert_same_tables, free_port, running, wait_until
 from segmenter.config.settings import Execution, make_settings
 from segmenter.pipeline.engine.cluster import connect
+from segmenter.pipeline.engine.preflight import Guard
 from segmenter.pipeline.engine.runner import Runner
 from segmenter.pipeline.update import update
 from segmenter.store.holding.claim import mark_reported
@@ -223,3 +225,14 @@ def test_our_own_processes_listen_on_loopback_and_share_a_file(
         results = segmenter.run(tape, client=started.client)
         assert_same_tables(results, reference)
         assert len(results.manifest["inputs"][0]["further_pieces"]) > 3
+
+
+def test_another_python_is_named_and_is_sent_no_bytecode(days, tmp_path, monkeypatch):
+    file, (major, minor) = tmp_path / "scheduler.json", sys.version_info[:2]
+    task = Guard([], None).task("key", (print, "text"), [])
+    assert b"cloudpickle" not in cloudpickle.dumps(task)
+    monkeypatch.setattr("segmenter.pipeline.engine.preflight.PYTHON", "3.99")
+    with cluster(file, {}), joined(file, 1) as client:
+        message = rf"worker tcp.* has Python {major}.{minor}, not 3.99"
+        with pytest.raises(segmenter.SegmenterError, match=message):
+            segmenter.run(days, client=client)

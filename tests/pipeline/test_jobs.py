@@ -50,7 +50,9 @@ def test_the_cron_line_runs_the_nightly_job(jobs, tmp_path):
 
 def test_the_slurm_script_runs_the_cluster_job(jobs, tmp_path, reference):
     srun = tmp_path / "srun"
-    srun.write_text('#!/bin/sh\nexec "$@" --host 127.0.0.1 --no-nanny\n')
+    srun.write_text(
+        '#!/bin/sh\n[ "$SRUN_CPUS_PER_TASK" = 2 ] && exec "$@" --host 127.0.0.1 --no-nanny\n'
+    )
     srun.chmod(0o755)
     slurm = {"SLURM_CPUS_PER_TASK": "2", "SLURMD_NODENAME": "127.0.0.1"}
     environment = {**os.environ, **slurm, "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}"}

@@ -57,3 +57,13 @@ def test_a_full_disk_is_named_by_the_papers_study(cli, tmp_path, file):
     (name := tmp_path / file).symlink_to("/dev/full")
     status, _, message = cli("paper", "--runs", 2, "--out", tmp_path)
     assert (status, f"{name}: No space left on device" in message) == (1, True)
+
+
+def test_a_file_is_replaced_where_pathlib_knows_no_mounts(reference, tmp_path, monkeypatch):
+    def as_on_windows(path):
+        raise NotImplementedError
+
+    monkeypatch.setattr("pathlib.Path.is_mount", as_on_windows)
+    (tmp_path / "chart.svg").write_text("old")
+    reference.plot_n().save(tmp_path / "chart.svg")
+    assert (tmp_path / "chart.svg").read_text().startswith("<svg")

@@ -140,3 +140,13 @@ def test_files_reach_the_disk_before_the_commit_and_the_commit_before_deletes(
     folders = {(out / up).stat().st_ino for name in files for up in Path(name).parents}
     assert folders <= {subject for name, subject in events[:commit] if name == "fsync"}
     assert ("fsync", out.stat().st_ino) in events[commit:delete]
+
+
+def test_on_macos_the_drive_is_told_to_store_the_commit(days, tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(
+        "fcntl.fcntl", lambda handle, call: calls.append((os.fstat(handle).st_ino, call))
+    )
+    segmenter.run(days, tmp_path / "out", report=False)
+    assert ((tmp_path / "out").stat().st_ino, 51) in calls

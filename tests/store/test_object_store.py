@@ -9,6 +9,7 @@ import sys
 import time
 import uuid
 
+import aiohttp
 import pytest
 
 import segmenter
@@ -156,3 +157,33 @@ def test_one_named_key_needs_no_listing(server, bucket, days, monkeypatch):
     for listing in ("_lsdir", "_find"):
         monkeypatch.setattr(type(server), listing, denied)
     assert segmenter.read_trades(f"{bucket}/tapes/{min(days.iterdir()).name}").height
+
+
+@pytest.mark.parametrize(("drops", "is_read"), [(1, True), (99, False)])
+def test_a_large_object_whose_connection_drops(server, bucket, monkeypatch, drops, is_read):
+    note = b"x" * 2**16
+    server.pipe(f"{bucket}/large.csv", b"buyer,seller,size,note\n" + b"a,b,1,%s\n" % note * 850)
+    left, call = [drops], type(server)._call_s3
+
+    async def dropping(self, method, *arguments, **options):
+        answer = await call(self, method, *arguments, **options)
+        if method == "get_object" and not options.get("Range", "bytes=0-").startswith("bytes=0-"):
+            left[0] -= 1
+            if left[0] >= 0:
+                answer["Body"].close()
+                raise aiohttp.ClientPayloadError("Response payload is not completed")
+        return answer
+
+    monkeypatch.setattr(type(server), "_call_s3", dropping)
+    monkeypatch.setattr("segmenter.base.remote._PAUSES", (0,))
+    if is_read:
+        assert (segmenter.read_trades(f"{bucket}/large.csv").height, left) == (850, [-1])
+    else:
+        with pytest.raises(segmenter.SegmenterError, match="the connection failed"):
+            segmenter.read_trades(f"{bucket}/large.csv")
+
+
+def test_a_client_without_conditional_writes_takes_no_lease(cli, bucket, monkeypatch):
+    monkeypatch.setattr("botocore.__version__", "1.35.20")
+    status, _, message = cli("run", f"{bucket}/tapes", "--out", f"{bucket}/out")
+    assert (status, "botocore 1.35.20 cannot keep two runs apart" in message) == (1, True)

@@ -1,19 +1,23 @@
 """Can a worker do this run's work? Asked of all at the start, and of each before its first task."""
 
 import asyncio
+import inspect
 import os
 import pickle
 import secrets
+import sys
 import time
 import zlib
 from collections import defaultdict
-from collections.abc import Callable
-from importlib import import_module
+from collections.abc import Sequence
 from typing import Any
+
+from dask.task_spec import List, Task
 
 from segmenter.base.errors import SegmenterError, listed
 from segmenter.base.remote import filesystem, is_url, reaching
 from segmenter.base.version import VERSION
+from segmenter.pipeline.engine import guard
 from segmenter.store.folders import PARTIAL, Folder, write
 from segmenter.tape.files.sources.source import Source
 
@@ -21,44 +25,32 @@ from segmenter.tape.files.sources.source import Source
 _MOST_INPUTS, _INPUTS_A_TASK = 100, 2
 # A worker's first import of the package takes about a second.
 _LEAST_WAIT = 5.0
-_NOT_READY = "the cluster is not ready for this run:"
+PYTHON = f"{sys.version_info[0]}.{sys.version_info[1]}"
+# For `eval`: run the guard's text, and call one of its functions.
+_CALL = "(exec(source, globals()), {}(*arguments))[1]"
 
 
 class Guard:
-    """Its functions are local, so that they are sent whole: an unfit worker could not import
-    them. For the same reason, all else travels as bytes."""
-
     def __init__(self, inputs: list[Source], output: Folder | None) -> None:
-        expected, not_ready, token = VERSION, _NOT_READY, PARTIAL + secrets.token_hex(6)
+        self._token = token = PARTIAL + secrets.token_hex(6)
         if output is not None:
             write(output, token, b"")
-        self._many, few = (
-            pickle.dumps((inputs[:: len(inputs) // most + 1] + inputs[-1:], output, token))
+        self._source = inspect.getsource(guard)
+        self._many, self._few = (
+            (
+                PYTHON,
+                VERSION,
+                pickle.dumps((inputs[:: len(inputs) // most + 1] + inputs[-1:], output, token)),
+            )
             for most in (_MOST_INPUTS, _INPUTS_A_TASK)
         )
 
-        def examine(files: bytes) -> str | None:
-            try:
-                if (version := import_module("segmenter").__version__) != expected:
-                    return f"has segmenter {version}, not {expected}: install the same"
-                from segmenter.pipeline.engine.preflight import what_is_unseen
-            except (ImportError, AttributeError) as error:
-                return f"lacks the segmenter package ({error}): install it there"
-            return what_is_unseen(*pickle.loads(files))
-
-        def guarded(call: bytes, *results: Any) -> Any:
-            worker = import_module("distributed").get_worker()
-            if getattr(worker, "fit_for_segmenter", None) != token:
-                if fault := examine(few):
-                    raise RuntimeError(f"{not_ready}\n  worker {worker.address} {fault}.")
-                worker.fit_for_segmenter = token
-            function, *arguments = pickle.loads(zlib.decompress(call))
-            return function(*arguments, *results)
-
-        self._examine, self._guarded = examine, guarded
-
-    def pack(self, *call: Any) -> tuple[Callable[..., Any], bytes]:
-        return self._guarded, zlib.compress(pickle.dumps(call), 1)
+    def task(self, key: str, call: tuple[Any, ...], results: Sequence[Any]) -> Any:
+        """A dask task that checks its worker, and then makes the call with the results."""
+        packed = zlib.compress(pickle.dumps(call), 1)
+        arguments = List(self._token, self._few, packed, List(*results))
+        names = Task(None, dict, source=self._source, arguments=arguments)
+        return Task(key, eval, _CALL.format("guarded"), names)
 
     def check_workers(self, client: Any, wait: float) -> None:
         """Raise one error that names every worker that is unfit, and why."""
@@ -67,8 +59,9 @@ class Guard:
         async def ask(address: str) -> str | None:
             asking = asyncio.ensure_future(
                 client.run(
-                    self._examine,
-                    self._many,
+                    eval,
+                    _CALL.format("examine"),
+                    {"source": self._source, "arguments": self._many},
                     workers=[address],
                     on_error="return",
                     asynchronous=True,
@@ -100,11 +93,11 @@ class Guard:
                 unfit[fault].append(f"worker {address}")
         if unfit:
             lines = [f"\n  {listed(names, 20)} {fault}." for fault, names in unfit.items()]
-            raise SegmenterError(_NOT_READY + "".join(lines))
+            raise SegmenterError(guard.NOT_READY + "".join(lines))
 
 
 def is_refusal(error: RuntimeError) -> bool:
-    return str(error).startswith(_NOT_READY)
+    return str(error).startswith(guard.NOT_READY)
 
 
 def what_is_unseen(inputs: list[Source], output: Folder | None, token: str) -> str | None:

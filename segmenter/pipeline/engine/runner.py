@@ -88,8 +88,8 @@ class Runner(ExitStack):
             return []
         cluster = self._cluster
         graph: dict[str, Any] = {}
-        pack = cluster.guard.pack if cluster is not None else lambda *call: call
-        keys = _add_tasks(graph, steps, {}, secrets.token_hex(4), pack)
+        task = cluster.guard.task if cluster is not None else _plain_task
+        keys = _add_tasks(graph, steps, {}, secrets.token_hex(4), task)
         waiting = dict(zip(keys, steps, strict=True))
         total = Counter[str]()
         for step in steps:
@@ -141,22 +141,28 @@ def _attempt(function: Callable[..., Any], given: list[Any], *results: Any) -> A
         return _Failure(error)
 
 
+def _plain_task(key: str, call: tuple[Any, ...], results: Sequence[Any]) -> Any:
+    from dask.task_spec import Task
+
+    return Task(key, *call, *results)
+
+
 def _add_tasks(
     graph: dict[str, Any],
     steps: Sequence[Step],
     keys: dict[Step, str],
     token: str,
-    pack: Callable[..., tuple[Any, ...]],
+    task: Callable[..., Any],
 ) -> list[str]:
-    from dask.task_spec import Task, TaskRef
+    from dask.task_spec import TaskRef
 
     for step in steps:
         if step not in keys:
             inner = [argument for argument in step.arguments if isinstance(argument, Step)]
-            results = map(TaskRef, _add_tasks(graph, inner, keys, token, pack))
+            results = list(map(TaskRef, _add_tasks(graph, inner, keys, token, task)))
             key = keys[step] = f"{step.function.__name__}-{token}{len(keys):08x}"
             given = [
                 Step if isinstance(argument, Step) else argument for argument in step.arguments
             ]
-            graph[key] = Task(key, *pack(_attempt, step.function, given), *results)
+            graph[key] = task(key, (_attempt, step.function, given), results)
     return [keys[step] for step in steps]

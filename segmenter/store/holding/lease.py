@@ -55,6 +55,18 @@ def _remove(sign: Path) -> None:
             path.unlink()
 
 
+def _require_conditional_writes(folder: RemoteFolder) -> None:
+    """An older botocore would write the lease whether or not another run has it."""
+    if folder.location.startswith("s3"):
+        from botocore import __version__ as version
+
+        if [int(number) for number in version.split(".")[:2]] < [1, 36]:
+            raise SegmenterError(
+                f"{folder.location}: botocore {version} cannot keep two runs apart. Install 1.36 "
+                'or later: pip install --upgrade ".[s3]" in the checkout.'
+            )
+
+
 class Lease:
     def __init__(self, folder: RemoteFolder) -> None:
         self._folder, self._id = folder, secrets.token_hex(8)
@@ -62,6 +74,7 @@ class Lease:
 
     @contextmanager
     def held(self) -> Iterator[Callable[[], None]]:
+        _require_conditional_writes(self._folder)
         self._clear_the_way()
         sign, ended = _sign_of_life(self._id), threading.Event()
         renewer = threading.Thread(target=self._renew, args=(ended,), daemon=True)

@@ -4,10 +4,11 @@ import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from segmenter.base.errors import InputError
-from segmenter.base.remote import filesystem, is_url, reaching
+from segmenter.base.remote import download, filesystem, is_url
 from segmenter.tape.files.sources.remote import remote_sources
 from segmenter.tape.files.sources.source import Source, local_stamp
 
@@ -44,15 +45,15 @@ def opened(source: Source, needed: Ranges | None = None) -> Iterator[Any]:
 def _fetch(source: Source, copy: str, needed: Ranges | None) -> None:
     store, path = filesystem(source.path, source.options)
     try:
-        with reaching(source.path):
-            if needed is None:
-                store.get_file(path, copy)
-                return
-            with open(copy, "wb") as file:
-                file.truncate(source.size)
-                for start, end in needed:
-                    for at in range(file.seek(start), end, _FETCH_BYTES):
-                        file.write(store.cat_file(path, start=at, end=min(at + _FETCH_BYTES, end)))
+        if needed is None:
+            download(source.path, partial(store.get_file, path, copy))
+            return
+        with open(copy, "wb") as file:
+            file.truncate(source.size)
+            for start, end in needed:
+                for at in range(file.seek(start), end, _FETCH_BYTES):
+                    span = {"start": at, "end": min(at + _FETCH_BYTES, end)}
+                    file.write(download(source.path, partial(store.cat_file, path, **span)))
     except FileNotFoundError:
         raise InputError(f"{source.path}: it is no longer there. Run again.") from None
 

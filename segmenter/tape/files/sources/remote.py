@@ -9,7 +9,14 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from segmenter.base.errors import InputError, SegmenterError
-from segmenter.base.remote import StorageOptions, filesystem, is_web, options_for, reaching
+from segmenter.base.remote import (
+    StorageOptions,
+    filesystem,
+    in_words,
+    is_web,
+    options_for,
+    reaching,
+)
 from segmenter.tape.files.sources.source import RESULT_MARKER, Source, is_no_tape
 
 # What Hadoop and consoles write to stand for a folder.
@@ -88,9 +95,8 @@ def _web_source(store: Any, url: str, options: dict[str, Any]) -> Source:
         with reaching(url):
             info = store.info(url)
     except FileNotFoundError as error:
-        raise InputError(
-            f"{url}: it cannot be fetched ({error.__cause__ or 'not found'}). Check the address."
-        ) from None
+        cause = in_words(error.__cause__) if error.__cause__ else "not found"
+        raise InputError(f"{url}: it cannot be fetched ({cause}). Check the address.") from None
     # With no ETag, only its content can tell whether it has changed.
     version = info.get("ETag") or secrets.token_hex(8)
     return Source(url, info["size"] or 0, f"{info['size']}:{version}", options=options)
