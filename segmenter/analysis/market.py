@@ -66,6 +66,12 @@ def remembered(function: Callable[[Market], Fact]) -> Callable[[Market], Fact]:
     return call
 
 
+@remembered
+def day_bounds(market: Market) -> Ints:
+    """Like `bounds`, for each symbol's days."""
+    return np.union1d(np.flatnonzero(market.day[1:] != market.day[:-1]) + 1, market.bounds)
+
+
 def build_market(trades: pl.DataFrame, timed: bool) -> Market:
     """From merged rows."""
     runs = trades["symbol"].rle().struct.unnest()

@@ -1,6 +1,7 @@
 """Running the pipeline, and the result that it gives."""
 
 import atexit
+import datetime
 import json
 import os
 import shutil
@@ -12,15 +13,19 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit
-from segmenter.base.errors import InputError
+from segmenter.base.errors import InputError, shown
 from segmenter.base.remote import StorageOptions
 from segmenter.config.settings import make_settings
 from segmenter.pipeline.update import update
-from segmenter.report.text.digest import as_text, fit_stored
+from segmenter.report.impact import fit_stored, fits_of_orders, paths_of_orders
+from segmenter.report.text.digest import as_text
+from segmenter.report.views.flows import Dates, net_flows
+from segmenter.report.views.symbol import require_symbol
 from segmenter.store.fills import fills_of, orders_named
 from segmenter.store.holding.claim import mark_reported
 from segmenter.store.manifest import as_json
 from segmenter.store.stored import Stored
+from segmenter.tape.reading.whole_input import public_trades
 
 if TYPE_CHECKING:
     from segmenter.report.charts.chart import Chart
@@ -28,6 +33,31 @@ if TYPE_CHECKING:
 
 def _table(name: str, meaning: str) -> Any:
     return property(lambda self: self._stored.read(name), doc=meaning)
+
+
+Day = datetime.date | str | None
+Names = Sequence[str] | str | None
+
+
+def _dates(since: Day, until: Day) -> Dates:
+    def read(name: str, day: Day) -> datetime.date | None:
+        try:
+            return (
+                None
+                if day is None
+                else datetime.date.fromisoformat(str(day).removesuffix(" 00:00:00"))
+            )
+        except ValueError:
+            raise InputError(f"{name}: {shown(day)} is not a date such as 2024-03-12.") from None
+
+    return Dates(read("since", since), read("until", until))
+
+
+def _names(given: Names) -> list[str] | None:
+    """One name may stand for a list of one, and a number for its digits."""
+    if given is None:
+        return None
+    return list(map(str, [given] if isinstance(given, str | int) else given))
 
 
 class Results:
@@ -63,29 +93,58 @@ class Results:
         """The trades of the order with this id, each with its counterparty."""
         return fills_of(self._stored, orders_named(self._stored, [str(id)]))
 
+    def trades(self, symbol: str) -> pl.DataFrame:
+        """A symbol's trades as they were studied, each with its `tick`."""
+        require_symbol(self._stored, str(symbol))
+        own = public_trades(self._stored.trades([str(symbol)]), self._stored.manifest.clock)
+        return own.with_columns(tick=pl.int_range(pl.len()))
+
+    def flows(
+        self, symbols: Names = None, members: Names = None, since: Day = None, until: Day = None
+    ) -> pl.DataFrame:
+        """What each member bought and sold of each symbol. Both dates are included."""
+        chosen, named = _names(symbols), _names(members)
+        for symbol in chosen or []:
+            require_symbol(self._stored, symbol)
+        if named is not None:
+            named += [name.lower() for name in named if name.lower().startswith("0x")]
+        return net_flows(self._stored, chosen, named, _dates(since, until), self._stored.max_q)
+
     def fit_impact(self, method: str | None = None) -> ImpactFit:
         """Fit impact against size, for a method's directed patches or for "orders".
 
-        Raises InputError, with the reason, where none can be fitted.
+        "taking" and "giving" are the orders that take and give liquidity, and "shuffled" the
+        control. Raises InputError, with the reason, where none can be fitted.
         """
         fit = fit_stored(self._stored, method)
         if isinstance(fit, NoFit):
             raise InputError(fit.reason)
         return fit
 
-    def plot_symbol(self, symbol: str) -> "Chart":
+    def plot_symbol(self, symbol: str, since: Day = None, until: Day = None) -> "Chart":
         """A symbol's price, above its members' orders as bars on the same axis of time."""
         from segmenter.report.views.figures import symbol_chart
 
-        return symbol_chart(self._stored, str(symbol))
+        return symbol_chart(self._stored, str(symbol), _dates(since, until))
 
     def plot_member(
-        self, symbol: str, member: str, methods: Sequence[str] | None = None
+        self,
+        symbol: str,
+        member: str,
+        methods: Sequence[str] | None = None,
+        since: Day = None,
+        until: Day = None,
     ) -> "Chart":
         """A member's inventory and the price, above its orders and its directed patches."""
         from segmenter.report.views.figures import member_chart
 
-        return member_chart(self._stored, str(symbol), str(member), methods)
+        return member_chart(self._stored, str(symbol), str(member), methods, _dates(since, until))
+
+    def plot_order(self, id: str) -> "Chart":
+        """An order's fills on the price, among its member's other trades, and its progress."""
+        from segmenter.report.views.figures import order_chart
+
+        return order_chart(self._stored, str(id))
 
     def plot_n(self, scaled: bool = False) -> "Chart":
         """The survival function of N; if `scaled`, with each method's N scaled to one mean."""
@@ -106,13 +165,24 @@ class Results:
         return density_chart(self._stored, "f_mo")
 
     def plot_impact(self, method: str | None = None) -> "Chart":
-        """Mean impact against size, with error bars, and with the laws if one can be fitted."""
-        from segmenter.report.charts.impact import impact_chart
+        """Mean impact against size, with error bars, and with the laws if one can be fitted.
 
-        fit = fit_stored(self._stored, method)
-        if isinstance(fit, NoFit) and fit.too_few:
-            raise InputError(fit.reason)
-        return impact_chart(fit)
+        For "orders" it shows those that take and those that give liquidity, beside the control.
+        """
+        from segmenter.report.charts.impact import groups_chart, impact_chart
+
+        stored, are_orders = self._stored, method == "orders"
+        fits = fits_of_orders(stored) if are_orders else {"": fit_stored(stored, method)}
+        first = next(iter(fits.values()))
+        if isinstance(first, NoFit) and all(fit.bins is None for fit in fits.values()):
+            raise InputError(first.reason)
+        return groups_chart(fits) if are_orders else impact_chart(first)
+
+    def plot_price_path(self) -> "Chart":
+        """The mean path of the price while an order runs, and its decay afterwards."""
+        from segmenter.report.charts.impact import path_chart
+
+        return path_chart(paths_of_orders(self._stored))
 
     def __repr__(self) -> str:
         return as_text(self._stored)

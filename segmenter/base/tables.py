@@ -87,6 +87,23 @@ _TRADE = {
     "price": Column(pl.Float64, "price of one share", True),
     "aggressor": Column(pl.String, "buy, sell or null", True),
 }
+# Places in an order's span, in per cent, at which the price is noted besides its end.
+PATH_POINTS = (25, 50, 75, 150, 200, 300)
+_PATH = {
+    "net_volume_share": Column(pl.Float64, "net_volume over the symbol's mean daily volume", True),
+    **{
+        f"return_{point}": Column(
+            pl.Float32, f"log_return, but to {point}% of its span in ticks", True
+        )
+        for point in PATH_POINTS
+    },
+}
+_DATE = {"date": Column(pl.Date, "the trading day")}
+_TRADED = {
+    **_VOLUMES,
+    "buy_value": Column(pl.Float64, "what it paid; null if any trade has no price", True),
+    "sell_value": Column(pl.Float64, "what it got; null if any trade has no price", True),
+}
 _FILL = {**_ID, **_SYMBOL, "tick": Column(pl.Int64, "the trade's place in its symbol, from 0")}
 
 TABLES: dict[str, dict[str, Column]] = {
@@ -114,10 +131,33 @@ TABLES: dict[str, dict[str, Column]] = {
         **_OPEN,
         "earlier_n": Column(pl.Int64, "n in the run before; null if it was no candidate", True),
         "earlier_q": Column(pl.Float64, "q in the run before", True),
+        "earlier_volume": Column(pl.Float64, "volume in the run before", True),
         # A gone row of format version 2 has none of these.
         **{name: column._replace(nullable=True) for name, column in _EVIDENCE.items()},
     },
-    "order_impact": {**_ORDER, **_Q, **_IMPACT, **_ID, **_KIND, "f_mo": _FOUND["f_mo"]},
+    "order_impact": {
+        **_ORDER,
+        **_Q,
+        **_IMPACT,
+        **_ID,
+        **_KIND,
+        "f_mo": _FOUND["f_mo"],
+        "score": _FOUND["score"],
+        **_PATH,
+    },
+    "flows": {
+        **_MEMBER,
+        **_TRADED,
+        "net_volume": Column(pl.Float64, "shares bought less shares sold"),
+        "net_value": Column(pl.Float64, "what it paid less what it got", True),
+        "buy_price": Column(pl.Float64, "the average price that it paid", True),
+        "sell_price": Column(pl.Float64, "the average price that it got", True),
+        "listed_buy_volume": Column(pl.Float64, "shares bought in listed orders", True),
+        "listed_sell_volume": Column(pl.Float64, "shares sold in listed orders", True),
+        "listed_share": Column(
+            pl.Float64, "the share of its volume that is in listed orders", True
+        ),
+    },
     "patches": {
         **_MEMBER,
         **_METHOD,
@@ -213,7 +253,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "kind": Column(pl.String, "for `orders` of one kind; only with by_kind", True, True),
     },
 }
-STORED_TABLES = [name for name in TABLES if name not in ("trades", "fills", "scores")]
+STORED_TABLES = [name for name in TABLES if name not in ("trades", "fills", "flows", "scores")]
 
 # Stored for reruns, and no part of the public surface.
 _PRIVATE = {
@@ -221,6 +261,7 @@ _PRIVATE = {
         **_FOUND,
         **_EVIDENCE,
         **_IMPACT,
+        **_PATH,
         "has_expired": Column(pl.Boolean, "whether its symbol has long traded on without it"),
         "symbol_end": Column(_TIME, "time of the symbol's last trade", True),
         **_ESTIMATED,
@@ -231,6 +272,15 @@ _PRIVATE = {
         "score": Column(pl.Float64, "a score on the decoy; null where chance is reckoned", True),
         "count": Column(pl.Int64, "the decoy's finds with that score, or chance's tries"),
     },
+    "member_days": {**_MEMBER, **_DATE, **_TRADED},
+    "order_days": {
+        **_ID,
+        **_MEMBER,
+        **_KIND,
+        **_DATE,
+        **{name: _FOUND[name] for name in ("side", "score", "n", "volume", "value")},
+    },
+    "shuffled_impact": {**_SYMBOL, "first_tick": _TICKS["first_tick"], **_IMPACT},
     "remarks": {
         **_SYMBOL,
         "text": Column(pl.String, "what merging has to say"),

@@ -161,6 +161,13 @@ def build_parser() -> argparse.ArgumentParser:
     explore.add_argument(
         "--no-browser", dest="browser", action="store_false", help="only print the address"
     )
+    explore.add_argument(
+        "--allow-host",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="also answer a proxy on this machine that is reached by this name; may be repeated",
+    )
     _add_options(explore, Access)
     _add_options(explore, Listing, max_q="the run's")
 

@@ -164,7 +164,7 @@ def explore(options: Options, progress: Progress) -> str:
         if options["browser"]:
             webbrowser.open(address)
 
-    serve(_opened(options), options["port"], ready)
+    serve(_opened(options), options["port"], options["allow_host"], ready)
     return "Stopped."
 
 

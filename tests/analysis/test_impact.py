@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -55,20 +56,66 @@ def test_a_planted_exponent_is_recovered_where_orders_stand_clear(exponent):
     assert fit.low < fit.exponent < fit.high < fit.low + 0.2
 
 
-def test_among_other_flow_orders_are_less_biased_than_patches():
-    trades = segmenter.simulate_market(10, 60, 1_000_000, 30, 0.5, seed=2)[0]
+@pytest.mark.parametrize("exponent", [0.3, 0.5, 0.8])
+def test_among_other_flow_the_fit_to_orders_is_close(exponent):
+    trades = segmenter.simulate_market(10, 60, 1_000_000, 30, exponent, seed=2)[0]
     results = segmenter.run(trades, methods="composite")
     orders, patches = (results.fit_impact(rows) for rows in ("orders", "composite"))
-    assert 0.4 < orders.exponent < patches.exponent - 0.1
+    assert orders.exponent == pytest.approx(exponent, abs=0.07)
+    assert orders.exponent < patches.exponent - 0.1
     assert orders.patches + orders.overnight_patches <= (results.orders["q"] <= 0.01).sum()
 
 
-@pytest.mark.parametrize(
-    ("dropped", "reason"), [(["price"], "no prices"), (["time"], "no dates"), ([], "too few")]
-)
-def test_nothing_is_fitted_without_grounds(market, dropped, reason):
+def test_takers_and_givers_are_told_apart_and_the_move_may_fade():
+    """Each wallet's order moves the price by the root of its size, and half of that goes again."""
+    random, size = np.random.default_rng(5), np.ones(120_000)
+    buyer, takes, level = np.full(len(size), np.nan), np.ones(len(size), bool), np.zeros(len(size))
+    for wallet, start in enumerate(range(10, len(size) - 400, 400)):
+        own, sign = slice(start, start + 100, 4), 1 if wallet % 2 else -1
+        buyer[own], takes[own], size[own] = wallet, sign > 0, 10 ** random.uniform(-1.5, 0.5)
+        path = np.interp(np.arange(len(size)), [start - 1, start + 96, start + 200], [0, 1, 0.5])
+        level += sign * 0.01 * np.sqrt(size[start]) * path
+    trades = pl.DataFrame({"buyer": buyer, "size": size, "takes": takes}).select(
+        "buyer",
+        "size",
+        seller=None,
+        time=pl.from_epoch(1_700_006_400 + 2 * pl.int_range(pl.len())),
+        price=100 * np.exp(level + random.normal(0, 1e-4, len(size))),
+        aggressor=pl.when("takes").then(pl.lit("buy")).otherwise(pl.lit("sell")),
+    )
+    results = segmenter.run(trades, methods="local", top_members=1)
+    taking, giving = (results.fit_impact(rows) for rows in ("taking", "giving"))
+    assert (taking.exponent, giving.exponent) == pytest.approx((0.5, 0.5), abs=0.07)
+    assert giving.scale < 0 < taking.scale
+    path = pl.DataFrame(results.plot_price_path().to_dict()["data"]["values"])
+    moved = dict(
+        path.filter(group="orders that take liquidity").select("progress", "impact").rows()
+    )
+    assert [moved[at] / moved[1] for at in (0, 0.5, 3)] == pytest.approx([0, 0.5, 0.5], abs=0.05)
+    with pytest.raises(segmenter.InputError, match="names no aggressor"):
+        segmenter.run(trades.drop("aggressor"), methods="local").fit_impact("taking")
+
+
+def test_shuffled_members_show_only_what_any_trade_does_to_the_price():
+    trades = segmenter.simulate_market(12, trades=40_000, days=2, orders=False)[0]
+    push = pl.when(pl.col("aggressor") == "buy").then(1e-3).otherwise(-1e-3)
+    pushed = trades.with_columns(price=100 * push.cum_sum().over("symbol").exp())
+    assert segmenter.run(pushed, methods="local").fit_impact("shuffled").scale > 0
+    with pytest.raises(segmenter.InputError, match="stands out from the noise"):
+        segmenter.run(pushed.drop("aggressor"), methods="local").fit_impact("shuffled")
+
+
+@pytest.mark.parametrize(("dropped", "reason"), [(["price"], "no prices"), (["time"], "no dates")])
+def test_nothing_is_drawn_without_grounds(market, dropped, reason):
     with pytest.raises(segmenter.InputError, match=reason):
         segmenter.run(market.drop(dropped)).plot_impact()
+
+
+def test_a_few_rows_are_drawn_and_not_fitted(reference):
+    for rows in (None, "orders"):
+        with pytest.raises(segmenter.InputError, match="too few"):
+            reference.fit_impact(rows)
+        assert reference.plot_impact(rows).to_dict()["data"]["values"]
 
 
 def test_prices_that_ignore_the_orders_give_bins_and_no_fit():

@@ -38,7 +38,7 @@ def report_of(folder):
 
 
 @contextmanager
-def exploring(folder):
-    arguments = command("explore", folder, "--port", 0, "--no-browser")
+def exploring(folder, *flags):
+    arguments = command("explore", folder, "--port", 0, "--no-browser", *flags)
     with running(arguments, stdout=subprocess.PIPE, text=True) as server:
         yield re.search(r"http://\S+", server.stdout.readline())[0]

@@ -42,9 +42,12 @@ def test_a_quiet_members_order_is_three_clicks_away(open_page, address, out, lis
     click(page, f"#names a[title^='{quiet}:']")
     click(page, "#orders td.first_time a")
     order = listed.filter(symbol="SIM1", member=quiet).top_k(1, by="value").row(0, named=True)
+    assert urlsplit(page.url).query == f"order={order['id']}"
+    click(page, "#trail a:text('at that time')")
     link = {key: value for key, (value,) in parse_qs(urlsplit(page.url).query).items()}
     assert (link["symbol"], link["member"]) == ("SIM1", quiet)
     assert int(link["first"]) <= order["first_tick"] < order["last_tick"] <= int(link["last"])
+    page.go_back()
     for title in (f"Member {quiet} in SIM1", "SIM1", "Hidden orders"):
         page.go_back()
         expect(page.locator("#title")).to_have_text(title)
@@ -77,7 +80,7 @@ def test_it_works_by_keyboard(open_page, address):
     page = open_page(address)
 
     def press_on(selector):
-        for _ in range(60):
+        for _ in range(90):
             page.keyboard.press("Tab")
             if page.evaluate("s => document.activeElement.matches(s)", selector):
                 page.keyboard.press("Enter")
@@ -115,6 +118,7 @@ def test_each_filter_selects_its_rows(address, listed, out):
         "symbol=SIM1": pl.col("symbol") == "SIM1",
         f"since={day}": pl.col("last_time").dt.date() >= day,
         f"until={day}": pl.col("first_time").dt.date() <= day,
+        "kind=flow&side=buy": (pl.col("kind") == "flow") & (pl.col("side") == "buy"),
         "min_value=1000000": pl.col("value") >= 1e6,
         "max_q=0.01": pl.col("q") <= 0.01,
     }

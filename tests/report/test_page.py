@@ -20,11 +20,15 @@ def test_the_answer_comes_first_and_every_chart_fits(open_page, out, width):
     assert figures(page, "value") == pytest.approx(
         listed["value"].top_k(15).sort().reverse(), abs=1
     )
-    headings = page.locator("h2").all_inner_texts()
-    assert (headings[0], headings[-1]) == ("Orders by value", "The paper's tables and figures")
+    headings = page.locator("h2:visible").all_inner_texts()
+    assert headings[:2] == ["Largest buyers and sellers", "Orders by value"]
+    assert headings[-1] == "The paper's tables and figures"
+    for cell in ("q", "first_time a"):
+        box = page.locator(f"#orders td.{cell}").first.bounding_box()
+        assert box["x"] + box["width"] <= width
     assert "one liquid stock" in page.inner_text("main")
     assert "SIM1" in page.inner_text("[aria-label$='by symbol']")
-    assert page.locator("[data-figure]").count() == 6
+    assert page.locator("[data-figure]").count() == 7
     for chart in page.locator("[data-figure]").all():
         assert chart.locator("svg .role-mark :is(path, line)").count() >= 2
         assert chart.locator("svg").bounding_box()["width"] <= width
@@ -50,10 +54,13 @@ def test_orders_are_filtered_and_sorted(open_page, out):
 
 def test_a_bar_leads_to_its_member_whose_axis_has_dates_or_ticks(open_page, out):
     page = open_page(report_of(out), "?symbol=SIM1")
-    bar = bars(page).first
+    bar = bars(page).last
     bar.hover(force=True)
     expect(page.locator("#vg-tooltip-element")).to_contain_text("fills")
+    assert "thinned" in page.inner_text("#chart-note")
     bar.click(force=True)
+    if "order=" in settled(page).url:
+        click(page, "#trail a:text('at that time')")
     assert settled(page).inner_text("#title").startswith("Member ")
     for lane in ("orders", "local", "composite", "optimal"):
         assert lane in page.text_content("#chart")

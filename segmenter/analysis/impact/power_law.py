@@ -1,6 +1,7 @@
 """The power law of impact against size, with a bootstrap interval."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,8 @@ _BINS = 12
 _FEWEST_IN_A_BIN = 8
 _RESAMPLES = 400
 _MOST_CLUSTERS = 500
+# By about this share, symbols are taken to differ in their scale.
+_SPREAD = 0.5
 _EXPONENTS = np.linspace(-0.5, 2, 251)
 
 
@@ -40,16 +43,18 @@ class NoFit:
 
     reason: str
     bins: pl.DataFrame | None = None
-    too_few: bool = True
 
 
-def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFit | NoFit:
+def fit_impact(
+    impact: pl.LazyFrame, what: str = "directed patches", scale_by_symbol: bool = False
+) -> ImpactFit | NoFit:
     """Fit one method's rows of an impact table, or say in a sentence why not.
 
     Rows whose return spans a night are left out: it would hold the opening gap.
     """
     rows = impact.select(
         "overnight",
+        symbol=pl.col("symbol").rank("dense"),
         cluster=pl.col("symbol").rank("dense").cast(pl.Int64) * 7919 + pl.col("first_tick") // 500,
         share="daily_volume_share",
         impact=pl.col("log_return") / pl.col("daily_volatility"),
@@ -67,7 +72,10 @@ def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFi
         f"and have prices. That is too few, as a fit needs {FEWEST_PATCHES}; nothing is fitted."
     )
     if usable.height < 2 * _FEWEST_IN_A_BIN:
-        return NoFit(too_few)
+        each = usable.select("share", "impact", low="impact", high="impact").sort("share")
+        return NoFit(too_few, each if each.height else None)
+    if scale_by_symbol and usable.height >= FEWEST_PATCHES:
+        usable = usable.with_columns(pl.col("impact") / _relative_scales(usable))
     counts, log_shares, impacts = _resampled_bins(usable.sort("share", maintain_order=True))
     below, above = np.quantile(impacts[1:], [0.025, 0.975], axis=0)
     bins = pl.DataFrame(
@@ -81,12 +89,14 @@ def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFi
     norm = np.einsum("rb,rbe->re", counts, powers**2)
     best = (along**2 / norm).argmax(axis=1)
     scales = (along / norm)[np.arange(len(best)), best]
-    if np.quantile(scales, 0.025) <= 0 or best[0] in (0, len(_EXPONENTS) - 1):
+    lowest, highest = np.quantile(scales, [0.025, 0.975])
+    # Orders that give liquidity are filled as the price moves against them.
+    is_clear = lowest > 0 or (scale_by_symbol and highest < 0)
+    if not is_clear or best[0] in (0, len(_EXPONENTS) - 1):
         return NoFit(
-            f"The {usable.height:,} {what} within one day show no rise of mean impact with size "
+            f"The {usable.height:,} {what} within one day show no growth of mean impact with size "
             "that stands out from the noise, so nothing is fitted.",
             bins,
-            too_few=False,
         )
     low, high = np.quantile(_EXPONENTS[best[1:]], [0.025, 0.975])
     root = int(np.abs(_EXPONENTS - 0.5).argmin())
@@ -100,6 +110,26 @@ def fit_impact(impact: pl.LazyFrame, what: str = "directed patches") -> ImpactFi
         overnight_patches=int(rows["overnight"].sum()),
         bins=bins,
     )
+
+
+def _relative_scales(rows: pl.DataFrame) -> Floats:
+    """For each row, how much more its symbol moves than others do for the same size.
+
+    Thin symbols have larger orders and may move otherwise, which would pass for an exponent. A
+    symbol with few orders says little, and stays near 1.
+    """
+    symbol, share, impact = (rows[name].to_numpy() for name in ("symbol", "share", "impact"))
+
+    def sums(exponent: float) -> tuple[Any, Any]:
+        power = share**exponent
+        return np.bincount(symbol, power * impact), np.bincount(symbol, power**2) + 1e-300
+
+    fits = (sums(exponent) for exponent in _EXPONENTS[25:200:3])
+    along, norm = max(fits, key=lambda own: (own[0] ** 2 / own[1]).sum())
+    pooled = along.sum() / norm.sum()
+    doubt = impact.var() / (_SPREAD * pooled) ** 2 if pooled else 1e300
+    relative: Floats = ((along / (pooled or 1) + doubt) / (norm + doubt))[symbol]
+    return relative.clip(1 / 3, 3)
 
 
 def _resampled_bins(rows: pl.DataFrame) -> tuple[Floats, Floats, Floats]:

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.market import Market, remembered
+from segmenter.analysis.market import Market, day_bounds, remembered
+from segmenter.base.tables import PATH_POINTS
 from segmenter.core.arrays import Floats, Ints
 
 
@@ -30,6 +31,21 @@ def measure_impact(market: Market, spans: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def measure_path(market: Market, orders: pl.DataFrame) -> pl.DataFrame:
+    """Add the returns to other places than the last trade. They are null past the tape's end."""
+    symbol, first, last = (orders[n].to_numpy() for n in ("symbol_code", "first_tick", "last_tick"))
+    base, end = market.bounds[symbol], market.bounds[symbol + 1]
+    before = np.where(first > 0, _log(market.price[base + np.maximum(first - 1, 0)]), np.nan)
+    sign = np.where((orders["side"] == "buy").to_numpy(), 1.0, -1.0)
+    returns = {}
+    for point in PATH_POINTS:
+        row = base + first + (last - first) * point // 100
+        moved = sign * (_log(market.price[np.minimum(row, end - 1)]) - before)
+        returns[f"return_{point}"] = _nullable(np.where(row < end, moved, np.nan))
+    net_share = pl.col("daily_volume_share") * pl.col("net_volume") / pl.col("volume")
+    return orders.with_columns(**returns, net_volume_share=net_share)
+
+
 def _log(prices: Floats) -> Floats:
     return np.log(np.where(prices > 0, prices, np.nan))
 
@@ -41,8 +57,7 @@ def _nullable(values: Floats) -> pl.Series:
 @remembered
 def _days(market: Market) -> tuple[Ints, Floats, Floats]:
     """Where days start, and each symbol's mean daily volume and volatility (Parkinson 1980)."""
-    new_day = np.flatnonzero(market.day[1:] != market.day[:-1]) + 1
-    day_starts = np.union1d(new_day, market.bounds[:-1])
+    day_starts = day_bounds(market)[:-1]
     symbol = market.bounds.searchsorted(day_starts, "right") - 1
     volume = np.bincount(symbol, np.add.reduceat(market.size, day_starts)) / np.bincount(symbol)
     high, low = (extreme.reduceat(market.price, day_starts) for extreme in (np.fmax, np.fmin))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.impact.returns import measure_impact
+from segmenter.analysis.impact.returns import measure_impact, measure_path
 from segmenter.analysis.inventory import tally_members
 from segmenter.analysis.market import FILLS_AT_ONCE, Market
 from segmenter.analysis.orders.decoy import burst_starts, digests
+from segmenter.analysis.orders.fills import list_order_fills
 from segmenter.analysis.orders.ids import order_ids
 from segmenter.analysis.orders.q_values import PATIENCE
 from segmenter.analysis.volumes import market_volume
@@ -38,6 +39,7 @@ class Search(NamedTuple):
 
     candidates: pl.DataFrame
     order_fills: pl.DataFrame
+    order_days: pl.DataFrame
     decoys: pl.DataFrame
 
 
@@ -62,8 +64,8 @@ def search_market(
     found_rows = pl.DataFrame({name: own[in_order] for name, own in columns.items()})
     candidates = _described(market, found_rows)
     return Search(
-        conform(measure_impact(market, candidates), "candidates"),
-        _fills_of(market, candidates, np.concatenate(rows)),
+        conform(measure_path(market, measure_impact(market, candidates)), "candidates"),
+        *list_order_fills(market, candidates, np.concatenate(rows)),
         _counted(market, pl.concat(decoys)),
     )
 
@@ -169,14 +171,3 @@ def _described(market: Market, rows: pl.DataFrame) -> pl.DataFrame:
     if market.estimated is not None:
         rows = rows.with_columns(f_mo_estimated=market.estimated.gather(rows["symbol_code"]))
     return rows
-
-
-def _fills_of(market: Market, orders: pl.DataFrame, rows: Codes) -> pl.DataFrame:
-    """In the order of `orders`."""
-    counts, symbols = orders["n"].to_numpy(), orders["symbol_code"].to_numpy()
-    owner = np.arange(orders.height, dtype=np.uint32).repeat(counts)
-    shift = orders["rows_from"].to_numpy() - bounds_of(counts)[:-1]
-    ticks = rows[np.arange(len(owner)) + shift.repeat(counts)] - market.bounds[symbols].repeat(
-        counts
-    )
-    return orders.select("id", "symbol")[owner].with_columns(tick=pl.Series(ticks, dtype=pl.Int64))

@@ -16,11 +16,18 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
     """
     is_listed = pl.col("q") <= max_q
     if earlier.is_empty():
-        new = now.with_columns(change=pl.lit("new"), earlier_n=None, earlier_q=None)
+        new = now.with_columns(
+            change=pl.lit("new"), earlier_n=None, earlier_q=None, earlier_volume=None
+        )
         return _listed([new.filter(is_listed)])
     now, earlier = (placed(orders).with_row_index("row") for orders in (now, earlier))
     before = earlier.select(
-        partner="row", earlier_n="n", earlier_q="q", was_open="open", earlier_start="start"
+        partner="row",
+        earlier_n="n",
+        earlier_q="q",
+        earlier_volume="volume",
+        was_open="open",
+        earlier_start="start",
     )
     partners, pieces = _partners(now, earlier, is_listed)
     rows = now.filter(is_listed).join(partners, "row", "left").join(before, "partner", "left")
@@ -39,7 +46,9 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
     gone = earlier.filter(is_listed).join(rows.select(row="partner"), "row", "anti")
     kinds = [
         rows.with_columns(change=change).drop_nulls("change"),
-        gone.with_columns(change=pl.lit("gone"), earlier_n="n", earlier_q="q"),
+        gone.with_columns(
+            change=pl.lit("gone"), earlier_n="n", earlier_q="q", earlier_volume="volume"
+        ),
     ]
     return _listed(kinds)
 

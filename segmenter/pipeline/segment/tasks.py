@@ -57,6 +57,8 @@ def segment_batch(own: Assignment) -> Written:
 
 def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> Tables:
     """One of several runs of members that hold about equally many trades."""
+    from segmenter.analysis.impact.control import shuffled_impact
+    from segmenter.analysis.inventory import member_days
     from segmenter.analysis.orders.candidates import search_market
     from segmenter.analysis.patches.cutting import study_members
 
@@ -64,6 +66,10 @@ def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> 
     tables = study_members(loaded.market, loaded.studied.filter(is_own), settings)
     if settings.orders:
         tables |= search_market(loaded.market, share=share, shares=shares)._asdict()
+    if share == 0:
+        tables["member_days"] = member_days(loaded.market)
+    if share == 0 and settings.orders:
+        tables["shuffled_impact"] = shuffled_impact(loaded.market)
     return tables
 
 

@@ -5,6 +5,18 @@ from collections.abc import Sequence
 from segmenter.report.charts.chart import Spec
 
 BLUE, VERMILION, GREY, INK = "#0072b2", "#d55e00", "#767676", "#222222"
+SIDE = {
+    "field": "side",
+    "type": "nominal",
+    "scale": {"domain": ["buy", "sell"], "range": [BLUE, VERMILION]},
+    "legend": {"symbolType": "square", "symbolOpacity": 1, "offset": 4},
+}
+GROUP_COLOURS = {
+    "clear orders": BLUE,
+    "orders that take liquidity": BLUE,
+    "orders that give liquidity": "#009e73",
+    "members shuffled": GREY,
+}
 # Lines differ in dash too.
 _LINES = {
     "local": ("#e69f00", [6, 3]),

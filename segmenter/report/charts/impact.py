@@ -1,54 +1,102 @@
-"""Mean price impact against size."""
+"""Mean price impact against size, and the price's mean path."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import polars as pl
 
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit
-from segmenter.report.charts.chart import Chart, axis, log_axis
-from segmenter.report.charts.colours import BLUE, INK, VERMILION
+from segmenter.report.charts.chart import Chart, Spec, axis, log_axis
+from segmenter.report.charts.colours import BLUE, GROUP_COLOURS, INK, VERMILION
+
+_SIZE = {"width": 560, "height": 300}
+# Linear, because a mean below zero has no place on a logarithmic axis.
+_IMPACT = axis("impact", "mean impact, in daily volatilities")
+_TOOLTIP = [axis("share", "share", format=".2%"), axis("impact", "impact", format=".3f")]
+
+
+def _share() -> Spec:
+    x = log_axis("share", "volume as a share of daily volume", "~%")
+    x["scale"]["padding"] = 10
+    return x
+
+
+def _curve(bins: pl.DataFrame, scale: float, exponent: float, **names: str) -> list[Spec]:
+    shares = np.geomspace(bins["share"][0], bins["share"][-1], 40).tolist()
+    return [{**names, "share": share, "impact": scale * share**exponent} for share in shares]
+
+
+def _exponent(fit: ImpactFit) -> str:
+    return f"exponent {fit.exponent:.2f} ({fit.low:.2f} to {fit.high:.2f})"
+
+
+def _bins(colour: Spec, lines: Sequence[Spec]) -> list[Spec]:
+    """Error bars, any lines, and the means on top."""
+    interval = {"y": {**_IMPACT, "field": "low"}, "y2": {"field": "high"}}
+    return [
+        {"mark": {"type": "rule"}, "encoding": {"x": _share(), **interval, "color": colour}},
+        *lines,
+        {
+            "mark": {"type": "circle", "size": 45, "opacity": 1},
+            "encoding": {"x": _share(), "y": _IMPACT, "color": colour, "tooltip": _TOOLTIP},
+        },
+    ]
+
+
+def _lines(points: list[Spec], **encoding: Spec) -> list[Spec]:
+    encoding |= {"x": _share(), "y": _IMPACT}
+    return [{"data": {"values": points}, "mark": "line", "encoding": encoding}] if points else []
 
 
 def impact_chart(fit: ImpactFit | NoFit) -> Chart:
     """The bins with their error bars, and the laws if any was fitted."""
     assert fit.bins is not None
-    laws = (
-        {}
-        if isinstance(fit, NoFit)
-        else {
-            f"fit: exponent {fit.exponent:.2f} ({fit.low:.2f} to {fit.high:.2f})": (
-                fit.scale,
-                fit.exponent,
-            ),
-            "square-root law": (fit.square_root_scale, 0.5),
-        }
-    )
-    shares = np.geomspace(fit.bins["share"][0], fit.bins["share"][-1], 40).tolist()
-    curves = [
-        {"law": law, "share": share, "impact": scale * share**exponent}
-        for law, (scale, exponent) in laws.items()
-        for share in shares
-    ]
-    x = log_axis("share", "volume as a share of daily volume", "~%")
-    # Linear, because a mean below zero has no place on a logarithmic axis.
-    y = axis("impact", "mean impact, in daily volatilities")
+    laws = {}
+    if isinstance(fit, ImpactFit):
+        laws[f"fit: {_exponent(fit)}"] = fit.scale, fit.exponent
+        laws["square-root law"] = fit.square_root_scale, 0.5
+    curves = [point for law, own in laws.items() for point in _curve(fit.bins, *own, law=law)]
     law = {"field": "law", "type": "nominal", "legend": {"symbolType": "stroke", "columns": 1}}
-    lines = {
-        "color": {**law, "scale": {"domain": list(laws), "range": [BLUE, VERMILION]}},
-        "strokeDash": {**law, "scale": {"domain": list(laws), "range": [[1, 0], [6, 3]]}},
-    }
-    tooltip = [axis("share", "share", format=".2%"), axis("impact", "impact", format=".3f")]
-    layers = [
-        {
-            "mark": {"type": "rule", "color": INK},
-            "encoding": {"x": x, "y": {**y, "field": "low"}, "y2": {"field": "high"}},
-        },
-        *[{"data": {"values": curves}, "mark": "line", "encoding": {"x": x, "y": y, **lines}}]
-        * bool(laws),
-        {
-            "mark": {"type": "circle", "color": INK, "size": 45, "opacity": 1},
-            "encoding": {"x": x, "y": y, "tooltip": tooltip},
-        },
-    ]
-    x["scale"]["padding"] = 10
-    return Chart(
-        {"width": 560, "height": 300, "data": {"values": fit.bins.to_dicts()}, "layer": layers}
+    lines = _lines(
+        curves,
+        color={**law, "scale": {"domain": list(laws), "range": [BLUE, VERMILION]}},
+        strokeDash={**law, "scale": {"domain": list(laws), "range": [[1, 0], [6, 3]]}},
     )
+    layers = _bins({"value": INK}, lines)
+    return Chart({**_SIZE, "data": {"values": fit.bins.to_dicts()}, "layer": layers})
+
+
+def _by_group(names: Mapping[str, str]) -> Spec:
+    """`names` has each group's words in the legend."""
+    scale = {"domain": list(names.values()), "range": [GROUP_COLOURS[group] for group in names]}
+    legend = {"columns": 1, "labelLimit": 360}
+    return {"field": "group", "type": "nominal", "scale": scale, "legend": legend}
+
+
+def groups_chart(fits: Mapping[str, ImpactFit | NoFit]) -> Chart:
+    """Several groups' bins and laws, of those that have any."""
+    names, points, curves = {}, [], []
+    for group, fit in fits.items():
+        if fit.bins is not None:
+            names[group] = f"{group}: {_exponent(fit) if isinstance(fit, ImpactFit) else 'no fit'}"
+            points += fit.bins.with_columns(group=pl.lit(names[group])).to_dicts()
+        if isinstance(fit, ImpactFit):
+            curves += _curve(fit.bins, fit.scale, fit.exponent, group=names[group])
+    colour = _by_group(names)
+    layers = _bins(colour, _lines(curves, color=colour))
+    return Chart({**_SIZE, "data": {"values": points}, "layer": layers})
+
+
+def path_chart(paths: Mapping[str, pl.DataFrame]) -> Chart:
+    points = [{**row, "group": group} for group, own in paths.items() for row in own.to_dicts()]
+    x = axis("progress", "the market's trades since it began, in spans of the order")
+    shared = {"x": x, "color": _by_group({group: group for group in paths})}
+    band = {"y": {**_IMPACT, "field": "low"}, "y2": {"field": "high"}}
+    end = {"data": {"values": [{"progress": 1}]}, "encoding": {"x": x}}
+    layers = [
+        {"mark": {"type": "area", "opacity": 0.15}, "encoding": shared | band},
+        {"mark": {"type": "line", "point": True}, "encoding": {**shared, "y": _IMPACT}},
+        {**end, "mark": {"type": "rule", "strokeDash": [4, 3], "color": INK}},
+        {**end, "mark": {"type": "text", "text": "it ends", "align": "left", "dx": 4, "y": 10}},
+    ]
+    return Chart({**_SIZE, "data": {"values": points}, "layer": layers})

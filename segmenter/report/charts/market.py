@@ -1,6 +1,7 @@
-"""The charts of a symbol and of a member: panels on one axis, without their data.
+"""The charts of a symbol, a member and an order: panels on one axis, without their data.
 
-They read the data `price`, `orders`, `curve`, `fills` and `patches`, and the parameters `span`,
+They read the data `price`, `orders`, `curve`, `fills`, `patches`, `own` and `others`,
+ and the parameters `span`,
 the stretch of the axis in view, `sessions`, with each day's first time, its length and its date,
 and `gutter`.
 """
@@ -9,7 +10,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from segmenter.report.charts.chart import Spec, axis
-from segmenter.report.charts.colours import BLUE, INK, VERMILION
+from segmenter.report.charts.colours import GREY, INK, SIDE
 from segmenter.report.charts.series import WIDTH
 from segmenter.tape.findings import DATES, TIME_OF_DAY, UTC
 
@@ -17,12 +18,6 @@ LANES = 15
 # Room for the labels at the left of every panel, where the page is wide.
 GUTTER = 104
 
-_SIDE = {
-    "field": "side",
-    "type": "nominal",
-    "scale": {"domain": ["buy", "sell"], "range": [BLUE, VERMILION]},
-    "legend": {"symbolType": "square", "symbolOpacity": 1, "offset": 4},
-}
 _LEFT = {name: {"expr": "gutter - 14"} for name in ("minExtent", "maxExtent", "labelLimit")}
 
 
@@ -95,8 +90,8 @@ def _bars(x: Spec, data: str, lane: Spec, *tooltip: Spec) -> Spec:
             "x2": {"field": f"{x['field']}_end"},
             "y": {"type": "nominal", "title": None, **lane},
             "yOffset": {"field": "side", "scale": {"domain": ["buy", "sell"]}},
-            "fill": _SIDE,
-            "stroke": _SIDE,
+            "fill": SIDE,
+            "stroke": SIDE,
             "opacity": shade,
             "tooltip": [
                 *tooltip,
@@ -126,7 +121,7 @@ def _order_bars(x: Spec, lane: Spec) -> Spec:
         x,
         "orders",
         lane,
-        *_nominal("member"),
+        *_nominal("member", "kind"),
         axis("value", "value", format=",.5~r"),
         axis("q", "q"),
     )
@@ -177,29 +172,50 @@ def _by_method(x: Spec, methods: Sequence[str], has_orders: bool, estimated: boo
     return {"height": 28 * len(lanes), "layer": layers}
 
 
-def _inventory(x: Spec) -> Spec:
-    curve = _line(x, "curve", "inventory (shares)", "~s")
+def _dots(x: Spec, y: Spec, data: str, **mark: object) -> Spec:
     tooltip = [*_nominal("side", "time"), axis("size", "size"), axis("price", "price")]
     tooltip += [
         {"field": "other", "type": "nominal", "title": "with"},
         axis("tick", "tick", format=","),
     ]
-    fills = {
-        "data": {"name": "fills"},
-        "mark": {"type": "circle", "size": 30, "opacity": 0.9, "clip": True},
-        "encoding": {"x": x, "y": curve["encoding"]["y"], "fill": _SIDE, "tooltip": tooltip},
+    return {
+        "data": {"name": data},
+        "mark": {"type": "circle", "size": 30, "opacity": 0.9, "clip": True, **mark},
+        "encoding": {"x": x, "y": y, "fill": SIDE, "tooltip": tooltip},
     }
-    return {"height": 190, "layer": [curve, fills]}
+
+
+def _inventory(x: Spec) -> Spec:
+    curve = _line(x, "curve", "inventory (shares)", "~s")
+    return {"height": 190, "layer": [curve, _dots(x, curve["encoding"]["y"], "fills")]}
+
+
+def _bare(x: Spec) -> Spec:
+    return {**x, "title": None, "axis": {**x["axis"], "labels": False, "ticks": False}}
+
+
+def _stacked(panels: Sequence[Spec]) -> Spec:
+    return {"vconcat": [{"width": WIDTH, **panel} for panel in panels], "spacing": 8}
+
+
+def order_spec(look: Look, clock: str) -> Spec:
+    """Its fills on the price, among its member's other trades, above its progress."""
+    x = _x(look, clock)
+    price = _line(_bare(x), "price", "price", ",~r")
+    price["mark"] |= {"color": GREY, "strokeWidth": 0.8}
+    y = price["encoding"]["y"]
+    others = _dots(
+        _bare(x), y, "others", type="point", shape="cross", size=22, opacity=0.45, strokeWidth=0
+    )
+    own = _dots(_bare(x), y, "own", size=60, stroke="white", strokeWidth=0.5)
+    progress = {"height": 100, "layer": [_line(x, "curve", "done", "%")]}
+    return _stacked([{"height": 240, "layer": [price, others, own]}] * look.priced + [progress])
 
 
 def market_spec(look: Look, clock: str, methods: Sequence[str] | None, estimated: bool) -> Spec:
     """The symbol's chart, or with `methods` a member's."""
     labelled = _x(look, clock)
-    bare = {
-        **labelled,
-        "title": None,
-        "axis": {**labelled["axis"], "labels": False, "ticks": False},
-    }
+    bare = _bare(labelled)
 
     def price(x: Spec) -> Spec:
         return {
@@ -214,4 +230,4 @@ def market_spec(look: Look, clock: str, methods: Sequence[str] | None, estimated
         panels = [price(bare)] * look.priced + [_by_member(labelled)]
     else:
         panels = [price(labelled)]
-    return {"vconcat": [{"width": WIDTH, **panel} for panel in panels], "spacing": 8}
+    return _stacked(panels)

@@ -4,7 +4,6 @@ import textwrap
 
 import polars as pl
 
-from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
 from segmenter.analysis.patches.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
 from segmenter.report.text.headline import Q_MEANING, finding, kinds_table, largest_table, news
@@ -40,20 +39,6 @@ def choose_method(stored: Stored, method: str | None = None) -> str:
             f"the result has no method {shown(method)}, only {', '.join(stored.methods)}"
         )
     return method
-
-
-def fitted_q(stored: Stored) -> float:
-    """Chance finds are small and move no price, so even a tenth of them steepen the fit."""
-    return min(stored.max_q, 0.01)
-
-
-def fit_stored(stored: Stored, method: str | None) -> ImpactFit | NoFit:
-    if method == "orders":
-        q = fitted_q(stored)
-        return fit_impact(
-            stored.scan("order_impact").filter(pl.col("q") <= q), f"orders with q ≤ {q:g}"
-        )
-    return fit_impact(stored.scan("impact").filter(method=choose_method(stored, method)))
 
 
 def pooled(stored: Stored) -> pl.DataFrame:

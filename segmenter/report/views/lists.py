@@ -10,6 +10,7 @@ from segmenter.base.tables import empty
 from segmenter.core.patches.thresholds import option
 from segmenter.report.text.headline import LARGEST_FIRST
 from segmenter.report.text.wording import time_text
+from segmenter.report.views.flows import Dates, whole_sum
 from segmenter.store.stored import Stored
 
 # A table as a list of values for each column, which is the shortest JSON.
@@ -28,6 +29,9 @@ OrderColumn = Literal[
     "q",
 ]
 _KEY = ["symbol", "member", "side", "first_tick"]
+_SIZES = ("n", "volume", "value")
+# A word of fewer letters is taken for a whole code, and a longer one for a part of a wallet.
+_SHORT = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +42,9 @@ class Query:
     member: str | None = None
     search: str = ""
     side: Literal["buy", "sell"] | None = None
-    status: Literal["open", "new"] | None = None
+    kind: Literal["clockwork", "solo", "resting", "flow"] | None = None
+    status: Literal["open", "new", "grown", "finished", "recut", "gone"] | None = None
+    order: str | None = None
     since: datetime.date | None = None
     until: datetime.date | None = None
     min_value: float | None = None
@@ -51,49 +57,91 @@ class Query:
     offset: int = option(0, "", ge=0, lt=2**31)
     limit: int = option(25, "", ge=1, le=1000)
 
+    @property
+    def dates(self) -> Dates:
+        return Dates(self.since, self.until)
 
-def _mentions(columns: list[str], search: str) -> pl.Expr:
-    """Each word is part of one of the columns, in any case."""
-    texts = pl.col(columns).str.to_lowercase()
-    words = search.lower().split()
-    return pl.all_horizontal(
-        True, *(pl.any_horizontal(texts.str.contains(w, literal=True)) for w in words)
-    )
+    def largest_q(self, stored: Stored) -> float:
+        return stored.max_q if self.max_q is None else self.max_q
 
 
-def new_orders(stored: Stored) -> pl.LazyFrame:
+def mentions(search: str, symbol: str | None = "symbol", member: str | None = "member") -> pl.Expr:
+    """Each word is in one of these columns, in any case. A short number must be there whole."""
+    rules = []
+    for word in search.lower().split():
+        pattern = pl.escape_regex(word)
+        is_short = len(word) < _SHORT and not word.startswith("0x")
+        if is_short and word.isdecimal():
+            patterns = {symbol: f"^{pattern}$", member: rf"(?:^|[^\d])0*{pattern}(?:$|[^\d])"}
+        else:
+            end = r"(?:$|[^\d])" if is_short and word[-1].isdecimal() else ""
+            patterns = {symbol: pattern, member: pattern + end}
+        fits = (pl.col(name).str.contains(f"(?i){own}") for name, own in patterns.items() if name)
+        rules.append(pl.any_horizontal(fits))
+    return pl.all_horizontal(True, *rules)
+
+
+def _as_today(stored: Stored, table: str, is_there: bool) -> pl.LazyFrame:
+    """With every column of today's table, which is null where an earlier release had none."""
+    found = [stored.scan(table)] if is_there else []
+    return pl.concat([*found, empty(table).lazy()], how="diagonal")
+
+
+def changed_orders(stored: Stored) -> pl.LazyFrame:
     """After a first run every order is new, and so none stands out."""
-    if not (stored.has_orders and stored.manifest.run.compared):
-        return empty("orders").lazy()
-    return stored.scan("order_changes").filter(change="new")
+    return _as_today(stored, "order_changes", stored.has_orders and stored.manifest.run.compared)
 
 
 def all_orders(stored: Stored) -> pl.LazyFrame:
-    """With every column of today's table, which is null where an earlier release had none."""
-    found = [stored.scan("orders")] if stored.has_orders else []
-    return pl.concat([*found, empty("orders").lazy()], how="diagonal")
+    return _as_today(stored, "orders", stored.has_orders)
 
 
 def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = None) -> pl.LazyFrame:
+    """With dates, `n`, `volume` and `value` are of the fills within them."""
     rows = all_orders(stored) if among is None else among.lazy()
-    equal = {"symbol": query.symbol, "member": query.member, "side": query.side}
+    if query.status == "gone":
+        rows = changed_orders(stored).filter(change="gone").select(empty("orders").columns)
+    elif query.status == "open":
+        rows = rows.filter("open")
+    elif query.status is not None:
+        rows = rows.join(changed_orders(stored).filter(change=query.status), _KEY, "semi")
+    equal = {name: getattr(query, name) for name in ("symbol", "member", "side", "kind")}
     rules = [pl.col(name) == value for name, value in equal.items() if value is not None]
-    if query.since is not None:
-        rules.append(pl.col("last_time").dt.date() >= query.since)
-    if query.until is not None:
-        rules.append(pl.col("first_time").dt.date() <= query.until)
-    if query.min_value is not None:
-        rules.append(pl.coalesce("value", "volume") >= query.min_value)
-    if query.status == "open":
-        rules.append(pl.col("open"))
     rows = rows.filter(
-        pl.col("q") <= (stored.max_q if query.max_q is None else query.max_q),
+        pl.col("q") <= query.largest_q(stored),
         pl.col("last_tick") >= query.first,
         pl.col("first_tick") <= query.last,
-        _mentions(["symbol", "member"], query.search),
+        mentions(query.search),
         *rules,
     )
-    return rows.join(new_orders(stored), _KEY, "semi") if query.status == "new" else rows
+    if any(query.dates):
+        rows = _within_dates(stored, query, rows, rules)
+    return (
+        rows.filter(pl.coalesce("value", "volume") >= query.min_value) if query.min_value else rows
+    )
+
+
+def _within_dates(
+    stored: Stored, query: Query, rows: pl.LazyFrame, rules: list[pl.Expr]
+) -> pl.LazyFrame:
+    dated = query.dates.rules(stored)
+    if query.status == "gone" or not stored.has_kinds:
+        # Their fills are not stored, so they count whole if they reach into the dates.
+        return rows.filter(
+            pl.col("last_time").dt.date() >= (query.since or datetime.date.min),
+            pl.col("first_time").dt.date() <= (query.until or datetime.date.max),
+        )
+    days = stored.scan("order_days").filter(*dated, *rules)
+    within = days.group_by("id").agg(pl.sum("n"), *whole_sum("volume", "value"))
+    return rows.rename({name: f"whole_{name}" for name in _SIZES}).join(within, "id")
+
+
+def for_download(orders: pl.LazyFrame) -> pl.LazyFrame:
+    """The columns of `orders` with their usual meaning, and then any sizes within the dates."""
+    if "whole_n" not in orders.collect_schema():
+        return orders
+    names = {name: f"{name}_within_dates" for name in _SIZES}
+    return orders.rename(names | {f"whole_{name}": name for name in _SIZES})
 
 
 def in_order(orders: pl.LazyFrame, query: Query) -> pl.LazyFrame:
@@ -107,20 +155,28 @@ def in_order(orders: pl.LazyFrame, query: Query) -> pl.LazyFrame:
     return orders.sort([*first, *LARGEST_FIRST], descending=descending, nulls_last=True)
 
 
-def order_rows(stored: Stored, orders: pl.DataFrame) -> Columns:
-    new = new_orders(stored).select(*_KEY, new=pl.lit(True)).join(orders.lazy(), _KEY, "semi")
+def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> Columns:
+    """`added` is the volume that the last run added, or took away."""
+    is_gone, earlier = pl.col("change") == "gone", pl.col("earlier_volume")
+    added = pl.when(pl.col("change") == "new").then("volume").otherwise(pl.col("volume") - earlier)
+    changes = (
+        changed_orders(stored)
+        .filter(is_gone == are_gone)
+        .select(*_KEY, "change", added=pl.when(is_gone).then(-pl.col("volume")).otherwise(added))
+        .join(orders.lazy(), _KEY, "semi")
+    )
     return (
-        orders.join(new.collect(), _KEY, "left", maintain_order="left")
+        orders.join(changes.collect(), _KEY, "left", maintain_order="left")
         .select(
             *_KEY,
             "last_tick",
-            "n",
-            "open",
-            "q",
-            pl.col("new").fill_null(False),
             "id",
             "kind",
-            pl.col("volume", "value").round_sig_figs(10),
+            "n",
+            "open",
+            "change",
+            pl.col("q").round_sig_figs(4),
+            pl.col("volume", "value", "added").round_sig_figs(10),
             pl.col("alpha_v").round(3),
             first_time=time_text("first", stored),
             last_time=time_text("last", stored),
@@ -132,11 +188,14 @@ def order_rows(stored: Stored, orders: pl.DataFrame) -> Columns:
 def order_page(stored: Stored, query: Query) -> dict[str, Any]:
     orders = select_orders(stored, query)
     page = in_order(orders, query).head(query.offset + query.limit).collect()[query.offset :]
-    return {"total": orders.select(pl.len()).collect().item(), "rows": order_rows(stored, page)}
+    rows = order_rows(stored, page, query.status == "gone")
+    return {"total": orders.select(pl.len()).collect().item(), "rows": rows}
 
 
 def name_page(names: pl.DataFrame, query: Query) -> dict[str, Any]:
-    found = names.filter(_mentions(["name"], query.search))
+    """Of symbols, or within a symbol of members."""
+    columns = ("name", None) if query.symbol is None else (None, "name")
+    found = names.filter(mentions(query.search, *columns))
     rows = found.slice(query.offset, query.limit)
     return {"total": found.height, "rows": rows.to_dict(as_series=False)}
 

@@ -40,27 +40,75 @@ class SymbolTape:
         self._stored, self.symbol = stored, symbol
         trades = stored.trades([symbol]) if trades is None else trades
         self.trades = trades.select("time", "buyer", "seller", "size", "price")
+        self.length, self._is_timed = trades.height, stored.manifest.clock not in TIMELESS
         self._time, day = (trades[name].to_numpy() for name in ("time", "day"))
         self._day_bounds = np.concatenate([[0], np.flatnonzero(np.diff(day)) + 1, [len(day)]])
         self._dates = day[self._day_bounds[:-1]]
         self._opens = self._time[self._day_bounds[:-1]]
         self._lengths = self._time[self._day_bounds[1:] - 1] - self._opens
 
-    def _days(self, ticks: Ints) -> Floats:
+    def days(self, ticks: Ints) -> Floats:
         day = self._day_bounds.searchsorted(ticks, "right") - 1
         by_ticks = (ticks - self._day_bounds[day]) / np.diff(self._day_bounds)[day]
         by_time = (self._time[ticks] - self._opens[day]) / np.maximum(self._lengths[day], 1)
         places: Floats = day + np.where(self._lengths[day] > 0, by_time, by_ticks) * (1 - 1e-8)
         return places.round(8)
 
-    def _points(self, ticks: Ints, values: Floats) -> Columns:
+    def points(self, ticks: Ints, values: Floats) -> Columns:
         rounded = pl.Series(values, nan_to_null=True).round_sig_figs(9).to_list()
-        return {"tick": ticks.tolist(), "day": self._days(ticks).tolist(), "value": rounded}
+        return {"tick": ticks.tolist(), "day": self.days(ticks).tolist(), "value": rounded}
+
+    def _in_view(self, query: Query) -> tuple[int, int]:
+        """The first and last tick that are asked for, or else those of the dates."""
+        if (query.first, query.last) != (0, Query.last) or not query.dates.rules(self._stored):
+            return query.first, min(query.last, self.length - 1)
+        days = pl.DataFrame({"date": self._dates}).cast(pl.Date).with_row_index()
+        chosen = days.filter(query.dates.rules(self._stored))["index"]
+        if chosen.is_empty():
+            raise InputError(f"{shortened(self.symbol)} has no trade within these dates.")
+        return int(self._day_bounds[chosen[0]]), int(self._day_bounds[chosen[-1] + 1]) - 1
 
     def _stretch(self, query: Query) -> tuple[int, int]:
         """The first and last tick to draw: one beyond the view, so that lines reach its edges."""
-        last = min(query.last + 1, self.trades.height - 1)
-        return min(max(query.first - 1, 0), last), last
+        first, last = self._in_view(query)
+        last = min(last + 1, self.length - 1)
+        return min(max(first - 1, 0), last), last
+
+    def frame(self, query: Query) -> View:
+        """What any of its charts needs: the ticks in view, and the days of the axis."""
+        sessions = np.column_stack([self._opens // 10**6, self._lengths // 10**6, self._dates])
+        first, last = self._in_view(query)
+        return {
+            "length": self.length,
+            "first": first,
+            "last": last,
+            "sessions": sessions.tolist() if self._is_timed else None,
+        }
+
+    def price_points(self, query: Query, most: int) -> Columns:
+        first, last = self._stretch(query)
+        price = self.trades["price"][first : last + 1].forward_fill().backward_fill().to_numpy()
+        kept = thinned(np.arange(len(price), dtype=float) if np.isnan(price[0]) else price, most)
+        # The ends of the view are points too, so that the axis ends exactly there.
+        kept = np.union1d(kept, np.clip(np.array(self._in_view(query)) - first, 0, last - first))
+        return self.points(first + kept, price[kept])
+
+    def trades_of(self, member: str) -> pl.DataFrame:
+        """With their `tick`, the member's `side`, and the `other` member."""
+        buys, sells = (pl.col(role).eq_missing(member) for role in ("buyer", "seller"))
+        return (
+            self.trades.with_columns(tick=pl.int_range(pl.len()))
+            .filter(buys != sells)
+            .with_columns(
+                side=pl.when(buys).then(pl.lit("buy")).otherwise(pl.lit("sell")),
+                other=pl.when(buys).then("seller").otherwise("buyer"),
+            )
+        )
+
+    def fill_points(self, fills: pl.DataFrame, values: Floats) -> Columns:
+        time = pl.col("time").cast(pl.Datetime("ns")).dt.strftime("%F %T%.3f")
+        told = fills.select("size", "price", "side", "other", time=time if self._is_timed else None)
+        return self.points(fills["tick"].to_numpy(), values) | told.to_dict(as_series=False)
 
     @cached_property
     def _candidates(self) -> pl.DataFrame:
@@ -76,30 +124,29 @@ class SymbolTape:
         counts = names.value_counts(name="trades").cast({"name": pl.String})
         return with_orders(counts, self.orders(Query()), "member")
 
-    def require_member(self, member: str) -> None:
+    def known_member(self, member: str) -> str:
+        """Its name as the result spells it: a hexadecimal address has no case."""
+        if member not in self.members["name"] and member.lower().startswith("0x"):
+            member = member.lower()
         if member not in self.members["name"]:
             names = listed(list(map(shortened, self.members["name"].head(10))), 10)
             raise InputError(
                 f"the member {shown(member)} was not studied, as it has no trade with another in "
                 f"{shortened(self.symbol)}. Its main members are {names}."
             )
+        return member
 
     def symbol_view(self, query: Query, points: int, most_bars: int) -> View:
         """The price, and the largest orders of all members."""
-        first, last = self._stretch(query)
-        price = self.trades["price"][first : last + 1].forward_fill().backward_fill().to_numpy()
-        kept = thinned(np.arange(len(price), dtype=float) if np.isnan(price[0]) else price, points)
-        orders = self.orders(query)
-        timed = self._stored.manifest.clock not in TIMELESS
-        sessions = np.column_stack([self._opens // 10**6, self._lengths // 10**6, self._dates])
-        return {
-            "length": self.trades.height,
+        orders = self.orders(query).collect()
+        return self.frame(query) | {
             "members": self.members.height,
-            "sessions": sessions.tolist() if timed else None,
-            "all_bars": orders.select(pl.len()).collect().item(),
+            "all_bars": orders.height,
             "data": {
-                "price": self._points(first + kept, price[kept]),
-                "orders": self._bars(largest(orders, most_bars), "member", "value", "q"),
+                "price": self.price_points(query, points),
+                "orders": self._bars(
+                    largest(orders.lazy(), most_bars), "id", "kind", "member", "value", "q"
+                ),
             },
         }
 
@@ -108,37 +155,25 @@ class SymbolTape:
     ) -> View:
         """The same for one member, with its inventory, its fills and its directed patches."""
         assert query.member is not None
-        self.require_member(query.member)
-        view = self.symbol_view(query, points, most_bars)
+        query = replace(query, member=(member := self.known_member(query.member)))
+        view, trades = self.symbol_view(query, points, most_bars), self.trades_of(member)
         first, last = self._stretch(query)
-        bought, sold = (self.trades[side].eq_missing(query.member) for side in ("buyer", "seller"))
-        ticks = (bought != sold).arg_true().to_numpy().astype(np.int64)
-        sizes = (
-            self.trades["size"].gather(ticks) * (2 * bought.gather(ticks).cast(pl.Int8) - 1)
-        ).to_numpy()
-        inventory = np.append(0, np.cumsum(sizes))
-        start, end = ticks.searchsorted([first, last + 1])
+        signed = pl.when(pl.col("side") == "buy").then("size").otherwise(-pl.col("size"))
+        ticks = trades["tick"].to_numpy()
+        inventory = np.append(0, trades.select(signed.cum_sum()).to_series().to_numpy())
+        start, end = ticks.searchsorted([first, last + 1]).tolist()
         kept = start + thinned(inventory[start + 1 : end + 1], points)
-        each = np.arange(start, end if end - start <= MOST_FILLS else start)
-        fills = self.trades[ticks[each]].select(
-            "size",
-            "price",
-            side=pl.when(pl.col("buyer") == query.member)
-            .then(pl.lit("buy"))
-            .otherwise(pl.lit("sell")),
-            other=pl.when(pl.col("buyer") == query.member).then("seller").otherwise("buyer"),
-            time=pl.col("time").cast(pl.Datetime("ns")).dt.strftime("%F %T%.3f")
-            if view["sessions"]
-            else None,
+        shown = slice(start, end if end - start <= MOST_FILLS else start)
+        patches = self._patches(
+            replace(query, first=view["first"], last=view["last"]), methods, most_bars
         )
-        view["all_fills"] = int(end - start)
+        view["all_fills"] = end - start
         view["data"] |= {
-            "curve": self._points(
+            "curve": self.points(
                 np.array([first, *ticks[kept], last]), inventory[[start, *kept + 1, end]]
             ),
-            "fills": self._points(ticks[each], inventory[each + 1])
-            | fills.to_dict(as_series=False),
-            "patches": self._bars(self._patches(query, methods, most_bars), "method", "t", "f_mo"),
+            "fills": self.fill_points(trades[shown], inventory[1:][shown]),
+            "patches": self._bars(patches, "method", "t", "f_mo"),
         }
         return view
 
@@ -157,6 +192,8 @@ class SymbolTape:
         return own.sort("n", descending=True, maintain_order=True).head(most)
 
     def _bars(self, rows: pl.DataFrame, *more: str) -> Columns:
+        # The longest first, so that a short bar lies on top and can be picked.
+        rows = rows.sort(pl.col("first_tick") - pl.col("last_tick"), maintain_order=True)
         return (
             rows.select(
                 *more,
@@ -168,8 +205,8 @@ class SymbolTape:
                 to=time_text("last", self._stored),
                 tick="first_tick",
                 tick_end="last_tick",
-                day=pl.Series(self._days(rows["first_tick"].to_numpy())),
-                day_end=pl.Series(self._days(rows["last_tick"].to_numpy())),
+                day=pl.Series(self.days(rows["first_tick"].to_numpy())),
+                day_end=pl.Series(self.days(rows["last_tick"].to_numpy())),
             )
             .with_columns(
                 pl.col("^(volume|value)$").round_sig_figs(9),

@@ -11,23 +11,27 @@ import polars as pl
 
 from segmenter.base.errors import InputError, SegmenterError
 from segmenter.report.export import write_csv
+from segmenter.report.views.leaders import flows_for, leaders
 from segmenter.report.views.lists import (
     Query,
+    for_download,
     in_order,
     list_symbols,
     name_page,
     order_page,
     select_orders,
 )
+from segmenter.report.views.order import order_view
 from segmenter.report.views.symbol import SymbolTape, View
 from segmenter.report.web.page import explorer_html
+from segmenter.store.fills import fills_of, orders_named
 from segmenter.store.manifest import MANIFEST
 from segmenter.store.stored import Stored
 
 Answer = TypeVar("Answer")
 
 _POINTS, _MOST_BARS = 2000, 800
-_TRADES_KEPT = 2_000_000
+_TRADES_KEPT, _FLOWS_KEPT = 2_000_000, 4
 
 
 class Answers:
@@ -36,6 +40,7 @@ class Answers:
     def __init__(self, stored: Stored) -> None:
         self.stored, self.version = stored, secrets.token_hex(6)
         self._tapes: OrderedDict[str, SymbolTape] = OrderedDict()
+        self._flows: OrderedDict[tuple[Any, ...], pl.DataFrame] = OrderedDict()
 
     @cached_property
     def _html(self) -> str:
@@ -68,15 +73,35 @@ class Answers:
         )
 
     def view(self, query: Query) -> View:
+        if query.order is not None:
+            order = orders_named(self.stored, [query.order])
+            return order_view(self.stored, self._tape(order["symbol"][0]), order, _POINTS)
         tape = self._tape(query.symbol)
         if query.member is None:
             return tape.symbol_view(query, _POINTS, _MOST_BARS)
         return tape.member_view(query, self.stored.methods, _POINTS, _MOST_BARS)
 
-    def csv(self, query: Query) -> bytes:
-        file = io.BytesIO()
-        write_csv(in_order(select_orders(self.stored, query), query), file)
-        return file.getvalue()
+    def flows(self, query: Query) -> dict[str, Any]:
+        # Typing a search, or turning a page, asks for the same flows again.
+        key = query.symbol, query.member, query.dates, query.max_q
+        if key not in self._flows:
+            self._flows[key] = flows_for(self.stored, query)
+            if len(self._flows) > _FLOWS_KEPT:
+                self._flows.popitem(last=False)
+        self._flows.move_to_end(key)
+        return leaders(self.stored, query, self._flows[key])
+
+    def orders_file(self, query: Query) -> bytes:
+        return _as_csv(for_download(in_order(select_orders(self.stored, query), query)))
+
+    def fills_file(self, query: Query) -> bytes:
+        return _as_csv(fills_of(self.stored, orders_named(self.stored, [query.order or ""])).lazy())
+
+
+def _as_csv(rows: pl.LazyFrame) -> bytes:
+    file = io.BytesIO()
+    write_csv(rows, file)
+    return file.getvalue()
 
 
 class Latest:

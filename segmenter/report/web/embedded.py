@@ -1,4 +1,4 @@
-"""What report.html has room for: the largest orders, and the views of the main symbols."""
+"""What report.html has room for: the largest orders, their pages, and views of the main symbols."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,16 +6,20 @@ from typing import Any
 import polars as pl
 
 from segmenter.report.text.headline import largest
+from segmenter.report.views.leaders import flows_for, leaders
 from segmenter.report.views.lists import Columns, Query, list_symbols, order_rows, select_orders
+from segmenter.report.views.order import order_view, ticks_of
 from segmenter.report.views.symbol import SymbolTape, require_symbol
 from segmenter.store.stored import Stored
 
 # Together these keep the page under 10 MB for any market.
-_ORDERS, _OF_A_STATUS = 3000, 500
+_ORDERS, _OF_A_STATUS = 3000, 300
+_PAGES, _PAGE_POINTS, _PAGE_FILLS = 15, 400, 15_000
 _SYMBOLS, _MEMBERS = 12, 84
 _SYMBOL_NAMES, _MEMBER_NAMES = 1000, 120
 _SYMBOL_POINTS, _SYMBOL_BARS = 1200, 600
 _MEMBER_POINTS, _MEMBER_BARS = 500, 100
+_STATUSES: tuple[Any, ...] = ("open", "new", "grown", "finished", "recut")
 # Trades that are read for the views of symbols: at one time, and in all.
 _AT_ONCE, _IN_ALL = 1_000_000, 8_000_000
 
@@ -33,9 +37,17 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
     for symbol in list(ranked)[:_SYMBOLS]:
         if symbol not in wanted and sum(lengths[name] for name in wanted) < _IN_ALL:
             wanted.append(symbol)
-    views, rows = [], [top]
-    rows += [largest(select_orders(stored, Query(status=s)), _OF_A_STATUS) for s in ("open", "new")]
-    for tape in _tapes(stored, wanted, lengths):
+    paged = top.head(_PAGES if stored.has_kinds else 0).filter(pl.col("n").cum_sum() <= _PAGE_FILLS)
+    views, pages, rows, flows = [], [], [top], flows_for(stored, Query())
+    rows += [largest(select_orders(stored, Query(status=own)), _OF_A_STATUS) for own in _STATUSES]
+    leading = [Query()]
+    for tape in _tapes(stored, list({*wanted, *paged["symbol"]}), lengths):
+        pages += [
+            _page(stored, tape, own) for own in paged.filter(symbol=tape.symbol).iter_slices(1)
+        ]
+        if tape.symbol not in wanted:
+            continue
+        leading.append(Query(symbol=tape.symbol))
         own = tape.orders(Query()).collect()
         room = _MEMBERS // len(wanted) if len(wanted) > 1 else _MEMBERS
         owners = largest(own.lazy(), room // 2)["member"]
@@ -45,12 +57,30 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
         rows.append(largest(own.lazy(), _SYMBOL_BARS))
         rows += [largest(own.lazy().filter(member=member), _MEMBER_BARS) for member in members]
     held = pl.concat(rows).unique(["symbol", "member", "side", "first_tick"], maintain_order=True)
+    gone = largest(select_orders(stored, Query(status="gone")), _OF_A_STATUS)
+    there, lost = order_rows(stored, held), order_rows(stored, gone, are_gone=True)
     return {
-        "orders": order_rows(stored, held),
+        "orders": {name: there[name] + lost[name] for name in there},
+        "pages": pages,
+        "flows": [_leaders(stored, query, flows) for query in leading],
         "all_orders": orders.select(pl.len()).collect().item(),
         "symbols": _names(symbols, wanted, _SYMBOL_NAMES),
         "views": views,
     }
+
+
+def _page(stored: Stored, tape: SymbolTape, order: pl.DataFrame) -> dict[str, Any]:
+    view = order_view(stored, tape, order, _PAGE_POINTS)
+    trades = tape.trades_of(order["member"][0]).join(ticks_of(stored, order), "tick", "semi")
+    fills = tape.fill_points(trades, trades["price"].to_numpy())
+    fills["counterparty"] = fills["other"]
+    names = ("tick", "time", "side", "size", "price", "counterparty")
+    return view | {"fills": {name: fills[name] for name in names}}
+
+
+def _leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
+    own = flows if query.symbol is None else flows.filter(symbol=query.symbol)
+    return {"symbol": query.symbol, "member": None, **leaders(stored, query, own)}
 
 
 def _names(names: pl.DataFrame, with_views: list[str], most: int) -> Columns:

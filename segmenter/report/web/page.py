@@ -9,17 +9,27 @@ from typing import Any
 import jinja2
 
 from segmenter.base.errors import InputError
+from segmenter.report import impact
 from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.distributions import density_chart, survival_chart
-from segmenter.report.charts.impact import impact_chart
-from segmenter.report.charts.market import GUTTER, Look, market_spec
+from segmenter.report.charts.flows import flows_spec
+from segmenter.report.charts.impact import groups_chart, impact_chart, path_chart
+from segmenter.report.charts.market import GUTTER, Look, market_spec, order_spec
 from segmenter.report.text import digest
-from segmenter.report.text.headline import count_orders, finding, kinds_table, largest_table, news
+from segmenter.report.text.headline import (
+    CROWD,
+    Q_MEANING,
+    count_orders,
+    finding,
+    kinds_table,
+    largest_table,
+    news,
+)
 from segmenter.report.text.wording import number, shortened
+from segmenter.report.views.flows import is_dated
 from segmenter.report.web.embedded import embedded_data
 from segmenter.report.web.scripts import vega_script
 from segmenter.store.stored import Stored
-from segmenter.tape.findings import TIME_OF_DAY, TIMELESS
 
 _ASSETS = Path(__file__).with_name("assets")
 
@@ -62,35 +72,30 @@ def explorer_html(stored: Stored, version: str) -> str:
 
 
 def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
-    rows = ["orders"] * stored.has_orders + [digest.choose_method(stored)]
-    fits = {name: digest.fit_stored(stored, name) for name in rows}
+    method = digest.choose_method(stored)
+    patch_fit = impact.fit_stored(stored, method)
+    order_fits = impact.fits_of_orders(stored) if stored.has_orders else {}
     figures = {
         "survival": _drawn(survival_chart, stored, False),
         "alpha_v": _drawn(density_chart, stored, "alpha_v"),
         "f_mo": _drawn(density_chart, stored, "f_mo"),
         "scaled": _drawn(survival_chart, stored, True),
-        **{
-            name: None if fit.bins is None else impact_chart(fit).to_dict()
-            for name, fit in fits.items()
-        },
+        "patches": None if patch_fit.bins is None else impact_chart(patch_fit).to_dict(),
+        "orders": groups_chart(order_fits).to_dict()
+        if any(fit.bins is not None for fit in order_fits.values())
+        else None,
+        "path": _drawn(lambda: path_chart(impact.paths_of_orders(stored))),
     }
     counts = count_orders(stored) if stored.has_orders else None
-    clock, estimated = stored.manifest.clock, digest.is_estimated(stored)
-    looks = itertools.starmap(
-        Look, itertools.product(("day", "tick"), (False, True), (False, True))
-    )
+    estimated = digest.is_estimated(stored)
+    are_mixed = stored.has_kinds and impact.order_groups(stored) == ["orders"]
     data = {
         **source,
         "max_q": stored.max_q,
         "gutter": GUTTER,
         "figures": {name: spec for name, spec in figures.items() if isinstance(spec, dict)},
-        "charts": {
-            f"{view} {look.along} {look.priced:d} {look.has_orders:d}": Chart(
-                market_spec(look, clock, methods, estimated)
-            ).to_dict()
-            for look in looks
-            for view, methods in (("symbol", None), ("member", stored.methods))
-        },
+        "has_kinds": stored.has_kinds,
+        "charts": _chart_specs(stored, estimated),
     }
     return (
         _templates()
@@ -100,16 +105,33 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
             manifest=stored.manifest,
             counts=counts,
             symbols=stored.read("symbols").height,
-            dated=clock not in (*TIMELESS, TIME_OF_DAY),
+            dated=is_dated(stored),
             figures=figures,
-            fits=fits,
-            fitted_q=digest.fitted_q(stored),
+            method=method,
+            patch_fit=patch_fit,
+            order_fits=order_fits,
+            cannot_tell=impact.CANNOT_TELL if are_mixed else None,
+            largest_q=min(stored.max_q, impact.LARGEST_Q),
+            least_score=impact.LEAST_SCORE,
+            q_meaning=Q_MEANING,
+            crowd=CROWD,
             by_symbol=digest.jaccard_by_symbol(stored),
             estimated=estimated,
             data=data,
             vega=vega,
         )
     )
+
+
+def _chart_specs(stored: Stored, estimated: bool) -> dict[str, Spec]:
+    """The charts that the page fills with data, in every look that it may need."""
+    clock, specs = stored.manifest.clock, {"flows": flows_spec()}
+    for look in itertools.starmap(Look, itertools.product(("day", "tick"), *[(False, True)] * 2)):
+        key = f"{look.along} {look.priced:d} {look.has_orders:d}"
+        specs[f"symbol {key}"] = market_spec(look, clock, None, estimated)
+        specs[f"member {key}"] = market_spec(look, clock, stored.methods, estimated)
+        specs[f"order {key}"] = order_spec(look, clock)
+    return {name: Chart(spec).to_dict() for name, spec in specs.items()}
 
 
 def _drawn(draw: Callable[..., Chart], *arguments: Any) -> Spec | str:

@@ -3,15 +3,16 @@
 import asyncio
 import errno
 import json
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
 import polars as pl
-from tornado import httpserver, netutil, web
+from tornado import httpserver, httputil, netutil, web
 
-from segmenter.base.errors import InputError, SegmenterError
+from segmenter.base.errors import InputError, SegmenterError, shown
 from segmenter.config.validation import validate
 from segmenter.report.views.lists import Query
 from segmenter.report.web.answers import Answers, Latest
@@ -32,13 +33,15 @@ _ROUTES: dict[str, tuple[Callable[[Answers, Query], Any], str]] = {
     "/api/orders": (Answers.orders, "application/json"),
     "/api/names": (Answers.names, "application/json"),
     "/api/view": (Answers.view, "application/json"),
-    "/orders.csv": (Answers.csv, "text/csv"),
+    "/api/flows": (Answers.flows, "application/json"),
+    "/orders.csv": (Answers.orders_file, "text/csv"),
+    "/fills.csv": (Answers.fills_file, "text/csv"),
 }
 
 
 class _Handler(web.RequestHandler):
-    def initialize(self, latest: Latest, worker: ThreadPoolExecutor) -> None:
-        self._latest, self._worker = latest, worker
+    def initialize(self, latest: Latest, worker: ThreadPoolExecutor, hosts: set[str]) -> None:
+        self._latest, self._worker, self._hosts = latest, worker, hosts
 
     def set_default_headers(self) -> None:
         self.set_header("Content-Security-Policy", _POLICY)
@@ -52,8 +55,8 @@ class _Handler(web.RequestHandler):
         self.finish(message)
 
     def prepare(self) -> None:
-        if self.request.host_name not in _OUR_HOSTS:
-            self._refuse(403, "The explorer answers only to 127.0.0.1 and localhost.")
+        if self.request.host_name not in self._hosts:
+            self._refuse(403, "The explorer answers only to 127.0.0.1, localhost and --allow-host.")
         elif self.request.method not in ("GET", "HEAD"):
             self._refuse(405, "The explorer is read-only.")
         elif self.request.path not in _ROUTES:
@@ -75,7 +78,9 @@ class _Handler(web.RequestHandler):
                 return
         self.set_header("Content-Type", f"{kind}; charset=utf-8")
         if kind == "text/csv":
-            self.set_header("Content-Disposition", 'attachment; filename="orders.csv"')
+            self.set_header(
+                "Content-Disposition", f'attachment; filename="{self.request.path[1:]}"'
+            )
         is_data = isinstance(answer, dict)
         self.finish(
             json.dumps({**answer, "version": version}, allow_nan=False) if is_data else answer
@@ -100,14 +105,21 @@ def _listen(port: int | None) -> list[Any]:
         ) from None
 
 
-def serve(stored: Stored, port: int | None, ready: Callable[[str], None]) -> None:
-    """Serve until interrupted. `ready` is told the address."""
+def serve(
+    stored: Stored, port: int | None, hosts: Sequence[str], ready: Callable[[str], None]
+) -> None:
+    """Serve until interrupted. `hosts` are names of proxies, and `ready` is told the address."""
+    for host in hosts:
+        if not re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\])(:\d+)?", host):
+            raise InputError(f"--allow-host: {shown(host)} is no name such as hub.example.org.")
+    allowed = {*_OUR_HOSTS, *(httputil.split_host_and_port(own.lower())[0] for own in hosts)}
     sockets, latest = _listen(port), Latest(stored)
     vega_script()
     latest.ask(Answers.page, Query())
+    latest.ask(Answers.flows, Query())
 
     async def run(worker: ThreadPoolExecutor) -> None:
-        routes: Any = [(".*", _Handler, {"latest": latest, "worker": worker})]
+        routes: Any = [(".*", _Handler, {"latest": latest, "worker": worker, "hosts": allowed})]
         application = web.Application(routes, log_function=lambda handler: None)
         httpserver.HTTPServer(application, max_body_size=1024).add_sockets(sockets)
         address = f"http://127.0.0.1:{sockets[0].getsockname()[1]}/"

@@ -162,7 +162,7 @@ def test_an_order_is_its_fills_and_no_fill_is_in_two(seed, count, members, varie
             "price": random.integers(variety, size=count),
         }
     )
-    found, fills, _ = search_market(market_of(trades))
+    found, fills, *_ = search_market(market_of(trades))
     assert found.filter((pl.col("n") < 10) | ~pl.col("bursts").is_between(5, "n")).is_empty()
     assert found["score"].is_finite().all()
     assert found["id"].is_unique().all()

@@ -1,17 +1,18 @@
 // Drawing: the fixed figures, and the chart of a symbol or a member.
 const draw = (box, spec) => vegaEmbed(box, spec, { actions: false, renderer: "svg" });
+const drawFitted = (box, spec) =>
+  draw(box, { ...spec, width: box.clientWidth, autosize: { type: "fit-x", contains: "padding" } });
 let figuresWidth = 0;
 let drawn = null;
 
 async function drawFigures() {
   if (figuresWidth === innerWidth) return;
   figuresWidth = innerWidth;
-  const autosize = { type: "fit-x", contains: "padding" };
   for (const box of document.querySelectorAll("[data-figure]")) {
     // A frame between figures, so that the orders show first and the page answers meanwhile.
     await new Promise((go) => setTimeout(go));
     if (!box.clientWidth) return void (figuresWidth = 0);
-    await draw(box, { ...data.figures[box.dataset.figure], width: box.clientWidth, autosize });
+    await drawFitted(box, data.figures[box.dataset.figure]);
   }
 }
 
@@ -23,36 +24,41 @@ function convert(points, from, to, place) {
   return a[to] + ((b[to] - a[to]) * (place - a[from])) / (b[from] - a[from]);
 }
 
-function spanOf(now, view, along) {
-  if (!now.last) return [0, along === "day" ? view.sessions.length : Math.max(view.length - 1, 1)];
-  const [from, to] = [now.first ?? 0, now.last].map((t) => convert(view.data.price, "tick", along, +t));
+function spanOf(view, along) {
+  if (view.first === 0 && view.last === view.length - 1) {
+    return [0, along === "day" ? view.sessions.length : Math.max(view.length - 1, 1)];
+  }
+  const [from, to] = [view.first, view.last].map((tick) => convert(view.data.price, "tick", along, tick));
   return to > from ? [from, to] : [from - 1e-6, from + 1e-6];
 }
 
 async function drawMarket(now, view) {
   const box = byId("chart");
   const along = view.sessions && now.axis !== "tick" ? "day" : "tick";
-  const [priced, barred] = [view.data.price[0].value !== null, view.data.orders.length > 0];
+  const [priced, barred] = [view.data.price[0].value !== null, view.data.orders?.length > 0];
   drawn?.finalize();
   drawn = null;
-  if (!priced && !barred && !now.member) return box.replaceChildren();
-  const key = [now.member ? "member" : "symbol", along, +priced, +barred].join(" ");
+  if (!priced && !barred && !now.member && !view.order) return box.replaceChildren();
+  const key = [view.order ? "order" : now.member ? "member" : "symbol", along, +priced, +barred].join(" ");
   const spec = structuredClone(data.charts[key]);
-  const span = spanOf(now, view, along);
+  const span = spanOf(view, along);
   const gutter = Math.min(data.gutter, Math.round(box.clientWidth / 5));
   const width = box.clientWidth - gutter - 14;
   for (const panel of spec.vconcat) {
     panel.width = width;
     // Vega warns of a scale whose data are empty.
-    panel.layer = panel.layer.filter(({ data: { name } }) => name !== "fills" || view.data.fills.length);
+    panel.layer = panel.layer.filter(({ data: { name } }) => !["fills", "others"].includes(name) || view.data[name].length);
   }
   const params = { span, gutter, sessions: view.sessions ?? [] };
   spec.params = Object.entries(params).map(([name, value]) => ({ name, value }));
   spec.datasets = view.data;
   drawn = await draw(box, spec);
+  box.onpointerdown = null;
+  if (view.order) return;
   drawn.view.addEventListener("click", (_, item) => {
     const bar = item?.datum;
     if (bar?.tick_end === undefined) return;
+    if (bar.id && source.holds({ order: bar.id })) return go(queryOf({ ...pick(now, ["axis", "max_q", "since", "until"]), order: bar.id }));
     const target = { member: bar.member ?? now.member, ...around(bar.tick, bar.tick_end) };
     change(source.holds({ ...now, ...target }) ? target : around(bar.tick, bar.tick_end));
   });
@@ -90,6 +96,7 @@ function chartNote(now, view) {
     orders.length && view.all_bars > orders.length && `Only the largest ${whole(orders.length)} orders are drawn.`,
     now.member && "The methods' lanes show directed patches, for the members that they studied.",
     fills?.length ? "Each dot is a fill." : view.all_fills && "Zoom in to see single fills.",
+    data.embedded && "In this file the lines are thinned, and zooming in adds no detail.",
     drawn && "Drag across the chart to zoom.",
   ];
   return notes.filter(Boolean).join(" ");

@@ -1,7 +1,8 @@
 // What every part of the page uses: its data, its link, and elements that keep names as text.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const FILTERS = ["search", "side", "status", "since", "until", "min_value", "max_q"];
+const KINDS = ["clockwork", "solo", "resting", "flow"];
+const FILTERS = ["search", "side", "kind", "status", "since", "until", "min_value", "max_q"];
 
 const state = () => Object.fromEntries([...new URLSearchParams(location.search)].filter(([, v]) => v));
 const pick = (from, names) => Object.fromEntries(names.map((name) => [name, from[name]]));
@@ -10,6 +11,10 @@ const queryOf = (keys) =>
 
 const whole = (n) => n.toLocaleString("en-US", { maximumFractionDigits: 0 });
 const amount = (x) => (x === null ? "–" : Math.abs(x) >= 100 ? whole(x) : String(+x.toPrecision(3)));
+const priceText = (x) => (x === null ? "–" : x.toLocaleString("en-US", { maximumSignificantDigits: 6 }));
+const percent = (x) => (x === null ? "–" : x > 0 && x < 0.005 ? "<1%" : `${Math.round(100 * x)}%`);
+const datesText = ({ since, until }) =>
+  since && since === until ? ` on ${since}` : (since ? ` from ${since}` : "") + (until ? ` until ${until}` : "");
 const counted = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
 const short = (name, most = 14) =>
   name.length <= most ? name : `${name.slice(0, most / 2)}…${name.slice(2 - most / 2)}`;
@@ -28,11 +33,27 @@ function element(tag, properties, ...children) {
 // A link to a view, or its bare text where the report does not hold that view.
 function link(target, title, ...children) {
   if (!source.holds(target)) return element("span", { title }, ...children);
-  const href = queryOf({ ...pick(state(), ["axis", "max_q"]), ...target });
+  const href = queryOf({ ...pick(state(), ["axis", "max_q", "since", "until"]), ...target });
   return element("a", { href, title, className: "view" }, ...children);
 }
 
 function around(first, last) {
   const margin = Math.ceil((last - first) / 2) + 5;
   return { first: Math.max(first - margin, 0), last: last + margin };
+}
+
+// `file` gives an address, or the text itself. It is asked on a click, as text is slow to make.
+function offerDownload(anchor, file, name) {
+  anchor.download = name;
+  anchor.href = data.embedded ? "#" : file();
+  anchor.onclick = () => {
+    if (data.embedded) anchor.href = URL.createObjectURL(new Blob([file()], { type: "text/csv" }));
+  };
+}
+
+function csvOf(rows, columns) {
+  // A spreadsheet runs a cell that starts so as a formula, unless a quote comes first.
+  const text = (cell) => `"${cell.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
+  const line = (cells) => cells.map((cell) => (typeof cell === "string" ? text(cell) : (cell ?? ""))).join(",") + "\n";
+  return line(columns) + rows.map((row) => line(columns.map((name) => row[name]))).join("");
 }

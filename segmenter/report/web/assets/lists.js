@@ -3,19 +3,25 @@ const PAGE_ROWS = 15;
 const MOST_NAMES = data.embedded ? 36 : 120;
 
 const badge = (word) => element("span", { className: `badge ${word}` }, word);
-const viewOfOrder = (o) => ({ symbol: o.symbol, member: o.member, ...around(o.first_tick, o.last_tick) });
+// An order that has no page here is shown among its member's others.
+function viewOfOrder(o) {
+  if (o.id && o.change !== "gone" && source.holds({ order: o.id })) return { order: o.id };
+  return { symbol: o.symbol, member: o.member, ...around(o.first_tick, o.last_tick) };
+}
+
 const COLUMNS = [
   ["symbol", "symbol", (o) => [link({ symbol: o.symbol }, o.symbol, short(o.symbol))]],
   ["member", "member", (o) => [memberLink(o)]],
   ["side", "side", (o) => [element("span", { className: o.side }, o.side)]],
   ["kind", "kind", (o) => [o.kind ?? "–"]],
-  ["value", "value", (o) => [amount(o.value), ...["new", "open"].filter((w) => o[w]).map(badge)].reverse()],
+  ["value", "value", (o) => [...[o.change, o.open && o.change !== "gone" && "open"].filter(Boolean).map(badge), amount(o.value)]],
   ["q", "q", (o) => [o.q < 0.001 ? "<0.001" : o.q.toFixed(3)]],
   ["first_time", "from", (o) => [link(viewOfOrder(o), "Show this order", o.first_time)]],
   ["last_time", "to", (o) => [o.last_time]],
   ["n", "fills", (o) => [whole(o.n)]],
   ["volume", "volume", (o) => [amount(o.volume)]],
-  ["alpha_v", "of market", (o) => [o.alpha_v < 0.005 ? "<1%" : `${Math.round(100 * o.alpha_v)}%`]],
+  ["added", "change", (o) => [signed(o.added)]],
+  ["alpha_v", "of market", (o) => [percent(o.alpha_v)]],
 ];
 
 function memberLink({ symbol, member }) {
@@ -23,6 +29,7 @@ function memberLink({ symbol, member }) {
 }
 
 function heading([column, words], now) {
+  if (column === "added") return element("th", { scope: "col", className: column }, words);
   const button = element("button", { type: "button", id: `sort-${column}` }, words);
   const cell = element("th", { scope: "col", className: column }, button);
   const isSorted = (now.sort ?? "value") === column;
@@ -32,11 +39,16 @@ function heading([column, words], now) {
   return cell;
 }
 
+function followRow({ target, currentTarget }) {
+  if (!target.closest("a") && getSelection().isCollapsed) currentTarget.querySelector(".first_time a")?.click();
+}
+
 function showOrders(now, { total, rows }) {
-  const columns = COLUMNS.filter(([column]) => !(["symbol", "member"].includes(column) && now[column]));
+  const hidden = [now.symbol && "symbol", now.member && "member", now.status && now.status !== "open" ? "alpha_v" : "added"];
+  const columns = COLUMNS.filter(([column]) => !hidden.includes(column));
   const focused = document.activeElement.id;
   const cell = (order) => ([column, , cells]) => element("td", { className: column }, ...cells(order));
-  const row = (o) => element("tr", { className: o.new ? "new" : "" }, ...columns.map(cell(o)));
+  const row = (o) => element("tr", { className: o.change ?? "", onclick: followRow }, ...columns.map(cell(o)));
   byId("orders").tHead.replaceChildren(element("tr", {}, ...columns.map((own) => heading(own, now))));
   byId("orders").tBodies[0].replaceChildren(...rows.map(row));
   if (focused.startsWith("sort-")) byId(focused)?.focus();
@@ -47,6 +59,12 @@ function showOrders(now, { total, rows }) {
   byId("orders-count").textContent = rows.length
     ? `${whole(offset + 1)}–${whole(offset + rows.length)} of ${counted(total, "order")}${stretch}${among}`
     : `No order${stretch} passes the filters${among}.`;
+  const isDated = Boolean(now.since || now.until);
+  byId("orders-dates").hidden = !isDated;
+  byId("orders-dates").textContent =
+    data.embedded || !data.has_kinds || now.status === "gone"
+      ? "These orders reach into the dates, and are counted whole."
+      : "An order's value, fills and volume count only its fills within the dates.";
   byId("previous").disabled = offset === 0;
   byId("next").disabled = offset + PAGE_ROWS >= total;
 }

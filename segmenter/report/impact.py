@@ -1,0 +1,74 @@
+"""Which rows of a result go into a fit of price impact."""
+
+import polars as pl
+
+from segmenter.analysis.impact.path import mean_path
+from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
+from segmenter.base.errors import InputError
+from segmenter.report.text.digest import choose_method
+from segmenter.store.stored import Stored
+
+# Chance finds and fragments are small and move the price less, so they steepen the fit.
+LARGEST_Q, LEAST_SCORE = 0.01, 15
+# An order takes liquidity if it is the aggressor in most of its fills, and else gives it.
+_GROUPS = {
+    "orders": ("clear orders", pl.lit(True)),
+    "taking": ("orders that take liquidity", pl.col("f_mo") > 0.5),
+    "giving": ("orders that give liquidity", pl.col("f_mo") <= 0.5),
+}
+CONTROL = "shuffled"
+CANNOT_TELL = (
+    "The tape names no aggressor, so orders that take liquidity cannot be told from those that "
+    "give it. They move the price in opposite ways, and may cancel out here. --infer-aggressor "
+    "estimates it."
+)
+
+
+def label_of(rows: str) -> str:
+    return _GROUPS[rows][0] if rows in _GROUPS else "members shuffled"
+
+
+def clear_orders(stored: Stored, group: str) -> pl.LazyFrame:
+    rows = stored.scan("order_impact").filter(pl.col("q") <= min(stored.max_q, LARGEST_Q))
+    if not stored.has_kinds and group == "orders":
+        return rows
+    stored.require_kinds()
+    # Other clients' fills on its side swell an order's volume, and not its member's position.
+    clear = rows.filter(pl.col("score") >= LEAST_SCORE, pl.col("net_volume_share") > 0)
+    return clear.filter(_GROUPS[group][1]).with_columns(daily_volume_share="net_volume_share")
+
+
+def order_groups(stored: Stored) -> list[str]:
+    """Takers and givers where the tape tells them apart, and else all orders together."""
+    known = pl.col("f_mo").is_not_null().any()
+    tells = stored.has_kinds and stored.scan("order_impact").select(known).collect().item()
+    return ["taking", "giving"] if tells else ["orders"]
+
+
+def fit_stored(stored: Stored, rows: str | None) -> ImpactFit | NoFit:
+    """For a group of orders, for the control, or for a method's directed patches."""
+    if rows == CONTROL:
+        stored.require_kinds()
+        return fit_impact(stored.scan("shuffled_impact"), "runs of shuffled members")
+    if rows not in _GROUPS:
+        return fit_impact(stored.scan("impact").filter(method=choose_method(stored, rows)))
+    if rows != "orders" and stored.has_kinds and rows not in order_groups(stored):
+        raise InputError(CANNOT_TELL)
+    return fit_impact(clear_orders(stored, rows), label_of(rows), scale_by_symbol=True)
+
+
+def fits_of_orders(stored: Stored) -> dict[str, ImpactFit | NoFit]:
+    """By label: each group, and the control."""
+    groups = order_groups(stored) + [CONTROL] * stored.has_kinds
+    return {label_of(rows): fit_stored(stored, rows) for rows in groups}
+
+
+def paths_of_orders(stored: Stored) -> dict[str, pl.DataFrame]:
+    """By label, for each group that has enough orders. Raises InputError if none has."""
+    stored.require_kinds()
+    paths = {label_of(own): mean_path(clear_orders(stored, own)) for own in order_groups(stored)}
+    if found := {label: path for label, path in paths.items() if path is not None}:
+        return found
+    raise InputError(
+        "Too few clear orders lie within one day and have prices, so no path is drawn."
+    )

@@ -1,0 +1,107 @@
+"""Who bought and who sold, between any dates."""
+
+import datetime
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from segmenter.base.errors import InputError
+from segmenter.base.sharing import even_runs
+from segmenter.base.tables import among, conform, stack
+from segmenter.store.stored import Stored
+from segmenter.tape.findings import DATES, LOCAL, UTC
+
+_ACCOUNT = ["symbol", "member"]
+_AMOUNTS = ["buy_volume", "sell_volume", "buy_value", "sell_value"]
+_TRADES_AT_ONCE = 1_000_000
+
+
+class Dates(NamedTuple):
+    """Trading days, with both ends included."""
+
+    since: datetime.date | None = None
+    until: datetime.date | None = None
+
+    def rules(self, stored: Stored) -> list[pl.Expr]:
+        if any(self) and not is_dated(stored):
+            raise InputError("The tape has no dates, so `since` and `until` cannot apply.")
+        if self.since and self.until and self.since > self.until:
+            raise InputError(f"{self.since} lies after {self.until}. Swap the dates.")
+        rules = [pl.col("date") >= self.since] if self.since else []
+        return [*rules, pl.col("date") <= self.until] if self.until else rules
+
+
+def is_dated(stored: Stored) -> bool:
+    return stored.manifest.clock in (DATES, LOCAL, UTC)
+
+
+def whole_sum(*names: str) -> list[pl.Expr]:
+    """Null if any part is, as a value is where a trade has no price."""
+    return [pl.col(name).fill_null(float("nan")).sum().fill_nan(None) for name in names]
+
+
+def _member_days(stored: Stored, symbols: Sequence[str] | None) -> pl.LazyFrame:
+    if "member_days" in stored.manifest.tables:
+        return stored.scan("member_days")
+    # An earlier release has not stored them.
+    from segmenter.analysis.inventory import member_days
+    from segmenter.analysis.market import build_market
+
+    known = stored.read("symbols").filter(True if symbols is None else among("symbol", symbols))
+    runs = even_runs(known["trades"].to_list(), _TRADES_AT_ONCE)
+    markets = (build_market(stored.trades(known["symbol"][run].to_list()), True) for run in runs)
+    return stack(
+        "member_days", [conform(member_days(own), "member_days") for own in markets]
+    ).lazy()
+
+
+def _in_listed_orders(stored: Stored, rules: list[pl.Expr], max_q: float) -> pl.LazyFrame:
+    # Within a kind q follows from the score, which spares a join with every order.
+    bars = stored.scan("orders").filter(pl.col("q") <= max_q).group_by("kind").agg(pl.min("score"))
+    is_listed = pl.any_horizontal(
+        False,
+        *(
+            (pl.col("kind") == kind) & (pl.col("score") >= bar)
+            for kind, bar in bars.collect().rows()
+        ),
+    )
+    volumes = {
+        f"listed_{side}_volume": (pl.col("volume") * (pl.col("side") == side)).sum()
+        for side in ("buy", "sell")
+    }
+    return stored.scan("order_days").filter(is_listed, *rules).group_by(_ACCOUNT).agg(**volumes)
+
+
+def net_flows(
+    stored: Stored,
+    symbols: Sequence[str] | None,
+    members: Sequence[str] | None,
+    dates: Dates,
+    max_q: float,
+) -> pl.DataFrame:
+    """The table `flows`, with the largest net buyer first."""
+    chosen = zip(_ACCOUNT, (symbols, members), strict=True)
+    rules = dates.rules(stored) + [among(name, own) for name, own in chosen if own is not None]
+    flows = (
+        _member_days(stored, symbols)
+        .filter(True, *rules)
+        .group_by(_ACCOUNT)
+        .agg(whole_sum(*_AMOUNTS))
+    )
+    listed = pl.col("listed_buy_volume", "listed_sell_volume")
+    if stored.has_kinds:
+        flows = flows.join(_in_listed_orders(stored, rules, max_q), _ACCOUNT, "left")
+        flows = flows.with_columns(listed.fill_null(0))
+    else:
+        flows = flows.with_columns(listed_buy_volume=None, listed_sell_volume=None)
+    bought, sold = pl.col("buy_volume"), pl.col("sell_volume")
+    flows = flows.with_columns(
+        net_volume=bought - sold,
+        net_value=pl.col("buy_value") - pl.col("sell_value"),
+        buy_price=(pl.col("buy_value") / bought).fill_nan(None),
+        sell_price=(pl.col("sell_value") / sold).fill_nan(None),
+        listed_share=(pl.col("listed_buy_volume") + pl.col("listed_sell_volume")) / (bought + sold),
+    )
+    ranked = flows.sort(-pl.col("net_value"), -pl.col("net_volume"), *_ACCOUNT, nulls_last=True)
+    return conform(ranked.collect(engine="streaming"), "flows")

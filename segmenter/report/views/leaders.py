@@ -1,0 +1,44 @@
+"""What leads a page: the largest net buyers and sellers, and a member's totals."""
+
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from segmenter.report.views.flows import net_flows, whole_sum
+from segmenter.report.views.lists import Query, mentions, select_orders
+from segmenter.store.stored import Stored
+
+_EACH_WAY = 6
+
+
+def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
+    symbols, members = (None if own is None else [own] for own in (query.symbol, query.member))
+    return net_flows(stored, symbols, members, query.dates, query.largest_q(stored))
+
+
+def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
+    """Within one symbol they go by shares, and across symbols by value where there are prices."""
+    flows = flows.filter(mentions(query.search))
+    by = "net_value" if query.symbol is None and flows["net_value"].count() else "net_volume"
+    ranked = flows.drop_nulls(by).sort(by, descending=True, maintain_order=True)
+    buyers, sellers = ranked.filter(pl.col(by) > 0), ranked.filter(pl.col(by) < 0)
+    rows = pl.concat([buyers.head(_EACH_WAY), sellers.tail(_EACH_WAY)]).select(
+        "symbol",
+        "member",
+        pl.col("net_volume", "net_value").round_sig_figs(12),
+        pl.col("listed_share").round(3),
+        price=pl.when(pl.col(by) > 0).then("buy_price").otherwise("sell_price").round_sig_figs(6),
+    )
+    answer = {"by": by, "rows": rows.to_dict(as_series=False), "total": flows.height}
+    return answer if query.member is None else answer | {"totals": _totals(stored, query, flows)}
+
+
+def _totals(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
+    """Shares of different symbols do not add up, so across symbols values do, where they can."""
+    unit = "value" if query.symbol is None and not flows["net_value"].has_nulls() else "volume"
+    bought, sold, net = flows.select(whole_sum(f"buy_{unit}", f"sell_{unit}", f"net_{unit}")).row(0)
+    every_kind = replace(Query(), symbol=query.symbol, member=query.member, search=query.search)
+    chosen = replace(every_kind, since=query.since, until=query.until, max_q=query.max_q)
+    kinds = select_orders(stored, chosen).group_by("kind").len().collect().drop_nulls()
+    return {"unit": unit, "bought": bought, "sold": sold, "net": net, "kinds": dict(kinds.rows())}
