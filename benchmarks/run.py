@@ -16,6 +16,7 @@ import orders
 import scale
 import speed
 import views
+import watch
 from common import TAPES
 
 BENCHMARKS = {
@@ -34,6 +35,7 @@ BENCHMARKS = {
         scale.nightly,
         scale.markets,
         views.views,
+        watch.watch,
         accuracy.simulations,
         accuracy.false_alarms,
         estimates.aggressors,

@@ -1,10 +1,12 @@
 """How soon the explorer's views appear in Chromium, and the server's memory."""
 
+import os
 import re
 import shutil
 import statistics
 import subprocess
 import sys
+from contextlib import ExitStack
 from urllib.parse import urlencode
 
 import polars as pl
@@ -31,12 +33,18 @@ def links(out):
         yield {"symbol": symbol, "member": member}
         yield {"symbol": symbol, "member": member, "first": trades // 2, "last": trades // 2 + 900}
         yield {"member": member}
+        for name in results.orders.filter(symbol=symbol).top_k(1, by="n")["id"]:
+            yield {"order": name}
+        days = results.trades(symbol)["time"].dt.date()
+        yield {"since": days[trades // 9], "until": days[-1]}
+        yield {"symbol": symbol, "since": days[trades // 2]}
         yield {"side": "buy", "search": symbol[:1], "sort": "q", "max_q": 1}
 
 
 def measure(browser, out):
     line = [sys.executable, "-m", "segmenter", "explore", out, "--port", "0", "--no-browser"]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server, ExitStack() as ending:
+        ending.callback(server.terminate)
         address = re.search(r"http://\S+", server.stdout.readline())[0]
         page, process = browser.new_page(), psutil.Process(server.pid)
 
@@ -52,10 +60,11 @@ def measure(browser, out):
         load()
         first = statistics.median(seconds(load) for _ in range(3))
         times, peak = [], 0
-        for link in links(out):
+        for link in list(links(out)):
             times.append(seconds(lambda link=link: follow(link)))
+            if os.environ.get("V"):
+                print(round(times[-1], 2), link)
             peak = max(peak, process.memory_info().rss / 2**30)
-        server.terminate()
     return first, statistics.median(times), max(times), peak
 
 

@@ -14,7 +14,7 @@ from scipy.special import expit
 import measures
 import truths
 from segmenter.analysis.orders.candidates import ground_of, turns_of
-from segmenter.core.orders.fills import gather_fills
+from segmenter.core.orders.detect import fills_of
 from segmenter.core.orders.records import BUY, FREE
 from segmenter.core.orders.resting import link_between, visit_before
 from segmenter.core.orders.visits import gather_visits
@@ -63,7 +63,7 @@ def fit_links():
     ground, facts, are_one = ground_of(market), [], []
     buyers, sellers = (trades[f"{role}_order"].to_numpy() for role in ("buyer", "seller"))
     for accounts in turns_of(market):
-        fills = gather_fills(ground.trades, ground.starts, *accounts, ground.member_count)
+        fills = fills_of(ground, accounts)
         free = np.full(len(fills), FREE, np.int32)
         visits, bounds, _ = gather_visits(
             ground.trades,

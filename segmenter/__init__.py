@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from segmenter.api.results import Results, open_results, run
     from segmenter.api.scoring import score
     from segmenter.api.series import Segmentation, bin_times, jaccard, segment, segment_events
+    from segmenter.api.watching import watch
     from segmenter.base.errors import InputError, SegmenterError
     from segmenter.report.charts.chart import Chart
     from segmenter.study.market import simulate_market
@@ -38,6 +39,7 @@ __all__ = [
     "simulate_market",
     "simulate_model_1",
     "simulate_model_2",
+    "watch",
 ]
 
 # Loaded on first use, so that importing the package costs nothing.
@@ -47,6 +49,7 @@ _HOMES = {
     "api.results": ("Results", "open_results", "run"),
     "api.scoring": ("score",),
     "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
+    "api.watching": ("watch",),
     "study.market": ("simulate_market",),
     "study.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),
     "tape.reading.whole_input": ("read_trades",),

@@ -10,10 +10,13 @@ from segmenter.config.settings import (
     Access,
     Analysis,
     Execution,
+    Kind,
     Listing,
+    Parsing,
     Patching,
     Reading,
     Selection,
+    Watching,
 )
 from segmenter.core.patches.thresholds import METHODS
 
@@ -56,6 +59,8 @@ _SHORTER = {"from_date": "--from", "to_date": "--to"}
 _REPEATED: dict[str, tuple[str, dict[str, Any]]] = {
     "methods": ("--method", {"action": "append", "choices": METHODS}),
     "symbols": ("--symbol", {"action": "append", "metavar": "SYMBOL"}),
+    "notify": ("--notify", {"action": "append", "metavar": "URL"}),
+    "kinds": ("--kind", {"action": "append", "choices": typing.get_args(Kind)}),
     "columns": ("--column", {"action": _Assign, "metavar": "ROLE=NAME"}),
     "storage_options": (
         "--storage-option",
@@ -88,9 +93,8 @@ def _add_option(group: Any, spec: "Field[Any]", default: Any) -> None:
 
 
 def _add_options(parser: argparse.ArgumentParser, kind: type, *only: str, **defaults: Any) -> None:
-    group = parser.add_argument_group(
-        _GROUPS.get(kind, "reading" if kind is Access else "segmenting")
-    )
+    others: dict[type, str] = {Access: "reading", Parsing: "reading", Watching: "watching"}
+    group = parser.add_argument_group(_GROUPS.get(kind) or others.get(kind, "segmenting"))
     for spec in fields(kind):
         if not only or spec.name in only:
             _add_option(group, spec, defaults.get(spec.name, spec.default))
@@ -129,6 +133,14 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--json", action="store_true", help="print the summary as JSON")
     for kind in _GROUPS:
         _add_options(run, kind)
+
+    watch = command("watch", "name hidden orders while they are still running")
+    watch.add_argument(
+        "source", metavar="SOURCE", help="a file or folder that grows, - for a pipe, or hyperliquid"
+    )
+    watch.add_argument("--out", required=True, metavar="DIR", help="for alerts and recorded trades")
+    for kind in (Watching, Selection, Listing, Parsing):
+        _add_options(watch, kind)
 
     inspect = command("inspect", "show how the input would be read, and write nothing")
     inspect.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)

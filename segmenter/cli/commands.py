@@ -1,6 +1,7 @@
 """Each command: call the package, and return the text to print."""
 
 import json
+import os
 import shlex
 import time
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 from segmenter.analysis.orders.changes import ORDER_CHANGES
 from segmenter.base.errors import InputError, counted
 from segmenter.config.job import read_job
-from segmenter.config.settings import Reading, make_settings
+from segmenter.config.settings import Live, Reading, checked, make_settings
 from segmenter.pipeline.engine.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, pooled
@@ -116,6 +117,14 @@ def demo(options: Options, progress: Progress) -> News:
     return News(f"{verdict}\n\n{_run_text(stored)}", stored)
 
 
+def watch(options: Options, progress: Progress) -> str:
+    from segmenter.cli.watching import show_watch
+
+    source, out = options.pop("source"), options.pop("out")
+    options.setdefault("notify", os.environ.get("SEGMENTER_NOTIFY", "").split())
+    return show_watch(source, out, checked(options, Live))
+
+
 def inspect(options: Options, progress: Progress) -> str:
     from segmenter.report.text.inspection import describe_tape
     from segmenter.tape.reading.whole_input import read_tape
@@ -194,5 +203,5 @@ def paper(options: Options, progress: Progress) -> str:
 
 COMMANDS: dict[str, Callable[[Options, Progress], str | News]] = {
     command.__name__: command
-    for command in (run, demo, inspect, score, report, explore, export, simulate, paper)
+    for command in (run, watch, demo, inspect, score, report, explore, export, simulate, paper)
 }

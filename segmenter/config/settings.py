@@ -4,15 +4,17 @@ import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from segmenter.base.errors import InputError
 from segmenter.core.patches.thresholds import PAPER_METHODS, Method, Thresholds, option, redefault
 
+Options = TypeVar("Options")
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
 RowOrder = Literal["oldest-first", "newest-first"]
 TimeUnit = Literal["s", "ms", "us", "ns", "excel", "counter"]
+Kind = Literal["clockwork", "solo", "resting", "flow"]
 Shape = Literal["buyer-seller", "two-rows", "taker-maker", "one-member"]
 
 
@@ -107,6 +109,20 @@ class Settings(Execution, Selection, Listing, Analysis, Reading):
     """The options of `run`."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Watching:
+    replay: bool = option(False, "play finished files as fast as can be, then exit")
+    url: str | None = option(None, "another address for Hyperliquid's socket")
+    notify: tuple[str, ...] = option((), "send alerts to this Apprise URL")
+    kinds: tuple[Kind, ...] = option(("clockwork", "solo", "resting"), "the kinds that are sent")
+    min_value: float = option(0.0, "send an order once it is worth so much", ge=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Live(Watching, Selection, Listing, Parsing):
+    """The options of `watch`."""
+
+
 def section(settings: Any, *kinds: type) -> dict[str, Any]:
     return {spec.name: getattr(settings, spec.name) for kind in kinds for spec in fields(kind)}
 
@@ -121,15 +137,20 @@ def as_fields(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def make_settings(options: Mapping[str, Any], allowed: type = Settings) -> Settings:
-    """Check users' options. One method or symbol may stand for a list of one."""
+    """Check users' options, and give the others of `run` their defaults."""
+    return Settings(**vars(checked(options, allowed)))
+
+
+def checked(options: Mapping[str, Any], allowed: type[Options]) -> Options:
+    """One method, symbol, kind or URL may stand for a list of one."""
     from segmenter.config.validation import validate
 
     given = {name: value for name, value in as_fields(options).items() if value is not None}
     for name, value in given.items():
-        if name in ("methods", "symbols"):
+        if name in ("methods", "symbols", "kinds", "notify"):
             given[name] = tuple(dict.fromkeys([value] if isinstance(value, str) else value))
         elif isinstance(value, os.PathLike):
             given[name] = os.fspath(value)
     if given.get("methods") == ():
         raise InputError("methods is empty; name at least one, such as composite")
-    return Settings(**vars(validate(allowed, given, "options")))
+    return validate(allowed, given, "options")

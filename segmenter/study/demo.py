@@ -18,7 +18,7 @@ from segmenter.store.folders import write
 from segmenter.store.stored import Stored
 from segmenter.study.market import simulate_market
 
-_TRUE_ORDERS = "true_orders.csv"
+TAPE, _TRUE_ORDERS = "tape.parquet", "true_orders.csv"
 
 
 def write_simulation(path: Path, market: dict[str, Any]) -> tuple[Path, Path]:
@@ -50,6 +50,9 @@ def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Sto
         tape = Path(folder, "demo-tape.csv")
         trades.write_csv(tape)
         stored = update(tape, out, settings, progress=progress)
+    content = io.BytesIO()
+    trades.write_parquet(content)
+    write(stored.folder, TAPE, content.getvalue())
     write(stored.folder, _TRUE_ORDERS, orders.write_csv().encode())
     fills = list_fills(build_market(stored.trades(orders["symbol"].unique().to_list()), timed=True))
     patches = stored.read("patches").filter("directed")

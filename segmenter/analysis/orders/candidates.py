@@ -22,6 +22,7 @@ from segmenter.core.orders.detect import (
     Ground,
     Marked,
     Unmarked,
+    fills_of,
     find_marked,
     find_unmarked,
 )
@@ -50,7 +51,7 @@ def search_market(
     ground, weights = ground_of(market), weights or fitted_weights()
     orders, rows, decoys, rows_before = [], [], [], 0
     for accounts in turns_of(market, share, shares):
-        marked = find_marked(ground, accounts)
+        marked = find_marked(ground.trades, fills_of(ground, accounts), accounts.bounds)
         unmarked = find_unmarked(
             ground, accounts, marked.fills, marked.owners, len(marked.finds), weights
         )
@@ -76,7 +77,6 @@ def ground_of(market: Market) -> Ground:
         len(market.members),
         burst_starts(market),
         block_sizes(market.bounds, market.size),
-        digests(market.symbols),
     )
 
 
@@ -86,10 +86,11 @@ def turns_of(market: Market, share: int = 0, shares: int = 1) -> Iterator[Accoun
     tally = tally[:, tally[2] >= FEWEST_FILLS]
     tally = tally[:, np.lexsort(tally[1::-1])]
     symbols, members, fills = tally[:, share_of(tally[2], shares) == share]
+    seeds = digests(market.symbols)[symbols]
     room = np.clip(np.diff(market.bounds)[symbols], _TURN, FILLS_AT_ONCE)
     turn = np.cumsum(fills / room) - fills / room
     for own in np.split(np.arange(len(fills)), np.flatnonzero(np.diff(turn.astype(int))) + 1):
-        yield Accounts(symbols[own], members[own], bounds_of(fills[own]))
+        yield Accounts(symbols[own], members[own], bounds_of(fills[own]), seeds[own])
 
 
 def _orders_in(

@@ -1,10 +1,10 @@
 """A market's bursts, and its decoy: the same tape with each burst's sides left to a coin."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from segmenter.analysis.market import Market, remembered
@@ -23,7 +23,7 @@ def bursts_of(market: Market) -> Codes:
     return burst - burst[market.bounds[:-1]].repeat(np.diff(market.bounds))  # type: ignore[no-any-return]
 
 
-def digests(names: pl.Series, seed: int = 0) -> NDArray[np.uint64]:
+def digests(names: Iterable[str], seed: int = 0) -> NDArray[np.uint64]:
     """A number for each name that is the same in every batch, on every machine."""
     own = (hashlib.sha256(f"{seed}:{name}".encode()).digest()[:8] for name in names)
     return np.frombuffer(b"".join(own), "<u8")

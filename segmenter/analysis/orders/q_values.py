@@ -16,7 +16,7 @@ PATIENCE = 4
 _LEAST_SILENCE = 1800 * 10**9
 # No q is below this times exp(-score). Where a tape has many sure orders, weak candidates could
 # otherwise fill up the share that q allows, though nearly all of them are chance.
-_WEAK = 10
+WEAK = 10
 
 
 def count_scores(candidates: pl.DataFrame, decoys: pl.DataFrame) -> pl.DataFrame:
@@ -44,7 +44,7 @@ def q_values(counts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     tries = chance.filter(score.is_null())
     expected = pl.when(tries.len() > 0).then(tries.sum() * (-score).exp())
     share = expected.otherwise(chance.cum_sum() + 1) / pl.col("real").cum_sum()
-    share = pl.max_horizontal(share, _WEAK * (-score).exp())
+    share = pl.max_horizontal(share, WEAK * (-score).exp())
     return (
         _summed(counts)
         .sort("kind", "score", descending=[False, True], nulls_last=True)

@@ -32,10 +32,15 @@ def scramble(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return bits ^ (bits >> np.uint64(31))
 
 
+def seeds_after(seeds: NDArray[np.uint64], bursts: NDArray[np.integer]) -> NDArray[np.uint64]:
+    """The seeds that give the same coins to a tape that lacks so many of its first bursts."""
+    return seeds + bursts.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+
+
 def toss_coins(seeds: NDArray[np.uint64], bursts: Codes) -> NDArray[np.bool_]:
     """True where the decoy exchanges the sides of a burst, given its symbol's seed.
 
     A toss depends on no other, so a longer tape keeps its past.
     """
-    bits = scramble(seeds + bursts.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15))
+    bits = scramble(seeds_after(seeds, bursts))
     return bits >= np.uint64(1 << 63)

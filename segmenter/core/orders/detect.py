@@ -31,14 +31,14 @@ class Ground(NamedTuple):
     # 1 for each trade that starts a burst.
     starts: Signs
     blocks: Floats
-    # For each symbol's coins.
-    seeds: NDArray[np.uint64]
 
 
 class Accounts(NamedTuple):
     symbols: Ints
     members: Ints
     bounds: Ints
+    # For the decoy's coins.
+    seeds: NDArray[np.uint64]
 
 
 class Marked(NamedTuple):
@@ -54,15 +54,20 @@ class Unmarked(NamedTuple):
     # Of all fills, with those of the marked orders.
     owners: Codes
     finds: Finds
-    # What is found on the decoy, and in which account.
+    # What is found on the decoy, in which account, and from which row to which.
     decoy_finds: Finds
     decoy_accounts: Ints
+    decoy_first_rows: Codes
+    decoy_last_rows: Codes
 
 
-def find_marked(ground: Ground, accounts: Accounts) -> Marked:
+def fills_of(ground: Ground, accounts: Accounts) -> Fills:
+    symbols, members, bounds, _ = accounts
+    return gather_fills(ground.trades, ground.starts, symbols, members, bounds, ground.member_count)
+
+
+def find_marked(trades: Trades, fills: Fills, bounds: Ints) -> Marked:
     """Clockwork and solo orders."""
-    trades, bounds = ground.trades, accounts.bounds
-    fills = gather_fills(trades, ground.starts, *accounts, ground.member_count)
     owners, chains, clock_tries = find_clockwork(fills, bounds)
     if len(chains):
         owners, chains = make_whole(trades, fills, bounds, owners, chains)
@@ -83,13 +88,15 @@ def find_unmarked(
     owners = hand_out_fills(fills, owners, visit_of, visit_owners, finds, first)
 
     # The decoy has only these visits too, so that clocks and bots cannot raise its scores.
-    seeds = ground.seeds[accounts.symbols].repeat(np.diff(bounds))
+    seeds = accounts.seeds.repeat(np.diff(bounds))
     tossed = np.where(toss_coins(seeds, visits["burst"]), -sides, sides)
     decoy_owners, decoy_finds = _search_visits(trades, visits, bounds, tossed, weights)
     owned = np.flatnonzero(decoy_owners != FREE)
-    a_visit = np.empty(len(decoy_finds), np.int64)
-    a_visit[decoy_owners[owned]] = owned
-    return Unmarked(owners, finds, decoy_finds, bounds.searchsorted(a_visit, "right") - 1)
+    starts, ends = np.full(len(decoy_finds), len(visits)), np.zeros(len(decoy_finds), np.int64)
+    np.minimum.at(starts, decoy_owners[owned], owned)
+    np.maximum.at(ends, decoy_owners[owned], owned)
+    rows = visits["first_row"][starts], visits["last_row"][ends]
+    return Unmarked(owners, finds, decoy_finds, bounds.searchsorted(starts, "right") - 1, *rows)
 
 
 def _search_visits(

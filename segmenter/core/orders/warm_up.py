@@ -16,7 +16,7 @@ import numpy as np
 
 from segmenter.core.compiling.cache import is_cold
 from segmenter.core.orders.clockwork.search import find_clockwork
-from segmenter.core.orders.detect import Accounts, Ground, find_marked, find_unmarked
+from segmenter.core.orders.detect import Accounts, Ground, fills_of, find_marked, find_unmarked
 from segmenter.core.orders.records import FILL, Trades, read_only
 from segmenter.core.orders.resting import find_resting
 from segmenter.core.orders.weights import fitted_weights
@@ -52,10 +52,10 @@ def _compile(half: str) -> None:
     kinds = (np.int32, np.int32, np.float64, np.float64, np.int8, np.int64, np.int32)
     bounds = np.zeros(1, np.int64)
     trades = Trades(*map(read_only, [bounds, *map(none, kinds)]))
-    ground = Ground(trades, 0, none(np.int8), none(np.float64), none(np.uint64))
-    accounts = Accounts(none(np.int64), none(np.int64), bounds)
+    ground = Ground(trades, 0, none(np.int8), none(np.float64))
+    accounts = Accounts(none(np.int64), none(np.int64), bounds, none(np.uint64))
     if half == "marked":
-        find_marked(ground, accounts)
+        find_marked(trades, fills_of(ground, accounts), bounds)
     else:
         find_unmarked(ground, accounts, np.empty(0, FILL), none(np.int32), 0, fitted_weights())
 

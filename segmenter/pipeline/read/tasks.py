@@ -73,7 +73,9 @@ class FileReading:
         """Of the files that one task would be left alone with, those that can be shared."""
         threads, total = self.runner.threads, sum(source.work for source in wanted)
         least = max(total / (2 * threads), TASK_BYTES[1]) if threads > 1 else math.inf
-        large = [own for own in wanted if own.size > least and not is_web(own.path)]
+        large = [
+            own for own in wanted if own.size > least and not (is_web(own.path) or own.may_grow)
+        ]
         steps = [
             Step(
                 survey,

@@ -14,6 +14,8 @@ from segmenter.tape.findings import DATES, LOCAL, UTC
 
 _ACCOUNT = ["symbol", "member"]
 _AMOUNTS = ["buy_volume", "sell_volume", "buy_value", "sell_value"]
+_LISTED = ["listed_buy_volume", "listed_sell_volume"]
+_LISTED_SHARE = (pl.col(_LISTED[0]) + pl.col(_LISTED[1])) / pl.sum_horizontal(_AMOUNTS[:2])
 _TRADES_AT_ONCE = 1_000_000
 
 
@@ -73,26 +75,45 @@ def _in_listed_orders(stored: Stored, rules: list[pl.Expr], max_q: float) -> pl.
     return stored.scan("order_days").filter(is_listed, *rules).group_by(_ACCOUNT).agg(**volumes)
 
 
+def _rules(
+    stored: Stored, symbols: Sequence[str] | None, members: Sequence[str] | None, dates: Dates
+) -> list[pl.Expr]:
+    chosen = zip(_ACCOUNT, (symbols, members), strict=True)
+    return dates.rules(stored) + [among(name, own) for name, own in chosen if own is not None]
+
+
+def with_listed_share(
+    stored: Stored, flows: pl.DataFrame, dates: Dates, max_q: float
+) -> pl.DataFrame:
+    """For a few rows of `flows` that were made without it."""
+    if not stored.has_kinds:
+        return flows
+    rules = _rules(stored, flows["symbol"].to_list(), flows["member"].to_list(), dates)
+    listed = _in_listed_orders(stored, rules, max_q).collect()
+    joined = flows.drop(_LISTED).join(listed, _ACCOUNT, "left", maintain_order="left")
+    return joined.with_columns(pl.col(_LISTED).fill_null(0)).with_columns(
+        listed_share=_LISTED_SHARE
+    )
+
+
 def net_flows(
     stored: Stored,
     symbols: Sequence[str] | None,
     members: Sequence[str] | None,
     dates: Dates,
-    max_q: float,
+    max_q: float | None,
 ) -> pl.DataFrame:
-    """The table `flows`, with the largest net buyer first."""
-    chosen = zip(_ACCOUNT, (symbols, members), strict=True)
-    rules = dates.rules(stored) + [among(name, own) for name, own in chosen if own is not None]
+    """The table `flows`, with the largest net buyer first. Without `max_q`, orders are not read."""
+    rules = _rules(stored, symbols, members, dates)
     flows = (
         _member_days(stored, symbols)
         .filter(True, *rules)
         .group_by(_ACCOUNT)
         .agg(whole_sum(*_AMOUNTS))
     )
-    listed = pl.col("listed_buy_volume", "listed_sell_volume")
-    if stored.has_kinds:
+    if stored.has_kinds and max_q is not None:
         flows = flows.join(_in_listed_orders(stored, rules, max_q), _ACCOUNT, "left")
-        flows = flows.with_columns(listed.fill_null(0))
+        flows = flows.with_columns(pl.col(_LISTED).fill_null(0))
     else:
         flows = flows.with_columns(listed_buy_volume=None, listed_sell_volume=None)
     bought, sold = pl.col("buy_volume"), pl.col("sell_volume")
@@ -101,7 +122,7 @@ def net_flows(
         net_value=pl.col("buy_value") - pl.col("sell_value"),
         buy_price=(pl.col("buy_value") / bought).fill_nan(None),
         sell_price=(pl.col("sell_value") / sold).fill_nan(None),
-        listed_share=(pl.col("listed_buy_volume") + pl.col("listed_sell_volume")) / (bought + sold),
+        listed_share=_LISTED_SHARE,
     )
     ranked = flows.sort(-pl.col("net_value"), -pl.col("net_volume"), *_ACCOUNT, nulls_last=True)
     return conform(ranked.collect(engine="streaming"), "flows")

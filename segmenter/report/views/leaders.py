@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.report.views.flows import net_flows, whole_sum
+from segmenter.report.views.flows import net_flows, whole_sum, with_listed_share
 from segmenter.report.views.lists import Query, mentions, select_orders
 from segmenter.store.stored import Stored
 
@@ -14,7 +14,7 @@ _EACH_WAY = 6
 
 def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
     symbols, members = (None if own is None else [own] for own in (query.symbol, query.member))
-    return net_flows(stored, symbols, members, query.dates, query.largest_q(stored))
+    return net_flows(stored, symbols, members, query.dates, None)
 
 
 def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
@@ -23,7 +23,8 @@ def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
     by = "net_value" if query.symbol is None and flows["net_value"].count() else "net_volume"
     ranked = flows.drop_nulls(by).sort(by, descending=True, maintain_order=True)
     buyers, sellers = ranked.filter(pl.col(by) > 0), ranked.filter(pl.col(by) < 0)
-    rows = pl.concat([buyers.head(_EACH_WAY), sellers.tail(_EACH_WAY)]).select(
+    rows = pl.concat([buyers.head(_EACH_WAY), sellers.tail(_EACH_WAY)])
+    rows = with_listed_share(stored, rows, query.dates, query.largest_q(stored)).select(
         "symbol",
         "member",
         pl.col("net_volume", "net_value").round_sig_figs(12),

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import polars as pl
 
 from segmenter.base.tables import empty
+from segmenter.config.settings import Kind
 from segmenter.core.patches.thresholds import option
 from segmenter.report.text.headline import LARGEST_FIRST
 from segmenter.report.text.wording import time_text
@@ -42,7 +43,7 @@ class Query:
     member: str | None = None
     search: str = ""
     side: Literal["buy", "sell"] | None = None
-    kind: Literal["clockwork", "solo", "resting", "flow"] | None = None
+    kind: Kind | None = None
     status: Literal["open", "new", "grown", "finished", "recut", "gone"] | None = None
     order: str | None = None
     since: datetime.date | None = None
@@ -131,9 +132,22 @@ def _within_dates(
             pl.col("last_time").dt.date() >= (query.since or datetime.date.min),
             pl.col("first_time").dt.date() <= (query.until or datetime.date.max),
         )
-    days = stored.scan("order_days").filter(*dated, *rules)
-    within = days.group_by("id").agg(pl.sum("n"), *whole_sum("volume", "value"))
-    return rows.rename({name: f"whole_{name}" for name in _SIZES}).join(within, "id")
+    # Only an order near either end needs its days. A day's margin covers any time zone.
+    first, last = (pl.col(f"{end}_time").dt.date().to_physical() for end in ("first", "last"))
+    since, until = (
+        far if day is None else (day - datetime.date(1970, 1, 1)).days
+        for day, far in zip(query.dates, (-(10**6), 10**6), strict=True)
+    )
+    rows = rows.filter(last >= since - 1, first <= until + 1)
+    rows = rows.with_columns(pl.col(*_SIZES).name.prefix("whole_"))
+    is_inside = (first > since) & (last < until)
+    near = rows.filter(~is_inside).collect()
+    days = stored.scan("order_days").filter(
+        *dated, *rules, pl.col("id").is_in(near["id"].implode())
+    )
+    within = days.group_by("id").agg(pl.sum("n"), *whole_sum("volume", "value")).collect()
+    cut = near.drop(_SIZES).join(within, "id").select(near.columns)
+    return pl.concat([rows.filter(is_inside), cut.lazy()])
 
 
 def for_download(orders: pl.LazyFrame) -> pl.LazyFrame:

@@ -83,7 +83,7 @@ class Answers:
 
     def flows(self, query: Query) -> dict[str, Any]:
         # Typing a search, or turning a page, asks for the same flows again.
-        key = query.symbol, query.member, query.dates, query.max_q
+        key = query.symbol, query.member, query.dates
         if key not in self._flows:
             self._flows[key] = flows_for(self.stored, query)
             if len(self._flows) > _FLOWS_KEPT:

@@ -19,12 +19,14 @@ Role = Literal[
     "symbol", "date", "time", "trade_id", "buyer", "seller", "size", "price", "aggressor",
     "buyer_aggressor", "seller_aggressor", "status", "cancelled", "member", "side", "taker",
     "maker", "buyer_order", "seller_order", "order", "transaction", "counterparty", "echo",
-    "taker_symbol", "taker_size",
+    "taker_symbol", "taker_size", "twap_hash",
 ]  # fmt: skip
 ROLES: tuple[str, ...] = get_args(Role)
-TRUTH_ROLES = ("buyer_order", "seller_order", "order")
+ORDER_ROLES = ("buyer_order", "seller_order", "order")
+# These tell what is to be found, so they are read only when asked for.
+TRUTH_ROLES = (*ORDER_ROLES, "twap_hash")
 # Only a name can be made of several columns.
-JOINABLE_ROLES = ("symbol", *TRUTH_ROLES)
+JOINABLE_ROLES = ("symbol", *ORDER_ROLES)
 
 _FOLDER = Path(__file__).with_name("venues")
 # These fit many tables, so they are tried after the venues.
@@ -67,6 +69,7 @@ class Layout:
     signature: dict[str, str] = option(
         {}, "patterns that the first row's cells fit, which tell the venue where names cannot"
     )
+    needs_signature: bool = option(False, "only the signature tells it, and not its columns")
     keep_lines: dict[str, list[str]] = option(
         {}, "JSON: keep the lines with these values at a path"
     )

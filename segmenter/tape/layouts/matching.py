@@ -47,6 +47,8 @@ def _attempts(table: Table, options: ReadOptions, constants: list[str]) -> Itera
         is_trade = _is_a_trade(row, options)
         for layout in options.layouts:
             is_certain = layout is forced or _has_signature(table, row, layout)
+            if layout.needs_signature and not is_certain:
+                continue
             if layout.fields is not None:
                 header = _numbered(table, row, layout, is_certain, layout is forced)
             else:

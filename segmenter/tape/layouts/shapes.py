@@ -32,7 +32,17 @@ SHAPES = {
     ),
     ONE_MEMBER: ShapeRoles(("member",), ("side",), ("counterparty", *_OF_A_SIDE)),
 }
-_OF_ANY = ("symbol", "date", "time", "trade_id", "size", "price", "status", "cancelled")
+_OF_ANY = (
+    "symbol",
+    "date",
+    "time",
+    "trade_id",
+    "size",
+    "price",
+    "status",
+    "cancelled",
+    "twap_hash",
+)
 
 
 def needed_roles(shape: str) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import polars as pl
 from segmenter.config.settings import Reading
 from segmenter.tape.findings import CANCELLATION, TRUTH, UNREAD_SLOTS, VOID, Part
 from segmenter.tape.layouts.assignment import Match
-from segmenter.tape.layouts.layout import TRUTH_ROLES
+from segmenter.tape.layouts.layout import ORDER_ROLES
 from segmenter.tape.layouts.shapes import SHAPES, TWO_ROWS
 from segmenter.tape.layouts.words import MEANINGS, MISSING, expected_words, read_words
 from segmenter.tape.values.codes import lost_digits, read_ids, read_members, read_symbols
@@ -65,6 +65,7 @@ class BlockParser:
             **self._unread(),
             **self._true_orders(words),
             **self._matches(words),
+            **self._declared(),
         )
         mark = VOID if layout.cancels_in_place else CANCELLATION
         rows = rows.with_columns(kind=pl.when(cancelled).then(mark).otherwise("kind"))
@@ -128,7 +129,7 @@ class BlockParser:
     def _true_orders(self, words: dict[str, pl.Series]) -> dict[str, pl.Expr]:
         named = {
             role: pl.lit(self._name(role)).cast(pl.String)
-            for role in TRUTH_ROLES
+            for role in ORDER_ROLES
             if role in self._block.columns
         }
         if "order" in named and "side" in words:
@@ -137,6 +138,11 @@ class BlockParser:
                 role: pl.when(words["side"] == sign).then(named["order"]) for role, sign in sides
             }
         return {role: named.get(role, pl.lit(None, pl.String)) for role in TRUTH} if named else {}
+
+    def _declared(self) -> dict[str, pl.Expr]:
+        """Hyperliquid's own TWAPs send no transaction, so their fills have a hash of zeros."""
+        is_zero = pl.col("twap_hash").cast(pl.String).str.contains("^0x0+$")
+        return {"declared": is_zero} if "twap_hash" in self._block.columns else {}
 
     def _matches(self, words: dict[str, pl.Series]) -> dict[str, pl.Expr]:
         """What `Echoes` needs."""

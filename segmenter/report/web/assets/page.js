@@ -82,7 +82,9 @@ async function showNow(turn) {
     byId("title").focus({ preventScroll: true });
     scrollTo(0, 0);
   }
-  if (!now.symbol && !now.member && !now.order) await drawFigures();
+  // They lie far down the page, so the explorer does not wait for them.
+  const figures = !now.symbol && !now.member && !now.order && drawFigures();
+  if (data.embedded) await figures;
 }
 
 function showProblem(error) {

@@ -30,6 +30,11 @@ def opened(source: Source, needed: Ranges | None = None) -> Iterator[Any]:
             _fetch(source, copy := os.path.join(folder, "tape"), needed)
             with open(copy, "rb") as stream:
                 yield stream
+    elif source.may_grow:
+        with open(source.path, "rb") as original, tempfile.TemporaryFile() as whole_lines:
+            whole_lines.writelines(line for line in original if line.endswith(b"\n"))
+            whole_lines.flush()
+            yield whole_lines
     else:
         try:
             stream = open(source.path, "rb")  # noqa: SIM115

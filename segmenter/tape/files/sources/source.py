@@ -9,6 +9,8 @@ from typing import Any
 import polars as pl
 
 RESULT_MARKER = ".segmenter"
+# In a folder that `watch` records to, whose last file may be growing.
+RECORDING_MARKER = ".segmenter-recording"
 FRAME_NAME = "the data frame"
 # The least and the most that one task reads, and what opening a file costs in the same unit.
 TASK_BYTES = (1 << 20, 32 << 20)
@@ -34,6 +36,11 @@ class Source:
     @property
     def work(self) -> int:
         return self.size + _OPENING_BYTES
+
+    @property
+    def may_grow(self) -> bool:
+        marker = os.path.join(os.path.dirname(self.path), RECORDING_MARKER)
+        return self.path.endswith(".jsonl") and os.path.exists(marker)
 
 
 def is_no_tape(relative_path: str) -> bool:

@@ -1,0 +1,26 @@
+"""Watching a feed from Python."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from segmenter.config.settings import Live, checked
+from segmenter.live.session import Session
+
+
+def watch(source: Any, out: str | os.PathLike[str], **options: Any) -> Iterator[dict[str, Any]]:
+    """Yield each event of `segmenter watch`, once it is in `out`/alerts.jsonl.
+
+    `source` is a file or folder that grows, "-" for standard input, or "hyperliquid". With
+    `replay=True` it is whatever `run` takes, and the events end with it. The other options are
+    `symbols`, `max_q`, `url`, `notify`, `kinds`, `min_value`, and those of `run` for parsing.
+    """
+    session = Session(source, os.fspath(out), checked(options, Live))
+
+    def events() -> Iterator[dict[str, Any]]:
+        with closing(session.turns()) as turns:
+            for own in turns:
+                yield from own
+
+    return events()

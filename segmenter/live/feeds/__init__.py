@@ -1,0 +1,1 @@
+"""Where live trades come from. A feed only yields batches of them."""

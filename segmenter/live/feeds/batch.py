@@ -1,0 +1,63 @@
+"""What every feed yields."""
+
+from collections import Counter
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from threading import Event
+from typing import Protocol
+
+import polars as pl
+
+from segmenter.tape.findings import TIMELESS
+
+# Seconds from one batch of a live feed to the next.
+TURN = 0.4
+TRADES = pl.Schema(
+    {
+        "symbol": pl.String(),
+        "time": pl.Int64(),
+        "day": pl.Int32(),
+        "trade_id": pl.String(),
+        "buyer": pl.String(),
+        "seller": pl.String(),
+        "size": pl.Float64(),
+        "price": pl.Float64(),
+        "aggressor": pl.Int8(),
+        # Whether the taker is one of the venue's own TWAPs; null where the feed cannot tell.
+        "declared": pl.Boolean(),
+    }
+)
+
+
+@dataclass
+class Batch:
+    """Trades in order of time. A batch with none says that the feed is alive and idle."""
+
+    trades: pl.DataFrame = field(default_factory=TRADES.to_frame)
+    clock: str = ""
+    # After a reconnection: for some symbols, the time from which the feed repeats their trades.
+    repeats_from: Mapping[str, int] = field(default_factory=dict)
+
+
+Batches = Generator[Batch, None, None]
+
+
+class Feed(Protocol):
+    # What was skipped, by reason.
+    skipped: Counter[str]
+
+    def batches(self, stop: Event) -> Batches:
+        """Until the source ends or `stop` is set. What has been received is yielded first."""
+
+
+def batch_of(merged: pl.DataFrame, clock: str) -> Batch:
+    """From the reader's merged rows."""
+    ids = pl.coalesce(pl.col("^id_text$"), pl.col("id").cast(pl.String))
+    trades = merged.with_columns(
+        trade_id=ids,
+        time=0 if clock in TIMELESS else "time",
+        declared="declared" if "declared" in merged.columns else None,
+    )
+    return Batch(
+        trades.select(TRADES.names()).cast(TRADES).sort("day", "time", maintain_order=True), clock
+    )

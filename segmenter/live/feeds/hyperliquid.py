@@ -1,0 +1,62 @@
+"""What Hyperliquid's socket is sent, and what its messages mean."""
+
+import json
+import math
+import re
+from typing import Any
+from urllib.parse import urlsplit
+
+from segmenter.tape.findings import DAY
+
+URL = "wss://api.hyperliquid.xyz/ws"
+PING, COINS_QUESTION = {"method": "ping"}, {"type": "meta"}
+MOST_COINS = 1000
+_GREETING = "Websocket connection established."
+_SIDES = {"B": 1, "A": -1}
+_ZEROS = re.compile("0x0+")
+# A row of `batch.TRADES`.
+Trade = tuple[Any, ...]
+
+
+class VenueError(Exception):
+    """The venue says that something is wrong."""
+
+
+def info_url(socket: str) -> str:
+    parts = urlsplit(socket)
+    return f"{parts.scheme.replace('ws', 'http')}://{parts.netloc}/info"
+
+
+def coins_in(answer: Any) -> list[str]:
+    return [str(coin["name"]) for coin in answer["universe"] if not coin.get("isDelisted")]
+
+
+def subscription(coin: str) -> dict[str, Any]:
+    return {"method": "subscribe", "subscription": {"type": "trades", "coin": coin}}
+
+
+def trades_in(text: str) -> tuple[list[Trade], int]:
+    """A message's trades, and how many things in it could not be read."""
+    try:
+        message: Any = {"channel": None} if text == _GREETING else json.loads(text)
+        if message["channel"] == "error":
+            raise VenueError(message["data"])
+        items = list(message["data"]) if message["channel"] == "trades" else []
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return [], 1
+    trades = [trade for item in items if (trade := _trade(item)) is not None]
+    return trades, len(items) - len(trades)
+
+
+def _trade(item: Any) -> Trade | None:
+    try:
+        time, size, price = int(item["time"]) * 10**6, float(item["sz"]), float(item["px"])
+        buyer, seller = (None if _ZEROS.fullmatch(own) else own.lower() for own in item["users"])
+        coin, side, number = item["coin"].strip(), _SIDES[item["side"]], str(int(item["tid"]))
+        declared = bool(_ZEROS.fullmatch(item["hash"])) if "hash" in item else None
+        f"{coin}{buyer}{seller}".encode()
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
+        return None
+    if not (coin and 0 < time < 2**63 and 0 < size < math.inf and math.isfinite(price)):
+        return None
+    return coin, time, time // DAY, number, buyer, seller, size, price, side, declared

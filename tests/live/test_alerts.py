@@ -1,0 +1,128 @@
+"""What a replay names, and when."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+import segmenter
+from helpers import market_of
+from segmenter.analysis.orders.decoy import decoy_of
+
+OWNER = ["symbol", "member", "side"]
+
+
+def replay(trades, out, **options):
+    return list(segmenter.watch(trades, out, replay=True, **options))
+
+
+def started(events):
+    return pl.DataFrame(
+        [own for own in events if own["event"] == "started"], infer_schema_length=None
+    )
+
+
+@pytest.fixture(scope="module")
+def tape():
+    return segmenter.simulate_market(2, 30, 16_000, 4, seed=41, agents=True)
+
+
+@pytest.fixture(scope="module")
+def events(tape, tmp_path_factory):
+    return replay(tape[0], tmp_path_factory.mktemp("watch"))
+
+
+def test_parents_are_named_early_and_once(tape, events):
+    alerts, middle = started(events), (pl.col("first_tick") + pl.col("last_tick")) / 2
+    pairs = tape[1].with_row_index().join(alerts.select(*OWNER, "at_tick", "kind"), OWNER)
+    early = pairs.filter(pl.col("at_tick").is_between("first_tick", middle))
+    parents = tape[1].filter(pl.col("style") != "random").height
+    assert early.filter(pl.col("style") != "random")["index"].n_unique() >= 0.75 * parents
+    assert early["index"].n_unique() >= 0.4 * tape[1].height
+    assert pairs.filter(pl.col("member").str.starts_with("W"))["index"].is_unique().all()
+    assert alerts["id"].is_unique().all()
+    assert (alerts["last_tick"] < alerts["at_tick"]).all()
+
+
+def test_a_finished_order_is_that_of_a_run(tape, events):
+    names = ["id", "first_tick", "last_tick", "n", "volume"]
+    finished = [own for own in events if own["event"] == "finished" and own["member"][0] == "W"]
+    orders = segmenter.run(tape[0], methods="local").orders
+    assert len(finished) >= 2
+    for own in finished:
+        (order,) = orders.filter(id=own["id"]).to_dicts()
+        assert [own[name] for name in names] == [order[name] for name in names]
+        figures = ("value", "alpha_v", "f_mo", "net_volume")
+        assert [own[name] for name in figures] == pytest.approx(
+            [order[name] for name in figures], rel=1e-4
+        )
+
+
+def test_no_later_trade_counts_and_every_replay_is_the_same(cli, tape, events, tmp_path):
+    cut = tape[0]["time"].quantile(0.6)
+    earlier = replay(tape[0].filter(pl.col("time") <= cut), tmp_path / "part")
+    before = [
+        [own for own in some if own["at_time"] < f"{cut:%FT%H}"] for some in (earlier, events)
+    ]
+    assert before[0] == before[1] != []
+    tape[0].write_csv(tmp_path / "tape.csv")
+    for _ in range(2):
+        shown = cli("watch", tmp_path / "tape.csv", "--replay", "--out", tmp_path / "out").out
+        lines = (tmp_path / "out" / "alerts.jsonl").read_text().splitlines()
+        assert list(map(json.loads, lines)) == events
+    assert "0 started" in shown
+
+
+def test_a_decoy_gets_few_alerts(tape, events, tmp_path):
+    decoy = decoy_of(market_of(tape[0]), seed=7)
+    sides = {side: decoy.members.gather(getattr(decoy, side)) for side in ("buyer", "seller")}
+    chance = replay(tape[0].drop("aggressor").with_columns(**sides), tmp_path)
+    assert sum(own["event"] == "started" for own in chance) <= 0.12 * started(events).height
+
+
+def beats(member, first_second, sides, symbol="A"):
+    seconds = first_second + 37 * np.arange(len(sides))
+    buys = pl.Series([side == "b" for side in sides])
+    return pl.select(
+        symbol=pl.lit(symbol),
+        time=pl.from_epoch(pl.Series(1_700_000_000 + seconds)),
+        buyer=pl.when(buys).then(pl.lit(member)),
+        seller=pl.when(~buys).then(pl.lit(member)),
+        size=1,
+    )
+
+
+def test_a_bot_is_named_once_at_most_and_the_next_on_its_beat_is_not(tmp_path):
+    bots = [beats(f"bot {n}", n, ("b" * 15 + "s" * 15) * 3) for n in range(6)]
+    events = replay(pl.concat([*bots, beats("late", 4000, "b" * 40)]).sort("time"), tmp_path)
+    assert set(started(events).select("member", "side").rows()) == {
+        (f"bot {n}", "buy") for n in range(6)
+    }
+    assert sum(own["event"] != "started" for own in events) == 6
+
+
+def test_an_order_outlasts_the_look_back(tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.live.watcher._OF_ONE", 150)
+    monkeypatch.setattr("segmenter.live.feeds.replay._TRADES_A_BATCH", 50)
+    others = beats("other", 37 * 900, "bs" * 20).with_columns(
+        buyer=pl.int_range(40).cast(pl.String)
+    )
+    events = replay(pl.concat([beats("w", 0, "b" * 900), others]), tmp_path)
+    assert [(own["event"], own["n"]) for own in events if own["member"] == "w"][1:] == [
+        ("finished", 900)
+    ]
+    assert json.loads((tmp_path / ".segmenter-watch.json").read_text())["looked"] == {"A": 940}
+
+
+def test_a_tape_without_times(tape, tmp_path):
+    events = replay(tape[0].drop("time", "price"), tmp_path, symbols="SIM2")
+    assert {(own["symbol"], own["at_time"], own["value"]) for own in events} == {
+        ("SIM2", None, None)
+    }
+
+
+def test_wallets_in_lockstep_are_bots_unless_they_trade_one_size(tmp_path):
+    herd = pl.concat(beats(f"w{n}", 0, "b" * 20).with_columns(size=n + 1) for n in range(8))
+    assert replay(herd.sort("time"), tmp_path / "bots") == []
+    assert started(replay(herd.sort("time").with_columns(size=1), tmp_path / "one")).height == 8

@@ -1,0 +1,238 @@
+"""Files that grow, a pipe and a socket, and what outlasts a stop."""
+
+import gzip
+import http.server
+import json
+import os
+import pty
+import signal
+import subprocess
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+from venue import START, local_venue, trade
+
+import segmenter
+from helpers import command, running, serving, wait_until
+from segmenter.config.settings import Live, checked
+from segmenter.live.session import Session
+
+HEADER = "time,symbol,buyer,seller,size,price\n"
+
+
+def lines(beats, member="w"):
+    return "".join(f"{START + 30_000 * beat},X,{member},m{beat},4,2.5\n" for beat in beats)
+
+
+def append(path, text):
+    with path.open("a") as file:
+        file.write(text)
+
+
+def alerts(out):
+    file = out / "alerts.jsonl"
+    return [json.loads(line) for line in file.read_text().splitlines()] if file.exists() else []
+
+
+def recorded(out):
+    return sum(file.read_bytes().count(b"\n") for file in (out / "tape").glob("*.jsonl"))
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    for feed in ("files", "socket"):
+        monkeypatch.setattr(f"segmenter.live.feeds.{feed}.TURN", 0.02)
+    monkeypatch.setattr("segmenter.live.feeds.socket._BACKOFF", (0.05, 0.2))
+
+
+@contextmanager
+def watching(source, out, **options):
+    session = Session(source, str(out), checked(options, Live))
+    thread = threading.Thread(target=lambda: list(session.turns()))
+    thread.start()
+    try:
+        yield session
+    finally:
+        session.stop.set()
+        thread.join()
+
+
+def test_a_folder_that_grows_and_a_restart(tmp_path, caplog):
+    (folder := tmp_path / "tapes").mkdir()
+    out, file = tmp_path / "out", folder / "1.csv"
+    with watching(folder, out) as session:
+        append(file, HEADER + lines(range(9)) + lines([9])[:20])
+        wait_until(lambda: session.trades == 9)
+        assert alerts(out) == []
+        append(file, lines([9])[20:] + "no,trade,a,b,c,d\n")
+        wait_until(lambda: alerts(out))
+        (folder / "2.csv.gz").write_bytes(gzip.compress((HEADER + lines(range(10, 20))).encode()))
+        wait_until(lambda: session.trades == 20)
+    assert (session.skipped["bad row"], "1.csv, line 12" in caplog.text) == (1, True)
+    append(folder / "3.csv", HEADER + lines(range(20, 25)) + lines([60], "other"))
+    with watching(folder, out):
+        wait_until(lambda: len(alerts(out)) > 1)
+    assert [(own["event"], own["n"], own["at_tick"]) for own in alerts(out)] == [
+        ("started", 10, 10),
+        ("finished", 25, 26),
+    ]
+
+
+def test_the_two_rows_of_a_trade_may_come_apart(tmp_path):
+    rows = [
+        json.dumps({"time": START + 30_000 * n, "id": n, "member": who, "side": side, "size": 1})
+        + "\n"
+        for n in range(10)
+        for who, side in (("w", "buy"), (f"m{n}", "sell"))
+    ]
+    (file := tmp_path / "fills.jsonl").write_text("".join(rows[:9]))
+    with watching(file, tmp_path / "out") as session:
+        wait_until(lambda: session.trades == 4)
+        append(file, "".join(rows[9:]))
+        wait_until(lambda: alerts(tmp_path / "out"))
+    assert (session.trades, +session.skipped) == (10, {})
+
+
+def test_a_pipe_is_recorded_for_a_run(tmp_path):
+    text, out = HEADER + lines(range(200), "=1+1"), tmp_path / "out"
+    done = subprocess.run(
+        command("watch", "-", "--out", out), input=text[:-1], capture_output=True, text=True
+    )
+    assert (done.returncode, "started   =1+1 buys X" in done.stdout) == (0, True), done.stderr
+    assert len(list((out / "tape").glob("*.jsonl"))) > 1
+    (tmp_path / "sent.csv").write_text(text)
+    assert segmenter.read_trades(out / "tape").equals(segmenter.read_trades(tmp_path / "sent.csv"))
+    assert segmenter.run(out / "tape").orders["id"].to_list() == [alerts(out)[0]["id"]]
+
+
+def twap(beats, wallet="0xAB", first=0, **more):
+    return [trade(first + beat, wallet, 30 * beat + first / 1000, **more) for beat in beats]
+
+
+def test_a_socket_that_repeats_drops_and_stalls(tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.live.feeds.socket._SILENCE", (1.0, 1.0))
+    monkeypatch.setattr("segmenter.live.feeds.socket._PING_EVERY", 0.1)
+    both = sorted(
+        twap(range(12)) + twap(range(12), "0xcd", 500, declared=True), key=lambda own: own["time"]
+    )
+    with local_venue() as venue, watching("hyperliquid", tmp_path, url=venue.url) as session:
+        wait_until(lambda: venue.coins == {"BTC", "ETH"})
+        venue.publish(*both[:8])
+        venue.send("{cut")
+        venue.send(json.dumps({"channel": "trades", "data": [both[0], {**both[1], "sz": "NaN"}]}))
+        for fault, some in ((venue.drop, both[8:16]), (venue.stall, both[16:])):
+            fault()
+            venue.history += some
+            wait_until(lambda: session.trades == len(venue.history))
+        assert [own["event"] for own in alerts(tmp_path)] == ["started"] * 2
+        venue.drop()
+        venue.history += [trade(1000 + n, f"0x{n + 1}", 400 + n) for n in range(40)]
+        wait_until(lambda: alerts(tmp_path)[-1]["event"] == "gap")
+    declared = {own["member"]: own["declared_twap"] for own in alerts(tmp_path)[:2]}
+    assert (declared, session.skipped["bad message"]) == ({"0xab": False, "0xcd": True}, 2)
+    kept = venue.history[:24] + venue.history[-30:]
+    assert segmenter.read_trades(tmp_path / "tape")["trade_id"].to_list() == [
+        own["tid"] for own in kept
+    ]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
+def test_it_takes_up_where_it_was(cli, tmp_path, stop):
+    with local_venue() as venue:
+        flags = "watch", "hyperliquid", "--url", venue.url, "--symbol", "BTC", "--out", tmp_path
+        venue.history += twap(range(12))
+        with running(command(*flags)) as first:
+            wait_until(lambda: alerts(tmp_path))
+            assert "another watch is using this folder" in cli(*flags).err
+            first.send_signal(stop)
+            assert first.wait(20) == (0 if stop == signal.SIGTERM else -9)
+        append(next((tmp_path / "tape").glob("*.jsonl")), '{"symbol":"BT')
+        assert segmenter.read_trades(tmp_path / "tape").height == 12
+        venue.history += twap(range(12, 20))
+        with watching("hyperliquid", tmp_path, url=venue.url, symbols="BTC"):
+            wait_until(lambda: recorded(tmp_path) == 20)
+            venue.publish(trade(99, "0x1", 1500))
+            wait_until(lambda: len(alerts(tmp_path)) > 1)
+    assert [(own["event"], own["n"]) for own in alerts(tmp_path)] == [
+        ("started", 10),
+        ("finished", 20),
+    ]
+    assert segmenter.read_trades(tmp_path / "tape").height == 21
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_stops_it(cli, tmp_path):
+    (tmp_path / "tape.csv").write_text(HEADER + lines(range(20)))
+    (out := tmp_path / "out").mkdir()
+    (out / "alerts.jsonl").symlink_to("/dev/full")
+    status, _, message = cli("watch", tmp_path / "tape.csv", "--out", out)
+    assert (status, "alerts.jsonl: No space left" in message) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["nowhere"], "no such file"),
+        (["-", "--replay"], "--replay plays files"),
+        (["hyperliquid", "--url", "127.0.0.1"], "must start with ws://"),
+        (["-", "--notify", "nonsense://s3cret"], "Apprise cannot read it"),
+    ],
+)
+def test_a_wrong_start_is_explained(cli, tmp_path, flags, cause):
+    status, _, message = cli("watch", *flags, "--out", tmp_path)
+    assert (status, cause in message, "s3cret" in message) == (2, True, False)
+
+
+def test_a_burst_is_one_digest_and_a_failing_service_holds_up_nothing(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr("segmenter.live.notify._PAUSE", 0.05)
+    caplog.set_level("DEBUG")
+    bodies, may_answer, out = [], threading.Event(), tmp_path / "out"
+
+    class Chat(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            may_answer.wait(20)
+            self.send_response(500 if len(bodies) == 1 else 200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    rows = [
+        f"{START + 30_000 * b + 1100 * n},X,@w{n},m{b}-{n},{n + 1},2.5\n"
+        for b in range(10)
+        for n in range(25)
+    ]
+    (file := tmp_path / "tape.csv").write_text(HEADER + "".join(rows))
+    with serving(Chat) as address:
+        url = address.replace("http", "json") + "/s3cret"
+        with watching(file, out, notify=url, min_value=125) as session:
+            wait_until(lambda: bodies)
+            append(file, lines([11], "other"))
+            wait_until(lambda: session.trades == 251, 5)
+            may_answer.set()
+            wait_until(lambda: len(bodies) == 2)
+            time.sleep(0.2)
+    assert [own["title"] for own in bodies] == ["21 orders running"] * 2
+    assert ("and 11 more" in bodies[1]["message"], "@w" in bodies[1]["message"]) == (True, False)
+    written = "".join(path.read_text() for path in out.iterdir())
+    assert ("did not take" in caplog.text, "s3cret" in caplog.text + written) == (True, False)
+
+
+def test_a_terminal_shows_the_running_orders(tmp_path):
+    (tmp_path / "tape.csv").write_text(HEADER + lines(range(21), "[red]w"))
+    ours, theirs = pty.openpty()
+    line = command("watch", tmp_path / "tape.csv", "--out", tmp_path / "out")
+    screen, environment = b"", {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
+    with running(line, stdout=theirs, env=environment):
+        os.close(theirs)
+        while b"10 min" not in screen:
+            screen += os.read(ours, 10_000)
+    os.close(ours)
+    assert [own in screen for own in (b"1 order running", b"[red]w", b"every 30 s", b"100%")] == [
+        True
+    ] * 4
