@@ -1,6 +1,5 @@
 """How soon the explorer's views appear in Chromium, and the server's memory."""
 
-import os
 import re
 import shutil
 import statistics
@@ -62,8 +61,6 @@ def measure(browser, out):
         times, peak = [], 0
         for link in list(links(out)):
             times.append(seconds(lambda link=link: follow(link)))
-            if os.environ.get("V"):
-                print(round(times[-1], 2), link)
             peak = max(peak, process.memory_info().rss / 2**30)
     return first, statistics.median(times), max(times), peak
 

@@ -1,13 +1,13 @@
 """How early `watch` names orders, how few of its alerts are chance, and how much it can take."""
 
 import asyncio
+import contextlib
 import json
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -71,7 +71,7 @@ def on_a_decoy():
 
 
 class Flood:
-    """A local socket with 5,000 trades a second, and every second a TWAP's deciding slice."""
+    """A local socket with 5,000 trades a second, among which a TWAP starts every second."""
 
     RATE, COINS, WALLETS = 5000, 200, 50_000
 
@@ -83,7 +83,7 @@ class Flood:
         return self._random.choice(among, count, p=shares / shares.sum()).tolist()
 
     def messages(self, tenth):
-        """The tape's clock runs ten times as fast as ours, so that a beat of 3 s is one of 30."""
+        """The tape's clock runs ten times as fast as ours, so a beat of 30 s takes 3."""
         count, now = self.RATE // 10, 1_790_000_000_000 + 1000 * tenth
         drawn = zip(
             self._draw(self.COINS, count),
@@ -114,11 +114,12 @@ class Flood:
         socket = web.WebSocketResponse()
         await socket.prepare(request)
         began, tenth = time.monotonic(), 0
-        while not socket.closed:
-            for message in self.messages(tenth):
-                await socket.send_str(message)
-            tenth += 1
-            await asyncio.sleep(max(began + tenth / 10 - time.monotonic(), 0))
+        with contextlib.suppress(ConnectionError):
+            while True:
+                for message in self.messages(tenth):
+                    await socket.send_str(message)
+                tenth += 1
+                await asyncio.sleep(max(began + tenth / 10 - time.monotonic(), 0))
         return socket
 
 
@@ -156,7 +157,7 @@ def under_a_flood(work, seconds):
     return f"{len(delays)} of {len(flood.decided)}", f"{np.quantile(delays, 0.99):.2f}", peaks
 
 
-def watch(work):
+def alerts():
     rows = [
         [
             "planted: even, bursty, faint, blocks, clockwork",
@@ -175,17 +176,22 @@ def watch(work):
             for name in ("thin", "busy")
         ),
     ]
-    used = python(
-        "-m", "segmenter", "watch", TAPES / "nepse", "--replay", "--out", Path(work, "replay")
-    )
-    rows.append(
-        ["all NEPSE, replayed", "seconds; GiB", f"{used.seconds:.0f}; {used.gib:.2f}", "300; 1"]
-    )
+    table("Alerts", ["", "measure", "`watch`", "mark"], rows)
+
+
+def load(work):
+    used = python("-m", "segmenter", "watch", TAPES / "nepse", "--replay", "--out", work / "replay")
     named, delay, memory = under_a_flood(work, 720)
     flood = "5,000 trades a second for 12 minutes"
-    rows += [
+    rows = [
+        ["all NEPSE, replayed", "seconds; GiB", f"{used.seconds:.0f}; {used.gib:.2f}", "300; 1"],
         [flood, "TWAPs named", named, ""],
         [flood, "seconds from the deciding trade to the alert, 99 of 100", delay, "2"],
         [flood, "GiB in each third", memory, "1"],
     ]
-    table("Watching", ["", "measure", "`watch`", "mark"], rows)
+    table("Under load", ["", "measure", "`watch`", "mark"], rows)
+
+
+def watch(work):
+    alerts()
+    load(work)

@@ -16,7 +16,7 @@ from segmenter.core.orders.records import CLOCKWORK, KINDS, SOLO
 REAL, DECOY = 0, 1
 _STEP, _STEPS = 0.25, 200
 # A spell that is still going on may yet turn, so it needs so many times the evidence.
-_UNFINISHED = 5
+_UNFINISHED = 20
 # A member, a side, a kind, and REAL or DECOY.
 Track = tuple[str, int, int, int]
 

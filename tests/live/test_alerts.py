@@ -124,5 +124,6 @@ def test_a_tape_without_times(tape, tmp_path):
 
 def test_wallets_in_lockstep_are_bots_unless_they_trade_one_size(tmp_path):
     herd = pl.concat(beats(f"w{n}", 0, "b" * 20).with_columns(size=n + 1) for n in range(8))
+    herd = herd.with_columns(pl.col("time") + pl.duration(milliseconds=50 * pl.col("size")))
     assert replay(herd.sort("time"), tmp_path / "bots") == []
     assert started(replay(herd.sort("time").with_columns(size=1), tmp_path / "one")).height == 8
