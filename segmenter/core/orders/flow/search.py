@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from segmenter.core.arrays import Codes, Ints, Signs
 from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.orders.flow.rates import RATES, Evidence
-from segmenter.core.orders.flow.stretches import STEP, best_stretches, long_before
+from segmenter.core.orders.flow.stretches import STEP, best_stretches, long_before, start_of_run
 from segmenter.core.orders.hollow import is_hollow
 from segmenter.core.orders.records import (
     BUY,
@@ -75,7 +75,7 @@ def find_stretches(
                     visits, sides, among, side, evidence, weights, steps, running, starts
                 )
                 while end >= 0:
-                    start = steps[end].start
+                    start = start_of_run(steps, end)
                     own, between = end + 1 - start, steps[end].place + 1 - steps[start].place
                     first, last = among[steps[start].place], among[steps[end].place]
                     direction = one_sidedness(own, between - own)

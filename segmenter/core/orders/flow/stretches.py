@@ -46,6 +46,9 @@ _MEMORY, _QUIET_START = 1024, 30
 _PATIENCE = 0.5
 # No stretch runs on over a whole trading day without a visit, nor over so many seconds.
 _LONGEST_WAIT = 36 * 3600.0
+# Two stretches with so many steps in all are one order, if the pause between them is at most
+# this share of either's span, and neither's pace is more than so many times the other's.
+_MANY_STEPS, _SEAMLESS, _ALIKE = _MEMORY // 4, 0.05, 2.0
 _NEVER = 1 << 62
 
 
@@ -100,6 +103,30 @@ def _patience(span: int, weights: FlowWeights) -> int:
 def long_before(steps: Steps, start: int) -> int:
     before = steps[start].choice_before
     return int(steps[before].last_long) if before >= 0 else -1
+
+
+@helper
+def start_of_run(steps: Steps, end: int) -> int:
+    """Where a stretch starts, together with those just before it that it only continues.
+
+    A long order becomes the member's usual rate in time, and the search then starts anew in it.
+    """
+    start = steps[end].start
+    before = long_before(steps, start)
+    while before >= 0:
+        first = steps[before].start
+        span = steps[end].last_row - steps[start].first_row
+        span_before = steps[before].last_row - steps[first].first_row
+        pause = steps[start].first_row - steps[before].last_row
+        faster = (end - start) * span_before / ((before - first) * span)
+        is_seamless = pause <= _SEAMLESS * min(span, span_before)
+        if not (end - first >= _MANY_STEPS and is_seamless and 1 / _ALIKE < faster < _ALIKE):
+            break
+        for at in range(before + 1, start + 1):
+            if steps[at].others == np.inf:
+                return int(start)
+        start, before = first, long_before(steps, first)
+    return int(start)
 
 
 @helper
