@@ -113,6 +113,9 @@ class Running:
     ) -> Iterator[Change]:
         """Give each open order the find that is most like it. The others may be new orders."""
         known, free = self._named.get(owner, []), list(finds)
+        if any(own.last_tick >= self.back.first_tick + look.end for own in known):
+            # A restart makes old looks again, and those see less than has been told.
+            return
         continued = []
         for order in (own for own in known if own.is_open):
             likeness = [_likeness(order, *find[1:], since) for find in free]

@@ -95,7 +95,7 @@ def test_the_two_rows_of_a_trade_may_come_apart(tmp_path):
     assert (session.trades, +session.skipped) == (10, {})
 
 
-def test_a_pipe_is_recorded_for_a_run(tmp_path):
+def test_a_pipe_is_recorded_for_a_run(tmp_path, caplog):
     text, out = HEADER + lines(range(200), "=1+1"), tmp_path / "out"
     done = subprocess.run(
         command("watch", "-", "--out", out), input=text[:-1], capture_output=True, text=True
@@ -105,6 +105,7 @@ def test_a_pipe_is_recorded_for_a_run(tmp_path):
     (tmp_path / "sent.csv").write_text(text)
     assert segmenter.read_trades(out / "tape").equals(segmenter.read_trades(tmp_path / "sent.csv"))
     assert segmenter.run(out / "tape").orders["id"].to_list() == [alerts(out)[0]["id"]]
+    assert "Skipped" not in caplog.text
 
 
 def twap(beats, wallet="0xAB", first=0, **more):
@@ -126,6 +127,7 @@ def test_a_socket_that_repeats_drops_and_stalls(tmp_path, monkeypatch):
             fault()
             venue.history += some
             wait_until(lambda: session.trades == len(venue.history))
+        wait_until(lambda: len(alerts(tmp_path)) > 1)
         assert [own["event"] for own in alerts(tmp_path)] == ["started"] * 2
         venue.drop()
         venue.history += [trade(1000 + n, f"0x{n + 1}", 400 + n) for n in range(40)]

@@ -15,6 +15,7 @@ from segmenter.tape.files.formats.frames import as_polars, frame_digest, is_fram
 from segmenter.tape.files.sources.remote import remote_sources
 from segmenter.tape.files.sources.source import (
     FRAME_NAME,
+    RECORDING_MARKER,
     RESULT_MARKER,
     Source,
     is_no_tape,
@@ -69,10 +70,10 @@ def _local_sources(name: str, out: str | None, skipped: list[str]) -> Iterator[S
 
     def visit_all(paths: list[Path]) -> Iterator[Source]:
         for path in paths:
-            if is_no_tape(path.name):
-                skipped.append(str(path))
-            else:
+            if not is_no_tape(path.name):
                 yield from visit(path)
+            elif path.name != RECORDING_MARKER:
+                skipped.append(str(path))
 
     try:
         if os.path.lexists(name):
