@@ -64,7 +64,7 @@ def test_q_is_the_decoys_share_with_one_added_and_never_falls_as_the_score_does(
 
 def test_a_weak_candidate_does_not_ride_on_sure_ones():
     counts = counts_of("flow", [30.0] * 999 + [3.0], [])
-    assert q_values([counts])["q"].to_list() == pytest.approx([0.001, 10 * math.exp(-3)])
+    assert q_values([counts])["q"].to_list() == pytest.approx([1 / 999, 10 * math.exp(-3)])
 
 
 def test_each_kind_has_a_q_of_its_own():

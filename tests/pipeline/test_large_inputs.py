@@ -7,7 +7,8 @@ import pytest
 
 import segmenter
 from helpers import assert_same_tables
-from segmenter.pipeline import batches, loading
+from segmenter.pipeline.segment import market as loading
+from segmenter.pipeline.segment import tasks as batches
 
 
 @pytest.fixture(scope="module")
@@ -22,8 +23,9 @@ def as_if_huge(monkeypatch):
     def shrink():
         monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 250)
         monkeypatch.setattr("segmenter.pipeline.segment.market._STRETCH_CHUNKS", 3)
-        for module in ("members", "orders"):
+        for module in ("patches.cutting", "orders.candidates"):
             monkeypatch.setattr(f"segmenter.analysis.{module}.FILLS_AT_ONCE", 1500)
+        monkeypatch.setattr("segmenter.analysis.orders.candidates._TURN", 1000)
         merges, merge = [], loading.merge_rows
         monkeypatch.setattr(loading, "merge_rows", lambda *own: merges.append(1) or merge(*own))
         return merges
