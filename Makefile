@@ -6,11 +6,13 @@ BIN = .venv/bin
 demo: .venv/has-core
 	$(BIN)/segmenter demo
 
+# Many tests wait for a process or a browser, so three at once keep two cores busy.
 test: .venv/has-test
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not exhaustive"
+	$(BIN)/python -m compileall -q segmenter
+	$(BIN)/pytest -q -n 3 --dist worksteal -m "not exhaustive"
 
 exhaustive: .venv/has-test
-	$(BIN)/pytest -q -n 2 -m exhaustive
+	$(BIN)/pytest -q -n 2 --dist worksteal -m exhaustive
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -32,6 +32,7 @@ def test_a_patchs_price_figures(market, reference):
         assert row["overnight"] == (tape["day"][first - 1] != tape["day"][last])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("exponent", [0.3, 0.5, 0.8])
 def test_a_planted_exponent_is_recovered_where_orders_stand_clear(exponent):
     trades, orders = segmenter.simulate_market(10, 60, 2_000_000, 60, exponent, seed=2)

@@ -16,8 +16,10 @@ WHOLE_MARKET = {
 
 @pytest.fixture(
     scope="module",
-    params=[("nepse", "*", "HRL"), ("b3", "*201606*", "PETRG10")],
-    ids=["nepse", "b3"],
+    params=[
+        pytest.param(("nepse", "*", "HRL"), id="nepse", marks=pytest.mark.exhaustive),
+        pytest.param(("b3", "*201606*", "PETRG10"), id="b3"),
+    ],
 )
 def venue(request, shared):
     name, files, symbol = request.param

@@ -119,6 +119,7 @@ def test_real_orders_on_b3(shared):
     assert scores["decoy_ratio"][0] <= 0.15
 
 
+@pytest.mark.exhaustive
 def test_orders_planted_in_a_real_tape(shared):
     trades = segmenter.read_trades(shared / "tapes" / "nepse").filter(symbol="SHIVM")
     for kind, least in zip(KINDS, (0.88, 0.65, 0.35, 0.45, 0.7), strict=True):

@@ -95,6 +95,7 @@ def test_bin_times_sums_what_shares_a_tick():
         bin_times([-1.0], 0.1)
 
 
+@pytest.mark.exhaustive
 def test_the_kernel_cache_survives_damage_and_serves_another_environment(tmp_path):
     program = (
         "import logging, segmenter; logging.basicConfig(level='INFO');"

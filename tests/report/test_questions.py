@@ -73,6 +73,7 @@ def test_what_was_bought_most_on_a_day(open_page, address, results):
     assert most_bought(open_page(address), "2024-01-04")[:2] == [top["symbol"], top["member"]]
 
 
+@pytest.mark.exhaustive
 def test_both_questions_on_nepse(open_page, shared, tmp_path):
     tapes = sorted((shared / "tapes" / "nepse").iterdir())[-12:]
     segmenter.run(tapes, tmp_path, report=False, methods="local", top_members=1)

@@ -153,6 +153,7 @@ def test_a_damaged_table_is_named(cli, days, tmp_path, earlier, reference, harm)
         assert "counts as new" in results.manifest["notes"][-1]
 
 
+@pytest.mark.exhaustive
 def test_without_the_compiler_the_tables_are_the_same(market, tmp_path):
     market.filter(symbol="SIM2").write_parquet(tape := tmp_path / "tape.parquet")
     flags = "--no-report", "--method", "optimal", "--method", "local", "--method", "composite"

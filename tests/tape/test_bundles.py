@@ -76,6 +76,7 @@ def outcome(folder, reading):
     return rows, parts, tape.rows, tape.bad_rows.rows(), tape.notes
 
 
+@pytest.mark.exhaustive
 def test_bundled_files_read_as_they_do_alone(tmp_path, monkeypatch):
     read = 0
     for seed in range(40):

@@ -60,6 +60,7 @@ def tapes(draw):
     )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("shape", ["buyer-seller", "two-rows", "taker-maker", "one-member"])
 @given(
     trades=tapes(),

@@ -75,6 +75,7 @@ def test_up_to_23_events_the_result_is_exact(events):
     assert excess(values, unpruned, 0.2) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("seed", range(5))
 def test_thinning_loses_next_to_nothing_on_long_series(seed):
     truth = simulate_model_1(0.4, 0.2, patches=12, seed=seed)
