@@ -2,6 +2,7 @@ import json
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -26,11 +27,12 @@ def commands(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
 )
-def test_examples_run(cli, page, tmp_path, monkeypatch):
+def test_examples_run(cli, page, market, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "jobs", "jobs")
     shutil.copy(ROOT / "tests" / "tape" / "faults" / "dex-swaps.csv", "swaps.csv")
-    assert cli("simulate", "--out", "tapes/tape.parquet").status == 0
+    Path("tapes").mkdir()
+    market.write_parquet("tapes/tape.parquet")
     for arguments in commands(page):
         outcome = cli(*arguments)
         assert outcome.status == 0, outcome.err

@@ -1,9 +1,11 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import jsonschema
@@ -56,9 +58,14 @@ def test_the_slurm_script_runs_the_cluster_job(jobs, tmp_path, reference):
     srun.chmod(0o755)
     slurm = {"SLURM_CPUS_PER_TASK": "2", "SLURMD_NODENAME": "127.0.0.1"}
     environment = {**os.environ, **slurm, "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}"}
-    subprocess.run(
-        ["bash", "jobs/cluster.sbatch"], cwd=tmp_path, env=environment, check=True, timeout=200
-    )
+    script = ["bash", "jobs/cluster.sbatch"]
+    with subprocess.Popen(script, cwd=tmp_path, env=environment, start_new_session=True) as job:
+        try:
+            assert job.wait(200) == 0
+        finally:
+            # As Slurm does to whatever a job leaves behind.
+            with suppress(ProcessLookupError):
+                os.killpg(job.pid, signal.SIGKILL)
     assert_same_tables(segmenter.open_results(tmp_path / "results" / "cluster"), reference)
 
 

@@ -8,12 +8,14 @@ from playwright.sync_api import sync_playwright
 
 import segmenter
 
+# The headless shell is the same engine without its windows, and takes half the time.
+BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @pytest.fixture(scope="module")
 def browser():
-    names = [os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
+    names = [os.environ.get("CHROMIUM"), *BROWSERS]
     program = next(filter(None, map(shutil.which, filter(None, names))), None)
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
