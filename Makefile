@@ -6,6 +6,9 @@ BIN = .venv/bin
 demo: .venv/has-core
 	$(BIN)/segmenter demo
 
+# Nothing here gains from BLAS threads, and they spin in every process that a test starts.
+test exhaustive: export OPENBLAS_NUM_THREADS = 1
+
 # Many tests wait for a process or a browser, so three at once keep two cores busy.
 test: .venv/has-test
 	$(BIN)/python -m compileall -q segmenter

@@ -57,6 +57,7 @@ def test_a_planted_exponent_is_recovered_where_orders_stand_clear(exponent):
     assert fit.low < fit.exponent < fit.high < fit.low + 0.2
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("exponent", [0.3, 0.5, 0.8])
 def test_among_other_flow_the_fit_to_orders_is_close(exponent):
     trades = segmenter.simulate_market(10, 60, 1_000_000, 30, exponent, seed=2)[0]

@@ -109,6 +109,7 @@ def test_a_tape_with_no_truth_says_what_to_give(planted):
         segmenter.score(planted.with_columns(buyer_order="trade_id", seller_order="trade_id"))
 
 
+@pytest.mark.exhaustive
 def test_real_orders_on_b3(shared):
     scores = segmenter.score(shared / "tapes" / "b3", methods=["composite", "optimal"])
     assert scores["true_orders"][0] == 1467

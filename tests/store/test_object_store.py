@@ -18,10 +18,11 @@ from segmenter.store.folders import open_folder
 from segmenter.store.holding.lock import locked
 
 
-def test_inputs_and_results_on_s3(server, bucket, days, reference):
-    arguments = command(
-        "run", f"{bucket}/tapes", "--out", f"{bucket}/out", "--scheduler", "processes"
-    )
+@pytest.mark.parametrize(
+    "way", ["threads", pytest.param("processes", marks=pytest.mark.exhaustive)]
+)
+def test_inputs_and_results_on_s3(server, bucket, days, reference, way):
+    arguments = command("run", f"{bucket}/tapes", "--out", f"{bucket}/out", "--scheduler", way)
     done = subprocess.run(arguments, capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
     results = segmenter.open_results(f"{bucket}/out")

@@ -142,6 +142,7 @@ def test_the_decoy_swaps_half_of_the_bursts_whole(market):
     assert (decoy_of(real, seed=1).aggressor != decoy.aggressor).mean() > 0.4
 
 
+@pytest.mark.exhaustive
 @given(
     seed=st.integers(0, 10**6),
     count=st.integers(1, 1500),
