@@ -81,6 +81,9 @@ class Tree:
         kinds = {type(step) for step in self.below} | ({list} if self.roles else set())
         return len(kinds) == 1 and all(node.is_consistent() for node in self.below.values())
 
+    def has_only_keys(self) -> bool:
+        return all(isinstance(s, str) and node.has_only_keys() for s, node in self.below.items())
+
     def dtype(self) -> Any:
         """Items that go by position may differ in kind, so they stay text until they are taken."""
         if not self.below:
@@ -96,7 +99,7 @@ class Tree:
         if texts.is_empty():
             return pl.Series(dtype=self.dtype())
         with suppress(pl.exceptions.ComputeError):
-            if not any(node.below for node in self.below.values()):
+            if all(node.has_only_keys() for node in self.below.values()):
                 return texts.str.json_decode(self.dtype())
         lines = io.BytesIO()
         wrapped = ('{"value":' + texts.fill_null("null") + "}").to_frame()
