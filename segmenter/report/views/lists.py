@@ -201,9 +201,14 @@ def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> 
 
 def order_page(stored: Stored, query: Query) -> dict[str, Any]:
     orders = select_orders(stored, query)
-    page = in_order(orders, query).head(query.offset + query.limit).collect()[query.offset :]
-    rows = order_rows(stored, page, query.status == "gone")
-    return {"total": orders.select(pl.len()).collect().item(), "rows": rows}
+    count, key = query.offset + query.limit, pl.col(query.sort)
+    # One column tells which rows can reach the page, so the others are read for those alone.
+    keys = orders.select(key).collect().to_series()
+    if keys.dtype.is_numeric() and keys.count() > count:
+        bar = keys.bottom_k(count).max() if query.ascending else keys.top_k(count).min()
+        orders = orders.filter(key <= bar if query.ascending else key >= bar)
+    page = in_order(orders, query).head(count).collect()[query.offset :]
+    return {"total": len(keys), "rows": order_rows(stored, page, query.status == "gone")}
 
 
 def name_page(names: pl.DataFrame, query: Query) -> dict[str, Any]:

@@ -50,6 +50,10 @@ class Answers:
     def _symbols(self) -> pl.DataFrame:
         return list_symbols(self.stored)
 
+    @cached_property
+    def _market_flows(self) -> pl.DataFrame:
+        return flows_for(self.stored, Query())
+
     def _tape(self, symbol: str | None) -> SymbolTape:
         if symbol is None:
             raise InputError("name a symbol")
@@ -82,6 +86,8 @@ class Answers:
         return tape.member_view(query, self.stored.methods, _POINTS, _MOST_BARS)
 
     def flows(self, query: Query) -> dict[str, Any]:
+        if (query.symbol, query.member, *query.dates) == (None,) * 4:
+            return leaders(self.stored, query, self._market_flows)
         # Typing a search, or turning a page, asks for the same flows again.
         key = query.symbol, query.member, query.dates
         if key not in self._flows:
