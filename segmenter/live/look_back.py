@@ -1,5 +1,6 @@
 """One symbol's recent trades, and the detector's look at some of its members."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from segmenter.analysis.orders.decoy import digests
-from segmenter.core.arrays import Codes, Floats, Ints, bounds_of
+from segmenter.core.arrays import Codes, Ints, bounds_of
 from segmenter.core.orders.bursts import find_bursts, seeds_after
 from segmenter.core.orders.detect import (
     Accounts,
@@ -36,6 +37,9 @@ _COLUMNS = {
     # A hash of the trade's id, or 0; and 1, 0 or -1 for a declared TWAP, another trade, or unknown.
     "key": np.uint64,
     "declared": np.int8,
+    # 1 if it starts a burst; and the volume of all rows up to and with it.
+    "starts": np.int8,
+    "traded": np.float64,
 }
 # The first size of a block is taken from so many trades.
 _FIRST_TRADES = 64
@@ -67,7 +71,7 @@ class LookBack:
         self.members: list[str] = []
         self.codes: dict[str, int] = {}
         self._bursts_gone = 0
-        self._traded: Floats | None = None
+        self._fill_counts = np.zeros(0, np.int64)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self._room[column][: self.length]
@@ -98,29 +102,40 @@ class LookBack:
             if end > len(old):
                 self._room[name] = np.empty(end * 3 // 2, old.dtype)
                 self._room[name][: self.length] = old[: self.length]
-            self._room[name][self.length : end] = columns[name]
+        for name, column in columns.items():
+            self._room[name][self.length : end] = column
         # A late trade counts as of now.
         for name in ("time", "day"):
             latest = self._room[name][max(self.length - 1, 0) : end]
             np.maximum.accumulate(latest, out=latest)
-        self.length, self._traded = end, None
+        start, self.length = self.length, end
+        self._derive_from(start)
+
+    def _derive_from(self, start: int) -> None:
+        """So that no look need go through the older rows for these."""
+        before = max(start - 1, 0)
+        tape = (self[name][before:] for name in ("buyer", "seller", "time"))
+        starts = find_bursts(np.array([0, self.length - before]), *tape)
+        self["starts"][start:] = starts[start - before :]
+        so_far = self["traded"][before] if start else 0.0
+        self["traded"][start:] = so_far + self["size"][start:].cumsum()
+        counts = np.bincount(self._parties(start, self.length), minlength=len(self.members))
+        if start:
+            counts[: len(self._fill_counts)] += self._fill_counts
+        self._fill_counts = counts
 
     def _coded(self, names: Sequence[str | None]) -> Codes:
         for name in names:
             if name is not None and name not in self.codes:
-                self.codes[name] = len(self.members)
-                self.members.append(name)
+                self.members.append(_one_copy_of(name))
+                self.codes[self.members[-1]] = len(self.members) - 1
         return np.array([-1 if name is None else self.codes[name] for name in names], np.int32)
 
     def forget(self, rows: int) -> None:
         """The oldest rows, and the members who are in no other."""
-        self._bursts_gone += int(self._starts()[: rows + 1].sum())
+        self._bursts_gone += int(self["starts"][: rows + 1].sum())
         self._room = {name: self[name][rows:].copy() for name in _COLUMNS}
-        self.first_tick, self.length, self._traded = (
-            self.first_tick + rows,
-            self.length - rows,
-            None,
-        )
+        self.first_tick, self.length = self.first_tick + rows, self.length - rows
         kept = np.union1d(self["buyer"], self["seller"])
         kept = kept[kept >= 0]
         new_code = np.full(len(self.members) + 1, -1, np.int32)
@@ -129,42 +144,48 @@ class LookBack:
             self._room[side] = new_code[self[side]]
         self.members = [self.members[code] for code in kept.tolist()]
         self.codes = {name: code for code, name in enumerate(self.members)}
+        if self.length:
+            self._derive_from(0)
 
     def volume_between(self, first_row: int, end_row: int) -> float:
-        if self._traded is None:
-            self._traded = np.append(0, self["size"].cumsum())
-        return float(self._traded[end_row] - self._traded[max(first_row, 0)])
-
-    def _starts(self) -> NDArray[np.int8]:
-        return find_bursts(np.array([0, self.length]), self["buyer"], self["seller"], self["time"])
+        traded = self["traded"]
+        return float(traded[end_row - 1] - (traded[first_row - 1] if first_row > 0 else 0))
 
     def _trades(self, end: int) -> Trades:
         columns = (self._room[name][:end] for name in Trades._fields[1:])
         return Trades(*map(read_only, (np.array([0, end]), *columns)))
 
-    def _parties(self, start: int, end: int) -> Ints:
-        """How many fills each member has in these rows."""
-        buyer, seller = self["buyer"][start:end], self["seller"][start:end]
-        both = np.concatenate([buyer, seller])[np.tile(buyer != seller, 2)]
-        return np.bincount(both + 1, minlength=len(self.members) + 1)[1:]
+    def _parties(self, start: int, end: int) -> Codes:
+        """The member of each fill in these rows."""
+        buyer, seller = self._room["buyer"][start:end], self._room["seller"][start:end]
+        is_crossed = buyer != seller
+        both = np.concatenate([buyer[is_crossed], seller[is_crossed]])
+        return both[both >= 0]
 
     def looks(self, start: int, ends: Sequence[int]) -> Iterator[Look]:
         """One up to each end, at the members who have traded since the one before.
 
         A member is looked at before it has the fills for an order, so that bots are known by then.
         """
-        added = self._parties(start, self.length)
-        total = self._parties(0, start) + added
-        members = np.flatnonzero((added > 0) & (total >= FEWEST_BURSTS))
+        members, added = np.unique(self._parties(start, self.length), return_counts=True)
+        total = self._fill_counts[members]
+        are_enough = total >= FEWEST_BURSTS
+        members, added, total = (
+            own[are_enough] for own in (members.astype(np.int64), added, total)
+        )
+        if not len(members):
+            return
         trades = self._trades(self.length)
         ground = Ground(
-            trades, len(self.members), self._starts(), block_sizes(trades.bounds, trades.size)
+            trades, len(self.members), self["starts"], block_sizes(trades.bounds, trades.size)
         )
-        bounds = bounds_of(total[members])
-        fills = fills_of(ground, Accounts(members * 0, members, bounds, self.seed))
-        seen = (total - added)[members]
+        # The fill before those that a look sees tells how many bursts have gone.
+        left_out = np.maximum(total - added - LAST_FILLS, 0)
+        bounds = bounds_of(total - left_out)
+        fills = fills_of(ground, Accounts(members * 0, members, bounds, self.seed), left_out)
+        seen = total - left_out - added
         for end in ends:
-            added = self._parties(start, end)[members]
+            added = np.bincount(self._parties(start, end), minlength=len(self.members))[members]
             seen += added
             chosen = np.flatnonzero((added > 0) & (seen >= FEWEST_BURSTS))
             if len(chosen):
@@ -198,6 +219,12 @@ class LookBack:
         return Look(
             end, start, members, bounds, fills, rest.owners, finds, totals, rest, marked.solo_tries
         )
+
+
+@functools.lru_cache(maxsize=1 << 17)
+def _one_copy_of(name: str) -> str:
+    """A wallet trades many symbols, and a copy of its name for each would fill the memory."""
+    return name
 
 
 def _last_fills(fills: Fills, starts: Ints, counts: Ints) -> tuple[Fills, Ints, Ints]:

@@ -74,6 +74,11 @@ def test_no_later_trade_counts_and_every_replay_is_the_same(cli, tape, events, t
     assert "0 started" in shown
 
 
+def test_alerts_do_not_depend_on_how_the_trades_are_batched(tape, events, tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.live.feeds.replay._TRADES_A_BATCH", 333)
+    assert replay(tape[0], tmp_path) == events
+
+
 def test_a_decoy_gets_few_alerts(tape, events, tmp_path):
     decoy = decoy_of(market_of(tape[0]), seed=7)
     sides = {side: decoy.members.gather(getattr(decoy, side)) for side in ("buyer", "seller")}

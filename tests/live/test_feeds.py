@@ -10,6 +10,7 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 from venue import START, local_venue, trade
@@ -17,6 +18,7 @@ from venue import START, local_venue, trade
 import segmenter
 from helpers import command, running, serving, wait_until
 from segmenter.config.settings import Live, checked
+from segmenter.live.feeds.batch import Pace
 from segmenter.live.session import Session
 
 HEADER = "time,symbol,buyer,seller,size,price\n"
@@ -42,8 +44,7 @@ def recorded(out):
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    for feed in ("files", "socket"):
-        monkeypatch.setattr(f"segmenter.live.feeds.{feed}.TURN", 0.02)
+    monkeypatch.setattr("segmenter.live.feeds.batch.TURN", 0.02)
     monkeypatch.setattr("segmenter.live.feeds.socket._BACKOFF", (0.05, 0.2))
 
 
@@ -57,6 +58,18 @@ def watching(source, out, **options):
     finally:
         session.stop.set()
         thread.join()
+
+
+def test_the_work_on_a_batch_counts_towards_its_turn(monkeypatch):
+    clock, waits = SimpleNamespace(monotonic=lambda: now), []
+    monkeypatch.setattr("segmenter.live.feeds.batch.time", clock)
+    monkeypatch.setattr("segmenter.live.feeds.batch.TURN", 4)
+    now = 0
+    pace = Pace(SimpleNamespace(wait=waits.append))
+    for work, is_behind in ((1, False), (9, False), (1, True)):
+        now += work
+        pace.wait(is_behind)
+    assert waits == [3, 0, 0]
 
 
 def test_a_folder_that_grows_and_a_restart(tmp_path, caplog):

@@ -61,9 +61,12 @@ class Unmarked(NamedTuple):
     decoy_last_rows: Codes
 
 
-def fills_of(ground: Ground, accounts: Accounts) -> Fills:
+def fills_of(ground: Ground, accounts: Accounts, left_out: Ints | None = None) -> Fills:
     symbols, members, bounds, _ = accounts
-    return gather_fills(ground.trades, ground.starts, symbols, members, bounds, ground.member_count)
+    left_out = np.zeros_like(members) if left_out is None else left_out
+    return gather_fills(
+        ground.trades, ground.starts, symbols, members, bounds, left_out, ground.member_count
+    )
 
 
 def find_marked(trades: Trades, fills: Fills, bounds: Ints) -> Marked:

@@ -15,6 +15,7 @@ _USUAL_WAITS = 20
 _MEMORY = 200
 # Where more bursts than this share their time with the one before, times are rounded.
 _TIES = 0.05
+_ALL = 1 << 62
 
 
 @inlined
@@ -24,20 +25,30 @@ def _is_closure(gap: int, usual_wait: float) -> bool:
 
 @kernel
 def gather_fills(
-    trades: Trades, starts: Signs, symbols: Ints, members: Ints, bounds: Ints, member_count: int
+    trades: Trades,
+    starts: Signs,
+    symbols: Ints,
+    members: Ints,
+    bounds: Ints,
+    left_out: Ints,
+    member_count: int,
 ) -> Fills:
-    """The fills of the accounts with these symbols and members, which come sorted by symbol."""
+    """The fills of the accounts with these symbols and members, which come sorted by symbol.
+
+    So many of each account's first fills are `left_out`.
+    """
     fills = np.empty(bounds[-1], FILL)
     # The spare last entry is where -1, an undisclosed member, looks.
-    account_of = np.empty(member_count + 1, np.int64)
+    account_of, to_pass = np.empty(member_count + 1, np.int64), np.empty(member_count + 1, np.int64)
     for member in range(member_count + 1):
-        account_of[member] = -1
+        to_pass[member] = _ALL
     filled, unwitnessed = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
     first = 0
     while first < len(symbols):
         symbol, last = symbols[first], first
         while last < len(symbols) and symbols[last] == symbol:
             account_of[members[last]], filled[last], unwitnessed[last] = last, bounds[last], 0
+            to_pass[members[last]] = left_out[last]
             last += 1
         base = trades.bounds[symbol]
         passed = burst = day = session = 0
@@ -58,9 +69,10 @@ def gather_fills(
             if trades.buyer[row] == trades.seller[row]:
                 continue
             for member, side in ((trades.buyer[row], BUY), (trades.seller[row], SELL)):
-                account = account_of[member]
-                if account < 0:
+                to_pass[member] -= 1
+                if to_pass[member] >= 0:
                     continue
+                account = account_of[member]
                 at = filled[account]
                 filled[account] += 1
                 # Between two of its own trades, nobody shows that the market was closed.
@@ -73,6 +85,6 @@ def gather_fills(
                 fill.grain = grain * (1 / SECOND)
                 fill.side, fill.role = side, side * trades.aggressor[row]
         for account in range(first, last):
-            account_of[members[account]] = -1
+            to_pass[members[account]] = _ALL
         first = last
     return fills

@@ -1,5 +1,6 @@
 """What every feed yields."""
 
+import time
 from collections import Counter
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
@@ -40,6 +41,20 @@ class Batch:
 
 
 Batches = Generator[Batch, None, None]
+
+
+class Pace:
+    """A turn includes the work on its batch, so a feed that has fallen behind does not wait."""
+
+    def __init__(self, stop: Event) -> None:
+        self._stop, self._began = stop, time.monotonic()
+
+    def wait(self, is_behind: bool = False) -> bool:
+        """Until the next turn. Returns whether the feed is to stop."""
+        rest = 0 if is_behind else self._began + TURN - time.monotonic()
+        is_stopped = self._stop.wait(max(rest, 0))
+        self._began = time.monotonic()
+        return is_stopped
 
 
 class Feed(Protocol):

@@ -9,7 +9,7 @@ from threading import Event
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.live.feeds.batch import TURN, Batch, Batches
+from segmenter.live.feeds.batch import Batch, Batches, Pace
 from segmenter.live.feeds.parsing import GrowingTable
 from segmenter.tape.files.containers import HEAD_BYTES, is_packed
 from segmenter.tape.files.formats.json_frames import json_form
@@ -52,6 +52,7 @@ class Files:
         self._has_trades = False
 
     def batches(self, stop: Event) -> Batches:
+        pace = Pace(stop)
         while not stop.is_set():
             batches, read = [], 0
             for source in self._changed():
@@ -65,7 +66,7 @@ class Files:
             yield Batch(
                 trades.sort("day", "time", maintain_order=True), filled[0].clock if filled else ""
             )
-            stop.wait(0 if read >= _BYTES_A_TURN else TURN)
+            pace.wait(is_behind=read >= _BYTES_A_TURN)
 
     def _changed(self) -> list[Source]:
         try:

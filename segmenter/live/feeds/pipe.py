@@ -5,7 +5,7 @@ import queue
 import threading
 from collections import Counter
 
-from segmenter.live.feeds.batch import TURN, Batches
+from segmenter.live.feeds.batch import Batches, Pace
 from segmenter.live.feeds.parsing import GrowingTable
 from segmenter.tape.layouts.options import ReadOptions
 
@@ -27,9 +27,9 @@ class Pipe:
 
     def batches(self, stop: threading.Event) -> Batches:
         threading.Thread(target=self._receive, daemon=True).start()
-        rest = b""
+        rest, pace = b"", Pace(stop)
         while True:
-            is_stopped = stop.wait(0 if self._received.qsize() > _MOST_WAITING else TURN)
+            is_stopped = pace.wait(is_behind=self._received.qsize() > _MOST_WAITING)
             count = self._received.qsize()
             pieces = [
                 self._received.get()

@@ -14,7 +14,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.live.feeds import hyperliquid
-from segmenter.live.feeds.batch import TRADES, TURN, Batch, Batches
+from segmenter.live.feeds.batch import TRADES, Batch, Batches, Pace
 from segmenter.tape.findings import UTC
 
 log = logging.getLogger("segmenter")
@@ -44,8 +44,9 @@ class Socket:
             target=loop.run_until_complete, args=(asyncio.wait([listening]),), daemon=True
         )
         thread.start()
+        pace = Pace(stop)
         try:
-            while not (stop.wait(TURN) or listening.done()):
+            while not (pace.wait() or listening.done()):
                 yield self._take()
         finally:
             loop.call_soon_threadsafe(listening.cancel)
