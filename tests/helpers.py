@@ -1,14 +1,15 @@
 import http.server
+import os
+import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import polars as pl
-import psutil
 from polars.testing import assert_frame_equal
 
 from segmenter.analysis.market import build_market
@@ -62,16 +63,14 @@ def wait_until(condition, seconds=90):
 
 @contextmanager
 def running(arguments, **options):
-    """A process that is killed, with its children, when the block ends."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(list(map(str, arguments)), **{**quiet, **options}) as process:
+    """A process that is killed when the block ends, with all that it has left behind."""
+    usual = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
+    with subprocess.Popen(list(map(str, arguments)), **{**usual, **options}) as process:
         try:
             yield process
         finally:
-            if process.poll() is None:
-                for child in psutil.Process(process.pid).children(recursive=True):
-                    child.kill()
-                process.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 @contextmanager

@@ -1,18 +1,16 @@
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tomllib
-from contextlib import suppress
 from pathlib import Path
 
 import jsonschema
 import pytest
 
 import segmenter
-from helpers import ROOT, assert_same_tables
+from helpers import ROOT, assert_same_tables, running
 
 BIN = Path(sys.executable).parent
 
@@ -58,14 +56,8 @@ def test_the_slurm_script_runs_the_cluster_job(jobs, tmp_path, reference):
     srun.chmod(0o755)
     slurm = {"SLURM_CPUS_PER_TASK": "2", "SLURMD_NODENAME": "127.0.0.1"}
     environment = {**os.environ, **slurm, "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}"}
-    script = ["bash", "jobs/cluster.sbatch"]
-    with subprocess.Popen(script, cwd=tmp_path, env=environment, start_new_session=True) as job:
-        try:
-            assert job.wait(200) == 0
-        finally:
-            # As Slurm does to whatever a job leaves behind.
-            with suppress(ProcessLookupError):
-                os.killpg(job.pid, signal.SIGKILL)
+    with running(["bash", "jobs/cluster.sbatch"], cwd=tmp_path, env=environment) as job:
+        assert job.wait(200) == 0
     assert_same_tables(segmenter.open_results(tmp_path / "results" / "cluster"), reference)
 
 
