@@ -1,7 +1,6 @@
 """How soon the explorer's views appear in Chromium, and the server's memory."""
 
 import re
-import shutil
 import statistics
 import subprocess
 import sys
@@ -14,8 +13,8 @@ from playwright.sync_api import sync_playwright
 
 import segmenter
 from common import TAPES, run, seconds, table, tenfold
+from tests import chromium
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 FOLLOW = "link => { history.pushState(null, '', link); dispatchEvent(new Event('popstate')) }"
 
 
@@ -68,7 +67,9 @@ def measure(browser, out):
 def views(work):
     rows = []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        browser = playwright.chromium.launch(
+            executable_path=chromium.program(), args=chromium.QUIET
+        )
         for name, tapes in {"NEPSE": TAPES / "nepse", "ten times NEPSE": tenfold(work)}.items():
             run(tapes, work / name)
             *times, peak = measure(browser, work / name)

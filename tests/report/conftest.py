@@ -1,26 +1,21 @@
 import os
-import shutil
 
 import polars as pl
 import pytest
 from browsing import HOSTILE, settled
 from playwright.sync_api import sync_playwright
 
+import chromium
 import segmenter
-
-# The headless shell is the same engine without its windows, and takes half the time.
-BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @pytest.fixture(scope="module")
 def browser():
-    names = [os.environ.get("CHROMIUM"), *BROWSERS]
-    program = next(filter(None, map(shutil.which, filter(None, names))), None)
+    program = chromium.program()
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield playwright.chromium.launch(executable_path=program, args=chromium.QUIET)
 
 
 @pytest.fixture
