@@ -167,12 +167,10 @@ class LookBack:
 
         A member is looked at before it has the fills for an order, so that bots are known by then.
         """
-        members, added = np.unique(self._parties(start, self.length), return_counts=True)
+        parties = self._parties(start, self.length).astype(np.int64)
+        parties = parties[self._fill_counts[parties] >= FEWEST_BURSTS]
+        members, added = np.unique(parties, return_counts=True)
         total = self._fill_counts[members]
-        are_enough = total >= FEWEST_BURSTS
-        members, added, total = (
-            own[are_enough] for own in (members.astype(np.int64), added, total)
-        )
         if not len(members):
             return
         trades = self._trades(self.length)

@@ -1,12 +1,15 @@
 """Bursts, which stand for arrivals in the book, and the decoy that tosses a coin for each."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Ints, Signs
-from segmenter.core.compiling.jit import kernel
+from segmenter.core.compiling.jit import inlined, kernel
 
 SECOND = 10**9
+_GOLDEN, _HEADS = np.uint64(0x9E3779B97F4A7C15), np.uint64(1 << 63)
 
 
 @kernel
@@ -34,7 +37,7 @@ def scramble(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
 
 def seeds_after(seeds: NDArray[np.uint64], bursts: NDArray[np.integer]) -> NDArray[np.uint64]:
     """The seeds that give the same coins to a tape that lacks so many of its first bursts."""
-    return seeds + bursts.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return seeds + bursts.astype(np.uint64) * _GOLDEN
 
 
 def toss_coins(seeds: NDArray[np.uint64], bursts: Codes) -> NDArray[np.bool_]:
@@ -43,4 +46,13 @@ def toss_coins(seeds: NDArray[np.uint64], bursts: Codes) -> NDArray[np.bool_]:
     A toss depends on no other, so a longer tape keeps its past.
     """
     bits = scramble(seeds_after(seeds, bursts))
-    return bits >= np.uint64(1 << 63)
+    return bits >= _HEADS
+
+
+_scramble_one: Any = inlined(scramble)
+
+
+@inlined
+def is_tossed(seed: np.uint64, burst: int) -> bool:
+    """One of `toss_coins`, for a kernel."""
+    return bool(_scramble_one(seed + np.uint64(burst) * _GOLDEN) >= _HEADS)

@@ -10,16 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs
-from segmenter.core.orders.bursts import toss_coins
 from segmenter.core.orders.clockwork.search import find_clockwork
 from segmenter.core.orders.clockwork.whole import make_whole
 from segmenter.core.orders.fills import gather_fills
 from segmenter.core.orders.flow.rates import evidence_of
 from segmenter.core.orders.flow.search import find_stretches, take_flows
-from segmenter.core.orders.records import FREE, Fills, Finds, Trades, Visits
+from segmenter.core.orders.records import Fills, Finds, Trades, Visits
 from segmenter.core.orders.resting import find_resting
 from segmenter.core.orders.solo.search import find_solo
-from segmenter.core.orders.visits import gather_visits, hand_out_fills
+from segmenter.core.orders.visits import gather_visits, hand_out_fills, sides_of
 from segmenter.core.orders.weights import Weights
 
 
@@ -86,18 +85,13 @@ def find_unmarked(
     visits, bounds, visit_of = gather_visits(
         trades, ground.starts, ground.blocks, accounts.symbols, fills, accounts.bounds, owners
     )
-    sides = np.ascontiguousarray(visits["side"])
+    sides, tossed = sides_of(visits, bounds, accounts.seeds)
     visit_owners, finds = _search_visits(trades, visits, bounds, sides, weights)
     owners = hand_out_fills(fills, owners, visit_of, visit_owners, finds, first)
 
     # The decoy has only these visits too, so that clocks and bots cannot raise its scores.
-    seeds = accounts.seeds.repeat(np.diff(bounds))
-    tossed = np.where(toss_coins(seeds, visits["burst"]), -sides, sides)
-    decoy_owners, decoy_finds = _search_visits(trades, visits, bounds, tossed, weights)
-    owned = np.flatnonzero(decoy_owners != FREE)
-    starts, ends = np.full(len(decoy_finds), len(visits)), np.zeros(len(decoy_finds), np.int64)
-    np.minimum.at(starts, decoy_owners[owned], owned)
-    np.maximum.at(ends, decoy_owners[owned], owned)
+    _, decoy_finds = _search_visits(trades, visits, bounds, tossed, weights)
+    starts, ends = decoy_finds["first_visit"], decoy_finds["last_visit"]
     rows = visits["first_row"][starts], visits["last_row"][ends]
     return Unmarked(owners, finds, decoy_finds, bounds.searchsorted(starts, "right") - 1, *rows)
 

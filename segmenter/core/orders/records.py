@@ -23,6 +23,8 @@ TOOK, GAVE = 1, -1
 # A fill's owner is the number of its find, or one of these.
 FREE, BOT = -1, -2
 NO_ROW = 2**31 - 1
+# Two visits of a resting order are at most so many of the member's visits apart.
+SAME_PRICE_REACH = 9
 
 
 class Trades(NamedTuple):
@@ -87,6 +89,8 @@ VISIT = record(
     burst="i4",
     day="i4",
     side="i1",
+    # So many visits back is the last that ended at its price; 0 if none is within SAME_PRICE_REACH.
+    same_price="u1",
     # Whether all its fills are known to take liquidity.
     aggressive="?",
     # Whether its burst had begun before it, and whether the burst went on after it.
@@ -103,6 +107,9 @@ FIND = record(
     # Fills of its visits outside these rows are other orders'.
     from_row="i4",
     end_row="i4",
+    # For a resting order or a flow.
+    first_visit="i4",
+    last_visit="i4",
     # For clockwork.
     step="f8",
     beats="i4",
@@ -118,6 +125,7 @@ def write_find(finds: Finds, at: int, kind: int, side: int, score: float) -> Non
     find = finds[at]
     find.kind, find.side, find.score = kind, side, score
     find.expires, find.from_row, find.end_row = 0, 0, NO_ROW
+    find.first_visit = find.last_visit = 0
     find.step, find.beats, find.beats_due = 0.0, 0, 0
 
 

@@ -17,6 +17,7 @@ from segmenter.core.orders.records import (
     FIND,
     FREE,
     RESTING,
+    SAME_PRICE_REACH,
     Finds,
     Trades,
     Visits,
@@ -25,8 +26,6 @@ from segmenter.core.orders.records import (
 )
 from segmenter.core.orders.weights import Link, RestingWeights
 
-# So many of the member's visits at other prices may come between two of a run.
-_BETWEEN = 8
 # Of the market's trades between two visits, so many are looked at.
 _LOOKED_AT = 128
 
@@ -35,13 +34,16 @@ _LOOKED_AT = 128
 def visit_before(visits: Visits, sides: Signs, begin: int, at: int) -> int:
     """The member's last visit at this one's price, if this one could continue it; or -1."""
     visit = visits[at]
-    for before in range(at - 1, max(at - 2 - _BETWEEN, begin - 1), -1):
-        is_other_client = (sides[before] != sides[at]) & visits[before].aggressive
-        if (visits[before].last_price == visit.price) & (not is_other_client):
-            # A member that buys and sells at one price has no one order there.
-            is_one = (sides[before] == sides[at]) & (visits[before].day == visit.day)
-            return before if is_one & (not visit.aggressive) else -1
-    return -1
+    before, earliest = at - np.int64(visit.same_price), max(at - SAME_PRICE_REACH, begin)
+    # What took liquidity on the other side is another client's.
+    while (before >= earliest) & (sides[before] != sides[at]) & visits[before].aggressive:
+        before -= 1
+        while before >= earliest and visits[before].last_price != visit.price:
+            before -= 1
+    # A member that buys and sells at one price has no one order there.
+    is_one = (sides[before] == sides[at]) & (visits[before].day == visit.day)
+    goes_on = is_one & (earliest <= before) & (before < at) & (not visit.aggressive)
+    return int(before | (np.int64(goes_on) - 1))
 
 
 @inlined
@@ -114,6 +116,7 @@ def _describe(
         firmness += links[place] / (len(run) - 1)
     score = one_sidedness(len(run), 0) + weights.firm * firmness + weights.filled * math.log(fills)
     write_find(finds, number, RESTING, sides[last], score)
+    finds[number].first_visit, finds[number].last_visit = first, last
     if fills - visits[first].fills - visits[last].fills + 2 >= FEWEST_FILLS:
         finds[number].from_row = visits[first].last_seam
         finds[number].end_row = visits[last].first_seam
@@ -135,9 +138,8 @@ def find_resting(
     for account in range(len(bounds) - 1):
         for at in range(bounds[account], bounds[account + 1]):
             before = visit_before(visits, sides, bounds[account], at)
-            owners[at], earlier[at], depth[at] = FREE, before, 1
-            if before >= 0:
-                depth[at] += depth[before]
+            owners[at], earlier[at] = FREE, before
+            depth[at] = 1 + (before >= 0) * depth[max(before, 0)]
     for last in range(len(visits) - 1, -1, -1):
         if depth[last] < FEWEST_BURSTS:
             continue

@@ -3,13 +3,16 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Floats, Ints, Signs
-from segmenter.core.compiling.jit import inlined, kernel
+from segmenter.core.compiling.jit import helper, inlined, kernel
+from segmenter.core.orders.bursts import is_tossed
 from segmenter.core.orders.records import (
     FREE,
     GAVE,
     NO_ROW,
+    SAME_PRICE_REACH,
     TOOK,
     VISIT,
     Fills,
@@ -55,6 +58,19 @@ def _is_seam(trades: Trades, last: int, row: int) -> bool:
     return bool((row > last + 1) | (same_buyer & same_seller & is_one_sweep))
 
 
+@helper
+def _note_same_prices(visits: Visits, first: Floats, last: Floats, steps: Floats) -> None:
+    """The prices are copied to plain arrays, where several are compared at once."""
+    for at in range(len(visits)):
+        first[at], last[at], steps[at] = visits[at].price, visits[at].last_price, 0.0
+    for back in range(min(SAME_PRICE_REACH, len(visits)), 0, -1):
+        later, later_steps = first[back:], steps[back:]
+        for at in range(len(visits) - back):
+            later_steps[at] = float(back) if later[at] == last[at] else later_steps[at]
+    for at in range(len(visits)):
+        visits[at].same_price = int(steps[at])
+
+
 @kernel
 def gather_visits(
     trades: Trades,
@@ -69,6 +85,7 @@ def gather_visits(
     visits, visit_of = np.empty(len(fills), VISIT), np.empty(len(fills), np.int32)
     visit_bounds, count = np.empty(len(bounds), np.int64), 0
     visit_bounds[0] = 0
+    first, last, steps = np.empty(len(fills)), np.empty(len(fills)), np.empty(len(fills))
     for account in range(len(bounds) - 1):
         symbol, begin = symbols[account], count
         base, end = trades.bounds[symbol], trades.bounds[symbol + 1]
@@ -96,8 +113,20 @@ def gather_visits(
             visit.blocks = visit.volume / blocks[base // _STRIDE + symbol + (row - base) // _STRIDE]
             visit.overrun = row + 1 < end and not starts[row + 1]
             visit.aggressive &= fill.role == TOOK
+        _note_same_prices(visits[begin:count], first, last, steps)
         visit_bounds[account + 1] = count
     return visits[:count], visit_bounds, visit_of
+
+
+@kernel
+def sides_of(visits: Visits, bounds: Ints, seeds: NDArray[np.uint64]) -> tuple[Signs, Signs]:
+    """On the tape, and on the decoy. Each account has its symbol's seed."""
+    sides, tossed = np.empty(len(visits), np.int8), np.empty(len(visits), np.int8)
+    for account in range(len(bounds) - 1):
+        for at in range(bounds[account], bounds[account + 1]):
+            sides[at] = visits[at].side
+            tossed[at] = sides[at] * (1 - 2 * is_tossed(seeds[account], visits[at].burst))
+    return sides, tossed
 
 
 @kernel

@@ -45,8 +45,9 @@ def seed_at_any_size(clock: Floats, first: int) -> Beat:
         third = _nearest(clock, max(third, second), clock[second] + step)
         error = abs(clock[third] - clock[second] - step)
         # The more steps are tried, the nearer each must fit.
-        allowed = _CHANCE * step / (between * (between + 1))
-        if error <= allowed and step >= SHORTEST_STEP:
+        tried = between * (between + 1)
+        if error * tried <= _CHANCE * step and step >= SHORTEST_STEP:
+            allowed = _CHANCE * step / tried
             fourth = _nearest(clock, third, clock[third] + step)
             error = max(error, abs(clock[fourth] - clock[third] - step))
             if error <= allowed and _goes_on(clock, fourth, step, 2 * allowed):

@@ -122,6 +122,7 @@ def take_flows(
             if is_wanted & (owners[at] == FREE):
                 owners[at] = first_number + count
         write_find(finds, count, FLOW, side, stretch.score)
-        finds[count].expires = stretch.expires
+        find = finds[count]
+        find.expires, find.first_visit, find.last_visit = stretch.expires, first, last
         count += 1
     return owners, finds[:count]

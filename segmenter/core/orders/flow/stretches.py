@@ -87,9 +87,10 @@ def _advance(
         total = running[rate] + (
             evidence.along[usual, wait, rate] + others * evidence.against[usual, rate]
         )
-        starts[rate] = starts[rate] if total > entry else np.int32(at)
-        running[rate] = total if total > entry else entry
-        best = running[rate] if running[rate] > best else best
+        # Written with no branch, as the processor could not foresee it.
+        starts[rate] = max(starts[rate], at & -np.int64(total <= entry))
+        running[rate] = max(entry, total)
+        best = max(best, running[rate])
     return float(best)
 
 
