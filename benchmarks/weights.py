@@ -14,7 +14,6 @@ from scipy.special import expit
 import measures
 import truths
 from segmenter.analysis.orders.candidates import ground_of, turns_of
-from segmenter.core.orders.detect import fills_of
 from segmenter.core.orders.records import BUY, FREE
 from segmenter.core.orders.resting import link_between, visit_before
 from segmenter.core.orders.visits import gather_visits
@@ -62,8 +61,7 @@ def fit_links():
     market, trades = measures.b3_case(HALF).market, truths.b3(HALF)
     ground, facts, are_one = ground_of(market), [], []
     buyers, sellers = (trades[f"{role}_order"].to_numpy() for role in ("buyer", "seller"))
-    for accounts in turns_of(market):
-        fills = fills_of(ground, accounts)
+    for accounts, fills in turns_of(market, ground):
         free = np.full(len(fills), FREE, np.int32)
         visits, bounds, _ = gather_visits(
             ground.trades,

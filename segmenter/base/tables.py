@@ -1,9 +1,11 @@
 """The columns of every table. `schemas/` and the docs' tables are generated from here."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
+
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 
 class Column(NamedTuple):
@@ -297,12 +299,12 @@ def empty(table: str) -> pl.DataFrame:
     return pl.DataFrame(schema={name: spec.dtype for name, spec in columns if not spec.optional})
 
 
-def conform(frame: pl.DataFrame, table: str) -> pl.DataFrame:
+def conform(frame: Frame, table: str) -> Frame:
     """A frame's columns in the table's order and types."""
     return frame.select(
         pl.col(name).cast(spec.dtype)
         for name, spec in _ALL[table].items()
-        if not spec.optional or name in frame.columns
+        if not spec.optional or name in frame.collect_schema()
     )
 
 

@@ -16,11 +16,11 @@ UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
 def write_table(
-    folder: Folder, generation: str, table: str, frame: pl.DataFrame, part: int = 0
+    folder: Folder, generation: str, table: str, frame: pl.DataFrame | pl.LazyFrame, part: int = 0
 ) -> TableFile:
     path = f"tables/{generation}/{table}/part-{part:0>5}.parquet"
     content = io.BytesIO()
-    frame.write_parquet(content, compression_level=1)
+    frame.lazy().sink_parquet(content, compression_level=1)
     write(folder, path, content.getvalue())
     return TableFile(path)
 

@@ -1,5 +1,6 @@
 """A market's candidate orders, their fills, and what chance gives on the same market."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ from segmenter.core.orders.detect import (
     find_unmarked,
 )
 from segmenter.core.orders.measuring import add_up
-from segmenter.core.orders.records import BUY, CLOCKWORK, FEWEST_FILLS, FLOW, KINDS, SOLO
+from segmenter.core.orders.records import BUY, CLOCKWORK, FEWEST_FILLS, FLOW, KINDS, SOLO, Fills
 from segmenter.core.orders.visits import block_sizes
 from segmenter.core.orders.weights import Weights, fitted_weights
 
@@ -50,8 +51,8 @@ def search_market(
     """All of an order that does not depend on other symbols, for one share of the accounts."""
     ground, weights = ground_of(market), weights or fitted_weights()
     orders, rows, decoys, rows_before = [], [], [], 0
-    for accounts in turns_of(market, share, shares):
-        marked = find_marked(ground.trades, fills_of(ground, accounts), accounts.bounds)
+    for accounts, fills in turns_of(market, ground, share, shares):
+        marked = find_marked(ground.trades, fills, accounts.bounds)
         unmarked = find_unmarked(
             ground, accounts, marked.fills, marked.owners, len(marked.finds), weights
         )
@@ -80,17 +81,32 @@ def ground_of(market: Market) -> Ground:
     )
 
 
-def turns_of(market: Market, share: int = 0, shares: int = 1) -> Iterator[Accounts]:
-    """Each turn goes through its symbols' trades, so a large symbol is given few."""
+def turns_of(
+    market: Market, ground: Ground, share: int = 0, shares: int = 1
+) -> Iterator[tuple[Accounts, Fills]]:
+    """Gathering fills goes through all of a symbol's trades, so it may serve several turns."""
     tally = tally_members(market)[0]
     tally = tally[:, tally[2] >= FEWEST_FILLS]
     tally = tally[:, np.lexsort(tally[1::-1])]
-    symbols, members, fills = tally[:, share_of(tally[2], shares) == share]
-    seeds = digests(market.symbols)[symbols]
+    symbols, members, counts = tally[:, share_of(tally[2], shares) == share]
+    everyone = Accounts(symbols, members, bounds_of(counts), digests(market.symbols)[symbols])
     room = np.clip(np.diff(market.bounds)[symbols], _TURN, FILLS_AT_ONCE)
-    turn = np.cumsum(fills / room) - fills / room
-    for own in np.split(np.arange(len(fills)), np.flatnonzero(np.diff(turn.astype(int))) + 1):
-        yield Accounts(symbols[own], members[own], bounds_of(fills[own]), seeds[own])
+    for _, gathered in _in_runs(everyone, room):
+        fills = fills_of(ground, gathered)
+        for places, accounts in _in_runs(gathered, _TURN):
+            yield accounts, fills[places]
+
+
+def _in_runs(accounts: Accounts, room: Ints | int) -> Iterator[tuple[slice, Accounts]]:
+    """Runs of accounts with about `room` fills each, and the places of those fills."""
+    symbols, members, bounds, seeds = accounts
+    weights = np.diff(bounds) / room
+    run = (np.cumsum(weights) - weights).astype(int)
+    edges = [0, *np.flatnonzero(np.diff(run)) + 1, len(members)]
+    for first, end in itertools.pairwise(edges):
+        own, own_bounds = slice(first, end), bounds[first : end + 1] - bounds[first]
+        places = slice(bounds[first], bounds[end])
+        yield places, Accounts(symbols[own], members[own], own_bounds, seeds[own])
 
 
 def _orders_in(

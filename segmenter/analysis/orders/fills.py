@@ -4,13 +4,30 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.market import Market
+from segmenter.base.sharing import share_of
 from segmenter.core.arrays import Codes, bounds_of
+
+_FILLS_A_TURN = 250_000
+# A name as text takes four times the memory. These stay apart from the categories of members.
+_NAMES = "names of orders"
 
 
 def list_order_fills(
     market: Market, orders: pl.DataFrame, rows: Codes
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The tables `order_fills` and `order_days`. An order's rows start at its `rows_from`."""
+    """The tables `order_fills` and `order_days`. An order's rows start at its `rows_from`.
+
+    In `order_fills`, the id and the symbol are categories until they are written.
+    """
+    turn = share_of(orders["n"].to_numpy().astype(np.int64), len(rows) // _FILLS_A_TURN + 1)
+    turns = orders.with_columns(turn=turn).partition_by("turn") or [orders]
+    fills, days = zip(*(_list_some(market, own, rows) for own in turns), strict=True)
+    return pl.concat(fills), pl.concat(days)
+
+
+def _list_some(
+    market: Market, orders: pl.DataFrame, rows: Codes
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     counts, symbols = orders["n"].to_numpy(), orders["symbol_code"].to_numpy()
     owner = np.arange(orders.height, dtype=np.uint32).repeat(counts)
     shift = orders["rows_from"].to_numpy() - bounds_of(counts)[:-1]
@@ -28,4 +45,5 @@ def list_order_fills(
         volume=np.add.reduceat(size, starts),
         value=pl.Series(np.add.reduceat(size * market.price[rows], starts), nan_to_null=True),
     )
-    return orders.select("id", "symbol")[owner].with_columns(tick=ticks), days
+    names = orders.select("id", "symbol").cast(pl.Categorical(_NAMES))
+    return names[owner].with_columns(tick=ticks), days

@@ -1,6 +1,7 @@
 """What each batch's tasks are sent: only what concerns its own symbols."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -31,7 +32,7 @@ class Assignment:
     earlier: TableFiles
     baseline: TableFiles
 
-    def write(self, tables: dict[str, pl.DataFrame]) -> dict[str, TableFile]:
+    def write(self, tables: Mapping[str, pl.DataFrame | pl.LazyFrame]) -> dict[str, TableFile]:
         """Store the batch's part of each table."""
         number, span = self.batch.number, (self.batch.symbols[0], self.batch.symbols[-1])
         return {

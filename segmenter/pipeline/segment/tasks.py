@@ -77,15 +77,18 @@ def write_batch(own: Assignment, loaded: Loaded, *shares: Tables) -> Written:
     folder, batch = own.folder, own.batch
     names = dict.fromkeys(name for share in shares for name in share)
     found = {name: pl.concat([part[name] for part in shares if name in part]) for name in names}
-    large = {name: conform(found[name], name) for name in found.keys() - {"comparisons"}}
+    # They stay lazy, so that a large one takes its stored form only piece by piece.
+    large = {name: conform(found[name].lazy(), name) for name in found.keys() - {"comparisons"}}
     for name in large if batch.unchanged else []:
         kept = read_symbols(folder, name, own.earlier[name], batch.unchanged)
-        large[name] = stack(name, [large[name], kept]).sort("symbol", maintain_order=True)
+        large[name] = (
+            stack(name, [large[name].collect(), kept]).lazy().sort("symbol", maintain_order=True)
+        )
     changes = find_changes(
         read_symbols(folder, "patches", own.baseline.get("patches", []), batch.to_compare),
-        large["patches"].filter(among("symbol", batch.to_compare)),
+        large["patches"].filter(among("symbol", batch.to_compare)).collect(),
     )
-    files = own.write(large | {"changes": changes})
+    files = own.write({**large, "changes": changes})
     small = {
         "comparisons": found["comparisons"],
         "summary": summarise(loaded.market, found["patches"], own.settings.methods),
@@ -94,5 +97,7 @@ def write_batch(own: Assignment, loaded: Loaded, *shares: Tables) -> Written:
         "bad_rows": loaded.bad_rows,
         "remarks": loaded.remarks,
     }
-    scores = count_scores(*(large.get(name, empty(name)) for name in ("candidates", "decoys")))
+    scores = count_scores(
+        *(large.get(name, empty(name).lazy()).collect() for name in ("candidates", "decoys"))
+    )
     return Written(files, small, Counter(dict(changes["change"].value_counts().rows())), scores)
