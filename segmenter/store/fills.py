@@ -36,8 +36,8 @@ def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
         symbol=pl.col("value").cast(pl.String), first_row=pl.col("len").cum_sum() - pl.col("len")
     )
     fills = (
-        stored.scan("order_fills")
-        .filter(among("symbol", symbols), among("id", orders["id"].to_list()))
+        stored.scan("order_fills", symbols)
+        .filter(among("id", orders["id"].to_list()))
         .collect()
         .join(orders.select("id", "member", "side"), "id", maintain_order="left")
         .join(first_rows, "symbol", maintain_order="left")

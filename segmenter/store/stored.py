@@ -11,13 +11,13 @@ import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.base.remote import StorageOptions
-from segmenter.base.tables import ORDER_TABLES, STORED_TABLES
+from segmenter.base.tables import ORDER_TABLES, STORED_TABLES, among
 from segmenter.config.settings import Listing, Period, Reading, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.inputs import records_in
 from segmenter.store.manifest import Manifest, TableFile, paths_of, read_manifest
-from segmenter.store.table_files import UNREADABLE, read_file, read_table, scan_table
+from segmenter.store.table_files import UNREADABLE, reaches, read_file, read_table, scan_table
 from segmenter.store.trades.pieces import chunks_of, load_rows
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.merging.lineup import Lineup, line_up
@@ -107,8 +107,23 @@ class Stored:
             self._loaded[table] = read_table(self.folder, self._files(table))
         return self._loaded[table]
 
-    def scan(self, table: str) -> pl.LazyFrame:
-        return scan_table(self.folder, self._files(table))
+    def scan(self, table: str, symbols: Sequence[str] | None = None) -> pl.LazyFrame:
+        """With `symbols`, only their rows, and only the files that can hold those are opened."""
+        files = self._files(table)
+        if symbols is None:
+            return scan_table(self.folder, files)
+        wanted = sorted(symbols)
+        files = [file for file in files if reaches(file.symbols, wanted)] or files[:1]
+        return scan_table(self.folder, files).filter(among("symbol", wanted))
+
+    def least_scores(self, max_q: float) -> dict[str, float]:
+        """Within a kind q follows from the score. This is the lowest that each kind lists."""
+        listed = self._scores_by_q.filter(pl.col("q") <= max_q)
+        return dict(listed.group_by("kind").agg(pl.min("score")).rows())
+
+    @cached_property
+    def _scores_by_q(self) -> pl.DataFrame:
+        return self.scan("orders").group_by("kind", "q").agg(pl.min("score")).collect()
 
     @contextmanager
     def naming_damage(self) -> Iterator[None]:

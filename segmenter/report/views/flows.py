@@ -45,7 +45,7 @@ def whole_sum(*names: str) -> list[pl.Expr]:
 
 def _member_days(stored: Stored, symbols: Sequence[str] | None) -> pl.LazyFrame:
     if "member_days" in stored.manifest.tables:
-        return stored.scan("member_days")
+        return stored.scan("member_days", symbols)
     # An earlier release has not stored them.
     from segmenter.analysis.inventory import member_days
     from segmenter.analysis.market import build_market
@@ -58,28 +58,23 @@ def _member_days(stored: Stored, symbols: Sequence[str] | None) -> pl.LazyFrame:
     ).lazy()
 
 
-def _in_listed_orders(stored: Stored, rules: list[pl.Expr], max_q: float) -> pl.LazyFrame:
-    # Within a kind q follows from the score, which spares a join with every order.
-    bars = stored.scan("orders").filter(pl.col("q") <= max_q).group_by("kind").agg(pl.min("score"))
+def _in_listed_orders(
+    stored: Stored, symbols: Sequence[str] | None, rules: list[pl.Expr], max_q: float
+) -> pl.LazyFrame:
+    bars = stored.least_scores(max_q).items()
     is_listed = pl.any_horizontal(
-        False,
-        *(
-            (pl.col("kind") == kind) & (pl.col("score") >= bar)
-            for kind, bar in bars.collect().rows()
-        ),
+        False, *((pl.col("kind") == kind) & (pl.col("score") >= bar) for kind, bar in bars)
     )
     volumes = {
         f"listed_{side}_volume": (pl.col("volume") * (pl.col("side") == side)).sum()
         for side in ("buy", "sell")
     }
-    return stored.scan("order_days").filter(is_listed, *rules).group_by(_ACCOUNT).agg(**volumes)
+    days = stored.scan("order_days", symbols)
+    return days.filter(is_listed, *rules).group_by(_ACCOUNT).agg(**volumes)
 
 
-def _rules(
-    stored: Stored, symbols: Sequence[str] | None, members: Sequence[str] | None, dates: Dates
-) -> list[pl.Expr]:
-    chosen = zip(_ACCOUNT, (symbols, members), strict=True)
-    return dates.rules(stored) + [among(name, own) for name, own in chosen if own is not None]
+def _rules(stored: Stored, members: Sequence[str] | None, dates: Dates) -> list[pl.Expr]:
+    return dates.rules(stored) + ([] if members is None else [among("member", members)])
 
 
 def with_listed_share(
@@ -88,8 +83,8 @@ def with_listed_share(
     """For a few rows of `flows` that were made without it."""
     if not stored.has_kinds:
         return flows
-    rules = _rules(stored, flows["symbol"].to_list(), flows["member"].to_list(), dates)
-    listed = _in_listed_orders(stored, rules, max_q).collect()
+    rules = _rules(stored, flows["member"].to_list(), dates)
+    listed = _in_listed_orders(stored, flows["symbol"].to_list(), rules, max_q).collect()
     joined = flows.drop(_LISTED).join(listed, _ACCOUNT, "left", maintain_order="left")
     return joined.with_columns(pl.col(_LISTED).fill_null(0)).with_columns(
         listed_share=_LISTED_SHARE
@@ -104,7 +99,7 @@ def net_flows(
     max_q: float | None,
 ) -> pl.DataFrame:
     """The table `flows`, with the largest net buyer first. Without `max_q`, orders are not read."""
-    rules = _rules(stored, symbols, members, dates)
+    rules = _rules(stored, members, dates)
     flows = (
         _member_days(stored, symbols)
         .filter(True, *rules)
@@ -112,7 +107,7 @@ def net_flows(
         .agg(whole_sum(*_AMOUNTS))
     )
     if stored.has_kinds and max_q is not None:
-        flows = flows.join(_in_listed_orders(stored, rules, max_q), _ACCOUNT, "left")
+        flows = flows.join(_in_listed_orders(stored, symbols, rules, max_q), _ACCOUNT, "left")
         flows = flows.with_columns(pl.col(_LISTED).fill_null(0))
     else:
         flows = flows.with_columns(listed_buy_volume=None, listed_sell_volume=None)

@@ -13,8 +13,8 @@ _EACH_WAY = 6
 
 
 def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
-    symbols, members = (None if own is None else [own] for own in (query.symbol, query.member))
-    return net_flows(stored, symbols, members, query.dates, None)
+    members = None if query.member is None else [query.member]
+    return net_flows(stored, query.symbols, members, query.dates, None)
 
 
 def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from segmenter.report.text.headline import LARGEST_FIRST
 from segmenter.report.text.wording import time_text
 from segmenter.report.views.flows import Dates, whole_sum
 from segmenter.store.stored import Stored
+from segmenter.tape.findings import DAY
 
 # A table as a list of values for each column, which is the shortest JSON.
 Columns = dict[str, list[Any]]
@@ -33,6 +34,8 @@ _KEY = ["symbol", "member", "side", "first_tick"]
 _SIZES = ("n", "volume", "value")
 # A word of fewer letters is taken for a whole code, and a longer one for a part of a wallet.
 _SHORT = 5
+# In days from 1970: beyond any date.
+_FAR = 10**7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +65,10 @@ class Query:
     def dates(self) -> Dates:
         return Dates(self.since, self.until)
 
+    @property
+    def symbols(self) -> list[str] | None:
+        return None if self.symbol is None else [self.symbol]
+
     def largest_q(self, stored: Stored) -> float:
         return stored.max_q if self.max_q is None else self.max_q
 
@@ -82,24 +89,27 @@ def mentions(search: str, symbol: str | None = "symbol", member: str | None = "m
     return pl.all_horizontal(True, *rules)
 
 
-def _as_today(stored: Stored, table: str, is_there: bool) -> pl.LazyFrame:
+def _as_today(
+    stored: Stored, table: str, is_there: bool, symbols: list[str] | None
+) -> pl.LazyFrame:
     """With every column of today's table, which is null where an earlier release had none."""
-    found = [stored.scan(table)] if is_there else []
+    found = [stored.scan(table, symbols)] if is_there else []
     return pl.concat([*found, empty(table).lazy()], how="diagonal")
 
 
-def changed_orders(stored: Stored) -> pl.LazyFrame:
+def changed_orders(stored: Stored, symbols: list[str] | None = None) -> pl.LazyFrame:
     """After a first run every order is new, and so none stands out."""
-    return _as_today(stored, "order_changes", stored.has_orders and stored.manifest.run.compared)
+    is_there = stored.has_orders and stored.manifest.run.compared
+    return _as_today(stored, "order_changes", is_there, symbols)
 
 
-def all_orders(stored: Stored) -> pl.LazyFrame:
-    return _as_today(stored, "orders", stored.has_orders)
+def all_orders(stored: Stored, symbols: list[str] | None = None) -> pl.LazyFrame:
+    return _as_today(stored, "orders", stored.has_orders, symbols)
 
 
 def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = None) -> pl.LazyFrame:
     """With dates, `n`, `volume` and `value` are of the fills within them."""
-    rows = all_orders(stored) if among is None else among.lazy()
+    rows = all_orders(stored, query.symbols) if among is None else among.lazy()
     if query.status == "gone":
         rows = changed_orders(stored).filter(change="gone").select(empty("orders").columns)
     elif query.status == "open":
@@ -133,21 +143,25 @@ def _within_dates(
             pl.col("first_time").dt.date() <= (query.until or datetime.date.max),
         )
     # Only an order near either end needs its days. A day's margin covers any time zone.
-    first, last = (pl.col(f"{end}_time").dt.date().to_physical() for end in ("first", "last"))
+    first, last = (pl.col(f"{end}_time").to_physical() for end in ("first", "last"))
     since, until = (
         far if day is None else (day - datetime.date(1970, 1, 1)).days
-        for day, far in zip(query.dates, (-(10**6), 10**6), strict=True)
+        for day, far in zip(query.dates, (-_FAR, _FAR), strict=True)
     )
-    rows = rows.filter(last >= since - 1, first <= until + 1)
+    rows = rows.filter(last >= _midnight(since - 1), first < _midnight(until + 2))
     rows = rows.with_columns(pl.col(*_SIZES).name.prefix("whole_"))
-    is_inside = (first > since) & (last < until)
+    is_inside = (first >= _midnight(since + 1)) & (last < _midnight(until))
     near = rows.filter(~is_inside).collect()
-    days = stored.scan("order_days").filter(
-        *dated, *rules, pl.col("id").is_in(near["id"].implode())
-    )
+    days = stored.scan("order_days", query.symbols).filter(*dated, *rules)
+    days = days.join(near.lazy(), "id", "semi")
     within = days.group_by("id").agg(pl.sum("n"), *whole_sum("volume", "value")).collect()
     cut = near.drop(_SIZES).join(within, "id").select(near.columns)
     return pl.concat([rows.filter(is_inside), cut.lazy()])
+
+
+def _midnight(day: int) -> int:
+    """In nanoseconds since 1970, or as near as 64 bits reach."""
+    return min(max(day * DAY, -(2**63)), 2**63 - 1)
 
 
 def for_download(orders: pl.LazyFrame) -> pl.LazyFrame:
@@ -174,7 +188,7 @@ def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> 
     is_gone, earlier = pl.col("change") == "gone", pl.col("earlier_volume")
     added = pl.when(pl.col("change") == "new").then("volume").otherwise(pl.col("volume") - earlier)
     changes = (
-        changed_orders(stored)
+        changed_orders(stored, orders["symbol"].to_list())
         .filter(is_gone == are_gone)
         .select(*_KEY, "change", added=pl.when(is_gone).then(-pl.col("volume")).otherwise(added))
         .join(orders.lazy(), _KEY, "semi")

@@ -58,7 +58,7 @@ def order_view(stored: Stored, tape: SymbolTape, order: pl.DataFrame, points: in
 
 
 def ticks_of(stored: Stored, order: pl.DataFrame) -> pl.DataFrame:
-    fills = stored.scan("order_fills").filter(symbol=order["symbol"][0], id=order["id"][0])
+    fills = stored.scan("order_fills", order["symbol"].to_list()).filter(id=order["id"][0])
     return fills.select("tick").collect()
 
 

@@ -112,7 +112,7 @@ class SymbolTape:
 
     @cached_property
     def _candidates(self) -> pl.DataFrame:
-        return all_orders(self._stored).filter(symbol=self.symbol).collect()
+        return all_orders(self._stored, [self.symbol]).collect()
 
     def orders(self, query: Query) -> pl.LazyFrame:
         return select_orders(self._stored, replace(query, symbol=self.symbol), self._candidates)
@@ -179,7 +179,7 @@ class SymbolTape:
 
     @cached_property
     def _directed(self) -> pl.DataFrame:
-        own = self._stored.scan("patches").filter("directed", symbol=self.symbol)
+        own = self._stored.scan("patches", [self.symbol]).filter("directed")
         return own.with_columns(volume=pl.col("buy_volume") + pl.col("sell_volume")).collect()
 
     def _patches(self, query: Query, methods: Sequence[str], most: int) -> pl.DataFrame:

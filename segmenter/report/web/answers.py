@@ -31,7 +31,7 @@ from segmenter.store.stored import Stored
 Answer = TypeVar("Answer")
 
 _POINTS, _MOST_BARS = 2000, 800
-_TRADES_KEPT, _FLOWS_KEPT = 2_000_000, 4
+_TRADES_KEPT, _FLOWS_KEPT = 2_000_000, 200_000
 
 
 class Answers:
@@ -49,10 +49,6 @@ class Answers:
     @cached_property
     def _symbols(self) -> pl.DataFrame:
         return list_symbols(self.stored)
-
-    @cached_property
-    def _market_flows(self) -> pl.DataFrame:
-        return flows_for(self.stored, Query())
 
     def _tape(self, symbol: str | None) -> SymbolTape:
         if symbol is None:
@@ -86,14 +82,12 @@ class Answers:
         return tape.member_view(query, self.stored.methods, _POINTS, _MOST_BARS)
 
     def flows(self, query: Query) -> dict[str, Any]:
-        if (query.symbol, query.member, *query.dates) == (None,) * 4:
-            return leaders(self.stored, query, self._market_flows)
         # Typing a search, or turning a page, asks for the same flows again.
         key = query.symbol, query.member, query.dates
         if key not in self._flows:
-            self._flows[key] = flows_for(self.stored, query)
-            if len(self._flows) > _FLOWS_KEPT:
+            while sum(rows.height + 1000 for rows in self._flows.values()) > _FLOWS_KEPT:
                 self._flows.popitem(last=False)
+            self._flows[key] = flows_for(self.stored, query)
         self._flows.move_to_end(key)
         return leaders(self.stored, query, self._flows[key])
 
