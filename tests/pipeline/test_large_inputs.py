@@ -4,6 +4,7 @@ import pickle
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import assert_same_tables
@@ -95,3 +96,22 @@ def test_a_batch_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "segment_batch", segment_batch)
     segmenter.run(list(tmp_path.iterdir()), scheduler="sync")
     assert sent == [1, 1, 1]
+
+
+def test_fills_are_listed_the_same_in_turns(market, reference, monkeypatch):
+    monkeypatch.setattr("segmenter.analysis.orders.fills._FILLS_A_TURN", 100)
+    results = segmenter.run(market)
+    assert results.order_fills.height > 1000
+    assert_same_tables(results, reference)
+    assert_frame_equal(results.flows(), reference.flows())
+
+
+def test_some_symbols_are_read_from_their_own_files_alone(market, tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1, 1000))
+    results = segmenter.run(market, tmp_path, report=False)
+    expected = results.flows().filter(symbol="SIM2")
+    first, _, last = sorted(tmp_path.glob("tables/*/member_days/*"))
+    for other in (first, last):
+        other.unlink()
+    assert_frame_equal(results.flows(symbols=["SIM2"]), expected)
+    assert expected.height == 12
