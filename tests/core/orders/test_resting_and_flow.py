@@ -65,6 +65,17 @@ def test_even_flow_has_no_strong_order(tape):
     assert strong(tape) == []
 
 
+def test_a_lone_spell_too_short_to_list_does_not_hide_a_resting_order(tape):
+    def kinds(bursts, **columns):
+        pairs = [5001 + 3 * burst + fill for burst in range(bursts) for fill in range(2)]
+        at_once = pl.col("time").gather(pl.col("trade_id") // 3 * 3)
+        lone = buying(tape, pairs, buyer="lone", aggressor="sell", time=at_once, **columns)
+        return search_market(market_of(lone)).candidates.filter(member="lone")["kind"].to_list()
+
+    assert kinds(7, price=7.0) == ["resting"]
+    assert kinds(7) == kinds(8, price=7.0) == ["solo"]
+
+
 def test_a_held_price_shows_a_short_resting_order(tape):
     ticks = range(5001, 5012)
     assert strong(buying(tape, ticks, price=7.0, aggressor="sell")) == [

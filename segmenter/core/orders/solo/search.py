@@ -27,6 +27,7 @@ from segmenter.core.orders.records import (
 from segmenter.core.orders.solo.spells import (
     STEADY,
     Spell,
+    holds_one_price,
     is_several_in_the_book,
     mean_wait,
     spell_from,
@@ -36,6 +37,8 @@ from segmenter.core.orders.solo.spells import (
 # Over so many trading days before, the member's bursts outside any order are at most this
 # share of the spell's.
 LOOK_BACK, _LITTLE_ELSE = 5, 1 / 3
+# With fewer, a solo order has no q worth listing, and would hide a resting order that has.
+_ENOUGH_BURSTS = 8
 # By chance 19% of waits are steady, as exp(-0.75) - exp(-1.25). So each is this much evidence.
 _NATS_A_WAIT = 1.68
 
@@ -99,6 +102,8 @@ def _take_if_an_order(
     keeps_a_beat = steady > 0 and score + steady * _NATS_A_WAIT >= LEAST_EVIDENCE
     is_mostly_chains = 2 * spell.loose <= spell.own
     is_solo = is_alone and not is_several_in_the_book(fills, spell)
+    if spell.own < _ENOUGH_BURSTS and holds_one_price(fills, spell):
+        is_solo = False
     if not (keeps_a_beat or is_mostly_chains or is_solo):
         return -1
     order = _join_chains(fills, owners, finds, spell, parent)

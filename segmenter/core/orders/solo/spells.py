@@ -5,7 +5,16 @@ from typing import NamedTuple
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.clockwork.beats import SHORTEST_STEP
-from segmenter.core.orders.records import BOT, BUY, FEWEST_BURSTS, FEWEST_FILLS, GAVE, SELL, Fills
+from segmenter.core.orders.records import (
+    BOT,
+    BUY,
+    FEWEST_BURSTS,
+    FEWEST_FILLS,
+    GAVE,
+    SELL,
+    TOOK,
+    Fills,
+)
 
 # A pause ends a spell if it is longer than so many seconds, and so many of its mean waits.
 _PAUSE, _PAUSE_WAITS = 1800.0, 6
@@ -66,6 +75,17 @@ def steady_waits(fills: Fills, spell: Spell) -> int:
             steady += abs(fills[at].clock - fills[before].clock - step) <= _NEAR * step
             before = at
     return steady if steady >= STEADY * (spell.own - 1) and step >= SHORTEST_STEP else 0
+
+
+@helper
+def holds_one_price(fills: Fills, spell: Spell) -> bool:
+    """After its first burst, in which it may have taken what was on offer."""
+    for at in range(spell.first, spell.end):
+        fill = fills[at]
+        is_later = fill.burst != fills[spell.first].burst
+        if is_later and (fill.role == TOOK or fill.price != fills[spell.end - 1].price):
+            return False
+    return True
 
 
 @helper
