@@ -88,7 +88,7 @@ def turns_of(
     tally = tally_members(market)[0]
     tally = tally[:, tally[2] >= FEWEST_FILLS]
     tally = tally[:, np.lexsort(tally[1::-1])]
-    symbols, members, counts = tally[:, share_of(tally[2], shares) == share]
+    symbols, members, counts = np.ascontiguousarray(tally[:, share_of(tally[2], shares) == share])
     everyone = Accounts(symbols, members, bounds_of(counts), digests(market.symbols)[symbols])
     room = np.clip(np.diff(market.bounds)[symbols], _TURN, FILLS_AT_ONCE)
     for _, gathered in _in_runs(everyone, room):

@@ -24,6 +24,8 @@ SLICE = record(
     side="i1",
     passive="?",
     taken="?",
+    # Whether a long chain has gone through it, in this pass over its account.
+    followed="?",
 )
 Slices: TypeAlias = NDArray[Any]
 

@@ -30,6 +30,9 @@ _TRY_EVERY = 4
 _BOT_BEATS, _BOT_SHARE = 3, 0.1
 # Where this share of a chain's slices were passive, the beat was their counterparty's.
 _PASSIVE = 0.7
+# A chain that is no order stays free. From this length on, its slices do not seed it again, which
+# would cost the square of its length.
+_LONG = 40
 
 
 @helper
@@ -57,6 +60,7 @@ def _line_up(
     count = 0
     for at in range(len(slices)):
         own = slices[at]
+        own.followed = False
         places[count], clock[count], sizes[count] = at, own.clock, own.volume
         count += (own.side == side) & (not own.taken) & (with_passive | (not own.passive))
     return count
@@ -120,7 +124,7 @@ def find_clockwork(fills: Fills, bounds: Ints) -> tuple[Codes, Finds, Ints]:
         for of_one_size, side in ((False, BUY), (False, SELL), (True, BUY), (True, SELL)):
             lined = _line_up(slices, side, of_one_size, places, clock, sizes)
             for i in range(0, lined - 3, _TRY_EVERY):
-                if slices[places[i]].taken:
+                if slices[places[i]].taken or slices[places[i]].followed:
                     continue
                 if of_one_size:
                     seed = seed_of_one_size(clock[:lined], sizes, i)
@@ -132,6 +136,8 @@ def find_clockwork(fills: Fills, bounds: Ints) -> tuple[Codes, Finds, Ints]:
                 chain = links[: found.length]
                 if not found.length:
                     continue
+                for at in chain:
+                    slices[at].followed |= found.length >= _LONG
                 is_bot = _is_bot(slices, chain)
                 for own in (BUY, SELL):
                     if is_bot and found.evidence >= LEAST_EVIDENCE:

@@ -5,6 +5,7 @@ one order, and gives them the fills that were off the beat.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,13 @@ _ENOUGH_BURSTS = 8
 _NATS_A_WAIT = 1.68
 
 
+class _Chains(NamedTuple):
+    """For each: the order that it is part of, or -1 so far; and the place after its last fill."""
+
+    parent: Ints
+    end: Ints
+
+
 @helper
 def _habit(fills: Fills, owners: Codes, first: int, end: int, find: int) -> tuple[float, float]:
     """The mean size of a chain's bursts, and the member's mean wait while the chain ran."""
@@ -58,18 +66,19 @@ def _habit(fills: Fills, owners: Codes, first: int, end: int, find: int) -> tupl
 
 
 @helper
-def _join_chains(fills: Fills, owners: Codes, finds: Finds, spell: Spell, parent: Ints) -> int:
+def _join_chains(fills: Fills, owners: Codes, finds: Finds, spell: Spell, chains: _Chains) -> int:
     """Note each chain's `parent`, and return the spell's first one, or -1 if it has no chain.
 
     A chain is part of the one before unless its size or its pace is new.
     """
-    first, current, size, wait = -1, -1, 0.0, 0.0
+    parent, first, current, size, wait = chains.parent, -1, -1, 0.0, 0.0
     for at in range(spell.first, spell.end):
         find = owners[at]
         if find < 0 or fills[at].side != spell.side:
             continue
         if parent[find] < 0:
-            own_size, own_wait = _habit(fills, owners, at, spell.end, find)
+            end = min(spell.end, chains.end[find])
+            own_size, own_wait = _habit(fills, owners, at, end, find)
             if current >= 0 and are_alike(own_size, size) and are_alike(own_wait, wait):
                 join(finds, current, find)
             else:
@@ -93,7 +102,13 @@ def _take(fills: Fills, owners: Codes, spell: Spell, parent: Ints, first_order: 
 
 @helper
 def _take_if_an_order(
-    fills: Fills, owners: Codes, finds: Finds, parent: Ints, spell: Spell, is_alone: bool, new: int
+    fills: Fills,
+    owners: Codes,
+    finds: Finds,
+    chains: _Chains,
+    spell: Spell,
+    is_alone: bool,
+    new: int,
 ) -> int:
     """The order that starts a one-sided spell, which is `new` if it has no chain; or -1."""
     # Either side would have done, which halves the likelihood ratio.
@@ -106,11 +121,11 @@ def _take_if_an_order(
         is_solo = False
     if not (keeps_a_beat or is_mostly_chains or is_solo):
         return -1
-    order = _join_chains(fills, owners, finds, spell, parent)
+    order = _join_chains(fills, owners, finds, spell, chains)
     if order < 0:
         order = new
         write_find(finds, order, SOLO, spell.side, score)
-    is_one, find = _take(fills, owners, spell, parent, order), finds[order]
+    is_one, find = _take(fills, owners, spell, chains.parent, order), finds[order]
     if is_one and keeps_a_beat and find.beats < STEADY * spell.own:
         find.kind, find.step = CLOCKWORK, mean_wait(fills, spell)
         find.score = max(find.score, score + steady * _NATS_A_WAIT)
@@ -125,9 +140,12 @@ def find_solo(
     """The owners and the finds with the solo orders added, and the spells that chance could try."""
     owners, tries = chained.copy(), np.empty(len(bounds) - 1, np.int64)
     finds, count = np.empty(len(chains) + len(all_fills) // FEWEST_FILLS, FIND), len(chains)
-    parent = np.empty(len(chains), np.int64)
+    known = _Chains(np.empty(count, np.int64), np.empty(count, np.int64))
     for find in range(count):
-        finds[find], parent[find] = chains[find], -1
+        finds[find], known.parent[find] = chains[find], -1
+    for at in range(len(chained)):
+        if chained[at] >= 0:
+            known.end[chained[at]] = at + 1
     # The bursts in no order on each recent day, by the trading day modulo the look-back.
     loose, loose_day = np.empty(LOOK_BACK + 1, np.int64), np.empty(LOOK_BACK + 1, np.int64)
     for account in range(len(bounds) - 1):
@@ -143,7 +161,7 @@ def find_solo(
                 is_alone = lately <= _LITTLE_ELSE * spell.own
                 tries[account] += is_alone
                 if spell.is_one_sided:
-                    order = _take_if_an_order(fills, owners, finds, parent, spell, is_alone, count)
+                    order = _take_if_an_order(fills, owners, finds, known, spell, is_alone, count)
             count += order == count
             if order < 0:
                 day = fills[spell.end - 1].day
