@@ -124,7 +124,7 @@ class Flood:
 
 
 def under_a_flood(work, seconds):
-    """Trades a second, the 99th percentile of an alert's delay, and GiB in each third."""
+    """Trades a second, the 99th percentile of an alert's delay, and GiB in each fifth."""
     flood, loop = Flood(), asyncio.new_event_loop()
     application = web.Application()
     application.router.add_get("/ws", flood.socket)
@@ -153,7 +153,7 @@ def under_a_flood(work, seconds):
             if words[2] == "started" and words[3] in flood.decided:
                 delays.append(time.time() - flood.decided[words[3]])
                 memory.append(psutil.Process(watch.pid).memory_info().rss / 2**30)
-    peaks = "; ".join(f"{own.max():.2f}" for own in np.array_split(np.array(memory), 3))
+    peaks = "; ".join(f"{own.max():.2f}" for own in np.array_split(np.array(memory), 5))
     return f"{len(delays)} of {len(flood.decided)}", f"{np.quantile(delays, 0.99):.2f}", peaks
 
 
@@ -181,13 +181,13 @@ def alerts():
 
 def load(work):
     used = python("-m", "segmenter", "watch", TAPES / "nepse", "--replay", "--out", work / "replay")
-    named, delay, memory = under_a_flood(work, 720)
-    flood = "5,000 trades a second for 12 minutes"
+    named, delay, memory = under_a_flood(work, 900)
+    flood = "5,000 trades a second for 15 minutes"
     rows = [
         ["all NEPSE, replayed", "seconds; GiB", f"{used.seconds:.0f}; {used.gib:.2f}", "300; 1"],
         [flood, "TWAPs named", named, ""],
         [flood, "seconds from the deciding trade to the alert, 99 of 100", delay, "2"],
-        [flood, "GiB in each third", memory, "1"],
+        [flood, "GiB, every three minutes", memory, "1"],
     ]
     table("Under load", ["", "measure", "`watch`", "mark"], rows)
 
