@@ -20,7 +20,7 @@ from segmenter.core.orders.detect import (
     find_unmarked,
 )
 from segmenter.core.orders.measuring import Totals, add_up
-from segmenter.core.orders.records import FEWEST_BURSTS, Fills, Finds, Trades, read_only
+from segmenter.core.orders.records import FEWEST_BURSTS, Fills, Finds, Trades, joined, read_only
 from segmenter.core.orders.visits import block_sizes
 from segmenter.core.orders.weights import fitted_weights
 
@@ -71,7 +71,7 @@ class LookBack:
         self.members: list[str] = []
         self.codes: dict[str, int] = {}
         self._bursts_gone = 0
-        self._fill_counts = np.zeros(0, np.int64)
+        self._fill_counts = np.zeros(0, np.int32)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self._room[column][: self.length]
@@ -119,9 +119,10 @@ class LookBack:
         self["starts"][start:] = starts[start - before :]
         so_far = self["traded"][before] if start else 0.0
         self["traded"][start:] = so_far + self["size"][start:].cumsum()
-        counts = np.bincount(self._parties(start, self.length), minlength=len(self.members))
-        if start:
-            counts[: len(self._fill_counts)] += self._fill_counts
+        counts = self._fill_counts[: len(self._fill_counts) if start else 0]
+        if len(counts) < len(self.members):
+            counts = np.concatenate([counts, np.zeros(len(self.members), np.int32)])
+        np.add.at(counts, self._parties(start, self.length), np.int32(1))
         self._fill_counts = counts
 
     def _coded(self, names: Sequence[str | None]) -> Codes:
@@ -170,7 +171,7 @@ class LookBack:
         parties = self._parties(start, self.length).astype(np.int64)
         parties = parties[self._fill_counts[parties] >= FEWEST_BURSTS]
         members, added = np.unique(parties, return_counts=True)
-        total = self._fill_counts[members]
+        total = self._fill_counts[members].astype(np.int64)
         if not len(members):
             return
         trades = self._trades(self.length)
@@ -181,9 +182,10 @@ class LookBack:
         left_out = np.maximum(total - added - LAST_FILLS, 0)
         bounds = bounds_of(total - left_out)
         fills = fills_of(ground, Accounts(members * 0, members, bounds, self.seed), left_out)
-        seen = total - left_out - added
+        seen, first = total - left_out - added, start
         for end in ends:
-            added = np.bincount(self._parties(start, end), minlength=len(self.members))[members]
+            if end - start < self.length - first:
+                added = np.bincount(self._parties(start, end), minlength=len(self.members))[members]
             seen += added
             chosen = np.flatnonzero((added > 0) & (seen >= FEWEST_BURSTS))
             if len(chosen):
@@ -201,7 +203,7 @@ class LookBack:
         bounds: Ints,
         skipped: Ints,
     ) -> Look:
-        trades = self._trades(end)
+        trades = whole.trades if end == self.length else self._trades(end)
         blocks = whole.blocks if end >= _FIRST_TRADES else block_sizes(trades.bounds, trades.size)
         ground = whole._replace(trades=trades, blocks=blocks)
         # A burst keeps its coin from look to look, or chance would get more tries than the tape.
@@ -212,7 +214,7 @@ class LookBack:
         rest = find_unmarked(
             ground, accounts, fills, marked.owners, len(marked.finds), fitted_weights()
         )
-        finds = np.concatenate([marked.finds, rest.finds], dtype=rest.finds.dtype)
+        finds = joined(marked.finds, rest.finds)
         totals, _ = add_up(fills, bounds, rest.owners, len(finds), trades.aggressor)
         return Look(
             end, start, members, bounds, fills, rest.owners, finds, totals, rest, marked.solo_tries

@@ -61,8 +61,10 @@ class Running:
     def take(self, look: Look, is_timed: bool) -> Iterator[Change]:
         members = [self.back.members[code] for code in look.members.tolist()]
         self._count_chance(look, members)
-        self._bots.note(look, members)
-        found = self._finds_by_owner(look, members)
+        found = {}
+        if len(look.finds):
+            self._bots.note(look, members)
+            found = self._finds_by_owner(look, members)
         oldest = (look.fills["row"][look.bounds[:-1]] + self.back.first_tick).tolist()
         for member, since in zip(members, oldest, strict=True):
             for owner in ((member, BUY), (member, SELL)):
@@ -89,7 +91,7 @@ class Running:
     ) -> dict[tuple[str, int], list[tuple[int, int, int, int]]]:
         """Each find's number, kind, first tick and last tick, the surest kind first."""
         numbers = np.flatnonzero(look.totals["rows_from"] >= 0)
-        totals, finds, rows = look.totals[numbers], look.finds[numbers], look.fills["row"]
+        totals, finds, rows = look.totals.take(numbers), look.finds.take(numbers), look.fills["row"]
         ticks = (
             rows[totals[end]].astype(np.int64) + self.back.first_tick for end in ("first", "last")
         )

@@ -28,7 +28,16 @@ from segmenter.core.orders.detect import (
     find_unmarked,
 )
 from segmenter.core.orders.measuring import add_up
-from segmenter.core.orders.records import BUY, CLOCKWORK, FEWEST_FILLS, FLOW, KINDS, SOLO, Fills
+from segmenter.core.orders.records import (
+    BUY,
+    CLOCKWORK,
+    FEWEST_FILLS,
+    FLOW,
+    KINDS,
+    SOLO,
+    Fills,
+    joined,
+)
 from segmenter.core.orders.visits import block_sizes
 from segmenter.core.orders.weights import Weights, fitted_weights
 
@@ -112,7 +121,7 @@ def _in_runs(accounts: Accounts, room: Ints | int) -> Iterator[tuple[slice, Acco
 def _orders_in(
     market: Market, accounts: Accounts, marked: Marked, unmarked: Unmarked, rows_before: int
 ) -> tuple[dict[str, np.ndarray], Codes]:
-    finds = np.concatenate([marked.finds, unmarked.finds], dtype=marked.finds.dtype)
+    finds = joined(marked.finds, unmarked.finds)
     totals, rows = add_up(
         marked.fills, accounts.bounds, unmarked.owners, len(finds), market.guessed_aggressor()
     )

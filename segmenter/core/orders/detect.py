@@ -15,7 +15,7 @@ from segmenter.core.orders.clockwork.whole import make_whole
 from segmenter.core.orders.fills import gather_fills
 from segmenter.core.orders.flow.rates import evidence_of
 from segmenter.core.orders.flow.search import find_stretches, take_flows
-from segmenter.core.orders.records import Fills, Finds, Trades, Visits
+from segmenter.core.orders.records import Fills, Finds, Trades, Visits, joined
 from segmenter.core.orders.resting import find_resting
 from segmenter.core.orders.solo.search import find_solo
 from segmenter.core.orders.visits import gather_visits, hand_out_fills, sides_of
@@ -105,6 +105,6 @@ def _search_visits(
         visits, bounds, sides, taken, evidence_of(weights.flow), weights.flow
     )
     # Where two overlap, the one that is settled first has the visits, for good.
-    in_turn = stretches[stretches["expires"].argsort(kind="stable")]
+    in_turn = stretches.take(stretches["expires"].argsort(kind="stable"))
     owners, flows = take_flows(visits, sides, taken, in_turn, len(resting))
-    return owners, np.concatenate([resting, flows], dtype=flows.dtype)
+    return owners, joined(resting, flows)

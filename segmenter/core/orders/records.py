@@ -120,6 +120,11 @@ Visits: TypeAlias = NDArray[Any]
 Finds: TypeAlias = NDArray[Any]
 
 
+def joined(first: Finds, second: Finds) -> Finds:
+    """As plain bytes, which NumPy joins many times faster than records."""
+    return np.frombuffer(bytearray(first.tobytes() + second.tobytes()), FIND)
+
+
 @helper
 def write_find(finds: Finds, at: int, kind: int, side: int, score: float) -> None:
     find = finds[at]

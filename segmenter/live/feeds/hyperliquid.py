@@ -1,5 +1,6 @@
 """What Hyperliquid's socket is sent, and what its messages mean."""
 
+import functools
 import json
 import math
 import re
@@ -48,13 +49,19 @@ def trades_in(text: str) -> tuple[list[Trade], int]:
     return trades, len(items) - len(trades)
 
 
+@functools.lru_cache(maxsize=1 << 16)
+def _wallet(address: str) -> str | None:
+    """Encoding it refuses half a surrogate pair, which JSON can spell and no file can hold."""
+    return None if _ZEROS.fullmatch(address) else address.lower().encode().decode()
+
+
 def _trade(item: Any) -> Trade | None:
     try:
         time, size, price = int(item["time"]) * 10**6, float(item["sz"]), float(item["px"])
-        buyer, seller = (None if _ZEROS.fullmatch(own) else own.lower() for own in item["users"])
+        buyer, seller = map(_wallet, item["users"])
         coin, side, number = item["coin"].strip(), _SIDES[item["side"]], str(int(item["tid"]))
         declared = bool(_ZEROS.fullmatch(item["hash"])) if "hash" in item else None
-        f"{coin}{buyer}{seller}".encode()
+        coin.encode()
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
         return None
     if not (coin and 0 < time < 2**63 and 0 < size < math.inf and math.isfinite(price)):
