@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 from helpers import market_of
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.decoy import bursts_of, decoy_of
+from segmenter.base.tables import conform
 
 TRADES = 20_000
 
@@ -178,6 +179,7 @@ def test_an_order_is_its_fills_and_no_fill_is_in_two(seed, count, members, varie
     assert found.filter((pl.col("n") < 10) | ~pl.col("bursts").is_between(5, "n")).is_empty()
     assert found["score"].is_finite().all()
     assert found["id"].is_unique().all()
+    fills = conform(fills, "order_fills")
     own = fills.join(found.select("id", "member", "side"), "id").join(
         trades.with_row_index("tick").cast({"tick": pl.Int64}), "tick"
     )
