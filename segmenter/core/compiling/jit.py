@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 from segmenter.core.compiling.cache import load
+from segmenter.core.compiling.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,12 +23,12 @@ def helper(function: Function) -> Function:
 
     It then counts no references, which would cost more than a small function's own work.
     """
-    return _inner(function, _nrt=False)
+    return _inner(function, _nrt=False, pipeline_class=HelperCompiler)
 
 
 def inlined(function: Function) -> Function:
     """A helper in a hot loop, where a call would cost more than its work."""
-    return _inner(function, _nrt=False, forceinline=True)
+    return _inner(function, _nrt=False, forceinline=True, pipeline_class=HelperCompiler)
 
 
 def allocating_helper(function: Function) -> Function:
