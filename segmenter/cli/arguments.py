@@ -218,6 +218,11 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="add TWAP, VWAP and POV parents, a market maker and a bot that changes sides",
     )
+    simulate.add_argument(
+        "--engines",
+        action="store_true",
+        help="add parents on uneven schedules and orders that rest, and name each fill's order",
+    )
 
     paper = command("paper", "redraw the paper's simulation study and check its claims")
     paper.add_argument("--out", required=True, metavar="DIR")

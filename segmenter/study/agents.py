@@ -31,14 +31,20 @@ def add_agents(
         style = STYLES[number % len(STYLES)]
         member = brokers[int(random.integers(len(brokers)))] if number % 2 else f"W{number + 1}"
         parent = _parent(random, style, time, size).with_columns(
-            member=pl.lit(member), style=pl.lit(style), parent=number
+            member=pl.lit(member), style=pl.lit(style), parent=pl.lit(f"{style}:{number + 1}")
         )
         added += [
             parent if with_parents else parent.clear(),
             _bot(random, time),
             _market_maker(random, time),
         ]
-    own = pl.concat(added, how="diagonal")
+    return merge_fills(random, tape, pl.concat(added, how="diagonal"), brokers)
+
+
+def merge_fills(
+    random: np.random.Generator, tape: pl.DataFrame, own: pl.DataFrame, brokers: pl.Series
+) -> tuple[pl.DataFrame, pl.DataFrame, Ints]:
+    """Each fill meets a broker, at the price of the trade before unless it has its own."""
     others = brokers.gather(random.integers(len(brokers), size=own.height))
     # Only a broker can meet itself, and then the market maker steps in.
     other = pl.when(pl.col("member") == others).then(pl.lit(MARKET_MAKER)).otherwise(others)
@@ -46,14 +52,17 @@ def add_agents(
         pl.col("time").cast(tape["time"].dtype),
         buyer=pl.when("buys").then("member").otherwise(other),
         seller=pl.when("buys").then(other).otherwise("member"),
+        buyer_order=pl.when("buys").then("parent"),
+        seller_order=pl.when(~pl.col("buys")).then("parent"),
         aggressor=pl.when(pl.col("buys") == pl.col("takes"))
         .then(pl.lit("buy"))
         .otherwise(pl.lit("sell")),
     )
+    price = pl.col("price").fill_null(pl.col("market_price").forward_fill().backward_fill())
     merged = (
-        pl.concat([tape, own], how="diagonal")
+        pl.concat([tape.with_columns(market_price="price"), own], how="diagonal")
         .sort("time", maintain_order=True)
-        .with_columns(pl.col("price").forward_fill().backward_fill(), tick=pl.int_range(pl.len()))
+        .with_columns(price, tick=pl.int_range(pl.len()))
     )
     return (
         merged.with_columns(trade_id=pl.col("tick") + 1).select(tape.columns),

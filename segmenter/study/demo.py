@@ -45,10 +45,10 @@ def write_simulation(path: Path, market: dict[str, Any]) -> tuple[Path, Path]:
 def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Stored, str]:
     """The result, and a sentence on how much of the truth it found."""
     settings = make_settings(options)
-    trades, orders = simulate_market()
+    trades, orders = simulate_market(engines=True)
     with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
         tape = Path(folder, "demo-tape.csv")
-        trades.write_csv(tape)
+        trades.drop("buyer_order", "seller_order").write_csv(tape)
         stored = update(tape, out, settings, progress=progress)
     content = io.BytesIO()
     trades.write_parquet(content)

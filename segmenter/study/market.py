@@ -7,6 +7,7 @@ from segmenter.base.errors import InputError
 from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats, Ints
 from segmenter.study.agents import add_agents
+from segmenter.study.engines import add_engines
 from segmenter.study.planting import draw_order_shape
 
 _TICKS_PER_ORDER = 120
@@ -33,12 +34,15 @@ def simulate_market(
     seed: int | None = 0,
     orders: bool = True,
     agents: bool = False,
+    engines: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A trades table, and its true hidden orders: symbol, member, side, ticks, n and volume.
 
     An order moves the price by its share of daily volume to the power `impact_exponent`.
     Without `orders` the market has none. `agents` adds trades: those of a market maker, of a bot
     that changes sides, and of TWAP, VWAP and POV parents, which the column `style` then names.
+    `engines` adds parents on uneven schedules and orders that rest, and gives the trades the
+    columns `buyer_order` and `seller_order`, which name each fill's true order.
     """
     if symbols < 1 or days < 1 or members < 2 or trades < 10 * symbols:
         raise InputError("a market needs a symbol, a day, 2 members, and 10 trades for each symbol")
@@ -53,6 +57,11 @@ def simulate_market(
         if agents:
             tape, parents, ticks = add_agents(random, tape, names, orders)
             own = _with_parents(own, parents, ticks)
+        if engines and orders:
+            tape, parents, ticks = add_engines(random, tape, names, 100 * number)
+            own = _with_parents(own, parents, ticks)
+        if not engines:
+            tape = tape.drop("buyer_order", "seller_order")
         tapes.append(conform(tape.with_columns(symbol), "trades"))
         hidden.append(own.with_columns(symbol).select("symbol", *own.columns))
     return pl.concat(tapes), pl.concat(hidden)
@@ -62,7 +71,9 @@ def _with_parents(orders: pl.DataFrame, parents: pl.DataFrame, ticks: Ints) -> p
     """`ticks` says where the agents' trades have moved each earlier one."""
     moved = orders.with_columns(
         pl.Series(end, ticks[orders[end].to_numpy()]) for end in ("first_tick", "last_tick")
-    ).with_columns(style=pl.lit("random"))
+    )
+    if "style" not in moved.columns:
+        moved = moved.with_columns(style=pl.lit("random"))
     return pl.concat([moved, parents.select(moved.columns).cast(moved.schema)])
 
 
@@ -98,12 +109,14 @@ def _simulate_symbol(
         size[ticks] *= 2
         placed.append((member, sign, ticks))
     daily_volume = size.sum() / days
-    orders = []
-    for member, sign, ticks in placed:
+    orders, numbers = [], np.zeros((2, length), np.int64)
+    for number, (member, sign, ticks) in enumerate(placed, 1):
+        numbers[int(sign < 0), ticks] = number
         done = np.cumsum(size[ticks])
         moves[ticks] += sign * _IMPACT * np.diff((done / daily_volume) ** exponent, prepend=0)
         side = "buy" if sign > 0 else "sell"
         orders.append((names[member], side, ticks[0], ticks[-1], len(ticks), done[-1]))
+    labels = pl.Series([None, *(f"random:{n + 1}" for n in range(len(orders)))], dtype=pl.String)
     tape = {
         "time": _times(random, length, days),
         "trade_id": np.arange(1, length + 1),
@@ -112,6 +125,8 @@ def _simulate_symbol(
         "size": size,
         "price": _prices(random, moves, aggressor),
         "aggressor": pl.Series(["sell", "buy"]).gather((aggressor + 1) // 2),
+        "buyer_order": labels.gather(numbers[0]),
+        "seller_order": labels.gather(numbers[1]),
     }
     return pl.DataFrame(tape), pl.DataFrame(orders, _ORDERS, orient="row")
 
