@@ -30,7 +30,7 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 weights: .venv/has-bench
-	$(BIN)/python benchmarks/weights.py
+	$(BIN)/python benchmarks/links.py
 
 schemas: .venv/has-core
 	$(BIN)/python schemas/generate.py

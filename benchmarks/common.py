@@ -53,12 +53,13 @@ _MEASURE = (
 )
 
 
-def python(*arguments, **variables):
+def python(*arguments, stdin=os.devnull, **variables):
     """Run a fresh Python process, and return its time and peak memory."""
     line = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
     # As in an installed package, the modules' bytecode is kept.
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **variables}
-    done = subprocess.run(line, capture_output=True, text=True, env=environment)
+    with open(stdin, "rb") as file:
+        done = subprocess.run(line, stdin=file, capture_output=True, text=True, env=environment)
     if done.returncode:
         sys.exit(done.stderr)
     elapsed, peak = map(float, done.stdout.split())

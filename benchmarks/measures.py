@@ -10,15 +10,14 @@ from common import market_of
 from segmenter.analysis.market import Market, build_market
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.q_values import count_scores, q_values, rate_candidates
-from segmenter.analysis.scoring.scores import judge
+from segmenter.analysis.scoring.scores import judge, judge_by_fills
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills, orders_among
 from segmenter.config.settings import Reading
 from segmenter.tape.findings import TRUTH
 from segmenter.tape.reading.whole_input import read_tape
 
-MARKED = pl.col("kind").is_in(["clockwork", "solo"])
+MARKED = ~pl.col("kind").is_in(["resting", "flow"])
 LISTED = pl.col("q") <= 0.1
-# What the weights are fitted to reach.
 MARKS = {
     "found": 0.62,
     "whole": 0.45,
@@ -31,6 +30,11 @@ MARKS = {
 }
 
 
+class Listing(NamedTuple):
+    orders: pl.DataFrame
+    fills: pl.DataFrame
+
+
 class Case(NamedTuple):
     market: Market
     fills: pl.DataFrame
@@ -38,6 +42,11 @@ class Case(NamedTuple):
 
     def judge(self, rows):
         return judge(self.true, rows, self.fills)
+
+    def judge_by_fills(self, listing, rows=True, true=True):
+        """Only the listed `rows` and the `true` orders that pass these filters count."""
+        orders = listing.orders.filter(rows)
+        return judge_by_fills(self.true.filter(true), orders, self.fills, listing.fills)
 
     def gap_rule(self):
         return gap_rule(self.fills)
@@ -69,20 +78,33 @@ def abides_cases(name, half, behind_brokers):
     return [case_of(truths.behind_brokers(trades, seed)) for seed in seeds]
 
 
-def rated(market, weights=None):
-    """The table `orders`, as a run would give it."""
-    search = search_market(market, weights)
-    q = q_values([count_scores(search.candidates, search.decoys)])
-    return rate_candidates(search.candidates, q, search.candidates["symbol_end"].max())
+@functools.cache
+def engine_cases():
+    """By host."""
+    wallets = truths.with_engines("abides-thin")
+    seeds = range(truths.SEEDS["held out"], truths.SEEDS["held out"] + 3)
+    return {
+        "ABIDES, wallets": [case_of(wallets)],
+        "ABIDES, brokers": [case_of(truths.behind_brokers(wallets, seed)) for seed in seeds],
+        "NEPSE": [case_of(truths.with_engines("nepse"))],
+    }
 
 
-def listed(market, weights=None):
-    return rated(market, weights).filter(LISTED)
+def listing_of(market):
+    """The orders that a run would list, and their fills."""
+    search = search_market(market)
+    q = q_values([count_scores(search.candidates, search.tries)])
+    end = market.times(market.time.argmax()[None]).cast(pl.Datetime("ns"))[0]
+    return Listing(rate_candidates(search.candidates, q, end).filter(LISTED), search.order_fills)
 
 
-def on_b3(half, weights=None):
+def listed(market):
+    return listing_of(market).orders
+
+
+def on_b3(half):
     case = b3_case(half)
-    orders = listed(case.market, weights)
+    orders = listed(case.market)
     figures, resting = case.judge(orders), case.judge(orders.filter(kind="resting"))
     return {
         "found": figures["found"],
@@ -91,10 +113,10 @@ def on_b3(half, weights=None):
     }
 
 
-def on_planted(half, weights=None):
+def on_planted(half):
     """The share found of each kind of planting."""
     cases = planted_cases(half).items()
-    return {kind: case.judge(listed(case.market, weights))["found"] for kind, case in cases}
+    return {kind: case.judge(listed(case.market))["found"] for kind, case in cases}
 
 
 def hollow_among_largest(orders):

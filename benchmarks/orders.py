@@ -13,6 +13,7 @@ from common import market_of, nepse, side_by_side, table
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.decoy import bursts_of, decoy_of
 from segmenter.analysis.scoring.yardstick import best_overlaps, list_fills
+from segmenter.study.engines import SCHEDULES
 from segmenter.study.planting import KINDS
 
 HALF = "held out"
@@ -97,6 +98,58 @@ def yardstick(work):
     )
 
 
+def engines(work):
+    rows, right = [], []
+    for (host, cases), mark in zip(measures.engine_cases().items(), (96, 40, 75), strict=True):
+        ours = [measures.listing_of(case.market) for case in cases]
+        plain = [measures.Listing(case.gap_rule(), None) for case in cases]
+        for name, listings in {"`orders`": ours, "gap rule": plain}.items():
+            shares = [recovered(cases, listings, schedule) for schedule in SCHEDULES]
+            cells = (percents([share]) for share in [*shares, np.mean(shares)])
+            rows.append([host, name, *cells, mark if listings is ours else ""])
+        pairs = zip(cases, ours, strict=True)
+        right.append(np.mean([a.judge_by_fills(b, measures.MARKED)["right"] for a, b in pairs]))
+    table("Engines' parents recovered, in per cent", ["host", "", *SCHEDULES, "mean", "mark"], rows)
+
+    b3 = "matched; recovered; `resting` rows right"
+    rows = [
+        ["engines: wallets; brokers", "marked rows right", percents(right[:2]), "92; 68"],
+        ["`b3-december`", b3, b3_by_fills(measures.case_of(truths.b3_december())), "56; 46; 54"],
+        ["`b3`", b3, b3_by_fills(measures.b3_case(None)), "60; 50; 54"],
+        ["NEPSE; B3", "`solo` rows without history, over with", solo_ratios(), "1.5"],
+    ]
+    table("By fills, in per cent at q ≤ 0.1", ["", "measure", "`orders`", "mark"], rows)
+
+
+def recovered(cases, listings, schedule):
+    true = pl.col("order").cast(pl.String).str.starts_with(schedule)
+    pairs = zip(cases, listings, strict=True)
+    return np.mean([case.judge_by_fills(own, true=true)["recovered"] for case, own in pairs])
+
+
+def b3_by_fills(case):
+    listing = measures.listing_of(case.market)
+    every, resting = (
+        case.judge_by_fills(listing, own) for own in (True, pl.col("kind") == "resting")
+    )
+    return percents([every["matched"], every["recovered"], resting["right"]])
+
+
+def solo_ratios():
+    """A tape is cut before its last days, whose `solo` rows are counted with and without it."""
+    ratios = []
+    for trades, days in ((nepse(), 5), (truths.b3(), 3)):
+        start = trades["time"].dt.date().unique().sort()[-days]
+        counts = [
+            measures.listed(market_of(own))
+            .filter(pl.col("first_time") >= start, kind="solo")
+            .height
+            for own in (trades.filter(pl.col("time") >= start), trades)
+        ]
+        ratios.append("{} / {}".format(*counts))
+    return "; ".join(ratios)
+
+
 def methods(work):
     """The paper's methods on the same truths, beside the list of orders."""
     tapes = {"B3": truths.b3(HALF), **truths.planted(HALF)}
@@ -126,6 +179,8 @@ def chance(work):
         aggressor = pl.Series(["sell", None, "buy"]).gather(decoy.aggressor + 1)
         listed, candidates = listed_in(trades.with_columns(**sides, aggressor=aggressor))
         rows.append([f"a fresh decoy of {name}", f"{candidates:,}", listed.height, ""])
+        listed, candidates = listed_in(truths.shuffled(trades, seed=5000))
+        rows.append([f"{name} with members shuffled", f"{candidates:,}", listed.height, ""])
     for members, hidden in ((48, False), (12, True), (48, True), (2000, True)):
         counts = []
         for seed in range(5000, 5010):

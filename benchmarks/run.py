@@ -23,6 +23,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         orders.yardstick,
+        orders.engines,
         orders.methods,
         orders.chance,
         orders.detector,

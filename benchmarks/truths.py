@@ -31,6 +31,37 @@ def b3(half=None):
     return trades.filter(pl.col("symbol").is_in(odd) == (half == "held out"))
 
 
+@functools.cache
+def b3_december():
+    return segmenter.read_trades(TAPES / "b3-december", truth=True)
+
+
+def with_engines(name):
+    """`abides-thin` or `nepse`, with parents on real engines' schedules planted in it."""
+    if name == "nepse":
+        host = nepse().filter(pl.col("symbol").is_in(NEPSE_SYMBOLS["held out"]))
+    else:
+        host = segmenter.read_trades(TAPES / "abides" / "thin.parquet", truth=True)
+    fills = pl.read_parquet(TAPES / "engines" / f"{name}.parquet")
+    names = pl.col("^(symbol|buyer|seller|aggressor|.*_order)$").cast(pl.String)
+    parts = [
+        own.with_columns(names, pl.col("time").dt.cast_time_unit("ns")) for own in (host, fills)
+    ]
+    return (
+        pl.concat([own.drop("trade_id", strict=False) for own in parts], how="diagonal_relaxed")
+        .sort("symbol", "time", maintain_order=True)
+        .with_row_index("trade_id")
+    )
+
+
+def shuffled(trades, seed):
+    """The buyers in a new order, and the sellers in another."""
+    return trades.with_columns(
+        pl.col("buyer").shuffle(seed),
+        pl.col("seller").shuffle(seed + 1),
+    )
+
+
 def planted(half, draw=0):
     """By kind of planting."""
     return {

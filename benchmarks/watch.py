@@ -17,7 +17,7 @@ from aiohttp import web
 import measures
 import segmenter
 import truths
-from common import TAPES, nepse, python, table
+from common import TAPES, fresh, nepse, python, table
 from segmenter.analysis.orders.decoy import decoy_of
 from segmenter.analysis.pairing import OWNER
 
@@ -71,9 +71,9 @@ def on_a_decoy():
 
 
 class Flood:
-    """A local socket with 5,000 trades a second, among which a TWAP starts every second."""
+    """A local socket with 20,000 trades a second, among which a TWAP starts every second."""
 
-    RATE, COINS, WALLETS = 5000, 200, 50_000
+    RATE, COINS, WALLETS = 20_000, 200, 50_000
 
     def __init__(self):
         self.sent, self.decided, self._random = 0, {}, np.random.default_rng(0)
@@ -91,7 +91,7 @@ class Flood:
             strict=True,
         )
         rows = [
-            (coin, f"0x{buyer + 1:040x}", f"0x{seller + 1:040x}", now + 2 * at)
+            (coin, f"0x{buyer + 1:040x}", f"0x{seller + 1:040x}", now + at * 1000 // count)
             for at, (coin, buyer, seller) in enumerate(drawn)
         ]
         for twap in range(max(tenth // 10 - 30, 0), tenth // 10 + 1):
@@ -179,15 +179,43 @@ def alerts():
     table("Alerts", ["", "measure", "`watch`", "mark"], rows)
 
 
+def with_all_new(work, what, count=3_000_000):
+    """The peak GiB of a watch on a file in which every wallet, or every symbol, is new."""
+    row = pl.int_range(count)
+    wallets = 2 * row if what == "wallet" else row * 7919 % 50_000
+    trades = pl.select(
+        symbol=pl.format("C{}", row if what == "symbol" else row % Flood.COINS),
+        time=1_790_000_000_000 + row // 20,
+        buyer=pl.format("0x{}", wallets.cast(pl.String).str.zfill(40)),
+        seller=pl.format("0x{}", (wallets + 1).cast(pl.String).str.zfill(40)),
+        size=1 + row % 13,
+    )
+    trades.write_csv(file := work / f"{what}.csv")
+    return python("-m", "segmenter", "watch", "-", "--out", work / what, stdin=file).gib
+
+
 def load(work):
-    used = python("-m", "segmenter", "watch", TAPES / "nepse", "--replay", "--out", work / "replay")
-    named, delay, memory = under_a_flood(work, 900)
-    flood = "5,000 trades a second for 15 minutes"
+    replay = python(
+        "-m", "segmenter", "watch", TAPES / "nepse", "--replay", "--out", work / "replay"
+    )
+    run = fresh(TAPES / "nepse", work / "run")
+    named, delay, memory = under_a_flood(work, 300)
+    flood = "20,000 trades a second for 5 minutes"
+    times = f"{replay.seconds:.3g} s / {run.seconds:.3g} s = {replay.seconds / run.seconds:.1f}"
     rows = [
-        ["all NEPSE, replayed", "seconds; GiB", f"{used.seconds:.0f}; {used.gib:.2f}", "300; 1"],
+        ["all NEPSE, replayed", "time over a run's; GiB", f"{times}; {replay.gib:.2f}", "4; 1"],
         [flood, "TWAPs named", named, ""],
-        [flood, "seconds from the deciding trade to the alert, 99 of 100", delay, "2"],
-        [flood, "GiB, every three minutes", memory, "1"],
+        [flood, "seconds from the deciding trade to the alert, 99 of 100", delay, "1"],
+        [flood, "GiB, each minute", memory, "1"],
+        *(
+            [
+                f"3 million trades, each of a new {what}",
+                "GiB",
+                f"{with_all_new(work, what):.2f}",
+                "1",
+            ]
+            for what in ("wallet", "symbol")
+        ),
     ]
     table("Under load", ["", "measure", "`watch`", "mark"], rows)
 

@@ -91,5 +91,5 @@ def market_of(trades):
 def listed_orders(trades):
     """As a run lists them, without the run."""
     search = search_market(market_of(trades))
-    q = q_values([count_scores(search.candidates, search.decoys)])
+    q = q_values([count_scores(search.candidates, search.tries)])
     return search.candidates.join(q, ["kind", "score"]).filter(pl.col("q") <= 0.1)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
-from segmenter.core.orders.records import Trades, read_only
 
 # A large symbol's members are worked on in turns of about so many fills, to bound the memory.
 FILLS_AT_ONCE = 2_000_000
@@ -42,9 +41,6 @@ class Market:
 
     def guessed_aggressor(self) -> Signs:
         return self.aggressor if self.guessed is None else self.guessed
-
-    def trades(self) -> Trades:
-        return Trades(*(read_only(getattr(self, name)) for name in ("bounds", *_COLUMNS)))
 
     def times(self, rows: Ints) -> pl.Series | None:
         return pl.Series(self.time.take(rows)) if self.timed else None

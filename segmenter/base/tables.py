@@ -51,7 +51,7 @@ _IMPACT = {
 }
 _ORDER = {**_MEMBER, "side": Column(pl.String, "buy or sell"), **_TICKS}
 _ID = {"id": Column(pl.String, "the order's name, which follows from its first fill")}
-_KIND = {"kind": Column(pl.String, "what it rests on: clockwork, solo, resting or flow")}
+_KIND = {"kind": Column(pl.String, "what it rests on: clockwork, patterned, solo, resting or flow")}
 _FOUND = {
     **_ORDER,
     **_TIMES,
@@ -70,16 +70,31 @@ _EVIDENCE = {
     "net_volume": Column(
         pl.Float64, "how far the member's position moved its way, from its first to its last tick"
     ),
-    "step": Column(pl.Float64, "clockwork: the mean seconds from one beat to the next", True),
-    "beats": Column(pl.Int64, "clockwork: the beats on which it traded", True),
-    "beats_due": Column(pl.Int64, "clockwork: the beats from its first to its last", True),
+    "step": Column(pl.Float64, "with a beat: the mean seconds from one beat to the next", True),
+    "beats": Column(pl.Int64, "with a beat: the beats on which it traded", True),
+    "beats_due": Column(pl.Int64, "with a beat: those and the missed ones between them", True),
+    "step_error": Column(
+        pl.Float64, "with a beat: a wait is on it if within so many seconds of whole steps", True
+    ),
+    "slices": Column(pl.Int64, "its runs of adjacent fills, each within a second"),
+    "least_size": Column(pl.Float64, "where sizes are evidence: the least of the range", True),
+    "most_size": Column(pl.Float64, "and the most", True),
+    "sized_slices": Column(pl.Int64, "and the slices whose volume is in that range", True),
+    "held_slices": Column(
+        pl.Int64, "resting: the slices that end at the same price as the one before", True
+    ),
+    "opposite_slices": Column(
+        pl.Int64, "the member's slices on the other side that count against it"
+    ),
 }
 _Q = {
     "q": Column(
         pl.Float64, "the share of chance finds among orders of its kind with this score or more"
     )
 }
-_OPEN = {"open": Column(pl.Boolean, "still running when the tape ends")}
+_OPEN = {
+    "open": Column(pl.Boolean, "not yet settled when the tape ends, so later trades may change it")
+}
 _TRADE = {
     "time": Column(_TIME, "as written, or in UTC where the zone is known", True),
     "trade_id": Column(pl.Int64, "the trade's number; text if any id is not a number", True),
@@ -253,6 +268,9 @@ TABLES: dict[str, dict[str, Column]] = {
         "whole": Column(pl.Float64, "the share found by a row with 0.8 to 1.25 times their volume"),
         "precision": Column(pl.Float64, "the true orders found, over the rows", True),
         "kind": Column(pl.String, "for `orders` of one kind; only with by_kind", True, True),
+        "matched": Column(pl.Float64, "the share with which a row shares over half of the volume"),
+        "recovered": Column(pl.Float64, "the share with which one shares three quarters of it"),
+        "right": Column(pl.Float64, "the share of the rows that match a true order", True),
     },
 }
 STORED_TABLES = [name for name in TABLES if name not in ("trades", "fills", "flows", "scores")]
@@ -264,15 +282,21 @@ _PRIVATE = {
         **_EVIDENCE,
         **_IMPACT,
         **_PATH,
-        "has_expired": Column(pl.Boolean, "whether its symbol has long traded on without it"),
-        "symbol_end": Column(_TIME, "time of the symbol's last trade", True),
+        **_OPEN,
+        "settles_at": Column(_TIME, "when it is no longer open, if its symbol stays silent", True),
         **_ESTIMATED,
     },
-    "decoys": {
+    "tries": {
         **_SYMBOL,
         **_KIND,
-        "score": Column(pl.Float64, "a score on the decoy; null where chance is reckoned", True),
-        "count": Column(pl.Int64, "the decoy's finds with that score, or chance's tries"),
+        "tries": Column(pl.Int64, "chance gives this times exp(-s) orders of score s or more"),
+    },
+    "checkpoints": {
+        **_SYMBOL,
+        "ticks": Column(pl.Int64, "how many of the symbol's trades the detector had taken"),
+        "digest": Column(pl.String, "of those trades, and of the detector's code"),
+        "state": Column(pl.Binary, "what it remembered then"),
+        "settled": Column(pl.Binary, "the orders that it had settled"),
     },
     "member_days": {**_MEMBER, **_DATE, **_TRADED},
     "order_days": {
@@ -291,7 +315,7 @@ _PRIVATE = {
     },
 }
 _ALL = TABLES | _PRIVATE
-ORDER_TABLES = ("orders", "order_fills", "order_changes", "order_impact", "candidates", "decoys")
+ORDER_TABLES = ("orders", "order_fills", "order_changes", "order_impact", "candidates")
 
 
 def empty(table: str) -> pl.DataFrame:

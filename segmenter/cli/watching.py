@@ -1,6 +1,5 @@
 """What `watch` shows: a table of running orders on a terminal, and a line an event in a log."""
 
-import math
 import signal
 import sys
 import threading
@@ -8,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from datetime import datetime
 from typing import Any
 
 from rich.console import Console, Group
@@ -17,9 +17,9 @@ from rich.text import Text
 
 from segmenter.base.errors import counted
 from segmenter.config.settings import Live
-from segmenter.core.orders.records import SOLO
+from segmenter.live.alerts import Event
+from segmenter.live.feeds.batch import moment
 from segmenter.live.journal import ALERTS
-from segmenter.live.order import Order
 from segmenter.live.session import Session
 from segmenter.report.text.alerts import event_line, kind_in_words
 from segmenter.report.text.headline import CROWD
@@ -81,13 +81,12 @@ def _faults(session: Session, gaps: int) -> str:
 
 def _screen(session: Session, gaps: int, room: int) -> Group:
     watcher, table = session.watcher, Table(box=None, pad_edge=False)
-    orders = watcher.open_orders()
+    orders = session.alerts.running(watcher.is_timed)
     for name in (*_WORDS, *_FIGURES):
         table.add_column(
             name, justify="left" if name in _WORDS else "right", no_wrap=name != "kind"
         )
-    # Marked orders first, and each kind by value.
-    for order in sorted(orders, key=lambda own: (own.kind > SOLO, -_worth(own)))[: max(room, 3)]:
+    for order in sorted(orders, key=_importance)[: max(room, 3)]:
         table.add_row(*map(Text, _cells(order, watcher.latest if watcher.is_timed else None)))
     heard = (
         "No trade yet"
@@ -99,25 +98,27 @@ def _screen(session: Session, gaps: int, room: int) -> Group:
     return Group(Text(status, "bold"), table, Text(f"{CROWD} Ctrl-C stops.", "dim"))
 
 
-def _worth(order: Order) -> float:
-    return order.volume if math.isnan(order.value) else order.value
+def _importance(order: Event) -> tuple[bool, float]:
+    """Marked orders come first, and then by value."""
+    return order["kind"] in ("resting", "flow"), -(order["value"] or order["volume"])
 
 
-def _cells(order: Order, now: int | None) -> list[str]:
-    own = order.columns(False)
-    minutes = None if now is None else (now - order.first_time) / 6e10
+def _cells(order: Event, now: int | None) -> list[str]:
+    pace = age = "–"
+    if now is not None:
+        first, last = (datetime.fromisoformat(order[end]) for end in ("first_time", "last_time"))
+        minutes = (datetime.fromisoformat(moment(now)) - first).total_seconds() / 60
+        age = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.0f} h"
+        if last > first:
+            pace = amount(60 * order["volume"] / (last - first).total_seconds())
     return [
-        shortened(order.symbol, 12),
-        shortened(order.member, 12),
-        own["side"],
-        kind_in_words(own),
-        amount(order.volume),
-        amount(own["value"]),
-        amount(60 * order.volume / order.seconds if order.seconds else None),
-        f"{own['alpha_v']:.0%}",
-        "–"
-        if minutes is None
-        else f"{minutes:.0f} min"
-        if minutes < 120
-        else f"{minutes / 60:.0f} h",
+        shortened(order["symbol"], 12),
+        shortened(order["member"], 12),
+        order["side"],
+        kind_in_words(order),
+        amount(order["volume"]),
+        amount(order["value"]),
+        pace,
+        f"{order['alpha_v']:.0%}",
+        age,
     ]

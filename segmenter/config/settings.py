@@ -14,7 +14,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
 RowOrder = Literal["oldest-first", "newest-first"]
 TimeUnit = Literal["s", "ms", "us", "ns", "excel", "counter"]
-Kind = Literal["clockwork", "solo", "resting", "flow"]
+Kind = Literal["clockwork", "patterned", "solo", "resting", "flow"]
 Shape = Literal["buyer-seller", "two-rows", "taker-maker", "one-member"]
 
 
@@ -114,7 +114,9 @@ class Watching:
     replay: bool = option(False, "play finished files as fast as can be, then exit")
     url: str | None = option(None, "another address for Hyperliquid's socket")
     notify: tuple[str, ...] = option((), "send alerts to this Apprise URL")
-    kinds: tuple[Kind, ...] = option(("clockwork", "solo", "resting"), "the kinds that are sent")
+    kinds: tuple[Kind, ...] = option(
+        ("clockwork", "patterned", "solo", "resting"), "the kinds that are sent"
+    )
     min_value: float = option(0.0, "send an order once it is worth so much", ge=0)
 
 

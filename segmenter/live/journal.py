@@ -10,8 +10,6 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from segmenter.base.errors import InputError, SegmenterError, about
-from segmenter.core.orders.records import BUY, KINDS, SELL
-from segmenter.live.order import Order, nanoseconds
 from segmenter.store.folders import LocalFolder, write
 from segmenter.tape.files.sources.source import RESULT_MARKER
 
@@ -50,7 +48,7 @@ def sync(path: Path) -> None:
 
 
 class Journal:
-    """`state` is saved now and then. Alerts that are newer than it are read from their file."""
+    """`state` is saved now and then. What has been told is read from the alerts themselves."""
 
     def __init__(self, folder: LocalFolder, source: str) -> None:
         self._folder, self._source, self._alerts = folder, source, folder.path / ALERTS
@@ -70,15 +68,15 @@ class Journal:
         mend(self._alerts)
         self._alerts.touch()
 
-    def orders(self) -> Iterator[Order]:
-        """Those that were named, each as it was last heard of."""
-        saved = {own["id"]: Order(**own) for own in self.state.get("orders", [])}
+    def events(self) -> Iterator[dict[str, Any]]:
         with self._alerts.open("rb") as file:
-            length = self._alerts.stat().st_size
-            start = file.seek(min(self.state.get("alerts_length", 0), length))
-            events = list(map(json.loads, file.read(length - start).splitlines()))
-        saved |= {event["id"]: _order_in(event) for event in events if event["event"] != "gap"}
-        return iter(saved.values())
+            for number, line in enumerate(file if self._alerts.is_file() else (), 1):
+                try:
+                    yield json.loads(line)
+                except ValueError:
+                    raise InputError(
+                        f"{self._alerts}, line {number}: this is no event. Delete that line."
+                    ) from None
 
     def write(self, events: Sequence[dict[str, Any]]) -> None:
         if events:
@@ -86,24 +84,8 @@ class Journal:
 
     def save(self, state: dict[str, Any]) -> None:
         sync(self._alerts)
-        self.state = state | {"source": self._source, "alerts_length": self._alerts.stat().st_size}
+        self.state = state | {"source": self._source}
         write(self._folder, _STATE, json.dumps(self.state).encode())
-
-
-def _order_in(event: dict[str, Any]) -> Order:
-    """Enough of it to know it again. The next look that finds it counts its fills anew."""
-    side, span = BUY if event["side"] == "buy" else SELL, event["last_tick"] - event["first_tick"]
-    order = Order(event["id"], event["symbol"], event["member"], side, KINDS.index(event["kind"]))
-    same = ("first_tick", "last_tick", "n", "bursts", "volume", "net_volume", "score", "q")
-    vars(order).update({name: event[name] for name in same}, is_open=event["open"])
-    order.value = float("nan") if event["value"] is None else event["value"]
-    order.market_volume, order.expires = (
-        order.volume / max(event["alpha_v"], 1e-6),
-        event["at_tick"] + 2 * span,
-    )
-    for end in ("first_time", "last_time"):
-        setattr(order, end, nanoseconds(event[end]) if event[end] else 0)
-    return order
 
 
 @contextmanager

@@ -2,21 +2,20 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from segmenter.live.feeds.batch import TRADES
+from segmenter.live.feeds.batch import TRADES, moment
 from segmenter.live.journal import append_lines, mend, sync
-from segmenter.live.order import moment
 from segmenter.tape.files.sources.source import RECORDING_MARKER
 from segmenter.tape.findings import DAY, TIMELESS, UTC
 
 _HOUR = DAY // 24
-# A restart reads so many of the last files again.
-_FILES_READ_AGAIN = 24
+# A restart reads at most so many of the last files again.
+FILES_READ_AGAIN = 24
 _SIDES = {1: "buy", -1: "sell"}
 _WRITTEN = TRADES | {"time": pl.String(), "aggressor": pl.String()}
 
@@ -27,8 +26,16 @@ class Recording:
         # For each recent file, the trades of each symbol before it.
         self._starts: dict[str, dict[str, int]] = dict(saved.get("file_starts", {}))
         self._counts, self._last = Counter(self.first_ticks()), ""
+        self.files_begun = 0
         folder.mkdir(exist_ok=True)
         (folder / RECORDING_MARKER).touch()
+
+    def skip_to(self, ticks: Mapping[str, int]) -> None:
+        """Leave out the files whose trades all lie before these ticks."""
+        for name in sorted(self._starts)[1:]:
+            if all(ticks.get(symbol, 0) >= tick for symbol, tick in self._starts[name].items()):
+                self._starts = {later: own for later, own in self._starts.items() if later >= name}
+        self._counts = Counter(self.first_ticks())
 
     def first_ticks(self) -> dict[str, int]:
         """Where the trades of `read_again` start."""
@@ -75,8 +82,9 @@ class Recording:
             self._count(own)
 
     def _begin(self, name: str) -> None:
+        self.files_begun += 1
         self._last, self._starts[name] = name, dict(self._counts)
-        self._starts = dict(sorted(self._starts.items())[-_FILES_READ_AGAIN:])
+        self._starts = dict(sorted(self._starts.items())[-FILES_READ_AGAIN:])
 
     def _count(self, trades: pl.DataFrame) -> None:
         self._counts.update(dict(trades["symbol"].value_counts().rows()))

@@ -1,55 +1,46 @@
-"""All symbols together: when each is looked at, and the events that follow."""
+"""All symbols together: when the detector takes each one's trades."""
 
-import heapq
-import math
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from segmenter.core.arrays import Floats, Ints
-from segmenter.live.bots import Beats
-from segmenter.live.chance import Chance
-from segmenter.live.look_back import Look, LookBack, as_columns
-from segmenter.live.order import Order, moment
-from segmenter.live.running import GREW, STARTED, Change, Running
+from segmenter.analysis.orders.rows import member_numbers
+from segmenter.core.arrays import Ints
+from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.detector import thinned
+from segmenter.core.orders.parameters import FEWEST_FILLS, LONGEST_BREAK
+from segmenter.core.orders.records import UNDISCLOSED, Records, trade_records
+from segmenter.live.alerts import Alerts, Event
+from segmenter.live.checkpoint import Checkpoint
+from segmenter.live.feeds.batch import moment
+from segmenter.live.symbol import Look, Symbol
 from segmenter.tape.findings import TIMELESS
 
-Event = dict[str, Any]
-# A symbol is looked at once in so many trades, and more often while it has had few.
-_EVERY, _GROWTH = 64, 16
-# The look-back holds at most so many trades of one symbol, and of all; and so many days.
-_OF_ONE, _OF_ALL, _DAYS = 300_000, 2_500_000, 10
-# So many trades are looked at before their looks are judged, which bounds the memory.
-_AT_ONCE = 5000
-# In a longer silence of the whole feed, in seconds, the market was closed.
-_CLOSED = 1800
-
-
-class _Due(NamedTuple):
-    """A look, and the place of its last trade among the batch's."""
-
-    place: int
-    symbol: str
-    look: Look
+# A replay looks at a symbol once in so many trades, and more often while it has had few.
+_EVERY, _GROWTH = 48, 16
+# Symbols that have been silent for so long are looked at too: live each minute, else each hour.
+_SILENCE, _LIVE_ROUND, _REPLAY_ROUND = 1800 * SECOND, 60 * SECOND, 3600 * SECOND
+# Beyond so many symbols, the longest silent are ended and forgotten.
+_MOST_SYMBOLS = 30_000
+# Beyond so many bytes of the detector's states, a live watch thins out the largest.
+_MOST_MEMORY = 256 * 2**20
+# Members' names are sorted out when so many new ones have come.
+_NEW_NAMES = 200_000
 
 
 class Watcher:
-    def __init__(self, max_q: float, saved: dict[str, Any]) -> None:
-        self._max_q, self._chance = max_q, Chance(saved.get("chance"))
-        self._beats = Beats(saved.get("beats", {}))
-        self.symbols: dict[str, Running] = {}
-        # By symbol, the trades that looks have seen. After a restart those are only taken in.
-        self.looked: dict[str, int] = dict(saved.get("looked", {}))
-        # The same for the looks that have been judged, which lag within a batch.
-        self._judged = dict(self.looked)
-        self.clock: str = saved.get("clock", "")
-        self.latest, self._seconds = 0, 0.0
-        self._deadlines: list[tuple[float, str, str, int]] = []
-        # The orders that have started or grown since the caller last emptied this.
-        self.changed: dict[str, Order] = {}
+    def __init__(self, alerts: Alerts, saved: dict[str, Any]) -> None:
+        self._alerts, self.clock, self.latest = alerts, str(saved.get("clock", "")), 0
+        alerts.told_until.update(saved.get("looked", {}))
+        # The one that traded last comes last.
+        self._symbols: dict[str, Symbol] = {}
+        # How many of the next trades each symbol's checkpoint has already taken.
+        self._to_skip: dict[str, int] = {}
+        self._names_kept, self._has_thinned = 0, False
         self._pool = ThreadPoolExecutor(2)
 
     @property
@@ -60,172 +51,161 @@ class Watcher:
         self._pool.shutdown(cancel_futures=True)
 
     def saved(self) -> dict[str, Any]:
-        orders = [vars(order) for own in self.symbols.values() for order in own.named()]
-        return {
-            "chance": self._chance.saved(),
-            "beats": self._beats.saved(),
-            "looked": self.looked,
-            "clock": self.clock,
-            "orders": orders,
-        }
+        return {"looked": self._alerts.told_until, "clock": self.clock}
 
-    def running(self, symbol: str, first_tick: int = 0) -> Running:
-        if symbol not in self.symbols:
-            self.symbols[symbol] = Running(
-                LookBack(symbol, first_tick), self._chance, self._beats, self._max_q
-            )
-        return self.symbols[symbol]
+    def checkpoint(self) -> Checkpoint:
+        self._sort_out_names()
+        return Checkpoint(
+            list(self._symbols.values()), self._alerts.names, self._alerts.scores.tolist()
+        )
 
-    def remember(self, order: Order) -> None:
-        self.running(order.symbol).remember(order)
-        self._set_deadline(order)
+    def resume(self, checkpoint: Checkpoint, first_ticks: Mapping[str, int]) -> None:
+        """The trades that come next start at `first_ticks`."""
+        self._symbols = {symbol: Symbol(symbol, tick) for symbol, tick in first_ticks.items()}
+        self._alerts.names.update(checkpoint.names)
+        self._alerts.scores += np.array(checkpoint.scores or 0)
+        for own in checkpoint.symbols:
+            if (ahead := own.ticks - first_ticks.get(own.symbol, 0)) >= 0:
+                self._symbols[own.symbol], self._to_skip[own.symbol] = own, ahead
+                self._alerts.tries += own.tries
 
-    def open_orders(self) -> list[Order]:
-        return [order for own in self.symbols.values() for order in own.open.values()]
-
-    def new_among(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """Without the trades that have come before."""
-        columns = as_columns(trades)
-        keys = columns["key"]
-        is_new = (keys == 0) | pl.Series(keys).is_first_distinct().to_numpy()
-        for symbol, places in _places(trades).items():
-            if symbol in self.symbols:
-                back = self.symbols[symbol].back
-                is_new[places] &= ~back.has_seen(keys[places], columns["time"][places])
-        return trades.filter(is_new)
-
-    def gaps(self, repeats_from: dict[str, int]) -> Iterator[Event]:
+    def gaps(self, repeats_from: Mapping[str, int]) -> Iterator[Event]:
         """Trades were lost if the feed's oldest repeat is later than the last that was seen."""
         for symbol, oldest in repeats_from.items():
-            back = self.running(symbol).back
-            if back.length and oldest > (last := int(back["time"][-1])):
-                times = {
-                    "at_time": moment(oldest),
-                    "from_time": moment(last),
-                    "to_time": moment(oldest),
-                }
-                yield {"event": "gap", "symbol": symbol, "at_tick": back.ticks, **times}
+            own = self._symbols.get(symbol)
+            if own is not None and oldest > own.time > 0:
+                times = {"from_time": moment(own.time), "to_time": moment(oldest)}
+                at = {"at_tick": own.ticks, "at_time": moment(oldest)}
+                yield {"event": "gap", "symbol": symbol, **at, **times}
 
-    def add(self, trades: pl.DataFrame, to_the_end: bool) -> Iterator[Event]:
-        """With `to_the_end` each symbol is also looked at after its last trade, as when live."""
-        self._make_room()
-        places, columns = _places(trades), as_columns(trades)
-        buyers, sellers = (np.array(trades[side].to_list(), object) for side in ("buyer", "seller"))
-        for symbol, own in places.items():
-            numbers = {name: column[own] for name, column in columns.items()}
-            self.running(symbol).back.append(numbers, buyers[own].tolist(), sellers[own].tolist())
-        times = np.maximum.accumulate(np.maximum(columns["time"], self.latest))
-        waits = np.diff(times, prepend=self.latest) / 1e9
-        seconds = self._seconds + np.cumsum(waits * (waits < _CLOSED))
-        for place, symbol, look in self._looks(places, trades.height, to_the_end):
-            yield from self._overdue(place, places, times, seconds)
-            running = self.symbols[symbol]
-            tick = self._judged[symbol] = running.back.first_tick + look.end
-            changes = [*running.take(look, self.is_timed), *running.expired(tick)]
-            yield from self._events(changes, tick, int(times[place]))
-        if trades.height:
-            if to_the_end:
-                yield from self._overdue(trades.height - 1, places, times, seconds)
-            self.latest = int(times[-1])
-            self._seconds = float(seconds[-1])
+    def add(self, trades: pl.DataFrame, is_live: bool) -> list[Event]:
+        """Live, each symbol is looked at after its last trade. A replay's looks follow from the
+        trades alone, so that its alerts are the same every time.
+        """
+        records, symbols = self._as_records(trades), trades["symbol"]
+        times = np.maximum.accumulate(np.maximum(records["time"], self.latest))
+        rounds = np.append(self.latest, times) // (_LIVE_ROUND if is_live else _REPLAY_ROUND)
+        ends = [len(times)] if is_live else [*np.flatnonzero(np.diff(rounds)).tolist(), len(times)]
+        start = 0
+        for end in ends:
+            self._take(records[start:end], symbols[start:end], times[start:end], is_live)
+            if rounds[-1] > rounds[0] and (is_live or end < len(times)):
+                self._look_at_the_silent(int(times[min(end, len(times) - 1)]))
+            start = end
+        self.latest = int(times.max(initial=self.latest))
+        self._make_room(is_live)
+        return self._alerts.new_events(self.is_timed)
 
-    def look_at_the_rest(self) -> Iterator[Event]:
+    def finish(self) -> list[Event]:
         """Once a replay has ended."""
-        for symbol, running in self.symbols.items():
-            back, start = running.back, self.looked.get(symbol, 0) - running.back.first_tick
-            if 0 <= start < back.length:
-                self.looked[symbol] = self._judged[symbol] = back.ticks
-                for look in back.looks(start, [back.length]):
-                    yield from self._events(
-                        list(running.take(look, self.is_timed)), back.ticks, self.latest
-                    )
-        yield from self._overdue(0, {}, np.array([self.latest]), np.array([self._seconds]))
+        for _, own in sorted(self._symbols.items()):
+            if own.waiting and own.ticks >= FEWEST_FILLS:
+                self._alerts.judge(own.look(), self.latest)
+        return self._alerts.new_events(self.is_timed)
 
-    def _looks(self, places: dict[str, Ints], count: int, to_the_end: bool) -> Iterator[_Due]:
-        """In the order of the batch. A look rests on the trades alone, so symbols share threads."""
-        due = {symbol: self._due(symbol, own, to_the_end) for symbol, own in places.items()}
-        # Each symbol's next look that has been made, but lies further on in the batch.
-        ahead: dict[str, list[_Due]] = {symbol: [] for symbol in due}
+    def _as_records(self, trades: pl.DataFrame) -> Records:
+        names = pl.concat([trades["buyer"], trades["seller"]]).drop_nulls().unique()
+        numbers = member_numbers(names)[:-1]
+        self._alerts.names.update(zip(numbers.tolist(), names, strict=True))
+        self._alerts.can_be_declared |= trades["declared"].null_count() < trades.height
+        columns = trades.select(
+            pl.col("buyer", "seller").replace_strict(
+                names, numbers, default=UNDISCLOSED, return_dtype=pl.Int64
+            ),
+            pl.col("aggressor", "declared").cast(pl.Int8).fill_null(0),
+            "price",
+            "time",
+            "day",
+            volume="size",
+        ).with_columns(guessed="aggressor")
+        return trade_records(**{column.name: column.to_numpy() for column in columns})
 
-        def until(symbol: str, end: int) -> list[_Due]:
-            made = ahead[symbol]
-            while not (made and made[-1].place >= end) and (own := next(due[symbol], None)):
-                made.append(own)
-            ahead[symbol] = [own for own in made if own.place >= end]
-            return [own for own in made if own.place < end]
+    def _take(self, trades: Records, symbols: pl.Series, times: Ints, is_live: bool) -> None:
+        def looks_at(own: Symbol, places: Ints) -> list[tuple[int, Look]]:
+            looks, start, own_trades = [], 0, trades.take(places)
+            for end in self._due(own, len(places), is_live):
+                own.add(own_trades[start:end])
+                looks.append((int(places[end - 1]), own.look()))
+                start = end
+            own.add(own_trades[start:])
+            return looks
 
-        for end in range(_AT_ONCE, count + _AT_ONCE, _AT_ONCE):
-            found = self._pool.map(until, due, [end] * len(due))
-            yield from sorted((own for some in found for own in some), key=lambda own: own.place)
+        work = []
+        groups = symbols.to_frame().with_row_index().group_by("symbol", maintain_order=True)
+        for symbol, places in groups.agg("index").iter_rows():
+            own = self._symbols.pop(symbol) if symbol in self._symbols else Symbol(symbol)
+            self._symbols[symbol] = own
+            skipped = self._to_skip.pop(symbol, 0)
+            if skipped > len(places):
+                self._to_skip[symbol] = skipped - len(places)
+            work.append((own, np.array(places[skipped:], np.int64)))
+        halves = self._pool.map(
+            lambda half: [look for own, places in half for look in looks_at(own, places)],
+            (work[::2], work[1::2]),
+        )
+        for place, look in sorted(
+            (look for half in halves for look in half), key=lambda own: own[0]
+        ):
+            self._alerts.judge(look, int(times[place]))
 
-    def _due(self, symbol: str, places: Ints, to_the_end: bool) -> Iterator[_Due]:
-        back = self.symbols[symbol].back
-        tick = start = max(self.looked.get(symbol, 0), back.first_tick)
-        ends = []
-        while (tick := tick + min(tick // _GROWTH + 1, _EVERY)) <= back.ticks:
-            ends.append(tick - back.first_tick)
-        if to_the_end and start < back.ticks and ends[-1:] != [back.length]:
-            ends.append(back.length)
-        if ends:
-            self.looked[symbol] = back.first_tick + ends[-1]
-            for look in back.looks(start - back.first_tick, ends):
-                yield _Due(int(places[max(look.end - 1 - back.length, -len(places))]), symbol, look)
+    def _due(self, own: Symbol, count: int, is_live: bool) -> list[int]:
+        """After how many of its next trades a symbol is looked at."""
+        ticks, last = set[int](), own.ticks + count
+        if is_live:
+            # What was told before a restart is not told again, so one look ends just there.
+            ticks = {self._alerts.told_until.get(own.symbol, 0), last}
+        else:
+            tick = FEWEST_FILLS
+            while tick < min(last + 1, _EVERY * _GROWTH):
+                ticks.add(tick)
+                tick += max(tick // _GROWTH, 1)
+            first = max(own.ticks // _EVERY, _GROWTH) * _EVERY
+            ticks.update(range(first, last + 1, _EVERY))
+        return sorted(
+            tick - own.ticks for tick in ticks if max(own.ticks, FEWEST_FILLS - 1) < tick <= last
+        )
 
-    def _overdue(
-        self, place: int, places: dict[str, Ints], times: Ints, seconds: Floats
-    ) -> Iterator[Event]:
-        """The orders that have been silent for too long by this trade, in whichever symbol."""
-        self._seconds = float(seconds[place])
-        while self._deadlines and self._deadlines[0][0] < self._seconds:
-            _, symbol, name, last_tick = heapq.heappop(self._deadlines)
-            running, own = self.symbols[symbol], places.get(symbol, times[:0])
-            order, back = running.open.get(name), running.back
-            tick = back.ticks - len(own) + int(own.searchsorted(place, "right"))
-            if order is None or order.last_tick != last_tick or order.patience == math.inf:
-                continue
-            if back.has_traded(order.member, max(last_tick + 1, self._judged.get(symbol, 0)), tick):
-                # No look has seen that trade yet.
-                self._set_deadline(order)
-            else:
-                yield from self._events([running.end(order)], tick, int(times[place]))
+    def _look_at_the_silent(self, now: int) -> None:
+        """The last minute is left out, as a live feed's trades may come late."""
+        for _, own in sorted(self._symbols.items()):
+            has_news = own.has_open_orders or (own.waiting and own.ticks >= FEWEST_FILLS)
+            if has_news and now - own.time >= _SILENCE and own.symbol not in self._to_skip:
+                self._alerts.judge(own.look(now - _LIVE_ROUND), now)
 
-    def _set_deadline(self, order: Order, silent: float = 0.0) -> None:
-        """It has been `silent` for so many seconds already."""
-        if order.is_open and order.patience < math.inf:
-            entry = self._seconds - silent + order.patience, order.symbol, order.id, order.last_tick
-            heapq.heappush(self._deadlines, entry)
+    def _make_room(self, is_live: bool) -> None:
+        for symbol in list(self._symbols)[: max(len(self._symbols) - _MOST_SYMBOLS, 0)]:
+            own = self._symbols.pop(symbol)
+            if own.has_open_orders:
+                self._alerts.judge(
+                    own.look(own.time + 2 * int(LONGEST_BREAK) * SECOND), self.latest
+                )
+            self._alerts.forget(symbol)
+        if is_live:
+            self._thin_out()
+        if len(self._alerts.names) > 2 * self._names_kept + _NEW_NAMES:
+            self._sort_out_names()
 
-    def _events(self, changes: list[Change], tick: int, time: int) -> Iterator[Event]:
-        for change, order in changes:
-            if change in (STARTED, GREW):
-                self.changed[order.id], silent = order, (time - order.last_time) / 1e9
-                self._set_deadline(order, silent * (silent < _CLOSED))
-            if change != GREW:
-                at = {"at_tick": tick, "at_time": moment(time) if self.is_timed else None}
-                yield {"event": change, **at, **order.columns(self.is_timed)}
+    def _thin_out(self) -> None:
+        with_state = [own for own in self._symbols.values() if own.state is not None]
+        excess = sum(own.memory for own in with_state) - _MOST_MEMORY
+        for own in sorted(with_state, key=lambda own: -own.memory) if excess > 0 else ():
+            before, own.state = own.memory, own.state and thinned(own.state)
+            if own.memory < before and not self._has_thinned:
+                self._has_thinned = True
+                logging.getLogger("segmenter").warning(
+                    "To bound the memory, busy members' older trades are dropped from now on, "
+                    "first in %s. So some orders that a run lists will be missed. Watch fewer "
+                    "symbols with --symbol.",
+                    own.symbol,
+                )
+            excess -= before - own.memory
+            if excess <= 0:
+                return
 
-    def _make_room(self) -> None:
-        backs = [own.back for own in self.symbols.values()]
-        excess = sum(back.length for back in backs) - _OF_ALL
-        for back in sorted(backs, key=lambda own: -own.length):
-            days = back["day"]
-            is_long = back.length > _OF_ONE or excess > 0
-            is_old = back.length > 0 and int(days[-1]) - int(days[0]) > 2 * _DAYS
-            old = int(days.searchsorted(days[-1] - _DAYS)) if is_old else 0
-            rows = max(back.length // 3 * is_long, old)
-            # What no look has seen stays.
-            rows = min(rows, self.looked.get(back.symbol, 0) - back.first_tick)
-            if rows > 0:
-                excess -= rows
-                back.forget(rows)
-                self.symbols[back.symbol].forget()
-
-
-def _places(trades: pl.DataFrame) -> dict[str, Ints]:
-    groups = (
-        trades.select("symbol")
-        .with_row_index()
-        .group_by("symbol", maintain_order=True)
-        .agg("index")
-    )
-    return {symbol: np.array(own, np.int64) for symbol, own in groups.iter_rows()}
+    def _sort_out_names(self) -> None:
+        names = self._alerts.names
+        members = (own.members_in_reach().tolist() for own in self._symbols.values())
+        self._alerts.names = {
+            member: names[member] for some in members for member in some if member
+        }
+        self._names_kept = len(self._alerts.names)

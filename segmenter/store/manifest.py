@@ -14,7 +14,7 @@ from segmenter.tape.findings import FileRecord
 
 MANIFEST = "manifest.json"
 FORMAT = "segmenter-result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_LISTED_INPUTS = 1000
 
 

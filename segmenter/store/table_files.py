@@ -20,7 +20,10 @@ def write_table(
 ) -> TableFile:
     path = f"tables/{generation}/{table}/part-{part:0>5}.parquet"
     content = io.BytesIO()
-    frame.lazy().sink_parquet(content, compression_level=1)
+    if table == "checkpoints":  # Its cells are long, and compressed already.
+        frame.lazy().sink_parquet(content, compression="uncompressed", statistics=False)
+    else:
+        frame.lazy().sink_parquet(content, compression_level=1)
     write(folder, path, content.getvalue())
     return TableFile(path)
 

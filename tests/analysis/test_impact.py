@@ -73,7 +73,9 @@ def test_takers_and_givers_are_told_apart_and_the_move_may_fade():
     random, size = np.random.default_rng(5), np.ones(120_000)
     buyer, takes, level = np.full(len(size), np.nan), np.ones(len(size), bool), np.zeros(len(size))
     for wallet, start in enumerate(range(10, len(size) - 400, 400)):
-        own, sign = slice(start, start + 100, 4), 1 if wallet % 2 else -1
+        # Off any beat, which a passive wallet cannot keep.
+        between = random.choice(np.arange(1, 96), 23, replace=False)
+        own, sign = start + np.array([0, *between, 96]), 1 if wallet % 2 else -1
         buyer[own], takes[own], size[own] = wallet, sign > 0, 10 ** random.uniform(-1.5, 0.5)
         path = np.interp(np.arange(len(size)), [start - 1, start + 96, start + 200], [0, 1, 0.5])
         level += sign * 0.01 * np.sqrt(size[start]) * path

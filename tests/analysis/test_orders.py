@@ -49,27 +49,35 @@ def test_nothing_is_listed_without_orders_or_on_a_fresh_decoy():
         assert repr(results).startswith("No hidden order stands out from chance")
 
 
-def counts_of(kind, real, chance):
-    candidates = pl.DataFrame({"kind": kind, "score": real})
-    decoys = pl.DataFrame(chance, {"score": pl.Float64, "count": pl.Int64}, orient="row")
-    return count_scores(candidates, decoys.with_columns(kind=pl.lit(kind)))
+def counts_of(kind, scores, tries):
+    candidates = pl.DataFrame({"kind": kind, "score": scores})
+    return count_scores(candidates, pl.DataFrame({"kind": [kind], "tries": [tries]}))
 
 
-def test_q_is_the_decoys_share_with_one_added_and_never_falls_as_the_score_does():
-    real = [19.0] * 10 + [15.0] * 2 + [13.0] * 38 + [11.0]
-    counts = counts_of("flow", real, [(16.0, 1), (15.0, 1), (12.0, 60)])
-    assert q_values([counts])["q"].to_list() == [3 / 50, 3 / 50, 3 / 50, 1]
-    assert q_values([counts.filter(pl.col("score") > 14)])["q"].to_list() == [1 / 10, 3 / 12]
+def test_q_is_the_share_that_chance_gives_and_never_falls_as_the_score_does():
+    counts = counts_of("flow", [12.0] + [11.9] * 9 + [8.0] * 10, 10_000)
+    expected = [1000 * math.exp(-11.9)] * 2 + [500 * math.exp(-8)]
+    assert q_values([counts])["q"].to_list() == pytest.approx(expected)
 
 
 def test_a_weak_candidate_does_not_ride_on_sure_ones():
-    counts = counts_of("flow", [30.0] * 999 + [3.0], [])
-    assert q_values([counts])["q"].to_list() == pytest.approx([1 / 999, 10 * math.exp(-3)])
+    counts = counts_of("flow", [30.0] * 999 + [3.0], 100)
+    assert q_values([counts])["q"][1] == pytest.approx(10 * math.exp(-3))
 
 
 def test_each_kind_has_a_q_of_its_own():
-    spoilt, clock = counts_of("flow", [50.0], [(99.0, 500)]), counts_of("solo", [9.0], [(None, 20)])
+    spoilt, clock = counts_of("flow", [5.0], 10**6), counts_of("solo", [9.0], 20)
     assert q_values([spoilt, clock])["q"].to_list() == [1, pytest.approx(20 * math.exp(-9))]
+
+
+def test_names_change_no_row(market):
+    renamed = market.with_columns(
+        (pl.col("symbol", "buyer", "seller").cast(pl.String) + "x").name.keep()
+    )
+    same = ["first_tick", "last_tick", "side", "kind", "n", "score", "q"]
+    before, after = (segmenter.run(own, top_members=1).orders[same] for own in (market, renamed))
+    assert before.height > 10
+    assert_frame_equal(before, after, check_row_order=False)
 
 
 def test_an_orders_figures_are_those_of_its_fills():
@@ -109,14 +117,22 @@ def test_an_orders_figures_are_those_of_its_fills():
         "f_mo": pytest.approx((fills["aggressor"] == "buy").mean()),
         "q": pytest.approx(0, abs=1e-6),
         "open": False,
-        "kind": "solo",
+        "kind": "patterned",
         "net_volume": volume,
-        "step": None,
-        "beats": None,
-        "beats_due": None,
+        # Its waits grow from 30 seconds to 70.
+        "step": pytest.approx(50, abs=3),
+        "beats": pytest.approx(38, abs=3),
+        "beats_due": pytest.approx(38, abs=3),
+        "step_error": pytest.approx(25, abs=2),
+        "slices": 41,
+        "least_size": None,
+        "most_size": None,
+        "sized_slices": None,
+        "held_slices": None,
+        "opposite_slices": 0,
     }
     assert segmenter.run(trades.head(305)).orders["open"].to_list() == [True]
-    elsewhere = trades.tail(1).with_columns(symbol=pl.lit("B"))
+    elsewhere = trades.tail(1).with_columns(pl.col("time").dt.offset_by("1w"), symbol=pl.lit("B"))
     silent = pl.concat([trades.head(305).with_columns(symbol=pl.lit("A")), elsewhere])
     assert segmenter.run(silent).orders["open"].to_list() == [False]
 

@@ -72,7 +72,7 @@ def test_whole_needs_the_volume_and_precision_counts_pieces():
 
 def test_score_tells_the_kinds_apart(cli, planted, tmp_path):
     scores = segmenter.score(planted, by_kind=True, methods="local").filter(method="orders")
-    assert scores["kind"].to_list() == [None, "clockwork", "solo", "resting", "flow"]
+    assert scores["kind"].to_list() == [None, "clockwork", "patterned", "solo", "resting", "flow"]
     assert scores["rows"][0] == scores["rows"][1:].sum()
     planted.write_parquet(tmp_path / "tape.parquet")
     assert json.loads(cli("score", tmp_path, "--json").out)["kinds"] == scores[1:].to_dicts()
@@ -133,6 +133,6 @@ def test_orders_planted_in_a_real_tape(shared):
 def test_parents_of_an_outside_simulator_are_whole(shared, name):
     tape = shared / "tapes" / "abides" / f"{name}.parquet"
     scores = segmenter.score(tape, by_kind=True, methods="local")
-    marked = scores.filter(pl.col("kind").is_in(["clockwork", "solo"]))
+    marked = scores.filter(pl.col("kind").is_in(["clockwork", "patterned", "solo"]))
     assert scores["whole"][0] >= 0.85
     assert marked["precision"].dot(marked["rows"]) >= 0.75 * marked["rows"].sum()

@@ -136,11 +136,10 @@ def test_every_public_name_exists_and_is_documented():
 @pytest.mark.exhaustive
 def test_the_helpers_of_a_first_run_compile_what_a_search_needs(tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    for half in ("marked", "unmarked"):
-        line = [sys.executable, "-m", "segmenter.core.orders.warm_up", half]
-        subprocess.run(line, env=environment, check=True)
+    line = [sys.executable, "-m", "segmenter.core.orders.warm_up"]
+    subprocess.run(line, env=environment, check=True)
     kernels = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbc")}
-    assert {"search.find_clockwork", "resting.find_resting"} < kernels
+    assert kernels == {"accounts.track_accounts"}
     subprocess.run(command("demo", "--out", tmp_path / "out"), env=environment, check=True)
     assert [name for name in kernels if len(list(tmp_path.rglob(f"{name}-*.nbc"))) > 1] == []
 

@@ -5,10 +5,12 @@ import json
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import market_of
 from segmenter.analysis.orders.decoy import decoy_of
+from segmenter.core.orders.records import KINDS
 
 OWNER = ["symbol", "member", "side"]
 
@@ -25,7 +27,7 @@ def started(events):
 
 @pytest.fixture(scope="module")
 def tape():
-    return segmenter.simulate_market(2, 30, 16_000, 4, seed=41, agents=True)
+    return segmenter.simulate_market(2, 30, 16_000, 4, seed=41, agents=True, engines=True)
 
 
 @pytest.fixture(scope="module")
@@ -33,8 +35,10 @@ def events(tape, tmp_path_factory):
     return replay(tape[0], tmp_path_factory.mktemp("watch"))
 
 
-def test_parents_are_named_early_and_once(tape, events):
-    alerts, middle = started(events), (pl.col("first_tick") + pl.col("last_tick")) / 2
+def test_parents_are_named_early_and_once(tmp_path):
+    tape = segmenter.simulate_market(2, 30, 16_000, 4, seed=41, agents=True)
+    alerts = started(replay(tape[0], tmp_path))
+    middle = (pl.col("first_tick") + pl.col("last_tick")) / 2
     pairs = tape[1].with_row_index().join(alerts.select(*OWNER, "at_tick", "kind"), OWNER)
     early = pairs.filter(pl.col("at_tick").is_between("first_tick", middle))
     parents = tape[1].filter(pl.col("style") != "random").height
@@ -45,18 +49,38 @@ def test_parents_are_named_early_and_once(tape, events):
     assert (alerts["last_tick"] < alerts["at_tick"]).all()
 
 
-def test_a_finished_order_is_that_of_a_run(tape, events):
-    names = ["id", "first_tick", "last_tick", "n", "volume"]
-    finished = [own for own in events if own["event"] == "finished" and own["member"][0] == "W"]
+def test_each_finished_order_is_a_row_of_a_run(tape, events):
+    finished = pl.DataFrame(
+        [own for own in events if own["event"] == "finished"], infer_schema_length=None
+    )
     orders = segmenter.run(tape[0], methods="local").orders
-    assert len(finished) >= 2
-    for own in finished:
-        (order,) = orders.filter(id=own["id"]).to_dicts()
-        assert [own[name] for name in names] == [order[name] for name in names]
-        figures = ("value", "alpha_v", "f_mo", "net_volume")
-        assert [own[name] for name in figures] == pytest.approx(
-            [order[name] for name in figures], rel=1e-4
-        )
+    names = [name for name in orders.columns if name not in ("q", "first_time", "last_time")]
+    assert set(finished["kind"]) >= set(KINDS) - {"solo"}
+    assert finished["id"].is_unique().all()
+    assert_frame_equal(
+        finished.select(names),
+        finished.select("id").join(orders, "id", maintain_order="left").select(names),
+        check_dtypes=False,
+    )
+    surest = orders.filter(pl.col("q") < 0.001, ~pl.col("open"))
+    assert set(surest["id"]) <= set(finished["id"])
+
+
+def test_each_alert_ends_once_and_a_withdrawn_one_names_what_replaced_it(events):
+    stories = {}
+    for own in events:
+        stories.setdefault(own["id"], []).append(own["event"])
+    assert {tuple(story) for story in stories.values()} <= {
+        ("started",),
+        ("started", "finished"),
+        ("started", "withdrawn"),
+        ("started", "withdrawn", "finished"),
+    }
+    replaced = [own for own in events if own.get("replaced_by")]
+    by_id = {own["id"]: own for own in events}
+    assert replaced
+    for own in replaced:
+        assert [by_id[own["replaced_by"]][name] for name in OWNER] == [own[name] for name in OWNER]
 
 
 def test_no_later_trade_counts_and_every_replay_is_the_same(cli, tape, events, tmp_path):
@@ -98,26 +122,25 @@ def beats(member, first_second, sides, symbol="A"):
     )
 
 
-def test_a_bot_is_named_once_at_most_and_the_next_on_its_beat_is_not(tmp_path):
-    bots = [beats(f"bot {n}", n, ("b" * 15 + "s" * 15) * 3) for n in range(6)]
-    events = replay(pl.concat([*bots, beats("late", 4000, "b" * 40)]).sort("time"), tmp_path)
-    assert set(started(events).select("member", "side").rows()) == {
+def test_a_bot_is_named_once_at_most_and_withdrawn(tmp_path):
+    bots = [beats(f"bot {n}", 3 * n, ("b" * 15 + "s" * 15) * 3) for n in range(6)]
+    events = replay(pl.concat(bots).sort("time"), tmp_path)
+    assert sorted(started(events).select("member", "side").rows()) == [
         (f"bot {n}", "buy") for n in range(6)
-    }
-    assert sum(own["event"] != "started" for own in events) == 6
-
-
-def test_an_order_outlasts_the_look_back(tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.live.watcher._OF_ONE", 150)
-    monkeypatch.setattr("segmenter.live.feeds.replay._TRADES_A_BATCH", 50)
-    others = beats("other", 37 * 900, "bs" * 20).with_columns(
-        buyer=pl.int_range(40).cast(pl.String)
-    )
-    events = replay(pl.concat([beats("w", 0, "b" * 900), others]), tmp_path)
-    assert [(own["event"], own["n"]) for own in events if own["member"] == "w"][1:] == [
-        ("finished", 900)
     ]
-    assert json.loads((tmp_path / ".segmenter-watch.json").read_text())["looked"] == {"A": 940}
+    assert [own["event"] for own in events[6:]] == ["withdrawn"] * 6
+
+
+def test_a_long_order_is_finished_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.live.feeds.replay._TRADES_A_BATCH", 50)
+    others = beats("other", 37 * 3000, "bs" * 60).with_columns(
+        buyer=pl.int_range(120).cast(pl.String), seller=None
+    )
+    events = replay(pl.concat([beats("w", 0, "b" * 3000), others]), tmp_path)
+    assert [(own["event"], own["n"], own["beats"]) for own in events][1:] == [
+        ("finished", 3000, 3000)
+    ]
+    assert json.loads((tmp_path / ".segmenter-watch.json").read_text())["looked"] == {"A": 3120}
 
 
 def test_a_tape_without_times(tape, tmp_path):

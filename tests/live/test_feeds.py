@@ -84,7 +84,7 @@ def test_a_folder_that_grows_and_a_restart(tmp_path, caplog):
         (folder / "2.csv.gz").write_bytes(gzip.compress((HEADER + lines(range(10, 20))).encode()))
         wait_until(lambda: session.trades == 20)
     assert (session.skipped["bad row"], "1.csv, line 12" in caplog.text) == (1, True)
-    append(folder / "3.csv", HEADER + lines(range(20, 25)) + lines([60], "other"))
+    append(folder / "3.csv", HEADER + lines(range(20, 25)) + lines([95], "other"))
     with watching(folder, out):
         wait_until(lambda: len(alerts(out)) > 1)
     assert [(own["event"], own["n"], own["at_tick"]) for own in alerts(out)] == [
@@ -168,10 +168,10 @@ def test_it_takes_up_where_it_was(cli, tmp_path, stop):
         venue.history += twap(range(12, 20))
         with watching("hyperliquid", tmp_path, url=venue.url, symbols="BTC"):
             wait_until(lambda: recorded(tmp_path) == 20)
-            venue.publish(trade(99, "0x1", 1500))
+            venue.publish(trade(99, "0x1", 2700))
             wait_until(lambda: len(alerts(tmp_path)) > 1)
     assert [(own["event"], own["n"]) for own in alerts(tmp_path)] == [
-        ("started", 10),
+        ("started", 12),
         ("finished", 20),
     ]
     assert segmenter.read_trades(tmp_path / "tape").height == 21

@@ -24,9 +24,8 @@ def as_if_huge(monkeypatch):
     def shrink():
         monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 250)
         monkeypatch.setattr("segmenter.pipeline.segment.market._STRETCH_CHUNKS", 3)
-        for module in ("patches.cutting", "orders.candidates"):
-            monkeypatch.setattr(f"segmenter.analysis.{module}.FILLS_AT_ONCE", 1500)
-        monkeypatch.setattr("segmenter.analysis.orders.candidates._TURN", 1000)
+        monkeypatch.setattr("segmenter.analysis.patches.cutting.FILLS_AT_ONCE", 1500)
+        monkeypatch.setattr("segmenter.analysis.orders.checkpoints._AT_ONCE", 1000)
         merges, merge = [], loading.merge_rows
         monkeypatch.setattr(loading, "merge_rows", lambda *own: merges.append(1) or merge(*own))
         return merges

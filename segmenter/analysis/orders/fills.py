@@ -5,7 +5,7 @@ import polars as pl
 
 from segmenter.analysis.market import Market
 from segmenter.base.sharing import share_of
-from segmenter.core.arrays import Codes, bounds_of
+from segmenter.core.arrays import Ints, bounds_of
 
 _FILLS_A_TURN = 250_000
 # A name as text takes four times the memory. These stay apart from the categories of members.
@@ -13,26 +13,26 @@ _NAMES = "names of orders"
 
 
 def list_order_fills(
-    market: Market, orders: pl.DataFrame, rows: Codes
+    market: Market, orders: pl.DataFrame, ticks: Ints
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The tables `order_fills` and `order_days`. An order's rows start at its `rows_from`.
+    """The tables `order_fills` and `order_days`. An order's ticks start at its `ticks_from`.
 
     In `order_fills`, the id and the symbol are categories until they are written.
     """
-    turn = share_of(orders["n"].to_numpy().astype(np.int64), len(rows) // _FILLS_A_TURN + 1)
+    turn = share_of(orders["n"].to_numpy().astype(np.int64), len(ticks) // _FILLS_A_TURN + 1)
     turns = orders.with_columns(turn=turn).partition_by("turn") or [orders]
-    fills, days = zip(*(_list_some(market, own, rows) for own in turns), strict=True)
+    fills, days = zip(*(_list_some(market, own, ticks) for own in turns), strict=True)
     return pl.concat(fills), pl.concat(days)
 
 
 def _list_some(
-    market: Market, orders: pl.DataFrame, rows: Codes
+    market: Market, orders: pl.DataFrame, ticks: Ints
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     counts, symbols = orders["n"].to_numpy(), orders["symbol_code"].to_numpy()
     owner = np.arange(orders.height, dtype=np.uint32).repeat(counts)
-    shift = orders["rows_from"].to_numpy() - bounds_of(counts)[:-1]
-    rows = rows[np.arange(len(owner)) + shift.repeat(counts)]
-    ticks = pl.Series(rows - market.bounds[symbols].repeat(counts), dtype=pl.Int64)
+    shift = orders["ticks_from"].to_numpy() - bounds_of(counts)[:-1]
+    ticks = ticks[np.arange(len(owner)) + shift.repeat(counts)]
+    rows = ticks + market.bounds[symbols].repeat(counts)
 
     day, size = market.day[rows], market.size[rows]
     is_first = np.ones(len(rows), bool)

@@ -8,13 +8,20 @@ from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.decoy import decoy_of
 from segmenter.analysis.orders.q_values import count_scores, q_values
 from segmenter.analysis.patches.cutting import study_members
-from segmenter.analysis.scoring.yardstick import count_hidden, gap_rule, list_fills, match_orders
+from segmenter.analysis.scoring.yardstick import (
+    count_hidden,
+    fills_named,
+    fills_within,
+    gap_rule,
+    list_fills,
+    match_orders,
+    shared_volume,
+)
 from segmenter.base.tables import conform
 from segmenter.config.settings import Settings
 from segmenter.core.orders.records import KINDS
 
-# Not the decoy behind q, which would be judged by itself.
-_FRESH_DECOY = 1
+_MATCHED, _RECOVERED = 0.5, 0.75
 # Each list's rows, by its method and its kind.
 Lists = dict[tuple[str, str | None], pl.DataFrame]
 
@@ -24,7 +31,7 @@ def score_lists(
 ) -> pl.DataFrame:
     """The `scores` table, by kind too. The gap rule needs times of day."""
     search = search_market(market)
-    q = q_values([count_scores(search.candidates, search.decoys)])
+    q = q_values([count_scores(search.candidates, search.tries)])
     # The decoy is held to the real tape's scores: by a q of its own it would list nothing.
     bars = q.filter(pl.col("q") <= settings.max_q).group_by("kind").agg(bar=pl.min("score"))
 
@@ -39,7 +46,7 @@ def score_lists(
             **({("gap rule", None): gap_rule(own)} if has_clock else {}),
         }
 
-    decoy = decoy_of(market, _FRESH_DECOY)
+    decoy = decoy_of(market, seed=1)
     decoy_fills = list_fills(decoy)
     by_chance = lists(decoy, decoy_fills, search_market(decoy).candidates)
     rows = [
@@ -48,6 +55,9 @@ def score_lists(
             "kind": kind,
             "decoy_rows": count_hidden(by_chance[method, kind], decoy_fills),
             **judge(true, listed, fills),
+            **judge_by_fills(
+                true, listed, fills, search.order_fills if method == "orders" else None
+            ),
         }
         for (method, kind), listed in lists(market, fills, search.candidates).items()
     ]
@@ -67,4 +77,18 @@ def judge(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> dict
         "rows": rows,
         # One row can overlap two true orders by half, but it is only one of them.
         "precision": min(found, matches["other"].n_unique(), rows) / rows if rows else None,
+    }
+
+
+def judge_by_fills(
+    true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame, order_fills: pl.DataFrame | None
+) -> dict[str, float | None]:
+    """Without `order_fills`, a row has all of its member's fills on its side and in its span."""
+    held = fills_within(listed, fills) if order_fills is None else fills_named(listed, order_fills)
+    matches = shared_volume(true, held, fills).filter(pl.col("share") > _MATCHED)
+    rows = count_hidden(listed, fills)
+    return {
+        "matched": matches["true"].n_unique() / true.height,
+        "recovered": matches.filter(pl.col("share") >= _RECOVERED)["true"].n_unique() / true.height,
+        "right": min(matches["row"].n_unique() / rows, 1.0) if rows else None,
     }

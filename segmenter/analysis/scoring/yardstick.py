@@ -6,7 +6,7 @@ import polars as pl
 from segmenter.analysis.market import Market
 from segmenter.analysis.orders.decoy import bursts_of
 from segmenter.analysis.pairing import OWNER
-from segmenter.core.orders.records import FEWEST_BURSTS, FEWEST_FILLS
+from segmenter.core.orders.parameters import FEWEST_BURSTS, FEWEST_FILLS
 
 _PAUSE = 30 * 60 * 10**9
 # A row finds a true order if they overlap so much, and holds it whole if its volume is also
@@ -63,6 +63,41 @@ def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
             bursts=pl.col("burst").n_unique(),
         )
         .filter(pl.col("n") >= FEWEST_FILLS, pl.col("bursts") >= FEWEST_BURSTS)
+    )
+
+
+def fills_within(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
+    """For rows that name no fills: each `row` with all of its owner's from first to last tick."""
+    spans = _spans(rows, fills).select(
+        "row", "side", place=pl.int_ranges("first", pl.col("last") + 1)
+    )
+    own = spans.explode("place", empty_as_null=False).join(fills, ["place", "side"])
+    return own.select("row", "symbol", "side", "tick")
+
+
+def fills_named(rows: pl.DataFrame, order_fills: pl.DataFrame) -> pl.DataFrame:
+    """The same for listed orders, from the table `order_fills`."""
+    names = rows.select("id", "symbol", "side").with_row_index("row")
+    return names.join(order_fills.select(pl.col("id").cast(pl.String), "tick"), "id").drop("id")
+
+
+def shared_volume(true: pl.DataFrame, held: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
+    """Each true `order` with each `row` that holds fills of it, and their `share`: the volume
+    that both hold over the volume that either holds.
+    """
+    keys = [*OWNER, "order"]
+    held = held.join(fills, ["symbol", "side", "tick"])
+    return (
+        held.with_columns(listed=pl.col("size").sum().over("row"))
+        .group_by("row", *keys)
+        .agg(both=pl.sum("size"), listed=pl.first("listed"))
+        .join(true.select(*keys, "volume").with_row_index("true"), keys)
+        .select(
+            "row",
+            "true",
+            "order",
+            share=pl.col("both") / (pl.col("listed") + pl.col("volume") - pl.col("both")),
+        )
     )
 
 

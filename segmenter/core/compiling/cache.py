@@ -19,24 +19,24 @@ from numba.core import caching
 from segmenter.core.compiling.folder import cache_folder
 
 log = logging.getLogger("segmenter")
-# Seconds to wait for another process that compiles the same kernel. It needs a few.
-_PATIENCE = 20.0
+# Seconds to wait for another process that compiles the same kernel. A slow machine needs many.
+_PATIENCE = 90.0
 _ONCE = "This happens once; later runs start at once."
 _EACH_TIME = "Set NUMBA_CACHE_DIR to a writable folder on a local disk to do this only once."
 
 
 @functools.cache
-def _source_digest(module: str) -> str:
+def source_digest(module: str) -> str:
     """Numba notices a change to a kernel's own file only, not to the helpers it imports."""
     code = Path(inspect.getfile(sys.modules[module])).read_bytes()
     imported = re.findall(r"^from (segmenter\.core\S*) import", code.decode(), re.MULTILINE)
     versions = [numba.__version__, np.__version__, sys.implementation.cache_tag]
-    others = "".join([*versions, *map(_source_digest, imported)])
+    others = "".join([*versions, *map(source_digest, imported)])
     return hashlib.sha256(code + others.encode()).hexdigest()[:12]
 
 
 def _folder_of(function: Callable[..., Any]) -> Path | None:
-    return cache_folder(f"kernels-{_source_digest(function.__module__)}")
+    return cache_folder(f"kernels-{source_digest(function.__module__)}")
 
 
 def is_cold(function: Callable[..., Any]) -> bool:
@@ -59,7 +59,7 @@ class _Locator(caching._CacheLocator):
         return str(_folder_of(self._function))
 
     def get_source_stamp(self) -> str:
-        return _source_digest(self._function.__module__)
+        return source_digest(self._function.__module__)
 
     def get_disambiguator(self) -> str:
         return "kernel"

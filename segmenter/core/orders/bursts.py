@@ -1,7 +1,5 @@
 """Bursts, which stand for arrivals in the book, and the decoy that tosses a coin for each."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +8,12 @@ from segmenter.core.compiling.jit import inlined, kernel
 
 SECOND = 10**9
 _GOLDEN, _HEADS = np.uint64(0x9E3779B97F4A7C15), np.uint64(1 << 63)
+
+
+@inlined
+def goes_on(same_buyer: bool, same_seller: bool, wait: int) -> bool:
+    """Whether a trade is in the burst of the one before."""
+    return (same_buyer | same_seller) & (wait <= SECOND)
 
 
 @kernel
@@ -24,7 +28,7 @@ def find_bursts(bounds: Ints, buyer: Codes, seller: Codes, time: Ints) -> Signs:
         for row in range(bounds[symbol] + 1, bounds[symbol + 1]):
             same_buyer = (buyer[row] == buyer[row - 1]) & (buyer[row] >= 0)
             same_seller = (seller[row] == seller[row - 1]) & (seller[row] >= 0)
-            starts[row] = not ((same_buyer | same_seller) & (time[row] - time[row - 1] <= SECOND))
+            starts[row] = not goes_on(same_buyer, same_seller, time[row] - time[row - 1])
     return starts
 
 
@@ -35,24 +39,10 @@ def scramble(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return bits ^ (bits >> np.uint64(31))
 
 
-def seeds_after(seeds: NDArray[np.uint64], bursts: NDArray[np.integer]) -> NDArray[np.uint64]:
-    """The seeds that give the same coins to a tape that lacks so many of its first bursts."""
-    return seeds + bursts.astype(np.uint64) * _GOLDEN
-
-
 def toss_coins(seeds: NDArray[np.uint64], bursts: Codes) -> NDArray[np.bool_]:
     """True where the decoy exchanges the sides of a burst, given its symbol's seed.
 
     A toss depends on no other, so a longer tape keeps its past.
     """
-    bits = scramble(seeds_after(seeds, bursts))
+    bits = scramble(seeds + bursts.astype(np.uint64) * _GOLDEN)
     return bits >= _HEADS
-
-
-_scramble_one: Any = inlined(scramble)
-
-
-@inlined
-def is_tossed(seed: np.uint64, burst: int) -> bool:
-    """One of `toss_coins`, for a kernel."""
-    return bool(_scramble_one(seed + np.uint64(burst) * _GOLDEN) >= _HEADS)

@@ -1,164 +1,198 @@
-"""Orders that rest in the book: visit after visit on one side, at one price, within one day.
+"""Orders that rest in the book: a chain of passive slices, each linked to the one before.
 
 An order may take liquidity as it arrives, and after that only gives it. While it lasts it is
-first in the queue at its price, so whatever gets past it shows that it has ended.
+first in the queue at its price, so whatever gets past it shows that it has ended. Slices at one
+price are linked whatever their sides, so that a chain on one side is evidence.
 """
 
 import math
 
 import numpy as np
 
-from segmenter.core.arrays import Codes, Floats, Ints, Signs
-from segmenter.core.compiling.jit import helper, inlined, kernel
-from segmenter.core.orders.hollow import is_hollow
-from segmenter.core.orders.records import (
+from segmenter.core.compiling.jit import helper, inlined
+from segmenter.core.orders.parameters import (
+    AT_A_NEW_PRICE,
+    AT_ONE_PRICE,
     FEWEST_BURSTS,
     FEWEST_FILLS,
-    FIND,
-    FREE,
-    RESTING,
-    SAME_PRICE_REACH,
-    Finds,
-    Trades,
-    Visits,
-    one_sidedness,
-    write_find,
+    LEAST_LINK,
+    LEAST_SCORE,
+    LONGEST_PAUSE,
+    REACH,
+    Link,
 )
-from segmenter.core.orders.weights import Link, RestingWeights
-
-# Of the market's trades between two visits, so many are looked at.
-_LOOKED_AT = 128
-
-
-@inlined
-def visit_before(visits: Visits, sides: Signs, begin: int, at: int) -> int:
-    """The member's last visit at this one's price, if this one could continue it; or -1."""
-    visit = visits[at]
-    before, earliest = at - np.int64(visit.same_price), max(at - SAME_PRICE_REACH, begin)
-    # What took liquidity on the other side is another client's.
-    while (before >= earliest) & (sides[before] != sides[at]) & visits[before].aggressive:
-        before -= 1
-        while before >= earliest and visits[before].last_price != visit.price:
-            before -= 1
-    # A member that buys and sells at one price has no one order there.
-    is_one = (sides[before] == sides[at]) & (visits[before].day == visit.day)
-    goes_on = is_one & (earliest <= before) & (before < at) & (not visit.aggressive)
-    return int(before | (np.int64(goes_on) - 1))
+from segmenter.core.orders.records import (
+    AGGRESSIVE,
+    PASSIVE,
+    RESTING,
+    UNDISCLOSED,
+    Book,
+    Record,
+    Records,
+    add_track,
+    drop_track,
+    one_sidedness,
+    side_index,
+)
+from segmenter.core.orders.settling import settle
 
 
 @inlined
-def link_between(trades: Trades, visits: Visits, before: int, at: int) -> Link:
-    last, visit = visits[before], visits[at]
-    passed = shared = False
-    for row in range(last.last_row + 1, min(visit.first_row, last.last_row + _LOOKED_AT)):
-        passed |= visit.side * (trades.price[row] - visit.price) < 0
-        shared |= (trades.price[row] == visit.price) & (trades.aggressor[row] != visit.side)
+def may_link(before: Record, own: Record) -> bool:
+    if before.price != own.price:
+        is_passive = (before.role == PASSIVE) & (own.role == PASSIVE) & (before.side == own.side)
+        return bool(is_passive and before.day == own.day and abs(before.price - own.price) > 0)
+    if before.side == own.side:
+        return bool(before.level[side_index(own.side)] == own.level[side_index(own.side)])
+    is_level = before.level[0] == own.level[0] or before.level[1] == own.level[1]
+    return bool(is_level and before.role != AGGRESSIVE)
+
+
+@helper
+def _roundness(volume: float) -> float:
+    """1 for a size such as 5,000, and a half for one such as 15,000."""
+    digits = volume / 10.0 ** math.floor(math.log10(volume))
+    return 1.0 if digits % 1 < 1e-9 else 0.5 * (digits % 0.5 < 1e-9)
+
+
+@inlined
+def link_between(before: Record, own: Record, skipped: int) -> Link:
+    index, is_held = side_index(own.side), before.price == own.price
+    between = own.level_trades[index] - own.fills - before.level_trades[index] * is_held
     return Link(
-        held=1.0,
-        waited=math.log(max(visit.first_row - last.last_row, 1)),
-        idled=math.log1p(visit.clock - last.clock),
-        passed=1.0 * passed,
-        shared=1.0 * shared,
-        same_size=1.0 * (visit.first_size == last.last_size),
-        arrived=1.0 * last.aggressive,
-        overrun=1.0 * last.overrun,
-        queued=1.0 * visit.queued,
-        doubled_before=1.0 * (last.last_seam > 0),
-        doubled=1.0 * (visit.last_seam > 0),
+        constant=1.0,
+        idled=math.log1p(own.clock - before.clock),
+        skipped=math.log1p(skipped),
+        shared=1.0 * (between > 0),
+        arrived=1.0 * (before.role == AGGRESSIVE),
+        overrun=1.0 * before.overrun,
+        queued=1.0 * own.queued,
+        same_burst=1.0 * (own.burst == before.burst),
+        doubled=1.0
+        * (
+            own.time - before.time <= before.duration
+            and own.counterparty == before.counterparty != UNDISCLOSED
+        ),
+        chased=1.0 * (own.side * (own.price - before.price) > 0),
+        was_round=_roundness(before.chain_volume),
+        is_round=_roundness(before.chain_volume + own.volume),
+        busy=math.log1p(np.float64(own.busy)),
     )
 
 
 @helper
-def _firmness(link: Link, weights: Link) -> float:
-    """The log odds that both visits are of one order."""
-    total = 0.0
+def _link_log_odds(before: Record, own: Record, skipped: int) -> float:
+    weights = AT_ONE_PRICE if before.price == own.price else AT_A_NEW_PRICE
+    link, total = link_between(before, own, skipped), 0.0
     for feature in range(len(link)):
         total += link[feature] * weights[feature]
     return total
 
 
 @helper
-def _without_weak_ends(visits: Visits, run: Codes, links: Floats, least: float) -> tuple[int, int]:
-    """A range of the run's places. It goes back in time, and links[i] joins places i and i + 1."""
-    start, end, spare = 0, len(run), -FEWEST_FILLS
-    for at in run:
-        spare += visits[at].fills
-    while end - start > FEWEST_BURSTS and links[start] <= least:
-        if visits[run[start]].fills > spare:
-            break
-        start, spare = start + 1, spare - visits[run[start]].fills
-    while end - start > FEWEST_BURSTS and links[end - 2] <= least:
-        if visits[run[end - 1]].fills > spare:
-            break
-        end, spare = end - 1, spare - visits[run[end - 1]].fills
-    return start, end
+def chain_track(account: Record, tracks: Records, start: int) -> int:
+    """The track of the chain that starts at this place, or -1."""
+    for at in range(account.tracks):
+        if tracks[at].kind == RESTING and tracks[at].first == start:
+            return at
+    return -1
 
 
 @helper
-def _describe(
-    visits: Visits,
-    sides: Signs,
-    run: Codes,
-    links: Floats,
-    weights: RestingWeights,
-    finds: Finds,
-    number: int,
-) -> bool:
-    """Write the find for a run, and tell whether it is an order."""
-    first, last = run[-1], run[0]
-    fills, volume, blocks, firmness = 0, 0.0, 0.0, 0.0
-    for at in run:
-        fills, volume = fills + visits[at].fills, volume + visits[at].volume
-        blocks += visits[at].blocks
-    if len(run) < FEWEST_BURSTS or fills < FEWEST_FILLS:
-        return False
-    for place in range(len(run) - 1):
-        firmness += links[place] / (len(run) - 1)
-    score = one_sidedness(len(run), 0) + weights.firm * firmness + weights.filled * math.log(fills)
-    write_find(finds, number, RESTING, sides[last], score)
-    finds[number].first_visit, finds[number].last_visit = first, last
-    if fills - visits[first].fills - visits[last].fills + 2 >= FEWEST_FILLS:
-        finds[number].from_row = visits[first].last_seam
-        finds[number].end_row = visits[last].first_seam
-    if score < weights.least_score:
-        return False
-    return not is_hollow(visits, sides, first, last, len(run), volume, blocks)
+def _measure_chain(slices: Records, last: int) -> tuple[int, int, float]:
+    """Its bursts, its fills, and the mean log odds of its links."""
+    bursts = fills = links = 0
+    odds = 0.0
+    while True:
+        own = slices[last]
+        bursts += own.link == 0 or slices[last - own.link].burst != own.burst
+        fills += own.fills
+        if own.link == 0:
+            return bursts, fills, odds / max(links, 1)
+        odds, links, last = odds + own.link_odds, links + 1, last - own.link
 
 
-@kernel
-def find_resting(
-    trades: Trades, visits: Visits, bounds: Ints, sides: Signs, weights: RestingWeights
-) -> tuple[Codes, Finds]:
-    """Each visit's owner, and the finds."""
-    owners, earlier = np.empty(len(visits), np.int32), np.empty(len(visits), np.int32)
-    # How many visits at its price lead up to each one; 0 once it has been looked at.
-    depth = np.empty(len(visits), np.int32)
-    run, links = np.empty(len(visits), np.int32), np.empty(len(visits))
-    finds, count = np.empty(len(visits) // FEWEST_BURSTS + 1, FIND), 0
-    for account in range(len(bounds) - 1):
-        for at in range(bounds[account], bounds[account + 1]):
-            before = visit_before(visits, sides, bounds[account], at)
-            owners[at], earlier[at] = FREE, before
-            depth[at] = 1 + (before >= 0) * depth[max(before, 0)]
-    for last in range(len(visits) - 1, -1, -1):
-        if depth[last] < FEWEST_BURSTS:
+@helper
+def follow_resting(book: Book, place: int) -> None:
+    """Link a slice to the likeliest end of a chain."""
+    account, slices, own = book.account, book.slices, book.slices[place]
+    own.is_chain_end, own.chain_volume = True, own.volume
+    if own.role == AGGRESSIVE:
+        return
+    best, odds = -1, LEAST_LINK
+    for earlier in range(place - 1, max(place - 1 - REACH, -1), -1):
+        before = slices[earlier]
+        if before.day != own.day:
+            break
+        if may_link(before, own) and before.is_chain_end and not before.settled:
+            linked = _link_log_odds(before, own, place - earlier - 1)
+            if linked > odds:
+                best, odds = earlier, linked
+    if best < 0:
+        return
+    start = best - slices[best].chain_start
+    at = chain_track(account, book.tracks, start)
+    if at < 0 and start < account.released - REACH:
+        return
+    slices[best].is_chain_end = False
+    own.link, own.chain_start, own.link_odds = place - best, place - start, odds
+    own.chain_volume += slices[best].chain_volume
+    own.rests = own.role == PASSIVE and odds > 0 and own.price == slices[best].price
+    if at < 0:
+        bursts, fills, mean_odds = _measure_chain(slices, place)
+        if bursts < FEWEST_BURSTS or fills < FEWEST_FILLS:
+            return
+        at = account.tracks
+        add_track(account, book.tracks, RESTING, own.side, start)
+        book.counts[2] += math.ceil(math.exp(mean_odds))
+    book.tracks[at].last, book.tracks[at].deadline = place, own.clock + LONGEST_PAUSE
+
+
+@helper
+def _without_weak_ends(book: Book, count: int) -> int:
+    """Take the doubtful links off both ends of the path, as long as an order is left."""
+    slices, path, spare, start = book.slices, book.path, -FEWEST_FILLS, 0
+    for place in path[:count]:
+        spare += slices[place].fills
+    while count - start > FEWEST_BURSTS:
+        first, last = slices[path[start]], slices[path[count - 1]]
+        if last.link_odds < 0 and last.fills <= spare:
+            count, spare = count - 1, spare - last.fills
+        elif slices[path[start + 1]].link_odds < 0 and first.fills <= spare:
+            start, spare = start + 1, spare - first.fills
+        else:
+            break
+    for at in range(start, count):
+        path[at - start] = path[at]
+    return count - start
+
+
+@helper
+def end_resting(book: Book, at: int) -> None:
+    slices, first, last = book.slices, book.tracks[at].first, book.tracks[at].last
+    drop_track(book.account, book.tracks, at)
+    slices[last].is_chain_end = False
+    lean = 0
+    for place in range(first, last + 1):
+        lean += int(slices[place].side) * (place - slices[place].chain_start == first)
+    count = tosses = opposite = 0
+    doubt = 0.0
+    for place in range(first, last + 1):
+        own = slices[place]
+        if place - own.chain_start != first:
             continue
-        at, length, fills = last, 0, 0
-        while True:
-            run[length], depth[at], before = at, 0, earlier[at]
-            length, fills = length + 1, fills + visits[at].fills
-            if before < 0 or not depth[before]:
-                break
-            link = link_between(trades, visits, before, at)
-            links[length - 1] = _firmness(link, weights.link)
-            is_short = length < FEWEST_BURSTS or fills < FEWEST_FILLS
-            least = weights.least_while_short if is_short else weights.least_firmness
-            if link.passed or links[length - 1] <= least:
-                break
-            at = before
-        start, end = _without_weak_ends(visits, run[:length], links, weights.least_at_ends)
-        if _describe(visits, sides, run[start:end], links[start:], weights, finds, count):
-            for place in range(start, end):
-                owners[run[place]] = count
-            count += 1
-    return owners, finds[:count]
+        before = slices[place - own.link]
+        # A link to a new price is made only on one side, so it shows nothing of the sides.
+        is_toss = own.link == 0 or (own.burst != before.burst and own.price == before.price)
+        if int(own.side) * lean <= 0:
+            opposite += is_toss
+        elif not (own.settled or own.holder):
+            doubt += math.log1p(math.exp(-own.link_odds)) if own.link else 0.0
+            book.path[count], count, tosses = place, count + 1, tosses + is_toss
+    count = _without_weak_ends(book, count)
+    score = one_sidedness(tosses, opposite) - doubt + _measure_chain(slices, last)[2]
+    if score >= LEAST_SCORE and settle(book, count, RESTING, score):
+        order = book.orders[book.counts[0] - 1]
+        order.opposite_slices = opposite
+        for link in range(1, count):
+            order.held_slices += slices[book.path[link]].price == slices[book.path[link - 1]].price

@@ -1,5 +1,6 @@
 """What every feed yields."""
 
+import datetime
 import time
 from collections import Counter
 from collections.abc import Generator, Mapping
@@ -28,6 +29,11 @@ TRADES = pl.Schema(
         "declared": pl.Boolean(),
     }
 )
+
+
+def moment(nanoseconds: int) -> str:
+    since = datetime.timedelta(microseconds=nanoseconds // 1000)
+    return (datetime.datetime(1970, 1, 1) + since).isoformat(timespec="microseconds")
 
 
 @dataclass

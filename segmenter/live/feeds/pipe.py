@@ -9,8 +9,8 @@ from segmenter.live.feeds.batch import Batches, Pace
 from segmenter.live.feeds.parsing import GrowingTable
 from segmenter.tape.layouts.options import ReadOptions
 
-# When so many reads wait, the writer is made to wait too.
-_MOST_WAITING = 128
+# A batch has at most so many reads. When twice as many wait, the writer is made to wait too.
+_MOST_WAITING = 64
 
 
 class Pipe:
@@ -18,7 +18,7 @@ class Pipe:
         self.skipped = Counter[str]()
         self._table = GrowingTable("standard input", options, self.skipped)
         self._descriptor = descriptor
-        self._received: queue.Queue[bytes] = queue.Queue(_MOST_WAITING * 16)
+        self._received: queue.Queue[bytes] = queue.Queue(_MOST_WAITING * 2)
 
     def _receive(self) -> None:
         while piece := os.read(self._descriptor, 1 << 16):

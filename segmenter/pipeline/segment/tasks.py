@@ -47,29 +47,38 @@ def _step(own: Assignment) -> Step:
         return Step(segment_batch, (own,), work)
     loaded = Step(load_batch, (own,))
     shares = [Step(study_share, (own.settings, loaded, i, splits)) for i in range(splits)]
-    return Step(write_batch, (own, loaded, *shares), work)
+    return Step(write_batch, (own, loaded, Step(find_orders, (own, loaded)), *shares), work)
 
 
 def segment_batch(own: Assignment) -> Written:
     loaded = load_batch(own)
-    return write_batch(own, loaded, study_share(own.settings, loaded, 0, 1))
+    return write_batch(
+        own, loaded, find_orders(own, loaded), study_share(own.settings, loaded, 0, 1)
+    )
+
+
+def find_orders(own: Assignment, loaded: Loaded) -> Tables:
+    """The detector goes on from the checkpoints of the run before."""
+    from segmenter.analysis.impact.control import shuffled_impact
+    from segmenter.analysis.orders.candidates import search_market
+
+    if not own.settings.orders:
+        return {}
+    files = own.earlier.get("checkpoints", [])
+    checkpoints = read_symbols(own.folder, "checkpoints", files, own.batch.fresh)
+    search = search_market(loaded.market, checkpoints)
+    return search._asdict() | {"shuffled_impact": shuffled_impact(loaded.market)}
 
 
 def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> Tables:
     """One of several runs of members that hold about equally many trades."""
-    from segmenter.analysis.impact.control import shuffled_impact
     from segmenter.analysis.inventory import member_days
-    from segmenter.analysis.orders.candidates import search_market
     from segmenter.analysis.patches.cutting import study_members
 
     is_own = share_of(loaded.studied["trades"].to_numpy(), shares) == share
     tables = study_members(loaded.market, loaded.studied.filter(is_own), settings)
-    if settings.orders:
-        tables |= search_market(loaded.market, share=share, shares=shares)._asdict()
     if share == 0:
         tables["member_days"] = member_days(loaded.market)
-    if share == 0 and settings.orders:
-        tables["shuffled_impact"] = shuffled_impact(loaded.market)
     return tables
 
 
@@ -98,6 +107,6 @@ def write_batch(own: Assignment, loaded: Loaded, *shares: Tables) -> Written:
         "remarks": loaded.remarks,
     }
     scores = count_scores(
-        *(large.get(name, empty(name).lazy()).collect() for name in ("candidates", "decoys"))
+        *(large.get(name, empty(name).lazy()).collect() for name in ("candidates", "tries"))
     )
     return Written(files, small, Counter(dict(changes["change"].value_counts().rows())), scores)

@@ -30,7 +30,8 @@ def event_line(event: dict[str, Any]) -> str:
     if event["event"] == "gap":
         symbol, since = shortened(event["symbol"], 24), event["from_time"][11:19]
         return f"{when} gap       {symbol}: trades since {since} were lost"
-    return f"{when} {event['event']:9} {order_in_words(event)} {event['id']}"
+    successor = f", replaced by {event['replaced_by']}" if event.get("replaced_by") else ""
+    return f"{when} {event['event']:9} {order_in_words(event)} {event['id']}{successor}"
 
 
 def digest(orders: Sequence[dict[str, Any]], left_out: int) -> tuple[str, str]:

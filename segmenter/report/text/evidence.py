@@ -1,6 +1,6 @@
-"""Why an order is listed, in a sentence with its numbers."""
+"""Why an order is listed: the evidence that the detector stored with it, in sentences."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
@@ -8,70 +8,79 @@ from segmenter.base.errors import counted
 from segmenter.report.text.wording import amount
 
 _PAST = {"buy": "bought", "sell": "sold"}
-# Before an order, so many times its span tell what is usual for its member.
-_USUAL_SPANS = 10
+_OTHER = {"buy": "sell", "sell": "buy"}
 
 
-class Surroundings(NamedTuple):
-    """The member's trades: the order's, all from its first to its last, and those before it."""
-
-    own: pl.DataFrame
-    within: pl.DataFrame
-    before: pl.DataFrame
-    # How many of those are of its first day, or of the five trading days before it.
-    lately: int
-
-
-def evidence(order: dict[str, Any], around: Surroundings) -> str:
-    side, own = order["side"], around.own
-    if order["kind"] == "clockwork":
+def evidence(order: dict[str, Any], fills: pl.DataFrame) -> str:
+    if order.get("slices") is None:
         return (
-            f"A slice every {_duration(order['step'])}, on {order['beats']:,} of "
-            f"{counted(order['beats_due'], 'beat')}, as a program sends them."
-        )
-    if order["kind"] == "solo":
-        return (
-            f"The member did little else. Of its {counted(around.within.height, 'trade')} in that "
-            f"time, {own.height:,} are this order's, and it had {around.lately:,} in the "
-            "five trading days before."
+            f"It has {counted(order['n'], 'fill')} in {counted(order['bursts'], 'burst')}. An "
+            "earlier release listed it, and stored no evidence. Run again to see that."
         )
     if order["kind"] == "resting":
-        price = own["price"].mode().sort()[0]
-        return (
-            f"It {_PAST[side]} {(own['price'] == price).sum():,} times at {price:,.10g}, as "
-            f"{order['bursts']:,} separate arrivals met it, like an order waiting in the book."
-        )
+        return _held_price(order, fills["price"])
+    if order["kind"] in ("solo", "flow"):
+        return _lean(order)
+    return " ".join(filter(None, [_beat(order), _sizes(order)]))
+
+
+def _beat(order: dict[str, Any]) -> str | None:
+    if order["step"] is None:
+        return None
+    beat = (
+        f"A slice every {_duration(order['step'])}, give or take "
+        f"{_duration(order['step_error'])}, on {order['beats']:,} of "
+        f"{counted(order['beats_due'], 'beat')}."
+    )
+    others = order["slices"] - order["beats"]
+    return f"{beat} It has {counted(others, 'slice')} besides." if others else beat
+
+
+def _sizes(order: dict[str, Any]) -> str | None:
+    if order["sized_slices"] is None:
+        return None
+    least, most = (f"{order[end]:,.10g}" for end in ("least_size", "most_size"))
+    sizes = f"exactly {least}" if least == most else f"between {least} and {most}"
+    return f"Of its {order['slices']:,} slices, {order['sized_slices']:,} have a size of {sizes}."
+
+
+def _held_price(order: dict[str, Any], prices: pl.Series) -> str:
+    traded = f"It {_PAST[order['side']]} {order['n']:,} times, in {order['bursts']:,} bursts,"
+    if prices.n_unique() == 1:
+        return f"{traded} all at {prices[0]:,.10g}, like an order that waits in the book."
     return (
-        f"{_lean(order, around)} Nothing marks it as one trader's, so it may be many clients of "
-        "the member who act alike."
+        f"{traded} at {prices.n_unique():,} prices. Of its {order['slices']:,} slices, "
+        f"{order['held_slices']:,} end at the same price as the one before, like an order that "
+        "waits in the book."
     )
 
 
-def _lean(order: dict[str, Any], around: Surroundings) -> str:
-    side, first = order["side"], order["first_tick"]
-    span, count = order["last_tick"] - first + 1, around.within.filter(side=side).height
+def _lean(order: dict[str, Any]) -> str:
+    side, is_of_blocks = order["side"], order["sized_slices"] is not None
     lean = (
-        f"The member {_PAST[side]} in {count:,} of its {counted(around.within.height, 'trade')} in "
-        f"that time. That is {count / span:.1%} of the market's trades"
+        f"Leaving out the member's other orders{' and its smaller trades' * is_of_blocks}, it "
+        f"{_PAST[side]} in {order['bursts']:,} bursts and {_PAST[_OTHER[side]]} in "
+        f"{order['opposite_slices']:,}."
     )
-    if (earlier := min(first, _USUAL_SPANS * span)) < span:
-        return f"{lean}."
-    usual = around.before.filter(pl.col("tick") >= first - earlier, side=side).height / earlier
-    return f"{lean}, against {usual:.1%} before."
+    if is_of_blocks:
+        lean = f"Its slices are unusually large: {order['least_size']:,.10g} or more. {lean}"
+    if order["kind"] == "solo":
+        return f"{lean} Outside its orders, the member has done little else in this symbol of late."
+    return f"{lean} Nothing marks it as one trader's, so it may be many clients who act alike."
 
 
-def meanwhile(side: str, around: Surroundings) -> str:
-    """What the member did on the other side."""
-    other = "sell" if side == "buy" else "buy"
-    against = around.within.filter(side=other)["size"]
-    if against.is_empty():
-        return f"Meanwhile the member {_PAST[other]} nothing."
-    volume = float(against.sum())
-    return (
-        f"Meanwhile the member {_PAST[other]} {amount(volume)} in "
-        f"{counted(len(against), 'trade')}, "
-        f"which is {volume / float(around.own['size'].sum()):.0%} of the order's volume."
+def meanwhile(order: dict[str, Any], others: pl.DataFrame) -> str:
+    """What else the member did from the order's first to its last fill."""
+    if others.is_empty():
+        return "Meanwhile the member had no other trade in this symbol."
+    done = " and ".join(
+        f"{_PAST[side]} {amount(float(sizes.sum()))} in {counted(len(sizes), 'other trade')}"
+        for side in (order["side"], _OTHER[order["side"]])
+        if len(sizes := others.filter(side=side)["size"])
     )
+    net = order["net_volume"]
+    side = order["side"] if net >= 0 else _OTHER[order["side"]]
+    return f"Meanwhile the member {done}. With the order, it {_PAST[side]} {amount(abs(net))} net."
 
 
 def _duration(seconds: float) -> str:

@@ -21,6 +21,7 @@ LARGEST_FIRST = [
 
 KIND_MEANINGS = {
     "clockwork": "slices that keep a beat, as a program sends them",
+    "patterned": "slices of like sizes, or on a loose beat, as one trader sends them",
     "solo": "a member that does little else",
     "resting": "fills at one price, as of an order that waits in the book",
     "flow": "one-sided trading with no mark of one trader, so perhaps a crowd",

@@ -7,7 +7,7 @@ import polars as pl
 
 from segmenter.base.errors import counted
 from segmenter.report.charts.series import thinned
-from segmenter.report.text.evidence import Surroundings, evidence, meanwhile
+from segmenter.report.text.evidence import evidence, meanwhile
 from segmenter.report.text.wording import time_text
 from segmenter.report.views.lists import Columns, Query
 from segmenter.report.views.symbol import SymbolTape, View
@@ -20,14 +20,12 @@ _FACTS = ("id", "symbol", "member", "side", "kind", "n", "volume", "value", "vwa
 def order_view(stored: Stored, tape: SymbolTape, order: pl.DataFrame, points: int) -> View:
     """`order` is its one row of `orders`. Each thing is drawn with so many `points` at most."""
     facts = order.row(0, named=True)
-    first, last, side = facts["first_tick"], facts["last_tick"], facts["side"]
+    first, last = facts["first_tick"], facts["last_tick"]
     trades = tape.trades_of(facts["member"]).with_columns(
         is_own=pl.col("tick").is_in(ticks_of(stored, order)["tick"].implode())
     )
-    own, within = trades.filter("is_own"), trades.filter(pl.col("tick").is_between(first, last))
-    before = trades.filter(pl.col("tick") < first)
-    days = np.floor(tape.days(np.append(before["tick"].to_numpy(), first)))
-    around = Surroundings(own, within, before, int((days[:-1] >= days[-1] - 5).sum()))
+    own = trades.filter("is_own")
+    between = trades.filter(~pl.col("is_own"), pl.col("tick").is_between(first, last))
     margin = (last - first) // 4 + 5
     stretch = Query(first=max(first - margin, 0), last=min(last + margin, tape.length - 1))
     others = trades.filter(
@@ -43,8 +41,8 @@ def order_view(stored: Stored, tape: SymbolTape, order: pl.DataFrame, points: in
         | times.row(0, named=True)
         | _cost(tape, facts)
         | {
-            "evidence": evidence(facts, around),
-            "meanwhile": meanwhile(side, around),
+            "evidence": evidence(facts, own),
+            "meanwhile": meanwhile(facts, between),
             "counterparties": _counterparties(own),
             "thinned": _thinning(shown[0].height, own.height, shown[1].height, others.height),
         },

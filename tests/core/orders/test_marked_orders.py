@@ -10,7 +10,6 @@ import pytest
 
 import segmenter
 from helpers import ROOT, listed_orders, market_of
-from segmenter.analysis.orders.candidates import ground_of, turns_of
 from segmenter.analysis.scoring.scores import judge
 from segmenter.analysis.scoring.yardstick import list_fills
 
@@ -71,7 +70,8 @@ def test_two_parents_days_apart_are_two_rows():
 
 def test_a_wallet_that_does_nothing_else_is_an_order_and_a_busy_one_is_not():
     moments = np.random.default_rng(3).uniform(90_000, 93_000, 28)
-    sells, others = slices("w", moments, buys=False), clients("others", 3000, 100_000)
+    sells = slices("w", moments, np.random.default_rng(4).integers(1, 500, 28), buys=False)
+    others = clients("others", 30_000, 100_000)
     assert shapes(sells, others) == [("w", "solo", "sell", 28)]
     assert "solo" not in listed(sells, others, clients("w", 80, 50_000, seed=2))["kind"]
 
@@ -147,10 +147,3 @@ def test_the_work_grows_in_step_with_the_tape(tape, count, tmp_path):
     line = [sys.executable, "-c", LINES_RUN, *files]
     short, long = map(int, subprocess.check_output(line, env=environment).split())
     assert short < long < 4.5 * short
-
-
-def test_every_turn_has_the_one_layout_that_the_kernels_are_compiled_for(market):
-    own = market_of(market)
-    for accounts, fills in turns_of(own, ground_of(own)):
-        assert len(accounts.members) > 1
-        assert all(array.flags.c_contiguous for array in (*accounts, fills))

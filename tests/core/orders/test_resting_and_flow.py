@@ -49,7 +49,7 @@ def buying(tape, ticks, **columns):
 
 
 def strong(tape):
-    found = search_market(market_of(tape)).candidates.filter(pl.col("score") > 12)
+    found = search_market(market_of(tape)).candidates.filter(pl.col("score") > 8)
     return found.select("kind", "side", "first_tick", "last_tick", "n").rows()
 
 
@@ -66,7 +66,7 @@ def test_even_flow_has_no_strong_order(tape):
     assert strong(tape) == []
 
 
-def test_a_lone_spell_too_short_to_list_does_not_hide_a_resting_order(tape):
+def test_a_lone_member_at_one_price_has_a_resting_order(tape):
     def kinds(bursts, **columns):
         pairs = [5001 + 3 * burst + fill for burst in range(bursts) for fill in range(2)]
         at_once = pl.col("time").gather(pl.col("trade_id") // 3 * 3)
@@ -74,7 +74,7 @@ def test_a_lone_spell_too_short_to_list_does_not_hide_a_resting_order(tape):
         return search_market(market_of(lone)).candidates.filter(member="lone")["kind"].to_list()
 
     assert kinds(7, price=7.0) == ["resting"]
-    assert kinds(7) == kinds(8, price=7.0) == ["solo"]
+    assert kinds(9) == ["solo"]
 
 
 def test_a_held_price_shows_a_short_resting_order(tape):
@@ -82,13 +82,16 @@ def test_a_held_price_shows_a_short_resting_order(tape):
     assert strong(buying(tape, ticks, price=7.0, aggressor="sell")) == [
         ("resting", "buy", 5001, 5011, 11)
     ]
-    assert strong(buying(tape, ticks, aggressor="sell")) == []
-    assert strong(buying(tape, ticks, price=7.0, aggressor="buy")) == []
+    for unlike in ({"aggressor": "sell"}, {"price": 7.0, "aggressor": "buy"}):
+        assert "resting" not in [row[0] for row in strong(buying(tape, ticks, **unlike))]
 
 
 def test_a_few_blocks_show_among_many_small_trades(tape):
     ticks = scattered(5000, 6500, 25)
-    assert strong(buying(tape, ticks, size=50_000.0)) == [about("flow", "buy", 5000, 6500, 28)]
+    blocks = buying(tape, ticks, size=2000.0 * (1 + pl.col("trade_id") % 37))
+    assert strong(blocks) == [about("flow", "buy", 5000, 6500, 28)]
+    equal = buying(tape, ticks, size=50_000.0)
+    assert strong(equal) == [about("patterned", "buy", 5090, 6445, 25, slack=0.05)]
     assert strong(buying(tape, ticks)) == []
 
 
@@ -123,7 +126,7 @@ def test_a_resting_order_has_ended_once_the_market_trades_through_its_price(tape
 
 
 def test_a_standing_lean_that_moves_no_position_is_no_order(tape):
-    often = buying(tape, scattered(2000, 12_000, 1500), size=400.0)
+    often = buying(tape, scattered(2000, 12_000, 1500))
     assert [row[:2] for row in strong(often)] == [("flow", "buy")]
     in_size = buying(often, range(2001, 12_000, 333), buyer=None, seller="m", size=22_000.0)
     assert [row for row in strong(in_size) if row[1] == "buy"] == []

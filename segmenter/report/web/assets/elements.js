@@ -1,7 +1,7 @@
 // What every part of the page uses: its data, its link, and elements that keep names as text.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const KINDS = ["clockwork", "solo", "resting", "flow"];
+const KINDS = ["clockwork", "patterned", "solo", "resting", "flow"];
 const FILTERS = ["search", "side", "kind", "status", "since", "until", "min_value", "max_q"];
 
 const state = () => Object.fromEntries([...new URLSearchParams(location.search)].filter(([, v]) => v));

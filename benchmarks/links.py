@@ -1,0 +1,84 @@
+"""Fit the weights of a resting order's links on the tuning half of B3: `make weights`.
+
+It prints them as they stand in segmenter/core/orders/parameters.py.
+"""
+
+import numba
+import numpy as np
+import polars as pl
+
+from measures import b3_case
+from segmenter.analysis.orders.checkpoints import Tape
+from segmenter.analysis.orders.rows import member_numbers
+from segmenter.core.orders.detector import new_state
+from segmenter.core.orders.parameters import FEWEST_FILLS, REACH, Link
+from segmenter.core.orders.records import AGGRESSIVE, BUY
+from segmenter.core.orders.resting import link_between, may_link
+from segmenter.core.orders.slicing.slices import cut_slices
+
+RIDGE = 1.0
+
+
+@numba.njit
+def pairs_in(slices, first_orders, last_orders, fills):
+    """Each link that the detector would weigh if it had made no mistake so far."""
+    rows, is_chain_end = [], np.ones(len(slices), np.bool_)
+    for place in range(len(slices)):
+        own = slices[place]
+        own.chain_volume = own.volume
+        for earlier in range(place - 1, max(place - 1 - REACH, -1), -1):
+            before = slices[earlier]
+            is_pair = before.account == own.account and before.side == own.side
+            if not (is_pair and is_chain_end[earlier] and own.role != AGGRESSIVE):
+                continue
+            is_one = last_orders[earlier] == first_orders[place]
+            is_chain_end[earlier] = not (is_one or before.price == own.price)
+            if is_one:
+                own.chain_volume += before.chain_volume
+            # Only chains that may become an order matter.
+            if may_link(before, own) and max(fills[earlier], fills[place]) >= FEWEST_FILLS / 2:
+                link = link_between(before, own, place - earlier - 1)
+                rows.append((before.price == own.price, is_one, link))
+    return rows
+
+
+def pairs_of(case):
+    market, members = case.market, member_numbers(case.market.members)
+    numbered = case.fills.with_columns(
+        number=pl.struct("member", "side", "order").rank("dense"),
+        fills=pl.len().over("symbol", "member", "side", "order"),
+    )
+    by_symbol = numbered.partition_by("symbol", as_dict=True)
+    for symbol, rows in zip(market.symbols, market.symbol_rows(), strict=True):
+        if (own := by_symbol.get((symbol,))) is None:
+            continue
+        tape, state = Tape(market, rows, members), new_state()
+        truth = np.zeros((2, 2, tape.ticks), np.int64)
+        buys = (own["side"] == "buy").to_numpy().astype(int)
+        truth[:, buys, own["tick"].to_numpy()] = own.select("number", "fills").to_numpy().T
+        trades = tape.between(0, tape.ticks)
+        slices = cut_slices(state.symbol, state.accounts, state.arriving, trades, 0)[3]
+        slices = slices[slices["account"].argsort(kind="stable")]
+        buys, first = (slices["side"] == BUY).astype(int), slices["tick"]
+        last = first + slices["fills"] - 1
+        yield from pairs_in(
+            slices, truth[0, buys, first], truth[0, buys, last], truth[1, buys, last]
+        )
+
+
+def logistic_weights(links, is_one):
+    """By Newton's method."""
+    weights, ridge = np.zeros(links.shape[1]), RIDGE * np.eye(links.shape[1])
+    for _ in range(20):
+        chance = 1 / (1 + np.exp(-links @ weights))
+        curvature = links.T * (chance * (1 - chance)) @ links + ridge
+        weights += np.linalg.solve(curvature, links.T @ (is_one - chance) - ridge @ weights)
+    return weights
+
+
+if __name__ == "__main__":
+    at_one_price, is_one, links = map(np.array, zip(*pairs_of(b3_case("tuning")), strict=True))
+    for name, own in {"AT_ONE_PRICE": at_one_price, "AT_A_NEW_PRICE": ~at_one_price}.items():
+        weights = logistic_weights(links[own], is_one[own])
+        print(f"# {own.sum():,} links, of which {is_one[own].mean():.0%} are within one order")
+        print(name, "=", Link(*weights.round(2).tolist()))

@@ -1,0 +1,52 @@
+"""The detector's orders as rows of a table, for a run and for `watch` alike."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.orders.decoy import digests
+from segmenter.analysis.orders.ids import order_ids
+from segmenter.core.arrays import Ints
+from segmenter.core.orders.records import BUY, KINDS, RESTING, UNDISCLOSED, Records
+
+
+def member_numbers(names: Iterable[str]) -> Ints:
+    """The detector's number for each name. The spare last one is where a code of -1 looks."""
+    return np.append(digests(names).view(np.int64), UNDISCLOSED)
+
+
+def order_rows(
+    orders: Records, symbols: pl.Series, members: pl.Series, timed: bool
+) -> pl.DataFrame:
+    """`symbols` and `members` have each order's names."""
+    names = symbols.unique().sort()
+    places = names.search_sorted(symbols).to_numpy()
+    value, has_beat = pl.col("value").fill_nan(None), pl.col("step") > 0
+    frame = pl.DataFrame({name: orders[name].copy() for name in orders.dtype.names or ()})
+    return frame.with_columns(
+        pl.when(has_beat).then(pl.col("step", "step_error", "beats", "beats_due")).name.keep(),
+        pl.when(pl.col("sized_slices") > 0)
+        .then(pl.col("least_size", "most_size", "sized_slices"))
+        .name.keep(),
+        pl.when(pl.col("kind") == RESTING).then("held_slices").name.keep(),
+        pl.when(timed).then(pl.col("first_time", "last_time").cast(pl.Datetime("ns"))).name.keep(),
+        pl.col("score").round(2),
+        id=order_ids(digests(names)[places], orders),
+        symbol=symbols,
+        member=members,
+        kind=pl.Series(KINDS).gather(orders["kind"].astype(np.int64)),
+        side=pl.when(pl.col("side") == BUY).then(pl.lit("buy")).otherwise(pl.lit("sell")),
+        value=value,
+        vwap=value / pl.col("volume"),
+        alpha_v=(pl.col("volume") / pl.col("market_volume")).clip(0, 1),
+        f_mo=(pl.col("aggressive_fills") / pl.col("known_fills")).fill_nan(None),
+    )
+
+
+def tries_rows(symbols: pl.Series, tries: Ints) -> pl.DataFrame:
+    """The table `tries`, from each symbol's for each kind."""
+    names = symbols.to_frame("symbol").join(
+        pl.DataFrame({"kind": KINDS}), how="cross", maintain_order="left_right"
+    )
+    return names.with_columns(tries=pl.Series(tries.ravel(), dtype=pl.Int64))

@@ -1,0 +1,123 @@
+"""The detector: from a symbol's state and its new trades to its new state and its orders."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.core.arrays import Ints
+from segmenter.core.compiling.cache import source_digest
+from segmenter.core.orders.accounts import track_accounts
+from segmenter.core.orders.flow import LANES, rate_evidence
+from segmenter.core.orders.parameters import FLOW_TRIES, RESTING_TRIES, SOLO_TRIES
+from segmenter.core.orders.records import ACCOUNT, LANE, ORDER, RUN, SLICE, TRACK, Records
+from segmenter.core.orders.slicing.slices import cut_slices
+from segmenter.core.orders.slicing.symbol import SYMBOL, silence_until
+
+NO_OPEN_ORDERS = 2**62
+UNKNOWN_TIME = -(2**62)
+_LAYOUTS = (SYMBOL, SLICE, ACCOUNT, SLICE, TRACK, LANE)
+
+
+class State(NamedTuple):
+    """All that the detector remembers of one symbol. Accounts lie end to end in the last three."""
+
+    symbol: Records
+    # The buyer's and the seller's slice of the last trade, which the next may continue.
+    arriving: Records
+    accounts: Records
+    slices: Records
+    tracks: Records
+    lanes: Records
+
+
+class Found(NamedTuple):
+    orders: Records
+    # The orders' slices, end to end.
+    runs: Records
+
+    def ticks(self) -> Ints:
+        """The orders' fills, end to end."""
+        fills = self.runs["fills"]
+        ticks: Ints = (self.runs["tick"] - fills.cumsum() + fills).repeat(fills)
+        return ticks + np.arange(len(ticks))
+
+    def only(self, wanted: np.ndarray) -> "Found":
+        return Found(self.orders[wanted], self.runs[wanted.repeat(self.orders["slices"])])
+
+
+def joined(parts: Sequence[Found]) -> Found:
+    """As plain bytes, which NumPy joins many times faster than records."""
+    return found_from([b"".join(part[at].tobytes() for part in parts) for at in range(2)])
+
+
+def found_from(parts: Sequence[bytes]) -> Found:
+    return Found(*map(np.frombuffer, parts, (ORDER, RUN)))
+
+
+def new_state() -> State:
+    return State(*map(np.zeros, (1, 2, 0, 0, 0, 0), _LAYOUTS))
+
+
+def state_from(parts: Sequence[bytes]) -> State:
+    return State(*map(np.frombuffer, parts, _LAYOUTS))
+
+
+def version() -> str:
+    """A state is good only for the very code that made it."""
+    return source_digest(__name__)
+
+
+def advance(
+    state: State, trades: Records, open_since: int = 0, now: int = UNKNOWN_TIME
+) -> tuple[State, Found]:
+    """The new state, and the orders: those that these trades settle, and those still `open`.
+
+    An open order is as it would be if the tape ended here. It is listed only if its member has
+    traded from the tick `open_since` on, as the others' are as they were. `now` is a time before
+    which the symbol has no further trade.
+    """
+    symbol, accounts, arriving, slices, ended, clock = cut_slices(
+        state.symbol, state.accounts, state.arriving, trades, now
+    )
+    *kept, orders, runs, chains = track_accounts(
+        accounts,
+        *state[3:],
+        slices,
+        ended,
+        rate_evidence(),
+        clock,
+        int(symbol["days"][0]),
+        open_since,
+    )
+    symbol["chains"] += chains
+    orders["silence"] = silence_until(symbol[0], orders["silence"]) * orders["open"]
+    if len(kept[0]) < len(accounts):
+        is_arriving = arriving["fills"] > 0
+        forgotten = accounts["is_forgotten"].cumsum()
+        arriving["account"][is_arriving] -= forgotten[arriving["account"][is_arriving]]
+    return State(symbol, arriving, *kept), Found(orders, runs)
+
+
+def thinned(state: State) -> State:
+    """Without the slices of busy members who have no confirmed schedule. Orders that had begun
+    among those are lost, so only a watch that is short of memory does this.
+    """
+    accounts, is_confirmed = state.accounts.copy(), state.tracks["confirmed"]
+    owners = np.arange(len(accounts)).repeat(accounts["tracks"])
+    is_kept = ~accounts["has_lanes"]
+    is_kept[owners[is_confirmed]] = True
+    slices, tracks = state.slices[is_kept.repeat(accounts["held"])], state.tracks[is_kept[owners]]
+    lanes = state.lanes[is_kept.repeat(LANES * accounts["has_lanes"])]
+    # What it has done is still counted, lest it seem to do nothing else.
+    accounts["unexplained"][~is_kept] += accounts["held"][~is_kept, None] // 2
+    for count in ("held", "shown", "released", "tracks", "has_lanes"):
+        accounts[count][~is_kept] = 0
+    return State(state.symbol, state.arriving, accounts, slices, tracks, lanes)
+
+
+def tries_of(state: State) -> Ints:
+    """For each kind: chance gives about so many times exp(-s) orders with a score of s or more."""
+    slices, chains, members = state.symbol[["slices", "chains", "active_members"]].item()
+    tries = [slices, slices, SOLO_TRIES * members, RESTING_TRIES * chains, FLOW_TRIES * slices]
+    return np.ceil(tries).astype(np.int64)

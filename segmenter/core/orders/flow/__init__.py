@@ -1,1 +1,0 @@
-"""Orders that show only as one side coming faster than usual."""

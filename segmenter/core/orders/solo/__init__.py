@@ -1,1 +1,0 @@
-"""Orders of a member that does little else."""

@@ -1,0 +1,229 @@
+"""From the detector's orders to events: which are named, and what becomes of those."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.orders.q_values import chance_share
+from segmenter.analysis.orders.rows import member_numbers, order_rows
+from segmenter.base.tables import TABLES
+from segmenter.core.arrays import Floats
+from segmenter.core.orders.records import BUY, CLOCKWORK, KINDS, ORDER, SELL, Record
+from segmenter.live.bots import is_likely_a_bot
+from segmenter.live.feeds.batch import moment
+from segmenter.live.symbol import Look
+
+Event = dict[str, Any]
+_COLUMNS = [name for name, column in TABLES["orders"].items() if not column.optional]
+# Scores are counted in tenths, up to this one.
+_TOP_SCORE = 40
+_MOST_REMEMBERED = 100_000
+
+
+class Sighting(NamedTuple):
+    """An order as one look saw it."""
+
+    symbol: str
+    member: str
+    order: bytes
+    q: float
+
+
+@dataclass(eq=False)
+class Named:
+    """An order that has started, and has not yet finished or been withdrawn."""
+
+    member: int
+    side: int
+    first_tick: int
+    last_tick: int
+    # As it was named; after a restart, that is its event. And as it is now.
+    started: Sighting | Event
+    latest: Sighting | None = None
+
+
+class _Due(NamedTuple):
+    event: str
+    at_tick: int
+    at_time: int
+    order: Sighting | Event
+    replaced_by: Sighting | None = None
+
+
+class Alerts:
+    def __init__(self, max_q: float) -> None:
+        self._max_q = max_q
+        self.names: dict[int, str] = {}
+        self.can_be_declared = False
+        # By symbol: up to this tick, the events are in the journal.
+        self.told_until: dict[str, int] = {}
+        self.tries = np.zeros(len(KINDS), np.int64)
+        # By kind, the settled orders with each score or more.
+        self.scores = np.zeros((len(KINDS), 10 * _TOP_SCORE + 1), np.int64)
+        self._named: defaultdict[str, list[Named]] = defaultdict(list)
+        # The last event of each recent order, by its symbol, side and first tick.
+        self._last_event: dict[tuple[str, int, int], str] = {}
+        self._likely_bots: defaultdict[str, set[int]] = defaultdict(set)
+        self._due: list[_Due] = []
+
+    def remember(self, event: Event) -> None:
+        """An event from before a restart."""
+        if event["event"] == "gap":
+            return
+        symbol, side, first = (
+            event["symbol"],
+            BUY if event["side"] == "buy" else SELL,
+            event["first_tick"],
+        )
+        self.told_until[symbol] = max(self.told_until.get(symbol, 0), event["at_tick"])
+        self._note(symbol, side, first, event["event"])
+        named = self._named[symbol]
+        named[:] = [
+            own
+            for own in named
+            if not isinstance(own.started, dict) or own.started["id"] != event["id"]
+        ]
+        if event["event"] == "started":
+            member = int(member_numbers([event["member"]])[0])
+            named.append(Named(member, side, first, event["last_tick"], event))
+
+    def forget(self, symbol: str) -> None:
+        for kept in (self._named, self._likely_bots, self.told_until):
+            kept.pop(symbol, None)
+
+    def judge(self, look: Look, time: int) -> None:
+        orders, symbol = look.orders, look.symbol
+        q = self._q_of(look)
+        is_old = look.ticks < self.told_until.get(symbol, 0)
+        self.told_until[symbol] = max(self.told_until.get(symbol, 0), look.ticks)
+        named, seen = self._named[symbol], list[Named]()
+        owners = {(own.member, own.side) for own in named}
+        spans = orders[["member", "side", "first_tick", "last_tick", "open"]].tolist()
+        for at, (member, side, first, last, is_open) in enumerate(spans):
+            is_sure = q[at] <= self._max_q and not is_old
+            if not is_sure and (member, side) not in owners:
+                continue
+            sighting = Sighting(symbol, self.names[member], orders[at].tobytes(), float(q[at]))
+            own = _named_as(named, seen, spans, at)
+            if own is not None and is_open:
+                own.latest, own.last_tick = sighting, last
+                seen.append(own)
+                continue
+            if own is not None:
+                named.remove(own)
+                if own.first_tick == first:
+                    self._tell("finished", look, time, sighting, side, first)
+                    continue
+                self._withdraw(own, look, time, sighting if is_sure else None)
+            was = self._last_event.get((symbol, side, first))
+            if (
+                not is_sure
+                or was == "finished"
+                or (is_open and self._is_likely_a_bot(look, orders[at]))
+            ):
+                continue
+            if was is None:
+                self._tell("started", look, time, sighting, side, first)
+            if is_open:
+                seen.append(Named(member, side, first, last, sighting, sighting))
+                named.append(seen[-1])
+            else:
+                self._tell("finished", look, time, sighting, side, first)
+        traded = set(look.members.tolist()) if named and not is_old else ()
+        for own in [own for own in named if own.member in traded and own not in seen]:
+            named.remove(own)
+            self._withdraw(own, look, time, None)
+
+    def _q_of(self, look: Look) -> Floats:
+        """As in a run, but among the orders that have been settled so far."""
+        orders = look.orders
+        kinds, tenths = orders["kind"], (10 * orders["score"]).clip(0, 10 * _TOP_SCORE).astype(int)
+        self.tries += look.new_tries
+        q: Floats = chance_share(orders["score"], self.scores[kinds, tenths] + 1, self.tries[kinds])
+        for at in np.flatnonzero(~orders["open"]):
+            self.scores[kinds[at], : tenths[at] + 1] += 1
+        return q.clip(max=1)
+
+    def _is_likely_a_bot(self, look: Look, order: Record) -> bool:
+        bots, member = self._likely_bots[look.symbol], int(order["member"])
+        is_unjudged = order["kind"] == CLOCKWORK and member not in bots
+        if is_unjudged and is_likely_a_bot(order, look.orders[look.orders["open"]], look.state):
+            bots.add(member)
+        return member in bots
+
+    def _withdraw(self, own: Named, look: Look, time: int, successor: Sighting | None) -> None:
+        if self._last_event.get((look.symbol, own.side, own.first_tick)) != "withdrawn":
+            self._note(look.symbol, own.side, own.first_tick, "withdrawn")
+            self._due.append(_Due("withdrawn", look.ticks, time, own.started, successor))
+
+    def _tell(
+        self, event: str, look: Look, time: int, order: Sighting, side: int, first: int
+    ) -> None:
+        self._note(look.symbol, side, first, event)
+        self._due.append(_Due(event, look.ticks, time, order))
+
+    def _note(self, symbol: str, side: int, first_tick: int, event: str) -> None:
+        self._last_event[symbol, side, first_tick] = event
+        if len(self._last_event) > 2 * _MOST_REMEMBERED:
+            self._last_event = dict(list(self._last_event.items())[_MOST_REMEMBERED:])
+
+    def new_events(self, is_timed: bool) -> list[Event]:
+        due, self._due = self._due, []
+        orders = self._rows([own.order for own in due], is_timed)
+        successors = iter(self._rows([own.replaced_by for own in due if own.replaced_by], is_timed))
+        events = []
+        for own, order in zip(due, orders, strict=True):
+            at = {"at_tick": own.at_tick, "at_time": moment(own.at_time) if is_timed else None}
+            events.append({"event": None, **at, **order} | {"event": own.event, **at})
+            if own.event == "withdrawn":
+                successor = next(successors)["id"] if own.replaced_by else None
+                events[-1] |= {"open": False, "replaced_by": successor}
+        return events
+
+    def running_ids(self) -> list[str]:
+        return [own["id"] for own in self.running(False)]
+
+    def running(self, is_timed: bool) -> list[Event]:
+        """The named orders as they are now, each under the id that it was named with."""
+        named = [own for some in self._named.values() for own in some]
+        now = self._rows([own.latest or own.started for own in named], is_timed)
+        then = self._rows([own.started for own in named], is_timed)
+        return [order | {"id": first["id"]} for order, first in zip(now, then, strict=True)]
+
+    def _rows(self, orders: list[Any], is_timed: bool) -> list[Event]:
+        """Each sighting as a row of the table `orders`. An event is one already."""
+        sightings = [own for own in orders if isinstance(own, Sighting)]
+        if not sightings:
+            return orders
+        symbols, members, records, q = zip(*sightings, strict=True)
+        table = order_rows(
+            np.frombuffer(b"".join(records), ORDER),
+            pl.Series(symbols),
+            pl.Series(members),
+            is_timed,
+        )
+        is_declared = 2 * pl.col("declared_fills") > pl.col("n")
+        table = table.with_columns(
+            pl.col("first_time", "last_time").dt.strftime("%FT%T%.6f"),
+            q=pl.Series(q).round_sig_figs(3),
+        ).select(*_COLUMNS, declared_twap=pl.when(self.can_be_declared).then(is_declared))
+        rows = table.iter_rows(named=True)
+        return [next(rows) if isinstance(own, Sighting) else own for own in orders]
+
+
+def _named_as(named: list[Named], seen: list[Named], spans: list[Any], at: int) -> Named | None:
+    """The named order that this one is. Its first fill may have been revised since."""
+    member, side, first, last, _ = spans[at]
+    overlapping = None
+    for own in named:
+        if own.member == member and own.side == side:
+            if own.first_tick == first:
+                return own
+            shared = min(last, own.last_tick) - max(first, own.first_tick)
+            if 2 * shared >= min(last - first, own.last_tick - own.first_tick) and own not in seen:
+                is_still_there = any(span[:3] == (member, side, own.first_tick) for span in spans)
+                overlapping = overlapping if is_still_there else own
+    return overlapping

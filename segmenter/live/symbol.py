@@ -1,0 +1,71 @@
+"""One symbol's way through the detector."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.core.arrays import Ints
+from segmenter.core.orders.detector import UNKNOWN_TIME, State, advance, new_state, tries_of
+from segmenter.core.orders.parameters import FEWEST_BURSTS
+from segmenter.core.orders.records import KINDS, TRADE, Records
+
+
+class Look(NamedTuple):
+    """What the detector says after some more trades."""
+
+    symbol: str
+    ticks: int
+    # The settled orders, and the open ones of the members of those trades.
+    orders: Records
+    members: Ints
+    new_tries: Ints
+    state: State
+
+
+@dataclass(slots=True)
+class Symbol:
+    symbol: str
+    # How many trades it has had, and the time of the last.
+    ticks: int = 0
+    time: int = 0
+    # The last trades, which the detector has yet to take.
+    waiting: bytes = b""
+    state: State | None = None
+    tries: Ints = field(default_factory=lambda: np.zeros(len(KINDS), np.int64))
+    # Whether silence alone may yet settle an order.
+    has_open_orders: bool = False
+
+    @property
+    def memory(self) -> int:
+        return sum(part.nbytes for part in self.state or ())
+
+    def add(self, trades: Records) -> None:
+        if len(trades):
+            self.waiting += trades.tobytes()
+            self.ticks += len(trades)
+            self.time = max(self.time, int(trades["time"][-1]))
+
+    def look(self, now: int = UNKNOWN_TIME) -> Look:
+        """With `now`, the symbol is known to have been silent until then."""
+        trades, self.waiting = np.frombuffer(self.waiting, TRADE), b""
+        since = self.ticks - len(trades)
+        if self.state is None:
+            self.state = new_state()
+            self.state.symbol["ticks"] = since
+        self.state, found = advance(self.state, trades, since if now == UNKNOWN_TIME else 0, now)
+        is_open = bool(found.orders["open"].any())
+        self.has_open_orders = is_open or (self.has_open_orders and now == UNKNOWN_TIME)
+        tries, self.tries = self.tries, tries_of(self.state)
+        members = np.concatenate([trades["buyer"], trades["seller"]])
+        orders = found.orders.copy()
+        return Look(self.symbol, self.ticks, orders, members, self.tries - tries, self.state)
+
+    def members_in_reach(self) -> Ints:
+        """Those who can have an order before their name comes again with a trade."""
+        trades = np.frombuffer(self.waiting, TRADE)
+        members = [trades["buyer"], trades["seller"]]
+        if self.state is not None:
+            accounts = self.state.accounts
+            members.append(accounts["member"][accounts["slices_seen"] >= FEWEST_BURSTS])
+        return np.concatenate(members)

@@ -1,0 +1,120 @@
+"""The ways in which real engines work an order, and evidence that is not there."""
+
+import numpy as np
+import polars as pl
+import pytest
+from test_marked_orders import clients, listed, shapes, slices
+
+import segmenter
+from helpers import listed_orders, market_of
+from segmenter.analysis.orders.candidates import search_market
+from segmenter.study.engines import SCHEDULES
+
+
+@pytest.fixture(scope="module")
+def recovered():
+    """For each simulated parent, whether a listed row shares three quarters of its volume."""
+    trades = segmenter.simulate_market(4, trades=20_000, days=16, seed=51, engines=True)[0]
+    ticks = trades.with_columns(tick=pl.int_range(pl.len()).over("symbol"))
+    fills = pl.concat(
+        ticks.select("symbol", "tick", "size", side=pl.lit(side), order=f"{role}_order")
+        for side, role in (("buy", "buyer"), ("sell", "seller"))
+    )
+    rows = listed_orders(trades).select("id", "side", "kind", "volume")
+    held = search_market(market_of(trades)).order_fills.cast({"id": pl.String, "symbol": pl.String})
+    shared = (
+        held.join(rows, "id")
+        .join(fills.cast({"symbol": pl.String}), ["symbol", "tick", "side"])
+        .group_by("id", "order", "symbol", "kind", "volume")
+        .agg(both=pl.sum("size"))
+    )
+    totals = (
+        fills.cast({"symbol": pl.String})
+        .group_by("symbol", "order")
+        .agg(true=pl.sum("size"), n=pl.len())
+    )
+    share = pl.col("both") / (pl.col("volume") + pl.col("true") - pl.col("both"))
+    pairs = totals.filter(pl.col("n") >= 10).join(shared, ["symbol", "order"], "left")
+    return pairs.group_by("symbol", "order").agg(
+        recovered=(share >= 0.75).any(), marked=((share >= 0.75) & (pl.col("kind") != "flow")).any()
+    )
+
+
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_each_schedule_is_recovered_and_marked(recovered, schedule):
+    own = recovered.filter(pl.col("order").str.starts_with(schedule))
+    assert own.height >= 10
+    assert own["recovered"].mean() >= 0.75
+    # With no beat, sizes within a fifth of a common one are a weak mark.
+    assert own["marked"].mean() >= (0.5 if schedule == "unclocked" else 0.75)
+
+
+def in_a_broker(*parts):
+    crowd = clients("b", 200, 9000), clients("others", 2000, 9000, seed=2)
+    return listed(*parts, *crowd).sort("first_tick", "n")
+
+
+def test_an_order_goes_on_after_a_pause_even_off_its_beat():
+    for resumed in (3000, 3011.3):
+        seconds = [*(500 + 30 * np.arange(25)), *(resumed + 20 + 30 * np.arange(25))]
+        assert in_a_broker(slices("b", seconds, 77)).select("kind", "n").rows() == [
+            ("clockwork", 50)
+        ]
+
+
+def test_two_at_once_are_two_rows():
+    small, large = (
+        slices("b", 500 + lag + 40 * np.arange(30), size) for lag, size in ((0, 20), (13, 50))
+    )
+    # A client's trade of a like size may fall on a beat.
+    assert in_a_broker(small, large)["volume"].to_list() == pytest.approx([600, 1500], rel=0.05)
+
+
+@pytest.mark.parametrize("wait", [30, 90, 107])
+def test_two_in_a_row_that_differ_in_size_or_side_are_two_rows(wait):
+    first, second = 500 + 30 * np.arange(20), 1070 + wait + 30 * np.arange(20)
+    larger = listed(slices("w", first, 10), slices("w", second, 40))
+    assert larger["volume"].sort().to_list() == [200, 800]
+    turned = shapes(slices("w", first), slices("w", second, buys=False))
+    assert turned == [("w", "clockwork", side, 20) for side in ("buy", "sell")]
+
+
+def test_two_waits_that_alternate_are_one_order_inside_a_broker():
+    (order,) = in_a_broker(slices("b", 500 + np.cumsum([9, 20] * 40), 77)).to_dicts()
+    assert (order["kind"], order["n"], order["step"]) == ("clockwork", 80, pytest.approx(29))
+
+
+def test_a_pace_that_drifts_is_one_order():
+    assert listed(slices("w", np.cumsum(np.linspace(30, 70, 60))))["n"].to_list() == [60]
+
+
+def test_equal_sizes_mark_an_order_that_has_no_beat():
+    seconds = np.random.default_rng(7).uniform(1000, 4000, 30)
+    (order,) = in_a_broker(slices("b", seconds, 777)).to_dicts()
+    assert (order["kind"], order["step"]) == ("patterned", None)
+    assert (order["least_size"], order["most_size"]) == (777, 777)
+    assert 27 <= order["sized_slices"] == order["n"] <= 30
+
+
+def test_whoever_only_meets_a_twap_has_no_order():
+    twap = slices("w", 30 * np.arange(60)).with_columns(seller=pl.lit("met"))
+    assert shapes(twap) == [("w", "clockwork", "buy", 60)]
+
+
+def test_a_few_beats_do_not_make_a_crowd_clockwork():
+    crowd = clients("b", 4000, 20_000).filter(pl.col("buyer").is_not_null())
+    rows = listed(crowd, slices("b", 9000 + 30 * np.arange(7), 77))
+    assert rows.filter(pl.col("n") > 20, pl.col("kind") != "flow").is_empty()
+
+
+def test_days_that_the_tape_lacks_are_not_quiet():
+    """Every broker trades all the time, so none is alone: not at the start, nor after a gap."""
+    trades = segmenter.simulate_market(2, 40, 40_000, 10, seed=52)[0]
+    day = pl.col("time").dt.date().rank("dense")
+    for kept in (day > 8, day.is_in([1, 2, 9, 10])):
+        rows = listed_orders(trades.filter(kept))
+        assert rows.height > 20
+        assert (
+            rows.filter(kind="solo").height
+            <= 1.5 * listed_orders(trades).filter(kind="solo").height
+        )

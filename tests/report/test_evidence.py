@@ -1,0 +1,197 @@
+"""Each sentence on an order's page is read back, and checked against the order's fills."""
+
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+
+import segmenter
+from segmenter.core.orders.records import KINDS
+from segmenter.report.text.evidence import evidence, meanwhile
+
+NUMBER = r"(\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)"
+TIME = NUMBER + " (s|min)"
+AMOUNT = NUMBER + "( million| billion| trillion)?"
+SCALES = {None: 1, "s": 1, "min": 60, " million": 1e6, " billion": 1e9, " trillion": 1e12}
+PAST = {"buy": "bought", "sell": "sold"}
+
+
+def number(text, unit=None):
+    return float(text.replace(",", "")) * SCALES[unit]
+
+
+class Facts:
+    """What the tape says of one order, worked out without the detector."""
+
+    def __init__(self, order, fills, others):
+        self.order, self.fills, self.others = order, fills, others
+        self.side = PAST[order["side"]]
+        self.seconds = fills["time"].dt.epoch("ns").to_numpy() / 1e9
+
+    def beat(self, step, step_unit, error, error_unit, beats, due):
+        step, error = number(step, step_unit), number(error, error_unit)
+        assert (step, error) == pytest.approx(
+            (self.order["step"], self.order["step_error"]), rel=0.006
+        )
+        step, moments = self.order["step"], np.unique(self.seconds)
+        on_beat = 1
+        for at, moment in enumerate(moments[1:], 1):
+            waits = moment - moments[max(at - 400, 0) : at]
+            misses = abs(waits - np.maximum((waits / step).round(), 1) * step)
+            on_beat += (misses <= self.order["step_error"] + 1e-5).any()
+        assert 5 <= number(beats) <= min(on_beat, number(due))
+        # A night counts as an hour.
+        span = np.minimum(np.diff(moments), 3600).sum()
+        assert 0.4 * span <= number(due) * step <= np.ptp(moments) + number(due) * error + 2 * step
+
+    def besides(self, count):
+        assert self.order["beats"] + number(count) == self.order["slices"] <= self.fills.height
+
+    def runs_of_size(self, least, most):
+        """How many runs of adjacent fills, no two of which overlap, can have such a size."""
+        count = start = 0
+        sums = np.append(0, self.fills["size"].to_numpy().cumsum())
+        ticks = self.fills["tick"].to_numpy()
+        for end in range(len(ticks)):
+            if end and ticks[end] != ticks[end - 1] + 1:
+                start = end
+            sizes = sums[end + 1] - sums[start : end + 1]
+            if ((sizes >= least * (1 - 1e-8)) & (sizes <= most * (1 + 1e-8))).any():
+                count, start = count + 1, end + 1
+        return count
+
+    def sizes(self, slices, sized, exactly, least, most):
+        bounds = [number(own) for own in (exactly or least, exactly or most)]
+        assert number(sized) <= self.runs_of_size(*bounds)
+        assert number(sized) <= number(slices) <= self.fills.height
+
+    def rested(self, side, times, bursts, price, prices):
+        assert (side, number(times)) == (self.side, self.fills.height)
+        assert number(bursts) == self.fills["burst"].n_unique()
+        assert self.fills["price"].n_unique() == (number(prices) if prices else 1)
+        assert prices or number(price) == pytest.approx(self.fills["price"][0])
+
+    def held(self, slices, held):
+        same = (self.fills["price"].diff() == 0).sum()
+        assert number(slices) / 5 <= number(held) <= same
+
+    def large(self, least):
+        assert self.runs_of_size(number(least), np.inf) >= self.order["slices"]
+
+    def lean(self, side, bursts, opposite):
+        assert (side, number(bursts)) == (self.side, self.fills["burst"].n_unique())
+        against = self.others.filter(pl.col("side") != self.order["side"])
+        assert number(opposite) <= against["burst"].n_unique()
+        assert number(opposite) < number(bursts)
+
+    def alone(self):
+        assert self.others.filter(~pl.col("is_in_an_order")).height <= self.fills.height / 2
+
+    def unmarked(self):
+        assert self.order["kind"] == "flow"
+
+    def nothing_else(self):
+        assert self.others.is_empty()
+
+    def other_trades(self, text):
+        said = re.findall(rf"(bought|sold) {AMOUNT} in {NUMBER} other trades?", text)
+        sides = self.others.group_by(pl.col("side").replace(PAST)).agg(pl.sum("size"), pl.len())
+        assert {own[0]: (number(own[1], own[2] or None), number(own[3])) for own in said} == {
+            side: (pytest.approx(size, rel=0.006), count) for side, size, count in sides.rows()
+        }
+
+    def net(self, side, size, unit):
+        both = pl.concat([self.fills, self.others])
+        net = both.filter(side="buy")["size"].sum() - both.filter(side="sell")["size"].sum()
+        assert number(size, unit) * (1 if side == "bought" else -1) == pytest.approx(net, rel=0.006)
+
+
+SENTENCES = {
+    rf"A slice every {TIME}, give or take {TIME}, on {NUMBER} of {NUMBER} beats": Facts.beat,
+    rf"It has {NUMBER} slices? besides": Facts.besides,
+    rf"Of its {NUMBER} slices, {NUMBER} have a size of (?:exactly {NUMBER}|between {NUMBER} and "
+    rf"{NUMBER})": Facts.sizes,
+    rf"It (\w+) {NUMBER} times, in {NUMBER} bursts, (?:all at {NUMBER}, like an order that waits "
+    rf"in the book|at {NUMBER} prices)": Facts.rested,
+    rf"Of its {NUMBER} slices, {NUMBER} end at the same price as the one before, .*": Facts.held,
+    rf"Its slices are unusually large: {NUMBER} or more": Facts.large,
+    rf"Leaving out .*, it (\w+) in {NUMBER} bursts and \w+ in {NUMBER}": Facts.lean,
+    r"Outside its orders, the member has done little else in this symbol of late": Facts.alone,
+    r"Nothing marks it as one trader's, .*": Facts.unmarked,
+    r"Meanwhile the member had no other trade in this symbol": Facts.nothing_else,
+    r"Meanwhile the member ((?:bought|sold) .*)": Facts.other_trades,
+    rf"With the order, it (\w+) {AMOUNT} net": Facts.net,
+}
+
+
+def sides_of(trades, results):
+    """Each member's trades with others, by symbol and member."""
+    same = (pl.col("buyer") == pl.col("buyer").shift()) | (
+        pl.col("seller") == pl.col("seller").shift()
+    )
+    goes_on = (same & (pl.col("time").diff() <= pl.duration(seconds=1))).fill_null(False)
+    ticks = (
+        trades.cast({"symbol": pl.String, "buyer": pl.String, "seller": pl.String})
+        .with_columns(tick=pl.int_range(pl.len()).over("symbol"), burst=(~goes_on).cum_sum())
+        .filter(pl.col("buyer").ne_missing(pl.col("seller")))
+    )
+    held = results.order_fills.cast({"id": pl.String, "symbol": pl.String}).join(
+        results.orders["id", "side"], "id"
+    )
+    columns = ["symbol", "tick", "time", "burst", "size", "price"]
+    return (
+        pl.concat(
+            ticks.select(*columns, member=role, side=pl.lit(side))
+            for role, side in (("buyer", "buy"), ("seller", "sell"))
+        )
+        .join(held, ["symbol", "tick", "side"], "left")
+        .with_columns(is_in_an_order=pl.col("id").is_not_null())
+        .sort("tick")
+        .partition_by("symbol", "member", as_dict=True)
+    )
+
+
+def check_every_sentence(trades):
+    """Returns the kinds of the listed orders, and the sentences that were used."""
+    trades = segmenter.read_trades(trades)
+    results, used = segmenter.run(trades, methods="local", top_members=1), set()
+    accounts, orders = sides_of(trades, results), results.orders.filter(pl.col("q") <= 0.1)
+    for order in orders.iter_rows(named=True):
+        span = accounts[order["symbol"], order["member"]].filter(
+            pl.col("tick").is_between(order["first_tick"], order["last_tick"])
+        )
+        is_own = span["id"].eq_missing(order["id"])
+        fills, others = span.filter(is_own), span.filter(~is_own)
+        text = f"{evidence(order, fills)} {meanwhile(order, others)}"
+        for sentence in text.removesuffix(".").split(". "):
+            (pattern,) = (own for own in SENTENCES if re.fullmatch(own, sentence))
+            used.add(pattern)
+            try:
+                SENTENCES[pattern](
+                    Facts(order, fills, others), *re.fullmatch(pattern, sentence).groups()
+                )
+            except AssertionError as error:
+                raise AssertionError(f"{order['id']}: {sentence}") from error
+    return set(orders["kind"]), used
+
+
+def test_on_the_simulated_market():
+    trades = segmenter.simulate_market(1, 30, 50_000, 40, seed=61, agents=True, engines=True)[0]
+    kinds, used = check_every_sentence(trades)
+    assert kinds == set(KINDS)
+    assert len(used) >= len(SENTENCES) - 1
+
+
+@pytest.mark.exhaustive
+def test_on_b3(shared):
+    assert len(check_every_sentence(shared / "tapes" / "b3")[1]) >= len(SENTENCES) - 1
+
+
+@pytest.mark.exhaustive
+def test_on_nepse(shared):
+    trades = segmenter.read_trades(shared / "tapes" / "nepse")
+    assert (
+        len(check_every_sentence(trades.filter(pl.col("symbol").cast(pl.String) < "H"))[1])
+        >= len(SENTENCES) - 2
+    )
