@@ -19,7 +19,7 @@ from segmenter.base.errors import counted
 from segmenter.config.settings import Live
 from segmenter.live.alerts import Event
 from segmenter.live.feeds.batch import moment
-from segmenter.live.journal import ALERTS
+from segmenter.live.folder.journal import ALERTS
 from segmenter.live.session import Session
 from segmenter.report.text.alerts import event_line, kind_in_words
 from segmenter.report.text.headline import CROWD

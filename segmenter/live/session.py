@@ -15,16 +15,16 @@ from segmenter.base.errors import InputError
 from segmenter.config.settings import Live, Parsing, Reading, section
 from segmenter.core.orders.warm_up import compile_detector
 from segmenter.live.alerts import Alerts, Event
-from segmenter.live.checkpoint import read_checkpoint, write_checkpoint
 from segmenter.live.feeds.batch import Batch, Feed
 from segmenter.live.feeds.files import Files
 from segmenter.live.feeds.parsing import live_options
 from segmenter.live.feeds.pipe import Pipe
 from segmenter.live.feeds.replay import Replay
 from segmenter.live.feeds.socket import Socket
-from segmenter.live.journal import Journal, held
+from segmenter.live.folder.checkpoint import read_checkpoint, write_checkpoint
+from segmenter.live.folder.journal import Journal, held
+from segmenter.live.folder.recording import FILES_READ_AGAIN, Recording
 from segmenter.live.notify import Notifier
-from segmenter.live.recording import FILES_READ_AGAIN, Recording
 from segmenter.live.repeats import Repeats
 from segmenter.live.watcher import Watcher
 from segmenter.tape.layouts.options import ReadOptions

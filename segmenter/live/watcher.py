@@ -15,8 +15,8 @@ from segmenter.core.orders.detector import thinned
 from segmenter.core.orders.parameters import FEWEST_FILLS, LONGEST_BREAK
 from segmenter.core.orders.records import UNDISCLOSED, Records, trade_records
 from segmenter.live.alerts import Alerts, Event
-from segmenter.live.checkpoint import Checkpoint
 from segmenter.live.feeds.batch import moment
+from segmenter.live.folder.checkpoint import Checkpoint
 from segmenter.live.symbol import Look, Symbol
 from segmenter.tape.findings import TIMELESS
 

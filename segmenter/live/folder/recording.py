@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from segmenter.live.feeds.batch import TRADES, moment
-from segmenter.live.journal import append_lines, mend, sync
+from segmenter.live.folder.journal import append_lines, mend, sync
 from segmenter.tape.files.sources.source import RECORDING_MARKER
 from segmenter.tape.findings import DAY, TIMELESS, UTC
 
