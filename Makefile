@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test exhaustive lint wheel bench weights schemas
+.PHONY: demo test exhaustive lint wheel lowest bench weights schemas
 
 demo: .venv/has-core
 	$(BIN)/segmenter demo
@@ -25,6 +25,9 @@ lint: .venv/has-lint
 
 wheel: .venv/has-lint
 	$(BIN)/python .ci/check_install.py
+
+lowest: .venv/has-lint
+	$(BIN)/python .ci/check_lowest.py
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)

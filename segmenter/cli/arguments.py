@@ -142,6 +142,13 @@ def build_parser() -> argparse.ArgumentParser:
     for kind in (Watching, Selection, Listing, Parsing):
         _add_options(watch, kind)
 
+    status = command("status", "say whether a watch is healthy, and exit with 1 if it is not")
+    status.add_argument("folder", metavar="DIR", help="the watch's --out")
+    status.add_argument("--json", action="store_true", help="print the status as JSON")
+    status.add_argument(
+        "--max-lag", type=float, metavar="X", help="the seconds that trades may be behind"
+    )
+
     inspect = command("inspect", "show how the input would be read, and write nothing")
     inspect.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)
     _add_options(inspect, Reading)

@@ -37,6 +37,11 @@ class News(NamedTuple):
     stored: Stored
 
 
+class Verdict(NamedTuple):
+    text: str
+    exit_status: int
+
+
 def run(options: Options, progress: Progress) -> News:
     started = time.monotonic()
     flags = {name: value for name, value in options.items() if value not in (None, [])}
@@ -125,6 +130,15 @@ def watch(options: Options, progress: Progress) -> str:
     return show_watch(source, out, checked(options, Live))
 
 
+def status(options: Options, progress: Progress) -> Verdict:
+    from segmenter.live.folder.status import read_status
+    from segmenter.report.text.alerts import status_text
+
+    facts = read_status(options["folder"], options["max_lag"])
+    text = json.dumps(facts, indent=1) if options["json"] else status_text(facts)
+    return Verdict(text, 0 if facts["healthy"] else 1)
+
+
 def inspect(options: Options, progress: Progress) -> str:
     from segmenter.report.text.inspection import describe_tape
     from segmenter.tape.reading.whole_input import read_tape
@@ -201,7 +215,19 @@ def paper(options: Options, progress: Progress) -> str:
     return reproduce_paper(settings=make_settings(options), progress=progress, **study)
 
 
-COMMANDS: dict[str, Callable[[Options, Progress], str | News]] = {
+COMMANDS: dict[str, Callable[[Options, Progress], str | News | Verdict]] = {
     command.__name__: command
-    for command in (run, watch, demo, inspect, score, report, explore, export, simulate, paper)
+    for command in (
+        run,
+        watch,
+        status,
+        demo,
+        inspect,
+        score,
+        report,
+        explore,
+        export,
+        simulate,
+        paper,
+    )
 }

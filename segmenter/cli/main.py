@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
     try:
         with _stopping_on_signals():
-            _answer(options)
+            return _answer(options)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -48,22 +48,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(options, "out of memory. Try fewer --workers; no result was lost.", 1)
     except KeyboardInterrupt as stop:
         return _fail(options, f"{str(stop) or 'interrupted'}; no result was lost.", 1)
-    return 0
 
 
-def _answer(options: dict[str, Any]) -> None:
-    from segmenter.cli.commands import COMMANDS, News
+def _answer(options: dict[str, Any]) -> int:
+    from segmenter.cli.commands import COMMANDS, News, Verdict
     from segmenter.cli.progress import showing_progress
     from segmenter.store.holding.claim import mark_reported
 
     with showing_progress() as progress:
         answer = COMMANDS[options.pop("command")](options, progress)
     if answer:
-        print(answer.text if isinstance(answer, News) else answer, flush=True)
+        print(answer if isinstance(answer, str) else answer.text, flush=True)
     # One object on standard output, whatever happens now.
     options["json"] = False
     if isinstance(answer, News):
         mark_reported(answer.stored)
+    return answer.exit_status if isinstance(answer, Verdict) else 0
 
 
 @contextmanager

@@ -115,9 +115,11 @@ class Watching:
     url: str | None = option(None, "another address for Hyperliquid's socket")
     notify: tuple[str, ...] = option((), "send alerts to this Apprise URL")
     kinds: tuple[Kind, ...] = option(
-        ("clockwork", "patterned", "solo", "resting"), "the kinds that are sent"
+        (), "show and send only this kind; if unset, all are shown and all but flow are sent"
     )
-    min_value: float = option(0.0, "send an order once it is worth so much", ge=0)
+    min_value: float = option(0.0, "show and send an order once it is worth so much", ge=0)
+    max_silence: float = option(300.0, "seconds with no trade until the feed counts as dead", gt=0)
+    keep_days: int | None = option(None, "keep only so many days of recorded trades", ge=1)
 
 
 @dataclass(frozen=True, kw_only=True)

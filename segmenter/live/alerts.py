@@ -68,6 +68,14 @@ class Alerts:
         self._last_event: dict[tuple[str, int, int], str] = {}
         self._likely_bots: defaultdict[str, set[int]] = defaultdict(set)
         self._due: list[_Due] = []
+        # While recorded trades are taken again, the last look before the restart is old too.
+        self.is_taking_up = False
+        # The time of the last event before a restart, and whether only that can be trusted.
+        self._told_time, self._doubts_ticks = "", False
+
+    def doubt_ticks(self) -> None:
+        """Version 3 counted a folder's trades anew at each start, and files may have gone since."""
+        self._doubts_ticks = bool(self._told_time)
 
     def remember(self, event: Event) -> None:
         """An event from before a restart."""
@@ -79,6 +87,7 @@ class Alerts:
             event["first_tick"],
         )
         self.told_until[symbol] = max(self.told_until.get(symbol, 0), event["at_tick"])
+        self._told_time = max(self._told_time, event["at_time"] or "")
         self._note(symbol, side, first, event["event"])
         named = self._named[symbol]
         named[:] = [
@@ -94,16 +103,28 @@ class Alerts:
         for kept in (self._named, self._likely_bots, self.told_until):
             kept.pop(symbol, None)
 
-    def judge(self, look: Look, time: int) -> None:
+    def symbols_with_named_orders(self) -> list[str]:
+        return [symbol for symbol, named in self._named.items() if named]
+
+    def review(self, look: Look, time: int) -> None:
+        """After a restart, bring the named orders up to date from a look at all open ones."""
+        if look.ticks >= self.told_until.get(look.symbol, 0):
+            members = np.array([named.member for named in self._named[look.symbol]], np.int64)
+            self.judge(look._replace(members=members), time, may_start=False)
+
+    def judge(self, look: Look, time: int, may_start: bool = True) -> None:
         orders, symbol = look.orders, look.symbol
         q = self._q_of(look)
-        is_old = look.ticks < self.told_until.get(symbol, 0)
+        if self._doubts_ticks and moment(time) > self._told_time:
+            self._doubts_ticks = False
+            self.told_until.clear()
+        is_old = look.ticks < self.told_until.get(symbol, 0) + self.is_taking_up
         self.told_until[symbol] = max(self.told_until.get(symbol, 0), look.ticks)
         named, seen = self._named[symbol], list[Named]()
         owners = {(own.member, own.side) for own in named}
         spans = orders[["member", "side", "first_tick", "last_tick", "open"]].tolist()
         for at, (member, side, first, last, is_open) in enumerate(spans):
-            is_sure = q[at] <= self._max_q and not is_old
+            is_sure = q[at] <= self._max_q and may_start and not is_old
             if not is_sure and (member, side) not in owners:
                 continue
             sighting = Sighting(symbol, self.names[member], orders[at].tobytes(), float(q[at]))

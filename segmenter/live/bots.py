@@ -7,7 +7,7 @@ from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.detector import State
 from segmenter.core.orders.records import PATTERNED, Record, Records
 
-# So many members on one beat, with sizes of their own, follow one signal.
+# So many members who start together on one beat, with sizes of their own, follow one signal.
 _HERD = 6
 # Steps are the same within this share, and beats within so many seconds.
 _SAME_STEP, _SAME_BEAT = 0.002, 1.0
@@ -24,8 +24,10 @@ def is_likely_a_bot(clock: Record, orders: Records, state: State) -> bool:
     first_slices = bounds_of(accounts["held"].astype(np.int64))[:-1].repeat(accounts["tracks"])
     is_peer = tracks["confirmed"] & (tracks["kind"] == PATTERNED)
     is_peer &= abs(tracks["step"] - clock["step"]) <= _SAME_STEP * clock["step"]
-    peers, last_slices = tracks[is_peer], state.slices[(first_slices + tracks["last"])[is_peer]]
-    herd = last_slices[_is_in_step(clock, peers["step"], last_slices["time"])]
+    peers, starts = tracks[is_peer], first_slices[is_peer]
+    first, last = (state.slices[starts + peers[end]] for end in ("first", "last"))
+    began_with_it = abs(first["time"] - clock["first_time"]) <= 2 * clock["step"] * SECOND
+    herd = last[began_with_it & _is_in_step(clock, peers["step"], last["time"])]
     return bool(2 * peers["two_sided"].sum() > len(peers) or len(set(herd["volume"])) >= _HERD)
 
 

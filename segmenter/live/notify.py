@@ -1,112 +1,109 @@
-"""Sending alerts through Apprise, as digests and on a thread of their own."""
+"""Telling each service, on a thread of its own, of the running orders that are new to it."""
 
 import logging
 import threading
-from collections import OrderedDict
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from segmenter.base.errors import InputError
-from segmenter.config.settings import Watching
-from segmenter.report.text.alerts import digest
+from segmenter.report.sending import Service, services_of
+from segmenter.report.text.alerts import digest, feed_message
 
-log = logging.getLogger("segmenter")
 # Seconds between messages. Chat services take about 20 a minute.
 _PAUSE, _LONGEST_PAUSE = 4.0, 300.0
-_MOST_WAITING, _MOST_REMEMBERED = 1000, 100_000
+
+
+class News(NamedTuple):
+    """How things stand. A service that was away gets this, and no history."""
+
+    orders: Sequence[dict[str, Any]] = ()
+    # The ids of all running orders, of which the services need not hear again.
+    running: frozenset[str] = frozenset()
+    # Why the feed counts as dead, if it does.
+    silence: str | None = None
+    # After a restart, a feed is not back until it has brought a trade.
+    has_trades: bool = True
 
 
 class Notifier:
-    def __init__(self, settings: Watching) -> None:
-        self._settings = settings
-        self._sent: OrderedDict[str, None] = OrderedDict()
-        self._services = [_Service(url, number) for number, url in enumerate(settings.notify, 1)]
+    def __init__(self, urls: Sequence[str], source: str) -> None:
+        self._senders = [_Sender(service, source) for service in services_of(urls)]
 
-    def pass_over(self, name: str) -> None:
-        """An order that was named before a restart."""
-        self._sent[name] = None
+    def start(self, saved: Mapping[str, Any] | None, running: Sequence[str]) -> None:
+        """With nothing saved, the orders that are running count as told."""
+        for sender in self._senders:
+            told, sender.is_told_of_silence = (saved or {}).get(
+                sender.service.key, (running if saved is None else (), False)
+            )
+            sender.told = frozenset(told)
+            sender.thread.start()
 
-    def wants(self, name: str, kind: str) -> bool:
-        return bool(self._services) and kind in self._settings.kinds and name not in self._sent
+    def saved(self) -> dict[str, Any]:
+        return {
+            sender.service.key: [sorted(sender.told), sender.is_told_of_silence]
+            for sender in self._senders
+        }
 
-    def offer(self, order: dict[str, Any]) -> None:
-        """An order is sent once, as soon as its kind and its value qualify."""
-        if (order["value"] or order["volume"]) >= self._settings.min_value:
-            self._sent[order["id"]] = None
-            if len(self._sent) > _MOST_REMEMBERED:
-                self._sent.popitem(last=False)
-            for service in self._services:
-                service.add(order)
+    @property
+    def messages_sent(self) -> int:
+        return sum(sender.messages_sent for sender in self._senders)
 
-    def flush(self) -> None:
-        for service in self._services:
-            service.wake.set()
+    @property
+    def troubles(self) -> list[str]:
+        return [sender.trouble for sender in self._senders if sender.trouble]
+
+    def offer(self, news: News) -> None:
+        for sender in self._senders:
+            sender.news = news
+            sender.wake.set()
 
     def close(self) -> None:
-        for service in self._services:
-            service.closing.set()
-            service.wake.set()
-        for service in self._services:
-            service.thread.join(2 * _PAUSE)
+        started = [sender for sender in self._senders if sender.thread.is_alive()]
+        for sender in started:
+            sender.closing.set()
+            sender.wake.set()
+        for sender in started:
+            sender.thread.join(2 * _PAUSE)
 
 
-class _Service:
-    """Its URL holds a token, so no message repeats it."""
-
-    def __init__(self, url: str, number: int) -> None:
-        try:
-            import apprise
-        except ImportError:
-            raise InputError(
-                '--notify needs Apprise: pip install ".[notify]" in the checkout.'
-            ) from None
-        # They write addresses and answers to the log.
-        for name in ("apprise", "urllib3.connectionpool"):
-            logging.getLogger(name).disabled = True
-        self._name, self._target = f"--notify, URL {number}", apprise.Apprise()
-        if not self._target.add(url):
-            raise InputError(
-                f"{self._name}: Apprise cannot read it. Its manual has each service's form."
-            )
-        self._turn, self._waiting, self._left_out = threading.Lock(), list[dict[str, Any]](), 0
+class _Sender:
+    def __init__(self, service: Service, source: str) -> None:
+        self.service, self._source = service, source
+        self.news: News | None = None
+        self.told, self.is_told_of_silence = frozenset[str](), False
+        self.messages_sent = 0
+        self.trouble: str | None = None
         self.wake, self.closing = threading.Event(), threading.Event()
         self.thread = threading.Thread(target=self._keep_sending, daemon=True)
-        self.thread.start()
-
-    def add(self, order: dict[str, Any]) -> None:
-        with self._turn:
-            self._waiting.append(order)
-            if len(self._waiting) > _MOST_WAITING:
-                del self._waiting[0]
-                self._left_out += 1
 
     def _keep_sending(self) -> None:
         pause = _PAUSE
         while self.wake.wait():
             self.wake.clear()
-            is_last = self.closing.is_set()
-            with self._turn:
-                orders, left_out, self._waiting, self._left_out = (
-                    self._waiting,
-                    self._left_out,
-                    [],
-                    0,
-                )
-            if orders and self._send(*digest(orders, left_out)):
-                pause = _PAUSE
-            elif orders:
-                log.warning(
-                    "%s: the service did not take the message. The alerts are kept.", self._name
-                )
-                pause = min(2 * pause, _LONGEST_PAUSE)
-                for order in orders:
-                    self.add(order)
+            is_last, news = self.closing.is_set(), self.news
+            has_tried = news is not None and self._send_next(news)
             if is_last:
                 return
-            if orders:
+            if has_tried:
+                pause = min(2 * pause, _LONGEST_PAUSE) if self.trouble else _PAUSE
                 self.closing.wait(pause)
 
-    def _send(self, title: str, body: str) -> bool:
-        try:
-            return bool(self._target.notify(body, title, body_format="text"))
-        except Exception:  # Any of a hundred plugins may fail in its own way, and name the URL.
+    def _send_next(self, news: News) -> bool:
+        """Returns whether there was anything to send."""
+        is_silent = news.silence is not None or (self.is_told_of_silence and not news.has_trades)
+        due = [order for order in news.orders if order["id"] not in self.told]
+        if is_silent != self.is_told_of_silence:
+            if self._is_done_with(*feed_message(self._source, news.silence)):
+                self.is_told_of_silence = is_silent
+        elif not due:
             return False
+        elif self._is_done_with(*digest(due)):
+            self.told = (self.told & news.running) | {order["id"] for order in due}
+        self.messages_sent += 1
+        return True
+
+    def _is_done_with(self, title: str, body: str) -> bool:
+        self.trouble = self.service.send(title, body)
+        if self.trouble:
+            sequel = "It is tried again." if self.service.may_retry else "It is not sent again."
+            logging.getLogger("segmenter").warning("%s %s", self.trouble, sequel)
+        return not (self.trouble and self.service.may_retry)

@@ -1,4 +1,4 @@
-"""Knowing a trade again when a feed sends it twice."""
+"""Knowing a trade again when a feed sends it twice, or a file comes back in another form."""
 
 from collections import deque
 
@@ -6,32 +6,71 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from segmenter.live.feeds.copies import CONTENT
+
 # So many trades are remembered, in so many blocks.
 _REMEMBERED, _BLOCKS = 2_500_000, 100
+Keys = NDArray[np.uint64]
+_KEY = (
+    pl.when(pl.col("trade_id").is_null())
+    .then(pl.struct(CONTENT.hash(), "copy").hash())
+    .otherwise(pl.struct("symbol", "trade_id", "time").hash())
+)
 
 
 class Repeats:
     def __init__(self) -> None:
-        self.count = 0
         # Each block's sorted keys, and the time of its latest trade.
-        self._blocks: deque[tuple[NDArray[np.uint64], int]] = deque(maxlen=_BLOCKS)
+        self.blocks: deque[tuple[Keys, int]] = deque()
+        # Trades up to this time may have been forgotten.
+        self.forgotten_until = -1
 
     def without_repeats(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """A trade with no id is always new."""
-        key = pl.struct("symbol", "trade_id", "time").hash()
-        keys, times = trades.select(key).to_series(), trades["time"].to_numpy()
-        is_new, own = keys.is_first_distinct().to_numpy().copy(), keys.to_numpy()
-        for block, latest in self._blocks:
-            if latest >= times.min():
-                is_new &= block[block.searchsorted(own).clip(max=len(block) - 1)] != own
-        has_id = trades["trade_id"].is_not_null().to_numpy()
-        self._remember(own[is_new & has_id], int(times.max()))
-        self.count += int((has_id & ~is_new).sum())
-        return trades.filter(is_new | ~has_id)
+        """The others are remembered from now on.
 
-    def _remember(self, keys: NDArray[np.uint64], latest: int) -> None:
-        if self._blocks and len(self._blocks[-1][0]) < _REMEMBERED // _BLOCKS:
-            last, latest_before = self._blocks.pop()
-            keys, latest = np.concatenate([last, keys]), max(latest, latest_before)
-        if len(keys):
-            self._blocks.append((np.sort(keys), latest))
+        A file's first trades may equal the last of the file before, and still be new. So they are
+        repeats only of the same file's, unless its next trade shows that the two overlap.
+        """
+        if trades.is_empty():
+            return trades
+        keyed = _with_keys(trades).filter(pl.col("file_key").is_first_distinct())
+        earliest, opens = keyed["time"].to_numpy().min(), pl.col("opens")
+        is_known = self._knows(keyed["key"], earliest) | ~keyed["key"].is_first_distinct()
+        if keyed["opens"].any():
+            known = pl.col("is_known")
+            overlaps = known.filter(~opens).first().over("origin").fill_null(False)
+            is_known = keyed.with_columns(is_known=is_known).select(
+                pl.when(opens & ~overlaps)
+                .then(self._knows(keyed["file_key"], earliest))
+                .otherwise(known)
+            )[:, 0]
+        new = keyed.filter(~is_known)
+        self._remember(new)
+        return new.select(trades.columns)
+
+    def remember(self, trades: pl.DataFrame) -> None:
+        self._remember(_with_keys(trades))
+
+    def _knows(self, keys: pl.Series, earliest: int) -> pl.Series:
+        wanted, is_known = keys.to_numpy(), np.zeros(len(keys), bool)
+        for block, latest in self.blocks:
+            if latest >= earliest:
+                is_known |= block[block.searchsorted(wanted).clip(max=len(block) - 1)] == wanted
+        return pl.Series(is_known)
+
+    def _remember(self, keyed: pl.DataFrame) -> None:
+        if keyed.is_empty():
+            return
+        parts = [keyed["key"].to_numpy(), keyed.filter("opens")["file_key"].to_numpy()]
+        latest = int(keyed["time"].to_numpy().max())
+        if self.blocks and len(self.blocks[-1][0]) < _REMEMBERED // _BLOCKS:
+            last, latest_before = self.blocks.pop()
+            parts, latest = [last, *parts], max(latest, latest_before)
+        self.blocks.append((np.sort(np.concatenate(parts)), latest))
+        while sum(len(block) for block, _ in self.blocks) > _REMEMBERED and len(self.blocks) > 1:
+            self.forgotten_until = self.blocks.popleft()[1]
+
+
+def _with_keys(trades: pl.DataFrame) -> pl.DataFrame:
+    keyed = trades.with_columns(pl.col("opens").fill_null(False), key=_KEY)
+    return keyed.with_columns(file_key=pl.struct("key", "origin").hash())

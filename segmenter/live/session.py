@@ -1,37 +1,44 @@
-"""A watch from start to stop: each batch is recorded, searched, written down and told."""
+"""A watch from start to stop: each batch is sifted, recorded, searched, written down and told."""
 
+import logging
 import os
 import time
 from collections import Counter
 from collections.abc import Generator
-from contextlib import ExitStack, closing
-from pathlib import Path
+from contextlib import ExitStack, closing, suppress
 from threading import Event as Flag
 from typing import Any
 
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.config.settings import Live, Parsing, Reading, section
+from segmenter.config.settings import Listing, Live, Parsing, Reading, Selection, section
 from segmenter.core.orders.warm_up import compile_detector
-from segmenter.live.alerts import Alerts, Event
-from segmenter.live.feeds.batch import Batch, Feed
+from segmenter.live.alerts import Event
+from segmenter.live.faults import Faults
+from segmenter.live.feeds.batch import Batch, Feed, moment
 from segmenter.live.feeds.files import Files
 from segmenter.live.feeds.parsing import live_options
 from segmenter.live.feeds.pipe import Pipe
 from segmenter.live.feeds.replay import Replay
 from segmenter.live.feeds.socket import Socket
-from segmenter.live.folder.checkpoint import read_checkpoint, write_checkpoint
-from segmenter.live.folder.journal import Journal, held
-from segmenter.live.folder.recording import FILES_READ_AGAIN, Recording
-from segmenter.live.notify import Notifier
-from segmenter.live.repeats import Repeats
+from segmenter.live.folder.claim import held
+from segmenter.live.folder.journal import Journal
+from segmenter.live.folder.status import write_status
+from segmenter.live.intake import Intake
+from segmenter.live.notify import News, Notifier
+from segmenter.live.wanted import is_still_trading, is_wanted
 from segmenter.live.watcher import Watcher
+from segmenter.store.folders import LocalFolder
+from segmenter.tape.findings import UTC
 from segmenter.tape.layouts.options import ReadOptions
 
+log = logging.getLogger("segmenter")
 HYPERLIQUID, PIPE = "hyperliquid", "-"
-# Seconds from one saving of the journal, and of the detector's states, to the next.
-_SAVE_EVERY, _CHECKPOINT_EVERY = 20.0, 600.0
+# Seconds from one writing to the next: of the status, the journal's state and a checkpoint.
+_STATUS_EVERY, _SAVE_EVERY, _CHECKPOINT_EVERY = 1.0, 20.0, 600.0
+# Orders are no news if the last trade came longer ago than this.
+_NEWS_FOR = 3600.0
 
 
 class Session:
@@ -40,108 +47,202 @@ class Session:
         name = os.fspath(source) if isinstance(source, str | os.PathLike) else "several inputs"
         self._is_stream = isinstance(source, str) and source in (HYPERLIQUID, PIPE)
         self._name = name if self._is_stream or name == "several inputs" else os.path.abspath(name)
+        self.faults, self.stop = Faults(), Flag()
         self._feed = self._open(source)
-        self.stop, self.trades = Flag(), 0
-        self._repeats = Repeats()
-        self._saved = self._checkpointed = time.monotonic()
-        # When a trade last came, by `time.monotonic`.
-        self.heard: float | None = None
-        self.alerts = Alerts(settings.max_q)
-        self.watcher = Watcher(self.alerts, {})
+        self._notifier = Notifier(settings.notify, self._name)
+        self.watcher = Watcher(settings.max_q)
+        self.trades = self.gaps = 0
+        # By the wall clock: when it began, when a trade last came, and when that one was new.
+        self._began, self._fresh_at = time.time(), 0.0
+        self.heard_at: float | None = None
+        self._lag: float | None = None
+        self._is_silent = False
+        self._saved_at = self._checkpointed_at = time.monotonic()
+        self._status_at, self._messages_saved = 0.0, 0
+        self._feed_saved: Any = None
 
     @property
     def skipped(self) -> Counter[str]:
-        return self._feed.skipped + Counter({"repeated trade": self._repeats.count})
+        return +self.faults.skipped
+
+    @property
+    def troubles(self) -> list[str]:
+        return [*self.faults.troubles.values(), *self._notifier.troubles]
 
     def _open(self, source: Any) -> Feed:
-        settings = self._settings
+        settings, faults = self._settings, self.faults
         if settings.url is not None and self._name != HYPERLIQUID:
             raise InputError("--url is the address of Hyperliquid's socket. Leave it out.")
         if settings.replay and self._is_stream:
             raise InputError("--replay plays files. Name a file or a folder, such as DIR/tape.")
+        if settings.replay and settings.keep_days:
+            raise InputError("--keep-days is for recorded trades, and --replay records none.")
         if settings.replay:
             options = ReadOptions.of(Reading(**section(settings, Parsing)), truth=True)
-            return Replay(source, self._out, options, settings.symbols)
+            return Replay(source, self._out, options, settings.symbols, faults)
         if self._name == HYPERLIQUID:
-            return Socket(settings.url, settings.symbols)
+            return Socket(settings.url, settings.symbols, faults)
         if not isinstance(source, str | os.PathLike):
             raise InputError("only a replay takes a frame or several inputs. Give replay=True.")
-        options = live_options(settings)
-        return Pipe(options) if self._name == PIPE else Files(self._name, self._out, options)
+        if self._name == PIPE:
+            return Pipe(live_options(settings), faults)
+        return Files(self._name, self._out, live_options(settings), faults)
+
+    def _deciding_options(self) -> dict[str, Any]:
+        """A socket has no past, so its coins may change from one start to the next."""
+        settings = self._settings
+        options = section(settings, Listing, Parsing) | {"replay": settings.replay}
+        if self._name != HYPERLIQUID:
+            options |= {name: sorted(value) for name, value in section(settings, Selection).items()}
+        return options
 
     def turns(self) -> Generator[list[Event], None, None]:
         """The events of each batch, once they are in the folder. An idle feed gives empty lists."""
         with ExitStack() as stack:
-            notifier = stack.enter_context(closing(Notifier(self._settings)))
-            journal = stack.enter_context(held(self._out, self._name))
+            folder = stack.enter_context(held(self._out))
+            journal = Journal(folder, self._name, self._deciding_options())
+            self._write_status(folder)
+            stack.callback(self._write_last_status, folder)
+            stack.enter_context(closing(self.watcher))
+            stack.enter_context(closing(self._notifier))
             # Before the first trade, or the first alerts would wait for it.
             compile_detector()
-            self.watcher = stack.enter_context(closing(Watcher(self.alerts, journal.state)))
-            recording = (
-                Recording(Path(self._out, "tape"), journal.state) if self._is_stream else None
-            )
-            yield self._told(self._take_up(journal, recording, notifier), journal, notifier)
-            for batch in stack.enter_context(closing(self._feed.batches(self.stop))):
-                is_first = not self.watcher.clock
-                self.watcher.clock = self.watcher.clock or batch.clock
-                self._save(journal, recording, is_first and bool(batch.clock))
-                yield self._told(self._take(batch, recording), journal, notifier)
-            is_whole = self._settings.replay and not self.stop.is_set()
-            last = self._told(self.watcher.finish() if is_whole else [], journal, notifier)
-            self._save(journal, recording, True)
-            yield last
+            intake = None if self._settings.replay else self._intake(folder)
+            yield self._take_up(journal, intake)
+            batches = stack.enter_context(closing(self._feed.batches(self.stop, self._feed_saved)))
+            for batch in batches:
+                if not self.watcher.clock and batch.trades.height:
+                    self.watcher.clock = batch.clock
+                    self._save(journal, intake)
+                events = self._take(batch, intake)
+                journal.write(events)
+                self._tell(batch.is_behind)
+                self._keep_up(folder, journal, intake)
+                yield events
+            yield self._finish(journal, intake)
 
-    def _save(self, journal: Journal, recording: Recording | None, is_due: bool) -> None:
-        now = time.monotonic()
-        if is_due or now - self._saved > _SAVE_EVERY:
-            journal.save(self.watcher.saved() | (recording.saved() if recording else {}))
-            self._saved = now
-        if recording is None:
-            return
-        is_behind = recording.files_begun >= FILES_READ_AGAIN // 2
-        if is_due or is_behind or now - self._checkpointed > _CHECKPOINT_EVERY:
-            write_checkpoint(Path(self._out), self.watcher.checkpoint())
-            self._checkpointed, recording.files_begun = now, 0
+    def _intake(self, folder: LocalFolder) -> Intake:
+        return Intake(folder, self.watcher, self.faults, self._is_stream)
 
-    def _take_up(
-        self, journal: Journal, recording: Recording | None, notifier: Notifier
-    ) -> list[Event]:
-        """Files are read again by their feed. What was recorded is read again here."""
+    def _take_up(self, journal: Journal, intake: Intake | None) -> list[Event]:
+        state, alerts = journal.state, self.watcher.alerts
+        self.watcher.clock, self._feed_saved = state.get("clock", ""), state.get("feed")
+        self._fresh_at = state.get("fresh_at", 0.0)
+        alerts.told_until.update(state.get("looked", {}))
         for event in journal.events():
-            self.alerts.remember(event)
-        for name in self.alerts.running_ids():
-            notifier.pass_over(name)
-        if recording is None:
-            return []
-        checkpoint = read_checkpoint(Path(self._out))
-        recording.skip_to({own.symbol: own.ticks for own in checkpoint.symbols})
-        self.watcher.resume(checkpoint, recording.first_ticks())
-        events = []
-        for trades in recording.read_again():
-            self._repeats.without_repeats(trades)
-            events += self.watcher.add(trades, is_live=True)
-        return events
-
-    def _take(self, batch: Batch, recording: Recording | None) -> list[Event]:
-        received = batch.trades
-        if self._settings.symbols:
-            received = received.filter(pl.col("symbol").is_in(self._settings.symbols))
-        if received.is_empty():
-            return []
-        gaps = list(self.watcher.gaps(batch.repeats_from))
-        trades = received if self._settings.replay else self._repeats.without_repeats(received)
-        if trades.height:
-            self.trades, self.heard = self.trades + trades.height, time.monotonic()
-        if recording:
-            recording.write(trades, batch.clock)
-        return gaps + self.watcher.add(trades, is_live=not self._settings.replay)
-
-    def _told(self, events: list[Event], journal: Journal, notifier: Notifier) -> list[Event]:
+            alerts.remember(event)
+        if journal.is_upgraded and not self._is_stream:
+            alerts.doubt_ticks()
+        events = intake.take_up(state.get("file_starts", {})) if intake else []
         journal.write(events)
-        if self._settings.notify:
-            fresh = [own for own in events if own["event"] == "started"]
-            for order in fresh + self.alerts.running(self.watcher.is_timed):
-                if notifier.wants(order["id"], order["kind"]):
-                    notifier.offer(order)
-            notifier.flush()
+        self._notifier.start(
+            None if journal.is_upgraded else state.get("sent", {}), alerts.running_ids()
+        )
         return events
+
+    def _take(self, batch: Batch, intake: Intake | None, is_last: bool = False) -> list[Event]:
+        trades = batch.trades
+        if self._settings.symbols:
+            trades = trades.filter(pl.col("symbol").is_in(self._settings.symbols))
+        gaps = self.watcher.gap_events(batch)
+        self.gaps += len(gaps)
+        if intake:
+            trades = intake.take(trades, is_last)
+        if trades.is_empty():
+            return gaps
+        events = self.watcher.add(trades, is_live=intake is not None)
+        self.trades, self.heard_at = self.trades + trades.height, time.time()
+        self._fresh_at = self.heard_at - batch.age
+        if self.watcher.clock == UTC or self._name == HYPERLIQUID:
+            self._lag = round(self.heard_at - self.watcher.latest / 1e9, 3)
+        return gaps + events
+
+    def _finish(self, journal: Journal, intake: Intake | None) -> list[Event]:
+        if intake:
+            events = self._take(Batch(), intake, is_last=True)
+        else:
+            events = [] if self.stop.is_set() else self.watcher.finish()
+        journal.write(events)
+        if not self.stop.is_set():
+            self._tell(is_behind=False)
+        self._notifier.close()
+        self._save(journal, intake)
+        self._checkpoint(journal, intake)
+        return events
+
+    def _silence(self) -> float:
+        return time.time() - (self.heard_at or self._began)
+
+    def _tell(self, is_behind: bool) -> None:
+        """The feed's silence goes to the log, and with the running orders to the services."""
+        settings, watcher, silence = self._settings, self.watcher, None
+        if self._silence() > settings.max_silence and not settings.replay:
+            lasted = f"No trade has come for {self._silence():,.0f} s."
+            silence = " ".join([lasted, *self.faults.troubles.values()])
+        if (silence is not None) != self._is_silent:
+            self._is_silent = silence is not None
+            log.warning("%s", silence or "Trades are coming again.")
+        if not settings.notify or is_behind:
+            return
+        running = watcher.running()
+        is_news = time.time() - self._fresh_at < _NEWS_FOR
+        due = [
+            order
+            for order in (running if is_news else ())
+            if is_wanted(order, settings, by_default=order["kind"] != "flow")
+            and is_still_trading(order, watcher.latest)
+        ]
+        ids = frozenset(order["id"] for order in running)
+        self._notifier.offer(News(due, ids, silence, has_trades=self.heard_at is not None))
+
+    def _keep_up(self, folder: LocalFolder, journal: Journal, intake: Intake | None) -> None:
+        now = time.monotonic()
+        if now - self._status_at >= _STATUS_EVERY:
+            self._write_status(folder)
+        is_due = now - self._checkpointed_at > _CHECKPOINT_EVERY
+        has_sent = self._notifier.messages_sent > self._messages_saved
+        if is_due or has_sent or now - self._saved_at > _SAVE_EVERY:
+            self._save(journal, intake)
+        if is_due:
+            self._checkpoint(journal, intake)
+
+    def _save(self, journal: Journal, intake: Intake | None) -> None:
+        if intake is None or intake.is_all_recorded():
+            self._feed_saved = self._feed.saved()
+        self._saved_at, self._messages_saved = time.monotonic(), self._notifier.messages_sent
+        state = {
+            "clock": self.watcher.clock,
+            "looked": self.watcher.alerts.told_until,
+            "feed": self._feed_saved,
+            "sent": self._notifier.saved(),
+            "fresh_at": self._fresh_at,
+        }
+        # Recorded files of version 3 have no ticks, and are counted from these.
+        journal.save(state | {"file_starts": journal.state.get("file_starts", {})})
+
+    def _checkpoint(self, journal: Journal, intake: Intake | None) -> None:
+        if intake is None or intake.checkpoint(self._settings.keep_days):
+            journal.compact()
+            self._checkpointed_at = time.monotonic()
+
+    def _write_status(self, folder: LocalFolder, is_running: bool = True) -> None:
+        watcher, self._status_at = self.watcher, time.monotonic()
+        status = {
+            "running": is_running,
+            "trades": self.trades,
+            "last_trade_time": moment(watcher.latest) if watcher.latest else None,
+            "last_trade_age": round(self._silence(), 1) if self.heard_at else None,
+            "silence": round(self._silence(), 1),
+            "max_silence": self._settings.max_silence,
+            "lag": self._lag,
+            "skipped": dict(self.skipped),
+            "out_of_order": self.faults.out_of_order,
+            "gaps": self.gaps,
+            "troubles": self.troubles,
+        }
+        write_status(folder, status)
+
+    def _write_last_status(self, folder: LocalFolder) -> None:
+        # On a full disk, the error that ended the watch says more.
+        with suppress(OSError):
+            self._write_status(folder, is_running=False)

@@ -25,7 +25,7 @@ class Look(NamedTuple):
 
 @dataclass(slots=True)
 class Symbol:
-    symbol: str
+    name: str
     # How many trades it has had, and the time of the last.
     ticks: int = 0
     time: int = 0
@@ -44,22 +44,32 @@ class Symbol:
         if len(trades):
             self.waiting += trades.tobytes()
             self.ticks += len(trades)
-            self.time = max(self.time, int(trades["time"][-1]))
+            self.time = int(trades["time"][-1])
 
-    def look(self, now: int = UNKNOWN_TIME) -> Look:
-        """With `now`, the symbol is known to have been silent until then."""
+    def skip_to(self, tick: int) -> None:
+        """The trades before it are lost."""
+        if self.state is not None:
+            self.state = self.state._replace(symbol=self.state.symbol.copy())
+            self.state.symbol["ticks"] += tick - self.ticks
+        self.ticks = tick
+
+    def look(self, now: int = UNKNOWN_TIME, at_all: bool = False) -> Look:
+        """With `now`, the symbol is known to have been silent until then. With that or `at_all`,
+        every open order is given.
+        """
+        at_all |= now != UNKNOWN_TIME
         trades, self.waiting = np.frombuffer(self.waiting, TRADE), b""
         since = self.ticks - len(trades)
         if self.state is None:
             self.state = new_state()
             self.state.symbol["ticks"] = since
-        self.state, found = advance(self.state, trades, since if now == UNKNOWN_TIME else 0, now)
+        self.state, found = advance(self.state, trades, 0 if at_all else since, now)
         is_open = bool(found.orders["open"].any())
-        self.has_open_orders = is_open or (self.has_open_orders and now == UNKNOWN_TIME)
+        self.has_open_orders = is_open or (self.has_open_orders and not at_all)
         tries, self.tries = self.tries, tries_of(self.state)
         members = np.concatenate([trades["buyer"], trades["seller"]])
         orders = found.orders.copy()
-        return Look(self.symbol, self.ticks, orders, members, self.tries - tries, self.state)
+        return Look(self.name, self.ticks, orders, members, self.tries - tries, self.state)
 
     def members_in_reach(self) -> Ints:
         """Those who can have an order before their name comes again with a trade."""

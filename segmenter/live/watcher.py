@@ -1,9 +1,8 @@
 """All symbols together: when the detector takes each one's trades."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,8 +14,7 @@ from segmenter.core.orders.detector import thinned
 from segmenter.core.orders.parameters import FEWEST_FILLS, LONGEST_BREAK
 from segmenter.core.orders.records import UNDISCLOSED, Records, trade_records
 from segmenter.live.alerts import Alerts, Event
-from segmenter.live.feeds.batch import moment
-from segmenter.live.folder.checkpoint import Checkpoint
+from segmenter.live.feeds.batch import Batch, Gap, moment
 from segmenter.live.symbol import Look, Symbol
 from segmenter.tape.findings import TIMELESS
 
@@ -33,14 +31,14 @@ _NEW_NAMES = 200_000
 
 
 class Watcher:
-    def __init__(self, alerts: Alerts, saved: dict[str, Any]) -> None:
-        self._alerts, self.clock, self.latest = alerts, str(saved.get("clock", "")), 0
-        alerts.told_until.update(saved.get("looked", {}))
+    def __init__(self, max_q: float) -> None:
+        self.alerts = Alerts(max_q)
+        # How the tape tells the time, and the time that it has reached.
+        self.clock, self.latest = "", 0
         # The one that traded last comes last.
         self._symbols: dict[str, Symbol] = {}
-        # How many of the next trades each symbol's checkpoint has already taken.
-        self._to_skip: dict[str, int] = {}
         self._names_kept, self._has_thinned = 0, False
+        self._running: list[Event] | None = None
         self._pool = ThreadPoolExecutor(2)
 
     @property
@@ -50,39 +48,71 @@ class Watcher:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def saved(self) -> dict[str, Any]:
-        return {"looked": self._alerts.told_until, "clock": self.clock}
+    def running(self) -> list[Event]:
+        if self._running is None:
+            self._running = self.alerts.running(self.is_timed)
+        return self._running
 
-    def checkpoint(self) -> Checkpoint:
+    def memory(self) -> tuple[list[Symbol], dict[int, str], list[list[int]]]:
+        """What `resume` takes."""
         self._sort_out_names()
-        return Checkpoint(
-            list(self._symbols.values()), self._alerts.names, self._alerts.scores.tolist()
-        )
+        return list(self._symbols.values()), self.alerts.names, self.alerts.scores.tolist()
 
-    def resume(self, checkpoint: Checkpoint, first_ticks: Mapping[str, int]) -> None:
-        """The trades that come next start at `first_ticks`."""
-        self._symbols = {symbol: Symbol(symbol, tick) for symbol, tick in first_ticks.items()}
-        self._alerts.names.update(checkpoint.names)
-        self._alerts.scores += np.array(checkpoint.scores or 0)
-        for own in checkpoint.symbols:
-            if (ahead := own.ticks - first_ticks.get(own.symbol, 0)) >= 0:
-                self._symbols[own.symbol], self._to_skip[own.symbol] = own, ahead
-                self._alerts.tries += own.tries
+    def resume(self, symbols: list[Symbol], names: dict[int, str], scores: list[list[int]]) -> None:
+        self._symbols = {symbol.name: symbol for symbol in symbols}
+        self.latest = max((symbol.time for symbol in symbols), default=0)
+        self.alerts.names.update(names)
+        self.alerts.scores += np.array(scores)
+        self.alerts.tries += sum(symbol.tries for symbol in symbols)
 
-    def gaps(self, repeats_from: Mapping[str, int]) -> Iterator[Event]:
-        """Trades were lost if the feed's oldest repeat is later than the last that was seen."""
-        for symbol, oldest in repeats_from.items():
-            own = self._symbols.get(symbol)
-            if own is not None and oldest > own.time > 0:
-                times = {"from_time": moment(own.time), "to_time": moment(oldest)}
-                at = {"at_tick": own.ticks, "at_time": moment(oldest)}
-                yield {"event": "gap", "symbol": symbol, **at, **times}
+    def start_at(self, ticks: Mapping[str, int]) -> None:
+        self._symbols = {name: Symbol(name, tick) for name, tick in ticks.items()}
+
+    def review_named(self) -> list[Event]:
+        """Once the recorded trades have been taken again."""
+        for name in self.alerts.symbols_with_named_orders():
+            if name in self._symbols:
+                self.alerts.review(self._symbols[name].look(at_all=True), self.latest)
+        return self._new_events()
+
+    def numbered(self, trades: pl.DataFrame) -> pl.DataFrame:
+        """With the `tick` that each of these next trades has in its symbol."""
+        names = trades["symbol"].unique()
+        starts = [self._symbols[name].ticks if name in self._symbols else 0 for name in names]
+        start = pl.col("symbol").replace_strict(names, starts, return_dtype=pl.Int64)
+        return trades.with_columns(tick=start + pl.int_range(pl.len()).over("symbol"))
+
+    def gap_events(self, batch: Batch) -> list[Event]:
+        """Trades were also lost if the feed's oldest repeat is later than the last one seen."""
+        gaps = [
+            Gap(name, self._symbols[name].time, oldest)
+            for name, oldest in batch.repeats_from.items()
+            if name in self._symbols and oldest > self._symbols[name].time > 0
+        ]
+        return [
+            {
+                "event": "gap",
+                "symbol": name,
+                "at_tick": self._symbols[name].ticks if name in self._symbols else 0,
+                "at_time": moment(end),
+                "from_time": moment(start),
+                "to_time": moment(end),
+            }
+            for name, start, end in [*gaps, *batch.gaps]
+        ]
+
+    def _new_events(self) -> list[Event]:
+        self._running = None
+        return self.alerts.new_events(self.is_timed)
 
     def add(self, trades: pl.DataFrame, is_live: bool) -> list[Event]:
         """Live, each symbol is looked at after its last trade. A replay's looks follow from the
         trades alone, so that its alerts are the same every time.
         """
-        records, symbols = self._as_records(trades), trades["symbol"]
+        records, symbols = self._as_records(trades), trades.select("symbol", "^tick$")
+        if records["time"].max() < self.latest - _SILENCE:
+            # The time that had been reached was a wrong one.
+            self.latest = 0
         times = np.maximum.accumulate(np.maximum(records["time"], self.latest))
         rounds = np.append(self.latest, times) // (_LIVE_ROUND if is_live else _REPLAY_ROUND)
         ends = [len(times)] if is_live else [*np.flatnonzero(np.diff(rounds)).tolist(), len(times)]
@@ -94,20 +124,20 @@ class Watcher:
             start = end
         self.latest = int(times.max(initial=self.latest))
         self._make_room(is_live)
-        return self._alerts.new_events(self.is_timed)
+        return self._new_events()
 
     def finish(self) -> list[Event]:
         """Once a replay has ended."""
         for _, own in sorted(self._symbols.items()):
             if own.waiting and own.ticks >= FEWEST_FILLS:
-                self._alerts.judge(own.look(), self.latest)
-        return self._alerts.new_events(self.is_timed)
+                self.alerts.judge(own.look(), self.latest)
+        return self._new_events()
 
     def _as_records(self, trades: pl.DataFrame) -> Records:
         names = pl.concat([trades["buyer"], trades["seller"]]).drop_nulls().unique()
         numbers = member_numbers(names)[:-1]
-        self._alerts.names.update(zip(numbers.tolist(), names, strict=True))
-        self._alerts.can_be_declared |= trades["declared"].null_count() < trades.height
+        self.alerts.names.update(zip(numbers.tolist(), names, strict=True))
+        self.alerts.can_be_declared |= trades["declared"].null_count() < trades.height
         columns = trades.select(
             pl.col("buyer", "seller").replace_strict(
                 names, numbers, default=UNDISCLOSED, return_dtype=pl.Int64
@@ -120,7 +150,7 @@ class Watcher:
         ).with_columns(guessed="aggressor")
         return trade_records(**{column.name: column.to_numpy() for column in columns})
 
-    def _take(self, trades: Records, symbols: pl.Series, times: Ints, is_live: bool) -> None:
+    def _take(self, trades: Records, symbols: pl.DataFrame, times: Ints, is_live: bool) -> None:
         def looks_at(own: Symbol, places: Ints) -> list[tuple[int, Look]]:
             looks, start, own_trades = [], 0, trades.take(places)
             for end in self._due(own, len(places), is_live):
@@ -131,14 +161,14 @@ class Watcher:
             return looks
 
         work = []
-        groups = symbols.to_frame().with_row_index().group_by("symbol", maintain_order=True)
-        for symbol, places in groups.agg("index").iter_rows():
-            own = self._symbols.pop(symbol) if symbol in self._symbols else Symbol(symbol)
-            self._symbols[symbol] = own
-            skipped = self._to_skip.pop(symbol, 0)
-            if skipped > len(places):
-                self._to_skip[symbol] = skipped - len(places)
-            work.append((own, np.array(places[skipped:], np.int64)))
+        groups = symbols.with_row_index().group_by("symbol", maintain_order=True)
+        for name, places, *tick in groups.agg("index", pl.col("^tick$").first()).iter_rows():
+            symbol = self._symbols.pop(name) if name in self._symbols else Symbol(name)
+            self._symbols[name] = symbol
+            if tick and tick[0] != symbol.ticks:
+                symbol = self._symbols[name] = symbol if tick[0] > symbol.ticks else Symbol(name)
+                symbol.skip_to(tick[0])
+            work.append((symbol, np.array(places, np.int64)))
         halves = self._pool.map(
             lambda half: [look for own, places in half for look in looks_at(own, places)],
             (work[::2], work[1::2]),
@@ -146,14 +176,14 @@ class Watcher:
         for place, look in sorted(
             (look for half in halves for look in half), key=lambda own: own[0]
         ):
-            self._alerts.judge(look, int(times[place]))
+            self.alerts.judge(look, int(times[place]))
 
     def _due(self, own: Symbol, count: int, is_live: bool) -> list[int]:
         """After how many of its next trades a symbol is looked at."""
         ticks, last = set[int](), own.ticks + count
         if is_live:
             # What was told before a restart is not told again, so one look ends just there.
-            ticks = {self._alerts.told_until.get(own.symbol, 0), last}
+            ticks = {self.alerts.told_until.get(own.name, 0), last}
         else:
             tick = FEWEST_FILLS
             while tick < min(last + 1, _EVERY * _GROWTH):
@@ -169,20 +199,18 @@ class Watcher:
         """The last minute is left out, as a live feed's trades may come late."""
         for _, own in sorted(self._symbols.items()):
             has_news = own.has_open_orders or (own.waiting and own.ticks >= FEWEST_FILLS)
-            if has_news and now - own.time >= _SILENCE and own.symbol not in self._to_skip:
-                self._alerts.judge(own.look(now - _LIVE_ROUND), now)
+            if has_news and now - own.time >= _SILENCE:
+                self.alerts.judge(own.look(now - _LIVE_ROUND), now)
 
     def _make_room(self, is_live: bool) -> None:
         for symbol in list(self._symbols)[: max(len(self._symbols) - _MOST_SYMBOLS, 0)]:
             own = self._symbols.pop(symbol)
             if own.has_open_orders:
-                self._alerts.judge(
-                    own.look(own.time + 2 * int(LONGEST_BREAK) * SECOND), self.latest
-                )
-            self._alerts.forget(symbol)
+                self.alerts.judge(own.look(own.time + 2 * int(LONGEST_BREAK) * SECOND), self.latest)
+            self.alerts.forget(symbol)
         if is_live:
             self._thin_out()
-        if len(self._alerts.names) > 2 * self._names_kept + _NEW_NAMES:
+        if len(self.alerts.names) > 2 * self._names_kept + _NEW_NAMES:
             self._sort_out_names()
 
     def _thin_out(self) -> None:
@@ -196,16 +224,14 @@ class Watcher:
                     "To bound the memory, busy members' older trades are dropped from now on, "
                     "first in %s. So some orders that a run lists will be missed. Watch fewer "
                     "symbols with --symbol.",
-                    own.symbol,
+                    own.name,
                 )
             excess -= before - own.memory
             if excess <= 0:
                 return
 
     def _sort_out_names(self) -> None:
-        names = self._alerts.names
+        names = self.alerts.names
         members = (own.members_in_reach().tolist() for own in self._symbols.values())
-        self._alerts.names = {
-            member: names[member] for some in members for member in some if member
-        }
-        self._names_kept = len(self._alerts.names)
+        self.alerts.names = {member: names[member] for some in members for member in some if member}
+        self._names_kept = len(self.alerts.names)

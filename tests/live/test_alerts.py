@@ -99,7 +99,7 @@ def test_no_later_trade_counts_and_every_replay_is_the_same(cli, tape, events, t
 
 
 def test_alerts_do_not_depend_on_how_the_trades_are_batched(tape, events, tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.live.feeds.replay._TRADES_A_BATCH", 333)
+    monkeypatch.setattr("segmenter.live.feeds.replay.TRADES_A_BATCH", 333)
     assert replay(tape[0], tmp_path) == events
 
 
@@ -132,7 +132,7 @@ def test_a_bot_is_named_once_at_most_and_withdrawn(tmp_path):
 
 
 def test_a_long_order_is_finished_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.live.feeds.replay._TRADES_A_BATCH", 50)
+    monkeypatch.setattr("segmenter.live.feeds.replay.TRADES_A_BATCH", 50)
     others = beats("other", 37 * 3000, "bs" * 60).with_columns(
         buyer=pl.int_range(120).cast(pl.String), seller=None
     )

@@ -7,57 +7,16 @@ import os
 import pty
 import signal
 import subprocess
-import threading
 import time
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
 from venue import START, local_venue, trade
+from watching import HEADER, alerts, append, lines, recorded, watching
 
 import segmenter
-from helpers import command, running, serving, wait_until
-from segmenter.config.settings import Live, checked
+from helpers import command, free_port, running, serving, wait_until
 from segmenter.live.feeds.batch import Pace
-from segmenter.live.session import Session
-
-HEADER = "time,symbol,buyer,seller,size,price\n"
-
-
-def lines(beats, member="w"):
-    return "".join(f"{START + 30_000 * beat},X,{member},m{beat},4,2.5\n" for beat in beats)
-
-
-def append(path, text):
-    with path.open("a") as file:
-        file.write(text)
-
-
-def alerts(out):
-    file = out / "alerts.jsonl"
-    return [json.loads(line) for line in file.read_text().splitlines()] if file.exists() else []
-
-
-def recorded(out):
-    return sum(file.read_bytes().count(b"\n") for file in (out / "tape").glob("*.jsonl"))
-
-
-@pytest.fixture(autouse=True)
-def quick(monkeypatch):
-    monkeypatch.setattr("segmenter.live.feeds.batch.TURN", 0.02)
-    monkeypatch.setattr("segmenter.live.feeds.socket._BACKOFF", (0.05, 0.2))
-
-
-@contextmanager
-def watching(source, out, **options):
-    session = Session(source, str(out), checked(options, Live))
-    thread = threading.Thread(target=lambda: list(session.turns()))
-    thread.start()
-    try:
-        yield session
-    finally:
-        session.stop.set()
-        thread.join()
 
 
 def test_the_work_on_a_batch_counts_towards_its_turn(monkeypatch):
@@ -84,7 +43,7 @@ def test_a_folder_that_grows_and_a_restart(tmp_path, caplog):
         (folder / "2.csv.gz").write_bytes(gzip.compress((HEADER + lines(range(10, 20))).encode()))
         wait_until(lambda: session.trades == 20)
     assert (session.skipped["bad row"], "1.csv, line 12" in caplog.text) == (1, True)
-    append(folder / "3.csv", HEADER + lines(range(20, 25)) + lines([95], "other"))
+    append(folder / "3.csv", HEADER + lines(range(20, 25)) + lines([110], "other"))
     with watching(folder, out):
         wait_until(lambda: len(alerts(out)) > 1)
     assert [(own["event"], own["n"], own["at_tick"]) for own in alerts(out)] == [
@@ -132,7 +91,7 @@ def test_a_socket_that_repeats_drops_and_stalls(tmp_path, monkeypatch):
         twap(range(12)) + twap(range(12), "0xcd", 500, declared=True), key=lambda own: own["time"]
     )
     with local_venue() as venue, watching("hyperliquid", tmp_path, url=venue.url) as session:
-        wait_until(lambda: venue.coins == {"BTC", "ETH"})
+        wait_until(lambda: venue.coins == {"BTC", "ETH", "xyz:NVDA"})
         venue.publish(*both[:8])
         venue.send("{cut")
         venue.send(json.dumps({"channel": "trades", "data": [both[0], {**both[1], "sz": "NaN"}]}))
@@ -168,7 +127,7 @@ def test_it_takes_up_where_it_was(cli, tmp_path, stop):
         venue.history += twap(range(12, 20))
         with watching("hyperliquid", tmp_path, url=venue.url, symbols="BTC"):
             wait_until(lambda: recorded(tmp_path) == 20)
-            venue.publish(trade(99, "0x1", 2700))
+            venue.publish(trade(99, "0x1", 3300))
             wait_until(lambda: len(alerts(tmp_path)) > 1)
     assert [(own["event"], own["n"]) for own in alerts(tmp_path)] == [
         ("started", 12),
@@ -200,54 +159,76 @@ def test_a_wrong_start_is_explained(cli, tmp_path, flags, cause):
     assert (status, cause in message, "s3cret" in message) == (2, True, False)
 
 
-def test_a_burst_is_one_digest_and_a_failing_service_holds_up_nothing(
-    tmp_path, monkeypatch, caplog
-):
-    monkeypatch.setattr("segmenter.live.notify._PAUSE", 0.05)
-    caplog.set_level("DEBUG")
-    bodies, may_answer, out = [], threading.Event(), tmp_path / "out"
-
-    class Chat(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            may_answer.wait(20)
-            self.send_response(500 if len(bodies) == 1 else 200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    rows = [
-        f"{START + 30_000 * b + 1100 * n},X,@w{n},m{b}-{n},{n + 1},2.5\n"
-        for b in range(10)
-        for n in range(25)
-    ]
-    (file := tmp_path / "tape.csv").write_text(HEADER + "".join(rows))
-    with serving(Chat) as address:
-        url = address.replace("http", "json") + "/s3cret"
-        with watching(file, out, notify=url, min_value=125) as session:
-            wait_until(lambda: bodies)
-            append(file, lines([11], "other"))
-            wait_until(lambda: session.trades == 251, 5)
-            may_answer.set()
-            wait_until(lambda: len(bodies) == 2)
-            time.sleep(0.2)
-    assert [own["title"] for own in bodies] == ["21 orders running"] * 2
-    assert ("and 11 more" in bodies[1]["message"], "@w" in bodies[1]["message"]) == (True, False)
-    written = "".join(path.read_text() for path in out.iterdir())
-    assert ("did not take" in caplog.text, "s3cret" in caplog.text + written) == (True, False)
-
-
 def test_a_terminal_shows_the_running_orders(tmp_path):
     (tmp_path / "tape.csv").write_text(HEADER + lines(range(21), "[red]w"))
     ours, theirs = pty.openpty()
     line = command("watch", tmp_path / "tape.csv", "--out", tmp_path / "out")
-    screen, environment = b"", {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
+    screen, environment = b"", {**os.environ, "TERM": "xterm", "COLUMNS": "140"}
     with running(line, stdout=theirs, env=environment):
         os.close(theirs)
-        while b"10 min" not in screen:
+        while b"Ctrl-C" not in screen.partition(b"10 min")[2]:
             screen += os.read(ours, 10_000)
     os.close(ours)
-    assert [own in screen for own in (b"1 order running", b"[red]w", b"every 30 s", b"100%")] == [
-        True
-    ] * 4
+    (order,) = alerts(tmp_path / "out")
+    shown = ["1 order running", "[red]w", "every 30 s", "X +210", "2.5", "14:23:20", order["id"]]
+    assert [text for text in shown if text.encode() not in screen] == []
+
+
+def test_coins_are_checked_and_those_listed_later_are_followed(cli, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("segmenter.live.feeds.subscriptions._REFRESH", 0.05)
+    with local_venue() as venue:
+        flags = "watch", "hyperliquid", "--url", venue.url, "--out", tmp_path
+        status, _, message = cli(*flags, "--symbol", "btc")
+        assert (status, "Did you mean BTC?" in message) == (2, True)
+        with watching("hyperliquid", tmp_path, url=venue.url) as session:
+            wait_until(lambda: "xyz:NVDA" in venue.coins)
+            venue.listed["xyz"].append("xyz:NEW")
+            wait_until(lambda: "xyz:NEW" in venue.coins)
+            assert venue.connections == 1
+            venue.drop()
+            wait_until(lambda: session.troubles)
+    assert "closed it with code 1012, saying 'upkeep'" in caplog.text
+
+
+def test_subscriptions_keep_within_the_limit_across_connections(tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.live.feeds.hyperliquid.SUBSCRIPTIONS_A_MINUTE", 4)
+    with local_venue() as venue, watching("hyperliquid", tmp_path, url=venue.url):
+        wait_until(lambda: len(venue.coins) == 3)
+        venue.coins.clear()
+        venue.drop()
+        wait_until(lambda: venue.coins)
+        time.sleep(0.3)
+        assert venue.coins == {"BTC"}
+
+
+def test_what_overflows_the_queue_is_a_gap(tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.live.feeds.socket._MOST_WAITING", 0)
+    with local_venue() as venue, watching("hyperliquid", tmp_path, url=venue.url) as session:
+        wait_until(lambda: venue.coins)
+        venue.publish(*twap(range(3)))
+        wait_until(lambda: alerts(tmp_path))
+    (gap,) = alerts(tmp_path)
+    assert (gap["from_time"][11:19], gap["to_time"][11:19]) == ("14:13:20", "14:14:20")
+    assert session.skipped == {"overflow": 3}
+
+
+def test_a_secure_socket_goes_through_the_proxy(tmp_path, monkeypatch, caplog):
+    asked = []
+
+    class Proxy(http.server.BaseHTTPRequestHandler):
+        def do_CONNECT(self):
+            asked.append(self.path)
+            self.send_error(502)
+
+        def log_message(self, *_):
+            pass
+
+    for name in ("no_proxy", "NO_PROXY", "https_proxy"):
+        monkeypatch.delenv(name, raising=False)
+    place = f"127.0.0.1:{free_port()}"
+    with serving(Proxy) as address:
+        monkeypatch.setenv("HTTPS_PROXY", address.replace("//", "//me:s3cret@"))
+        with watching("hyperliquid", tmp_path, url=f"wss://{place}/ws", symbols="BTC") as session:
+            wait_until(lambda: session.troubles)
+    # Once for the list of coins, and once for the socket.
+    assert (asked[:2], "s3cret" in caplog.text) == ([place] * 2, False)

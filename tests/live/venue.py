@@ -26,12 +26,16 @@ def trade(number, buyer, second, coin="BTC", declared=False):
 class Venue:
     def __init__(self):
         self.history, self.sockets, self.connections, self.coins = [], {}, 0, set()
+        self.listed = {None: ["BTC", "ETH"], "xyz": ["xyz:NVDA"]}
         self.loop = asyncio.new_event_loop()
 
     async def info(self, request):
-        assert await request.json() == {"type": "meta"}
-        coins = [{"name": "BTC"}, {"name": "ETH"}, {"name": "OLD", "isDelisted": True}]
-        return web.json_response({"universe": coins})
+        asked = await request.json()
+        if asked == {"type": "perpDexs"}:
+            return web.json_response([None, {"name": "xyz"}])
+        assert asked["type"] == "meta"
+        coins = [{"name": name} for name in self.listed[asked.get("dex")]]
+        return web.json_response({"universe": [*coins, {"name": "OLD", "isDelisted": True}]})
 
     async def socket(self, request):
         socket = web.WebSocketResponse()
@@ -66,7 +70,7 @@ class Venue:
         self.send(json.dumps({"channel": "trades", "data": trades}))
 
     def drop(self):
-        self._on_each(lambda socket: socket.close())
+        self._on_each(lambda socket: socket.close(code=1012, message=b"upkeep"))
         self.sockets.clear()
 
     def stall(self):

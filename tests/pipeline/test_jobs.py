@@ -80,3 +80,13 @@ def test_a_mistake_in_a_job_file(cli, tmp_path, line, cause):
 def test_a_misspelt_option_in_python(market):
     with pytest.raises(segmenter.InputError, match="Did you mean methods"):
         segmenter.run(market, method="local")
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+@pytest.mark.parametrize("name", ["segmenter-watch.service", "segmenter-nightly.service"])
+def test_systemd_accepts_the_units(tmp_path, name):
+    text = (ROOT / "jobs" / name).read_text()
+    here = text.replace("/opt/segmenter/.venv", sys.prefix).replace("/opt/segmenter", str(ROOT))
+    (unit := tmp_path / name).write_text(here)
+    done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert (done.returncode, name in done.stderr) == (0, False), done.stderr

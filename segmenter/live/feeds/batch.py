@@ -2,11 +2,10 @@
 
 import datetime
 import time
-from collections import Counter
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from threading import Event
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import polars as pl
 
@@ -14,6 +13,8 @@ from segmenter.tape.findings import TIMELESS
 
 # Seconds from one batch of a live feed to the next.
 TURN = 0.4
+# A backlog is given in batches of so many trades.
+TRADES_A_BATCH = 50_000
 TRADES = pl.Schema(
     {
         "symbol": pl.String(),
@@ -27,6 +28,10 @@ TRADES = pl.Schema(
         "aggressor": pl.Int8(),
         # Whether the taker is one of the venue's own TWAPs; null where the feed cannot tell.
         "declared": pl.Boolean(),
+        # These three stand in for an id: see `copies.py`.
+        "copy": pl.Int64(),
+        "origin": pl.String(),
+        "opens": pl.Boolean(),
     }
 )
 
@@ -36,14 +41,26 @@ def moment(nanoseconds: int) -> str:
     return (datetime.datetime(1970, 1, 1) + since).isoformat(timespec="microseconds")
 
 
+class Gap(NamedTuple):
+    """Trades of a symbol were lost between these times."""
+
+    symbol: str
+    from_time: int
+    to_time: int
+
+
 @dataclass
 class Batch:
-    """Trades in order of time. A batch with none says that the feed is alive and idle."""
+    """Trades in order of time. A batch with none says that the feed is idle."""
 
     trades: pl.DataFrame = field(default_factory=TRADES.to_frame)
     clock: str = ""
     # After a reconnection: for some symbols, the time from which the feed repeats their trades.
     repeats_from: Mapping[str, int] = field(default_factory=dict)
+    gaps: Sequence[Gap] = ()
+    # Whether later trades are waiting already, and for how many seconds these have been there.
+    is_behind: bool = False
+    age: float = 0.0
 
 
 Batches = Generator[Batch, None, None]
@@ -64,21 +81,25 @@ class Pace:
 
 
 class Feed(Protocol):
-    # What was skipped, by reason.
-    skipped: Counter[str]
-
-    def batches(self, stop: Event) -> Batches:
+    def batches(self, stop: Event, saved: Any) -> Batches:
         """Until the source ends or `stop` is set. What has been received is yielded first."""
 
+    def saved(self) -> Any:
+        """What a restart is given, as JSON. It covers only batches that have been worked on."""
 
-def batch_of(merged: pl.DataFrame, clock: str) -> Batch:
-    """From the reader's merged rows."""
-    ids = pl.coalesce(pl.col("^id_text$"), pl.col("id").cast(pl.String))
+
+def trades_of(merged: pl.DataFrame, clock: str) -> pl.DataFrame:
+    """From the reader's merged rows, in order of time."""
     trades = merged.with_columns(
-        trade_id=ids,
+        trade_id=pl.coalesce(pl.col("^id_text$"), pl.col("id").cast(pl.String)),
         time=0 if clock in TIMELESS else "time",
         declared="declared" if "declared" in merged.columns else None,
+        copy=None,
+        origin=None,
+        opens=None,
     )
-    return Batch(
-        trades.select(TRADES.names()).cast(TRADES).sort("day", "time", maintain_order=True), clock
-    )
+    return in_time_order(trades.select(TRADES.names()).cast(TRADES))
+
+
+def in_time_order(trades: pl.DataFrame) -> pl.DataFrame:
+    return trades.sort("day", "time", maintain_order=True)

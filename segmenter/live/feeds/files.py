@@ -1,131 +1,161 @@
-"""A file or folder that grows."""
+"""A file or folder that grows, and whose files are renamed, packed, saved again and removed."""
 
-import logging
 import os
-from collections import Counter
-from dataclasses import dataclass
+import re
+import tempfile
+import time
+from collections.abc import Iterable
 from threading import Event
 
-import polars as pl
-
-from segmenter.base.errors import InputError
-from segmenter.live.feeds.batch import Batch, Batches, Pace
-from segmenter.live.feeds.parsing import GrowingTable
-from segmenter.tape.files.containers import HEAD_BYTES, is_packed
-from segmenter.tape.files.formats.json_frames import json_form
-from segmenter.tape.files.sources.listing import find_sources
+from segmenter.base.errors import InputError, cause_of
+from segmenter.live.faults import Faults
+from segmenter.live.feeds.backlog import Backlog
+from segmenter.live.feeds.batch import TRADES_A_BATCH, Batch, Batches, Pace
+from segmenter.live.feeds.followed import Followed
+from segmenter.tape.files.file_names import natural
+from segmenter.tape.files.sources.listing import local_sources
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.layouts.options import ReadOptions
 
-log = logging.getLogger("segmenter")
-# So many bytes are read in one turn, unless one line or one packed file is longer.
-_BYTES_A_TURN = 8 << 20
-
-
-@dataclass
-class _Followed:
-    table: GrowingTable
-    # Which file this is on its disk, and how far its lines have been read.
-    inode: int
-    offset: int = 0
-    # Its stamp when it was last looked at, and when it was last read to its end.
-    seen: str = ""
-    done: str = ""
-
-
-def _is_line_by_line(head: bytes) -> bool:
-    is_binary = is_packed(head) or head.startswith((b"PAR1", b"ARROW1")) or b"\0" in head
-    form = json_form(head.decode("utf-8", "replace").lstrip("\ufeff"))
-    # B3's files state their length in their first and last line.
-    return not is_binary and form in (None, "lines") and not head.startswith(b"RH ")
+# Other files' trades wait at most so many seconds for a file that is being saved.
+_PATIENCE = 5.0
+_MOST_OPEN = 64
+_IN_TRANSIT = re.compile(r"(?i).*\.(part|partial|filepart|crdownload|tmp)")
 
 
 class Files:
-    def __init__(self, path: str, out: str, options: ReadOptions) -> None:
+    def __init__(self, path: str, out: str, options: ReadOptions, faults: Faults) -> None:
         if not os.path.exists(path) and not any(mark in path for mark in "*?["):
             raise InputError(
                 f"{path}: no such file or folder. Check the path, or create the folder."
             )
-        self._path, self._out, self._options = path, out, options
-        self._files: dict[str, _Followed] = {}
-        self.skipped = Counter[str]()
-        self._has_trades = False
+        self._path, self._out, self._options, self._faults = path, out, options, faults
+        # By inode, so that a new name or a link is no new file. The last to change comes last.
+        self._files: dict[str, Followed] = {}
+        # The stamps of the files whose trades have all been worked on.
+        self._done: dict[str, str] = {}
+        self._troubles: dict[str, str] = {}
+        self._has_trades, self._clock = False, ""
 
-    def batches(self, stop: Event) -> Batches:
-        pace = Pace(stop)
-        while not stop.is_set():
-            batches, read = [], 0
-            for source in self._changed():
-                batch, length = self._read(source)
-                batches.append(batch)
-                if (read := read + length) >= _BYTES_A_TURN:
-                    break
-            filled = [own for own in batches if own.trades.height]
-            self._has_trades |= bool(filled)
-            trades = pl.concat([Batch().trades, *(own.trades for own in filled)])
-            yield Batch(
-                trades.sort("day", "time", maintain_order=True), filled[0].clock if filled else ""
-            )
-            pace.wait(is_behind=read >= _BYTES_A_TURN)
+    def saved(self) -> dict[str, str]:
+        return self._done
 
-    def _changed(self) -> list[Source]:
+    def batches(self, stop: Event, saved: dict[str, str] | None) -> Batches:
+        self._done, self._has_trades = dict(saved or {}), bool(saved)
         try:
-            sources = find_sources(self._path, {}, self._out)[0]
-        except InputError:  # It is empty so far, or a file went while it was listed.
-            return []
-        self._files = {
-            own.path: self._files[own.path] for own in sources if own.path in self._files
+            with tempfile.TemporaryFile() as spool:
+                while not stop.is_set():
+                    backlog = Backlog(spool)
+                    yield from self._gather(backlog, stop)
+                    yield from self._release(backlog, stop)
+        finally:
+            for followed in self._files.values():
+                followed.close()
+
+    def _gather(self, backlog: Backlog, stop: Event) -> Batches:
+        """Until there are trades, and no file that may hold earlier ones is half saved."""
+        pace, since = Pace(stop), time.monotonic()
+        while True:
+            self._troubles = {}
+            is_whole = self._read_changes(backlog, stop)
+            self._tell_troubles()
+            if not backlog.trades:
+                since = time.monotonic()
+            elif is_whole or time.monotonic() - since > _PATIENCE:
+                return
+            yield Batch(is_behind=backlog.trades > 0)
+            if pace.wait():
+                return
+
+    def _release(self, backlog: Backlog, stop: Event) -> Batches:
+        """At a stop the files keep what is left, and a restart reads them again."""
+        left, pace = backlog.trades, Pace(stop)
+        for stretch in backlog.stretches():
+            for trades in stretch.iter_slices(TRADES_A_BATCH):
+                if stop.is_set():
+                    return
+                left -= trades.height
+                yield Batch(trades, backlog.clock, is_behind=left > 0, age=backlog.age)
+        self._done = {key: file.stamp for key, file in self._files.items() if file.is_read}
+        pace.wait()
+
+    def _listing(self) -> dict[str, Source]:
+        def note(error: InputError) -> None:
+            self._troubles[str(error)] = str(error)
+
+        found = local_sources(self._path, self._out, [], note)
+        sources = sorted(found, key=lambda source: natural(source.path))
+        return {
+            source.inode: source
+            for source in sources
+            if source.path == self._path or not _IN_TRANSIT.fullmatch(source.path)
         }
-        return [
-            own
-            for own in sources
-            if own.size and (own.path not in self._files or self._files[own.path].done != own.stamp)
-        ]
 
-    def _read(self, source: Source) -> tuple[Batch, int]:
-        """Its new trades, and the bytes that were read for them."""
+    def _read_changes(self, backlog: Backlog, stop: Event) -> bool:
+        """Returns whether all that the folder holds has been read."""
+        listing = self._listing()
+        for key in [key for key in self._files if key not in listing]:
+            self._read_rest(self._files.pop(key), backlog)
+        # A file that was known holds earlier trades than a new one, which matters with no times.
+        for key in sorted(listing, key=lambda key: key not in self._files):
+            source = listing[key]
+            if key not in self._files:
+                self._files[key] = Followed(source.path, self._options, self._faults)
+                self._files[key].stamp = self._done.get(key, "")
+            followed = self._files[key]
+            followed.path = source.path
+            if source.size and source.stamp != followed.stamp and not stop.is_set():
+                self._read(key, backlog)
+            self._keep(followed, followed.last_line(), backlog)
+        for followed in [file for file in self._files.values() if file.file][:-_MOST_OPEN]:
+            followed.close()
+        if any(file.may_be_half_saved for file in self._files.values()):
+            return False
+        return not backlog.trades or self._are_the_same(listing.keys(), self._listing())
+
+    def _are_the_same(self, keys: Iterable[str], later: dict[str, Source]) -> bool:
+        """A file that was renamed in between may have been missed, with earlier trades."""
+        return later.keys() == set(keys) and all(
+            source.path == self._files[key].path for key, source in later.items()
+        )
+
+    def _read(self, key: str, backlog: Backlog) -> None:
+        followed = self._files[key] = self._files.pop(key)
         try:
-            with open(source.path, "rb") as file:
-                own = self._followed(source, os.fstat(file.fileno()).st_ino)
-                is_still, own.seen = own.seen == source.stamp, source.stamp
-                if not _is_line_by_line(file.read(HEAD_BYTES)):
-                    return self._read_whole(source, own, is_still)
-                file.seek(own.offset)
-                lines = file.readlines(_BYTES_A_TURN)
+            if followed.file is None:
+                followed.open(key)
+            self._keep(followed, followed.read(), backlog)
         except FileNotFoundError:
-            return Batch(), 0
-        if sum(map(len, lines)) < _BYTES_A_TURN:
-            own.done = source.stamp
-        whole = [line for line in lines if line.endswith(b"\n")]
+            pass
+        except OSError as error:
+            followed.close()
+            trouble = f"{followed.path}: {cause_of(error)}. It is tried again."
+            self._troubles[followed.path] = trouble
+
+    def _read_rest(self, followed: Followed, backlog: Backlog) -> None:
         try:
-            batch = own.table.add_lines(whole)
-        except InputError as error:
-            return self._refused(source, own, error), 0
-        own.offset += sum(map(len, whole))
-        return batch, sum(map(len, whole))
+            if followed.file and followed.can_grow:
+                self._keep(followed, followed.read(), backlog)
+        except OSError as error:
+            cause = cause_of(error)
+            self._faults.warn_once(f"{followed.path}: {cause}. Its last lines may be lost.")
+        followed.close()
 
-    def _followed(self, source: Source, inode: int) -> _Followed:
-        own = self._files.get(source.path)
-        if own is None or source.size < own.offset or (own.offset and inode != own.inode):
-            table = GrowingTable(source.path, self._options, self.skipped)
-            own = self._files[source.path] = _Followed(table, inode)
-        return own
+    def _keep(self, followed: Followed, batch: Batch, backlog: Backlog) -> None:
+        self._clock = self._clock or batch.clock
+        if batch.clock not in ("", self._clock):
+            self._faults.warn_once(
+                f"{followed.path}: it tells the time as '{batch.clock}', and earlier files as "
+                f"'{self._clock}', so their trades may be out of order. Give --timezone."
+            )
+        self._has_trades |= batch.trades.height > 0
+        backlog.add(batch, followed.age)
 
-    def _read_whole(self, source: Source, own: _Followed, is_still: bool) -> tuple[Batch, int]:
-        try:
-            batch, own.done = own.table.read_whole(source), source.stamp
-        except InputError as error:
-            # It may be half written. If it stays as it is, it is told.
-            if is_still:
-                own.done = source.stamp
-                log.warning("%s It is read when it changes.", error)
-            return Batch(), 0
-        return batch, 8 * source.size
-
-    def _refused(self, source: Source, own: _Followed, error: InputError) -> Batch:
-        """Until some file has been read, the options are the likely fault."""
-        if not self._has_trades:
-            raise error
-        own.done = source.stamp
-        log.warning("%s It is read when it changes.", error)
-        return Batch()
+    def _tell_troubles(self) -> None:
+        for file in self._files.values():
+            if file.error and not file.may_be_half_saved:
+                # Until some file has been read, the options are the likely fault.
+                if file.can_grow and not self._has_trades:
+                    raise file.error
+                self._troubles[file.path] = f"{file.error} It is read when it changes."
+        self._faults.set_troubles(self._troubles)

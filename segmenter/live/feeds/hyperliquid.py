@@ -10,13 +10,15 @@ from urllib.parse import urlsplit
 from segmenter.tape.findings import DAY
 
 URL = "wss://api.hyperliquid.xyz/ws"
-PING, COINS_QUESTION = {"method": "ping"}, {"type": "meta"}
-MOST_COINS = 1000
+PING, EXCHANGES_QUESTION = {"method": "ping"}, {"type": "perpDexs"}
+# For each IP address. It allows 2,000 messages a minute, of which some are left for pings.
+MOST_COINS, SUBSCRIPTIONS_A_MINUTE = 1000, 1800
 _GREETING = "Websocket connection established."
 _SIDES = {"B": 1, "A": -1}
 _ZEROS = re.compile("0x0+")
-# A row of `batch.TRADES`.
+# A row of `batch.TRADES`. It has an id, and so needs none of the last three columns.
 Trade = tuple[Any, ...]
+_NO_COPY = (None, None, None)
 
 
 class VenueError(Exception):
@@ -28,8 +30,23 @@ def info_url(socket: str) -> str:
     return f"{parts.scheme.replace('ws', 'http')}://{parts.netloc}/info"
 
 
-def coins_in(answer: Any) -> list[str]:
-    return [str(coin["name"]) for coin in answer["universe"] if not coin.get("isDelisted")]
+def coins_question(exchange: str | None = None) -> dict[str, str]:
+    """For the venue's own perpetuals, or for those of another exchange on it (HIP-3)."""
+    return {"type": "meta"} | ({"dex": exchange} if exchange else {})
+
+
+def exchanges_in(answer: Any) -> list[str]:
+    return [str(exchange["name"]) for exchange in answer if exchange]
+
+
+def coins_in(answer: Any) -> dict[str, bool]:
+    """Each coin, and whether it still trades."""
+    return {str(coin["name"]): not coin.get("isDelisted") for coin in answer["universe"]}
+
+
+def is_spot(coin: str) -> bool:
+    """These are in no list of perpetuals."""
+    return bool(re.fullmatch(r"[@#]\d+|.+/.+", coin))
 
 
 def subscription(coin: str) -> dict[str, Any]:
@@ -66,4 +83,4 @@ def _trade(item: Any) -> Trade | None:
         return None
     if not (coin and 0 < time < 2**63 and 0 < size < math.inf and math.isfinite(price)):
         return None
-    return coin, time, time // DAY, number, buyer, seller, size, price, side, declared
+    return coin, time, time // DAY, number, buyer, seller, size, price, side, declared, *_NO_COPY

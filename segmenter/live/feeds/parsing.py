@@ -1,34 +1,38 @@
 """Reading a file, or the lines that have been added to one, with the reader of a run."""
 
-import logging
+import io
+import itertools
 import tempfile
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import IO
 
 import polars as pl
 
 from segmenter.base.errors import InputError
 from segmenter.config.settings import Parsing, Reading, section
-from segmenter.live.feeds.batch import Batch, batch_of
+from segmenter.live.faults import Faults
+from segmenter.live.feeds.batch import Batch, in_time_order, trades_of
+from segmenter.live.feeds.copies import Copies, origin_of
 from segmenter.tape.account import input_notes
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.findings import BUY_SIDE, SELL_SIDE, FileRecord
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.merging.ledger import DROP_REASONS, id_columns
-from segmenter.tape.merging.lineup import line_up
-from segmenter.tape.merging.merge import merge_rows
-from segmenter.tape.reading.file import parse_sources, readers
+from segmenter.tape.merging.ledger import DROP_REASONS, has_id, id_columns
+from segmenter.tape.merging.lineup import Lineup, line_up
+from segmenter.tape.merging.merge import Merged, merge_rows
+from segmenter.tape.merging.repeats import ReusedIdError
+from segmenter.tape.reading.file import readers
 from segmenter.tape.reading.whole_input import parse_input
 from segmenter.tape.values.doubts import Hints
 
-log = logging.getLogger("segmenter")
 # So many of a file's first lines are read again with each addition, to tell its layout.
 _HEAD_LINES = 60
 # With fewer lines, a title may still wait for its header.
 _FEWEST_TO_JUDGE = 5
 # A side waits for its other side for so many additions.
 _TURNS_TO_PAIR = 3
+Frames = list[pl.DataFrame]
 
 
 def live_options(given: Parsing) -> ReadOptions:
@@ -38,114 +42,116 @@ def live_options(given: Parsing) -> ReadOptions:
 
 
 class GrowingTable:
-    """One file or pipe. Each call gives only the trades that no call before has given."""
+    """One file or pipe, from its start."""
 
-    def __init__(self, name: str, options: ReadOptions, skipped: Counter[str]) -> None:
-        self._name, self._options, self._skipped = name, options, skipped
+    def __init__(self, name: str, options: ReadOptions, faults: Faults) -> None:
+        self._name, self._options, self._faults = name, options, faults
         self._head: list[bytes] = []
-        self._unread: list[bytes] = []
-        self._lines = 0
+        self._unread, self._lines = b"", 0
         self._lone = pl.DataFrame()
-        # For a file that is read whole each time: the rows of each of its tables so far.
-        self._given: dict[str, int] = {}
-        self._has_trades = False
+        self._copies: Copies | None = None
+        # Whether its rows are out of time order, so that half of the file is not its first half.
+        self.goes_back = False
 
-    def add_lines(self, lines: list[bytes], is_last: bool = False) -> Batch:
-        lines, self._unread = self._unread + lines, []
+    def add_lines(self, lines: bytes, is_last: bool = False) -> Batch:
+        """The trades of these further lines."""
+        lines, self._unread = self._unread + lines, b""
         try:
             return self._read_lines(lines) if lines else Batch()
         except InputError as error:
-            if self._has_trades:
+            count = lines.count(b"\n")
+            if self._copies or count >= 2 * _FEWEST_TO_JUDGE:
                 return self._around_the_fault(lines, error)
-            if is_last or self._lines + len(lines) >= _FEWEST_TO_JUDGE:
+            if is_last or self._lines + count >= _FEWEST_TO_JUDGE:
                 raise
             self._unread = lines
             return Batch()
 
-    def _around_the_fault(self, lines: list[bytes], error: InputError) -> Batch:
-        if len(lines) == 1:
-            self._lines += 1
-            self._skip(
-                "bad row", 1, f"{self._name}, line {self._lines}: {str(error).partition(': ')[2]}"
-            )
-            return Batch()
-        first, second = (
-            self.add_lines(own) for own in (lines[: len(lines) // 2], lines[len(lines) // 2 :])
-        )
-        return Batch(pl.concat([first.trades, second.trades]), first.clock or second.clock)
+    def read_whole(self, stream: IO[bytes]) -> Batch:
+        """For a format that cannot be read from the middle."""
+        return self._merged(*self._parse(stream))
 
-    def _read_lines(self, lines: list[bytes]) -> Batch:
-        frames, bad_rows = list[pl.DataFrame](), list[pl.DataFrame]()
-        content = b"".join(self._head + lines)
-        source = Source(self._name, len(content), "")
+    def _around_the_fault(self, lines: bytes, error: InputError) -> Batch:
+        middle = lines.rfind(b"\n", 0, len(lines) // 2) + 1 or lines.find(b"\n") + 1
+        if middle == len(lines):
+            self._lines += 1
+            cause = str(error).partition(": ")[2]
+            self._faults.skip("bad row", 1, f"{self._name}, line {self._lines}: {cause}")
+            return Batch()
+        first, second = self.add_lines(lines[:middle]), self.add_lines(lines[middle:])
+        trades = in_time_order(pl.concat([first.trades, second.trades]))
+        return Batch(trades, first.clock or second.clock)
+
+    def _read_lines(self, lines: bytes) -> Batch:
+        with tempfile.TemporaryFile() as stream:
+            stream.writelines([*self._head, lines])
+            stream.flush()
+            records, *tables = self._parse(stream)
+        # The lines are numbered as in the whole file.
+        is_new = pl.col("line") > len(self._head)
+        line = pl.col("line") + self._lines - len(self._head)
+        new, bad = ([rows.filter(is_new).with_columns(line) for rows in part] for part in tables)
+        batch = self._merged(records, new, bad)
+        self._head += itertools.islice(io.BytesIO(lines), _HEAD_LINES - len(self._head))
+        self._lines += lines.count(b"\n")
+        return batch
+
+    def _parse(self, stream: IO[bytes]) -> tuple[list[FileRecord], Frames, Frames]:
+        """The file's record, its rows and its bad rows."""
+        frames, bad_rows = Frames(), Frames()
+        source = Source(self._name, stream.seek(0, io.SEEK_END), "")
 
         def parse(_: object, hints: Mapping[str, Hints]) -> list[FileRecord]:
             record = FileRecord(self._name, 0, "", "")
+            frames.clear()
             bad_rows.clear()
             for reader in readers(source, stream, self._options, hints.get(self._name, {}), record):
                 reader.bad_rows = bad_rows
                 reader.read(frames.append)
+                reader.part.key = str(len(record.parts))
                 record.parts.append(reader.part)
             return [record]
 
-        with tempfile.TemporaryFile() as stream:
-            stream.write(content)
-            stream.flush()
-            records = parse_input([source], {}, parse)
-        # The lines are numbered as in the whole file.
-        is_new, line = (
-            pl.col("line") > len(self._head),
-            pl.col("line") + self._lines - len(self._head),
-        )
-        new, bad = (
-            [own.filter(is_new).with_columns(line) for own in rows] for rows in (frames, bad_rows)
-        )
-        batch = self._merged(records, new, bad)
-        self._head += lines[: _HEAD_LINES - len(self._head)]
-        self._lines += len(lines)
-        return batch
+        return parse_input([source], {}, parse), frames, bad_rows
 
-    def read_whole(self, source: Source) -> Batch:
-        """For a format that cannot be read from the middle. Its earlier rows are passed over."""
-        frames, bad_rows = list[pl.DataFrame](), list[pl.DataFrame]()
-
-        def parse(_: object, hints: Mapping[str, Hints]) -> list[FileRecord]:
-            ((record, bad),) = parse_sources([source], self._options, frames.append, hints, {})
-            bad_rows[:] = bad or []
-            return [record]
-
-        records, new = parse_input([source], {}, parse), []
-        for part in records[0].parts:
-            own = [frame.filter(part=part.number) for frame in frames]
-            # A file that was replaced by a shorter one holds other trades.
-            given = self._given.get(part.name, 0)
-            last = max((frame["line"].to_numpy().max() for frame in own if frame.height), default=0)
-            has_ids = not part.rows_without_id
-            new += [
-                frame.filter(pl.col("line") > given * (last >= given and not has_ids))
-                for frame in own
-            ]
-            self._given[part.name] = last
-        return self._merged(records, new, bad_rows)
-
-    def _merged(
-        self, records: list[FileRecord], frames: list[pl.DataFrame], bad_rows: list[pl.DataFrame]
-    ) -> Batch:
+    def _merged(self, records: list[FileRecord], frames: Frames, bad_rows: Frames) -> Batch:
         lineup = line_up(records, self._options.given)
+        merged = None
+        if frames and lineup.entries:
+            rows = pl.concat(frames, how="diagonal")
+            merged = self._merge(self._with_both_sides(rows, lineup.entries[0].number), lineup)
         for rows in filter(len, bad_rows):
             file, line, _, reason, *_ = rows.row(0)
-            self._skip("bad row", rows.height, f"{file}, line {line}: {reason}.")
-        if not (frames and lineup.entries):
+            self._faults.skip("bad row", rows.height, f"{file}, line {line}: {reason}.")
+        if merged is None:
             return Batch()
-        if not self._has_trades:
-            for note in input_notes(records, lineup, [], self._options.given.row_order):
-                log.warning("%s", note)
-        rows = self._with_both_sides(pl.concat(frames, how="diagonal"), lineup.entries[0].number)
-        trades, ledger = merge_rows([rows], lineup.entries, lineup.rules)
         for name in ("duplicates", "cancelled", "lone_sides"):
-            self._skipped[DROP_REASONS[name]] += sum(ledger.dropped[name].values())
-        self._has_trades = True
-        return batch_of(trades, lineup.clock)
+            self._faults.skipped[DROP_REASONS[name]] += sum(merged.ledger.dropped[name].values())
+        if merged.trades.is_empty():
+            return Batch()
+        trades = trades_of(merged.trades, lineup.clock)
+        if self._copies is None:
+            for note in input_notes(records, lineup, [], self._options.given.row_order):
+                self._faults.warn_once(note)
+            is_newest_first = lineup.entries[0].newest_first
+            self.goes_back = is_newest_first or any(
+                part.steps_back > part.steps_forward for part in lineup.parts
+            )
+            origin = origin_of(merged.trades, lineup.clock, is_newest_first)
+            self._copies = Copies(origin, trades["time"][0], lineup.clock)
+        return Batch(self._copies.named(trades), lineup.clock)
+
+    def _merge(self, rows: pl.DataFrame, lineup: Lineup) -> Merged:
+        """A run refuses an id that two trades have. Here it names a trade only with its time."""
+        try:
+            return merge_rows([rows], lineup.entries, lineup.rules)
+        except ReusedIdError as error:
+            self._faults.warn_once(f"{error.finding} Both count, unless they have the same time.")
+        identity = pl.struct("symbol", "time", "kind", *id_columns(rows))
+        distinct = rows.filter(identity.is_first_distinct() | ~has_id(rows))
+        self._faults.skipped["reused id"] += rows.height - distinct.height
+        entries = [entry._replace(hashed_ids=True) for entry in lineup.entries]
+        return merge_rows([distinct], entries, lineup.rules)
 
     def _with_both_sides(self, rows: pl.DataFrame, part: int) -> pl.DataFrame:
         """Where a trade is two rows, the second may come with the next lines."""
@@ -160,9 +166,3 @@ class GrowingTable:
         waits = is_lone & (pl.col("turns") < _TURNS_TO_PAIR)
         self._lone = rows.filter(waits)
         return rows.filter(~waits).drop("turns")
-
-    def _skip(self, reason: str, count: int, first: str) -> None:
-        # The first few are named, and then ever fewer, so that a broken feed cannot fill a log.
-        before, self._skipped[reason] = self._skipped[reason], self._skipped[reason] + count
-        if before < 10 or before.bit_length() < self._skipped[reason].bit_length():
-            log.warning("Skipped %s (%d so far)", first, self._skipped[reason])

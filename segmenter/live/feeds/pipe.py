@@ -3,41 +3,48 @@
 import os
 import queue
 import threading
-from collections import Counter
+from dataclasses import replace
 
+from segmenter.live.faults import Faults
 from segmenter.live.feeds.batch import Batches, Pace
+from segmenter.live.feeds.lines import Lines
 from segmenter.live.feeds.parsing import GrowingTable
+from segmenter.tape.files.containers import HEAD_BYTES
 from segmenter.tape.layouts.options import ReadOptions
 
 # A batch has at most so many reads. When twice as many wait, the writer is made to wait too.
-_MOST_WAITING = 64
+_MOST_WAITING = 32
 
 
 class Pipe:
-    def __init__(self, options: ReadOptions, descriptor: int = 0) -> None:
-        self.skipped = Counter[str]()
-        self._table = GrowingTable("standard input", options, self.skipped)
-        self._descriptor = descriptor
+    def __init__(self, options: ReadOptions, faults: Faults, descriptor: int = 0) -> None:
+        self._table = GrowingTable("standard input", options, faults)
+        self._descriptor, self._encoding = descriptor, options.given.encoding
         self._received: queue.Queue[bytes] = queue.Queue(_MOST_WAITING * 2)
 
-    def _receive(self) -> None:
-        while piece := os.read(self._descriptor, 1 << 16):
-            self._received.put(piece)
-        self._received.put(b"")
+    def saved(self) -> None:
+        return None
 
-    def batches(self, stop: threading.Event) -> Batches:
+    def _receive(self) -> None:
+        try:
+            while piece := os.read(self._descriptor, 1 << 16):
+                self._received.put(piece)
+        finally:
+            self._received.put(b"")
+
+    def batches(self, stop: threading.Event, saved: object) -> Batches:
         threading.Thread(target=self._receive, daemon=True).start()
-        rest, pace = b"", Pace(stop)
+        rest, lines, pace = b"", None, Pace(stop)
         while True:
             is_stopped = pace.wait(is_behind=self._received.qsize() > _MOST_WAITING)
-            count = self._received.qsize()
-            pieces = [
-                self._received.get()
-                for _ in range(count if is_stopped else min(count, _MOST_WAITING))
-            ]
-            has_ended = pieces[-1:] == [b""]
-            *lines, rest = b"".join([rest, *pieces]).split(b"\n")
-            lines += [rest] if has_ended and rest else []
-            yield self._table.add_lines([line + b"\n" for line in lines], has_ended)
+            waiting = self._received.qsize()
+            count = waiting if is_stopped else min(waiting, _MOST_WAITING)
+            pieces = [self._received.get() for _ in range(count)]
+            has_ended, rest, text = pieces[-1:] == [b""], b"".join([rest, *pieces]), b""
+            if lines or has_ended or b"\n" in rest:
+                lines = lines or Lines(rest[:HEAD_BYTES], self._encoding)
+                whole = len(rest) if has_ended else lines.length_of_whole(rest)
+                text, rest = lines.as_text(rest[:whole]), rest[whole:]
+            yield replace(self._table.add_lines(text, has_ended), is_behind=waiting > count)
             if has_ended or is_stopped:
                 return

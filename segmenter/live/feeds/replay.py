@@ -1,8 +1,8 @@
 """Finished files, in the order of their trades."""
 
-import logging
 import tempfile
-from collections import Counter, defaultdict
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from threading import Event
@@ -10,55 +10,68 @@ from typing import Any
 
 import polars as pl
 
+from segmenter.base.errors import InputError
 from segmenter.config.validation import require_symbols
-from segmenter.live.feeds.batch import Batch, Batches, batch_of
+from segmenter.live.faults import Faults
+from segmenter.live.feeds.batch import TRADES_A_BATCH, Batch, Batches, trades_of
 from segmenter.tape.account import input_notes
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.findings import TIMELESS, FileRecord, Part
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.merging.ledger import DROP_REASONS
+from segmenter.tape.merging.ledger import DROP_REASONS, Ledger
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows
 from segmenter.tape.reading.file import parse_sources
 from segmenter.tape.reading.whole_input import parse_input
 from segmenter.tape.values.doubts import Hints
 
-_TRADES_A_BATCH = 50_000
-
 
 class Replay:
     """The parsed rows wait on disk, so that only files that overlap in time are held at once."""
 
     def __init__(
-        self, inputs: Any, out: str, options: ReadOptions, symbols: tuple[str, ...]
+        self, inputs: Any, out: str, options: ReadOptions, symbols: tuple[str, ...], faults: Faults
     ) -> None:
         self._sources, self._others = find_sources(inputs, {}, out)
-        self._options, self._symbols = options, symbols
-        self.skipped = Counter[str]()
+        self._out, self._options, self._symbols, self._faults = out, options, symbols, faults
+        # The most trades that have been played, and their checksum.
+        self._played = [0, 0]
 
-    def batches(self, stop: Event) -> Batches:
+    def saved(self) -> list[int]:
+        return self._played
+
+    def batches(self, stop: Event, saved: list[int] | None) -> Batches:
+        self._played = saved or self._played
         with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
             records, files = self._parse(Path(folder))
             lineup = line_up(records, self._options.given)
+            self._require_same_start(trades for trades, _ in _stretches(lineup, files))
             for note in input_notes(records, lineup, self._others, self._options.given.row_order):
-                logging.getLogger("segmenter").warning("%s", note)
+                self._faults.warn_once(note)
             for part in (part for record in records for part in record.parts):
-                self.skipped.update(part.dropped)
-            for group in _overlapping(lineup):
-                numbers = [part.number for part in group]
-                paths = dict.fromkeys(path for number in numbers for path in files[number])
-                frames = [
-                    pl.read_parquet(path).filter(pl.col("part").is_in(numbers)) for path in paths
-                ]
-                entries = [entry for entry in lineup.entries if entry.number in set(numbers)]
-                trades, ledger = merge_rows(frames, entries, lineup.rules)
+                self._faults.skipped.update(part.dropped)
+            count = checksum = 0
+            for stretch, ledger in _stretches(lineup, files):
                 for name in ("duplicates", "cancelled", "lone_sides"):
-                    self.skipped[DROP_REASONS[name]] += sum(ledger.dropped[name].values())
-                for own in batch_of(trades, lineup.clock).trades.iter_slices(_TRADES_A_BATCH):
+                    self._faults.skipped[DROP_REASONS[name]] += sum(ledger.dropped[name].values())
+                for trades in stretch.iter_slices(TRADES_A_BATCH):
                     if stop.is_set():
                         return
-                    yield Batch(own, lineup.clock)
+                    count, checksum = count + trades.height, _checksum(trades, checksum)
+                    self._played = max(self._played, [count, checksum])
+                    yield Batch(trades, lineup.clock, is_behind=True)
+
+    def _require_same_start(self, stretches: Iterator[pl.DataFrame]) -> None:
+        """A tape may have grown since it was last played into this folder, but not changed."""
+        left, checksum = self._played[0], 0
+        while left and (trades := next(stretches, None)) is not None:
+            left, checksum = max(left - trades.height, 0), _checksum(trades.head(left), checksum)
+        if left or checksum != self._played[1]:
+            raise InputError(
+                f"{self._out}: this folder holds the alerts of other trades under the same name. "
+                "Choose another --out."
+            )
 
     def _parse(self, folder: Path) -> tuple[list[FileRecord], Mapping[int, list[Path]]]:
         """The records, and by each table's number the files that hold its rows."""
@@ -77,6 +90,23 @@ class Replay:
         records = parse_input(self._sources, {}, parse)
         require_symbols(self._symbols, sorted(symbols))
         return records, files
+
+
+def _checksum(trades: pl.DataFrame, earlier: int) -> int:
+    text = trades.select("symbol", "time", "buyer", "seller", "size", "price")
+    return zlib.crc32(text.write_csv(include_header=False).encode(), earlier)
+
+
+def _stretches(
+    lineup: Lineup, files: Mapping[int, list[Path]]
+) -> Iterator[tuple[pl.DataFrame, Ledger]]:
+    for group in _overlapping(lineup):
+        numbers = [part.number for part in group]
+        paths = dict.fromkeys(path for number in numbers for path in files[number])
+        frames = [pl.read_parquet(path).filter(pl.col("part").is_in(numbers)) for path in paths]
+        entries = [entry for entry in lineup.entries if entry.number in set(numbers)]
+        merged, ledger = merge_rows(frames, entries, lineup.rules)
+        yield trades_of(merged, lineup.clock), ledger
 
 
 def _overlapping(lineup: Lineup) -> Iterator[list[Part]]:

@@ -2,19 +2,23 @@
 
 import asyncio
 import logging
+import re
 import threading
 import time
-from collections import Counter
+import urllib.request
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 from urllib.parse import urlsplit
 
 import aiohttp
 import polars as pl
 
 from segmenter.base.errors import InputError, shown
+from segmenter.live.faults import Faults
 from segmenter.live.feeds import hyperliquid
-from segmenter.live.feeds.batch import TRADES, Batch, Batches, Pace
+from segmenter.live.feeds.batch import TRADES, Batch, Batches, Gap, Pace, in_time_order
+from segmenter.live.feeds.subscriptions import FAILURES, Subscriptions
 from segmenter.tape.findings import UTC
 
 log = logging.getLogger("segmenter")
@@ -22,22 +26,27 @@ log = logging.getLogger("segmenter")
 _BACKOFF, _PING_EVERY = (1.0, 30.0), 20.0
 # A feed can die while pongs still come. It is given so many of its usual waits, within bounds.
 _USUAL_WAITS, _SILENCE = 30, (15.0, 120.0)
+# Beyond so many trades that wait to be worked on, new ones are dropped.
+_MOST_WAITING = 200_000
 
 
 class Socket:
-    def __init__(self, url: str | None, coins: Sequence[str]) -> None:
-        self._url, self._coins = url or hyperliquid.URL, list(coins)
+    def __init__(self, url: str | None, coins: Sequence[str], faults: Faults) -> None:
+        self._url, self._faults = url or hyperliquid.URL, faults
         if urlsplit(self._url).scheme not in ("ws", "wss"):
             raise InputError(f"--url: {shown(self._url)} must start with ws:// or wss://.")
-        if len(coins) > hyperliquid.MOST_COINS:
-            raise InputError(f"--symbol: Hyperliquid allows {hyperliquid.MOST_COINS} at most.")
-        self.skipped = Counter[str]()
-        self._turn = threading.Lock()
+        self._proxy = _proxy_for(self._url)
+        self._subscriptions = Subscriptions(self._url, coins, self._proxy, faults)
+        self._lock = threading.Lock()
         self._trades: list[hyperliquid.Trade] = []
         self._repeats_from: dict[str, int] = {}
+        self._dropped: dict[str, Gap] = {}
         self._usual_wait = _SILENCE[0] / _USUAL_WAITS
 
-    def batches(self, stop: threading.Event) -> Batches:
+    def saved(self) -> None:
+        return None
+
+    def batches(self, stop: threading.Event, saved: object) -> Batches:
         loop = asyncio.new_event_loop()
         listening = loop.create_task(self._keep_listening())
         thread = threading.Thread(
@@ -57,61 +66,67 @@ class Socket:
             listening.result()
 
     def _take(self) -> Batch:
-        with self._turn:
+        with self._lock:
             rows, self._trades = self._trades, []
             repeats_from, self._repeats_from = self._repeats_from, {}
-        trades = pl.DataFrame(rows, TRADES, orient="row")
-        return Batch(trades.sort("time", maintain_order=True), UTC, repeats_from)
+            dropped, self._dropped = self._dropped, {}
+        trades = in_time_order(pl.DataFrame(rows, TRADES, orient="row"))
+        return Batch(trades, UTC, repeats_from, list(dropped.values()))
 
     async def _keep_listening(self) -> None:
         pause, timeout = _BACKOFF[0], aiohttp.ClientTimeout(total=_SILENCE[0])
-        async with aiohttp.ClientSession(trust_env=True, timeout=timeout) as session:
+        async with aiohttp.ClientSession(timeout=timeout) as session:
             while True:
                 began = time.monotonic()
                 try:
-                    cause = await self._listen(session)
-                except (aiohttp.ClientError, OSError, ValueError, KeyError, TypeError) as error:
-                    cause = str(error) or type(error).__name__
+                    cause = await self._connect(session)
+                except InputError:
+                    raise
+                except FAILURES as error:
+                    # A proxy's address may hold a password.
+                    cause = re.sub(r"//[^/\s]*@", "//", str(error)) or type(error).__name__
                 pause = _BACKOFF[0] if time.monotonic() - began > _BACKOFF[1] else pause
-                host = urlsplit(self._url).hostname
-                log.warning("The feed at %s failed: %s. Trying again in %g s.", host, cause, pause)
+                trouble = f"The feed at {urlsplit(self._url).hostname} failed: {cause}."
+                self._faults.troubles = {"feed": trouble}
+                log.warning("%s Trying again in %g s.", trouble, pause)
                 await asyncio.sleep(pause)
                 pause = min(2 * pause, _BACKOFF[1])
 
-    async def _listen(self, session: aiohttp.ClientSession) -> str:
+    async def _connect(self, session: aiohttp.ClientSession) -> str:
         """Until the connection is of no more use. Returns why."""
-        coins = self._coins or await self._all_coins(session)
+        coins = await self._subscriptions.coins(session)
         closing = aiohttp.ClientWSTimeout(ws_close=1)
-        async with session.ws_connect(self._url, timeout=closing, max_msg_size=64 << 20) as socket:
-            for coin in coins:
-                await socket.send_json(hyperliquid.subscription(coin))
-            heard = pinged = time.monotonic()
-            answered: set[str] = set()
-            limit = self._silence_limit()
-            while (now := time.monotonic()) - heard < limit:
-                if now - pinged > _PING_EVERY:
-                    await socket.send_json(hyperliquid.PING)
-                    pinged = now
-                with suppress(TimeoutError):
-                    message = await socket.receive(timeout=min(1.0, limit))
-                    if message.type not in (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY):
-                        return "the connection was closed"
-                    if self._receive(message.data, answered):
-                        self._usual_wait += 0.05 * (time.monotonic() - heard - self._usual_wait)
-                        heard, limit = time.monotonic(), self._silence_limit()
+        async with session.ws_connect(
+            self._url, timeout=closing, max_msg_size=64 << 20, proxy=self._proxy
+        ) as socket:
+            subscribing = asyncio.create_task(self._subscriptions.keep_up(session, socket, coins))
+            try:
+                return await self._listen(socket)
+            finally:
+                subscribing.cancel()
+                await asyncio.gather(subscribing, return_exceptions=True)
+
+    async def _listen(self, socket: Any) -> str:
+        heard = pinged = time.monotonic()
+        answered: set[str] = set()
+        limit = self._silence_limit()
+        while (now := time.monotonic()) - heard < limit:
+            if now - pinged > _PING_EVERY:
+                await socket.send_json(hyperliquid.PING)
+                pinged = now
+            with suppress(TimeoutError):
+                message = await socket.receive(timeout=min(1.0, limit))
+                if message.type not in (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY):
+                    return _why_closed(message)
+                if self._receive(message.data, answered):
+                    self._usual_wait += 0.05 * (time.monotonic() - heard - self._usual_wait)
+                    heard, limit = time.monotonic(), self._silence_limit()
         # A quiet coin is given longer next time.
         self._usual_wait = 2 * limit / _USUAL_WAITS
         return f"no trade has come for {limit:.0f} s"
 
     def _silence_limit(self) -> float:
         return min(max(_USUAL_WAITS * self._usual_wait, _SILENCE[0]), _SILENCE[1])
-
-    async def _all_coins(self, session: aiohttp.ClientSession) -> list[str]:
-        address, question = hyperliquid.info_url(self._url), hyperliquid.COINS_QUESTION
-        async with session.post(address, json=question, raise_for_status=True) as answer:
-            return hyperliquid.coins_in(await answer.json(content_type=None))[
-                : hyperliquid.MOST_COINS
-            ]
 
     def _receive(self, text: str, answered: set[str]) -> bool:
         """Whether it held trades, other than those that a subscription repeats."""
@@ -120,11 +135,43 @@ class Socket:
         except hyperliquid.VenueError as error:
             log.warning("The venue says: %s", shown(error, 200))
             return False
-        with self._turn:
-            self.skipped["bad message"] += unread
-            self._trades += trades
-            if trades and (coin := trades[0][0]) not in answered:
-                answered.add(coin)
-                self._repeats_from.setdefault(coin, min(trade[1] for trade in trades))
-                return False
-        return bool(trades)
+        if unread:
+            self._faults.skip("bad message", unread, f"a message of the feed: {shown(text)}")
+        if not trades:
+            return False
+        self._faults.troubles = {}
+        with self._lock:
+            if len(self._trades) < _MOST_WAITING:
+                self._trades += trades
+            else:
+                self._drop(trades)
+            if (coin := trades[0][0]) in answered:
+                return True
+            answered.add(coin)
+            self._repeats_from.setdefault(coin, min(trade[1] for trade in trades))
+        return False
+
+    def _drop(self, trades: list[hyperliquid.Trade]) -> None:
+        self._faults.skip("overflow", len(trades), "trades that came faster than they were taken")
+        for coin, moment, *_ in trades:
+            gap = self._dropped.get(coin, Gap(coin, moment, moment))
+            self._dropped[coin] = Gap(coin, min(gap.from_time, moment), max(gap.to_time, moment))
+
+
+def _proxy_for(url: str) -> str | None:
+    """aiohttp would look for a variable WSS_PROXY, which nobody sets."""
+    parts, proxies = urlsplit(url), urllib.request.getproxies()
+    if urllib.request.proxy_bypass(parts.netloc):
+        return None
+    proxy = proxies.get(parts.scheme) or proxies.get(parts.scheme.replace("ws", "http"))
+    proxy = proxy or proxies.get("https")
+    return proxy if proxy is None or "://" in proxy else f"http://{proxy}"
+
+
+def _why_closed(message: Any) -> str:
+    if message.type == aiohttp.WSMsgType.CLOSE:
+        reason = f", saying {shown(message.extra)}" if message.extra else ""
+        return f"the server closed it with code {message.data}{reason}"
+    if message.type == aiohttp.WSMsgType.ERROR:
+        return f"the connection broke ({message.data})"
+    return "the connection was lost, with no word from the server"

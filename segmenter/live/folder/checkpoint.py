@@ -1,71 +1,86 @@
-"""The detector's states on disk, so that a restart need not go through all recorded trades.
+"""A watch's memory on disk, so that a restart need not go through all recorded trades.
 
-It is a cache. One that is damaged, or that another version of the detector wrote, is passed over.
+It is a cache. One that is damaged, or that other code wrote, is passed over.
 """
 
 import json
 import logging
-import os
 import zipfile
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from segmenter.analysis.orders.checkpoints import packed, unpacked
-from segmenter.base.errors import about
 from segmenter.core.orders.detector import state_from, version
+from segmenter.live.folder.recording import Place
+from segmenter.live.repeats import Keys
 from segmenter.live.symbol import Symbol
+from segmenter.store.folders import LocalFolder
 
 _FILE, _CONTENTS = ".segmenter-watch-states", "contents.json"
 
 
 class Checkpoint(NamedTuple):
+    # The recorded trades before this place are in it.
+    place: Place
     symbols: list[Symbol]
     names: dict[int, str]
     # For q: how many settled orders each kind has at each score.
     scores: list[list[int]]
+    # Of `Repeats`, and of `Sequence`.
+    blocks: list[tuple[Keys, int]]
+    forgotten_until: int
+    last_times: list[tuple[str, int]]
 
 
-def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    symbols = [
-        [own.symbol, own.ticks, own.time, own.tries.tolist(), own.has_open_orders]
-        for own in checkpoint.symbols
-    ]
-    contents = [version(), symbols, list(checkpoint.names.items()), checkpoint.scores]
-    draft = folder / f"{_FILE}.draft"
+def _maker() -> str:
+    """The keys of repeats are Polars' hashes, which differ between its versions."""
+    return f"{version()} {pl.__version__}"
+
+
+def write_checkpoint(folder: LocalFolder, checkpoint: Checkpoint) -> None:
+    contents = checkpoint._asdict() | {
+        "maker": _maker(),
+        "symbols": [
+            [symbol.name, symbol.ticks, symbol.time, symbol.tries.tolist(), symbol.has_open_orders]
+            for symbol in checkpoint.symbols
+        ],
+        "names": list(checkpoint.names.items()),
+        "blocks": [latest for _, latest in checkpoint.blocks],
+    }
+    with folder.writing(_FILE) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_CONTENTS, json.dumps(contents))
+        for number, symbol in enumerate(checkpoint.symbols):
+            waiting = np.frombuffer(symbol.waiting, np.uint8)
+            archive.writestr(f"symbol {number}", packed([waiting, *(symbol.state or ())]))
+        for number, (keys, _) in enumerate(checkpoint.blocks):
+            archive.writestr(f"keys {number}", keys.tobytes())
+
+
+def read_checkpoint(folder: LocalFolder) -> Checkpoint | None:
     try:
-        with zipfile.ZipFile(draft, "w") as archive:
-            archive.writestr(_CONTENTS, json.dumps(contents))
-            for number, own in enumerate(checkpoint.symbols):
-                waiting = np.frombuffer(own.waiting, np.uint8)
-                archive.writestr(str(number), packed([waiting, *(own.state or ())]))
-        os.replace(draft, folder / _FILE)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise about(error, draft) from None
-
-
-def read_checkpoint(folder: Path) -> Checkpoint:
-    try:
-        with zipfile.ZipFile(folder / _FILE) as archive:
-            made_by, *contents = json.loads(archive.read(_CONTENTS))
-            if made_by == version():
-                rows, names, scores = contents
-                symbols = []
-                for number, (symbol, ticks, time, tries, has_open_orders) in enumerate(rows):
-                    waiting, *parts = unpacked(archive.read(str(number)))
-                    state = state_from(parts) if parts else None
-                    symbols.append(
-                        Symbol(
-                            symbol, ticks, time, waiting, state, np.array(tries), has_open_orders
-                        )
-                    )
-                return Checkpoint(symbols, dict(names), scores)
+        with zipfile.ZipFile(folder.path / _FILE) as archive:
+            contents = json.loads(archive.read(_CONTENTS))
+            return _loaded(archive, contents) if contents.pop("maker") == _maker() else None
     except FileNotFoundError:
-        pass
-    except (zipfile.BadZipFile, KeyError, ValueError):
+        return None
+    except (zipfile.BadZipFile, KeyError, ValueError, EOFError, NotImplementedError):
         logging.getLogger("segmenter").warning(
-            "%s is damaged, so it is rebuilt from the recorded trades.", folder / _FILE
+            "%s is damaged, so it is rebuilt from the recorded trades.", folder.path / _FILE
         )
-    return Checkpoint([], {}, [])
+        return None
+
+
+def _loaded(archive: zipfile.ZipFile, contents: Any) -> Checkpoint:
+    symbols = []
+    for number, (name, ticks, time, tries, has_open_orders) in enumerate(contents["symbols"]):
+        waiting, *parts = unpacked(archive.read(f"symbol {number}"))
+        state = state_from(parts) if parts else None
+        symbols.append(Symbol(name, ticks, time, waiting, state, np.array(tries), has_open_orders))
+    blocks = [
+        (np.frombuffer(archive.read(f"keys {number}"), np.uint64), latest)
+        for number, latest in enumerate(contents["blocks"])
+    ]
+    loaded = {"place": Place(*contents["place"]), "symbols": symbols, "blocks": blocks}
+    return Checkpoint(**contents | loaded | {"names": dict(contents["names"])})

@@ -1,112 +1,106 @@
-"""A watch's folder: its alerts, and what a restart needs to take up where it was."""
+"""What a watch has told, and what else a restart needs to take up where it was."""
 
 import json
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from filelock import FileLock, Timeout
-
-from segmenter.base.errors import InputError, SegmenterError, about
+from segmenter.base.errors import InputError, SegmenterError
+from segmenter.live.folder.appending import append_lines, mend, objects_in, sync
 from segmenter.store.folders import LocalFolder, write
-from segmenter.tape.files.sources.source import RESULT_MARKER
 
-ALERTS, _STATE, _LOCK = "alerts.jsonl", ".segmenter-watch.json", ".segmenter-watch-lock"
-
-
-def append_lines(path: Path, text: str) -> None:
-    """All of them or none, so that a full disk leaves no half line."""
-    try:
-        with path.open("ab", buffering=0) as file:
-            length, rest = file.tell(), memoryview(text.encode())
-            try:
-                while rest:
-                    rest = rest[file.write(rest) :]
-            except OSError:
-                with suppress(OSError):
-                    file.truncate(length)
-                raise
-    except OSError as error:
-        raise about(error, path) from None
-
-
-def mend(path: Path) -> None:
-    """Take away the half line that `kill -9` or a power cut may have left."""
-    if path.is_file():
-        with path.open("r+b") as file:
-            end = file.seek(0, os.SEEK_END)
-            start = file.seek(max(end - (1 << 20), 0))
-            file.truncate(start + file.read().rfind(b"\n") + 1)
-
-
-def sync(path: Path) -> None:
-    if path.is_file():
-        with path.open("ab") as file:
-            os.fsync(file.fileno())
+ALERTS, STATE = "alerts.jsonl", ".segmenter-watch.json"
+# The last event of each order that may have another. The user may move the alerts away.
+_UNFINISHED = ".segmenter-watch-events"
+# A state without one is of version 3.
+VERSION = 4
+_MOST_WITHDRAWN = 5000
+Event = dict[str, Any]
 
 
 class Journal:
-    """`state` is saved now and then. What has been told is read from the alerts themselves."""
+    def __init__(self, folder: LocalFolder, source: str, options: Mapping[str, Any]) -> None:
+        """`options` are those that decide which trades count, and which orders are named."""
+        self._folder, self._alerts = folder, folder.path / ALERTS
+        self._identity = {"version": VERSION, "source": source, "options": dict(options)}
+        self._last_events: dict[str, Event] = {}
+        self.state = self._read_state()
+        # Until a trade has come, a mistake in the command may still be put right.
+        if self.state.get("clock"):
+            self._require_same_watch()
+        else:
+            self.save({})
+        for path in (self._alerts, folder.path / _UNFINISHED):
+            mend(path)
+        append_lines(self._alerts, "")
 
-    def __init__(self, folder: LocalFolder, source: str) -> None:
-        self._folder, self._source, self._alerts = folder, source, folder.path / ALERTS
+    @property
+    def is_upgraded(self) -> bool:
+        return "version" not in self.state
+
+    def _read_state(self) -> dict[str, Any]:
+        path = self._folder.path / STATE
         try:
-            self.state: dict[str, Any] = json.loads(folder.read(_STATE))
+            state = json.loads(self._folder.read(STATE))
         except FileNotFoundError:
-            self.state = {"source": source}
+            return {}
         except ValueError:
-            raise SegmenterError(
-                f"{folder.path / _STATE}: it is damaged. Delete it; the alerts stay."
-            ) from None
-        if self.state["source"] != source:
+            state = None
+        if not isinstance(state, dict) or "source" not in state:
+            raise SegmenterError(f"{path}: it is damaged. Delete it; the alerts stay.")
+        if not isinstance(state.get("version", 3), int) or state.get("version", 3) > VERSION:
             raise InputError(
-                f"{folder.location}: this folder has watched {self.state['source']}, and ticks "
-                "count from its first trade. Choose another --out."
+                f"{path}: a later release wrote it. Upgrade segmenter, or choose another --out."
             )
-        mend(self._alerts)
-        self._alerts.touch()
+        return state
 
-    def events(self) -> Iterator[dict[str, Any]]:
-        with self._alerts.open("rb") as file:
-            for number, line in enumerate(file if self._alerts.is_file() else (), 1):
-                try:
-                    yield json.loads(line)
-                except ValueError:
-                    raise InputError(
-                        f"{self._alerts}, line {number}: this is no event. Delete that line."
-                    ) from None
+    def _require_same_watch(self) -> None:
+        place, source = self._folder.location, self.state["source"]
+        if source != self._identity["source"]:
+            raise InputError(
+                f"{place}: this folder has watched {source}, and ticks count from its first trade. "
+                "Choose another --out."
+            )
+        now = json.loads(json.dumps(self._identity["options"]))
+        for name, value in self.state.get("options", {}).items():
+            if now.get(name, value) != value:
+                raise InputError(
+                    f"{place}: its alerts were made with {name} = {json.dumps(value)}, not "
+                    f"{json.dumps(now[name])}. Give the same options, or choose another --out."
+                )
 
-    def write(self, events: Sequence[dict[str, Any]]) -> None:
+    def events(self) -> Iterator[Event]:
+        """Oldest first, and some twice. The alerts are written first, and so read last."""
+        for path in (self._folder.path / _UNFINISHED, self._alerts):
+            for event in objects_in(path, "at_tick"):
+                self._note(event)
+                yield event
+        self.compact()
+
+    def write(self, events: Sequence[Event]) -> None:
         if events:
-            append_lines(self._alerts, "".join(json.dumps(event) + "\n" for event in events))
+            text = _as_lines(events)
+            append_lines(self._alerts, text)
+            append_lines(self._folder.path / _UNFINISHED, text)
+        for event in events:
+            self._note(event)
 
-    def save(self, state: dict[str, Any]) -> None:
-        sync(self._alerts)
-        self.state = state | {"source": self._source}
-        write(self._folder, _STATE, json.dumps(self.state).encode())
+    def save(self, state: Mapping[str, Any]) -> None:
+        for path in (self._alerts, self._folder.path / _UNFINISHED):
+            sync(path)
+        self.state = {**state, **self._identity}
+        write(self._folder, STATE, json.dumps(self.state).encode())
+
+    def compact(self) -> None:
+        withdrawn = [name for name, last in self._last_events.items() if last["event"] != "started"]
+        for name in withdrawn[:-_MOST_WITHDRAWN]:
+            del self._last_events[name]
+        write(self._folder, _UNFINISHED, _as_lines(list(self._last_events.values())).encode())
+
+    def _note(self, event: Event) -> None:
+        self._last_events.pop(event.get("id", ""), None)
+        if event["event"] in ("started", "withdrawn"):
+            self._last_events[event["id"]] = event
 
 
-@contextmanager
-def held(out: str, source: str) -> Iterator[Journal]:
-    folder = LocalFolder(out)
-    try:
-        folder.path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{out}: it cannot be the output folder ({error.strerror}). Choose another --out."
-        ) from None
-    if (folder.path / RESULT_MARKER).exists():
-        raise InputError(f"{out}: this folder holds a run's result. Choose another --out.")
-    lock = FileLock(folder.path / _LOCK, thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise SegmenterError(
-            f"{out}: another watch is using this folder. Stop it, or choose another --out."
-        ) from None
-    try:
-        yield Journal(folder, source)
-    finally:
-        lock.release()
+def _as_lines(events: Sequence[Event]) -> str:
+    return "".join(json.dumps(event) + "\n" for event in events)

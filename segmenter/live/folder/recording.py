@@ -1,90 +1,123 @@
-"""The hourly files that keep what came from a socket or a pipe."""
+"""The hourly files that keep the trades that a watch has counted, in the order of their coming."""
 
+import datetime
+import logging
+import re
 import time
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import polars as pl
 
 from segmenter.live.feeds.batch import TRADES, moment
-from segmenter.live.folder.journal import append_lines, mend, sync
+from segmenter.live.folder.appending import append_lines, as_object, mend, sync
 from segmenter.tape.files.sources.source import RECORDING_MARKER
 from segmenter.tape.findings import DAY, TIMELESS, UTC
 
+TAPE, SET_ASIDE = "tape", "set-aside.jsonl"
+_HOURLY_FILE = re.compile(r"\d{4}-\d\d-\d\dT\d\d\.jsonl")
 _HOUR = DAY // 24
-# A restart reads at most so many of the last files again.
-FILES_READ_AGAIN = 24
+# With no checkpoint, a restart reads at most so many of the last files.
+_FILES_READ_AGAIN = 168
+_BYTES_AT_ONCE = 16 << 20
 _SIDES = {1: "buy", -1: "sell"}
-_WRITTEN = TRADES | {"time": pl.String(), "aggressor": pl.String()}
+_RECORDED_BY = "segmenter watch"
+_WRITTEN = TRADES | {"time": pl.String(), "aggressor": pl.String(), "tick": pl.Int64()}
+
+
+class Place(NamedTuple):
+    name: str
+    offset: int
 
 
 class Recording:
-    def __init__(self, folder: Path, saved: dict[str, Any]) -> None:
-        self._folder = folder
-        # For each recent file, the trades of each symbol before it.
-        self._starts: dict[str, dict[str, int]] = dict(saved.get("file_starts", {}))
-        self._counts, self._last = Counter(self.first_ticks()), ""
-        self.files_begun = 0
-        folder.mkdir(exist_ok=True)
-        (folder / RECORDING_MARKER).touch()
+    def __init__(self, out: Path) -> None:
+        self._folder = out / TAPE
+        self._folder.mkdir(exist_ok=True)
+        append_lines(self._folder / RECORDING_MARKER, "")
+        self._last = max(self._names(), default="")
 
-    def skip_to(self, ticks: Mapping[str, int]) -> None:
-        """Leave out the files whose trades all lie before these ticks."""
-        for name in sorted(self._starts)[1:]:
-            if all(ticks.get(symbol, 0) >= tick for symbol, tick in self._starts[name].items()):
-                self._starts = {later: own for later, own in self._starts.items() if later >= name}
-        self._counts = Counter(self.first_ticks())
+    def _names(self) -> list[str]:
+        """Nothing else in the folder is ever changed or deleted."""
+        names = (path.name for path in self._folder.iterdir())
+        return sorted(filter(_HOURLY_FILE.fullmatch, names))
 
-    def first_ticks(self) -> dict[str, int]:
-        """Where the trades of `read_again` start."""
-        return self._starts[min(self._starts)] if self._starts else {}
+    def end(self) -> Place:
+        """All before it is safely on the disk."""
+        sync(path := self._folder / self._last)
+        return Place(self._last, path.stat().st_size if path.is_file() else 0)
 
-    def saved(self) -> dict[str, Any]:
-        sync(self._folder / self._last)
-        return {"file_starts": self._starts}
-
-    def read_again(self) -> Iterator[pl.DataFrame]:
-        oldest = min(self._starts, default="")
-        for path in sorted(path for path in self._folder.glob("*.jsonl") if path.name >= oldest):
-            mend(path)
+    def read_from(self, start: Place | None) -> Iterator[pl.DataFrame]:
+        """The trades with their `tick`, which is null in files of version 3."""
+        names = self._names()
+        for name in [n for n in names if n >= start.name] if start else names[-_FILES_READ_AGAIN:]:
+            mend(path := self._folder / name)
             if not path.stat().st_size:
                 path.unlink()
                 continue
-            self._begin(path.name)
-            for rows in pl.scan_ndjson(path, schema=_WRITTEN).collect_batches(chunk_size=100_000):
-                moments = (
-                    pl.col("time").str.strip_suffix("Z").str.to_datetime("%FT%T%.f", time_unit="ns")
-                )
-                sides = pl.col("aggressor").replace_strict({"buy": 1, "sell": -1}, default=0)
-                trades = rows.with_columns(moments.to_physical().fill_null(0), sides).cast(TRADES)
-                self._count(trades)
-                yield trades
+            with path.open("rb") as file:
+                file.seek(start.offset if start and name == start.name else 0)
+                while lines := file.readlines(_BYTES_AT_ONCE):
+                    yield from map(_as_trades, _parsed(path, lines))
 
-    def write(self, trades: pl.DataFrame, clock: str) -> None:
-        """A late trade goes to the open file, so that the files keep the order of arrival."""
-        now = pl.lit(time.time_ns()) if clock in TIMELESS else pl.col("time").cum_max()
-        moments = (
-            pl.col("time").cast(pl.Datetime("ns")).dt.strftime("%FT%T%.9f" + "Z" * (clock == UTC))
-        )
-        for (hour,), own in trades.group_by(hour=now // _HOUR, maintain_order=True):
+    def write(self, trades: pl.DataFrame, clock: str, reached: int) -> None:
+        """A late trade goes to the open file, and so does one after the time surely `reached`."""
+        now = pl.lit(time.time_ns()) if clock in TIMELESS else pl.col("time").clip(None, reached)
+        for (hour,), rows in trades.group_by(hour=now // _HOUR, maintain_order=True):
             name = max(f"{moment(hour * _HOUR)[:13]}.jsonl", self._last)
             if name != self._last:
                 sync(self._folder / self._last)
-                self._begin(name)
-            rows = own.select(TRADES.names()).with_columns(
-                time=None if clock in TIMELESS else moments,
-                aggressor=pl.col("aggressor").replace_strict(_SIDES, default=None),
-                recorded_by=pl.lit("segmenter watch"),
-            )
-            append_lines(self._folder / name, rows.write_ndjson())
-            self._count(own)
+                self._last = name
+            append_lines(self._folder / name, _as_lines(rows.drop("hour", strict=False), clock))
 
-    def _begin(self, name: str) -> None:
-        self.files_begun += 1
-        self._last, self._starts[name] = name, dict(self._counts)
-        self._starts = dict(sorted(self._starts.items())[-FILES_READ_AGAIN:])
+    def set_aside(self, trades: pl.DataFrame, clock: str) -> None:
+        append_lines(self._folder.parent / SET_ASIDE, _as_lines(trades, clock))
 
-    def _count(self, trades: pl.DataFrame) -> None:
-        self._counts.update(dict(trades["symbol"].value_counts().rows()))
+    def keep_days(self, days: int) -> None:
+        """Delete the files from before the last so many calendar days."""
+        if self._last:
+            last_day = datetime.date.fromisoformat(self._last[:10]).toordinal()
+            first_day = datetime.date.fromordinal(max(last_day - days + 1, 1)).isoformat()
+            for name in (name for name in self._names() if name < first_day):
+                (self._folder / name).unlink(missing_ok=True)
+
+
+def _as_lines(trades: pl.DataFrame, clock: str) -> str:
+    written = pl.col("time").cast(pl.Datetime("ns")).dt.strftime("%FT%T%.9f" + "Z" * (clock == UTC))
+    rows = trades.with_columns(
+        time=None if clock in TIMELESS else written,
+        aggressor=pl.col("aggressor").replace_strict(_SIDES, default=None),
+        origin=pl.when("opens").then("origin"),
+        recorded_by=pl.lit(_RECORDED_BY),
+    )
+    unused = [name for name in ("copy", "origin") if rows[name].count() == 0]
+    return rows.drop("opens", *unused).write_ndjson()
+
+
+def _parsed(path: Path, lines: list[bytes]) -> Iterator[pl.DataFrame]:
+    """In stretches with no damaged line, so that the ticks of each follow on."""
+    try:
+        yield pl.read_ndjson(b"".join(lines), schema=_WRITTEN)
+        return
+    except pl.exceptions.PolarsError:
+        logging.getLogger("segmenter").warning("%s: it is damaged, and trades are lost.", path)
+    stretches: list[list[bytes]] = [[]]
+    for line in lines:
+        whole = line.rpartition(b"\0")[2]
+        is_whole = (as_object(whole, "symbol") or {}).get("recorded_by") == _RECORDED_BY
+        if not is_whole or whole != line:
+            stretches.append([])
+        if is_whole:
+            stretches[-1].append(whole)
+    for stretch in filter(None, stretches):
+        yield pl.read_ndjson(b"".join(stretch), schema=_WRITTEN, ignore_errors=True)
+
+
+def _as_trades(rows: pl.DataFrame) -> pl.DataFrame:
+    times = pl.col("time").str.strip_suffix("Z")
+    return rows.drop_nulls(["symbol", "size", "day"]).with_columns(
+        times.str.to_datetime("%FT%T%.f", time_unit="ns", strict=False).to_physical().fill_null(0),
+        pl.col("aggressor").replace_strict({"buy": 1, "sell": -1}, default=0, return_dtype=pl.Int8),
+        opens=pl.col("origin").is_not_null(),
+    )

@@ -28,7 +28,7 @@ REPORT = "report.html"
 # With a generation after it, this file says that no run has yet told its user those changes.
 _UNREPORTED = ".segmenter-unreported-"
 _COMPARED = ("symbols", "patches", "orders")
-_HARMLESS = re.compile(r"\.segmenter.*|\.DS_Store|\.gitkeep|\.gitignore|lost\+found")
+HARMLESS = re.compile(r"\.segmenter.*|\.DS_Store|\.gitkeep|\.gitignore|lost\+found")
 # Only names of these forms are ever deleted.
 _OUR_FILES = re.compile(
     r"tables/[0-9a-f]{12}/\w+/part-\w+\.parquet|trades/[0-9a-f]{16}\.chunks"
@@ -153,7 +153,7 @@ def _is_harmless(folder: Folder, name: str) -> bool:
     """A cluster's task may still write after its run has failed and cleared the folder."""
     if name in ("tables", "trades") and not os.path.isfile(os.path.join(folder.location, name)):
         return all(map(_OUR_FILES.fullmatch, folder.sizes(name)))
-    return _HARMLESS.fullmatch(name) is not None
+    return HARMLESS.fullmatch(name) is not None
 
 
 def _sweep(folder: Folder) -> tuple[Manifest | None, dict[str, int]]:

@@ -54,7 +54,7 @@ class Text:
 
     def __init__(self, stream: Any, name: str, head: bytes, encoding: str | None) -> None:
         self.name = name
-        self.encoding = _detect(head, encoding, name)
+        self.encoding = detect_encoding(head, encoding, name)
         self.start = head.decode(self.encoding, errors="replace").removeprefix("\ufeff")
         self.is_json = False
         self._may_fall_back = encoding is None
@@ -186,7 +186,7 @@ class Text:
         return f"{self.name}, line {line}"
 
 
-def _detect(head: bytes, given: str | None, name: str) -> str:
+def detect_encoding(head: bytes, given: str | None, name: str) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

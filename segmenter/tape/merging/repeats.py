@@ -13,6 +13,16 @@ KNOWN = {
     "price": pl.col("price").drop_nulls().first(),
     "aggressor": pl.col("aggressor").sum().sign().cast(pl.Int8),
 }
+_REUSE_ADVICE = (
+    " Remove the wrong row or file. If the column does not identify trades, give "
+    "--column trade_id=."
+)
+
+
+class ReusedIdError(InputError):
+    @property
+    def finding(self) -> str:
+        return str(self).removesuffix(_REUSE_ADVICE)
 
 
 def plainly_distinct(rows: pl.DataFrame) -> bool:
@@ -74,11 +84,9 @@ def require_agreement(
             number = row["id"] or 1
             rounded = number % (10 if number >= 10**15 else 10**6) == 0
             cause = " The ids may have been rounded, as spreadsheets do." if rounded else ""
-            raise InputError(
+            raise ReusedIdError(
                 f"{ledger.place(first)} and {ledger.place(row)}: the trade id {id_of(row)} of "
-                f"{row['symbol']} stands twice with another {name}{values}.{cause} Remove the "
-                "wrong row or file. If the column does not identify trades, give "
-                "--column trade_id=."
+                f"{row['symbol']} stands twice with another {name}{values}.{cause}{_REUSE_ADVICE}"
             )
 
 

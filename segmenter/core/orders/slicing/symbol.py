@@ -20,7 +20,7 @@ from segmenter.core.orders.parameters import (
 )
 from segmenter.core.orders.records import Record, record
 
-_DAY = 86400 * SECOND
+_DAY, _MOST_DISORDER = 86400 * SECOND, 60 * SECOND
 _SIZE_SLOTS, _SIZE_BINS, _BINS_A_NAT = 512, 128, 4
 _LEVELS = 32
 # A round size comes in waves, so its share is also counted among so many last trades.
@@ -99,7 +99,9 @@ def move_clock(symbol: Record, time: int, starts_burst: bool) -> None:
     if symbol.time % _DAY == 0 and time % _DAY == 0:
         symbol.grain = np.inf
     symbol.rank = symbol.rank + 1 if wait == 0 else 0
-    symbol.time = max(time, symbol.time)
+    # A live feed may be a little out of order. A long step back shows that the last time was wrong.
+    if not symbol.time - _MOST_DISORDER <= time <= symbol.time:
+        symbol.time = time
 
 
 @inlined

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from segmenter.tape.files.sources.source import (
     RECORDING_MARKER,
     RESULT_MARKER,
     Source,
+    inode_of,
     is_no_tape,
     local_stamp,
 )
@@ -42,7 +43,7 @@ def find_sources(
         if is_url(name):
             sources = list(remote_sources(name, out, storage, skipped))
         else:
-            sources = list(_local_sources(name, out, skipped))
+            sources = list(local_sources(name, out, skipped))
         if not sources:
             mention = f" (skipped: {listed(skipped)})" if skipped else ""
             raise InputError(f"{name}: no input files here{mention}. Check the path.")
@@ -50,23 +51,38 @@ def find_sources(
     return [found[path] for path in sorted(found, key=natural)], sorted(set(skipped))
 
 
-def _local_sources(name: str, out: str | None, skipped: list[str]) -> Iterator[Source]:
+def _refuse(error: InputError) -> None:
+    raise error from None
+
+
+def local_sources(
+    name: str, out: str | None, skipped: list[str], on_fault: Callable[[InputError], None] = _refuse
+) -> Iterator[Source]:
+    """If `on_fault` returns, the rest is still listed."""
     name = os.path.expanduser(name)
     seen: set[str] = set()
 
     def visit(path: Path) -> Iterator[Source]:
-        status = path.stat()
-        if re.search("[\ud800-\udfff]", str(path)):
-            raise InputError(f"{str(path)!a}: the name is not valid UTF-8. Rename it.")
-        if stat.S_ISREG(status.st_mode):
-            yield Source(str(path), status.st_size, local_stamp(status))
-        elif not stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{path}: this is a pipe or a device. Save it to a file first.")
-        elif _holds_results(path, out):
-            skipped.append(f"{path} (output folder)")
-        elif (real := os.path.realpath(path)) not in seen:
-            seen.add(real)
-            yield from visit_all(sorted(path.iterdir()))
+        try:
+            status = path.stat()
+            if re.search("[\ud800-\udfff]", str(path)):
+                on_fault(InputError(f"{str(path)!a}: the name is not valid UTF-8. Rename it."))
+            elif stat.S_ISREG(status.st_mode):
+                inode = inode_of(str(path), status)
+                yield Source(str(path), status.st_size, local_stamp(status), inode=inode)
+            elif not stat.S_ISDIR(status.st_mode):
+                cause = "this is a pipe or a device. Save it to a file first."
+                on_fault(InputError(f"{path}: {cause}"))
+            elif _holds_results(path, out):
+                skipped.append(f"{path} (output folder)")
+            elif (real := os.path.realpath(path)) not in seen:
+                seen.add(real)
+                yield from visit_all(sorted(path.iterdir()))
+        except OSError as error:
+            # A file that has gone since its folder was listed is no fault.
+            if os.path.lexists(path) or not isinstance(error, FileNotFoundError):
+                cause = f"{error.strerror}. Make it readable, or move it away."
+                on_fault(InputError(f"{path}: {cause}"))
 
     def visit_all(paths: list[Path]) -> Iterator[Source]:
         for path in paths:
@@ -75,19 +91,14 @@ def _local_sources(name: str, out: str | None, skipped: list[str]) -> Iterator[S
             elif path.name != RECORDING_MARKER:
                 skipped.append(str(path))
 
-    try:
-        if os.path.lexists(name):
-            yield from visit(Path(os.path.abspath(name)))
-        elif glob.has_magic(name):
-            matches = [Path(os.path.abspath(match)) for match in glob.glob(name, recursive=True)]
-            outside = [m for m in matches if not any(_holds_results(p, out) for p in m.parents)]
-            yield from visit_all(sorted(outside))
-        else:
-            raise InputError(f"{name}: no such file or folder. Check the path.")
-    except OSError as error:
-        raise InputError(
-            f"{error.filename}: {error.strerror}. Make it readable, or move it away."
-        ) from None
+    if os.path.lexists(name):
+        yield from visit(Path(os.path.abspath(name)))
+    elif glob.has_magic(name):
+        matches = [Path(os.path.abspath(match)) for match in glob.glob(name, recursive=True)]
+        outside = [m for m in matches if not any(_holds_results(p, out) for p in m.parents)]
+        yield from visit_all(sorted(outside))
+    else:
+        on_fault(InputError(f"{name}: no such file or folder. Check the path."))
 
 
 def _holds_results(folder: Path, out: str | None) -> bool:

@@ -32,6 +32,8 @@ class Source:
     frame: pl.DataFrame | None = None
     # How to reach its store. They may hold secrets, so they go into no record.
     options: dict[str, Any] = field(default_factory=dict, repr=False)
+    # What a local file keeps under any name.
+    inode: str = ""
 
     @property
     def work(self) -> int:
@@ -45,6 +47,11 @@ class Source:
 
 def is_no_tape(relative_path: str) -> bool:
     return any(_NOT_A_TAPE.fullmatch(name) for name in PurePosixPath(relative_path).parts)
+
+
+def inode_of(path: str, status: os.stat_result) -> str:
+    """Some network disks have none."""
+    return f"{status.st_dev}:{status.st_ino}" if status.st_ino else path
 
 
 def local_stamp(status: os.stat_result) -> str:

@@ -1,0 +1,47 @@
+"""What has gone wrong with a watch's input, and telling of it without filling the log."""
+
+import logging
+from collections import Counter
+
+log = logging.getLogger("segmenter")
+_MOST_REMEMBERED = 10_000
+
+
+class Faults:
+    def __init__(self) -> None:
+        # Rows that do not count, by reason.
+        self.skipped = Counter[str]()
+        # Trades that count, though they came after a later one of their symbol.
+        self.out_of_order = 0
+        # What keeps trades from coming now, by the file or the feed that it concerns.
+        self.troubles: dict[str, str] = {}
+        self._told: set[str] = set()
+
+    def skip(self, reason: str, count: int, first: str) -> None:
+        before, self.skipped[reason] = self.skipped[reason], self.skipped[reason] + count
+        if _is_worth_a_line(before, before + count):
+            log.warning("Skipped %s (%d so far)", first, before + count)
+
+    def take_out_of_order(self, count: int, first: str) -> None:
+        before, self.out_of_order = self.out_of_order, self.out_of_order + count
+        if _is_worth_a_line(before, before + count):
+            log.warning("%s It counts where it came. (%d so far)", first, before + count)
+
+    def warn_once(self, text: str) -> None:
+        if len(self._told) > _MOST_REMEMBERED:
+            self._told.clear()
+        if text not in self._told:
+            self._told.add(text)
+            log.warning("%s", text)
+
+    def set_troubles(self, troubles: dict[str, str]) -> None:
+        """Each is told when it begins."""
+        for subject, text in troubles.items():
+            if self.troubles.get(subject) != text:
+                log.warning("%s", text)
+        self.troubles = troubles
+
+
+def _is_worth_a_line(before: int, after: int) -> bool:
+    """The first few are named, and then ever fewer."""
+    return before < 10 or before.bit_length() < after.bit_length()

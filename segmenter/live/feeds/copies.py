@@ -1,0 +1,49 @@
+"""Naming trades that have no id, so that they are known again in any copy of their file.
+
+`copy` counts the equal rows before a trade in its file, since a tape may well hold equal trades.
+`origin` names the file by its oldest trade, which outlasts renaming, packing and growing. `opens`
+marks the trades at the file's first time, whose equals may end the file before it.
+"""
+
+import hashlib
+
+import polars as pl
+
+from segmenter.live.feeds.batch import TRADES
+from segmenter.tape.findings import TIMELESS
+
+CONTENT = pl.struct("symbol", "time", "buyer", "seller", "size", pl.col("price").fill_nan(None))
+# Equal trades lie close together, so only the last so many are counted.
+_MOST_COUNTS = 50_000
+
+
+def origin_of(merged: pl.DataFrame, clock: str, is_newest_first: bool) -> str:
+    first = merged if clock in TIMELESS else merged.filter(pl.col("time") == pl.min("time"))
+    oldest = first.sort("line", descending=is_newest_first).head(1)
+    row = oldest.select(
+        "symbol", "buyer", "seller", "size", pl.col("time") * (clock not in TIMELESS)
+    )
+    return hashlib.sha256(repr(row.row(0)).encode()).hexdigest()[:12]
+
+
+class Copies:
+    """For one file, whose trades may come a few at a time."""
+
+    def __init__(self, origin: str, first_time: int, clock: str) -> None:
+        self._origin, self._first_time = origin, first_time
+        # With no times, any two trades may be equal. So those are counted by symbol alone.
+        self._equal = (pl.col("symbol") if clock in TIMELESS else CONTENT).hash()
+        self._counts = TRADES.to_frame().select(equal=self._equal, count="copy")
+
+    def named(self, trades: pl.DataFrame) -> pl.DataFrame:
+        if not trades["trade_id"].has_nulls():
+            return trades
+        counted = (
+            trades.with_columns(equal=self._equal)
+            .join(self._counts, "equal", "left", maintain_order="left")
+            .with_columns(copy=pl.col("count").fill_null(0) + pl.int_range(pl.len()).over("equal"))
+        )
+        counts = pl.concat([self._counts, counted.select("equal", count=pl.col("copy") + 1)])
+        self._counts = counts.unique("equal", keep="last", maintain_order=True).tail(_MOST_COUNTS)
+        opens = (pl.col("time") == self._first_time) & pl.col("trade_id").is_null()
+        return counted.with_columns(origin=pl.lit(self._origin), opens=opens).select(TRADES.names())

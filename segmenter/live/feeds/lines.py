@@ -1,0 +1,46 @@
+"""The whole lines among bytes that may end anywhere."""
+
+import codecs
+
+from segmenter.base.errors import InputError
+from segmenter.tape.files.containers import is_packed
+from segmenter.tape.files.formats.json_frames import json_form
+from segmenter.tape.files.text import detect_encoding
+
+
+class Lines:
+    """UTF-16 and UTF-32 come out as UTF-8, in which a line feed is one byte and no half of one."""
+
+    def __init__(self, head: bytes, encoding: str | None) -> None:
+        try:
+            codec = detect_encoding(head, encoding, "")
+        except InputError:  # The reader will say so, and name the file.
+            codec = "utf-8"
+        if codec in ("utf-16", "utf-32"):
+            codec += "-be" if head.lstrip(b"\0").startswith(codecs.BOM_UTF16_BE) else "-le"
+        self._wide = codec if codec.startswith(("utf-16", "utf-32")) else None
+        self._line_feed = "\n".encode(self._wide or "ascii")
+        self._is_at_start = True
+        text = head.decode(codec, "replace").lstrip("\ufeff")
+        is_binary = is_packed(head) or head.startswith((b"PAR1", b"ARROW1"))
+        is_old_mac = "\r" in text.rstrip("\r") and "\n" not in text
+        # B3's files state their length in their first and last line.
+        self.can_grow = not (is_binary or is_old_mac or text.startswith("RH ")) and (
+            json_form(text) in (None, "lines")
+        )
+
+    def length_of_whole(self, content: bytes) -> int:
+        """How many of the bytes are whole lines."""
+        width, end = len(self._line_feed), content.rfind(self._line_feed)
+        while end > 0 and end % width:
+            end = content.rfind(self._line_feed, 0, end + width - 1)
+        return end + width if end >= 0 else 0
+
+    def as_text(self, content: bytes) -> bytes:
+        """The next bytes of the file, with a line feed at their end."""
+        if self._wide and content:
+            text = content.decode(self._wide, "replace").removeprefix("\ufeff")
+            # The mark overrules --encoding.
+            content = (codecs.BOM_UTF8 if self._is_at_start else b"") + text.encode()
+            self._is_at_start = False
+        return content if content.endswith(b"\n") or not content else content + b"\n"
