@@ -37,6 +37,8 @@ class Service:
     def __init__(self, plugin: Any, name: str) -> None:
         import apprise
 
+        # A service's own limit would cut a long message short.
+        plugin.overflow_mode = apprise.OverflowMode.SPLIT
         self._target, self.name = apprise.Apprise(plugin), name
         self.key = hashlib.sha256(plugin.url().encode()).hexdigest()[:16]
         # Apprise does not say which of several chats failed, and the others have their message.
@@ -44,7 +46,7 @@ class Service:
 
     def send(self, title: str, body: str) -> str | None:
         """Returns what went wrong, if anything."""
-        _statuses.set(statuses := [])
+        _statuses.set(statuses := list[str]())
         try:
             if self._target.notify(body, title, body_format="text"):
                 return None

@@ -129,3 +129,17 @@ def test_a_dead_feed_is_told_once_and_so_is_its_return(cli, twap, tmp_path):
 def test_names_stay_text(markup):
     assert markup not in as_plain_text(f"a{markup}b")
     assert as_plain_text("xyz:NVDA") == "xyz:NVDA"
+
+
+def test_the_brief_is_sent_and_a_failure_is_the_exit_status(cli, market, tmp_path):
+    segmenter.run(market, tmp_path, report=False, methods="local")
+    with chat(lambda path, _: 403 if path == "/bad" else 200) as (url, got):
+        outcome = cli(
+            "brief", tmp_path, "--top", 3, "--notify", f"{url}/good", "--notify", f"{url}/bad"
+        )
+    (message,) = got["/good"]
+    assert (message["title"], "3) SIM" in message["message"]) == (
+        "Brief for Friday 5 January 2024",
+        True,
+    )
+    assert (outcome.status, "Check the token" in outcome.err) == (1, True)

@@ -74,7 +74,6 @@ class Journal:
             for event in objects_in(path, "at_tick"):
                 self._note(event)
                 yield event
-        self.compact()
 
     def write(self, events: Sequence[Event]) -> None:
         if events:
@@ -91,6 +90,7 @@ class Journal:
         write(self._folder, STATE, json.dumps(self.state).encode())
 
     def compact(self) -> None:
+        """Only straight after `save`, as the events also show how far symbols have been told."""
         withdrawn = [name for name, last in self._last_events.items() if last["event"] != "started"]
         for name in withdrawn[:-_MOST_WITHDRAWN]:
             del self._last_events[name]
