@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import accuracy
+import brief
 import estimates
 import kernels
 import many_files
@@ -36,6 +37,7 @@ BENCHMARKS = {
         scale.nightly,
         scale.markets,
         views.views,
+        brief.brief,
         watch.watch,
         accuracy.simulations,
         accuracy.false_alarms,

@@ -1,11 +1,14 @@
 """Write the published contracts, and the two docs pages that list them, from the code."""
 
 import json
+import re
+import typing
 from dataclasses import fields
 from pathlib import Path
 
 from segmenter.base.tables import TABLES
 from segmenter.config.job import Job
+from segmenter.config.settings import Settings
 from segmenter.config.validation import adapter
 from segmenter.store.manifest import FORMAT_VERSION, Manifest
 from segmenter.tape.layouts.layout import Layout
@@ -67,6 +70,40 @@ def page(path, generated):
     return (ROOT / path).read_text("utf-8").partition(MARK)[0] + MARK + generated
 
 
+def hint(spec):
+    """An option's type as `run` takes it, which is looser than as it is stored."""
+    kind = spec.type
+    if typing.get_origin(kind) is tuple:
+        return "str | Sequence[str]"
+    if spec.name.endswith("_date"):
+        return "str | datetime.date | None"
+    if spec.name == "layout":
+        return "str | os.PathLike[str] | None"
+    text = kind.__name__ if isinstance(kind, type) and not typing.get_args(kind) else str(kind)
+    text = re.sub(r"typing\.Optional\[(.*)\]", r"\1 | None", text)
+    return re.sub(r"typing\.|collections\.abc\.", "", text).replace("'", '"')
+
+
+def run_options():
+    head = '''"""The options of `run`, for type checkers. `make schemas` writes this file."""
+
+import datetime
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypedDict
+
+
+class RunOptions(TypedDict, total=False):
+    """The keyword arguments of `run`."""
+
+'''
+    keys = (
+        f'    {spec.name}: {hint(spec)}\n    """{spec.metadata["description"]}"""\n'
+        for spec in fields(Settings)
+    )
+    return head + "".join(keys)
+
+
 def contracts():
     options = key_list("Options of a run", Job) + key_list("Keys of a layout file", Layout)
     return {
@@ -74,6 +111,7 @@ def contracts():
         "schemas/layout.schema.json": json_schema(Layout, closed=True),
         "schemas/manifest.schema.json": json_schema(Manifest, closed=False),
         **{f"schemas/{name}.columns.json": table_contract(name) for name in TABLES},
+        "segmenter/api/options.py": run_options(),
         "docs/output.md": page("docs/output.md", "".join(map(column_list, TABLES))),
         "docs/options.md": page("docs/options.md", options),
     }

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 from segmenter.base.version import VERSION
 
 if TYPE_CHECKING:
+    from segmenter.analysis.impact.power_law import ImpactFit
+    from segmenter.api.auditing import audit
+    from segmenter.api.options import RunOptions
     from segmenter.api.results import Results, open_results, run
     from segmenter.api.scoring import score
     from segmenter.api.series import Segmentation, bin_times, jaccard, segment, segment_events
@@ -23,10 +26,13 @@ __version__ = VERSION
 
 __all__ = [
     "Chart",
+    "ImpactFit",
     "InputError",
     "Results",
+    "RunOptions",
     "Segmentation",
     "SegmenterError",
+    "audit",
     "bin_times",
     "jaccard",
     "open_results",
@@ -47,6 +53,9 @@ _HOMES = {
     "base.errors": ("InputError", "SegmenterError"),
     "report.charts.chart": ("Chart",),
     "api.results": ("Results", "open_results", "run"),
+    "analysis.impact.power_law": ("ImpactFit",),
+    "api.auditing": ("audit",),
+    "api.options": ("RunOptions",),
     "api.scoring": ("score",),
     "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
     "api.watching": ("watch",),

@@ -9,12 +9,10 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import polars as pl
 from polars.testing import assert_frame_equal
 
 from segmenter.analysis.market import build_market
-from segmenter.analysis.orders.candidates import search_market
-from segmenter.analysis.orders.q_values import count_scores, q_values
+from segmenter.analysis.scoring.scores import listed_candidates
 from segmenter.config.settings import Reading
 from segmenter.tape.reading.whole_input import read_tape
 
@@ -90,6 +88,4 @@ def market_of(trades):
 
 def listed_orders(trades):
     """As a run lists them, without the run."""
-    search = search_market(market_of(trades))
-    q = q_values([count_scores(search.candidates, search.tries)])
-    return search.candidates.join(q, ["kind", "score"]).filter(pl.col("q") <= 0.1)
+    return listed_candidates(market_of(trades), 0.1)[0]

@@ -3,66 +3,40 @@
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.market import Market, day_bounds, remembered
+from segmenter.analysis.market import Market, remembered
 from segmenter.core.arrays import Codes, Floats, Ints, SeriesBatch, bounds_of
 from segmenter.core.compiling.jit import kernel
-
-# The columns of a tally's amounts.
-_AMOUNTS = ("volume", "buy_volume", "sell_volume", "buy_value", "sell_value")
 
 
 @kernel
 def _tally(
-    bounds: Ints, buyer: Codes, seller: Codes, size: Floats, price: Floats, members: int
+    bounds: Ints, buyer: Codes, seller: Codes, size: Floats, members: int
 ) -> tuple[Ints, Floats]:
-    """For the members of each run of trades: rows of run, member and trades, and the amounts."""
+    """For the members of each symbol: rows of symbol, member and trades, and the volumes."""
     room = min(2 * len(size), members * len(bounds))
-    counts, amounts = np.empty((3, room), np.int64), np.empty((room, 5))
+    counts, volumes = np.empty((3, room), np.int64), np.zeros(room)
     column_of = np.full(members, -1)
     used = 0
-    for run in range(len(bounds) - 1):
+    for symbol in range(len(bounds) - 1):
         first = used
-        for row in range(bounds[run], bounds[run + 1]):
+        for row in range(bounds[symbol], bounds[symbol + 1]):
             if buyer[row] == seller[row]:
                 continue
-            for member, sells in ((buyer[row], 0), (seller[row], 1)):
+            for member in (buyer[row], seller[row]):
                 if member < 0:
                     continue
                 if column_of[member] < first:
                     column_of[member] = used
-                    counts[0, used], counts[1, used], counts[2, used] = run, member, 0
-                    for amount in range(5):
-                        amounts[used, amount] = 0
+                    counts[0, used], counts[1, used], counts[2, used] = symbol, member, 0
                     used += 1
-                at = column_of[member]
-                counts[2, at] += 1
-                amounts[at, 0] += size[row]
-                amounts[at, 1 + sells] += size[row]
-                amounts[at, 3 + sells] += size[row] * price[row]
-    return counts[:, :used], amounts[:used]
-
-
-def _tally_within(market: Market, bounds: Ints) -> tuple[Ints, Floats]:
-    tape = market.buyer, market.seller, market.size, market.price
-    return _tally(bounds, *tape, len(market.members))
+                counts[2, column_of[member]] += 1
+                volumes[column_of[member]] += size[row]
+    return counts[:, :used], volumes[:used]
 
 
 @remembered
 def tally_members(market: Market) -> tuple[Ints, Floats]:
-    counts, amounts = _tally_within(market, market.bounds)
-    return counts, amounts[:, 0]
-
-
-def member_days(market: Market) -> pl.DataFrame:
-    """What each member bought and sold of each symbol on each day."""
-    bounds = day_bounds(market)
-    (day, member, _), amounts = _tally_within(market, bounds)
-    symbol = market.bounds.searchsorted(bounds[:-1], "right") - 1
-    return pl.DataFrame(dict(zip(_AMOUNTS, amounts.T, strict=True)), nan_to_null=True).with_columns(
-        symbol=market.symbols.gather(symbol[day]),
-        member=market.members.gather(member),
-        date=market.day[bounds[day]],
-    )
+    return _tally(market.bounds, market.buyer, market.seller, market.size, len(market.members))
 
 
 def rank_members(market: Market) -> pl.DataFrame:

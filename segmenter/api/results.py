@@ -3,25 +3,31 @@
 import atexit
 import datetime
 import json
+import logging
 import os
 import shutil
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 import polars as pl
 
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit
+from segmenter.api.options import RunOptions
 from segmenter.base.errors import InputError, shown
 from segmenter.base.remote import StorageOptions
+from segmenter.base.tables import empty
 from segmenter.config.settings import make_settings
+from segmenter.config.validation import read_date, suggest
 from segmenter.pipeline.update import update
+from segmenter.report.brief.items import Briefs
 from segmenter.report.impact import fit_stored, fits_of_orders, paths_of_orders
 from segmenter.report.text.digest import as_text
-from segmenter.report.views.flows import Dates, net_flows
+from segmenter.report.views.flows import Dates, daily_table
+from segmenter.report.views.selection import Filters, flows_within, listed_orders
 from segmenter.report.views.symbol import require_symbol
-from segmenter.store.fills import fills_of, orders_named
+from segmenter.store.fills import fills_of, in_turns, orders_named
 from segmenter.store.holding.claim import mark_reported
 from segmenter.store.manifest import as_json
 from segmenter.store.stored import Stored
@@ -29,6 +35,7 @@ from segmenter.tape.reading.whole_input import public_trades
 
 if TYPE_CHECKING:
     from segmenter.report.charts.chart import Chart
+    from segmenter.report.laws.table import Study
 
 
 def _table(name: str, meaning: str) -> Any:
@@ -40,17 +47,7 @@ Names = Sequence[str] | str | None
 
 
 def _dates(since: Day, until: Day) -> Dates:
-    def read(name: str, day: Day) -> datetime.date | None:
-        try:
-            return (
-                None
-                if day is None
-                else datetime.date.fromisoformat(str(day).removesuffix(" 00:00:00"))
-            )
-        except ValueError:
-            raise InputError(f"{name}: {shown(day)} is not a date such as 2024-03-12.") from None
-
-    return Dates(read("since", since), read("until", until))
+    return Dates(read_date("since", since), read_date("until", until))
 
 
 def _names(given: Names) -> list[str] | None:
@@ -60,10 +57,39 @@ def _names(given: Names) -> list[str] | None:
     return list(map(str, [given] if isinstance(given, str | int) else given))
 
 
+class OrderFilters(TypedDict, total=False):
+    """Both dates are included. `min_value` is a volume on a tape without prices."""
+
+    symbols: Names
+    members: Names
+    side: Literal["buy", "sell"] | None
+    kinds: Names
+    since: Day
+    until: Day
+    min_value: float | None
+    max_q: float | None
+
+
+def _filters(given: OrderFilters) -> Filters:
+    for name in given.keys() - OrderFilters.__annotations__.keys():
+        raise InputError(
+            f"there is no filter {shown(name)}. {suggest(name, [*OrderFilters.__annotations__])}"
+        )
+    return Filters(
+        symbols=_names(given.get("symbols")),
+        members=_names(given.get("members")),
+        side=given.get("side"),
+        kinds=_names(given.get("kinds")),
+        dates=_dates(given.get("since"), given.get("until")),
+        min_value=given.get("min_value"),
+        max_q=given.get("max_q"),
+    )
+
+
 class Results:
     """A stored result. Its tables are Polars frames, loaded on first use."""
 
-    orders: pl.DataFrame = _table("orders", "Likely parent orders and weaker candidates, with q.")
+    orders: pl.DataFrame = _table("orders", "All candidates, with q. `listed` has the likely ones.")
     order_fills: pl.DataFrame = _table("order_fills", "The tick of each fill of each order.")
     order_changes: pl.DataFrame = _table("order_changes", "Orders that the last run changed.")
     order_impact: pl.DataFrame = _table("order_impact", "Price impact of each order.")
@@ -93,6 +119,48 @@ class Results:
         """The trades of the order with this id, each with its counterparty."""
         return fills_of(self._stored, orders_named(self._stored, [str(id)]))
 
+    def listed(self, **filters: Unpack[OrderFilters]) -> pl.DataFrame:
+        """The orders that are listed, with the explorer's filters. `orders` has weaker ones too.
+
+        With dates, those that have a fill within them, and how much of each lies there.
+        """
+        return listed_orders(self._stored, _filters(filters)).collect()
+
+    def listed_fills(self, **filters: Unpack[OrderFilters]) -> pl.DataFrame:
+        """All fills of the orders that `listed` gives, as trades with their order's `id`."""
+        self._stored.require_kinds()
+        turns = in_turns(self._stored, self.listed(**filters))
+        fills = [fills_of(self._stored, orders) for orders in turns]
+        return pl.concat([empty("fills"), *fills], how="vertical_relaxed")
+
+    def study(
+        self,
+        max_q: float | None = None,
+        symbols: Names = None,
+        since: Day = None,
+        until: Day = None,
+    ) -> pl.DataFrame:
+        """Tails, scaling, the memory of signs and impact, for each way of cutting the tape."""
+        return self._study(max_q, symbols, since, until).table()
+
+    def plot_study(
+        self,
+        max_q: float | None = None,
+        symbols: Names = None,
+        since: Day = None,
+        until: Day = None,
+    ) -> dict[str, "Chart"]:
+        """The study's figures by name, as far as the tape allows them."""
+        from segmenter.report.laws.forms import figures
+
+        return dict(figures(self._study(max_q, symbols, since, until)))
+
+    def _study(self, max_q: float | None, symbols: Names, since: Day, until: Day) -> "Study":
+        from segmenter.report.laws.table import Study
+
+        filters = Filters(symbols=_names(symbols), dates=_dates(since, until), max_q=max_q)
+        return Study(self._stored, filters)
+
     def trades(self, symbol: str) -> pl.DataFrame:
         """A symbol's trades as they were studied, each with its `tick`."""
         require_symbol(self._stored, str(symbol))
@@ -103,22 +171,36 @@ class Results:
         self, symbols: Names = None, members: Names = None, since: Day = None, until: Day = None
     ) -> pl.DataFrame:
         """What each member bought and sold of each symbol. Both dates are included."""
-        chosen, named = _names(symbols), _names(members)
-        for symbol in chosen or []:
-            require_symbol(self._stored, symbol)
-        if named is not None:
-            named += [name.lower() for name in named if name.lower().startswith("0x")]
-        return net_flows(self._stored, chosen, named, _dates(since, until), self._stored.max_q)
+        filters = Filters(
+            symbols=_names(symbols), members=_names(members), dates=_dates(since, until)
+        )
+        return flows_within(self._stored, filters)
+
+    def brief(self, date: Day = None) -> pl.DataFrame:
+        """All items of a day's brief in rank order, by default those of the last day."""
+        return Briefs(self._stored).of(read_date("date", date)).items
+
+    @property
+    def campaigns(self) -> pl.DataFrame:
+        """Positions that were built over days, each at its peak."""
+        return daily_table(self._stored, "campaigns").collect()
 
     def fit_impact(self, method: str | None = None) -> ImpactFit:
         """Fit impact against size, for a method's directed patches or for "orders".
 
         "taking" and "giving" are the orders that take and give liquidity, and "shuffled" the
-        control. Raises InputError, with the reason, where none can be fitted.
+        control. Raises InputError, with the reason, where none can be fitted. The fit's `rows`
+        says what was fitted: by default the patches of the best method that was run.
         """
         fit = fit_stored(self._stored, method)
         if isinstance(fit, NoFit):
             raise InputError(fit.reason)
+        if method is None:
+            logging.getLogger("segmenter").warning(
+                "This fit is of the %s, whose exponent is too high. For the orders, call "
+                'fit_impact("orders"), or study().',
+                fit.rows,
+            )
         return fit
 
     def plot_symbol(self, symbol: str, since: Day = None, until: Day = None) -> "Chart":
@@ -194,7 +276,10 @@ class Results:
 
 
 def run(
-    inputs: Any, out: str | os.PathLike[str] | None = None, client: Any = None, **options: Any
+    inputs: Any,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    **options: Unpack[RunOptions],
 ) -> Results:
     """Segment the trades in files, folders, globs or URLs, or in a Polars or pandas frame.
 

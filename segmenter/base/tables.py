@@ -175,6 +175,30 @@ TABLES: dict[str, dict[str, Column]] = {
             pl.Float64, "the share of its volume that is in listed orders", True
         ),
     },
+    "campaigns": {
+        **_MEMBER,
+        "side": _ORDER["side"],
+        "first_date": Column(pl.Date, "the day on which it began"),
+        "last_date": Column(pl.Date, "the day of its peak, up to which the rest is counted"),
+        "days": Column(pl.Int64, "the days that added to it"),
+        "net_volume": Column(pl.Float64, "how far the member's position moved its way"),
+        "net_value": Column(pl.Float64, "the same in money", True),
+        "vwap": Column(pl.Float64, "the average price of the member's trades on its side", True),
+        "usual_days": Column(pl.Float64, "net_volume over the volume of the symbol's usual day"),
+    },
+    "brief": {
+        "rank": Column(pl.Int64, "1 for the day's first item"),
+        "date": Column(pl.Date, "the day; null on a tape without dates", True),
+        **_MEMBER,
+        "value": Column(
+            pl.Float64, "the most money that one of its reasons concerns that day", True
+        ),
+        "volume": Column(pl.Float64, "the same in shares", True),
+        "reasons": Column(pl.List(pl.String), "why it is listed, the weightiest first"),
+        "text": Column(pl.String, "the same in sentences, with the figures"),
+        "orders": Column(pl.List(pl.String), "the ids of its orders that day, the largest first"),
+        "campaign": Column(pl.Date, "the first_date of the campaign that it adds to", True),
+    },
     "patches": {
         **_MEMBER,
         **_METHOD,
@@ -258,6 +282,33 @@ TABLES: dict[str, dict[str, Column]] = {
         "row": Column(pl.String, "the row as it was read"),
         "symbol": Column(pl.String, "set where the fault shows only across rows", True),
     },
+    "study": {
+        "rows": Column(pl.String, "the way of cutting: orders, one kind of them, or a method"),
+        "measure": Column(pl.String, "what is estimated"),
+        "estimate": Column(pl.Float64, "null where the tape cannot support it", True),
+        "low": Column(pl.Float64, "the lower end of its 95% interval", True),
+        "high": Column(pl.Float64, "the upper end", True),
+        "count": Column(pl.Int64, "the rows that it rests on; for a tail, those in the tail"),
+        "note": Column(pl.String, "what to conclude, or why there is no estimate", True),
+    },
+    "audit": {
+        "order": Column(pl.String, "the desk's name for it"),
+        **_SYMBOL,
+        "side": _ORDER["side"],
+        "fills": Column(pl.Int64, "its rows in the desk's file"),
+        "matched_fills": Column(pl.Int64, "those that were found on the tape"),
+        "volume": Column(pl.Float64, "the shares of all its fills"),
+        "id": Column(pl.String, "of the listed order that matches it by fills", True),
+        "kind": Column(pl.String, "of that order", True),
+        "q": Column(pl.Float64, "of that order", True),
+        "shared": Column(pl.Float64, "the volume that both hold, over what either holds", True),
+        "done_when_named": Column(pl.Float64, "the share that was done at its first alert", True),
+        "gave_away": Column(pl.List(pl.String), "such as the beat, the sizes or the price"),
+        "move_before": Column(
+            pl.Float64, "the price's move its way until then, or its end, in bp", True
+        ),
+        "move_after": Column(pl.Float64, "the same from then to its last fill", True),
+    },
     "scores": {
         "method": Column(pl.String, "orders, a method's directed patches, or the gap rule"),
         "true_orders": Column(pl.Int64, "true orders of 10 fills or more, in 5 bursts or more"),
@@ -273,7 +324,8 @@ TABLES: dict[str, dict[str, Column]] = {
         "right": Column(pl.Float64, "the share of the rows that match a true order", True),
     },
 }
-STORED_TABLES = [name for name in TABLES if name not in ("trades", "fills", "flows", "scores")]
+_MADE_ON_DEMAND = ("trades", "fills", "flows", "brief", "study", "audit", "scores")
+STORED_TABLES = [name for name in TABLES if name not in _MADE_ON_DEMAND]
 
 # Stored for reruns, and no part of the public surface.
 _PRIVATE = {
@@ -299,6 +351,37 @@ _PRIVATE = {
         "settled": Column(pl.Binary, "the orders that it had settled"),
     },
     "member_days": {**_MEMBER, **_DATE, **_TRADED},
+    "crosses": {**_MEMBER, **_DATE, **{name: _FOUND[name] for name in ("volume", "value")}},
+    "symbol_days": {
+        **_SYMBOL,
+        **_DATE,
+        "day_volume": Column(pl.Float64, "the shares of all its trades"),
+        "day_value": Column(pl.Float64, "their value; null if any has no price", True),
+        "first_time": Column(pl.Int64, "of its first trade, in nanoseconds"),
+        "last_time": Column(pl.Int64, "of its last trade"),
+    },
+    # A figure that a reason does not have is null.
+    "reasons": {
+        **_MEMBER,
+        **_DATE,
+        "reason": Column(pl.String, "why the member is worth a look"),
+        "side": _ORDER["side"],
+        "other": Column(pl.String, "the counterparty; for a basket, another of its symbols"),
+        "volume": Column(pl.Float64, "the shares that the reason concerns on this day"),
+        "value": Column(pl.Float64, "their value"),
+        "price": Column(pl.Float64, "the average price on its side"),
+        "usual_volume": Column(pl.Float64, "that of the symbol's usual day"),
+        "share": Column(pl.Float64, "what was seen, as a share"),
+        "expected_share": Column(pl.Float64, "what the members' activity explains"),
+        "count": Column(pl.Int64, "of trades, of closes, or of a basket's other symbols"),
+        "since": Column(pl.Date, "the first day that is counted"),
+        "days": Column(pl.Int64, "the days that added to a campaign, or could have had a close"),
+        "streak": Column(pl.Int64, "the closes in a row, up to this day's"),
+        "total_volume": Column(pl.Float64, "a campaign's position; or what it bought of the other"),
+        "total_value": Column(pl.Float64, "the same in money"),
+        "back_volume": Column(pl.Float64, "what it sold to the other"),
+        "back_value": Column(pl.Float64, "the same in money"),
+    },
     "order_days": {
         **_ID,
         **_MEMBER,

@@ -27,6 +27,7 @@ _GROUPS = {
     Listing: "showing",
     Execution: "running",
 }
+_AGAIN = "only this one; may be repeated"
 _INPUT = "a file, folder, glob or URL"
 
 
@@ -106,6 +107,12 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _add_filters(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--from", dest="since", metavar="DATE", help="the first day, as 2024-03-12")
+    parser.add_argument("--to", dest="until", metavar="DATE", help="the last day")
+    parser.add_argument("--symbol", dest="symbols", action="append", metavar="SYMBOL", help=_AGAIN)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="segmenter",
@@ -134,6 +141,20 @@ def build_parser() -> argparse.ArgumentParser:
     for kind in _GROUPS:
         _add_options(run, kind)
 
+    brief = command("brief", "list what mattered most on a day, and why")
+    brief.add_argument("folder", metavar="DIR")
+    brief.add_argument("--date", metavar="DATE", help="as 2024-03-12; default: the last day")
+    brief.add_argument("--top", type=_count, default=20, metavar="N", help="default: %(default)s")
+    brief.add_argument("--out", metavar="FILE", help="also write it as .html or .xlsx")
+    brief.add_argument(
+        "--notify",
+        action="append",
+        metavar="URL",
+        help="send it to this Apprise URL; may be repeated",
+    )
+    _add_options(brief, Access)
+    _add_options(brief, Listing, max_q="the run's")
+
     watch = command("watch", "name hidden orders while they are still running")
     watch.add_argument(
         "source", metavar="SOURCE", help="a file or folder that grows, - for a pipe, or hyperliquid"
@@ -158,6 +179,47 @@ def build_parser() -> argparse.ArgumentParser:
     score.add_argument("--json", action="store_true", help="print the scores as JSON")
     for kind in (Reading, Patching, Selection, Listing):
         _add_options(score, kind, methods=METHODS)
+
+    study = command("study", "estimate tails, scaling, the memory of signs and impact")
+    study.add_argument("folder", metavar="DIR")
+    study.add_argument(
+        "--out",
+        default="segmenter-study",
+        metavar="DIR",
+        help="for the table and the figures; default: %(default)s",
+    )
+    study.add_argument(
+        "--format", choices=["pdf", "svg", "png"], default="pdf", help="of the figures"
+    )
+    _add_filters(study)
+    _add_options(study, Access)
+    _add_options(study, Listing, max_q="the run's")
+
+    audit = command("audit", "show how visible a desk's own orders were on the public tape")
+    audit.add_argument("inputs", nargs="+", metavar="TAPE", help=_INPUT)
+    audit.add_argument(
+        "--fills",
+        required=True,
+        metavar="FILE",
+        help="with symbol, time, side, size, price and order",
+    )
+    audit.add_argument(
+        "--fills-column",
+        action=_Assign,
+        default={},
+        metavar="ROLE=NAME",
+        help="as --column, for that file",
+    )
+    audit.add_argument(
+        "--by",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="sum up by this column of that file; may be repeated",
+    )
+    audit.add_argument("--out", metavar="FILE", help="write a row for each order, as .csv or .xlsx")
+    for kind in (Reading, Selection, Listing):
+        _add_options(audit, kind)
 
     report = command("report", "redraw report.html from a stored result")
     report.add_argument("folder", metavar="DIR")
@@ -192,7 +254,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     export = command("export", "write a table of a stored result as CSV or xlsx")
     export.add_argument("folder", metavar="DIR")
-    export.add_argument("--table", help="default: patches, or with --order order_fills")
+    export.add_argument(
+        "--table",
+        help="such as orders, flows or brief; default: patches, or with --order order_fills",
+    )
     export.add_argument(
         "--order",
         action="append",
@@ -205,6 +270,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     export.add_argument("--format", choices=["csv", "xlsx"], help="default: by --out, else csv")
     export.add_argument("--directed", action="store_true", help="directed patches only")
+    _add_filters(export)
+    export.add_argument("--member", dest="members", action="append", metavar="MEMBER", help=_AGAIN)
+    export.add_argument("--side", choices=["buy", "sell"])
+    export.add_argument(
+        "--kind", dest="kinds", action="append", choices=typing.get_args(Kind), help=_AGAIN
+    )
+    export.add_argument("--min-value", type=float, metavar="X", help="only rows worth so much")
     _add_options(export, Access)
     _add_options(export, Listing, max_q="the run's")
 

@@ -3,16 +3,18 @@
 import json
 import os
 import shlex
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from segmenter.analysis.orders.changes import ORDER_CHANGES
 from segmenter.base.errors import InputError, counted
 from segmenter.config.job import read_job
 from segmenter.config.settings import Live, Reading, checked, make_settings
+from segmenter.config.validation import read_date
 from segmenter.pipeline.engine.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, pooled
@@ -24,6 +26,9 @@ from segmenter.store.holding.claim import REPORT
 from segmenter.store.holding.lock import locked
 from segmenter.store.stored import Stored
 from segmenter.tape.layouts.layout import built_in_names
+
+if TYPE_CHECKING:
+    from segmenter.report.views.selection import Filters
 
 Options = dict[str, Any]
 
@@ -105,7 +110,10 @@ def _run_text(stored: Stored) -> str:
 
 def _next_steps(stored: Stored) -> Grid:
     folder = shlex.quote(stored.folder.location)
-    steps = [["browse the result", f"segmenter explore {folder}"]]
+    steps = [
+        ["read the last day's brief", f"segmenter brief {folder}"],
+        ["browse the result", f"segmenter explore {folder}"],
+    ]
     for name in largest(stored.listed(), 1)["id"] if stored.has_kinds else []:
         steps += [
             ["save the orders", f"segmenter export {folder} --table orders"],
@@ -122,11 +130,15 @@ def demo(options: Options, progress: Progress) -> News:
     return News(f"{verdict}\n\n{_run_text(stored)}", stored)
 
 
+def _services_in_environment() -> list[str]:
+    return os.environ.get("SEGMENTER_NOTIFY", "").split()
+
+
 def watch(options: Options, progress: Progress) -> str:
     from segmenter.cli.watching import show_watch
 
     source, out = options.pop("source"), options.pop("out")
-    options.setdefault("notify", os.environ.get("SEGMENTER_NOTIFY", "").split())
+    options.setdefault("notify", _services_in_environment())
     return show_watch(source, out, checked(options, Live))
 
 
@@ -191,14 +203,83 @@ def explore(options: Options, progress: Progress) -> str:
     return "Stopped."
 
 
+def brief(options: Options, progress: Progress) -> str | Verdict:
+    from segmenter.report.brief import forms
+    from segmenter.report.brief.items import Briefs
+    from segmenter.report.sending import services_of
+
+    services = services_of(options["notify"] or _services_in_environment())
+    stored = _opened(options)
+    with stored.naming_damage():
+        found = Briefs(stored).of(read_date("--date", options["date"]), options["top"])
+    lines = [forms.as_text(found)]
+    if options["out"]:
+        forms.write_brief(found, options["out"])
+        lines.append(f"Wrote {options['out']}")
+    message = forms.title(found), forms.as_message(found)
+    failures = [failure for service in services if (failure := service.send(*message))]
+    for failure in failures:
+        print(f"error: {failure}", file=sys.stderr)
+    return Verdict("\n\n".join(lines), 1 if failures else 0)
+
+
+def _filters(options: Options) -> "Filters":
+    from segmenter.report.views.flows import Dates
+    from segmenter.report.views.selection import Filters
+
+    dates = Dates(read_date("--from", options["since"]), read_date("--to", options["until"]))
+    names = ("symbols", "members", "side", "kinds", "min_value")
+    return Filters(dates=dates, **{name: options.get(name) for name in names})
+
+
 def export(options: Options, progress: Progress) -> str:
     from segmenter.report.destination import is_standard_output
     from segmenter.report.export import export_table
+    from segmenter.report.views.tables import Choice
+
+    stored, choice = (
+        _opened(options),
+        Choice(_filters(options), options["order"], options["directed"]),
+    )
+    table = options["table"] or ("order_fills" if choice.ids else "patches")
+    with stored.naming_damage():
+        path, rows = export_table(stored, table, options["out"], options["format"], choice)
+    if is_standard_output(path):
+        return ""
+    is_default = table == "patches" and not options["table"]
+    hint = ". These are the paper's patches; --table orders gives the orders." * is_default
+    return f"Wrote {counted(rows, 'row')} to {path}{hint}"
+
+
+def study(options: Options, progress: Progress) -> str:
+    from segmenter.report.laws.forms import as_text, write_study
+    from segmenter.report.laws.table import Study
 
     stored = _opened(options)
     with stored.naming_damage():
-        path, rows = export_table(stored, **options)
-    return "" if is_standard_output(path) else f"Wrote {counted(rows, 'row')} to {path}"
+        laws = Study(stored, _filters(options))
+        table = laws.table()
+        names = write_study(laws, table, Path(options["out"]), options["format"])
+    return f"{as_text(table)}\n\nWrote to {options['out']}: {', '.join(names)}"
+
+
+def audit(options: Options, progress: Progress) -> str:
+    from segmenter.api.auditing import audit_orders, summed_up
+    from segmenter.report.export import checked_format, write_rows
+    from segmenter.report.text.audit import orders_text, summary_text
+
+    inputs, fills, by, columns, out = map(
+        options.pop, ("inputs", "fills", "by", "fills_column", "out")
+    )
+    format = out and checked_format(out, None)
+    orders, sentence = audit_orders(inputs, fills, by, columns, options)
+    blocks = [sentence, orders_text(orders)]
+    if by:
+        blocks.append(summary_text(summed_up(orders, by), by))
+    if out:
+        write_rows(orders.lazy(), "audit", out, format)
+        blocks.append(f"Wrote {out}")
+    return "\n\n".join(blocks)
 
 
 def simulate(options: Options, progress: Progress) -> str:
@@ -219,11 +300,14 @@ COMMANDS: dict[str, Callable[[Options, Progress], str | News | Verdict]] = {
     command.__name__: command
     for command in (
         run,
+        brief,
         watch,
         status,
         demo,
         inspect,
         score,
+        study,
+        audit,
         report,
         explore,
         export,

@@ -2,16 +2,21 @@
 
 import gc
 import io
+import math
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from segmenter.base.errors import InputError, SegmenterError, cause_of
 from segmenter.cli.arguments import build_parser
+
+# Signals within so many seconds are one.
+_SAME_SIGNAL = 5.0
 
 
 def program() -> int:
@@ -75,11 +80,15 @@ def _stopping_on_signals() -> Iterator[None]:
     usual = [signal.Signals[name] for name in names]
     numbers = [number for number in usual if signal.getsignal(number) == signal.SIG_DFL]
 
+    last = -math.inf
+
     def stop(number: int, frame: object) -> None:
-        # It often comes twice, to the process and to its group.
-        for own in numbers:
-            signal.signal(own, lambda *_: None)
-        raise KeyboardInterrupt(f"stopped by {signal.Signals(number).name}")
+        # It often comes twice, to the process and to its group. But a first one that falls into
+        # a finaliser is swallowed, so a later one must count again.
+        nonlocal last
+        if time.monotonic() - last > _SAME_SIGNAL:
+            last = time.monotonic()
+            raise KeyboardInterrupt(f"stopped by {signal.Signals(number).name}")
 
     for number in numbers:
         signal.signal(number, stop)

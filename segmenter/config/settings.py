@@ -91,6 +91,11 @@ class Scoring(Selection, Listing, Patching, Reading):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Auditing(Listing, Choosing):
+    """The options of `audit`."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Execution:
     report: bool = option(True, "write report.html")
     scheduler: str = option(

@@ -1,6 +1,7 @@
 """Checking options, job files and layout files, with errors in plain words."""
 
 import dataclasses
+import datetime
 import difflib
 import functools
 import tomllib
@@ -51,6 +52,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not valid TOML: {error}") from None
+
+
+def read_date(name: str, day: datetime.date | str | None) -> datetime.date | None:
+    try:
+        text = str(day).removesuffix(" 00:00:00")
+        return None if day is None else datetime.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{name}: {shown(day)} is not a date such as 2024-03-12.") from None
 
 
 def require_symbols(wanted: Sequence[str], known: list[str]) -> None:

@@ -1,10 +1,13 @@
 """Which rows of a result go into a fit of price impact."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from segmenter.analysis.impact.path import mean_path
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
 from segmenter.base.errors import InputError
+from segmenter.base.tables import among
 from segmenter.report.text.digest import choose_method
 from segmenter.store.stored import Stored
 
@@ -19,8 +22,8 @@ _GROUPS = {
 CONTROL = "shuffled"
 CANNOT_TELL = (
     "The tape names no aggressor, so orders that take liquidity cannot be told from those that "
-    "give it. They move the price in opposite ways, and may cancel out here. --infer-aggressor "
-    "estimates it."
+    "give it. They move the price in opposite ways, and may cancel out here. The tick rule "
+    "cannot help, since it guesses from the very prices that are fitted."
 )
 
 
@@ -35,13 +38,25 @@ def clear_orders(stored: Stored, group: str) -> pl.LazyFrame:
     stored.require_kinds()
     # Other clients' fills on its side swell an order's volume, and not its member's position.
     clear = rows.filter(pl.col("score") >= LEAST_SCORE, pl.col("net_volume_share") > 0)
+    if group != "orders":
+        clear = clear.filter(~among("symbol", _symbols_with_guesses(stored)))
     return clear.filter(_GROUPS[group][1]).with_columns(daily_volume_share="net_volume_share")
+
+
+def _symbols_with_guesses(stored: Stored) -> list[str]:
+    """Their f_mo rests on the tick rule, which calls an order a taker because the price rose."""
+    orders = stored.scan("orders")
+    if "f_mo_estimated" not in orders.collect_schema():
+        return []
+    return orders.filter("f_mo_estimated").select("symbol").unique().collect()["symbol"].to_list()
 
 
 def order_groups(stored: Stored) -> list[str]:
     """Takers and givers where the tape tells them apart, and else all orders together."""
-    known = pl.col("f_mo").is_not_null().any()
-    tells = stored.has_kinds and stored.scan("order_impact").select(known).collect().item()
+    if not stored.has_kinds:
+        return ["orders"]
+    is_known = pl.col("f_mo").is_not_null() & ~among("symbol", _symbols_with_guesses(stored))
+    tells = stored.scan("order_impact").select(is_known.any()).collect().item()
     return ["taking", "giving"] if tells else ["orders"]
 
 
@@ -51,10 +66,38 @@ def fit_stored(stored: Stored, rows: str | None) -> ImpactFit | NoFit:
         stored.require_kinds()
         return fit_impact(stored.scan("shuffled_impact"), "runs of shuffled members")
     if rows not in _GROUPS:
-        return fit_impact(stored.scan("impact").filter(method=choose_method(stored, rows)))
+        method = choose_method(stored, rows)
+        what = f"directed patches of the method {method}"
+        return fit_impact(stored.scan("impact").filter(method=method), what)
     if rows != "orders" and stored.has_kinds and rows not in order_groups(stored):
         raise InputError(CANNOT_TELL)
     return fit_impact(clear_orders(stored, rows), label_of(rows), scale_by_symbol=True)
+
+
+def conclusion(fit: ImpactFit, control: ImpactFit | NoFit | None) -> str:
+    """What the exponent's interval holds, and what follows from that."""
+    marks = {"0": 0.0, "0.5": 0.5}
+    if isinstance(control, ImpactFit):
+        marks[f"the control's {control.exponent:.2f}"] = control.exponent
+    held = [name for name, mark in marks.items() if fit.low <= mark <= fit.high]
+    if "0" in held or len(held) > 1:
+        return f"Inconclusive: the interval holds {' and '.join(held)}."
+    law = "It agrees with" if "0.5" in held else "It departs from"
+    if not isinstance(control, ImpactFit):
+        return f"{law} the square-root law."
+    is_apart = fit.low > control.high or fit.high < control.low
+    sequel = "and differs from" if is_apart else "but cannot be told from"
+    return f"{law} the square-root law, {sequel} the control."
+
+
+def conclusions(fits: Mapping[str, ImpactFit | NoFit]) -> list[str]:
+    """For each group of orders among `fits_of_orders`."""
+    control = fits.get(label_of(CONTROL))
+    return [
+        f"{label.capitalize()}: {conclusion(fit, control)}"
+        for label, fit in fits.items()
+        if isinstance(fit, ImpactFit) and fit is not control
+    ]
 
 
 def fits_of_orders(stored: Stored) -> dict[str, ImpactFit | NoFit]:

@@ -33,6 +33,8 @@ class Stored:
     folder: Folder
     manifest: Manifest
     chosen_max_q: float | None = None
+    # Tables that an earlier release did not store, by the symbols that they were made for.
+    made_anew: dict[tuple[str, ...] | None, dict[str, pl.DataFrame]] = field(default_factory=dict)
     _loaded: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     @classmethod

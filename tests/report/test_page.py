@@ -21,7 +21,8 @@ def test_the_answer_comes_first_and_every_chart_fits(open_page, out, width):
         listed["value"].top_k(15).sort().reverse(), abs=1
     )
     headings = page.locator("h2:visible").all_inner_texts()
-    assert headings[:2] == ["Largest buyers and sellers", "Orders by value"]
+    assert headings[0].startswith("Brief for ")
+    assert headings[1:3] == ["Largest buyers and sellers", "Orders by value"]
     assert headings[-1] == "The paper's tables and figures"
     for cell in ("q", "first_time a"):
         box = page.locator(f"#orders td.{cell}").first.bounding_box()
@@ -52,7 +53,7 @@ def test_orders_are_filtered_and_sorted(open_page, out):
     assert sorted(figures(page, "n")) == sorted(chosen["n"])
 
 
-def test_a_bar_leads_to_its_member_whose_axis_has_dates_or_ticks(open_page, out):
+def test_a_bar_answers_and_a_members_axis_has_dates_or_ticks(open_page, out):
     page = open_page(report_of(out), "?symbol=SIM1")
     bar = bars(page).last
     bar.hover(force=True)
@@ -61,6 +62,10 @@ def test_a_bar_leads_to_its_member_whose_axis_has_dates_or_ticks(open_page, out)
     bar.click(force=True)
     if "order=" in settled(page).url:
         click(page, "#trail a:text('at that time')")
+    else:
+        assert "no page for that" in page.inner_text("#hint")
+        click(page, "#orders td.member a")
+        click(page, "#zoom-in")
     assert settled(page).inner_text("#title").startswith("Member ")
     for lane in ("orders", "local", "composite", "optimal"):
         assert lane in page.text_content("#chart")

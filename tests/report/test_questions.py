@@ -95,7 +95,8 @@ def test_why_believe_an_order_and_what_did_it_cost(open_page, address, results, 
     assert float(shown) == pytest.approx(cost, rel=0.01, abs=0.1)
     most = fills.group_by("counterparty").agg(pl.sum("size")).top_k(1, by="size")["size"][0]
     assert page.locator("#counterparties td.volume").first.inner_text() == f"{most:,.0f}"
-    assert page.locator("#chart .mark-symbol.role-mark").last.locator("path").count() == order["n"]
+    layers = page.locator("#chart .mark-symbol.role-mark").all()
+    assert order["n"] in [layer.locator("path").count() for layer in layers]
     assert page.evaluate("document.documentElement.scrollWidth") == width
     with page.expect_download() as download:
         page.click("#download-fills")

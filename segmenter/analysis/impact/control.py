@@ -29,7 +29,7 @@ def shuffled_impact(market: Market) -> pl.DataFrame:
     other = (
         market.bounds[symbol + 1] - 1 - (bits >> np.uint64(1)).astype(np.int64) % lengths[symbol]
     )
-    aggressor = market.guessed_aggressor()[row]
+    aggressor = market.aggressor[row]
     buys = np.where(aggressor == 0, bits % np.uint64(2) == 0, aggressor > 0)
     fills = pl.DataFrame(
         {

@@ -24,7 +24,7 @@ class ImpactFit:
     """impact / volatility = scale * share ** exponent, with the exponent's 95% interval.
 
     `bins` has the mean `share` and `impact` of each group of patches, with `low` and `high`.
-    In a fit to orders, `patches` and `overnight_patches` count orders.
+    In a fit to orders, `patches` and `overnight_patches` count orders. `rows` says what was fitted.
     """
 
     exponent: float
@@ -35,6 +35,7 @@ class ImpactFit:
     patches: int
     overnight_patches: int
     bins: pl.DataFrame
+    rows: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,14 @@ def fit_impact(
 ) -> ImpactFit | NoFit:
     """Fit one method's rows of an impact table, or say in a sentence why not.
 
-    Rows whose return spans a night are left out: it would hold the opening gap.
+    Rows whose return spans a night are left out: it would hold the opening gap. Those of one
+    `cluster` are resampled together; without that column, those that start near each other.
     """
+    near = pl.col("symbol").rank("dense").cast(pl.Int64) * 7919 + pl.col("first_tick") // 500
     rows = impact.select(
         "overnight",
         symbol=pl.col("symbol").rank("dense"),
-        cluster=pl.col("symbol").rank("dense").cast(pl.Int64) * 7919 + pl.col("first_tick") // 500,
+        cluster="cluster" if "cluster" in impact.collect_schema() else near,
         share="daily_volume_share",
         impact=pl.col("log_return") / pl.col("daily_volatility"),
         priced=pl.col("log_return").is_not_null(),
@@ -109,6 +112,7 @@ def fit_impact(
         patches=usable.height,
         overnight_patches=int(rows["overnight"].sum()),
         bins=bins,
+        rows=what,
     )
 
 

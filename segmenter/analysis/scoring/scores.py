@@ -21,19 +21,26 @@ from segmenter.base.tables import conform
 from segmenter.config.settings import Settings
 from segmenter.core.orders.records import KINDS
 
-_MATCHED, _RECOVERED = 0.5, 0.75
+MATCHED, _RECOVERED = 0.5, 0.75
 # Each list's rows, by its method and its kind.
 Lists = dict[tuple[str, str | None], pl.DataFrame]
+
+
+def listed_candidates(market: Market, max_q: float) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The orders that a run would list, and the table `order_fills`."""
+    search = search_market(market)
+    q = q_values([count_scores(search.candidates, search.tries)])
+    rated = search.candidates.join(q, ["kind", "score"], maintain_order="left")
+    return rated.filter(pl.col("q") <= max_q), search.order_fills
 
 
 def score_lists(
     market: Market, fills: pl.DataFrame, true: pl.DataFrame, settings: Settings, has_clock: bool
 ) -> pl.DataFrame:
     """The `scores` table, by kind too. The gap rule needs times of day."""
-    search = search_market(market)
-    q = q_values([count_scores(search.candidates, search.tries)])
+    real, order_fills = listed_candidates(market, settings.max_q)
     # The decoy is held to the real tape's scores: by a q of its own it would list nothing.
-    bars = q.filter(pl.col("q") <= settings.max_q).group_by("kind").agg(bar=pl.min("score"))
+    bars = real.group_by("kind").agg(bar=pl.min("score"))
 
     def lists(tape: Market, own: pl.DataFrame, candidates: pl.DataFrame) -> Lists:
         members = rank_members(tape).filter(pl.col("trades") >= settings.min_trades)
@@ -55,11 +62,9 @@ def score_lists(
             "kind": kind,
             "decoy_rows": count_hidden(by_chance[method, kind], decoy_fills),
             **judge(true, listed, fills),
-            **judge_by_fills(
-                true, listed, fills, search.order_fills if method == "orders" else None
-            ),
+            **judge_by_fills(true, listed, fills, order_fills if method == "orders" else None),
         }
-        for (method, kind), listed in lists(market, fills, search.candidates).items()
+        for (method, kind), listed in lists(market, fills, real).items()
     ]
     ratio = pl.when(pl.col("rows") > 0).then(pl.col("decoy_rows") / pl.col("rows"))
     return conform(pl.DataFrame(rows).with_columns(decoy_ratio=ratio), "scores")
@@ -85,7 +90,7 @@ def judge_by_fills(
 ) -> dict[str, float | None]:
     """Without `order_fills`, a row has all of its member's fills on its side and in its span."""
     held = fills_within(listed, fills) if order_fills is None else fills_named(listed, order_fills)
-    matches = shared_volume(true, held, fills).filter(pl.col("share") > _MATCHED)
+    matches = shared_volume(true, held, fills).filter(pl.col("share") > MATCHED)
     rows = count_hidden(listed, fills)
     return {
         "matched": matches["true"].n_unique() / true.height,

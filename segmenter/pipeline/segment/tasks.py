@@ -72,13 +72,14 @@ def find_orders(own: Assignment, loaded: Loaded) -> Tables:
 
 def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> Tables:
     """One of several runs of members that hold about equally many trades."""
-    from segmenter.analysis.inventory import member_days
+    from segmenter.analysis.brief.reasons import brief_tables
+    from segmenter.analysis.days import member_days
     from segmenter.analysis.patches.cutting import study_members
 
     is_own = share_of(loaded.studied["trades"].to_numpy(), shares) == share
     tables = study_members(loaded.market, loaded.studied.filter(is_own), settings)
     if share == 0:
-        tables["member_days"] = member_days(loaded.market)
+        tables |= {"member_days": member_days(loaded.market), **brief_tables(loaded.market)}
     return tables
 
 

@@ -5,6 +5,18 @@ from collections.abc import Sequence
 from segmenter.report.charts.chart import Spec
 
 BLUE, VERMILION, GREY, INK = "#0072b2", "#d55e00", "#767676", "#222222"
+PALETTE = [
+    INK,
+    BLUE,
+    VERMILION,
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#e69f00",
+    GREY,
+    "#c9b800",
+    "#5d3a9b",
+]
 SIDE = {
     "field": "side",
     "type": "nominal",

@@ -1,9 +1,8 @@
 """The charts of a symbol, a member and an order: panels on one axis, without their data.
 
-They read the data `price`, `orders`, `curve`, `fills`, `patches`, `own` and `others`,
- and the parameters `span`,
-the stretch of the axis in view, `sessions`, with each day's first time, its length and its date,
-and `gutter`.
+They read the data `price`, `orders`, `curve`, `fills`, `patches`, `own`, `others`, `waits` and
+`sizes`. Their parameters are `span`, the stretch of the axis in view; `sessions`, with each
+day's first time, its length and its date; and `gutter`.
 """
 
 from collections.abc import Sequence
@@ -199,7 +198,7 @@ def _stacked(panels: Sequence[Spec]) -> Spec:
 
 
 def order_spec(look: Look, clock: str) -> Spec:
-    """Its fills on the price, among its member's other trades, above its progress."""
+    """Its fills on the price, among its member's other trades; its waits, sizes and progress."""
     x = _x(look, clock)
     price = _line(_bare(x), "price", "price", ",~r")
     price["mark"] |= {"color": GREY, "strokeWidth": 0.8}
@@ -207,9 +206,12 @@ def order_spec(look: Look, clock: str) -> Spec:
     others = _dots(
         _bare(x), y, "others", type="point", shape="cross", size=22, opacity=0.45, strokeWidth=0
     )
-    own = _dots(_bare(x), y, "own", size=60, stroke="white", strokeWidth=0.5)
-    progress = {"height": 100, "layer": [_line(x, "curve", "done", "%")]}
-    return _stacked([{"height": 240, "layer": [price, others, own]}] * look.priced + [progress])
+    fills = _dots(_bare(x), y, "own", size=60, stroke="white", strokeWidth=0.5)
+    panels = [{"height": 240, "layer": [price, others, fills]}] * look.priced
+    for name, title in (("waits", "wait (s)"), ("sizes", "slice size")):
+        from_zero = _line(x, name, title, ",~r")["encoding"]["y"] | {"scale": {"zero": True}}
+        panels.append({"height": 90, "layer": [_dots(_bare(x), from_zero, name)]})
+    return _stacked([*panels, {"height": 100, "layer": [_line(x, "curve", "done", "%")]}])
 
 
 def market_spec(look: Look, clock: str, methods: Sequence[str] | None, estimated: bool) -> Spec:

@@ -29,13 +29,21 @@ def number(value: float | None, digits: int) -> str:
 def time_text(end: str, stored: Stored) -> pl.Expr:
     """When a row's `first` or `last` trade was, as exactly as the tape says."""
     forms = {DATES: "%Y-%m-%d", TIME_OF_DAY: "%H:%M:%S"}
-    written = pl.col(f"{end}_time").dt.strftime(forms.get(stored.manifest.clock, "%Y-%m-%d %H:%M"))
+    written = pl.col(f"{end}_time").dt.strftime(forms.get(stored.manifest.clock, "%F %T"))
     return pl.coalesce(written, pl.format("tick {}", f"{end}_tick"))
 
 
 def amount(value: float | None) -> str:
     """Whole units of a large amount, and three figures of a small one."""
     return number(value, 0) if value is None or abs(value) >= 100 else f"{value:.3g}"
+
+
+def rounded_amount(value: float) -> str:
+    """Three figures, as in 63.0 million."""
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if (scaled := float(f"{value:.3g}") / size) >= 1:
+            return f"{scaled:,.{2 if scaled < 10 else 1 if scaled < 100 else 0}f} {word}"
+    return amount(value)
 
 
 def shortened(name: str, most: int = 16) -> str:

@@ -39,7 +39,7 @@ def member_chart(
 
 def order_chart(stored: Stored, name: str) -> Chart:
     row = orders_named(stored, [name])
-    view = order_view(stored, SymbolTape(stored, row["symbol"][0]), row, _POINTS)
+    view = order_view(stored, SymbolTape(stored, row["symbol"][0]), row, _POINTS, Query())
     order = view["order"]
     title = (
         f"{shortened(order['symbol'], 30)}: member {shortened(order['member'])} {order['side']}s "
@@ -47,6 +47,8 @@ def order_chart(stored: Stored, name: str) -> Chart:
     )
     remarks = filter(None, (order[name] for name in ("evidence", "meanwhile", "thinned")))
     spec = order_spec(_look(view), stored.manifest.clock)
+    panels = spec["vconcat"]
+    spec["vconcat"] = [p for p in panels if view["data"][p["layer"][0]["data"]["name"]]["tick"]]
     return _chart(spec, view, title, textwrap.wrap(" ".join(remarks), 130))
 
 

@@ -1,6 +1,7 @@
 """Who bought and who sold, between any dates."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -43,19 +44,38 @@ def whole_sum(*names: str) -> list[pl.Expr]:
     return [pl.col(name).fill_null(float("nan")).sum().fill_nan(None) for name in names]
 
 
-def _member_days(stored: Stored, symbols: Sequence[str] | None) -> pl.LazyFrame:
-    if "member_days" in stored.manifest.tables:
-        return stored.scan("member_days", symbols)
-    # An earlier release has not stored them.
-    from segmenter.analysis.inventory import member_days
+def daily_table(stored: Stored, table: str, symbols: Sequence[str] | None = None) -> pl.LazyFrame:
+    """`member_days`, or a table of the brief. What an earlier release did not store is made now."""
+    if table in stored.manifest.tables:
+        return stored.scan(table, symbols)
+    key = None if symbols is None else tuple(symbols)
+    if key not in stored.made_anew:
+        stored.made_anew.clear()
+        stored.made_anew[key] = _daily_tables(stored, symbols)
+    return stored.made_anew[key][table].lazy()
+
+
+def _daily_tables(stored: Stored, symbols: Sequence[str] | None) -> dict[str, pl.DataFrame]:
+    from segmenter.analysis.brief.reasons import brief_tables
+    from segmenter.analysis.days import member_days
     from segmenter.analysis.market import build_market
 
     known = stored.read("symbols").filter(True if symbols is None else among("symbol", symbols))
-    runs = even_runs(known["trades"].to_list(), _TRADES_AT_ONCE)
-    markets = (build_market(stored.trades(known["symbol"][run].to_list()), True) for run in runs)
-    return stack(
-        "member_days", [conform(member_days(own), "member_days") for own in markets]
-    ).lazy()
+    parts = defaultdict(list)
+    for run in even_runs(known["trades"].to_list(), _TRADES_AT_ONCE):
+        market = build_market(stored.trades(known["symbol"][run].to_list()), True)
+        for name, rows in {"member_days": member_days(market), **brief_tables(market)}.items():
+            parts[name].append(conform(rows, name))
+    names = ("member_days", "reasons", "campaigns", "crosses", "symbol_days")
+    return {name: stack(name, parts[name]) for name in names}
+
+
+def crossed_amounts(
+    stored: Stored, symbols: Sequence[str] | None, member: str, dates: Dates
+) -> pl.DataFrame:
+    """The `volume` and `value` that a member traded with itself."""
+    crosses = daily_table(stored, "crosses", symbols).filter(*_rules(stored, [member], dates))
+    return crosses.select(whole_sum("volume", "value")).collect()
 
 
 def _in_listed_orders(
@@ -101,7 +121,7 @@ def net_flows(
     """The table `flows`, with the largest net buyer first. Without `max_q`, orders are not read."""
     rules = _rules(stored, members, dates)
     flows = (
-        _member_days(stored, symbols)
+        daily_table(stored, "member_days", symbols)
         .filter(True, *rules)
         .group_by(_ACCOUNT)
         .agg(whole_sum(*_AMOUNTS))

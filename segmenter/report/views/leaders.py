@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.report.views.flows import net_flows, whole_sum, with_listed_share
+from segmenter.report.views.flows import crossed_amounts, net_flows, whole_sum, with_listed_share
 from segmenter.report.views.lists import Query, mentions, select_orders
 from segmenter.store.stored import Stored
 
@@ -19,7 +19,7 @@ def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
 
 def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
     """Within one symbol they go by shares, and across symbols by value where there are prices."""
-    flows = flows.filter(mentions(query.search))
+    everyone, flows = flows, flows.filter(mentions(query.search))
     by = "net_value" if query.symbol is None and flows["net_value"].count() else "net_volume"
     ranked = flows.drop_nulls(by).sort(by, descending=True, maintain_order=True)
     buyers, sellers = ranked.filter(pl.col(by) > 0), ranked.filter(pl.col(by) < 0)
@@ -31,8 +31,30 @@ def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
         pl.col("listed_share").round(3),
         price=pl.when(pl.col(by) > 0).then("buy_price").otherwise("sell_price").round_sig_figs(6),
     )
-    answer = {"by": by, "rows": rows.to_dict(as_series=False), "total": flows.height}
+    answer: dict[str, Any] = {
+        "by": by,
+        "rows": rows.to_dict(as_series=False),
+        "total": flows.height,
+    }
+    if rows.is_empty():
+        answer["absent"] = _why_empty(stored, query, everyone, flows)
+    if query.search and query.member is None:
+        named = everyone.filter(mentions(query.search, symbol=None)).group_by("member").len()
+        busiest = named.sort("len", "member", descending=[True, False])
+        answer["members"] = busiest["member"].head(_EACH_WAY).to_list()
     return answer if query.member is None else answer | {"totals": _totals(stored, query, flows)}
+
+
+def _why_empty(stored: Stored, query: Query, everyone: pl.DataFrame, found: pl.DataFrame) -> str:
+    if found.height:
+        return "Nobody bought or sold more than the other way here."
+    if everyone.height:
+        return "No symbol or member here matches the search."
+    if query.member is None:
+        return "No member traded with another" + " within these dates" * any(query.dates) + "."
+    if any(query.dates) and flows_for(stored, Query(member=query.member)).height:
+        return "This member has no trade with another within these dates."
+    return "The tape has no member of this name who trades with another."
 
 
 def _totals(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
@@ -42,4 +64,13 @@ def _totals(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
     every_kind = replace(Query(), symbol=query.symbol, member=query.member, search=query.search)
     chosen = replace(every_kind, since=query.since, until=query.until, max_q=query.max_q)
     kinds = select_orders(stored, chosen).group_by("kind").len().collect().drop_nulls()
-    return {"unit": unit, "bought": bought, "sold": sold, "net": net, "kinds": dict(kinds.rows())}
+    assert query.member is not None
+    symbols = flows["symbol"].to_list() if query.search else query.symbols
+    return {
+        "unit": unit,
+        "bought": bought,
+        "sold": sold,
+        "net": net,
+        "crossed": crossed_amounts(stored, symbols, query.member, query.dates)[unit][0],
+        "kinds": dict(kinds.rows()),
+    }

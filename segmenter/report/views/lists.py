@@ -1,7 +1,7 @@
 """The lists of orders, symbols and members, filtered, sorted and cut into pages."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import polars as pl
@@ -34,8 +34,6 @@ _KEY = ["symbol", "member", "side", "first_tick"]
 _SIZES = ("n", "volume", "value")
 # A word of fewer letters is taken for a whole code, and a longer one for a part of a wallet.
 _SHORT = 5
-# In days from 1970: beyond any date.
-_FAR = 10**7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +47,9 @@ class Query:
     kind: Kind | None = None
     status: Literal["open", "new", "grown", "finished", "recut", "gone"] | None = None
     order: str | None = None
+    # The first day of a campaign, and the day of a brief.
+    campaign: datetime.date | None = None
+    day: datetime.date | None = None
     since: datetime.date | None = None
     until: datetime.date | None = None
     min_value: float | None = None
@@ -111,11 +112,13 @@ def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = Non
     """With dates, `n`, `volume` and `value` are of the fills within them."""
     rows = all_orders(stored, query.symbols) if among is None else among.lazy()
     if query.status == "gone":
-        rows = changed_orders(stored).filter(change="gone").select(empty("orders").columns)
+        gone = changed_orders(stored, query.symbols).filter(change="gone")
+        rows = gone.select(empty("orders").columns)
     elif query.status == "open":
         rows = rows.filter("open")
     elif query.status is not None:
-        rows = rows.join(changed_orders(stored).filter(change=query.status), _KEY, "semi")
+        changed = changed_orders(stored, query.symbols).filter(change=query.status)
+        rows = rows.join(changed, _KEY, "semi")
     equal = {name: getattr(query, name) for name in ("symbol", "member", "side", "kind")}
     rules = [pl.col(name) == value for name, value in equal.items() if value is not None]
     rows = rows.filter(
@@ -144,13 +147,13 @@ def _within_dates(
         )
     # Only an order near either end needs its days. A day's margin covers any time zone.
     first, last = (pl.col(f"{end}_time").to_physical() for end in ("first", "last"))
-    since, until = (
-        far if day is None else (day - datetime.date(1970, 1, 1)).days
-        for day, far in zip(query.dates, (-_FAR, _FAR), strict=True)
-    )
-    rows = rows.filter(last >= _midnight(since - 1), first < _midnight(until + 2))
-    rows = rows.with_columns(pl.col(*_SIZES).name.prefix("whole_"))
-    is_inside = (first >= _midnight(since + 1)) & (last < _midnight(until))
+    rows, is_inside = rows.with_columns(pl.col(*_SIZES).name.prefix("whole_")), pl.lit(True)
+    if query.since:
+        rows = rows.filter(last >= _midnight(query.since, -1))
+        is_inside &= first >= _midnight(query.since, 1)
+    if query.until:
+        rows = rows.filter(first < _midnight(query.until, 2))
+        is_inside &= last < _midnight(query.until, 0)
     near = rows.filter(~is_inside).collect()
     days = stored.scan("order_days", query.symbols).filter(*dated, *rules)
     days = days.join(near.lazy(), "id", "semi")
@@ -159,8 +162,9 @@ def _within_dates(
     return pl.concat([rows.filter(is_inside), cut.lazy()])
 
 
-def _midnight(day: int) -> int:
+def _midnight(date: datetime.date, days_later: int) -> int:
     """In nanoseconds since 1970, or as near as 64 bits reach."""
+    day = (date - datetime.date(1970, 1, 1)).days + days_later
     return min(max(day * DAY, -(2**63)), 2**63 - 1)
 
 
@@ -173,12 +177,15 @@ def for_download(orders: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def in_order(orders: pl.LazyFrame, query: Query) -> pl.LazyFrame:
-    first = [
-        query.sort,
-        *{"value": ["volume"], "first_time": ["first_tick"], "last_time": ["last_tick"]}.get(
-            query.sort, []
-        ),
-    ]
+    # So that 9 comes before 10, and M9 before M10.
+    padded = pl.col("member").str.replace_all(r"\d+", "0" * 20 + "${0}")
+    keys: dict[str, list[Any]] = {
+        "value": ["value", "volume"],
+        "first_time": ["first_time", "first_tick"],
+        "last_time": ["last_time", "last_tick"],
+        "member": [padded.str.replace_all(r"0*(\d{20,})", "${1}")],
+    }
+    first = keys.get(query.sort, [query.sort])
     descending = [not query.ascending] * len(first) + [False] * len(LARGEST_FIRST)
     return orders.sort([*first, *LARGEST_FIRST], descending=descending, nulls_last=True)
 
@@ -222,7 +229,12 @@ def order_page(stored: Stored, query: Query) -> dict[str, Any]:
         bar = keys.bottom_k(count).max() if query.ascending else keys.top_k(count).min()
         orders = orders.filter(key <= bar if query.ascending else key >= bar)
     page = in_order(orders, query).head(count).collect()[query.offset :]
-    return {"total": len(keys), "rows": order_rows(stored, page, query.status == "gone")}
+    kinds = select_orders(stored, replace(query, kind=None)).group_by("kind").len().collect()
+    return {
+        "total": len(keys),
+        "rows": order_rows(stored, page, query.status == "gone"),
+        "kinds": dict(kinds.drop_nulls().rows()),
+    }
 
 
 def name_page(names: pl.DataFrame, query: Query) -> dict[str, Any]:
@@ -245,6 +257,6 @@ def with_orders(names: pl.DataFrame, orders: pl.LazyFrame, column: str) -> pl.Da
     )
 
 
-def list_symbols(stored: Stored) -> pl.DataFrame:
+def list_symbols(stored: Stored, scope: Query) -> pl.DataFrame:
     symbols = stored.read("symbols").filter(pl.col("trades") > 0).select("trades", name="symbol")
-    return with_orders(symbols, select_orders(stored, Query()), "symbol")
+    return with_orders(symbols, select_orders(stored, scope), "symbol")

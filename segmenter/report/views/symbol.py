@@ -4,6 +4,7 @@ A row has its `tick` and its `day`: the number of its trading day, plus how far 
 day's trades it lies in time. So nights and holidays take no room.
 """
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +18,14 @@ from segmenter.core.arrays import Floats, Ints
 from segmenter.report.charts.series import thinned
 from segmenter.report.text.headline import largest
 from segmenter.report.text.wording import shortened, time_text
-from segmenter.report.views.lists import Columns, Query, all_orders, select_orders, with_orders
+from segmenter.report.views.lists import (
+    Columns,
+    Query,
+    all_orders,
+    for_download,
+    select_orders,
+    with_orders,
+)
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIMELESS
 
@@ -25,6 +33,7 @@ View = dict[str, Any]
 
 # Fills are drawn one by one up to so many.
 MOST_FILLS = 600
+_COUNTERPARTIES = 5
 
 
 def require_symbol(stored: Stored, symbol: str) -> None:
@@ -32,6 +41,13 @@ def require_symbol(stored: Stored, symbol: str) -> None:
     if symbol not in known:
         names = listed(list(map(shortened, known)), 10)
         raise InputError(f"the result has no symbol {shown(symbol)}; it has {names}")
+
+
+def counterparties(trades: pl.DataFrame) -> Columns:
+    """The main ones, among some of `SymbolTape.trades_of`."""
+    shares = trades.group_by(pl.col("other").cast(pl.String)).agg(n=pl.len(), volume=pl.sum("size"))
+    ranked = shares.with_columns(share=pl.col("volume") / pl.sum("volume"))
+    return ranked.sort(-pl.col("volume"), "other").head(_COUNTERPARTIES).to_dict(as_series=False)
 
 
 class SymbolTape:
@@ -54,11 +70,15 @@ class SymbolTape:
         places: Floats = day + np.where(self._lengths[day] > 0, by_time, by_ticks) * (1 - 1e-8)
         return places.round(8)
 
+    def date_of(self, tick: int) -> datetime.date:
+        day = self._dates[self._day_bounds.searchsorted(tick, "right") - 1]
+        return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
+
     def points(self, ticks: Ints, values: Floats) -> Columns:
         rounded = pl.Series(values, nan_to_null=True).round_sig_figs(9).to_list()
         return {"tick": ticks.tolist(), "day": self.days(ticks).tolist(), "value": rounded}
 
-    def _in_view(self, query: Query) -> tuple[int, int]:
+    def ticks_in_view(self, query: Query) -> tuple[int, int]:
         """The first and last tick that are asked for, or else those of the dates."""
         if (query.first, query.last) != (0, Query.last) or not query.dates.rules(self._stored):
             return query.first, min(query.last, self.length - 1)
@@ -70,14 +90,14 @@ class SymbolTape:
 
     def _stretch(self, query: Query) -> tuple[int, int]:
         """The first and last tick to draw: one beyond the view, so that lines reach its edges."""
-        first, last = self._in_view(query)
+        first, last = self.ticks_in_view(query)
         last = min(last + 1, self.length - 1)
         return min(max(first - 1, 0), last), last
 
     def frame(self, query: Query) -> View:
         """What any of its charts needs: the ticks in view, and the days of the axis."""
         sessions = np.column_stack([self._opens // 10**6, self._lengths // 10**6, self._dates])
-        first, last = self._in_view(query)
+        first, last = self.ticks_in_view(query)
         return {
             "length": self.length,
             "first": first,
@@ -90,7 +110,9 @@ class SymbolTape:
         price = self.trades["price"][first : last + 1].forward_fill().backward_fill().to_numpy()
         kept = thinned(np.arange(len(price), dtype=float) if np.isnan(price[0]) else price, most)
         # The ends of the view are points too, so that the axis ends exactly there.
-        kept = np.union1d(kept, np.clip(np.array(self._in_view(query)) - first, 0, last - first))
+        kept = np.union1d(
+            kept, np.clip(np.array(self.ticks_in_view(query)) - first, 0, last - first)
+        )
         return self.points(first + kept, price[kept])
 
     def trades_of(self, member: str) -> pl.DataFrame:
@@ -119,10 +141,13 @@ class SymbolTape:
 
     @cached_property
     def members(self) -> pl.DataFrame:
+        return self.members_within(Query())
+
+    def members_within(self, scope: Query) -> pl.DataFrame:
         crossed = self.trades.filter(pl.col("buyer").ne_missing(pl.col("seller")))
         names = pl.concat([crossed["buyer"], crossed["seller"]]).drop_nulls().rename("name")
         counts = names.value_counts(name="trades").cast({"name": pl.String})
-        return with_orders(counts, self.orders(Query()), "member")
+        return with_orders(counts, self.orders(scope), "member")
 
     def known_member(self, member: str) -> str:
         """Its name as the result spells it: a hexadecimal address has no case."""
@@ -138,7 +163,8 @@ class SymbolTape:
 
     def symbol_view(self, query: Query, points: int, most_bars: int) -> View:
         """The price, and the largest orders of all members."""
-        orders = self.orders(query).collect()
+        # A bar spans its whole order, so it has the whole order's amounts.
+        orders = for_download(self.orders(query)).collect()
         return self.frame(query) | {
             "members": self.members.height,
             "all_bars": orders.height,

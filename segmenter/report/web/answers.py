@@ -3,14 +3,17 @@
 import io
 import secrets
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import polars as pl
 
 from segmenter.base.errors import InputError, SegmenterError
+from segmenter.report.brief.forms import as_data
+from segmenter.report.brief.items import Briefs
 from segmenter.report.export import write_csv
+from segmenter.report.views.campaigns import campaign_page, campaign_view
 from segmenter.report.views.leaders import flows_for, leaders
 from segmenter.report.views.lists import (
     Query,
@@ -31,34 +34,41 @@ from segmenter.store.stored import Stored
 Answer = TypeVar("Answer")
 
 _POINTS, _MOST_BARS = 2000, 800
-_TRADES_KEPT, _FLOWS_KEPT = 2_000_000, 200_000
+_TRADES_KEPT, _ROWS_KEPT = 2_000_000, 200_000
+
+
+class _Recent(Generic[Answer]):
+    """What was last asked for, up to a total size."""
+
+    def __init__(self, most: int, size_of: Callable[[Answer], int]) -> None:
+        self._kept: OrderedDict[Hashable, Answer] = OrderedDict()
+        self._most, self._size_of = most, size_of
+
+    def get(self, key: Hashable, make: Callable[[], Answer]) -> Answer:
+        if key not in self._kept:
+            while sum(map(self._size_of, self._kept.values())) > self._most:
+                self._kept.popitem(last=False)
+            self._kept[key] = make()
+        self._kept.move_to_end(key)
+        return self._kept[key]
 
 
 class Answers:
     """From one result."""
 
     def __init__(self, stored: Stored) -> None:
-        self.stored, self.version = stored, secrets.token_hex(6)
-        self._tapes: OrderedDict[str, SymbolTape] = OrderedDict()
-        self._flows: OrderedDict[tuple[Any, ...], pl.DataFrame] = OrderedDict()
+        self.stored, self.version, self._briefs = stored, secrets.token_hex(6), Briefs(stored)
+        self._tapes = _Recent[SymbolTape](_TRADES_KEPT, lambda tape: tape.length + 10_000)
+        self._frames = _Recent[pl.DataFrame](_ROWS_KEPT, lambda rows: rows.height + 1000)
 
     @cached_property
     def _html(self) -> str:
-        return explorer_html(self.stored, self.version)
-
-    @cached_property
-    def _symbols(self) -> pl.DataFrame:
-        return list_symbols(self.stored)
+        return explorer_html(self.stored, self.version, self._briefs.dates)
 
     def _tape(self, symbol: str | None) -> SymbolTape:
         if symbol is None:
             raise InputError("name a symbol")
-        if symbol not in self._tapes:
-            while sum(tape.trades.height + 10_000 for tape in self._tapes.values()) > _TRADES_KEPT:
-                self._tapes.popitem(last=False)
-            self._tapes[symbol] = SymbolTape(self.stored, symbol)
-        self._tapes.move_to_end(symbol)
-        return self._tapes[symbol]
+        return self._tapes.get(symbol, lambda: SymbolTape(self.stored, symbol))
 
     def page(self, query: Query) -> str:
         return self._html
@@ -67,29 +77,37 @@ class Answers:
         return order_page(self.stored, query)
 
     def names(self, query: Query) -> dict[str, Any]:
-        """The symbols, or one symbol's members."""
-        return name_page(
-            self._symbols if query.symbol is None else self._tape(query.symbol).members, query
-        )
+        """The symbols, or one symbol's members. Their orders are counted as their links show."""
+        scope = Query(since=query.since, until=query.until, max_q=query.max_q)
+
+        def make() -> pl.DataFrame:
+            if query.symbol is None:
+                return list_symbols(self.stored, scope)
+            return self._tape(query.symbol).members_within(scope)
+
+        return name_page(self._frames.get(("names", query.symbol, scope), make), query)
 
     def view(self, query: Query) -> View:
         if query.order is not None:
             order = orders_named(self.stored, [query.order])
-            return order_view(self.stored, self._tape(order["symbol"][0]), order, _POINTS)
+            return order_view(self.stored, self._tape(order["symbol"][0]), order, _POINTS, query)
         tape = self._tape(query.symbol)
         if query.member is None:
             return tape.symbol_view(query, _POINTS, _MOST_BARS)
-        return tape.member_view(query, self.stored.methods, _POINTS, _MOST_BARS)
+        view = tape.member_view(query, self.stored.methods, _POINTS, _MOST_BARS)
+        return view | {"campaign": query.campaign and campaign_view(self.stored, tape, query)}
 
     def flows(self, query: Query) -> dict[str, Any]:
         # Typing a search, or turning a page, asks for the same flows again.
-        key = query.symbol, query.member, query.dates
-        if key not in self._flows:
-            while sum(rows.height + 1000 for rows in self._flows.values()) > _FLOWS_KEPT:
-                self._flows.popitem(last=False)
-            self._flows[key] = flows_for(self.stored, query)
-        self._flows.move_to_end(key)
-        return leaders(self.stored, query, self._flows[key])
+        key = "flows", query.symbol, query.member, query.dates
+        flows = self._frames.get(key, lambda: flows_for(self.stored, query))
+        return leaders(self.stored, query, flows)
+
+    def brief(self, query: Query) -> dict[str, Any]:
+        return as_data(self._briefs.of(query.day, query.limit))
+
+    def campaigns(self, query: Query) -> dict[str, Any]:
+        return campaign_page(self.stored, query)
 
     def orders_file(self, query: Query) -> bytes:
         return _as_csv(for_download(in_order(select_orders(self.stored, query), query)))

@@ -5,7 +5,11 @@ from typing import Any
 
 import polars as pl
 
+from segmenter.report.brief.forms import as_data
+from segmenter.report.brief.items import Briefs
 from segmenter.report.text.headline import largest
+from segmenter.report.views.campaigns import campaign_page
+from segmenter.report.views.flows import is_dated
 from segmenter.report.views.leaders import flows_for, leaders
 from segmenter.report.views.lists import Columns, Query, list_symbols, order_rows, select_orders
 from segmenter.report.views.order import order_view, ticks_of
@@ -16,6 +20,7 @@ from segmenter.store.stored import Stored
 _ORDERS, _OF_A_STATUS = 3000, 300
 _PAGES, _PAGE_POINTS, _PAGE_FILLS = 15, 400, 15_000
 _SYMBOLS, _MEMBERS = 12, 84
+_BRIEFS, _BRIEF_ITEMS, _ITEMS_WITH_VIEWS, _CAMPAIGNS = 10, 20, 7, 300
 _SYMBOL_NAMES, _MEMBER_NAMES = 1000, 120
 _SYMBOL_POINTS, _SYMBOL_BARS = 1200, 600
 _MEMBER_POINTS, _MEMBER_BARS = 500, 100
@@ -28,10 +33,20 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
     """`also` has pairs of a symbol and a member that get a view whatever their size."""
     for symbol, _ in also:
         require_symbol(stored, symbol)
-    symbols = list_symbols(stored)
+    symbols, briefs = list_symbols(stored, Query()), Briefs(stored)
+    last_days = briefs.dates[: -_BRIEFS - 1 : -1] if is_dated(stored) else [None]
+    recent = [briefs.of(day, _BRIEF_ITEMS) for day in last_days]
+    # The first items of the last brief get the views that they lead to.
+    first_items = recent[0].items.head(_ITEMS_WITH_VIEWS).select("symbol", "member").rows()
     orders = select_orders(stored, Query())
     top = largest(orders, _ORDERS)
-    ranked = dict.fromkeys([*top["symbol"].head(_SYMBOLS // 2), *symbols["name"].head(_SYMBOLS)])
+    ranked = dict.fromkeys(
+        [
+            *(symbol for symbol, _ in first_items),
+            *top["symbol"].head(_SYMBOLS // 3),
+            *symbols["name"].head(_SYMBOLS),
+        ]
+    )
     lengths = dict(symbols.select("name", "trades").iter_rows())
     wanted = list(dict.fromkeys(symbol for symbol, _ in also))
     for symbol in list(ranked)[:_SYMBOLS]:
@@ -51,7 +66,8 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
         own = tape.orders(Query()).collect()
         room = _MEMBERS // len(wanted) if len(wanted) > 1 else _MEMBERS
         owners = largest(own.lazy(), room // 2)["member"]
-        members = list(dict.fromkeys([*owners, *tape.members["name"].head(room)]))[:room]
+        briefed = [m for s, m in first_items if s == tape.symbol and m in tape.members["name"]]
+        members = list(dict.fromkeys([*briefed, *owners, *tape.members["name"].head(room)]))[:room]
         members = list(dict.fromkeys(members + [m for s, m in also if s == tape.symbol]))
         views.append(_views(stored, tape, members))
         rows.append(largest(own.lazy(), _SYMBOL_BARS))
@@ -62,6 +78,8 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
     return {
         "orders": {name: there[name] + lost[name] for name in there},
         "pages": pages,
+        "briefs": list(map(as_data, recent)),
+        "campaigns": campaign_page(stored, Query(limit=_CAMPAIGNS))["rows"],
         "flows": [_leaders(stored, query, flows) for query in leading],
         "all_orders": orders.select(pl.len()).collect().item(),
         "symbols": _names(symbols, wanted, _SYMBOL_NAMES),
@@ -70,7 +88,7 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
 
 
 def _page(stored: Stored, tape: SymbolTape, order: pl.DataFrame) -> dict[str, Any]:
-    view = order_view(stored, tape, order, _PAGE_POINTS)
+    view = order_view(stored, tape, order, _PAGE_POINTS, Query())
     trades = tape.trades_of(order["member"][0]).join(ticks_of(stored, order), "tick", "semi")
     fills = tape.fill_points(trades, trades["price"].to_numpy())
     fills["counterparty"] = fills["other"]

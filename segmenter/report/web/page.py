@@ -1,12 +1,9 @@
 """The page. As report.html it carries its data; in the explorer it asks for it."""
 
-import functools
+import datetime
 import itertools
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from segmenter.base.errors import InputError
 from segmenter.report import impact
@@ -18,6 +15,7 @@ from segmenter.report.charts.market import GUTTER, Look, market_spec, order_spec
 from segmenter.report.text import digest
 from segmenter.report.text.headline import (
     CROWD,
+    KIND_MEANINGS,
     Q_MEANING,
     count_orders,
     finding,
@@ -25,23 +23,11 @@ from segmenter.report.text.headline import (
     largest_table,
     news,
 )
-from segmenter.report.text.wording import number, shortened
 from segmenter.report.views.flows import is_dated
 from segmenter.report.web.embedded import embedded_data
 from segmenter.report.web.scripts import vega_script
+from segmenter.report.web.templates import templates
 from segmenter.store.stored import Stored
-
-_ASSETS = Path(__file__).with_name("assets")
-
-
-@functools.cache
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters |= {"number": number, "shortened": shortened}
-    return templates
 
 
 def _summary(stored: Stored) -> dict[str, Any]:
@@ -59,16 +45,18 @@ def _summary(stored: Stored) -> dict[str, Any]:
 
 
 def summary_html(stored: Stored) -> str:
-    template = _templates().get_template("summary.html")
+    template = templates().get_template("summary.html")
     return template.render(_summary(stored), largest=largest_table(stored))
 
 
 def report_html(stored: Stored, also: Sequence[Sequence[str]] = ()) -> bytes:
-    return _render(stored, {"embedded": embedded_data(stored, also)}, vega_script()).encode()
+    embedded = embedded_data(stored, also)
+    source = {"embedded": embedded, "brief_dates": [brief["date"] for brief in embedded["briefs"]]}
+    return _render(stored, source, vega_script()).encode()
 
 
-def explorer_html(stored: Stored, version: str) -> str:
-    return _render(stored, {"version": version}, None)
+def explorer_html(stored: Stored, version: str, dates: Sequence[datetime.date]) -> str:
+    return _render(stored, {"version": version, "brief_dates": list(map(str, dates))[::-1]}, None)
 
 
 def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
@@ -95,10 +83,11 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
         "gutter": GUTTER,
         "figures": {name: spec for name, spec in figures.items() if isinstance(spec, dict)},
         "has_kinds": stored.has_kinds,
+        "kinds": KIND_MEANINGS,
         "charts": _chart_specs(stored, estimated),
     }
     return (
-        _templates()
+        templates()
         .get_template("page.html")
         .render(
             _summary(stored),
@@ -110,6 +99,7 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
             method=method,
             patch_fit=patch_fit,
             order_fits=order_fits,
+            conclusions=impact.conclusions(order_fits),
             cannot_tell=impact.CANNOT_TELL if are_mixed else None,
             largest_q=min(stored.max_q, impact.LARGEST_Q),
             least_score=impact.LEAST_SCORE,

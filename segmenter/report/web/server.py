@@ -4,6 +4,7 @@ import asyncio
 import errno
 import json
 import re
+import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -34,6 +35,8 @@ _ROUTES: dict[str, tuple[Callable[[Answers, Query], Any], str]] = {
     "/api/names": (Answers.names, "application/json"),
     "/api/view": (Answers.view, "application/json"),
     "/api/flows": (Answers.flows, "application/json"),
+    "/api/brief": (Answers.brief, "application/json"),
+    "/api/campaigns": (Answers.campaigns, "application/json"),
     "/orders.csv": (Answers.orders_file, "text/csv"),
     "/fills.csv": (Answers.fills_file, "text/csv"),
 }
@@ -119,13 +122,17 @@ def serve(
     latest.ask(Answers.flows, Query())
 
     async def run(worker: ThreadPoolExecutor) -> None:
+        stopped = asyncio.Event()
+        # As an exception, a signal that came during a request would end only that request.
+        with suppress(NotImplementedError, RuntimeError):
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
         routes: Any = [(".*", _Handler, {"latest": latest, "worker": worker, "hosts": allowed})]
         application = web.Application(routes, log_function=lambda handler: None)
         httpserver.HTTPServer(application, max_body_size=1024).add_sockets(sockets)
         address = f"http://127.0.0.1:{sockets[0].getsockname()[1]}/"
         # A browser that runs in the terminal would hold up its own first request.
         await asyncio.to_thread(ready, address)
-        await asyncio.Event().wait()
+        await stopped.wait()
 
     # One question at a time bounds the memory, and Polars has every core for it.
     with ThreadPoolExecutor(1) as worker, suppress(KeyboardInterrupt):

@@ -4,6 +4,8 @@ const drawFitted = (box, spec) =>
   draw(box, { ...spec, width: box.clientWidth, autosize: { type: "fit-x", contains: "padding" } });
 let figuresWidth = 0;
 let drawn = null;
+// The end of a drag is also a click on whatever lies there.
+let wasDragged = false;
 
 async function drawFigures() {
   if (figuresWidth === innerWidth) return;
@@ -47,18 +49,18 @@ async function drawMarket(now, view) {
   for (const panel of spec.vconcat) {
     panel.width = width;
     // Vega warns of a scale whose data are empty.
-    panel.layer = panel.layer.filter(({ data: { name } }) => !["fills", "others"].includes(name) || view.data[name].length);
+    panel.layer = panel.layer.filter(({ data: { name } }) => !["fills", "own", "others", "waits", "sizes"].includes(name) || view.data[name].length);
   }
+  spec.vconcat = spec.vconcat.filter((panel) => panel.layer.length);
   const params = { span, gutter, sessions: view.sessions ?? [] };
   spec.params = Object.entries(params).map(([name, value]) => ({ name, value }));
   spec.datasets = view.data;
   drawn = await draw(box, spec);
-  box.onpointerdown = null;
-  if (view.order) return;
   drawn.view.addEventListener("click", (_, item) => {
     const bar = item?.datum;
-    if (bar?.tick_end === undefined) return;
-    if (bar.id && source.holds({ order: bar.id })) return go(queryOf({ ...pick(now, ["axis", "max_q", "since", "until"]), order: bar.id }));
+    if (bar?.tick_end === undefined || wasDragged) return;
+    if (bar.id && !source.holds({ order: bar.id })) return sayUnheld();
+    if (bar.id) return go(queryOf({ ...pick(now, ["axis", "max_q", "since", "until"]), order: bar.id }));
     const target = { member: bar.member ?? now.member, ...around(bar.tick, bar.tick_end) };
     change(source.holds({ ...now, ...target }) ? target : around(bar.tick, bar.tick_end));
   });
@@ -72,6 +74,7 @@ async function drawMarket(now, view) {
 // `zoom` gets both ends of the drag, as shares of the panels' width.
 function zoomByDragging(box, width, zoom) {
   box.onpointerdown = (down) => {
+    wasDragged = false;
     if (down.pointerType === "touch" || down.button || !drawn) return;
     const left = box.querySelector("svg").getBoundingClientRect().left + drawn.view.origin()[0] + 5;
     const ends = (event) => [down.clientX, event.clientX].sort((a, b) => a - b);
@@ -84,7 +87,8 @@ function zoomByDragging(box, width, zoom) {
       onpointermove = onpointerup = null;
       band.remove();
       const [from, to] = ends(event);
-      if (to - from > 8) zoom([from, to].map((x) => Math.min(Math.max((x - left) / width, 0), 1)));
+      wasDragged = to - from > 8;
+      if (wasDragged) zoom([from, to].map((x) => Math.min(Math.max((x - left) / width, 0), 1)));
     };
   };
 }

@@ -30,9 +30,16 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+function hint(text) {
+  byId("hint").textContent = text;
+  byId("hint").hidden = !text;
+}
+
+const sayUnheld = () => hint("This file has no page for that. The command segmenter explore shows every one.");
+
 // A link to a view, or its bare text where the report does not hold that view.
 function link(target, title, ...children) {
-  if (!source.holds(target)) return element("span", { title }, ...children);
+  if (!source.holds(target)) return element("span", { title, className: "unheld", onclick: sayUnheld }, ...children);
   const href = queryOf({ ...pick(state(), ["axis", "max_q", "since", "until"]), ...target });
   return element("a", { href, title, className: "view" }, ...children);
 }

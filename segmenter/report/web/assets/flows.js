@@ -29,15 +29,19 @@ function showTotals(now, totals) {
     tile(amount(totals.bought), `${unit} bought`),
     tile(amount(totals.sold), `${unit} sold`),
     tile(signed(totals.net), `${unit}, net`),
+    ...(totals.crossed ? [tile(amount(totals.crossed), `${unit} more crossed with itself`)] : []),
     tile(whole(kinds.reduce((sum, kind) => sum + totals.kinds[kind], 0)), "listed orders"),
   );
-  const here = pick(now, ["symbol", "member"]);
+  const here = pick(now, ["symbol", "member", "search"]);
   const chip = (kind) => element("li", {}, link({ ...here, kind }, "", `${whole(totals.kinds[kind])} ${kind}`));
   byId("member-kinds").replaceChildren(...kinds.map(chip));
 }
 
 async function showFlows(now, flows) {
   showTotals(now, flows.totals);
+  const members = (flows.members ?? []).map((member) => link({ member }, member, `Member ${short(member, 20)}`));
+  byId("matching-members").hidden = !members.length;
+  byId("matching-members").replaceChildren("Go to", ...members);
   byId("flows-section").hidden = Boolean(now.symbol && now.member);
   if (byId("flows-section").hidden) return;
   const rows = flows.rows ?? [];
@@ -45,9 +49,7 @@ async function showFlows(now, flows) {
   byId("flows-title").textContent = (now.member ? "Largest positions" : "Largest buyers and sellers") + datesText(now);
   byId("flows-note").textContent =
     flows.absent ??
-    (rows.length
-      ? "Net is bought less sold. “At” is the average price on that side, and “in orders” the share of the member's volume that is in listed orders."
-      : "Nobody bought or sold more than the other way here.");
+    "Net is bought less sold. “At” is the average price on that side, and “in orders” the share of the member's volume that is in listed orders.";
   byId("flows-body").hidden = !rows.length;
   flowsDrawn?.finalize();
   if (!rows.length) return;

@@ -3,9 +3,9 @@ const PAGE_ROWS = 15;
 const MOST_NAMES = data.embedded ? 36 : 120;
 
 const badge = (word) => element("span", { className: `badge ${word}` }, word);
-// An order that has no page here is shown among its member's others.
+// An order that is gone has no page, and is shown among its member's others.
 function viewOfOrder(o) {
-  if (o.id && o.change !== "gone" && source.holds({ order: o.id })) return { order: o.id };
+  if (o.id && o.change !== "gone") return { order: o.id };
   return { symbol: o.symbol, member: o.member, ...around(o.first_tick, o.last_tick) };
 }
 
@@ -40,10 +40,24 @@ function heading([column, words], now) {
 }
 
 function followRow({ target, currentTarget }) {
-  if (!target.closest("a") && getSelection().isCollapsed) currentTarget.querySelector(".first_time a")?.click();
+  if (!target.closest("a, .unheld") && getSelection().isCollapsed) currentTarget.querySelector(".first_time > *").click();
 }
 
-function showOrders(now, { total, rows }) {
+function showKinds(kinds) {
+  const columns = [
+    ["kind", "kind", (kind) => kind],
+    ["rows", data.embedded ? "rows here" : "rows", (kind) => whole(kinds[kind] ?? 0)],
+    ["words", "what it rests on", (kind) => data.kinds[kind]],
+  ];
+  if (byId("kinds")) fillTable(byId("kinds").firstElementChild, columns, KINDS);
+}
+
+let lastOffset = 0;
+
+function showOrders(now, { total, rows, kinds }) {
+  lastOffset = Math.max(Math.ceil(total / PAGE_ROWS) - 1, 0) * PAGE_ROWS;
+  if (total && !rows.length) return change({ offset: lastOffset || "" }, true);
+  showKinds(kinds);
   const hidden = [now.symbol && "symbol", now.member && "member", now.status && now.status !== "open" ? "alpha_v" : "added"];
   const columns = COLUMNS.filter(([column]) => !hidden.includes(column));
   const focused = document.activeElement.id;
@@ -80,5 +94,6 @@ function showNames(now, { total, rows }) {
   byId("names").replaceChildren(...rows.map(chip));
   const more = total > rows.length ? ` These are the first ${rows.length}; find any other above.` : "";
   const order = rows[0]?.orders ? "with their number of orders, by what those are worth" : "the most traded first";
-  byId("names-count").textContent = `${counted(total, kind)}, ${order}.${more}`;
+  const scope = data.embedded && datesText(now) ? ", over the whole tape" : datesText(now);
+  byId("names-count").textContent = `${counted(total, kind)}, ${order}${scope}.${more}`;
 }

@@ -11,13 +11,15 @@ function served() {
     return answer;
   };
   const paged = (path) => async (query) => {
-    const { total, rows } = await ask(path)(query);
-    return { total, rows: rowsOf(rows) };
+    const page = await ask(path)(query);
+    return { ...page, rows: rowsOf(page.rows) };
   };
   return {
     holds: () => true,
     orders: paged("api/orders"),
     names: paged("api/names"),
+    campaigns: paged("api/campaigns"),
+    brief: ask("api/brief"),
     async flows(query) {
       const flows = await ask("api/flows")(query);
       return { ...flows, rows: rowsOf(flows.rows) };
@@ -45,7 +47,7 @@ function mentions(search = "", symbol = "", member = "") {
   });
 }
 
-function embedded({ orders, symbols, views, pages, flows }) {
+function embedded({ orders, symbols, views, pages, flows, briefs, campaigns }) {
   const all = rowsOf(orders);
   const viewsOf = (symbol) => views.find((own) => own.name === symbol);
   const memberOf = ({ symbol, member }) => viewsOf(symbol)?.members.find((m) => m.name === member);
@@ -79,12 +81,13 @@ function embedded({ orders, symbols, views, pages, flows }) {
 
   function holds(target) {
     if (target.order) return Boolean(pageOf(target.order));
+    if (target.campaign) return false;
     return !target.symbol || Boolean(target.member ? memberOf(target) : viewsOf(target.symbol));
   }
 
   function sorted(query) {
     const [column, sign] = [query.sort ?? "value", query.ascending ? 1 : -1];
-    const compare = (a, b) => sign * ((a > b) - (a < b));
+    const compare = (a, b) => sign * (column === "member" ? a.localeCompare(b, "en", { numeric: true }) : (a > b) - (a < b));
     return selected(query).sort((a, b) => compare(sortKey(a, column), sortKey(b, column)));
   }
 
@@ -99,7 +102,23 @@ function embedded({ orders, symbols, views, pages, flows }) {
 
   return {
     holds,
-    orders: (query) => page(sorted(query), query),
+    orders(query) {
+      const kinds = {};
+      for (const { kind } of selected({ ...query, kind: "" })) kinds[kind] = (kinds[kind] ?? 0) + 1;
+      return { ...page(sorted(query), query), kinds };
+    },
+    campaigns(query) {
+      const fits = (c) =>
+        ["symbol", "member"].every((key) => !query[key] || c[key] === query[key]) &&
+        !(c.last_date < query.since || c.first_date > query.until) &&
+        mentions(query.search, c.symbol, c.member);
+      return page(rowsOf(campaigns).filter(fits), query);
+    },
+    brief({ day }) {
+      const brief = briefs.find(({ date }) => !day || date === day);
+      if (!brief) throw new Error("This file holds the briefs of its last days only. segmenter brief has any.");
+      return brief;
+    },
     ordersFile: (query) => csvOf(sorted(query), Object.keys(orders)),
     fillsFile: (id) => csvOf(rowsOf(pageOf(id).fills), Object.keys(pageOf(id).fills)),
     names(query) {
@@ -114,7 +133,11 @@ function embedded({ orders, symbols, views, pages, flows }) {
     },
     view(query) {
       if (!holds(query)) throw new Error("This file does not hold that view. segmenter explore does.");
-      if (query.order) return { ...pageOf(query.order), data: tablesOf(pageOf(query.order).data, (rows) => rows) };
+      if (query.order) {
+        const held = pageOf(query.order);
+        const ends = { first: Math.max(query.first ?? 0, held.first), last: Math.min(query.last ?? Infinity, held.last) };
+        return { ...held, ...ends, data: tablesOf(held.data, (rows) => rows) };
+      }
       const [symbol, member] = [viewsOf(query.symbol).view, query.member && memberOf(query)];
       const listed = new Set(selected(query).map((o) => `${o.first_tick} ${o.side}`));
       const ends = inView(symbol, query);

@@ -1,0 +1,182 @@
+"""Who met whom, and who traded last, far more often than the members' activity explains.
+
+The null is the day with its buyers shuffled among its trades, and its sellers too. The evidence
+against it is a log likelihood ratio, which chance reaches in at most one of exp(evidence) tries.
+"""
+
+import polars as pl
+
+from segmenter.analysis.days import Days
+
+# Round trips and closes are counted over so many of the symbol's trading days.
+WINDOW = 20
+# A pair matters on a day if it has so much of its volume.
+_LEAST_SHARE = 0.03
+# "Far more" is so many times what is expected, with this evidence.
+_FAR_MORE = 3
+_ONE_COUNTERPARTY_EVIDENCE, _EACH_WAY_EVIDENCE, _CLOSE_EVIDENCE = 10, 4.5, 14
+# The lesser way of a round trip has so much of the window's volume.
+_LEAST_WAY = 0.01
+_FEWEST_CLOSES = 5
+_SIDES = (("buy", "sell", "buyer", "seller"), ("sell", "buy", "seller", "buyer"))
+
+
+def _share_evidence(share: pl.Expr, expected: pl.Expr, tries: pl.Expr) -> pl.Expr:
+    """Of a binomial share that is above the expected."""
+    rest = ((1 - share) * ((1 - share) / (1 - expected)).log()).fill_nan(0)
+    return pl.when(share > expected).then(tries * (share * (share / expected).log() + rest))
+
+
+def _count_evidence(count: pl.Expr, expected: pl.Expr) -> pl.Expr:
+    """Of a Poisson count that is far above the expected."""
+    evidence = count * (count / expected).log() - count + expected
+    return pl.when(count > _FAR_MORE * expected).then(evidence).otherwise(0)
+
+
+def _windows(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
+    """Each row once for each `earlier` session of its window, which ends with its own."""
+    first = pl.lit(days.sessions["first_session"]).gather("session")
+    start = pl.max_horizontal(first, pl.col("session") - WINDOW + 1)
+    earlier = pl.int_ranges(start, pl.col("session") + 1, dtype=pl.Int32)
+    return rows.with_columns(earlier=earlier).explode("earlier", empty_as_null=False)
+
+
+def _with_activity(rows: pl.DataFrame, days: Days, member: str, prefix: str = "") -> pl.DataFrame:
+    """With the member's shares of the `earlier` day's trades, as buyer and as seller."""
+    active = days.members.filter(pl.col("member").is_in(rows[member].unique().implode()))
+    trades = pl.lit(days.sessions["day_trades"]).gather("session")
+    shares = {f"{prefix}{side}s": pl.col(f"{side}_trades") / trades for side in ("buy", "sell")}
+    activity = active.select(pl.col("member").alias(member), earlier="session", **shares)
+    joined = rows.join(activity, ["earlier", member], "left", maintain_order="left")
+    return joined.with_columns(pl.col(*shares).fill_null(0))
+
+
+def one_counterparty(days: Days) -> pl.DataFrame:
+    """A member's purchases, or its sales, that were mostly with one other member."""
+    pairs = days.pairs.join(days.sessions["session", "day_volume"], "session")
+    pairs = pairs.filter(
+        pl.col("volume") >= _LEAST_SHARE * pl.col("day_volume"), pl.col("trades") > 2
+    )
+    share, expected = pl.col("share"), pl.col("expected_share")
+    found = []
+    for side, other_side, role, other_role in _SIDES:
+        mine = days.members.select(
+            "session", "member", whole=f"{side}_volume", squares=f"{side}_squares"
+        )
+        theirs = days.members.select("session", other="member", offered=f"{other_side}_volume")
+        # Sizes differ, so so many equal trades would tell as much.
+        tries = pl.col("whole") ** 2 / pl.col("squares")
+        found.append(
+            pairs.rename({role: "member", other_role: "other"})
+            .join(mine, ["session", "member"])
+            .join(theirs, ["session", "other"])
+            .with_columns(
+                side=pl.lit(side),
+                count="trades",
+                share=pl.col("volume") / pl.col("whole"),
+                expected_share=pl.col("offered") / pl.col("day_volume"),
+            )
+            .filter(
+                share >= pl.max_horizontal(0.5, _FAR_MORE * expected),
+                _share_evidence(share, expected, tries) >= _ONE_COUNTERPARTY_EVIDENCE,
+            )
+        )
+    return pl.concat(found, how="diagonal")
+
+
+def round_trips(days: Days) -> pl.DataFrame:
+    """Two members who traded both ways in the window, and met today. Each gets a row."""
+    ways = _both_ways(days)
+    keys = ["session", "member", "other"]
+    today = (
+        ways.group_by(keys)
+        .agg(pl.sum("volume", "value"))
+        .join(days.sessions["session", "day_volume"], "session")
+        .filter(pl.col("volume") >= _LEAST_SHARE * pl.col("day_volume"))
+    )
+    totals = ["day_volume", "day_trades", "day_large_trades"]
+    windows = _windows(today.select(keys), days)
+    windows = windows.hstack(days.sessions.select(totals)[windows["earlier"]])
+    sums = ["volume", "value", "trades", "large_trades"]
+    seen = (
+        windows.join(ways.rename({"session": "earlier"}), ["earlier", "member", "other"])
+        .sort("earlier")
+        .group_by(keys)
+        .agg(
+            pl.col(sums).filter(bought=True).sum().name.prefix("total_"),
+            pl.col(sums).filter(bought=False).sum().name.prefix("back_"),
+            start=pl.min("earlier"),
+        )
+        .join(windows.group_by(keys).agg(window_volume=pl.sum("day_volume")), keys)
+        .filter(
+            pl.min_horizontal("total_volume", "back_volume")
+            >= _LEAST_WAY * pl.col("window_volume"),
+            pl.min_horizontal("total_trades", "back_trades") >= 2,
+        )
+    )
+    windows = windows.join(seen.select(keys), keys, "semi", maintain_order="left")
+    active = _with_activity(_with_activity(windows, days, "member"), days, "other", "other_")
+    chances = {"total": ("buys", "other_sells"), "back": ("sells", "other_buys")}
+    expected = active.group_by(keys).agg(
+        (pl.col(one) * pl.col(two) * pl.col(f"day_{name}")).sum().alias(f"due_{way}_{name}")
+        for way, (one, two) in chances.items()
+        for name in ("trades", "large_trades", "volume")
+    )
+
+    def is_far_more(way: str) -> pl.Expr:
+        counts = (f"{way}_trades", f"{way}_large_trades")
+        evidence = (_count_evidence(pl.col(name), pl.col(f"due_{name}")) for name in counts)
+        return pl.max_horizontal(evidence) >= _EACH_WAY_EVIDENCE
+
+    found = (
+        seen.join(expected, keys)
+        .filter(is_far_more("total"), is_far_more("back"))
+        .join(today.drop("day_volume"), keys)
+        .with_columns(
+            since=pl.lit(days.sessions["date"]).gather("start"),
+            share=(pl.col("total_volume") + pl.col("back_volume")) / pl.col("window_volume"),
+            expected_share=(pl.col("due_total_volume") + pl.col("due_back_volume"))
+            / pl.col("window_volume"),
+        )
+    )
+    swaps = [("member", "other"), ("total_volume", "back_volume"), ("total_value", "back_value")]
+    mirrored = found.rename({a: b for pair in swaps for a, b in (pair, pair[::-1])})
+    return pl.concat([found, mirrored], how="diagonal")
+
+
+def _both_ways(days: Days) -> pl.DataFrame:
+    """The days of the pairs that ever go both ways, with the lesser code as `member`."""
+    pairs = days.pairs.with_columns(
+        member=pl.min_horizontal("buyer", "seller"),
+        other=pl.max_horizontal("buyer", "seller"),
+        bought=pl.col("buyer") < pl.col("seller"),
+        symbol=pl.lit(days.sessions["first_session"]).gather("session"),
+    )
+    keys, trades = ["symbol", "member", "other"], pl.col("trades")
+    counts = pairs.group_by(keys).agg(there=(trades * pl.col("bought")).sum(), both=trades.sum())
+    goes_back = counts.filter(pl.col("there").is_between(2, pl.col("both") - 2))
+    return pairs.join(goes_back, keys, "semi", maintain_order="left")
+
+
+def closes(days: Days) -> pl.DataFrame:
+    """A member who was in the day's last trade, as on many days of the window."""
+    found = []
+    for side, _, role, _ in _SIDES:
+        closers = days.sessions.select("session", member=f"last_{role}")
+        closed = pl.lit(closers["member"]).gather("earlier") == pl.col("member")
+        windows = _windows(closers.filter(pl.col("member") >= 0), days).with_columns(closed=closed)
+        windows = windows.filter(pl.col("closed").sum().over("session") >= _FEWEST_CLOSES)
+        counted = (
+            _with_activity(windows, days, "member")
+            .group_by("session", "member")
+            .agg(
+                count=pl.sum("closed"),
+                days=pl.len(),
+                expected_share=pl.mean(f"{side}s"),
+                streak=pl.col("closed").reverse().cum_min().sum(),
+            )
+            .with_columns(side=pl.lit(side), share=pl.col("count") / pl.col("days"))
+        )
+        evidence = _share_evidence(pl.col("share"), pl.col("expected_share"), pl.col("days"))
+        found.append(counted.filter(evidence >= _CLOSE_EVIDENCE))
+    return pl.concat(found)

@@ -1,0 +1,80 @@
+"""The stored tables behind the brief, for a batch of symbols."""
+
+import polars as pl
+
+from segmenter.analysis.brief.campaigns import campaign_days, campaigns_at_their_peak
+from segmenter.analysis.brief.patterns import closes, one_counterparty, round_trips
+from segmenter.analysis.days import Days, named, tally_days
+from segmenter.analysis.market import Market
+from segmenter.base.tables import conform, empty
+
+# Of the symbol's usual day: a large net position, the least that adds to a campaign, and crosses.
+_LARGE, _ADDS, _CROSSES = 0.1, 0.01, 0.1
+# Crosses are much of the day from this share of its volume on.
+_MUCH = 0.25
+
+
+def brief_tables(market: Market) -> dict[str, pl.DataFrame]:
+    """`reasons`, `campaigns`, `crosses` and `symbol_days`."""
+    days = tally_days(market)
+    crosses = days.members.filter(pl.col("crossed_volume") > 0).select(
+        "session", "member", volume="crossed_volume", value="crossed_value"
+    )
+    adding = campaign_days(days)
+    found = {
+        "large": _large(days),
+        "campaign": adding.filter(pl.col("volume") >= _ADDS * pl.col("usual_volume")),
+        "one_counterparty": one_counterparty(days),
+        "crossed": _crossed(days, crosses),
+        "round_trip": round_trips(days),
+        "close": closes(days),
+    }
+    reasons = pl.concat(_as_reason(market, name, rows) for name, rows in found.items())
+    tables = {
+        "reasons": reasons.sort("symbol", "date", "member", "reason", "side", "other"),
+        "campaigns": campaigns_at_their_peak(named(market, adding)),
+        "crosses": named(market, crosses),
+        "symbol_days": days.sessions.with_columns(pl.col("day_value").fill_nan(None)),
+    }
+    return {name: conform(rows, name) for name, rows in tables.items()}
+
+
+def _with_day(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
+    """On a symbol's first day, that day stands for the usual one."""
+    totals = days.sessions.select("day_volume", "usual_volume")[rows["session"]]
+    return rows.hstack(totals).with_columns(yardstick=pl.coalesce("usual_volume", "day_volume"))
+
+
+def _large(days: Days) -> pl.DataFrame:
+    net = pl.col("buy_volume") - pl.col("sell_volume")
+    buys = net > 0
+    return (
+        _with_day(days.members, days)
+        .filter(net.abs() >= _LARGE * pl.col("yardstick"))
+        .with_columns(
+            side=pl.when(buys).then(pl.lit("buy")).otherwise(pl.lit("sell")),
+            volume=net.abs(),
+            value=net.sign() * (pl.col("buy_value") - pl.col("sell_value")),
+            share=net.abs() / pl.col("day_volume"),
+            price=pl.when(buys)
+            .then(pl.col("buy_value") / pl.col("buy_volume"))
+            .otherwise(pl.col("sell_value") / pl.col("sell_volume")),
+        )
+    )
+
+
+def _crossed(days: Days, crosses: pl.DataFrame) -> pl.DataFrame:
+    return (
+        _with_day(crosses, days)
+        .with_columns(share=pl.col("volume") / pl.col("day_volume"))
+        .filter(pl.col("share") >= _MUCH, pl.col("volume") >= _CROSSES * pl.col("yardstick"))
+    )
+
+
+def _as_reason(market: Market, reason: str, rows: pl.DataFrame) -> pl.DataFrame:
+    if "other" in rows.columns:
+        rows = rows.with_columns(other=market.members.gather(rows["other"]))
+    lacking = {name: None for name in empty("reasons").columns if name not in rows.columns}
+    whole = named(market, rows.with_columns(**lacking | {"reason": pl.lit(reason)}))
+    # Sums of floats depend on the order of their parts, and so on how symbols are batched.
+    return conform(whole, "reasons").with_columns(pl.col(pl.Float64).round_sig_figs(12))

@@ -1,0 +1,1 @@
+"""The standard results on hidden orders: tails, scaling, and the memory of signs."""

@@ -1,0 +1,54 @@
+"""Intervals that allow for the rows of one symbol and day moving together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.core.arrays import Floats, Ints
+
+_RESAMPLES, _MOST_CLUSTERS = 300, 500
+_FEWEST_CLUSTERS = 20
+# With too few days, so many rows in a row are drawn together instead.
+_BLOCKS = 30
+
+
+class Estimate(NamedTuple):
+    """With its 95% interval. Where there is none, `note` says why."""
+
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
+    count: int = 0  # type: ignore[assignment]
+    note: str | None = None
+
+
+def estimate_of(values: Floats, count: int, note: str | None = None) -> Estimate:
+    """From the sample's value, followed by those of the resamples."""
+    low, high = np.nanquantile(values[1:], [0.025, 0.975])
+    return Estimate(float(values[0]), float(low), float(high), count, note)
+
+
+class Bootstrap:
+    def __init__(self, days: Ints) -> None:
+        """`days` numbers each row's symbol and day, with the rows in that order."""
+        self.clusters = np.unique(days, return_inverse=True)[1] % _MOST_CLUSTERS
+        if self.clusters.max() < _FEWEST_CLUSTERS:
+            self.clusters = np.arange(len(days)) * min(_BLOCKS, len(days)) // len(days)
+        self._count = int(self.clusters.max()) + 1
+        draws = np.random.default_rng(0).multinomial(
+            self._count, np.full(self._count, 1 / self._count), _RESAMPLES
+        )
+        self._weights = np.vstack([np.ones(self._count), draws])
+
+    def sums(self, values: Floats) -> Floats:
+        """In the sample, and then in each resample. They are of the first so many rows."""
+        totals: Floats = self._weights @ np.bincount(
+            self.clusters[: len(values)], values, self._count
+        )
+        return totals
+
+    def sums_by_bin(self, bins: Ints, values: Floats | None = None) -> Floats:
+        width = int(bins.max()) + 1
+        cells = np.bincount(self.clusters * width + bins, values, self._count * width)
+        totals: Floats = self._weights @ cells.reshape(self._count, width)
+        return totals

@@ -1,0 +1,199 @@
+"""The same measures for each way of cutting a tape into orders."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
+from segmenter.analysis.laws.resampling import Estimate
+from segmenter.analysis.laws.scaling import scaling_exponent
+from segmenter.analysis.laws.signs import Memory, arrivals_in, memory_of_signs
+from segmenter.analysis.laws.tails import tail_exponent
+from segmenter.base.sharing import even_runs
+from segmenter.base.tables import conform
+from segmenter.core.arrays import Floats
+from segmenter.report import impact
+from segmenter.report.text.headline import KIND_MEANINGS
+from segmenter.report.views.flows import daily_table
+from segmenter.report.views.selection import Filters
+from segmenter.store.stored import Stored
+from segmenter.tape.findings import DATES, TIMELESS
+
+SIZES = ("n", "value", "duration")
+_TRADES_AT_ONCE = 2_000_000
+_SPAN = ["symbol", "member", "side", "first_tick"]
+Fit = ImpactFit | NoFit
+
+
+class Line(NamedTuple):
+    rows: str
+    measure: str
+    figure: Estimate
+
+
+class Study:
+    def __init__(self, stored: Stored, filters: Filters) -> None:
+        self._stored, self._max_q = stored, filters.query().largest_q(stored)
+        self._symbols = [pl.lit(True), *filters.by_name(stored)]
+        self._dates, self._filters = [pl.lit(True), *filters.dates.rules(stored)], filters
+
+    def table(self) -> pl.DataFrame:
+        lines = [line for name in self.cuts for line in self._lines(name)]
+        rows = [
+            {"rows": rows, "measure": measure, **figure._asdict()}
+            for rows, measure, figure in lines
+        ]
+        return conform(pl.DataFrame(rows, infer_schema_length=None), "study")
+
+    @cached_property
+    def cuts(self) -> dict[str, pl.DataFrame]:
+        """By name, the orders or the directed patches that start within the dates."""
+        stored, found = self._stored, {}
+        if stored.has_orders:
+            orders = stored.scan("orders").filter(pl.col("q") <= self._max_q)
+            found["orders"] = self._timed(orders.with_columns(slices="bursts"))
+        for kind in KIND_MEANINGS if stored.has_kinds else ():
+            found[kind] = found["orders"].filter(kind=kind)
+        for method in stored.methods:
+            patches = stored.scan("patches").filter("directed", method=method)
+            prices = stored.scan("impact").filter(method=method).select(*_SPAN, "vwap")
+            value = pl.col("vwap") * (pl.col("buy_volume") + pl.col("sell_volume"))
+            joined = patches.join(prices, _SPAN, "left")
+            found[method] = self._timed(joined.with_columns(value=value, slices="n"))
+        return found
+
+    @cached_property
+    def _sessions(self) -> pl.DataFrame:
+        """The market's days, each with the trading time before it."""
+        days = daily_table(self._stored, "symbol_days").group_by("date")
+        length = pl.col("closes") - pl.col("opens")
+        return (
+            days.agg(opens=pl.min("first_time"), closes=pl.max("last_time"))
+            .sort("date")
+            .with_columns(before=length.cum_sum() - length)
+            .collect()
+        )
+
+    def _timed(self, rows: pl.LazyFrame) -> pl.DataFrame:
+        """With each row's `date`, its `duration` in seconds of trading, and its `day`."""
+        found, sessions = rows.filter(*self._symbols).collect(), self._sessions
+        times = [found[end].to_physical().fill_null(0) for end in ("first_time", "last_time")]
+        days = [
+            (sessions["opens"].search_sorted(time, "right").cast(int) - 1).clip(0) for time in times
+        ]
+        start, end = (
+            time - sessions["opens"].gather(day) + sessions["before"].gather(day)
+            for time, day in zip(times, days, strict=True)
+        )
+        return (
+            found.with_columns(date=sessions["date"].gather(days[0]), duration=(end - start) / 1e9)
+            .filter(*self._dates)
+            .sort("symbol", "first_tick", "member")
+            .with_columns(code=pl.col("symbol").rle_id(), day=pl.struct("symbol", "date").rle_id())
+        )
+
+    def why_not(self, size: str) -> str | None:
+        if size == "duration" and self._stored.manifest.clock in (*TIMELESS, DATES):
+            return "The tape has no times of day."
+        priced = daily_table(self._stored, "symbol_days").select(pl.col("day_value").count())
+        return (
+            "The tape has no prices." if size == "value" and not priced.collect().item() else None
+        )
+
+    def _lines(self, name: str) -> Iterator[Line]:
+        rows = self.cuts[name]
+        for size in SIZES:
+            yield Line(name, f"tail of {size}", self._tail(rows, size))
+        for size in ("n", "duration"):
+            yield Line(name, f"scaling of {size}", self._scaling(rows, size))
+        yield Line(name, "memory from lengths", _less_one(self._tail(rows, "slices")))
+        if name == next(iter(self.cuts)):
+            measures = ("of signs", "within members", "between members", "share within members")
+            for measure, figure in zip(measures, self.memory[:4], strict=True):
+                yield Line(name, f"memory {measure}", figure)
+        for measure, fit in self.impacts(name).items():
+            yield Line(
+                name, measure, _as_estimate(fit, None if "control" in measure else self._control)
+            )
+
+    def _tail(self, rows: pl.DataFrame, size: str) -> Estimate:
+        if reason := self.why_not(size):
+            return Estimate(note=reason)
+        rows = rows.filter(pl.col(size) > 0)
+        return tail_exponent(_floats(rows[size]), rows["day"].to_numpy(), size in ("n", "slices"))
+
+    def _scaling(self, rows: pl.DataFrame, size: str) -> Estimate:
+        if reason := self.why_not("value") or self.why_not(size):
+            return Estimate(note=reason)
+        rows = rows.filter(pl.col(size) > 0, pl.col("value") > 0)
+        groups = rows["code"].to_numpy(), rows["day"].to_numpy()
+        return scaling_exponent(_floats(rows["value"]), _floats(rows[size]), *groups)
+
+    @cached_property
+    def memory(self) -> Memory:
+        """Of all the tape's arrivals, however they are cut into orders."""
+        stored = self._stored
+        if not any(part.aggressors for record in stored.records for part in record.parts):
+            return Memory.lacking("The tape names no aggressor.")
+        symbols = stored.read("symbols").filter(*self._symbols)
+        dated = pl.col("day").cast(pl.Date)
+        arrivals = (
+            arrivals_in(stored.trades(symbols["symbol"][run].to_list()))
+            .with_columns(date=dated)
+            .filter(*self._dates)
+            for run in even_runs(symbols["trades"].to_list(), _TRADES_AT_ONCE)
+        )
+        return memory_of_signs(pl.concat(arrivals))
+
+    @cached_property
+    def _control(self) -> Fit | None:
+        if not self._stored.has_kinds:
+            return None
+        return fit_impact(
+            self._stored.scan("shuffled_impact").filter(*self._symbols), "shuffled runs"
+        )
+
+    def impacts(self, name: str) -> dict[str, Fit]:
+        """By measure."""
+        stored, days = self._stored, self.cuts[name].lazy().select(*_SPAN, cluster="day")
+        if name in stored.methods:
+            patches = (
+                stored.scan("impact").filter(method=name).join(days, _SPAN, maintain_order="left")
+            )
+            return {"impact": fit_impact(patches)}
+        fits: dict[str, Fit] = {}
+        for measure, group in {
+            "impact": "orders",
+            "impact of takers": "taking",
+            "impact of givers": "giving",
+        }.items():
+            if group == "orders" or group in impact.order_groups(stored):
+                rows = impact.clear_orders(stored, group).join(days, _SPAN, maintain_order="left")
+                fits[measure] = fit_impact(rows, impact.label_of(group), scale_by_symbol=True)
+            elif name == "orders":
+                fits[measure] = NoFit("The tape names no aggressor.")
+        if name == "orders" and self._control is not None:
+            fits["impact of the control"] = self._control
+        return fits
+
+
+def _floats(column: pl.Series) -> Floats:
+    return np.asarray(column.to_numpy(), float)
+
+
+def _less_one(tail: Estimate) -> Estimate:
+    if tail.estimate is None or tail.low is None or tail.high is None:
+        return tail
+    note = "α − 1, from the tail of the rows' lengths."
+    if not 1 < tail.estimate < 2:
+        note += " The prediction needs an α between 1 and 2."
+    return Estimate(tail.estimate - 1, tail.low - 1, tail.high - 1, tail.count, note)
+
+
+def _as_estimate(fit: Fit, control: Fit | None) -> Estimate:
+    if isinstance(fit, NoFit):
+        return Estimate(note=fit.reason)
+    return Estimate(fit.exponent, fit.low, fit.high, fit.patches, impact.conclusion(fit, control))

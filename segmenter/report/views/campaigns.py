@@ -1,0 +1,69 @@
+"""The list of campaigns, and what one campaign's page adds to its member's."""
+
+import datetime
+from typing import Any
+
+import polars as pl
+
+from segmenter.base.errors import InputError
+from segmenter.base.tables import empty
+from segmenter.report.views.flows import daily_table
+from segmenter.report.views.lists import Query, mentions
+from segmenter.report.views.symbol import SymbolTape, counterparties
+from segmenter.store.stored import Stored
+
+_AS_TEXT = pl.col("first_date", "last_date").cast(pl.String)
+
+
+def select_campaigns(stored: Stored, query: Query) -> pl.LazyFrame:
+    """The largest first. With dates, those that reach into them."""
+    query.dates.rules(stored)
+    equal = {name: getattr(query, name) for name in ("member", "side")}
+    return (
+        daily_table(stored, "campaigns", query.symbols)
+        .filter(
+            pl.col("last_date") >= (query.since or datetime.date.min),
+            pl.col("first_date") <= (query.until or datetime.date.max),
+            pl.coalesce("net_value", "net_volume").abs() >= (query.min_value or 0),
+            mentions(query.search),
+            *(pl.col(name) == value for name, value in equal.items() if value is not None),
+        )
+        .sort(-pl.col("net_value"), -pl.col("net_volume"), "symbol", "member", nulls_last=True)
+    )
+
+
+def campaign_page(stored: Stored, query: Query) -> dict[str, Any]:
+    # For an earlier release's result, the whole market's would take a run's time.
+    is_at_hand = "campaigns" in stored.manifest.tables or query.symbol is not None
+    found = select_campaigns(stored, query).collect() if is_at_hand else empty("campaigns")
+    rows = found.head(query.limit).with_columns(_AS_TEXT)
+    return {"total": found.height, "rows": rows.to_dict(as_series=False)}
+
+
+def campaign_of(
+    stored: Stored, order: dict[str, Any], date: datetime.date
+) -> dict[str, Any] | None:
+    """The campaign on the order's side that was being built on this day."""
+    query = Query(symbol=order["symbol"], member=order["member"], side=order["side"])
+    is_within = pl.lit(date).is_between("first_date", "last_date")
+    found = select_campaigns(stored, query).filter(is_within).with_columns(_AS_TEXT).collect()
+    return found.row(0, named=True) if found.height else None
+
+
+def campaign_view(stored: Stored, tape: SymbolTape, query: Query) -> dict[str, Any]:
+    assert query.member is not None
+    member = tape.known_member(query.member)
+    campaigns = select_campaigns(stored, Query(symbol=query.symbol, member=member))
+    found = campaigns.filter(first_date=query.campaign).collect()
+    if found.is_empty():
+        raise InputError(f"This member has no campaign that starts on {query.campaign}.")
+    campaign = found.row(0, named=True)
+    first, last = tape.ticks_in_view(
+        Query(since=campaign["first_date"], until=campaign["last_date"])
+    )
+    trades = tape.trades_of(member).filter(
+        pl.col("tick").is_between(first, last), side=campaign["side"]
+    )
+    return found.with_columns(_AS_TEXT).row(0, named=True) | {
+        "counterparties": counterparties(trades)
+    }
