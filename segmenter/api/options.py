@@ -31,6 +31,8 @@ class RunOptions(TypedDict, total=False):
     """the order of rows that tie in time and have no id"""
     skip_bad_rows: bool
     """go on past bad rows, and save them"""
+    drop_repeats: bool
+    """count rows that are equal and have no trade id once"""
     from_date: str | datetime.date | None
     """the first date or time to study, as in 2024-03-12"""
     to_date: str | datetime.date | None

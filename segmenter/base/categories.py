@@ -51,3 +51,10 @@ def dense_codes(*columns: pl.Series) -> tuple[pl.Series, list[NDArray[np.int32]]
     index = np.full(own.max(initial=0) + 2, -1, np.int32)
     index[own] = np.arange(len(own))
     return names.cast(pl.String), [index.take(column) for column in numbers]
+
+
+def natural_ranks(ids: pl.Series) -> pl.Series:
+    # Padding each run of digits puts T9 before T10.
+    padded = ids.str.replace_all(r"\d+", "0" * 30 + "${0}")
+    natural = padded.str.replace_all(r"0*(\d{30,})", "${1}") + " " + ids
+    return natural.rank("dense").fill_null(0)

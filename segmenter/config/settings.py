@@ -45,6 +45,7 @@ class Parsing:
     encoding: str | None = option(None, "the encoding of text files with no byte-order mark")
     row_order: RowOrder | None = option(None, "the order of rows that tie in time and have no id")
     skip_bad_rows: bool = option(False, "go on past bad rows, and save them")
+    drop_repeats: bool = option(False, "count rows that are equal and have no trade id once")
 
 
 @dataclass(frozen=True, kw_only=True)

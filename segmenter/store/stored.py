@@ -150,6 +150,6 @@ class Stored:
 
     @cached_property
     def _lineup(self) -> Lineup:
-        names = ("row_order", "timezone", *(spec.name for spec in fields(Period)))
+        names = ("row_order", "timezone", "drop_repeats", *(spec.name for spec in fields(Period)))
         given: dict[str, Any] = {name: self.manifest.parameters.get(name) for name in names}
         return line_up(self.records, Reading(skip_bad_rows=True, **given))

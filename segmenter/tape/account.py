@@ -154,5 +154,5 @@ def _overlaps(lineup: Lineup) -> list[str]:
         return []
     return [
         f"These files have no trade ids and overlap in time, so a trade that is in both "
-        f"counts twice: {listed(pairs, 3)}."
+        f"counts twice, unless --drop-repeats is given: {listed(pairs, 3)}."
     ]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import polars as pl
 
@@ -21,6 +21,8 @@ class Header(NamedTuple):
     keep: Mapping[str, list[str]] | None = None
     # For JSON: the start of the paths whose ends count as names, such as `trades[].`.
     wrapper: str = ""
+    # For JSON: what to do with further lists of the same fields.
+    other_lists: Literal["ignore", "name", "read"] = "ignore"
 
 
 class Span(NamedTuple):
@@ -47,6 +49,8 @@ class Table(ABC):
     is_empty = False
     # Lines that the header's `keep` left out.
     other_lines = 0
+    # What reading its blocks found that the user should be told.
+    notes: tuple[str, ...] = ()
 
     @abstractmethod
     def headers(self, separator: str | None) -> Iterator[Header]:

@@ -3,6 +3,7 @@
 import codecs
 import functools
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,8 @@ LONGEST_LINE = 1 << 20
 LONGEST_JSON = 64 << 20
 ASSUMED_ENCODING = "cp1252"
 
+_QUOTED = re.compile(rb'"[^"]*("|$)')
+_BARE_RETURN = re.compile(rb"\r[^\r\n,;|\t]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -59,7 +62,10 @@ class Text:
         self.is_json = False
         self._may_fall_back = encoding is None
         self._lines_before = 0
-        old_mac = b"\r" in head and b"\n" not in head
+        # Only a decoder turns carriage returns that end lines into line feeds.
+        old_mac = b"\r" in head and (
+            b"\n" not in head or _BARE_RETURN.search(_QUOTED.sub(b"x", head)) is not None
+        )
         self._codec = self.encoding if self.encoding != "utf-8" else "latin-1" if old_mac else None
         self._stream = _Lent(stream, self._codec) if self._codec else stream
         self._first: bytes | None = None

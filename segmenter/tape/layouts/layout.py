@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -111,7 +111,10 @@ class Layout:
     @functools.cached_property
     def is_venue(self) -> bool:
         """Whether it is built in for one venue, whose habits and columns it knows."""
-        return self.name not in _GENERAL and built_in_layouts().get(self.name) == self
+        built_in = None if self.name in _GENERAL else built_in_layouts().get(self.name)
+        return built_in is not None and built_in == replace(
+            self, words=built_in.words, drop=built_in.drop
+        )
 
     def __post_init__(self) -> None:
         for role, words in self.words.items():

@@ -8,7 +8,7 @@ from segmenter.tape.layouts.assignment import Assigner, Match, is_position
 from segmenter.tape.layouts.layout import Layout, plain
 from segmenter.tape.layouts.mismatch import NoHeaderError, explain, refuse_rivals
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.layouts.unused import choose_finest_time, look_at_unused
+from segmenter.tape.layouts.unused import choose_finest_time, find_side_in_sizes, look_at_unused
 
 _NUMBER = re.compile(r"[-+]?[\d.,' ]*\d([eE][-+]?\d+)?")
 
@@ -16,18 +16,33 @@ _NUMBER = re.compile(r"[-+]?[\d.,' ]*\d([eE][-+]?\d+)?")
 def match_layout(table: Table, options: ReadOptions, constants: list[str]) -> Match:
     """The first row and layout that fit, or an error about the nearest miss."""
     nearest: Match | None = None
+    sideless = []
     for match in _attempts(table, options, constants):
         if not match.missing:
-            choose_finest_time(table, match)
-            refuse_rivals(table, match)
-            if not match.layout.is_venue:
-                look_at_unused(table, match, options.given)
-            return match
+            return _completed(table, match, options)
+        if match.missing.keys() == {"side"}:
+            sideless.append(match)
         if nearest is None or _closeness(match) > _closeness(nearest):
             nearest = match
+    for match in sideless:
+        find_side_in_sizes(table, match)
+        if not match.missing:
+            return _completed(table, match, options)
     if nearest is None:
         raise NoHeaderError(f"{table.name}: it has no rows that the layout describes.")
     raise explain(table, nearest)
+
+
+def _completed(table: Table, match: Match, options: ReadOptions) -> Match:
+    choose_finest_time(table, match)
+    refuse_rivals(table, match)
+    if not match.layout.is_venue:
+        look_at_unused(table, match, options.given)
+        # A user who names one list means that list alone.
+        names_a_list = any("[]" in name for name in options.given.columns.values())
+        is_free = not (names_a_list or options.forced)
+        match.header = match.header._replace(other_lists="read" if is_free else "name")
+    return match
 
 
 def _closeness(match: Match) -> tuple[int, int]:

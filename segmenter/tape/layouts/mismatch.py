@@ -9,7 +9,16 @@ from segmenter.tape.layouts.layout import plain
 from segmenter.tape.layouts.shapes import SHAPES, TAKER_MAKER
 
 # The two legs of a swap, as exports of decentralised exchanges name them.
-_LEGS = [("tokenbought", "tokensold"), ("tokenin", "tokenout"), ("amount0", "amount1")]
+_LEGS = [
+    ("tokenbought", "tokensold"),
+    ("tokenin", "tokenout"),
+    ("amount0", "amount1"),
+    ("fromtoken", "totoken"),
+    ("fromamount", "toamount"),
+    ("amountin", "amountout"),
+    ("inputmint", "outputmint"),
+    ("fromasset", "toasset"),
+]
 _PICKING = " In a path, [] takes each item of a list, and [0] its first."
 
 
@@ -51,7 +60,9 @@ def refuse_rivals(table: Table, match: Match) -> None:
 
 
 def explain(table: Table, match: Match) -> InputError:
-    names = " ".join(map(plain, match.header.cells))
+    names = " ".join(
+        plain(name) + " " + plain(name.rpartition(".")[2]) for name in match.header.cells
+    )
     if any(all(re.search(rf"\b{leg}", names) for leg in legs) for legs in _LEGS):
         return InputError(
             f"{_place(table, match)}: these are swaps. A swap has two tokens and no side, so it is "

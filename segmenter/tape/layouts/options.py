@@ -2,7 +2,7 @@
 
 import hashlib
 import zoneinfo
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from segmenter.base.errors import InputError, shown
 from segmenter.base.version import VERSION
@@ -11,6 +11,7 @@ from segmenter.config.validation import suggest
 from segmenter.tape.files.file_names import name_pattern
 from segmenter.tape.layouts.layout import ROLES, Layout, built_in_layouts, load_layout
 from segmenter.tape.layouts.shapes import has_role, shape_of
+from segmenter.tape.layouts.words import with_words
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,10 @@ class ReadOptions:
         given = Reading(**section(settings, Parsing))
         _check(given)
         layouts = list(built_in_layouts().values())
-        if given.layout is not None:
-            forced = load_layout(given.layout)
+        forced = None if given.layout is None else load_layout(given.layout)
+        if forced is not None and _names_no_columns(forced):
+            layouts = [_with_additions(forced, layout) for layout in layouts]
+        elif forced is not None:
             variants = [own for own in layouts if own.variant_of == given.layout]
             return cls(given, (forced, *variants), forced, truth)
         layouts = [own for own in layouts if given.shape in (None, _own_shape(own))]
@@ -47,6 +50,19 @@ class ReadOptions:
         """Changes whenever the same file could be read differently."""
         given = {**vars(self.given), "columns": sorted(self.given.columns.items()), "layout": None}
         return hashlib.sha256(repr((VERSION, given, self.layouts)).encode()).hexdigest()[:16]
+
+
+def _names_no_columns(layout: Layout) -> bool:
+    """A file with only words and drop rules adds them to the built-in layouts."""
+    bare = Layout(name=layout.name, description=layout.description)
+    return layout != bare and replace(layout, words={}, drop=()) == bare
+
+
+def _with_additions(file: Layout, layout: Layout) -> Layout:
+    added = {
+        role: with_words(role, layout.words.get(role), words) for role, words in file.words.items()
+    }
+    return replace(layout, words=layout.words | added, drop=layout.drop + file.drop)
 
 
 def _own_shape(layout: Layout) -> str:

@@ -5,6 +5,8 @@ import re
 from segmenter.config.settings import Reading
 from segmenter.tape.files.table import Table
 from segmenter.tape.layouts.assignment import Match
+from segmenter.tape.layouts.layout import plain
+from segmenter.tape.layouts.order_logs import keep_trades_only
 
 _WRITTEN_TIME = re.compile(r".*\d{1,4}[-/. ]\w+,?[-/. ]\d{1,4}.*\d:\d\d.*|\d?\d:\d\d:\d\d[.,\d]*")
 _EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?")
@@ -13,6 +15,8 @@ _ID_NAME = re.compile(
     r"(?i)^(contract|deal|ticket|serial|trans|trade|match|seq)[a-z]*\W*(no|nr|num|number|id|ref|#)?\W*$"
 )
 _REPORT_STATUS = {"NEWT", "CANC"}
+# These may also name an exchange or a company, so they count only where nothing else is a symbol.
+_SYMBOL_NAMES = ("instrumentname", "market")
 
 
 def look_at_unused(table: Table, match: Match, given: Reading) -> None:
@@ -32,8 +36,22 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
     for at, own in filled.items():
         if is_open("status") and set(own) <= _REPORT_STATUS:
             match.fitting["status"] = [at]
+    if "status" not in given.columns and not match.layout.drop:
+        keep_trades_only(table.name, match, filled)
+    named = {plain(name.removeprefix(match.header.wrapper)): at for at, name in unused.items()}
+    for name in _SYMBOL_NAMES:
+        if is_open("symbol") and name in named:
+            match.fitting["symbol"] = [named[name]]
+    times = {at: own for at, own in filled.items() if _are_times(unused[at], own)}
+    if in_list := {at: own for at, own in times.items() if _is_in_list(match, at)}:
+        # A field beside the list has one value for all its trades, such as when it was fetched.
+        times = in_list
+        if "time" in match.fitting.keys() - given.columns.keys() and not _is_in_list(
+            match, match.positions["time"]
+        ):
+            _prefer_time_in_list(match, list(in_list))
     if is_open("time"):
-        _find_times(match, {at: own for at, own in filled.items() if _are_times(unused[at], own)})
+        _find_times(match, times)
     if is_open("trade_id") and "time" not in match.fitting:
         _find_ids(match, [at for at, own in filled.items() if _are_ids(unused[at], own)])
     if "trade_id" in match.by_fallback and _counts_rows(values(match.positions["trade_id"])):
@@ -44,6 +62,18 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
             for at, own in filled.items()
             if _are_serials(own) and own != sorted(own)
         ]
+
+
+def _is_in_list(match: Match, position: int) -> bool:
+    return match.name(position).count("[]") >= match.column("size").count("[]") > 0
+
+
+def _prefer_time_in_list(match: Match, times: list[int]) -> None:
+    outer, inner = match.column("time"), match.name(times[0])
+    used, other = (inner, outer) if len(times) == 1 else (outer, inner)
+    if len(times) == 1:
+        match.fitting["time"] = times
+    match.notes.append(f"has its times in {used}; if they are not, give --column 'time={other}'")
 
 
 def _are_times(name: str, values: list[str]) -> bool:
@@ -87,11 +117,22 @@ def choose_finest_time(table: Table, match: Match) -> None:
     rows = [
         [row[at] or "" for at in rivals]
         for row in table.sample(match.header)
-        if len(row) > max(rivals)
+        if len(row) > max(rivals) and any(row[at] for at in rivals)
     ]
     are_epochs = all(_EPOCH.fullmatch(cell) for row in rows for cell in row)
     if rows and are_epochs and all(len({cell[:10] for cell in row}) == 1 for row in rows):
         match.fitting["time"] = [rivals[rows[0].index(max(rows[0], key=len))]]
+
+
+def find_side_in_sizes(table: Table, match: Match) -> None:
+    """Where no column gives the side and some sizes are negative, those are the sales."""
+    if match.missing.keys() != {"side"} or match.layout.is_venue:
+        return
+    at = match.positions["size"]
+    sizes = [row[at] or "" for row in table.sample(match.header) if 0 <= at < len(row)]
+    if any(re.match(r"\s*[-\u2212][\d.]", size) for size in sizes):
+        match.fitting["side"] = [at]
+        match.missing.clear()
 
 
 def _counts_rows(values: list[str]) -> bool:

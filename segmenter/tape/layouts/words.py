@@ -6,8 +6,8 @@ import polars as pl
 
 from segmenter.base.categories import categorised, dense_codes
 
-_BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador"]
-_SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor"]
+_BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador", "long"]
+_SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor", "short"]
 MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
 _YES = ["1", "true", "t", "yes", "y"]
 _REFUSALS = ["0", "false", "f", "no", "n"]
@@ -48,6 +48,19 @@ _USUAL: dict[str, dict[str, list[str]]] = {
 }
 _CODES = {"buy": 1, "sell": -1, "neither": 0, "yes": 1, "no": -1, "cancelled": 1, "trade": -1}
 MEANINGS = {role: {name: _CODES[name] for name in words} for role, words in _USUAL.items()}
+
+
+def with_words(
+    role: str, known: Mapping[str, list[str]] | None, added: Mapping[str, list[str]]
+) -> dict[str, list[str]]:
+    """The known words of a role, or else the usual ones, and the added, which win a conflict."""
+    known = known or _USUAL[role]
+    taken = {word.casefold() for words in added.values() for word in words}
+    return {
+        meaning: added.get(meaning, [])
+        + [word for word in known.get(meaning, []) if word.casefold() not in taken]
+        for meaning in _USUAL[role]
+    }
 
 
 def read_words(column: pl.Series, role: str, own: Mapping[str, list[str]] | None) -> pl.Series:

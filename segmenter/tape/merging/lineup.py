@@ -34,6 +34,7 @@ class Rules(NamedTuple):
     clock: str
     window: Window | None
     skip_bad_rows: bool
+    drop_repeats: bool = False
 
 
 @dataclass
@@ -85,7 +86,13 @@ def line_up(records: Sequence[FileRecord], given: Reading) -> Lineup:
         )
         for part in parts
     ]
-    return Lineup(parts, entries, copies, outside, Rules(clock, window, given.skip_bad_rows))
+    return Lineup(
+        parts,
+        entries,
+        copies,
+        outside,
+        Rules(clock, window, given.skip_bad_rows, given.drop_repeats),
+    )
 
 
 def _counter_restarts(parts: list[Part]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from segmenter.base.categories import dense_codes
+from segmenter.base.categories import dense_codes, natural_ranks
 
 
 def stable_order(keys: NDArray[np.integer]) -> NDArray[np.intp]:
@@ -46,7 +46,4 @@ def in_tick_order(
 def id_keys(rows: pl.DataFrame) -> Iterator[pl.Series]:
     yield rows["id"].fill_null(2**63 - 1)
     if "id_text" in rows.columns:
-        # Padding each run of digits puts T9 before T10.
-        padded = rows["id_text"].str.replace_all(r"\d+", "0" * 30 + "${0}")
-        natural = padded.str.replace_all(r"0*(\d{30,})", "${1}") + " " + rows["id_text"]
-        yield natural.rank("dense").fill_null(0)
+        yield natural_ranks(rows["id_text"])

@@ -63,6 +63,28 @@ def without_repeats(rows: pl.DataFrame, ledger: Ledger, *also: str) -> pl.DataFr
     return rows
 
 
+def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, should_drop: bool) -> pl.DataFrame:
+    """Equal rows with no id are two trades, or one that was fetched twice. Only the user knows."""
+    if not rows["id"].null_count():
+        return rows
+    # Rows are in time order, so only those that tie with a neighbour can be equal.
+    ties = (rows["time"].diff() == 0).fill_null(False)
+    places = (ties | ties.shift(-1, fill_value=False)).arg_true()
+    content = pl.struct("symbol", "time", "size", "price", "buyer", "seller", "aggressor")
+    is_repeat = rows[places].select(~has_id(rows) & ~content.is_first_distinct()).to_series()
+    repeats = places.filter(is_repeat)
+    if should_drop:
+        return ledger.drop(rows, pl.int_range(pl.len()).is_in(repeats.implode()), "duplicates")
+    by_symbol = rows[repeats].group_by("symbol", maintain_order=True)
+    for row in by_symbol.agg(pl.first("part", "line"), rows=pl.len()).to_dicts():
+        text = (
+            "a row has no trade id and equals another in every column that is read, and both "
+            "count; if they are one trade, as when polls overlap, give --drop-repeats"
+        )
+        ledger.remark(row, text, row["rows"])
+    return rows
+
+
 def _with_previous(rows: pl.DataFrame, key: list[str], columns: list[str]) -> pl.DataFrame:
     """Each row but the first of its key, beside these columns of the one before."""
     earlier = {

@@ -24,6 +24,8 @@ from segmenter.tape.values.parties import with_lone_sides
 from segmenter.tape.values.sifting import Sifter
 
 Sink = Callable[[pl.DataFrame], None]
+# Bad rows are a misreading, and no slip, if they are this share of all or so many are alike.
+_LARGE_SHARE, _MANY_ALIKE = 0.2, 10
 
 
 class TableReader:
@@ -68,7 +70,7 @@ class TableReader:
             if not given.skip_bad_rows:
                 if faults["line"][0] == last_line and next(self.blocks, None) is None:
                     self.sifter.finish()  # A broken last line is better reported as a cut-off file.
-                raise _bad_row_error(part, faults)
+                raise _bad_row_error(part, faults, block.height)
             is_bad = block["row"].is_in(faults["row"].implode())
             texts = self.table.row_texts(block.filter(is_bad))
             saved = faults.with_columns(file=pl.lit(part.name), row=texts, symbol=None)
@@ -108,6 +110,8 @@ class TableReader:
             part.note("names one member a row, so the other side of each trade is undisclosed")
         part.rows += table.other_lines
         part.drop("line of another kind", table.other_lines)
+        for note in table.notes:
+            part.note(note)
         part.format, part.encoding = table.format, table.encoding
         if table.encoding == ASSUMED_ENCODING and self.options.given.encoding is None:
             part.note("is not UTF-8 and was read as cp1252; --encoding names another")
@@ -176,8 +180,19 @@ def _first_faults(
     return pl.concat(found, how="vertical_relaxed").unique("row", keep="first").sort("row")
 
 
-def _bad_row_error(part: Part, faults: pl.DataFrame) -> InputError:
+def _bad_row_error(part: Part, faults: pl.DataFrame, rows: int) -> InputError:
     _, line, column, reason = faults.row(0)
     place = f"{part.name}, {part.unit} {line}" + (f", column {column}" if column else "")
     others = f" At least {counted(faults.height - 1, 'more row')} cannot be read."
-    return InputError(f"{place}: {reason}.{others if faults.height > 1 else ''} {SKIP_ADVICE}")
+    in_column = faults["column"].eq_missing(column).sum()
+    are_alike = in_column == faults.height >= _MANY_ALIKE
+    if are_alike or faults.height >= max(2, _LARGE_SHARE * rows):
+        common = f"fail in the column {column}" if column else "have the wrong shape"
+        advice = (
+            f"Of {counted(rows, 'row')} looked at, {in_column:,} {common}. So the file is probably "
+            "misread, and skipping them would lose trades. Name the right column with "
+            "--column ROLE=NAME, or say in a layout file's `drop` which rows are no trades."
+        )
+    else:
+        advice = SKIP_ADVICE
+    return InputError(f"{place}: {reason}.{others if faults.height > 1 else ''} {advice}")

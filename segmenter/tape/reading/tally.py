@@ -86,7 +86,7 @@ def _look_at_first_rows(
         if has_numbers[own].all():
             part.unordered_ids = are_hashes(symbols[own], time[own], ids[own])
         elif "id_text" in head.columns:
-            part.unordered_ids = are_text_hashes(time[own], head["id_text"][own])
+            part.unordered_ids = are_text_hashes(symbols[own], time[own], head["id_text"][own])
 
 
 def _steps(rows: pl.DataFrame, bounds: Ints) -> list[list[int]]:

@@ -51,7 +51,13 @@ class BlockParser:
         named = [*SHAPES[shape].members, *{"counterparty"} & set(self._block.columns)]
         members = {role: self.members(role) for role in named}
         coded = MEANINGS.keys() & set(self._block.columns) - members.keys()
-        words = {role: self._words(role) for role in sorted(coded)}
+        is_side_in_size = self._match.fitting.get("side") == self._match.fitting["size"]
+        words = {
+            role: self._sides_of_sizes(usual_decimal)
+            if role == "side" and is_side_in_size
+            else self._words(role)
+            for role in sorted(coded)
+        }
         cancelled = pl.any_horizontal(
             False, *(words[role] == 1 for role in ("status", "cancelled") if role in words)
         ).fill_null(False)
@@ -60,7 +66,7 @@ class BlockParser:
             symbol=self._symbols(),
             **self._times(),
             **self._ids(),
-            **self._amounts(usual_decimal),
+            **self._amounts(usual_decimal, words.get("side")),
             **parties(shape, members, words),
             **self._unread(),
             **self._true_orders(words),
@@ -113,6 +119,17 @@ class BlockParser:
         )
         self._fault(role, codes.is_null(), cause)
         return codes
+
+    def _sides_of_sizes(self, usual_decimal: str | None) -> pl.Series:
+        sizes = read_numbers(self._block["size"], self.decimal(usual_decimal))
+        return 1 - 2 * (sizes < 0).cast(pl.Int8)
+
+    def _unsigned(self, size: pl.Series, side: pl.Series) -> pl.Series:
+        """Where all sales and no purchase are negative, the sign only repeats the side."""
+        if (size < 0).any() and (size * side >= 0).all():
+            self._part.note("has negative sizes for its sales, which are read without the sign")
+            return size.abs()
+        return size
 
     def _name(self, role: str) -> pl.Series:
         """A role's text, from all its columns. Null if any is empty."""
@@ -201,10 +218,14 @@ class BlockParser:
             self._fault("trade_id", missing, "is no id, which is needed to pair the two sides")
         return {"id": numbers} if texts is None else {"id": numbers, "id_text": texts}
 
-    def _amounts(self, usual_decimal: str | None) -> dict[str, pl.Series | pl.Expr]:
+    def _amounts(
+        self, usual_decimal: str | None, side: pl.Series | None
+    ) -> dict[str, pl.Series | pl.Expr]:
         cells, decimal = self._amount_cells(), self.decimal(usual_decimal)
         unreadable = f"is not a number (the decimal mark here is a {decimal})"
         size = read_numbers(cells["size"], decimal)
+        if side is not None:
+            size = self._unsigned(size, side)
         self._fault("size", size.is_null(), unreadable)
         self._fault("size", ~size.is_finite(), "is NaN or infinite, which a size cannot be")
         self._fault("size", size < 0, "is negative, and a size must be above zero")

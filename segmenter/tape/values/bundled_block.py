@@ -110,6 +110,10 @@ class BundleParser(BlockParser):
             raise MixedError
         return moments
 
+    def _unsigned(self, size: pl.Series, side: pl.Series) -> pl.Series:
+        """A negative size stays a fault here, so that its table is parsed alone."""
+        return size
+
     def _lost_digits(self, ids: pl.Series, rows_each: int) -> None:
         flags = are_round(ids).fill_null(False), ids.is_not_null()
         rounded, given = (count_within(own.to_numpy(), self._bounds) for own in flags)

@@ -1,10 +1,12 @@
 """What a table's first parsed rows show of its ids and times."""
 
+import os
 import re
 
 import numpy as np
 import polars as pl
 
+from segmenter.base.categories import natural_ranks
 from segmenter.base.errors import InputError
 from segmenter.core.arrays import Ints
 from segmenter.tape.findings import DAY, Part
@@ -13,7 +15,7 @@ LOOKED_AT = 500
 # A spreadsheet keeps at most six digits of a time that counts from 1970.
 _ROUNDED_TIME = 10**4 * 10**9
 _FEWEST_STEPS = 10
-_HASH = re.compile(r"(?i)(0x)?[0-9a-f-]{16,}")
+_SHORTEST_RANDOM_ID = 8
 
 
 def refuse_rounded_times(time: Ints, part: Part) -> None:
@@ -45,11 +47,20 @@ def are_hashes(symbols: Ints, time: Ints, ids: Ints) -> bool:
     return bool(len(gaps)) and float(np.median(gaps)) > max(10**4, int(ids.max()) / len(ids) / 10)
 
 
-def are_text_hashes(time: Ints, ids: pl.Series) -> bool:
-    """Hexadecimal, and not in the order of time, as some such ids are."""
-    if ids.null_count() or not all(map(_HASH.fullmatch, ids.head(5))):
+def are_text_hashes(symbols: Ints, time: Ints, ids: pl.Series) -> bool:
+    """The same for ids that are no numbers, however they are spelt."""
+    if ids.null_count():
         return False
+    if are_hashes(symbols, time, natural_ranks(ids).to_numpy().astype(np.int64)):
+        return True
+    # With few times to go by, long ids are random if they differ right after what all share.
+    shared = len(os.path.commonprefix(ids.to_list()))  # noqa: RUF071
+    rests = [text[shared:] for text in ids]
+    if min(map(len, rests)) < _SHORTEST_RANDOM_ID:
+        return False
+    digits = {letter: at for at, letter in enumerate(sorted({*"".join(rests)}))}
     starts = [
-        int(own.removeprefix("0x").replace("-", "")[:6], 16) for own in ids if _HASH.fullmatch(own)
+        sum(digits[letter] * len(digits) ** (5 - at) for at, letter in enumerate(rest[:6]))
+        for rest in rests
     ]
-    return len(starts) == len(time) and are_hashes(time * 0, time, np.array(starts))
+    return are_hashes(symbols, time, np.array(starts, float))

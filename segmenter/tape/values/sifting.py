@@ -82,7 +82,9 @@ class Sifter:
                 spelt = block[name].unique().cast(pl.String).to_list()
                 unwanted = [own for own in spelt if _fits(rule, own)]
                 cells = pl.col(name).cast(pl.String)
-                fits = cells.is_in(unwanted, nulls_equal=True) & pl.col("size").is_not_null()
+                fits = cells.is_in(unwanted, nulls_equal=True)
+                if not rule.other_than or self._envelope is not None:
+                    fits &= pl.col("size").is_not_null()
                 yield name, fits if unwanted else pl.col("line").is_null(), rule.reason
 
     def _without_dropped(self, block: pl.DataFrame) -> pl.DataFrame:

@@ -8,8 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.base.errors import InputError, listed
+from segmenter.base.errors import InputError, listed, shown
 from segmenter.tape.files.formats.json_frames import framed_items, framed_lines
+from segmenter.tape.files.formats.json_lists import like_lists, list_of, moved_to
 from segmenter.tape.files.formats.json_paths import (
     EACH,
     Path,
@@ -23,6 +24,7 @@ from segmenter.tape.files.table import SAMPLE_ROWS, Header, Span, Table
 from segmenter.tape.files.text import Text
 
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_OF_A_TRADE = ("size", "price", "buyer", "seller", "member", "status", "cancelled", "fault")
 
 
 class JsonTable(Table):
@@ -37,12 +39,28 @@ class JsonTable(Table):
         lines = itertools.islice(io.BytesIO(first[0]), SAMPLE_ROWS)
         self._sample = [value for value in map(_loaded, lines) if value]
         self.is_empty = not first[2]
+        if first[2] and not self._sample:
+            self._refuse_malformed(first[0].partition(b"\n")[0].decode(), form)
         paths = [path for value in self._sample for path, _ in paths_in(value)]
         # A key may first appear late, as a mark on a cancelled trade does.
         if not any(EACH in path or not isinstance(path[0], str) for path in paths):
             nested = {path[0] for path in paths if len(path) > 1}
             paths += [(key,) for key in _keys(first[0]) if key not in nested]
         self._paths = {path_name(path): path for path in paths}
+
+    def _refuse_malformed(self, item: str, form: str) -> None:
+        try:
+            json.loads(item)
+        except json.JSONDecodeError as error:
+            start, place = self._text.start.lstrip(), f"{self.unit} 1, character {error.pos + 1}"
+            if form == "indented" and error.pos < len(start):
+                ahead = len(self._text.start) - len(start) + error.pos
+                place = f"line {self._text.start.count(chr(10), 0, ahead) + 1}"
+            near = " ".join(item[max(0, error.pos - 30) : error.pos + 10].split())
+            raise InputError(
+                f"{self.name}, {place}: the JSON is malformed near {shown(near)} ({error.msg}). "
+                "Correct it there, or fetch the file again."
+            ) from None
 
     def headers(self, separator: str | None) -> Iterator[Header]:
         yield Header(list(self._paths))
@@ -71,18 +89,47 @@ class JsonTable(Table):
 
     def blocks(self, header: Header, wanted: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         paths = {role: self._path(header.cells[position]) for role, position in wanted.items()}
-        tree = self._tree(paths)
+        tree, listed_in = self._tree(paths), list_of(paths)
         for block, before, count in self._blocks:
             numbers = pl.int_range(before + 1, before + 1 + count, eager=True).alias("line")
-            rows = None if header.keep else _whole_block(block, numbers, tree)
-            if rows is None:
-                texts = pl.Series(block.split(b"\n")[:count], dtype=pl.Binary).cast(pl.String)
-                lines = pl.DataFrame({"line": numbers, "text": texts})
-                rows = _decoded(self._kept(lines, header.keep or {}), tree)
+            rows = self._rows(block, numbers, header, tree)
+            if listed_in is not None and header.other_lists != "ignore":
+                for key in like_lists(block, paths, listed_in):
+                    # With no symbol among the fields, each list may be another market.
+                    if header.other_lists == "read" and "symbol" in paths:
+                        other = self._tree(moved_to(key, paths, listed_in))
+                        more = self._rows(block, numbers, header, other).drop_nulls("size")
+                    else:
+                        more = rows.clear()
+                    rows = self._with_list(key, rows, more)
+            rows = self._without_other_lines(rows)
             if any(EACH in path for path in paths.values()):
                 rows = rows.with_columns(item=pl.int_range(pl.len(), dtype=pl.Int32))
             if rows.height:
                 yield rows
+
+    def _rows(self, block: bytes, numbers: pl.Series, header: Header, tree: Tree) -> pl.DataFrame:
+        rows = None if header.keep else _whole_block(block, numbers, tree)
+        if rows is not None:
+            return rows
+        texts = pl.Series(block.split(b"\n")[: len(numbers)], dtype=pl.Binary).cast(pl.String)
+        lines = pl.DataFrame({"line": numbers, "text": texts})
+        return _decoded(self._kept(lines, header.keep or {}), tree)
+
+    def _with_list(self, key: str, rows: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
+        fate = "read too" if more.height else "not read; --column with its paths reads it instead"
+        self.notes += (f"has a further list of trades, {shown(key)}, which is {fate}",)
+        return pl.concat([rows, more], how="diagonal").sort("line", maintain_order=True)
+
+    def _without_other_lines(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Greetings and pings may have a time or a symbol, but nothing else of a trade."""
+        if "size" not in rows.columns or not rows["size"].null_count():
+            return rows
+        of_a_trade = pl.col(name for name in _OF_A_TRADE if name in rows.columns)
+        says_something = pl.any_horizontal(pl.exclude("line").is_not_null())
+        kept = rows.filter(pl.any_horizontal(of_a_trade.is_not_null()) | ~says_something)
+        self.other_lines += rows.height - kept.height
+        return kept
 
     def _tree(self, paths: Mapping[str, Path]) -> Tree:
         try:
