@@ -20,10 +20,10 @@ def examine(python: str, version: str, files: bytes) -> Any:
     try:
         if (found := import_module("segmenter").__version__) != version:
             return f"has segmenter {found}, not {version}: install the same"
-        preflight = import_module("segmenter.pipeline.engine.preflight")
+        visibility = import_module("segmenter.pipeline.engine.visibility")
     except (ImportError, AttributeError) as error:
         return f"lacks the segmenter package ({error}): install it there"
-    return preflight.what_is_unseen(*pickle.loads(files))
+    return visibility.what_is_unseen(*pickle.loads(files))
 
 
 def guarded(token: str, expected: Any, call: bytes, results: Any) -> Any:
