@@ -9,8 +9,10 @@ from pathlib import Path
 
 import accuracy
 import brief
+import comparison
 import estimates
 import kernels
+import laws
 import many_files
 import nested
 import orders
@@ -23,6 +25,7 @@ from common import TAPES
 BENCHMARKS = {
     function.__name__: function
     for function in (
+        comparison.comparison,
         orders.yardstick,
         orders.engines,
         orders.methods,
@@ -38,6 +41,7 @@ BENCHMARKS = {
         scale.markets,
         views.views,
         brief.brief,
+        laws.laws,
         watch.watch,
         accuracy.simulations,
         accuracy.false_alarms,

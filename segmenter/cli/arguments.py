@@ -128,6 +128,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "simulate a market and find its hidden orders")
     demo.add_argument("--out", default="segmenter-demo", metavar="DIR", help="default: %(default)s")
+    demo.add_argument(
+        "--paper-tables", action="store_true", help="print the paper's tables, as `run` does"
+    )
     _add_options(demo, Analysis, "methods", "orders")
     _add_options(demo, Listing)
     _add_options(demo, Execution, "report", "scheduler")

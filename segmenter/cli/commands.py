@@ -17,7 +17,7 @@ from segmenter.config.settings import Live, Reading, checked, make_settings
 from segmenter.config.validation import read_date
 from segmenter.pipeline.engine.runner import Progress
 from segmenter.pipeline.update import update
-from segmenter.report.text.digest import as_text, pooled
+from segmenter.report.text.digest import as_text, orders_text, pooled
 from segmenter.report.text.headline import count_orders, largest
 from segmenter.report.text.scores import scores_text
 from segmenter.report.text.wording import Grid
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 Options = dict[str, Any]
 
 _MOST_CHANGES = 100
+_ITEMS_IN_DEMO = 3
 
 
 class News(NamedTuple):
@@ -123,11 +124,19 @@ def _next_steps(stored: Stored) -> Grid:
 
 
 def demo(options: Options, progress: Progress) -> News:
+    from segmenter.report.brief import forms
+    from segmenter.report.brief.items import Briefs
     from segmenter.study.demo import run_demo
 
-    out = options.pop("out")
+    out, wants_tables = options.pop("out"), options.pop("paper_tables")
     stored, verdict = run_demo(out, options, progress)
-    return News(f"{verdict}\n\n{_run_text(stored)}", stored)
+    if wants_tables or not stored.has_orders:
+        return News(f"{verdict}\n\n{_run_text(stored)}", stored)
+    brief = forms.as_text(Briefs(stored).of(None, _ITEMS_IN_DEMO))
+    blocks = [verdict, orders_text(stored), brief, _next_steps(stored).text()]
+    if REPORT in stored.folder.names():
+        blocks.append(f"Report, with the paper's tables: {stored.folder.location}/{REPORT}")
+    return News("\n\n".join(blocks), stored)
 
 
 def _services_in_environment() -> list[str]:

@@ -1,6 +1,7 @@
 """A result in a few sentences and two tables, for the terminal, the notebook and the page."""
 
 import textwrap
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -145,13 +146,14 @@ def jaccard_by_symbol(stored: Stored, most: int = 5000) -> Grid | None:
     return Grid(header, cells) if cells else None
 
 
+def orders_text(stored: Stored) -> str:
+    largest = largest_table(stored)
+    return _paragraphs([finding(stored), kinds_table(stored), largest, largest and Q_MEANING])
+
+
 def as_text(stored: Stored, next_steps: Grid | None = None) -> str:
-    largest, comparisons = largest_table(stored), comparison_table(stored)
+    comparisons = comparison_table(stored)
     blocks = [
-        finding(stored),
-        kinds_table(stored),
-        largest,
-        largest and Q_MEANING,
         news(stored),
         next_steps,
         account(stored),
@@ -161,6 +163,10 @@ def as_text(stored: Stored, next_steps: Grid | None = None) -> str:
         comparisons and COMPARISON_MEANINGS,
         comparisons,
     ]
+    return "\n\n".join(filter(None, [orders_text(stored), _paragraphs(blocks)]))
+
+
+def _paragraphs(blocks: Sequence[Grid | str | None]) -> str:
     return "\n\n".join(
         block.text() if isinstance(block, Grid) else textwrap.fill(block, 100)
         for block in filter(None, blocks)
