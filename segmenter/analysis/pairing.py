@@ -19,7 +19,7 @@ def pair_off(
     """The rows of `now` joined to their partners, and the rows of each side that have none."""
     key = OWNER + equal
     mine, theirs = (_with_turns(rows.select(key)) for rows in (now, earlier))
-    pairs = mine.join(theirs, [*key, "turn"], nulls_equal=True, maintain_order="left")
+    pairs = mine.join(theirs, [*key, "occurrence"], nulls_equal=True, maintain_order="left")
     here, there = pairs["index"], pairs["index_right"]
     further = earlier.select(name for name in earlier.columns if name not in now.columns)
     joined = now[here].hstack(further[there]) if further.width else now[here]
@@ -29,8 +29,8 @@ def pair_off(
 def _with_turns(keys: pl.DataFrame) -> pl.DataFrame:
     """Where times tie, the first pairs with the first and the second with the second."""
     may_tie = keys.hash_rows().n_unique() < keys.height
-    turn = pl.int_range(pl.len()).over(keys.columns) if may_tie else pl.lit(0, pl.Int64)
-    return keys.with_columns(turn=turn).with_row_index()
+    occurrence = pl.int_range(pl.len()).over(keys.columns) if may_tie else pl.lit(0, pl.Int64)
+    return keys.with_columns(occurrence=occurrence).with_row_index()
 
 
 def _without(rows: pl.DataFrame, places: pl.Series) -> pl.DataFrame:

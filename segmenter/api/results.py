@@ -164,8 +164,10 @@ class Results:
     def trades(self, symbol: str) -> pl.DataFrame:
         """A symbol's trades as they were studied, each with its `tick`."""
         require_symbol(self._stored, str(symbol))
-        own = public_trades(self._stored.trades([str(symbol)]), self._stored.manifest.clock)
-        return own.with_columns(tick=pl.int_range(pl.len()))
+        symbol_trades = public_trades(
+            self._stored.trades([str(symbol)]), self._stored.manifest.clock
+        )
+        return symbol_trades.with_columns(tick=pl.int_range(pl.len()))
 
     def flows(
         self, symbols: Names = None, members: Names = None, since: Day = None, until: Day = None

@@ -21,7 +21,7 @@ def watch(source: Any, out: str | os.PathLike[str], **options: Any) -> Iterator[
 
     def events() -> Iterator[dict[str, Any]]:
         with closing(session.turns()) as turns:
-            for own in turns:
-                yield from own
+            for some_events in turns:
+                yield from some_events
 
     return events()

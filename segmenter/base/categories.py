@@ -47,9 +47,9 @@ def dense_codes(*columns: pl.Series) -> tuple[pl.Series, list[NDArray[np.int32]]
     names = pl.concat(map(_distinct, columns, numbers))
     names = names.unique() if len(columns) > 1 else names
     names = names.gather(names.cast(pl.String).arg_sort())
-    own = _numbers(names)
-    index = np.full(own.max(initial=0) + 2, -1, np.int32)
-    index[own] = np.arange(len(own))
+    codes = _numbers(names)
+    index = np.full(codes.max(initial=0) + 2, -1, np.int32)
+    index[codes] = np.arange(len(codes))
     return names.cast(pl.String), [index.take(column) for column in numbers]
 
 

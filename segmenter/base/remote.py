@@ -77,8 +77,8 @@ def _for_the_web(given: dict[str, Any]) -> dict[str, Any]:
     from aiohttp import ClientTimeout
 
     timeout = ClientTimeout(total=None, sock_connect=SILENCE, sock_read=SILENCE)
-    own = {"timeout": timeout, "trust_env": True, **given.get("client_kwargs", {})}
-    return given | {"client_kwargs": own}
+    defaults = {"timeout": timeout, "trust_env": True, **given.get("client_kwargs", {})}
+    return given | {"client_kwargs": defaults}
 
 
 def _is_dropped(error: BaseException | None) -> bool:

@@ -14,7 +14,7 @@ from segmenter.core.arrays import Floats
 from segmenter.core.orders.records import BUY, CLOCKWORK, KINDS, ORDER, SELL, Record
 from segmenter.live.bots import is_likely_a_bot
 from segmenter.live.feeds.batch import moment
-from segmenter.live.symbol import Look
+from segmenter.live.symbol import Snapshot
 
 Event = dict[str, Any]
 _COLUMNS = [name for name, column in TABLES["orders"].items() if not column.optional]
@@ -24,7 +24,7 @@ _MOST_REMEMBERED = 100_000
 
 
 class Sighting(NamedTuple):
-    """An order as one look saw it."""
+    """An order as one snapshot saw it."""
 
     symbol: str
     member: str
@@ -68,7 +68,7 @@ class Alerts:
         self._last_event: dict[tuple[str, int, int], str] = {}
         self._likely_bots: defaultdict[str, set[int]] = defaultdict(set)
         self._due: list[_Due] = []
-        # While recorded trades are taken again, the last look before the restart is old too.
+        # While recorded trades are taken again, the last snapshot before the restart is old too.
         self.is_taking_up = False
         # The time of the last event before a restart, and whether only that can be trusted.
         self._told_time, self._doubts_ticks = "", False
@@ -91,9 +91,9 @@ class Alerts:
         self._note(symbol, side, first, event["event"])
         named = self._named[symbol]
         named[:] = [
-            own
-            for own in named
-            if not isinstance(own.started, dict) or own.started["id"] != event["id"]
+            alert
+            for alert in named
+            if not isinstance(alert.started, dict) or alert.started["id"] != event["id"]
         ]
         if event["event"] == "started":
             member = int(member_numbers([event["member"]])[0])
@@ -106,85 +106,89 @@ class Alerts:
     def symbols_with_named_orders(self) -> list[str]:
         return [symbol for symbol, named in self._named.items() if named]
 
-    def review(self, look: Look, time: int) -> None:
-        """After a restart, bring the named orders up to date from a look at all open ones."""
-        if look.ticks >= self.told_until.get(look.symbol, 0):
-            members = np.array([named.member for named in self._named[look.symbol]], np.int64)
-            self.judge(look._replace(members=members), time, may_start=False)
+    def review(self, snapshot: Snapshot, time: int) -> None:
+        """After a restart, bring the named orders up to date from a snapshot of all open ones."""
+        if snapshot.ticks >= self.told_until.get(snapshot.symbol, 0):
+            members = np.array([named.member for named in self._named[snapshot.symbol]], np.int64)
+            self.judge(snapshot._replace(members=members), time, may_start=False)
 
-    def judge(self, look: Look, time: int, may_start: bool = True) -> None:
-        orders, symbol = look.orders, look.symbol
-        q = self._q_of(look)
+    def judge(self, snapshot: Snapshot, time: int, may_start: bool = True) -> None:
+        orders, symbol = snapshot.orders, snapshot.symbol
+        q = self._q_of(snapshot)
         if self._doubts_ticks and moment(time) > self._told_time:
             self._doubts_ticks = False
             self.told_until.clear()
-        is_old = look.ticks < self.told_until.get(symbol, 0) + self.is_taking_up
-        self.told_until[symbol] = max(self.told_until.get(symbol, 0), look.ticks)
+        is_old = snapshot.ticks < self.told_until.get(symbol, 0) + self.is_taking_up
+        self.told_until[symbol] = max(self.told_until.get(symbol, 0), snapshot.ticks)
         named, seen = self._named[symbol], list[Named]()
-        owners = {(own.member, own.side) for own in named}
+        owners = {(alert.member, alert.side) for alert in named}
         spans = orders[["member", "side", "first_tick", "last_tick", "open"]].tolist()
         for at, (member, side, first, last, is_open) in enumerate(spans):
             is_sure = q[at] <= self._max_q and may_start and not is_old
             if not is_sure and (member, side) not in owners:
                 continue
             sighting = Sighting(symbol, self.names[member], orders[at].tobytes(), float(q[at]))
-            own = _named_as(named, seen, spans, at)
-            if own is not None and is_open:
-                own.latest, own.last_tick = sighting, last
-                seen.append(own)
+            alert = _named_as(named, seen, spans, at)
+            if alert is not None and is_open:
+                alert.latest, alert.last_tick = sighting, last
+                seen.append(alert)
                 continue
-            if own is not None:
-                named.remove(own)
-                if own.first_tick == first:
-                    self._tell("finished", look, time, sighting, side, first)
+            if alert is not None:
+                named.remove(alert)
+                if alert.first_tick == first:
+                    self._tell("finished", snapshot, time, sighting, side, first)
                     continue
-                self._withdraw(own, look, time, sighting if is_sure else None)
+                self._withdraw(alert, snapshot, time, sighting if is_sure else None)
             was = self._last_event.get((symbol, side, first))
             if (
                 not is_sure
                 or was == "finished"
-                or (is_open and self._is_likely_a_bot(look, orders[at]))
+                or (is_open and self._is_likely_a_bot(snapshot, orders[at]))
             ):
                 continue
             if was is None:
-                self._tell("started", look, time, sighting, side, first)
+                self._tell("started", snapshot, time, sighting, side, first)
             if is_open:
                 seen.append(Named(member, side, first, last, sighting, sighting))
                 named.append(seen[-1])
             else:
-                self._tell("finished", look, time, sighting, side, first)
-        traded = set(look.members.tolist()) if named and not is_old else ()
-        for own in [own for own in named if own.member in traded and own not in seen]:
-            named.remove(own)
-            self._withdraw(own, look, time, None)
+                self._tell("finished", snapshot, time, sighting, side, first)
+        traded = set(snapshot.members.tolist()) if named and not is_old else ()
+        for alert in [alert for alert in named if alert.member in traded and alert not in seen]:
+            named.remove(alert)
+            self._withdraw(alert, snapshot, time, None)
 
-    def _q_of(self, look: Look) -> Floats:
+    def _q_of(self, snapshot: Snapshot) -> Floats:
         """As in a run, but among the orders that have been settled so far."""
-        orders = look.orders
+        orders = snapshot.orders
         kinds, tenths = orders["kind"], (10 * orders["score"]).clip(0, 10 * _TOP_SCORE).astype(int)
-        self.tries += look.new_tries
+        self.tries += snapshot.new_tries
         q: Floats = chance_share(orders["score"], self.scores[kinds, tenths] + 1, self.tries[kinds])
         for at in np.flatnonzero(~orders["open"]):
             self.scores[kinds[at], : tenths[at] + 1] += 1
         return q.clip(max=1)
 
-    def _is_likely_a_bot(self, look: Look, order: Record) -> bool:
-        bots, member = self._likely_bots[look.symbol], int(order["member"])
+    def _is_likely_a_bot(self, snapshot: Snapshot, order: Record) -> bool:
+        bots, member = self._likely_bots[snapshot.symbol], int(order["member"])
         is_unjudged = order["kind"] == CLOCKWORK and member not in bots
-        if is_unjudged and is_likely_a_bot(order, look.orders[look.orders["open"]], look.state):
+        if is_unjudged and is_likely_a_bot(
+            order, snapshot.orders[snapshot.orders["open"]], snapshot.state
+        ):
             bots.add(member)
         return member in bots
 
-    def _withdraw(self, own: Named, look: Look, time: int, successor: Sighting | None) -> None:
-        if self._last_event.get((look.symbol, own.side, own.first_tick)) != "withdrawn":
-            self._note(look.symbol, own.side, own.first_tick, "withdrawn")
-            self._due.append(_Due("withdrawn", look.ticks, time, own.started, successor))
+    def _withdraw(
+        self, alert: Named, snapshot: Snapshot, time: int, successor: Sighting | None
+    ) -> None:
+        if self._last_event.get((snapshot.symbol, alert.side, alert.first_tick)) != "withdrawn":
+            self._note(snapshot.symbol, alert.side, alert.first_tick, "withdrawn")
+            self._due.append(_Due("withdrawn", snapshot.ticks, time, alert.started, successor))
 
     def _tell(
-        self, event: str, look: Look, time: int, order: Sighting, side: int, first: int
+        self, event: str, snapshot: Snapshot, time: int, order: Sighting, side: int, first: int
     ) -> None:
-        self._note(look.symbol, side, first, event)
-        self._due.append(_Due(event, look.ticks, time, order))
+        self._note(snapshot.symbol, side, first, event)
+        self._due.append(_Due(event, snapshot.ticks, time, order))
 
     def _note(self, symbol: str, side: int, first_tick: int, event: str) -> None:
         self._last_event[symbol, side, first_tick] = event
@@ -193,30 +197,32 @@ class Alerts:
 
     def new_events(self, is_timed: bool) -> list[Event]:
         due, self._due = self._due, []
-        orders = self._rows([own.order for own in due], is_timed)
-        successors = iter(self._rows([own.replaced_by for own in due if own.replaced_by], is_timed))
+        orders = self._rows([alert.order for alert in due], is_timed)
+        successors = iter(
+            self._rows([alert.replaced_by for alert in due if alert.replaced_by], is_timed)
+        )
         events = []
-        for own, order in zip(due, orders, strict=True):
-            at = {"at_tick": own.at_tick, "at_time": moment(own.at_time) if is_timed else None}
-            events.append({"event": None, **at, **order} | {"event": own.event, **at})
-            if own.event == "withdrawn":
-                successor = next(successors)["id"] if own.replaced_by else None
+        for alert, order in zip(due, orders, strict=True):
+            at = {"at_tick": alert.at_tick, "at_time": moment(alert.at_time) if is_timed else None}
+            events.append({"event": None, **at, **order} | {"event": alert.event, **at})
+            if alert.event == "withdrawn":
+                successor = next(successors)["id"] if alert.replaced_by else None
                 events[-1] |= {"open": False, "replaced_by": successor}
         return events
 
     def running_ids(self) -> list[str]:
-        return [own["id"] for own in self.running(False)]
+        return [row["id"] for row in self.running(False)]
 
     def running(self, is_timed: bool) -> list[Event]:
         """The named orders as they are now, each under the id that it was named with."""
-        named = [own for some in self._named.values() for own in some]
-        now = self._rows([own.latest or own.started for own in named], is_timed)
-        then = self._rows([own.started for own in named], is_timed)
+        named = [alert for some in self._named.values() for alert in some]
+        now = self._rows([alert.latest or alert.started for alert in named], is_timed)
+        then = self._rows([alert.started for alert in named], is_timed)
         return [order | {"id": first["id"]} for order, first in zip(now, then, strict=True)]
 
     def _rows(self, orders: list[Any], is_timed: bool) -> list[Event]:
         """Each sighting as a row of the table `orders`. An event is one already."""
-        sightings = [own for own in orders if isinstance(own, Sighting)]
+        sightings = [order for order in orders if isinstance(order, Sighting)]
         if not sightings:
             return orders
         symbols, members, records, q = zip(*sightings, strict=True)
@@ -232,19 +238,22 @@ class Alerts:
             q=pl.Series(q).round_sig_figs(3),
         ).select(*_COLUMNS, declared_twap=pl.when(self.can_be_declared).then(is_declared))
         rows = table.iter_rows(named=True)
-        return [next(rows) if isinstance(own, Sighting) else own for own in orders]
+        return [next(rows) if isinstance(order, Sighting) else order for order in orders]
 
 
 def _named_as(named: list[Named], seen: list[Named], spans: list[Any], at: int) -> Named | None:
     """The named order that this one is. Its first fill may have been revised since."""
     member, side, first, last, _ = spans[at]
     overlapping = None
-    for own in named:
-        if own.member == member and own.side == side:
-            if own.first_tick == first:
-                return own
-            shared = min(last, own.last_tick) - max(first, own.first_tick)
-            if 2 * shared >= min(last - first, own.last_tick - own.first_tick) and own not in seen:
-                is_still_there = any(span[:3] == (member, side, own.first_tick) for span in spans)
-                overlapping = overlapping if is_still_there else own
+    for alert in named:
+        if alert.member == member and alert.side == side:
+            if alert.first_tick == first:
+                return alert
+            shared = min(last, alert.last_tick) - max(first, alert.first_tick)
+            if (
+                2 * shared >= min(last - first, alert.last_tick - alert.first_tick)
+                and alert not in seen
+            ):
+                is_still_there = any(span[:3] == (member, side, alert.first_tick) for span in spans)
+                overlapping = overlapping if is_still_there else alert
     return overlapping

@@ -11,7 +11,7 @@ from segmenter.core.orders.parameters import FEWEST_BURSTS
 from segmenter.core.orders.records import KINDS, TRADE, Records
 
 
-class Look(NamedTuple):
+class Snapshot(NamedTuple):
     """What the detector says after some more trades."""
 
     symbol: str
@@ -53,7 +53,7 @@ class Symbol:
             self.state.symbol["ticks"] += tick - self.ticks
         self.ticks = tick
 
-    def look(self, now: int = UNKNOWN_TIME, at_all: bool = False) -> Look:
+    def look(self, now: int = UNKNOWN_TIME, at_all: bool = False) -> Snapshot:
         """With `now`, the symbol is known to have been silent until then. With that or `at_all`,
         every open order is given.
         """
@@ -69,7 +69,7 @@ class Symbol:
         tries, self.tries = self.tries, tries_of(self.state)
         members = np.concatenate([trades["buyer"], trades["seller"]])
         orders = found.orders.copy()
-        return Look(self.name, self.ticks, orders, members, self.tries - tries, self.state)
+        return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, self.state)
 
     def members_in_reach(self) -> Ints:
         """Those who can have an order before their name comes again with a trade."""

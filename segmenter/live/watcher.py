@@ -15,7 +15,7 @@ from segmenter.core.orders.parameters import FEWEST_FILLS, LONGEST_BREAK
 from segmenter.core.orders.records import UNDISCLOSED, Records, trade_records
 from segmenter.live.alerts import Alerts, Event
 from segmenter.live.feeds.batch import Batch, Gap, moment
-from segmenter.live.symbol import Look, Symbol
+from segmenter.live.symbol import Snapshot, Symbol
 from segmenter.tape.findings import TIMELESS
 
 # A replay looks at a symbol once in so many trades, and more often while it has had few.
@@ -128,9 +128,9 @@ class Watcher:
 
     def finish(self) -> list[Event]:
         """Once a replay has ended."""
-        for _, own in sorted(self._symbols.items()):
-            if own.waiting and own.ticks >= FEWEST_FILLS:
-                self.alerts.judge(own.look(), self.latest)
+        for _, watched in sorted(self._symbols.items()):
+            if watched.waiting and watched.ticks >= FEWEST_FILLS:
+                self.alerts.judge(watched.look(), self.latest)
         return self._new_events()
 
     def _as_records(self, trades: pl.DataFrame) -> Records:
@@ -151,13 +151,13 @@ class Watcher:
         return trade_records(**{column.name: column.to_numpy() for column in columns})
 
     def _take(self, trades: Records, symbols: pl.DataFrame, times: Ints, is_live: bool) -> None:
-        def looks_at(own: Symbol, places: Ints) -> list[tuple[int, Look]]:
-            looks, start, own_trades = [], 0, trades.take(places)
-            for end in self._due(own, len(places), is_live):
-                own.add(own_trades[start:end])
-                looks.append((int(places[end - 1]), own.look()))
+        def looks_at(watched: Symbol, places: Ints) -> list[tuple[int, Snapshot]]:
+            looks, start, symbol_trades = [], 0, trades.take(places)
+            for end in self._due(watched, len(places), is_live):
+                watched.add(symbol_trades[start:end])
+                looks.append((int(places[end - 1]), watched.look()))
                 start = end
-            own.add(own_trades[start:])
+            watched.add(symbol_trades[start:])
             return looks
 
         work = []
@@ -170,43 +170,49 @@ class Watcher:
                 symbol.skip_to(tick[0])
             work.append((symbol, np.array(places, np.int64)))
         halves = self._pool.map(
-            lambda half: [look for own, places in half for look in looks_at(own, places)],
+            lambda half: [look for watched, places in half for look in looks_at(watched, places)],
             (work[::2], work[1::2]),
         )
         for place, look in sorted(
-            (look for half in halves for look in half), key=lambda own: own[0]
+            (look for half in halves for look in half), key=lambda placed: placed[0]
         ):
             self.alerts.judge(look, int(times[place]))
 
-    def _due(self, own: Symbol, count: int, is_live: bool) -> list[int]:
+    def _due(self, watched: Symbol, count: int, is_live: bool) -> list[int]:
         """After how many of its next trades a symbol is looked at."""
-        ticks, last = set[int](), own.ticks + count
+        ticks, last = set[int](), watched.ticks + count
         if is_live:
             # What was told before a restart is not told again, so one look ends just there.
-            ticks = {self.alerts.told_until.get(own.name, 0), last}
+            ticks = {self.alerts.told_until.get(watched.name, 0), last}
         else:
             tick = FEWEST_FILLS
             while tick < min(last + 1, _EVERY * _GROWTH):
                 ticks.add(tick)
                 tick += max(tick // _GROWTH, 1)
-            first = max(own.ticks // _EVERY, _GROWTH) * _EVERY
+            first = max(watched.ticks // _EVERY, _GROWTH) * _EVERY
             ticks.update(range(first, last + 1, _EVERY))
         return sorted(
-            tick - own.ticks for tick in ticks if max(own.ticks, FEWEST_FILLS - 1) < tick <= last
+            tick - watched.ticks
+            for tick in ticks
+            if max(watched.ticks, FEWEST_FILLS - 1) < tick <= last
         )
 
     def _look_at_the_silent(self, now: int) -> None:
         """The last minute is left out, as a live feed's trades may come late."""
-        for _, own in sorted(self._symbols.items()):
-            has_news = own.has_open_orders or (own.waiting and own.ticks >= FEWEST_FILLS)
-            if has_news and now - own.time >= _SILENCE:
-                self.alerts.judge(own.look(now - _LIVE_ROUND), now)
+        for _, watched in sorted(self._symbols.items()):
+            has_news = watched.has_open_orders or (
+                watched.waiting and watched.ticks >= FEWEST_FILLS
+            )
+            if has_news and now - watched.time >= _SILENCE:
+                self.alerts.judge(watched.look(now - _LIVE_ROUND), now)
 
     def _make_room(self, is_live: bool) -> None:
         for symbol in list(self._symbols)[: max(len(self._symbols) - _MOST_SYMBOLS, 0)]:
-            own = self._symbols.pop(symbol)
-            if own.has_open_orders:
-                self.alerts.judge(own.look(own.time + 2 * int(LONGEST_BREAK) * SECOND), self.latest)
+            watched = self._symbols.pop(symbol)
+            if watched.has_open_orders:
+                self.alerts.judge(
+                    watched.look(watched.time + 2 * int(LONGEST_BREAK) * SECOND), self.latest
+                )
             self.alerts.forget(symbol)
         if is_live:
             self._thin_out()
@@ -214,24 +220,26 @@ class Watcher:
             self._sort_out_names()
 
     def _thin_out(self) -> None:
-        with_state = [own for own in self._symbols.values() if own.state is not None]
-        excess = sum(own.memory for own in with_state) - _MOST_MEMORY
-        for own in sorted(with_state, key=lambda own: -own.memory) if excess > 0 else ():
-            before, own.state = own.memory, own.state and thinned(own.state)
-            if own.memory < before and not self._has_thinned:
+        with_state = [watched for watched in self._symbols.values() if watched.state is not None]
+        excess = sum(watched.memory for watched in with_state) - _MOST_MEMORY
+        for watched in (
+            sorted(with_state, key=lambda watched: -watched.memory) if excess > 0 else ()
+        ):
+            before, watched.state = watched.memory, watched.state and thinned(watched.state)
+            if watched.memory < before and not self._has_thinned:
                 self._has_thinned = True
                 logging.getLogger("segmenter").warning(
                     "To bound the memory, busy members' older trades are dropped from now on, "
                     "first in %s. So some orders that a run lists will be missed. Watch fewer "
                     "symbols with --symbol.",
-                    own.name,
+                    watched.name,
                 )
-            excess -= before - own.memory
+            excess -= before - watched.memory
             if excess <= 0:
                 return
 
     def _sort_out_names(self) -> None:
         names = self.alerts.names
-        members = (own.members_in_reach().tolist() for own in self._symbols.values())
+        members = (watched.members_in_reach().tolist() for watched in self._symbols.values())
         self.alerts.names = {member: names[member] for some in members for member in some if member}
         self._names_kept = len(self.alerts.names)

@@ -35,24 +35,29 @@ def rate_batches(
     steps = [
         Step(
             rate_batch,
-            (replace(own, chunks=[], entries=[]), done.files["candidates"], q, end),
-            {"symbol": len(own.batch.fresh) + len(own.batch.unchanged)},
+            (replace(assignment, chunks=[], entries=[]), done.files["candidates"], q, end),
+            {"symbol": len(assignment.batch.fresh) + len(assignment.batch.unchanged)},
         )
-        for own, done in zip(assignments, written, strict=True)
+        for assignment, done in zip(assignments, written, strict=True)
     ]
     return runner.run("Rating the orders", steps)
 
 
 def rate_batch(
-    own: Assignment, candidates: TableFile, q: pl.DataFrame, tape_end: datetime.datetime | None
+    assignment: Assignment,
+    candidates: TableFile,
+    q: pl.DataFrame,
+    tape_end: datetime.datetime | None,
 ) -> Rated:
-    rated = rate_candidates(read_file(own.folder, candidates.path), q, tape_end)
+    rated = rate_candidates(read_file(assignment.folder, candidates.path), q, tape_end)
     orders = conform(rated, "orders")
-    earlier = read_symbols(own.folder, "orders", own.baseline.get("orders", []), own.batch.symbols)
-    changes = find_order_changes(earlier, orders, own.settings.max_q)
+    earlier = read_symbols(
+        assignment.folder, "orders", assignment.baseline.get("orders", []), assignment.batch.symbols
+    )
+    changes = find_order_changes(earlier, orders, assignment.settings.max_q)
     tables = {
         "orders": orders,
         "order_impact": conform(rated, "order_impact"),
         "order_changes": changes,
     }
-    return Rated(own.write(tables), Counter(changes["change"]))
+    return Rated(assignment.write(tables), Counter(changes["change"]))

@@ -109,7 +109,9 @@ def fits_of_orders(stored: Stored) -> dict[str, ImpactFit | NoFit]:
 def paths_of_orders(stored: Stored) -> dict[str, pl.DataFrame]:
     """By label, for each group that has enough orders. Raises InputError if none has."""
     stored.require_kinds()
-    paths = {label_of(own): mean_path(clear_orders(stored, own)) for own in order_groups(stored)}
+    paths = {
+        label_of(group): mean_path(clear_orders(stored, group)) for group in order_groups(stored)
+    }
     if found := {label: path for label, path in paths.items() if path is not None}:
         return found
     raise InputError(

@@ -42,9 +42,9 @@ def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
         .join(orders.select("id", "member", "side"), "id", maintain_order="left")
         .join(first_rows, "symbol", maintain_order="left")
     )
-    own = public_trades(trades, stored.manifest.clock)[fills["first_row"] + fills["tick"]]
+    order_trades = public_trades(trades, stored.manifest.clock)[fills["first_row"] + fills["tick"]]
     counterparty = pl.when(pl.col("side") == "buy").then("seller").otherwise("buyer")
-    whole = fills.hstack(own.drop("symbol")).with_columns(counterparty=counterparty)
+    whole = fills.hstack(order_trades.drop("symbol")).with_columns(counterparty=counterparty)
     return whole.select(*TABLES["fills"])
 
 

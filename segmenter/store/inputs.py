@@ -10,7 +10,7 @@ from segmenter.tape.findings import FileRecord
 
 def inputs_table(records: Sequence[FileRecord]) -> pl.DataFrame:
     dump = adapter(FileRecord).dump_json
-    rows = ((own.path, own.size, own.sha256, dump(own).decode()) for own in records)
+    rows = ((record.path, record.size, record.sha256, dump(record).decode()) for record in records)
     schema = {"path": pl.String, "size": pl.Int64, "sha256": pl.String, "record": pl.String}
     return pl.DataFrame(rows, schema, orient="row")
 

@@ -42,13 +42,13 @@ def add_agents(
 
 
 def merge_fills(
-    random: np.random.Generator, tape: pl.DataFrame, own: pl.DataFrame, brokers: pl.Series
+    random: np.random.Generator, tape: pl.DataFrame, fills: pl.DataFrame, brokers: pl.Series
 ) -> tuple[pl.DataFrame, pl.DataFrame, Ints]:
     """Each fill meets a broker, at the price of the trade before unless it has its own."""
-    others = brokers.gather(random.integers(len(brokers), size=own.height))
+    others = brokers.gather(random.integers(len(brokers), size=fills.height))
     # Only a broker can meet itself, and then the market maker steps in.
     other = pl.when(pl.col("member") == others).then(pl.lit(MARKET_MAKER)).otherwise(others)
-    own = own.with_columns(
+    fills = fills.with_columns(
         pl.col("time").cast(tape["time"].dtype),
         buyer=pl.when("buys").then("member").otherwise(other),
         seller=pl.when("buys").then(other).otherwise("member"),
@@ -60,7 +60,7 @@ def merge_fills(
     )
     price = pl.col("price").fill_null(pl.col("market_price").forward_fill().backward_fill())
     merged = (
-        pl.concat([tape.with_columns(market_price="price"), own], how="diagonal")
+        pl.concat([tape.with_columns(market_price="price"), fills], how="diagonal")
         .sort("time", maintain_order=True)
         .with_columns(price, tick=pl.int_range(pl.len()))
     )

@@ -36,8 +36,8 @@ def add_engines(
             style, number = STYLES[number % len(STYLES)], number + 1
             member = brokers[int(random.integers(len(brokers)))] if number % 2 else f"E{number}"
             fills = pl.concat(
-                own.with_columns(parent=pl.lit(f"{style}:{number}.{part}"))
-                for part, own in enumerate(_parents(random, style, tape["size"].to_numpy()))
+                parent.with_columns(parent=pl.lit(f"{style}:{number}.{part}"))
+                for part, parent in enumerate(_parents(random, style, tape["size"].to_numpy()))
             )
             room = max(time[-1] - time[0] - fills["seconds"].to_numpy().max() * _SECOND, 0)
             start = int(time[0] + random.uniform(0, room))

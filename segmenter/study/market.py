@@ -53,17 +53,17 @@ def simulate_market(
     tapes, hidden = [], []
     for number, length in enumerate(lengths.tolist(), 1):
         symbol = pl.lit(f"SIM{number:0{len(str(symbols))}}").alias("symbol")
-        tape, own = _simulate_symbol(random, names, length, days, impact_exponent, orders)
+        tape, true_orders = _simulate_symbol(random, names, length, days, impact_exponent, orders)
         if agents:
             tape, parents, ticks = add_agents(random, tape, names, orders)
-            own = _with_parents(own, parents, ticks)
+            true_orders = _with_parents(true_orders, parents, ticks)
         if engines and orders:
             tape, parents, ticks = add_engines(random, tape, names, 100 * number)
-            own = _with_parents(own, parents, ticks)
+            true_orders = _with_parents(true_orders, parents, ticks)
         if not engines:
             tape = tape.drop("buyer_order", "seller_order")
         tapes.append(conform(tape.with_columns(symbol), "trades"))
-        hidden.append(own.with_columns(symbol).select("symbol", *own.columns))
+        hidden.append(true_orders.with_columns(symbol).select("symbol", *true_orders.columns))
     return pl.concat(tapes), pl.concat(hidden)
 
 

@@ -54,7 +54,7 @@ def plant_orders(
         places = places[places < high]
         buying, count = bool(random.random() < 0.5), len(places)
         others = sides.gather(random.integers(len(sides), size=20 * count))
-        own = pl.DataFrame(
+        order_fills = pl.DataFrame(
             {
                 "place": places,
                 "buys": (random.random(count) < (0.1 if kind == "bursty" else 0)) != buying,
@@ -65,7 +65,7 @@ def plant_orders(
         )
         order = pl.when(pl.col("buys") == buying).then(pl.lit(f"planted {number}"))
         planted.append(
-            own.select(
+            order_fills.select(
                 "place",
                 "time",
                 "size",

@@ -98,7 +98,7 @@ def test_a_batch_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
 
 
 def test_fills_are_listed_the_same_in_turns(market, reference, monkeypatch):
-    monkeypatch.setattr("segmenter.analysis.orders.fills._FILLS_A_TURN", 100)
+    monkeypatch.setattr("segmenter.analysis.orders.fills._FILLS_A_BATCH", 100)
     results = segmenter.run(market)
     assert results.order_fills.height > 1000
     assert_same_tables(results, reference)

@@ -17,7 +17,8 @@ def mean_path(impact: pl.LazyFrame) -> pl.DataFrame | None:
     paths = (
         impact.filter(~pl.col("overnight"))
         .select(
-            (own / pl.col("daily_volatility")).alias(str(at)) for at, own in sorted(columns.items())
+            (moves / pl.col("daily_volatility")).alias(str(at))
+            for at, moves in sorted(columns.items())
         )
         .filter(pl.all_horizontal(pl.all().is_finite()))
         .collect()

@@ -129,7 +129,7 @@ def _relative_scales(rows: pl.DataFrame) -> Floats:
         return np.bincount(symbol, power * impact), np.bincount(symbol, power**2) + 1e-300
 
     fits = (sums(exponent) for exponent in _EXPONENTS[25:200:3])
-    along, norm = max(fits, key=lambda own: (own[0] ** 2 / own[1]).sum())
+    along, norm = max(fits, key=lambda fit: (fit[0] ** 2 / fit[1]).sum())
     pooled = along.sum() / norm.sum()
     doubt = impact.var() / (_SPREAD * pooled) ** 2 if pooled else 1e300
     relative: Floats = ((along / (pooled or 1) + doubt) / (norm + doubt))[symbol]

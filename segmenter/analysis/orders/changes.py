@@ -70,15 +70,15 @@ def _partners(
     unchanged, now, earlier = pair_off(now, earlier, ["start", "end", "n"])
     pairs, changed = [unchanged], earlier.filter("was_listed")
     # A listed row looks among those that were listed first, or it would pass for new.
-    for own, theirs in ((now.filter("listed"), changed), (now, earlier)):
+    for ours, theirs in ((now.filter("listed"), changed), (now, earlier)):
         paired = pl.concat(pair.select("row", "partner") for pair in pairs)
-        own, theirs = own.join(paired, "row", "anti"), theirs.join(paired, "partner", "anti")
-        own, theirs = own.sort("row"), theirs.sort("partner")
+        ours, theirs = ours.join(paired, "row", "anti"), theirs.join(paired, "partner", "anti")
+        ours, theirs = ours.sort("row"), theirs.sort("partner")
         for equal in ("start", "end"):
-            same, own, theirs = pair_off(own, theirs, [equal])
+            same, ours, theirs = pair_off(ours, theirs, [equal])
             pairs.append(same)
         is_best = pl.col("row").is_first_distinct() & pl.col("partner").is_first_distinct()
-        pairs.append(_overlapping(own, theirs).filter(is_best))
+        pairs.append(_overlapping(ours, theirs).filter(is_best))
     partners = pl.concat(pair.select("row", "partner") for pair in pairs)
     has_listed_partner = partners.join(changed, "partner", "semi")
     pieces = _overlapping(now.join(has_listed_partner, "row", "anti"), changed)["row"]

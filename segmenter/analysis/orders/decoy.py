@@ -25,8 +25,8 @@ def bursts_of(market: Market) -> Codes:
 
 def digests(names: Iterable[str], seed: int = 0) -> NDArray[np.uint64]:
     """A number for each name that is the same in every batch, on every machine."""
-    own = (hashlib.sha256(f"{seed}:{name}".encode()).digest()[:8] for name in names)
-    return np.frombuffer(b"".join(own), "<u8")
+    hashes = (hashlib.sha256(f"{seed}:{name}".encode()).digest()[:8] for name in names)
+    return np.frombuffer(b"".join(hashes), "<u8")
 
 
 def decoy_of(market: Market, seed: int = 0) -> Market:

@@ -7,7 +7,7 @@ from segmenter.analysis.market import Market
 from segmenter.base.sharing import share_of
 from segmenter.core.arrays import Ints, bounds_of
 
-_FILLS_A_TURN = 250_000
+_FILLS_A_BATCH = 250_000
 # A name as text takes four times the memory. These stay apart from the categories of members.
 _NAMES = "names of orders"
 
@@ -19,9 +19,11 @@ def list_order_fills(
 
     In `order_fills`, the id and the symbol are categories until they are written.
     """
-    turn = share_of(orders["n"].to_numpy().astype(np.int64), len(ticks) // _FILLS_A_TURN + 1)
-    turns = orders.with_columns(turn=turn).partition_by("turn") or [orders]
-    fills, days = zip(*(_list_some(market, own, ticks) for own in turns), strict=True)
+    batch = share_of(orders["n"].to_numpy().astype(np.int64), len(ticks) // _FILLS_A_BATCH + 1)
+    batches = orders.with_columns(batch=batch).partition_by("batch") or [orders]
+    fills, days = zip(
+        *(_list_some(market, some_orders, ticks) for some_orders in batches), strict=True
+    )
     return pl.concat(fills), pl.concat(days)
 
 

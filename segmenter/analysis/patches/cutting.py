@@ -18,10 +18,10 @@ def study_members(
     market: Market, chosen: pl.DataFrame, settings: Analysis
 ) -> dict[str, pl.DataFrame]:
     """The rows of `patches`, `impact` and `comparisons`. The last needs local and composite."""
-    turn = (pl.col("trades").cum_sum() - pl.col("trades")) // FILLS_AT_ONCE
-    groups = chosen.with_columns(turn=turn).partition_by("turn", include_key=False) or [chosen]
+    batch = (pl.col("trades").cum_sum() - pl.col("trades")) // FILLS_AT_ONCE
+    groups = chosen.with_columns(batch=batch).partition_by("batch", include_key=False) or [chosen]
     found = [_study(market, group, settings) for group in groups]
-    return {table: pl.concat([own[table] for own in found]) for table in found[0]}
+    return {table: pl.concat([tables[table] for tables in found]) for table in found[0]}
 
 
 def _study(market: Market, chosen: pl.DataFrame, settings: Analysis) -> dict[str, pl.DataFrame]:

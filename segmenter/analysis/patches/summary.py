@@ -34,10 +34,12 @@ def summarise(market: Market, patches: pl.DataFrame, methods: Sequence[str]) -> 
     )
     frames = []
     for method in methods:
-        own = patches.select("symbol_code", "directed", *_MEANS).filter(patches["method"] == method)
+        measured = patches.select("symbol_code", "directed", *_MEANS).filter(
+            patches["method"] == method
+        )
         columns: dict[str, np.ndarray] = {}
-        columns["patches"] = np.bincount(own["symbol_code"].to_numpy(), minlength=count)
-        directed = own.filter("directed")
+        columns["patches"] = np.bincount(measured["symbol_code"].to_numpy(), minlength=count)
+        directed = measured.filter("directed")
         for name, counted in _MEANS.items():
             known = directed.drop_nulls(name)
             symbol = known["symbol_code"].to_numpy()
@@ -54,12 +56,14 @@ def with_pooled_rows(by_symbol: pl.DataFrame, methods: Sequence[str]) -> pl.Data
     """The summary table: a pooled row for each method, then the symbols in order."""
     pooled = []
     for method in methods:
-        own = by_symbol.filter(method=method)
-        row = {name: own[name].sum() for name in ("patches", "directed_patches", "f_mo_patches")}
+        of_method = by_symbol.filter(method=method)
+        row = {
+            name: of_method[name].sum() for name in ("patches", "directed_patches", "f_mo_patches")
+        }
         for name, counted in _MEANS.items():
-            total = math.fsum((own[f"mean_{name}"] * own[counted]).drop_nulls())
+            total = math.fsum((of_method[f"mean_{name}"] * of_method[counted]).drop_nulls())
             row[f"mean_{name}"] = total / int(row[counted]) if row[counted] else math.nan
-        notes = set(own["f_mo_note"])
+        notes = set(of_method["f_mo_note"])
         why_null = NO_AGGRESSOR if notes == {NO_AGGRESSOR} else _NONE_KNOWN
         note = ESTIMATED if ESTIMATED in notes else None if row["f_mo_patches"] else why_null
         pooled.append({**row, "symbol": None, "method": method, "f_mo_note": note})

@@ -42,7 +42,7 @@ def score_lists(
     # The decoy is held to the real tape's scores: by a q of its own it would list nothing.
     bars = real.group_by("kind").agg(bar=pl.min("score"))
 
-    def lists(tape: Market, own: pl.DataFrame, candidates: pl.DataFrame) -> Lists:
+    def lists(tape: Market, true_orders: pl.DataFrame, candidates: pl.DataFrame) -> Lists:
         members = rank_members(tape).filter(pl.col("trades") >= settings.min_trades)
         patches = study_members(tape, members, settings)["patches"].filter("directed")
         orders = candidates.join(bars, "kind").filter(pl.col("score") >= pl.col("bar"))
@@ -50,7 +50,7 @@ def score_lists(
             ("orders", None): orders,
             **{("orders", kind): orders.filter(kind=kind) for kind in KINDS},
             **{(method, None): patches.filter(method=method) for method in settings.methods},
-            **({("gap rule", None): gap_rule(own)} if has_clock else {}),
+            **({("gap rule", None): gap_rule(true_orders)} if has_clock else {}),
         }
 
     decoy = decoy_of(market, seed=1)

@@ -71,8 +71,8 @@ def fills_within(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
     spans = _spans(rows, fills).select(
         "row", "side", place=pl.int_ranges("first", pl.col("last") + 1)
     )
-    own = spans.explode("place", empty_as_null=False).join(fills, ["place", "side"])
-    return own.select("row", "symbol", "side", "tick")
+    held = spans.explode("place", empty_as_null=False).join(fills, ["place", "side"])
+    return held.select("row", "symbol", "side", "tick")
 
 
 def fills_named(rows: pl.DataFrame, order_fills: pl.DataFrame) -> pl.DataFrame:

@@ -44,19 +44,19 @@ def _release_time(book: Book) -> float:
         return math.inf
     if account.shown - account.released > LOOK_BACK:
         return -math.inf
-    own = slices[account.released]
+    child = slices[account.released]
     # A slow member's schedule needs longer to show.
-    wait = own.clock - slices[max(account.released - 1, 0)].clock
-    return float(own.clock + min(max(2 * FEWEST_BURSTS * wait, LONGEST_PAUSE), 8 * LONGEST_PAUSE))
+    wait = child.clock - slices[max(account.released - 1, 0)].clock
+    return float(child.clock + min(max(2 * FEWEST_BURSTS * wait, LONGEST_PAUSE), 8 * LONGEST_PAUSE))
 
 
 @helper
 def _release(book: Book, evidence: RateEvidence) -> None:
     account = book.account
-    place, own = account.released, book.slices[account.released]
+    place, child = account.released, book.slices[account.released]
     account.released += 1
-    is_resting = chain_track(account, book.tracks, place - own.chain_start) >= 0
-    if not (own.settled or own.holder or is_resting):
+    is_resting = chain_track(account, book.tracks, place - child.chain_start) >= 0
+    if not (child.settled or child.holder or is_resting):
         follow_flows(book, evidence, place)
 
 
@@ -117,11 +117,12 @@ def _oldest_needed(book: Book, today: int) -> int:
 def _work_through(book: Book, evidence: RateEvidence, now: float) -> None:
     account = book.account
     while account.shown < account.held:
-        place, own = account.shown, book.slices[account.shown]
+        place, child = account.shown, book.slices[account.shown]
         is_too_long = (
-            own.tick % MEMORY < own.fills and place - _oldest_needed(book, own.day) > MOST_HELD
+            child.tick % MEMORY < child.fills
+            and place - _oldest_needed(book, child.day) > MOST_HELD
         )
-        _catch_up(book, evidence, math.inf if is_too_long else own.clock)
+        _catch_up(book, evidence, math.inf if is_too_long else child.clock)
         if is_too_long:
             for lane in book.lanes:
                 for rate in range(RATES):
@@ -239,9 +240,9 @@ def track_accounts(
         to_slice, to_track = to_slice + kept_accounts[to_account].held, to_track + account.tracks
         to_account, to_lane = to_account + 1, to_lane + LANES * account.has_lanes
         if account.has_lanes and account.last_tick >= open_since:
-            for own in arriving:
-                if own.fills and own.account == index:
-                    book.slices[account.held] = own
+            for child in arriving:
+                if child.fills and child.account == index:
+                    book.slices[account.held] = child
                     account.held += 1
             settled = book.counts[0]
             _work_through(book, evidence, math.inf)

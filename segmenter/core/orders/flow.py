@@ -74,7 +74,9 @@ def rate_evidence() -> RateEvidence:
     timing -= 4 * np.log1p(rate * wait / 4)
     share = rate / (rate + 2 * usual)
     along, against = (timing + np.log1p(share)) / 2, AGAINST * np.log1p(-0.9 * share[:, 0])
-    return RateEvidence(*(np.ascontiguousarray(own, np.float32) for own in (along, against)))
+    return RateEvidence(
+        *(np.ascontiguousarray(weights, np.float32) for weights in (along, against))
+    )
 
 
 @inlined
@@ -91,11 +93,11 @@ def is_stale(lane: Record, today: int) -> bool:
 @helper
 def _keep_stretch(book: Book, lane: Record, rate: int, place: int, blocks_only: bool) -> None:
     """Make a rate's stretch a track, in place of those that it covers."""
-    account, tracks, own = book.account, book.tracks, book.slices[place]
+    account, tracks, child = book.account, book.tracks, book.slices[place]
     first, length, evidence = lane.first[rate], lane.length[rate], float(lane.evidence[rate])
     for at in range(account.tracks - 1, -1, -1):
         track = tracks[at]
-        if track.kind != FLOW or track.side != own.side or track.blocks_only != blocks_only:
+        if track.kind != FLOW or track.side != child.side or track.blocks_only != blocks_only:
             continue
         if track.first >= first:
             drop_track(account, tracks, at)
@@ -106,27 +108,27 @@ def _keep_stretch(book: Book, lane: Record, rate: int, place: int, blocks_only: 
         elif track.last >= first:
             track.score *= (first - track.first) / (track.last + 1 - track.first)
             track.last = first - 1
-    track = add_track(account, tracks, FLOW, own.side, first)
+    track = add_track(account, tracks, FLOW, child.side, first)
     track.last, track.length, track.score, track.blocks_only = place, length, evidence, blocks_only
-    span = own.clock - book.slices[first].clock
-    track.deadline = own.clock + max(span / 2, min(4 * span, 4 * LONGEST_PAUSE))
+    span = child.clock - book.slices[first].clock
+    track.deadline = child.clock + max(span / 2, min(4 * span, 4 * LONGEST_PAUSE))
 
 
 @helper
 def _step(book: Book, evidence: RateEvidence, place: int, blocks_only: bool) -> None:
-    own = book.slices[place]
-    lane = book.lanes[_lane_index(own.side, blocks_only)]
-    other = book.lanes[_lane_index(-own.side, blocks_only)]
+    child = book.slices[place]
+    lane = book.lanes[_lane_index(child.side, blocks_only)]
+    other = book.lanes[_lane_index(-child.side, blocks_only)]
     is_first = lane.slices_seen == 0
-    lane.bursts_seen += own.burst - lane.burst + QUIET_START * is_first
+    lane.bursts_seen += child.burst - lane.burst + QUIET_START * is_first
     lane.slices_seen += 1
     seen = lane.slices_seen + other.slices_seen * min(
         lane.bursts_seen / max(other.bursts_seen, 1), 1
     )
-    usual, wait = _wait_class(2 * lane.bursts_seen / seen), _wait_class(own.burst - lane.burst)
+    usual, wait = _wait_class(2 * lane.bursts_seen / seen), _wait_class(child.burst - lane.burst)
     if lane.slices_seen > MEMORY:
         lane.slices_seen, lane.bursts_seen = lane.slices_seen / 2, lane.bursts_seen / 2
-    is_late = is_first or is_stale(lane, own.day) or own.clock - lane.clock > LONGEST_BREAK
+    is_late = is_first or is_stale(lane, child.day) or child.clock - lane.clock > LONGEST_BREAK
     best = 0
     for rate in range(RATES):
         gain = evidence.along[usual, wait, rate] + lane.opposite * evidence.against[usual, rate]
@@ -141,7 +143,7 @@ def _step(book: Book, evidence: RateEvidence, place: int, blocks_only: bool) -> 
             lane.length[rate] += 1
         if lane.lead[rate] > lane.lead[best]:
             best = rate
-    lane.burst, lane.clock, lane.day, lane.opposite = own.burst, own.clock, own.day, 0
+    lane.burst, lane.clock, lane.day, lane.opposite = child.burst, child.clock, child.day, 0
     other.opposite += 1
     lead = lane.lead[best]
     if lead > 0:
@@ -154,14 +156,14 @@ def _step(book: Book, evidence: RateEvidence, place: int, blocks_only: bool) -> 
 @helper
 def follow_flows(book: Book, evidence: RateEvidence, place: int) -> None:
     """Take a slice that no other order explains."""
-    own = book.slices[place]
-    own.in_flow = True
-    index = side_index(own.side)
+    child = book.slices[place]
+    child.in_flow = True
+    index = side_index(child.side)
     book.account.unexplained[index] = min(book.account.unexplained[index] + 1, 2**30)
     for blocks_only in (False, True):
-        lane = book.lanes[_lane_index(own.side, blocks_only)]
-        is_new_burst = own.burst != lane.burst or lane.slices_seen == 0
-        if is_new_burst and (own.blocks > 1 or not blocks_only):
+        lane = book.lanes[_lane_index(child.side, blocks_only)]
+        is_new_burst = child.burst != lane.burst or lane.slices_seen == 0
+        if is_new_burst and (child.blocks > 1 or not blocks_only):
             _step(book, evidence, place, blocks_only)
 
 
@@ -173,16 +175,16 @@ def settle_lean(book: Book, count: int, rate_score: float, of_blocks: bool, alon
     bursts = opposite = small = small_opposite = 0
     least, most, burst = math.inf, 0.0, -1
     for place in path:
-        own = slices[place]
-        bursts, burst = bursts + (own.burst != burst), own.burst
-        least, most = min(least, own.volume), max(most, own.volume)
+        child = slices[place]
+        bursts, burst = bursts + (child.burst != burst), child.burst
+        least, most = min(least, child.volume), max(most, child.volume)
     burst = -1
-    for own in slices[path[0] : path[-1]]:
-        if own.in_flow and of_blocks and own.blocks <= 1:
-            small += own.side == side and not own.repeats
-            small_opposite += own.side != side and not own.repeats
-        elif own.in_flow and own.side != side:
-            opposite, burst = opposite + (own.burst != burst), own.burst
+    for child in slices[path[0] : path[-1]]:
+        if child.in_flow and of_blocks and child.blocks <= 1:
+            small += child.side == side and not child.repeats
+            small_opposite += child.side != side and not child.repeats
+        elif child.in_flow and child.side != side:
+            opposite, burst = opposite + (child.burst != burst), child.burst
     direction = one_sidedness(bursts, opposite)
     # There are so many fewer blocks for chance to work with.
     score = direction - of_blocks * math.log(BLOCK_SHARE)
@@ -208,10 +210,14 @@ def end_flow(book: Book, at: int) -> None:
             lane.lead[rate] = -np.inf
     count = taken = 0
     for place in range(track.first, track.last + 1):
-        own = book.slices[place]
-        if own.in_flow and own.side == track.side and (own.blocks > 1 or not track.blocks_only):
+        child = book.slices[place]
+        if (
+            child.in_flow
+            and child.side == track.side
+            and (child.blocks > 1 or not track.blocks_only)
+        ):
             book.path[count] = place
-            count, taken = count + (not own.settled), taken + own.settled
+            count, taken = count + (not child.settled), taken + child.settled
     if count > taken:
         is_alone = 10 * count >= 9 * (account.unexplained[0] + account.unexplained[1])
         settle_lean(book, count, track.score, track.blocks_only, is_alone)

@@ -252,12 +252,12 @@ def side_index(side: int) -> int:
 
 
 @helper
-def one_sidedness(own: int, other: int) -> float:
+def one_sidedness(along: int, other: int) -> float:
     """How much likelier than by coin tosses it is that so many are on one side, in nats."""
-    if own <= other:
+    if along <= other:
         return 0.0
-    half = (own + other) / 2
-    return own * math.log(own / half) + other * math.log(max(other, 1) / half)
+    half = (along + other) / 2
+    return along * math.log(along / half) + other * math.log(max(other, 1) / half)
 
 
 @helper

@@ -38,13 +38,15 @@ from segmenter.core.orders.settling import settle
 
 
 @inlined
-def may_link(before: Record, own: Record) -> bool:
-    if before.price != own.price:
-        is_passive = (before.role == PASSIVE) & (own.role == PASSIVE) & (before.side == own.side)
-        return bool(is_passive and before.day == own.day and abs(before.price - own.price) > 0)
-    if before.side == own.side:
-        return bool(before.level[side_index(own.side)] == own.level[side_index(own.side)])
-    is_level = before.level[0] == own.level[0] or before.level[1] == own.level[1]
+def may_link(before: Record, child: Record) -> bool:
+    if before.price != child.price:
+        is_passive = (
+            (before.role == PASSIVE) & (child.role == PASSIVE) & (before.side == child.side)
+        )
+        return bool(is_passive and before.day == child.day and abs(before.price - child.price) > 0)
+    if before.side == child.side:
+        return bool(before.level[side_index(child.side)] == child.level[side_index(child.side)])
+    is_level = before.level[0] == child.level[0] or before.level[1] == child.level[1]
     return bool(is_level and before.role != AGGRESSIVE)
 
 
@@ -56,34 +58,34 @@ def _roundness(volume: float) -> float:
 
 
 @inlined
-def link_between(before: Record, own: Record, skipped: int) -> Link:
-    index, is_held = side_index(own.side), before.price == own.price
-    between = own.level_trades[index] - own.fills - before.level_trades[index] * is_held
+def link_between(before: Record, child: Record, skipped: int) -> Link:
+    index, is_held = side_index(child.side), before.price == child.price
+    between = child.level_trades[index] - child.fills - before.level_trades[index] * is_held
     return Link(
         constant=1.0,
-        idled=math.log1p(own.clock - before.clock),
+        idled=math.log1p(child.clock - before.clock),
         skipped=math.log1p(skipped),
         shared=1.0 * (between > 0),
         arrived=1.0 * (before.role == AGGRESSIVE),
         overrun=1.0 * before.overrun,
-        queued=1.0 * own.queued,
-        same_burst=1.0 * (own.burst == before.burst),
+        queued=1.0 * child.queued,
+        same_burst=1.0 * (child.burst == before.burst),
         doubled=1.0
         * (
-            own.time - before.time <= before.duration
-            and own.counterparty == before.counterparty != UNDISCLOSED
+            child.time - before.time <= before.duration
+            and child.counterparty == before.counterparty != UNDISCLOSED
         ),
-        chased=1.0 * (own.side * (own.price - before.price) > 0),
+        chased=1.0 * (child.side * (child.price - before.price) > 0),
         was_round=_roundness(before.chain_volume),
-        is_round=_roundness(before.chain_volume + own.volume),
-        busy=math.log1p(np.float64(own.busy)),
+        is_round=_roundness(before.chain_volume + child.volume),
+        busy=math.log1p(np.float64(child.busy)),
     )
 
 
 @helper
-def _link_log_odds(before: Record, own: Record, skipped: int) -> float:
-    weights = AT_ONE_PRICE if before.price == own.price else AT_A_NEW_PRICE
-    link, total = link_between(before, own, skipped), 0.0
+def _link_log_odds(before: Record, child: Record, skipped: int) -> float:
+    weights = AT_ONE_PRICE if before.price == child.price else AT_A_NEW_PRICE
+    link, total = link_between(before, child, skipped), 0.0
     for feature in range(len(link)):
         total += link[feature] * weights[feature]
     return total
@@ -104,28 +106,28 @@ def _measure_chain(slices: Records, last: int) -> tuple[int, int, float]:
     bursts = fills = links = 0
     odds = 0.0
     while True:
-        own = slices[last]
-        bursts += own.link == 0 or slices[last - own.link].burst != own.burst
-        fills += own.fills
-        if own.link == 0:
+        child = slices[last]
+        bursts += child.link == 0 or slices[last - child.link].burst != child.burst
+        fills += child.fills
+        if child.link == 0:
             return bursts, fills, odds / max(links, 1)
-        odds, links, last = odds + own.link_odds, links + 1, last - own.link
+        odds, links, last = odds + child.link_odds, links + 1, last - child.link
 
 
 @helper
 def follow_resting(book: Book, place: int) -> None:
     """Link a slice to the likeliest end of a chain."""
-    account, slices, own = book.account, book.slices, book.slices[place]
-    own.is_chain_end, own.chain_volume = True, own.volume
-    if own.role == AGGRESSIVE:
+    account, slices, child = book.account, book.slices, book.slices[place]
+    child.is_chain_end, child.chain_volume = True, child.volume
+    if child.role == AGGRESSIVE:
         return
     best, odds = -1, LEAST_LINK
     for earlier in range(place - 1, max(place - 1 - REACH, -1), -1):
         before = slices[earlier]
-        if before.day != own.day:
+        if before.day != child.day:
             break
-        if may_link(before, own) and before.is_chain_end and not before.settled:
-            linked = _link_log_odds(before, own, place - earlier - 1)
+        if may_link(before, child) and before.is_chain_end and not before.settled:
+            linked = _link_log_odds(before, child, place - earlier - 1)
             if linked > odds:
                 best, odds = earlier, linked
     if best < 0:
@@ -135,17 +137,17 @@ def follow_resting(book: Book, place: int) -> None:
     if at < 0 and start < account.released - REACH:
         return
     slices[best].is_chain_end = False
-    own.link, own.chain_start, own.link_odds = place - best, place - start, odds
-    own.chain_volume += slices[best].chain_volume
-    own.rests = own.role == PASSIVE and odds > 0 and own.price == slices[best].price
+    child.link, child.chain_start, child.link_odds = place - best, place - start, odds
+    child.chain_volume += slices[best].chain_volume
+    child.rests = child.role == PASSIVE and odds > 0 and child.price == slices[best].price
     if at < 0:
         bursts, fills, mean_odds = _measure_chain(slices, place)
         if bursts < FEWEST_BURSTS or fills < FEWEST_FILLS:
             return
         at = account.tracks
-        add_track(account, book.tracks, RESTING, own.side, start)
+        add_track(account, book.tracks, RESTING, child.side, start)
         book.counts[2] += math.ceil(math.exp(mean_odds))
-    book.tracks[at].last, book.tracks[at].deadline = place, own.clock + LONGEST_PAUSE
+    book.tracks[at].last, book.tracks[at].deadline = place, child.clock + LONGEST_PAUSE
 
 
 @helper
@@ -178,16 +180,16 @@ def end_resting(book: Book, at: int) -> None:
     count = tosses = opposite = 0
     doubt = 0.0
     for place in range(first, last + 1):
-        own = slices[place]
-        if place - own.chain_start != first:
+        child = slices[place]
+        if place - child.chain_start != first:
             continue
-        before = slices[place - own.link]
+        before = slices[place - child.link]
         # A link to a new price is made only on one side, so it shows nothing of the sides.
-        is_toss = own.link == 0 or (own.burst != before.burst and own.price == before.price)
-        if int(own.side) * lean <= 0:
+        is_toss = child.link == 0 or (child.burst != before.burst and child.price == before.price)
+        if int(child.side) * lean <= 0:
             opposite += is_toss
-        elif not (own.settled or own.holder):
-            doubt += math.log1p(math.exp(-own.link_odds)) if own.link else 0.0
+        elif not (child.settled or child.holder):
+            doubt += math.log1p(math.exp(-child.link_odds)) if child.link else 0.0
             book.path[count], count, tosses = place, count + 1, tosses + is_toss
     count = _without_weak_ends(book, count)
     score = one_sidedness(tosses, opposite) - doubt + _measure_chain(slices, last)[2]

@@ -37,15 +37,15 @@ def settle(book: Book, count: int, kind: int, score: float) -> bool:
     order.market_volume = last.market_volume - first.market_volume + last.volume
     burst, blocks = -1, 0.0
     for place in path:
-        own = slices[place]
-        order.n += own.fills
-        order.bursts += own.burst != burst
-        order.volume += own.volume
-        order.value += own.value
-        order.aggressive_fills += own.aggressive_fills
-        order.known_fills += own.known_fills
-        order.declared_fills += own.declared_fills
-        burst, blocks = own.burst, blocks + own.blocks
+        child = slices[place]
+        order.n += child.fills
+        order.bursts += child.burst != burst
+        order.volume += child.volume
+        order.value += child.value
+        order.aggressive_fills += child.aggressive_fills
+        order.known_fills += child.known_fills
+        order.declared_fills += child.declared_fills
+        burst, blocks = child.burst, blocks + child.blocks
     for place in range(path[0], path[-1] + 1):
         order.net_volume += slices[place].volume * slices[place].side * first.side
     if order.n < FEWEST_FILLS or order.bursts < FEWEST_BURSTS:
@@ -56,8 +56,8 @@ def settle(book: Book, count: int, kind: int, score: float) -> bool:
     if kind not in (CLOCKWORK, SOLO) and _is_hollow(order, blocks):
         return False
     for place in path:
-        run, own = book.runs[book.counts[1]], slices[place]
-        run.tick, run.fills, own.settled = own.tick, own.fills, True
+        run, child = book.runs[book.counts[1]], slices[place]
+        run.tick, run.fills, child.settled = child.tick, child.fills, True
         book.counts[1] += 1
     book.counts[0] += 1
     return True

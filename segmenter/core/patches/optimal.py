@@ -59,10 +59,12 @@ def optimal_cuts(
     cuts = np.empty(2 * len(ticks), np.int64)
     cut_bounds = np.zeros(len(bounds), np.int64)
     for series in range(len(lengths)):
-        own = slice(bounds[series], bounds[series + 1])
+        of_series = slice(bounds[series], bounds[series + 1])
         room = 2 * (bounds[series + 1] - bounds[series]) + 2
         marks, places = np.empty((room, 3), np.int64), np.empty(room, np.int64)
-        count = _mark_events(ticks[own], sizes[own], lengths[series], merge_fills, marks, places)
+        count = _mark_events(
+            ticks[of_series], sizes[of_series], lengths[series], merge_fills, marks, places
+        )
         marks = marks[:count]
         events = marks[-1, 1] + marks[-1, 2]
         chosen = cuts[cut_bounds[series] :]

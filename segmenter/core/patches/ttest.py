@@ -106,9 +106,16 @@ def _cut_series(
         n = end - start
         best = 0.0
         if n >= shortest and spread > 0:
-            own = slice(first, last)
+            inside = slice(first, last)
             best = _score_events(
-                places[own], values[own], before[own], scores[own], start, n, origin, total
+                places[inside],
+                values[inside],
+                before[inside],
+                scores[inside],
+                start,
+                n,
+                origin,
+                total,
             )
         # t² ≥ critical, rearranged so that `within` is never found by subtraction.
         if best > 0 and best / n * (1 + (n - 2) / critical_t_squared(table, n)) >= spread:
@@ -172,26 +179,26 @@ def t_test_cuts(
     cuts = np.empty(2 * len(ticks), np.int64)
     cut_bounds = np.zeros(len(bounds), np.int64)
     for series in range(len(lengths)):
-        own_ticks = ticks[bounds[series] : bounds[series + 1]]
-        own_sizes = sizes[bounds[series] : bounds[series + 1]]
-        own_cuts = cuts[cut_bounds[series] :]
-        count = len(own_ticks)
+        series_ticks = ticks[bounds[series] : bounds[series + 1]]
+        series_sizes = sizes[bounds[series] : bounds[series + 1]]
+        series_cuts = cuts[cut_bounds[series] :]
+        count = len(series_ticks)
         largest = 0.0
         for i in range(count):
-            largest = max(largest, abs(own_sizes[i]))
+            largest = max(largest, abs(series_sizes[i]))
         # A power of two changes no digit, and keeps squares from overflowing or vanishing.
         scale = math.ldexp(1.0, min(-math.frexp(largest)[1], 1000))
         for i in range(count):
-            places[i] = i if local else own_ticks[i]
-            values[i] = own_sizes[i] * scale
+            places[i] = i if local else series_ticks[i]
+            values[i] = series_sizes[i] * scale
         found = 0
         if count:
             length = float(count if local else lengths[series])
             found = _cut_series(
-                places[:count], values[:count], length, table, shortest, scratch, stack, own_cuts
+                places[:count], values[:count], length, table, shortest, scratch, stack, series_cuts
             )
         if local:
             for i in range(found):
-                own_cuts[i] = own_ticks[own_cuts[i]]
+                series_cuts[i] = series_ticks[series_cuts[i]]
         cut_bounds[series + 1] = cut_bounds[series] + found
     return cuts[: cut_bounds[-1]], cut_bounds

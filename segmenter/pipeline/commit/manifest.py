@@ -72,15 +72,15 @@ def describe(
 def reads_the_same(before: Manifest | None, now: Manifest) -> bool:
     """Whether a report of the one would be true of the other."""
 
-    def shown(own: Manifest) -> tuple[object, ...]:
-        run = own.run
+    def shown(described: Manifest) -> tuple[object, ...]:
+        run = described.run
         news = run.order_changes if run.compared and any(run.order_changes.values()) else None
         return (
-            own.tables["patches"],
-            own.rows,
-            own.notes,
+            described.tables["patches"],
+            described.rows,
+            described.notes,
             run.files,
-            own.parameters.get("max_q"),
+            described.parameters.get("max_q"),
             news,
         )
 

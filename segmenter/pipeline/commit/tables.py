@@ -66,9 +66,11 @@ def store_tables(
         outcome = Outcome({})
         for batch in written:
             outcome.changes += batch.changes
-        for own in rated:
-            outcome.order_changes += own.changes
-        for files in [batch.files for batch in written] + [own.files for own in rated]:
+        for rated_batch in rated:
+            outcome.order_changes += rated_batch.changes
+        for files in [batch.files for batch in written] + [
+            rated_batch.files for rated_batch in rated
+        ]:
             for table, file in files.items():
                 outcome.files.setdefault(table, []).append(file)
     else:

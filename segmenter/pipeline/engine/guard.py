@@ -15,8 +15,8 @@ NOT_READY = "the cluster is not ready for this run:"
 
 def examine(python: str, version: str, files: bytes) -> Any:
     """What is wrong with this worker, or None."""
-    if (own := f"{sys.version_info[0]}.{sys.version_info[1]}") != python:
-        return f"has Python {own}, not {python}: start it with the same"
+    if (installed := f"{sys.version_info[0]}.{sys.version_info[1]}") != python:
+        return f"has Python {installed}, not {python}: start it with the same"
     try:
         if (found := import_module("segmenter").__version__) != version:
             return f"has segmenter {found}, not {version}: install the same"

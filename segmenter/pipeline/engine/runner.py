@@ -62,8 +62,8 @@ class Runner(ExitStack):
     def threads(self) -> int:
         """How many to plan the next stage for."""
         if self._cluster is not None:
-            is_own = self._given_client is None and self._settings.scheduler == "processes"
-            least = 1 if is_own else self._settings.workers or _LEAST_PLANNED
+            starts_cluster = self._given_client is None and self._settings.scheduler == "processes"
+            least = 1 if starts_cluster else self._settings.workers or _LEAST_PLANNED
             return max(int(self._cluster.threads()), least)
         import dask.config
         from dask.system import CPU_COUNT

@@ -73,7 +73,7 @@ def _entries_by_batch(plan: Plan, intake: Intake) -> dict[int, list[Entry]]:
     )
     held = intake.index["holdings"].join(batches, "symbol").join(ranks.with_row_index(), "part")
     needed = held.group_by("batch").agg(pl.col("index").unique().sort())
-    return {batch: [entries[rank] for rank in own] for batch, own in needed.iter_rows()}
+    return {batch: [entries[rank] for rank in ranks] for batch, ranks in needed.iter_rows()}
 
 
 def _files_of(batch: Batch, tables: TableFiles) -> TableFiles:

@@ -31,7 +31,9 @@ class Batch:
 def plan_batches(
     symbols: pl.DataFrame, earlier: Mapping[str, str], baseline: Mapping[str, str], threads: int
 ) -> list[Batch]:
-    rows, now = (dict(symbols.select("symbol", own).iter_rows()) for own in ("rows", "fingerprint"))
+    rows, now = (
+        dict(symbols.select("symbol", column).iter_rows()) for column in ("rows", "fingerprint")
+    )
     fresh = {name for name, digest in now.items() if earlier.get(name) != digest}
     names = sorted(rows.keys() | baseline.keys())
     work = [rows.get(name, 0) * (1 if name in fresh else _COPY_COST) for name in names]

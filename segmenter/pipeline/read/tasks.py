@@ -50,14 +50,18 @@ class FileReading:
             step = self._whole_step(wanted, hints)
             return self._keep_whole([step.function(*step.arguments)])
         surveys = self._survey(wanted, hints)
-        whole = self._whole_steps([own for own in wanted if own.path not in surveys], hints)
+        whole = self._whole_steps(
+            [source for source in wanted if source.path not in surveys], hints
+        )
         large = [source for source in wanted if source.path in surveys]
-        shared = [self._share_steps(own, surveys[own.path], hints) for own in large]
-        steps = [step for own in shared for step in own] + whole
+        shared = [self._share_steps(source, surveys[source.path], hints) for source in large]
+        steps = [step for some_steps in shared for step in some_steps] + whole
         pieces = iter(self.runner.run("Reading", steps))
         records, disagreeing = [], []
-        for source, own in zip(large, shared, strict=True):
-            record = self._keep_shares(source, surveys[source.path], [next(pieces) for _ in own])
+        for source, file_steps in zip(large, shared, strict=True):
+            record = self._keep_shares(
+                source, surveys[source.path], [next(pieces) for _ in file_steps]
+            )
             if record is None:
                 disagreeing.append(source)
             else:
@@ -74,18 +78,20 @@ class FileReading:
         threads, total = self.runner.threads, sum(source.work for source in wanted)
         least = max(total / (2 * threads), TASK_BYTES[1]) if threads > 1 else math.inf
         large = [
-            own for own in wanted if own.size > least and not (is_web(own.path) or own.may_grow)
+            source
+            for source in wanted
+            if source.size > least and not (is_web(source.path) or source.may_grow)
         ]
         steps = [
             Step(
                 survey,
-                (own, self.options, self._known(own, hints), 4 * threads),
+                (source, self.options, self._known(source, hints), 4 * threads),
                 {"large file": 1},
             )
-            for own in large
+            for source in large
         ]
         found = self.runner.run("Slicing", steps)
-        return {source.path: own for source, own in zip(large, found, strict=True) if own}
+        return {source.path: survey for source, survey in zip(large, found, strict=True) if survey}
 
     def _whole_steps(self, sources: list[Source], hints: Mapping[str, Hints]) -> list[Step]:
         work = [source.work for source in sources]
@@ -93,14 +99,16 @@ class FileReading:
         return [self._whole_step(sources[run], hints) for run in runs if sources]
 
     def _whole_step(self, sources: list[Source], hints: Mapping[str, Hints]) -> Step:
-        own_hints = {own.path: hints[own.path] for own in sources if own.path in hints}
-        known = {own.path: old for own in sources if (old := self._known(own, hints))}
-        arguments = self.folder, sources, self.options, own_hints, known
+        source_hints = {
+            source.path: hints[source.path] for source in sources if source.path in hints
+        }
+        known = {source.path: old for source in sources if (old := self._known(source, hints))}
+        arguments = self.folder, sources, self.options, source_hints, known
         return Step(read_files, arguments, {"file": len(sources)})
 
     def _share_steps(self, source: Source, found: Survey, hints: Mapping[str, Hints]) -> list[Step]:
         common = self.folder, source, self.options, hints.get(source.path, {})
-        return [Step(read_share, (*common, own), {"slice": 1}) for own in found.shares]
+        return [Step(read_share, (*common, share), {"slice": 1}) for share in found.shares]
 
     def _keep(self, outcome: Outcome, pieces: Sequence[Piece]) -> FileRecord:
         record, bad_rows = outcome

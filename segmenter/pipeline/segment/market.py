@@ -29,12 +29,12 @@ class Loaded:
     remarks: pl.DataFrame
 
 
-def load_batch(own: Assignment) -> Loaded:
+def load_batch(assignment: Assignment) -> Loaded:
     # Imported here so that the client, which only builds the graph, need not load numba.
     from segmenter.analysis.inventory import rank_members
 
-    fresh = own.batch.fresh
-    market, ledger = _merged(own)
+    fresh = assignment.batch.fresh
+    market, ledger = _merged(assignment)
     members = rank_members(market)
     traded = pl.DataFrame({"symbol": market.symbols}).with_columns(
         trades=np.diff(market.bounds),
@@ -48,34 +48,36 @@ def load_batch(own: Assignment) -> Loaded:
         .join(traded, "symbol", "left", maintain_order="left")
         .with_columns(pl.col("trades", "members").fill_null(0), fingerprint=pl.lit(""))
     )
-    studied = members.filter(pl.col("rank") <= own.settings.top_members)
+    studied = members.filter(pl.col("rank") <= assignment.settings.top_members)
     return Loaded(market, studied, conform(symbols, "symbols"), ledger.bad_rows, ledger.remarks())
 
 
-def _merged(own: Assignment) -> tuple[Market, Ledger]:
-    is_unnamed = np.array([not entry.has_aggressor for entry in own.entries], bool)
+def _merged(assignment: Assignment) -> tuple[Market, Ledger]:
+    is_unnamed = np.array([not entry.has_aggressor for entry in assignment.entries], bool)
     unnamed = []
 
     def as_market(trades: pl.DataFrame) -> Market:
-        if own.settings.infer_aggressor:
+        if assignment.settings.infer_aggressor:
             unnamed.append(is_unnamed.take(trades["part"].to_numpy()))
-        return build_market(trades, own.rules.clock not in TIMELESS)
+        return build_market(trades, assignment.rules.clock not in TIMELESS)
 
-    market, ledger = None, Ledger(own.entries)
-    if len(own.batch.fresh) == 1 and len(own.chunks) > _STRETCH_CHUNKS:
+    market, ledger = None, Ledger(assignment.entries)
+    if len(assignment.batch.fresh) == 1 and len(assignment.chunks) > _STRETCH_CHUNKS:
         with suppress(EntangledError):
-            stretches = merge_stretches(_arrivals(own), ledger, own.rules)
-            market = join_stretches(map(as_market, stretches), own.batch.trades)
+            stretches = merge_stretches(_arrivals(assignment), ledger, assignment.rules)
+            market = join_stretches(map(as_market, stretches), assignment.batch.trades)
     if market is None:
         unnamed.clear()
-        frames = load_rows(own.folder, own.chunks, own.batch.fresh)
-        trades, ledger = merge_rows(frames, own.entries, own.rules)
+        frames = load_rows(assignment.folder, assignment.chunks, assignment.batch.fresh)
+        trades, ledger = merge_rows(frames, assignment.entries, assignment.rules)
         market = as_market(trades)
     return with_estimates(market, np.concatenate(unnamed)) if unnamed else market, ledger
 
 
-def _arrivals(own: Assignment) -> Iterator[tuple[list[pl.DataFrame], int | None]]:
-    chunks = sorted(own.chunks, key=lambda chunk: chunk.earliest)
+def _arrivals(assignment: Assignment) -> Iterator[tuple[list[pl.DataFrame], int | None]]:
+    chunks = sorted(assignment.chunks, key=lambda chunk: chunk.earliest)
     for end in range(_STRETCH_CHUNKS, len(chunks) + _STRETCH_CHUNKS, _STRETCH_CHUNKS):
-        frames = load_rows(own.folder, chunks[end - _STRETCH_CHUNKS : end], own.batch.fresh)
+        frames = load_rows(
+            assignment.folder, chunks[end - _STRETCH_CHUNKS : end], assignment.batch.fresh
+        )
         yield frames, chunks[end].earliest if end < len(chunks) else None

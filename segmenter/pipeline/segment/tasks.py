@@ -32,7 +32,7 @@ class Written:
 
 
 def segment_batches(assignments: Sequence[Assignment], runner: Runner) -> list[Written]:
-    steps = [_step(own) for own in assignments]
+    steps = [_step(assignment) for assignment in assignments]
     if not (steps and assignments[0].settings.orders and runner.has_spare_threads):
         return runner.run("Segmenting", steps)
     from segmenter.core.orders.warm_up import compiling_alongside
@@ -41,31 +41,39 @@ def segment_batches(assignments: Sequence[Assignment], runner: Runner) -> list[W
         return runner.run("Segmenting", steps)
 
 
-def _step(own: Assignment) -> Step:
-    work, splits = {"symbol": len(own.batch.fresh), "trade": own.batch.trades}, own.batch.splits
+def _step(assignment: Assignment) -> Step:
+    work, splits = (
+        {"symbol": len(assignment.batch.fresh), "trade": assignment.batch.trades},
+        assignment.batch.splits,
+    )
     if splits == 1:
-        return Step(segment_batch, (own,), work)
-    loaded = Step(load_batch, (own,))
-    shares = [Step(study_share, (own.settings, loaded, i, splits)) for i in range(splits)]
-    return Step(write_batch, (own, loaded, Step(find_orders, (own, loaded)), *shares), work)
-
-
-def segment_batch(own: Assignment) -> Written:
-    loaded = load_batch(own)
-    return write_batch(
-        own, loaded, find_orders(own, loaded), study_share(own.settings, loaded, 0, 1)
+        return Step(segment_batch, (assignment,), work)
+    loaded = Step(load_batch, (assignment,))
+    shares = [Step(study_share, (assignment.settings, loaded, i, splits)) for i in range(splits)]
+    return Step(
+        write_batch, (assignment, loaded, Step(find_orders, (assignment, loaded)), *shares), work
     )
 
 
-def find_orders(own: Assignment, loaded: Loaded) -> Tables:
+def segment_batch(assignment: Assignment) -> Written:
+    loaded = load_batch(assignment)
+    return write_batch(
+        assignment,
+        loaded,
+        find_orders(assignment, loaded),
+        study_share(assignment.settings, loaded, 0, 1),
+    )
+
+
+def find_orders(assignment: Assignment, loaded: Loaded) -> Tables:
     """The detector goes on from the checkpoints of the run before."""
     from segmenter.analysis.impact.control import shuffled_impact
     from segmenter.analysis.orders.candidates import search_market
 
-    if not own.settings.orders:
+    if not assignment.settings.orders:
         return {}
-    files = own.earlier.get("checkpoints", [])
-    checkpoints = read_symbols(own.folder, "checkpoints", files, own.batch.fresh)
+    files = assignment.earlier.get("checkpoints", [])
+    checkpoints = read_symbols(assignment.folder, "checkpoints", files, assignment.batch.fresh)
     search = search_market(loaded.market, checkpoints)
     return search._asdict() | {"shuffled_impact": shuffled_impact(loaded.market)}
 
@@ -76,32 +84,32 @@ def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> 
     from segmenter.analysis.days import member_days
     from segmenter.analysis.patches.cutting import study_members
 
-    is_own = share_of(loaded.studied["trades"].to_numpy(), shares) == share
-    tables = study_members(loaded.market, loaded.studied.filter(is_own), settings)
+    is_in_share = share_of(loaded.studied["trades"].to_numpy(), shares) == share
+    tables = study_members(loaded.market, loaded.studied.filter(is_in_share), settings)
     if share == 0:
         tables |= {"member_days": member_days(loaded.market), **brief_tables(loaded.market)}
     return tables
 
 
-def write_batch(own: Assignment, loaded: Loaded, *shares: Tables) -> Written:
-    folder, batch = own.folder, own.batch
+def write_batch(assignment: Assignment, loaded: Loaded, *shares: Tables) -> Written:
+    folder, batch = assignment.folder, assignment.batch
     names = dict.fromkeys(name for share in shares for name in share)
     found = {name: pl.concat([part[name] for part in shares if name in part]) for name in names}
     # They stay lazy, so that a large one takes its stored form only piece by piece.
     large = {name: conform(found[name].lazy(), name) for name in found.keys() - {"comparisons"}}
     for name in large if batch.unchanged else []:
-        kept = read_symbols(folder, name, own.earlier[name], batch.unchanged)
+        kept = read_symbols(folder, name, assignment.earlier[name], batch.unchanged)
         large[name] = (
             stack(name, [large[name].collect(), kept]).lazy().sort("symbol", maintain_order=True)
         )
     changes = find_changes(
-        read_symbols(folder, "patches", own.baseline.get("patches", []), batch.to_compare),
+        read_symbols(folder, "patches", assignment.baseline.get("patches", []), batch.to_compare),
         large["patches"].filter(among("symbol", batch.to_compare)).collect(),
     )
-    files = own.write({**large, "changes": changes})
+    files = assignment.write({**large, "changes": changes})
     small = {
         "comparisons": found["comparisons"],
-        "summary": summarise(loaded.market, found["patches"], own.settings.methods),
+        "summary": summarise(loaded.market, found["patches"], assignment.settings.methods),
         "members": conform(loaded.studied, "members"),
         "symbols": loaded.symbols,
         "bad_rows": loaded.bad_rows,

@@ -17,7 +17,7 @@ def _counts(stored: Stored, value: pl.Expr) -> dict[str, pl.DataFrame]:
     """For each method, how many directed patches have each value."""
     directed = stored.scan("patches").filter("directed")
     counts = directed.group_by("method", value=value).len().drop_nulls().sort("value").collect()
-    return {m: own for m in stored.methods if (own := counts.filter(method=m)).height}
+    return {m: of_method for m in stored.methods if (of_method := counts.filter(method=m)).height}
 
 
 def _lines(rows: list[Spec], x: Spec, y: Spec, interpolate: str) -> Chart:
@@ -37,9 +37,9 @@ def survival_chart(stored: Stored, scaled: bool) -> Chart:
     means = dict(pooled(stored).select("method", "mean_n").iter_rows())
     reference = "local" if "local" in counts else next(iter(counts), "")
     rows = []
-    for method, own in counts.items():
-        n = own["value"].to_numpy() * (means[reference] / means[method] if scaled else 1)
-        share = (own["len"].cum_sum(reverse=True) / own["len"].sum()).to_numpy()
+    for method, of_method in counts.items():
+        n = of_method["value"].to_numpy() * (means[reference] / means[method] if scaled else 1)
+        share = (of_method["len"].cum_sum(reverse=True) / of_method["len"].sum()).to_numpy()
         kept = np.unique(
             n.searchsorted(np.geomspace(n[0], n[-1], _MOST_POINTS)).clip(0, len(n) - 1)
         )
@@ -66,8 +66,8 @@ def density_chart(stored: Stored, column: str) -> Chart:
     # The nudge keeps a ratio such as 3/20 in the bin that it starts.
     bins = (pl.col(column) * _BINS + 1e-9).floor().clip(0, _BINS - 1).cast(pl.Int64)
     rows = []
-    for method, own in _counts(stored, bins).items():
-        counts = np.bincount(own["value"].to_numpy(), own["len"].to_numpy(), _BINS)
+    for method, of_method in _counts(stored, bins).items():
+        counts = np.bincount(of_method["value"].to_numpy(), of_method["len"].to_numpy(), _BINS)
         density = (_BINS * counts / counts.sum()).tolist()
         rows += [
             {"method": method, "value": i / _BINS, "density": height}

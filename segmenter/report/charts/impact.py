@@ -55,7 +55,7 @@ def impact_chart(fit: ImpactFit | NoFit) -> Chart:
     if isinstance(fit, ImpactFit):
         laws[f"fit: {_exponent(fit)}"] = fit.scale, fit.exponent
         laws["square-root law"] = fit.square_root_scale, 0.5
-    curves = [point for law, own in laws.items() for point in _curve(fit.bins, *own, law=law)]
+    curves = [point for law, terms in laws.items() for point in _curve(fit.bins, *terms, law=law)]
     law = {"field": "law", "type": "nominal", "legend": {"symbolType": "stroke", "columns": 1}}
     lines = _lines(
         curves,
@@ -88,7 +88,7 @@ def groups_chart(fits: Mapping[str, ImpactFit | NoFit]) -> Chart:
 
 
 def path_chart(paths: Mapping[str, pl.DataFrame]) -> Chart:
-    points = [{**row, "group": group} for group, own in paths.items() for row in own.to_dicts()]
+    points = [{**row, "group": group} for group, path in paths.items() for row in path.to_dicts()]
     x = axis("progress", "the market's trades since it began, in spans of the order")
     shared = {"x": x, "color": _by_group({group: group for group in paths})}
     band = {"y": {**_IMPACT, "field": "low"}, "y2": {"field": "high"}}

@@ -20,18 +20,18 @@ GUTTER = 104
 _LEFT = {name: {"expr": "gutter - 14"} for name in ("minExtent", "maxExtent", "labelLimit")}
 
 
-class Look(NamedTuple):
+class Display(NamedTuple):
     along: Literal["day", "tick"]
     priced: bool
     has_orders: bool
 
 
-def _x(look: Look, clock: str) -> Spec:
+def _x(display: Display, clock: str) -> Spec:
     ticks: Spec = {"tickCount": {"expr": "max(3, width / 110)"}, "labelFlush": 30}
     title = "tick (the symbol's trades, in order)"
-    if look.along == "tick" or clock == DATES:
+    if display.along == "tick" or clock == DATES:
         ticks["tickMinStep"] = 1
-    if look.along == "day":
+    if display.along == "day":
         session = "sessions[clamp(floor(datum.value), 0, length(sessions) - 1)]"
         moment = f"{session}[0] + (datum.value - floor(datum.value)) * {session}[1]"
         is_close = f"(span[1] - span[0]) * {session}[1] < 12e5"
@@ -43,7 +43,7 @@ def _x(look: Look, clock: str) -> Spec:
         ticks["labelExpr"] = f"datum.value < length(sessions) ? ({label}) : ''"
         title = "trading time, with nights and holidays closed up" + " (UTC)" * (clock == UTC)
     scale = {"domain": {"expr": "span"}, "nice": False, "zero": False}
-    return axis(look.along, title, scale=scale, axis=ticks)
+    return axis(display.along, title, scale=scale, axis=ticks)
 
 
 def _line(x: Spec, data: str, title: str, number_format: str) -> Spec:
@@ -197,9 +197,9 @@ def _stacked(panels: Sequence[Spec]) -> Spec:
     return {"vconcat": [{"width": WIDTH, **panel} for panel in panels], "spacing": 8}
 
 
-def order_spec(look: Look, clock: str) -> Spec:
+def order_spec(display: Display, clock: str) -> Spec:
     """Its fills on the price, among its member's other trades; its waits, sizes and progress."""
-    x = _x(look, clock)
+    x = _x(display, clock)
     price = _line(_bare(x), "price", "price", ",~r")
     price["mark"] |= {"color": GREY, "strokeWidth": 0.8}
     y = price["encoding"]["y"]
@@ -207,16 +207,18 @@ def order_spec(look: Look, clock: str) -> Spec:
         _bare(x), y, "others", type="point", shape="cross", size=22, opacity=0.45, strokeWidth=0
     )
     fills = _dots(_bare(x), y, "own", size=60, stroke="white", strokeWidth=0.5)
-    panels = [{"height": 240, "layer": [price, others, fills]}] * look.priced
+    panels = [{"height": 240, "layer": [price, others, fills]}] * display.priced
     for name, title in (("waits", "wait (s)"), ("sizes", "slice size")):
         from_zero = _line(x, name, title, ",~r")["encoding"]["y"] | {"scale": {"zero": True}}
         panels.append({"height": 90, "layer": [_dots(_bare(x), from_zero, name)]})
     return _stacked([*panels, {"height": 100, "layer": [_line(x, "curve", "done", "%")]}])
 
 
-def market_spec(look: Look, clock: str, methods: Sequence[str] | None, estimated: bool) -> Spec:
+def market_spec(
+    display: Display, clock: str, methods: Sequence[str] | None, estimated: bool
+) -> Spec:
     """The symbol's chart, or with `methods` a member's."""
-    labelled = _x(look, clock)
+    labelled = _x(display, clock)
     bare = _bare(labelled)
 
     def price(x: Spec) -> Spec:
@@ -226,10 +228,10 @@ def market_spec(look: Look, clock: str, methods: Sequence[str] | None, estimated
         }
 
     if methods is not None:
-        panels = [price(bare)] * look.priced
-        panels += [_inventory(bare), _by_method(labelled, methods, look.has_orders, estimated)]
-    elif look.has_orders:
-        panels = [price(bare)] * look.priced + [_by_member(labelled)]
+        panels = [price(bare)] * display.priced
+        panels += [_inventory(bare), _by_method(labelled, methods, display.has_orders, estimated)]
+    elif display.has_orders:
+        panels = [price(bare)] * display.priced + [_by_member(labelled)]
     else:
         panels = [price(labelled)]
     return _stacked(panels)

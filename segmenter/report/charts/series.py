@@ -117,8 +117,8 @@ def segmentation_chart(ticks: Ints, sizes: Floats, length: int, cuts: Mapping[st
         [0, *ticks[shown].tolist(), length], running[[0, *shown + 1, -1]].tolist(), strict=True
     )
     patches = []
-    for method, own in cuts.items():
-        edges = np.concatenate([[0], own, [length]])
+    for method, method_cuts in cuts.items():
+        edges = np.concatenate([[0], method_cuts, [length]])
         events = ticks.searchsorted(edges)
         rows = zip(
             edges.tolist(),

@@ -140,8 +140,8 @@ def jaccard_by_symbol(stored: Stored, most: int = 5000) -> Grid | None:
     )
     header = ["symbol", "trades", "members", "nesting", "Jaccard", "members cut", "their Jaccard"]
     cells = [
-        [shortened(name), *map(number, own, (0, 0, 2, 2, 0, 2))]
-        for name, *own in rows.head(most).rows()
+        [shortened(name), *map(number, figures, (0, 0, 2, 2, 0, 2))]
+        for name, *figures in rows.head(most).rows()
     ]
     return Grid(header, cells) if cells else None
 

@@ -19,12 +19,12 @@ decoy ratio  an estimate of the share of rows that are chance finds"""
 def scores_text(scores: pl.DataFrame) -> str:
     rows = [
         [
-            f"  {own['kind']}" if own["kind"] else own["method"],
-            *(_percent(own[name]) for name in _SHARES),
-            number(own["rows"], 0),
-            number(own["decoy_ratio"], 2),
+            f"  {row['kind']}" if row["kind"] else row["method"],
+            *(_percent(row[name]) for name in _SHARES),
+            number(row["rows"], 0),
+            number(row["decoy_ratio"], 2),
         ]
-        for own in scores.to_dicts()
+        for row in scores.to_dicts()
     ]
     header = ["method", *_SHARES, "rows listed", "decoy ratio"]
     truth = f"The tape has {counted(scores['true_orders'][0], 'true order')}."

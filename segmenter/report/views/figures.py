@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.report.charts.chart import Chart, Spec
-from segmenter.report.charts.market import GUTTER, Look, market_spec, order_spec
+from segmenter.report.charts.market import GUTTER, Display, market_spec, order_spec
 from segmenter.report.text.digest import choose_method, is_estimated
 from segmenter.report.text.wording import amount, shortened
 from segmenter.report.views.flows import Dates
@@ -22,7 +22,7 @@ _POINTS, _MOST_BARS = 4000, 10_000
 
 def symbol_chart(stored: Stored, symbol: str, dates: Dates) -> Chart:
     view = SymbolTape(stored, symbol).symbol_view(Query(**dates._asdict()), _POINTS, _MOST_BARS)
-    spec = market_spec(_look(view), stored.manifest.clock, None, is_estimated(stored))
+    spec = market_spec(_display(view), stored.manifest.clock, None, is_estimated(stored))
     return _chart(spec, view, shortened(symbol, 44))
 
 
@@ -33,7 +33,7 @@ def member_chart(
     methods = [choose_method(stored, method) for method in names]
     query = Query(member=member, **dates._asdict())
     view = SymbolTape(stored, symbol).member_view(query, methods, _POINTS, _MOST_BARS)
-    spec = market_spec(_look(view), stored.manifest.clock, methods, is_estimated(stored))
+    spec = market_spec(_display(view), stored.manifest.clock, methods, is_estimated(stored))
     return _chart(spec, view, f"{shortened(symbol, 30)}, member {shortened(member, 44)}")
 
 
@@ -46,16 +46,16 @@ def order_chart(stored: Stored, name: str) -> Chart:
         f"{amount(order['volume'])} ({order['kind']})"
     )
     remarks = filter(None, (order[name] for name in ("evidence", "meanwhile", "thinned")))
-    spec = order_spec(_look(view), stored.manifest.clock)
+    spec = order_spec(_display(view), stored.manifest.clock)
     panels = spec["vconcat"]
     spec["vconcat"] = [p for p in panels if view["data"][p["layer"][0]["data"]["name"]]["tick"]]
     return _chart(spec, view, title, textwrap.wrap(" ".join(remarks), 130))
 
 
-def _look(view: View) -> Look:
+def _display(view: View) -> Display:
     data = view["data"]
     has_orders = "orders" in data and bool(data["orders"]["n"])
-    return Look(
+    return Display(
         "day" if view["sessions"] else "tick", data["price"]["value"][0] is not None, has_orders
     )
 

@@ -85,7 +85,11 @@ def mentions(search: str, symbol: str | None = "symbol", member: str | None = "m
         else:
             end = r"(?:$|[^\d])" if is_short and word[-1].isdecimal() else ""
             patterns = {symbol: pattern, member: pattern + end}
-        fits = (pl.col(name).str.contains(f"(?i){own}") for name, own in patterns.items() if name)
+        fits = (
+            pl.col(name).str.contains(f"(?i){pattern}")
+            for name, pattern in patterns.items()
+            if name
+        )
         rules.append(pl.any_horizontal(fits))
     return pl.all_horizontal(True, *rules)
 

@@ -205,17 +205,19 @@ class SymbolTape:
 
     @cached_property
     def _directed(self) -> pl.DataFrame:
-        own = self._stored.scan("patches", [self.symbol]).filter("directed")
-        return own.with_columns(volume=pl.col("buy_volume") + pl.col("sell_volume")).collect()
+        member_patches = self._stored.scan("patches", [self.symbol]).filter("directed")
+        return member_patches.with_columns(
+            volume=pl.col("buy_volume") + pl.col("sell_volume")
+        ).collect()
 
     def _patches(self, query: Query, methods: Sequence[str], most: int) -> pl.DataFrame:
-        own = self._directed.filter(
+        member_patches = self._directed.filter(
             pl.col("method").is_in(methods),
             pl.col("last_tick") >= query.first,
             pl.col("first_tick") <= query.last,
             member=query.member,
         )
-        return own.sort("n", descending=True, maintain_order=True).head(most)
+        return member_patches.sort("n", descending=True, maintain_order=True).head(most)
 
     def _bars(self, rows: pl.DataFrame, *more: str) -> Columns:
         # The longest first, so that a short bar lies on top and can be picked.

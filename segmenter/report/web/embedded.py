@@ -54,24 +54,28 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
             wanted.append(symbol)
     paged = top.head(_PAGES if stored.has_kinds else 0).filter(pl.col("n").cum_sum() <= _PAGE_FILLS)
     views, pages, rows, flows = [], [], [top], flows_for(stored, Query())
-    rows += [largest(select_orders(stored, Query(status=own)), _OF_A_STATUS) for own in _STATUSES]
+    rows += [
+        largest(select_orders(stored, Query(status=status)), _OF_A_STATUS) for status in _STATUSES
+    ]
     leading = [Query()]
     for tape in _tapes(stored, list({*wanted, *paged["symbol"]}), lengths):
         pages += [
-            _page(stored, tape, own) for own in paged.filter(symbol=tape.symbol).iter_slices(1)
+            _page(stored, tape, order) for order in paged.filter(symbol=tape.symbol).iter_slices(1)
         ]
         if tape.symbol not in wanted:
             continue
         leading.append(Query(symbol=tape.symbol))
-        own = tape.orders(Query()).collect()
+        symbol_orders = tape.orders(Query()).collect()
         room = _MEMBERS // len(wanted) if len(wanted) > 1 else _MEMBERS
-        owners = largest(own.lazy(), room // 2)["member"]
+        owners = largest(symbol_orders.lazy(), room // 2)["member"]
         briefed = [m for s, m in first_items if s == tape.symbol and m in tape.members["name"]]
         members = list(dict.fromkeys([*briefed, *owners, *tape.members["name"].head(room)]))[:room]
         members = list(dict.fromkeys(members + [m for s, m in also if s == tape.symbol]))
         views.append(_views(stored, tape, members))
-        rows.append(largest(own.lazy(), _SYMBOL_BARS))
-        rows += [largest(own.lazy().filter(member=member), _MEMBER_BARS) for member in members]
+        rows.append(largest(symbol_orders.lazy(), _SYMBOL_BARS))
+        rows += [
+            largest(symbol_orders.lazy().filter(member=member), _MEMBER_BARS) for member in members
+        ]
     held = pl.concat(rows).unique(["symbol", "member", "side", "first_tick"], maintain_order=True)
     gone = largest(select_orders(stored, Query(status="gone")), _OF_A_STATUS)
     there, lost = order_rows(stored, held), order_rows(stored, gone, are_gone=True)
@@ -97,8 +101,8 @@ def _page(stored: Stored, tape: SymbolTape, order: pl.DataFrame) -> dict[str, An
 
 
 def _leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
-    own = flows if query.symbol is None else flows.filter(symbol=query.symbol)
-    return {"symbol": query.symbol, "member": None, **leaders(stored, query, own)}
+    chosen = flows if query.symbol is None else flows.filter(symbol=query.symbol)
+    return {"symbol": query.symbol, "member": None, **leaders(stored, query, chosen)}
 
 
 def _names(names: pl.DataFrame, with_views: list[str], most: int) -> Columns:

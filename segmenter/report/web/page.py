@@ -11,7 +11,7 @@ from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.distributions import density_chart, survival_chart
 from segmenter.report.charts.flows import flows_spec
 from segmenter.report.charts.impact import groups_chart, impact_chart, path_chart
-from segmenter.report.charts.market import GUTTER, Look, market_spec, order_spec
+from segmenter.report.charts.market import GUTTER, Display, market_spec, order_spec
 from segmenter.report.text import digest
 from segmenter.report.text.headline import (
     CROWD,
@@ -116,10 +116,12 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
 def _chart_specs(stored: Stored, estimated: bool) -> dict[str, Spec]:
     """The charts that the page fills with data, in every look that it may need."""
     clock, specs = stored.manifest.clock, {"flows": flows_spec()}
-    for look in itertools.starmap(Look, itertools.product(("day", "tick"), *[(False, True)] * 2)):
-        key = f"{look.along} {look.priced:d} {look.has_orders:d}"
-        specs[f"symbol {key}"] = market_spec(look, clock, None, estimated)
-        specs[f"member {key}"] = market_spec(look, clock, stored.methods, estimated)
+    for display in itertools.starmap(
+        Display, itertools.product(("day", "tick"), *[(False, True)] * 2)
+    ):
+        key = f"{display.along} {display.priced:d} {display.has_orders:d}"
+        specs[f"symbol {key}"] = market_spec(display, clock, None, estimated)
+        specs[f"member {key}"] = market_spec(display, clock, stored.methods, estimated)
         specs[f"order {key}"] = order_spec(look, clock)
     return {name: Chart(spec).to_dict() for name, spec in specs.items()}
 

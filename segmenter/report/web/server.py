@@ -115,7 +115,7 @@ def serve(
     for host in hosts:
         if not re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\])(:\d+)?", host):
             raise InputError(f"--allow-host: {shown(host)} is no name such as hub.example.org.")
-    allowed = {*_OUR_HOSTS, *(httputil.split_host_and_port(own.lower())[0] for own in hosts)}
+    allowed = {*_OUR_HOSTS, *(httputil.split_host_and_port(host.lower())[0] for host in hosts)}
     sockets, latest = _listen(port), Latest(stored)
     vega_script()
     latest.ask(Answers.page, Query())

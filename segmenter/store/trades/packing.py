@@ -55,15 +55,15 @@ def runs_of(columns: Columns) -> dict[str, Any]:
 def pack(columns: Columns, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
     """The rows in chunks. Each has the range of its symbols and times."""
     for start in range(0, len(columns["symbol"].values), chunk_rows):
-        own, body = slice(start, start + chunk_rows), _Body()
+        chunk, body = slice(start, start + chunk_rows), _Body()
         forms: dict[str, Form] = {}
         for name, (values, names, missing) in columns.items():
             if values.dtype == object:
-                forms[name] = {"texts": values[own].tolist()}
+                forms[name] = {"texts": values[chunk].tolist()}
                 continue
-            forms[name] = body.column(values[own], names, name in _IN_RUNS)
+            forms[name] = body.column(values[chunk], names, name in _IN_RUNS)
             if missing is not None:
-                forms[name]["missing"] = body.numbers(missing[own])
+                forms[name]["missing"] = body.numbers(missing[chunk])
         symbols, times = forms["symbol"]["names"], forms["time"]["values"]
         span = {"first": symbols[0], "last": symbols[-1], "earliest": times["base"]}
         header = json.dumps(forms).encode()
@@ -134,10 +134,14 @@ class _Body:
 def _as_whole(values: Array) -> tuple[int | None, Array]:
     """A scale at which the floats are whole numbers, and those; or else their bits."""
 
-    def at_scale(own: Array, scale: int) -> Array | None:
+    def at_scale(numbers: Array, scale: int) -> Array | None:
         with np.errstate(all="ignore"):
-            whole = np.rint(own * scale).astype(np.int64)
-        return whole if np.array_equal((whole / scale).view(np.int64), own.view(np.int64)) else None
+            whole = np.rint(numbers * scale).astype(np.int64)
+        return (
+            whole
+            if np.array_equal((whole / scale).view(np.int64), numbers.view(np.int64))
+            else None
+        )
 
     for scale in _SCALES:
         if at_scale(values[:32], scale) is None:
@@ -188,7 +192,7 @@ class _Chunk:
 
 def unpack(contents: Sequence[memoryview], symbols: Collection[str]) -> pl.DataFrame:
     """The chunks' rows of these symbols. Raises ValueError if one is damaged."""
-    chunks = [own for own in (_Chunk(content, symbols) for content in contents) if own.height]
+    chunks = [chunk for chunk in (_Chunk(content, symbols) for content in contents) if chunk.height]
     names = dict.fromkeys(name for chunk in chunks for name in chunk.forms)
     return pl.DataFrame({name: _column(name, chunks) for name in names} or None)
 
@@ -196,14 +200,16 @@ def unpack(contents: Sequence[memoryview], symbols: Collection[str]) -> pl.DataF
 def _column(name: str, chunks: Sequence[_Chunk]) -> pl.Series:
     if name == "id_text":
         return pl.concat(
-            own.texts(own.forms[name])
-            if name in own.forms
-            else pl.repeat(None, own.height, dtype=pl.String, eager=True)
-            for own in chunks
+            chunk.texts(chunk.forms[name])
+            if name in chunk.forms
+            else pl.repeat(None, chunk.height, dtype=pl.String, eager=True)
+            for chunk in chunks
         )
     kind = ROW_SCHEMA.get(name, pl.Int32() if name == "item" else pl.Int64())
     stored = pl.UInt32 if kind == pl.Categorical else kind
-    values = np.empty(sum(own.height for own in chunks), pl.Series(dtype=stored).to_numpy().dtype)
+    values = np.empty(
+        sum(chunk.height for chunk in chunks), pl.Series(dtype=stored).to_numpy().dtype
+    )
     missing, names, end = np.zeros(len(values), bool), list[str | None](), 0
     for chunk in chunks:
         rows = slice(end, end := end + chunk.height)

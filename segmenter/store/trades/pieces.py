@@ -100,12 +100,12 @@ def load_rows(
     frames, wanted = [], set(symbols)
     # A few at a time, as most of each may be other symbols' rows.
     for start in range(0, len(chunks), 128):
-        own = chunks[start : start + 128]
-        contents = list(_contents(folder, own))
+        some_chunks = chunks[start : start + 128]
+        contents = list(_contents(folder, some_chunks))
         try:
             frames.append(_rows(contents, wanted))
         except (*UNREADABLE, ValueError):
-            for chunk, content in zip(own, contents, strict=True):
+            for chunk, content in zip(some_chunks, contents, strict=True):
                 try:
                     _rows([content], wanted)
                 except (*UNREADABLE, ValueError):
@@ -118,7 +118,7 @@ def _rows(contents: Sequence[memoryview], symbols: set[str]) -> pl.DataFrame:
     if contents[0][: len(MAGIC)] == MAGIC:
         return unpack(contents, symbols)
     # Format version 1 has Arrow streams.
-    rows = pl.concat([pl.read_ipc_stream(bytes(own)) for own in contents], how="diagonal")
+    rows = pl.concat([pl.read_ipc_stream(bytes(content)) for content in contents], how="diagonal")
     return rows.filter(pl.col("symbol").cast(pl.String).is_in(symbols))
 
 

@@ -53,8 +53,8 @@ def name_columns(name: str, template: str | None) -> dict[str, str | None]:
     if template is None:
         return columns
     path = name.replace("\\", "/")
-    for own in (path.replace("[", "/").rstrip("]"), re.sub(r"\[.*\]$", "", path), path):
-        if found := name_pattern(template).search(own):
+    for spelling in (path.replace("[", "/").rstrip("]"), re.sub(r"\[.*\]$", "", path), path):
+        if found := name_pattern(template).search(spelling):
             return columns | {column_of(role): text for role, text in found.groupdict().items()}
     raise InputError(
         f"{name}: its name does not fit --file-name {shown(template)}. Rename it, move it away, "

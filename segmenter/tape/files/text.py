@@ -105,7 +105,7 @@ class Text:
         self.restrict(Span(0, self._stream.seek(0, io.SEEK_END)))
         ends = [(self._stream.tell(), before) for _, before, _ in self.blocks()]
         starts = [0, *(end for end, _ in ends)]
-        return [Span(start, *own) for start, own in zip(starts, ends, strict=False)]
+        return [Span(start, *end) for start, end in zip(starts, ends, strict=False)]
 
     def restrict(self, span: Span) -> None:
         self._stream.seek(span.start)

@@ -86,7 +86,7 @@ class Assigner:
         if found or not self._table.has_paths:
             return found
         # The header unrolls a list of records, so it lacks a path that picks one of them.
-        paths = [own + name for name in names if "[" in name for own in ("", self._wrapper)]
+        paths = [prefix + name for name in names if "[" in name for prefix in ("", self._wrapper)]
         if held := next(filter(self._table.holds_path, paths), None):
             return self._add(held)
         is_path = names and any(mark in names[0] for mark in ".[")
@@ -111,13 +111,13 @@ class Assigner:
     def is_its_venue(self) -> bool:
         """Whether the header itself, whatever --column says, shows the layout's venue."""
         layout = self._match.layout
-        own = {
+        is_found = {
             r: bool(self.find(w))
             for r, w in layout.columns.items()
             if w and r not in (*layout.optional, *TRUTH_ROLES)
         }
-        members = [own.get(role, False) for role in SHAPES[self._match.shape].members]  # type: ignore[call-overload]
-        return any(members) and sum(own.values()) >= len(own) - 2
+        members = [is_found.get(role, False) for role in SHAPES[self._match.shape].members]  # type: ignore[call-overload]
+        return any(members) and sum(is_found.values()) >= len(is_found) - 2
 
     def assign(self, names_count: bool = True) -> Match:
         """Without `names_count`, a number that the user gave is a position and nothing else."""
@@ -125,11 +125,11 @@ class Assigner:
         chosen = self._chosen()
         for role, name in chosen.items():
             is_one = role not in JOINABLE_ROLES or name in self._cells or "+" not in name
-            for turn, piece in enumerate(filter(None, [name] if is_one else name.split("+"))):
-                self._settle(role + "+" * turn, self._named(role, piece, names_count), piece)
+            for extra, piece in enumerate(filter(None, [name] if is_one else name.split("+"))):
+                self._settle(role + "+" * extra, self._named(role, piece, names_count), piece)
         for role, wanted in layout.columns.items():
             if wanted and role not in chosen and self._is_read(role):
-                self._take_own(role, wanted)
+                self._take_by_layout(role, wanted)
         for number, rule in enumerate(layout.drop):
             if found := self.find(rule.column) or self._rare(rule.column):
                 match.fitting[f"drop{number}"] = found[:1]
@@ -176,7 +176,7 @@ class Assigner:
         else:
             self._match.missing[role] = str(name)
 
-    def _take_own(self, role: str, wanted: Wanted) -> None:
+    def _take_by_layout(self, role: str, wanted: Wanted) -> None:
         match, layout = self._match, self._match.layout
         taken = {at for found in match.fitting.values() for at in found}
         first = self.find(wanted)
@@ -185,7 +185,7 @@ class Assigner:
             match.fitting[role] = found
             if not first:
                 match.by_fallback.add(role)
-            for turn, further in enumerate(layout.joined.get(role, []), 1):  # type: ignore[call-overload]
-                self._settle(role + "+" * turn, self.find(further), further)
+            for extra, further in enumerate(layout.joined.get(role, []), 1):  # type: ignore[call-overload]
+                self._settle(role + "+" * extra, self.find(further), further)
         elif role not in layout.optional and role not in TRUTH_ROLES:
             match.missing[role] = str(wanted[0] if isinstance(wanted, list) else wanted)

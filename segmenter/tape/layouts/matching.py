@@ -56,7 +56,10 @@ def _attempts(table: Table, options: ReadOptions, constants: list[str]) -> Itera
         # A user who names columns inside a wrapper means the others to be there too.
         named = options.given.columns.values()
         rows = sorted(
-            rows, key=lambda own: -len(own.wrapper) * any(n.startswith(own.wrapper) for n in named)
+            rows,
+            key=lambda header: (
+                -len(header.wrapper) * any(n.startswith(header.wrapper) for n in named)
+            ),
         )
     for row in rows:
         is_trade = _is_a_trade(row, options)
@@ -119,9 +122,11 @@ def _numbered(
     assert layout.fields is not None
     if is_certain and not is_forced:
         # The rows above the one that shows the venue are trades too, if they hold a number.
-        alike = (own for own in table.headers(row.separator) if len(own.cells) == layout.fields)
+        alike = (
+            header for header in table.headers(row.separator) if len(header.cells) == layout.fields
+        )
         return _below(
-            next((own for own in alike if any(map(_NUMBER.fullmatch, own.cells))), row),
+            next((header for header in alike if any(map(_NUMBER.fullmatch, header.cells))), row),
             layout.fields,
         )
     # It ends with a count, unlike a title or a row that happens to start the same.

@@ -33,18 +33,20 @@ class ReadOptions:
         if forced is not None and _names_no_columns(forced):
             layouts = [_with_additions(forced, layout) for layout in layouts]
         elif forced is not None:
-            variants = [own for own in layouts if own.variant_of == given.layout]
+            variants = [layout for layout in layouts if layout.variant_of == given.layout]
             return cls(given, (forced, *variants), forced, truth)
-        layouts = [own for own in layouts if given.shape in (None, _own_shape(own))]
+        layouts = [layout for layout in layouts if given.shape in (None, _shape_of_layout(layout))]
         named = [role for role, name in given.columns.items() if name]
-        layouts.sort(key=lambda own: not all(has_role(_own_shape(own), role) for role in named))
+        layouts.sort(
+            key=lambda layout: not all(has_role(_shape_of_layout(layout), role) for role in named)
+        )
         return cls(given, tuple(layouts), None, truth)
 
     def shape_for(self, layout: Layout) -> str:
         if layout is self.forced and layout.shape is None and self.given.shape is None:
             roles: dict[str, object] = dict([*layout.columns.items(), *self.given.columns.items()])
             return shape_of([role for role, name in roles.items() if name])
-        return self.given.shape or _own_shape(layout)
+        return self.given.shape or _shape_of_layout(layout)
 
     def digest(self) -> str:
         """Changes whenever the same file could be read differently."""
@@ -65,7 +67,7 @@ def _with_additions(file: Layout, layout: Layout) -> Layout:
     return replace(layout, words=layout.words | added, drop=layout.drop + file.drop)
 
 
-def _own_shape(layout: Layout) -> str:
+def _shape_of_layout(layout: Layout) -> str:
     return layout.shape or shape_of([role for role, wanted in layout.columns.items() if wanted])
 
 

@@ -32,9 +32,9 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
     def is_open(role: str) -> bool:
         return role not in match.fitting and role not in given.columns
 
-    filled = {at: own for at in unused if (own := values(at))}
-    for at, own in filled.items():
-        if is_open("status") and set(own) <= _REPORT_STATUS:
+    filled = {at: texts for at in unused if (texts := values(at))}
+    for at, texts in filled.items():
+        if is_open("status") and set(texts) <= _REPORT_STATUS:
             match.fitting["status"] = [at]
     if "status" not in given.columns and not match.layout.drop:
         keep_trades_only(table.name, match, filled)
@@ -42,8 +42,8 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
     for name in _SYMBOL_NAMES:
         if is_open("symbol") and name in named:
             match.fitting["symbol"] = [named[name]]
-    times = {at: own for at, own in filled.items() if _are_times(unused[at], own)}
-    if in_list := {at: own for at, own in times.items() if _is_in_list(match, at)}:
+    times = {at: cells for at, cells in filled.items() if _are_times(unused[at], cells)}
+    if in_list := {at: cells for at, cells in times.items() if _is_in_list(match, at)}:
         # A field beside the list has one value for all its trades, such as when it was fetched.
         times = in_list
         if "time" in match.fitting.keys() - given.columns.keys() and not _is_in_list(
@@ -53,14 +53,14 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
     if is_open("time"):
         _find_times(match, times)
     if is_open("trade_id") and "time" not in match.fitting:
-        _find_ids(match, [at for at, own in filled.items() if _are_ids(unused[at], own)])
+        _find_ids(match, [at for at, cells in filled.items() if _are_ids(unused[at], cells)])
     if "trade_id" in match.by_fallback and _counts_rows(values(match.positions["trade_id"])):
         match.notes += [
             f"has a column {match.column('trade_id')} that counts its rows and is taken as the "
             f"trade id, but {unused[at]} is the likelier id and gives another order; if it is, "
             f"give --column 'trade_id={unused[at]}'"
-            for at, own in filled.items()
-            if _are_serials(own) and own != sorted(own)
+            for at, cells in filled.items()
+            if _are_serials(cells) and cells != sorted(cells)
         ]
 
 

@@ -12,8 +12,8 @@ MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
 _YES = ["1", "true", "t", "yes", "y"]
 _REFUSALS = ["0", "false", "f", "no", "n"]
 _NO = _REFUSALS + MISSING
-_TOOK = ["taker", "aggressor", "aggressive", "removed", "remove"]
-_MADE = ["maker", "m", "passive", "added", "add"]
+_AGGRESSIVE = ["taker", "aggressor", "aggressive", "removed", "remove"]
+_PASSIVE = ["maker", "m", "passive", "added", "add"]
 _CANCELLED = ["cancelled", "canceled", "cancel", "canc", "busted", "bust", "deleted", "void"]
 
 _USUAL: dict[str, dict[str, list[str]]] = {
@@ -36,10 +36,10 @@ _USUAL: dict[str, dict[str, list[str]]] = {
         "cancelled": _CANCELLED,
     },
     "cancelled": {"yes": _YES + _CANCELLED, "no": _NO},
-    "taker": {"yes": _YES + _TOOK, "no": _REFUSALS + _MADE, "neither": MISSING},
+    "taker": {"yes": _YES + _AGGRESSIVE, "no": _REFUSALS + _PASSIVE, "neither": MISSING},
     "maker": {
-        "yes": _YES + _MADE,
-        "no": _REFUSALS + _TOOK,
+        "yes": _YES + _PASSIVE,
+        "no": _REFUSALS + _AGGRESSIVE,
         "neither": MISSING,
     },
     "buyer_aggressor": {"yes": _YES, "no": _REFUSALS, "neither": MISSING},
@@ -63,11 +63,13 @@ def with_words(
     }
 
 
-def read_words(column: pl.Series, role: str, own: Mapping[str, list[str]] | None) -> pl.Series:
+def read_words(
+    column: pl.Series, role: str, layout_words: Mapping[str, list[str]] | None
+) -> pl.Series:
     """1, -1 or 0 for each word, and null for a word that is not known."""
     codes = {
         word.casefold(): _CODES[meaning]
-        for meaning, words in (own or _USUAL[role]).items()
+        for meaning, words in (layout_words or _USUAL[role]).items()
         for word in words
     }
     names, (places,) = dense_codes(categorised(column.cast(pl.String))[0])
@@ -78,6 +80,6 @@ def read_words(column: pl.Series, role: str, own: Mapping[str, list[str]] | None
     return pl.Series(column.name, meanings, pl.Int8).gather(places)
 
 
-def expected_words(role: str, own: Mapping[str, list[str]] | None) -> str:
-    words = (own or _USUAL[role]).values()
+def expected_words(role: str, layout_words: Mapping[str, list[str]] | None) -> str:
+    words = (layout_words or _USUAL[role]).values()
     return ", ".join(word for spellings in words for word in spellings[:2] if word)

@@ -52,7 +52,7 @@ def _ranked(rows: pl.DataFrame, entries: Sequence[Entry]) -> pl.DataFrame:
     rank_of = {entry.number: rank for rank, entry in enumerate(entries)}
     numbers = rows["part"].to_numpy()
     starts = np.flatnonzero(np.append(rows.height > 0, numbers[1:] != numbers[:-1]))
-    ranks = np.array([rank_of.get(own, -1) for own in numbers[starts].tolist()], np.int64)
+    ranks = np.array([rank_of.get(number, -1) for number in numbers[starts].tolist()], np.int64)
     rows = rows.with_columns(part=ranks.repeat(np.diff(starts, append=rows.height)))
     return rows.filter(pl.col("part") >= 0) if (ranks < 0).any() else rows
 

@@ -98,9 +98,9 @@ def require_agreement(
 ) -> None:
     rows = _with_previous(rows, key, [*columns, "time"])
     for name in (*columns, "time"):
-        own, other = pl.col(name), pl.col(f"other_{name}")
-        differs = {"price": own != other, "time": (own - other).abs() >= _MINUTE}
-        for row in rows.filter(differs.get(name, own.ne_missing(other))).head(1).to_dicts():
+        later, other = pl.col(name), pl.col(f"other_{name}")
+        differs = {"price": later != other, "time": (later - other).abs() >= _MINUTE}
+        for row in rows.filter(differs.get(name, later.ne_missing(other))).head(1).to_dicts():
             first = {"part": row["other_part"], "line": row["other_line"]}
             values = "" if name == "time" else f" ({row[f'other_{name}']} and {row[name]})"
             number = row["id"] or 1

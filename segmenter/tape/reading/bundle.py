@@ -69,10 +69,10 @@ class Bundler:
                     self._blocks[likeness].append(_Waiting(reader, block))
         for tables in self._blocks.values():
             _sift(tables)
-            for own in self._parse([own for own in tables if own.block.height]):
-                own.reader.parse(own.block.with_row_index("row"), self._sink)
-            for own in tables:
-                own.reader.finish()
+            for waiting in self._parse([waiting for waiting in tables if waiting.block.height]):
+                waiting.reader.parse(waiting.block.with_row_index("row"), self._sink)
+            for waiting in tables:
+                waiting.reader.finish()
         self._texts.clear()
         self._blocks.clear()
         self._rows = self._tables = 0
@@ -81,11 +81,13 @@ class Bundler:
         """Parse them as one. Returns those that must be parsed alone."""
         if len(tables) < 2:
             return tables
-        first, parts = tables[0].reader, [own.reader.part for own in tables]
+        first, parts = tables[0].reader, [waiting.reader.part for waiting in tables]
         block, bounds = _joined(tables)
         table_of = np.arange(len(tables)).repeat(np.diff(bounds))
         block = block.with_columns(
-            pl.Series(role, [own.reader.constants[role] for own in tables], pl.String)[table_of]
+            pl.Series(role, [waiting.reader.constants[role] for waiting in tables], pl.String)[
+                table_of
+            ]
             for role in first.constants
         )
         notes, misfits = [list(part.notes) for part in parts], set(range(len(tables)))
@@ -94,9 +96,11 @@ class Bundler:
             rows = parser.parse(first.table.usual_decimal)
             misfits = parser.misfits if may_retry or not parser.misfits else misfits
         if misfits:
-            for part, own_notes in zip(parts, notes, strict=True):
-                part.notes, part.evidence, part.doubts = own_notes, {}, {}
-            left = self._parse([own for at, own in enumerate(tables) if at not in misfits], False)
+            for part, earlier_notes in zip(parts, notes, strict=True):
+                part.notes, part.evidence, part.doubts = earlier_notes, {}, {}
+            left = self._parse(
+                [waiting for at, waiting in enumerate(tables) if at not in misfits], False
+            )
             return [tables[at] for at in sorted(misfits)] + left
         if (pattern := first.match.layout.lone_sides_in) is not None:
             rows = with_lone_sides(rows, pattern)
@@ -124,15 +128,17 @@ def _only_block(reader: TableReader) -> pl.DataFrame | None:
 
 
 def _joined(tables: list[_Waiting]) -> tuple[pl.DataFrame, Ints]:
-    blocks = [own.block for own in tables]
+    blocks = [waiting.block for waiting in tables]
     return pl.concat(blocks, rechunk=True), bounds_of([block.height for block in blocks])
 
 
 def _sift(tables: list[_Waiting]) -> None:
     block, bounds = _joined(tables)
     suspects = tables_with(tables[0].reader.sifter.suspects(block), bounds)
-    for at, own in enumerate(tables):
+    for at, waiting in enumerate(tables):
         if at in suspects:
-            own.block = own.reader.sifter.sift(own.block.with_row_index("row")).drop("row")
+            waiting.block = waiting.reader.sifter.sift(waiting.block.with_row_index("row")).drop(
+                "row"
+            )
         else:
-            own.block = own.reader.sifter.pass_over(own.block)
+            waiting.block = waiting.reader.sifter.pass_over(waiting.block)

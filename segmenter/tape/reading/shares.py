@@ -72,7 +72,7 @@ def survey(
             needed = ranges_of(reader.table, stream.name, blocks[0], spans)
     if needed is None:
         return None
-    cut = [Share(*own, reader.part.number) for own in zip(spans, needed, strict=True)]
+    cut = [Share(*terms, reader.part.number) for terms in zip(spans, needed, strict=True)]
     return Survey(record, cut, origin_of(reader, record))
 
 
@@ -133,7 +133,11 @@ def _take_answers(whole: Part, later: Part) -> bool:
         whole.evidence[name] = [reading for reading in earlier or fitting if reading in fitting]
         if doubt is not None and earlier != [doubt.used]:
             whole.doubts.setdefault(name, doubt)
-        guesses = {own.used for own in (doubt, whole.doubts.get(name)) if own is not None}
+        guesses = {
+            each_doubt.used
+            for each_doubt in (doubt, whole.doubts.get(name))
+            if each_doubt is not None
+        }
         if not whole.evidence[name] or len(guesses) > 1:
             return False
     return True

@@ -25,7 +25,7 @@ def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -
 
     Table i has the rows bounds[i]:bounds[i + 1], and at least one.
     """
-    rows = rows.drop("own_side", "match", "echo", strict=False).cast(ROW_SCHEMA)
+    rows = rows.drop("member_side", "match", "echo", strict=False).cast(ROW_SCHEMA)
     time, day, kind = (rows[name].to_numpy() for name in ("time", "day", "kind"))
     # Cancellations need no time, so they say nothing of the clock.
     is_trade = kind < CANCELLATION
@@ -55,7 +55,7 @@ def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -
     texts = count(rows["id_text"].is_not_null() if "id_text" in rows.columns else np.empty(0))
     cancellations, numberless = count(kind == CANCELLATION), count(rows["id"].is_null())
     unknown = count(rows["aggressor"].fill_null(0) == 0)
-    is_unordered = [own > text for own, text in zip(numberless, texts, strict=True)]
+    is_unordered = [lacking > text for lacking, text in zip(numberless, texts, strict=True)]
     steps = _steps(rows, bounds) if any(is_unordered) or lacks_order else []
     for at, part in enumerate(parts):
         part.cancellations += cancellations[at]
@@ -80,13 +80,15 @@ def _look_at_first_rows(
     symbols, time = (head[name].to_physical().to_numpy() for name in ("symbol", "time"))
     ids, has_numbers = head["id"].fill_null(0).to_numpy(), head["id"].is_not_null().to_numpy()
     for part, start, end in zip(parts, bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
-        own = slice(start, min(end, start + LOOKED_AT))
+        first_rows = slice(start, min(end, start + LOOKED_AT))
         if clock == UTC and "time" in part.columns:
-            refuse_rounded_times(time[own], part)
-        if has_numbers[own].all():
-            part.unordered_ids = are_hashes(symbols[own], time[own], ids[own])
+            refuse_rounded_times(time[first_rows], part)
+        if has_numbers[first_rows].all():
+            part.unordered_ids = are_hashes(symbols[first_rows], time[first_rows], ids[first_rows])
         elif "id_text" in head.columns:
-            part.unordered_ids = are_text_hashes(symbols[own], time[own], head["id_text"][own])
+            part.unordered_ids = are_text_hashes(
+                symbols[first_rows], time[first_rows], head["id_text"][first_rows]
+            )
 
 
 def _steps(rows: pl.DataFrame, bounds: Ints) -> list[list[int]]:

@@ -90,7 +90,7 @@ def read_tape(
         threads, work = min(pl.thread_pool_size(), 8), [source.work for source in wanted]
         with ThreadPoolExecutor(threads) as pool:
             runs = even_runs(work, work_per_task(sum(work), threads, *TASK_BYTES))
-            outcomes = [own for found in pool.map(some, runs) for own in found]
+            outcomes = [file for found in pool.map(some, runs) for file in found]
         bad_rows.update((record.path, bad or []) for record, bad in outcomes)
         return [record for record, _ in outcomes]
 

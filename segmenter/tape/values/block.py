@@ -111,11 +111,11 @@ class BlockParser:
         return lost_digits(ids, rows_each)
 
     def _words(self, role: str) -> pl.Series:
-        own = self._match.layout.words.get(role)  # type: ignore[call-overload]
-        codes = read_words(self._block[role], role, own)
+        layout_words = self._match.layout.words.get(role)  # type: ignore[call-overload]
+        codes = read_words(self._block[role], role, layout_words)
         cause = (
-            f"is not a known word for {role} ({expected_words(role, own)}); list your words "
-            f"in a layout file, or leave the column out with --column {role}="
+            f"is not a known word for {role} ({expected_words(role, layout_words)}); list "
+            f"your words in a layout file, or leave the column out with --column {role}="
         )
         self._fault(role, codes.is_null(), cause)
         return codes

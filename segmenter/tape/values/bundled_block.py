@@ -87,7 +87,7 @@ class BundleParser(BlockParser):
             return super().decimal(usual)
         signs = [mark_signs(cells) for cells in texts]
         marked, points, commas = (
-            set().union(*(tables_with(own[name], self._bounds) for own in signs))
+            set().union(*(tables_with(flags[name], self._bounds) for flags in signs))
             for name in ("mark", "point", "comma")
         )
         answers = {}
@@ -98,13 +98,13 @@ class BundleParser(BlockParser):
                 question = Question("decimal", self._parts[table], None, None, None)
                 answers[table] = question.answer(["point" if table in points else "comma"], None)
         common = max(("point", "comma"), key=list(answers.values()).count)
-        self.misfits.update(table for table, own in answers.items() if own != common)
+        self.misfits.update(table for table, answer in answers.items() if answer != common)
         return common
 
     def _split(self, role: str) -> pl.DataFrame | None:
         if (moments := super()._split(role)) is None:
             return None
-        has_gaps = any(0 < own.count() < len(own) for own in moments.iter_columns())
+        has_gaps = any(0 < column.count() < len(column) for column in moments.iter_columns())
         is_plain = moments.columns == ["day", "nanos", "offset"] and not has_gaps
         if not (is_plain and is_one_kind_of_number(self._block[role])):
             raise MixedError
@@ -116,7 +116,7 @@ class BundleParser(BlockParser):
 
     def _lost_digits(self, ids: pl.Series, rows_each: int) -> None:
         flags = are_round(ids).fill_null(False), ids.is_not_null()
-        rounded, given = (count_within(own.to_numpy(), self._bounds) for own in flags)
+        rounded, given = (count_within(flag.to_numpy(), self._bounds) for flag in flags)
         for table in np.flatnonzero((rounded > 0) & (rounded >= MOSTLY * given)).tolist():
             if lost_digits(ids[self._rows(table)], rows_each) is not None:
                 self.misfits.add(table)

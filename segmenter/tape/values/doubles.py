@@ -15,7 +15,7 @@ def may_have_doubles(rows: pl.DataFrame) -> pl.Series:
 
 
 def join_sides(rows: pl.DataFrame, part: Part, was_told: bool) -> pl.DataFrame:
-    """Of rows with one member each, on its `own_side`, join those that are one trade.
+    """Of rows with one member each, on its `member_side`, join those that are one trade.
 
     Two such rows agree in all but their side, and name the same taker or each other. Unless the
     user has said that each row is a trade, a table of pairs is refused if nothing shows that, or
@@ -35,22 +35,24 @@ def join_sides(rows: pl.DataFrame, part: Part, was_told: bool) -> pl.DataFrame:
             *_TRADE, "aggressor", pl.when(is_named).then(pl.col("buyer", "seller")).name.keep()
         ),
         is_telling=is_named | are_pairs | ((pl.col("aggressor") != 0) & (not was_told)),
-    ).with_columns(turn=pl.int_range(pl.len()).over("pair", "own_side"))
-    is_paired = pl.col("is_telling") & (pl.len().over("pair", "turn") == 2)
+    ).with_columns(occurrence=pl.int_range(pl.len()).over("pair", "member_side"))
+    is_paired = pl.col("is_telling") & (pl.len().over("pair", "occurrence") == 2)
     rows = rows.with_columns(is_paired=is_paired)
     if rows["is_paired"].any():
         named = pl.col("^(buyer|seller)(_order)?$")
-        together = named.drop_nulls().first().over("pair", "turn")
+        together = named.drop_nulls().first().over("pair", "occurrence")
         rows = rows.with_columns(pl.when("is_paired").then(together).otherwise(named).name.keep())
-        kept = rows.filter(~pl.col("is_paired") | pl.struct("pair", "turn").is_first_distinct())
+        kept = rows.filter(
+            ~pl.col("is_paired") | pl.struct("pair", "occurrence").is_first_distinct()
+        )
         part.drop("second side of a trade", rows.height - kept.height)
         part.note("has a taker's and a maker's row that agree, which are taken for one trade")
         rows = kept
-    return rows.drop("pair", "turn", "is_telling", "is_paired")
+    return rows.drop("pair", "occurrence", "is_telling", "is_paired")
 
 
 def _are_mostly_pairs(rows: pl.DataFrame) -> bool:
-    groups = rows.group_by(_TRADE).agg(net=pl.sum("own_side"), rows=pl.len())
+    groups = rows.group_by(_TRADE).agg(net=pl.sum("member_side"), rows=pl.len())
     return bool(groups.filter(net=0)["rows"].sum() >= 0.9 * rows.height > 0)
 
 

@@ -51,7 +51,9 @@ class Echoes:
 
         def unmatched(amount: pl.Expr) -> pl.Expr:
             """Each echo's share of what the makers' rows of its own token leave."""
-            echoed, made = (amount.filter(own).sum().over(order) for own in (echo, ~echo))
+            echoed, made = (
+                amount.filter(is_chosen).sum().over(order) for is_chosen in (echo, ~echo)
+            )
             return pl.when(echo).then(amount * (1 - made / echoed)).otherwise(amount)
 
         size, left = pl.col("size"), unmatched(pl.col("size"))

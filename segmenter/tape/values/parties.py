@@ -39,7 +39,7 @@ def parties(shape: str, members: Columns, words: Columns) -> dict[str, pl.Series
     return {
         "buyer": buys.then(members["member"]).otherwise(other),
         "seller": pl.when(side == -1).then(members["member"]).otherwise(other),
-        **({} if shape == TWO_ROWS else {"own_side": side}),
+        **({} if shape == TWO_ROWS else {"member_side": side}),
         "aggressor": words.get("aggressor", aggressor),
         "kind": buys.then(BUY_SIDE).otherwise(SELL_SIDE) if shape == TWO_ROWS else pl.lit(TRADE),
     }

@@ -80,7 +80,7 @@ class Sifter:
             if (name := f"drop{number}") in block.columns:
                 # Few spellings stand in many rows, so each is looked at once.
                 spelt = block[name].unique().cast(pl.String).to_list()
-                unwanted = [own for own in spelt if _fits(rule, own)]
+                unwanted = [word for word in spelt if _fits(rule, word)]
                 cells = pl.col(name).cast(pl.String)
                 fits = cells.is_in(unwanted, nulls_equal=True)
                 if not rule.other_than or self._envelope is not None:

@@ -85,10 +85,10 @@ def _by_abbreviation(
     """
     naive = wall.cast(pl.Datetime("ns"))
     early, late = (
-        naive.dt.replace_time_zone(zone, ambiguous=turn, non_existent="null")
-        for turn in ("earliest", "latest")
+        naive.dt.replace_time_zone(zone, ambiguous=choice, non_existent="null")
+        for choice in ("earliest", "latest")
     )
-    is_early, is_late = (own.dt.strftime("%Z") == written for own in (early, late))
+    is_early, is_late = (reading.dt.strftime("%Z") == written for reading in (early, late))
     told = (is_early != is_late).fill_null(False)
     utc = early.to_physical().zip_with(is_early, late.to_physical()).zip_with(told, utc)
     years = naive.dt.year().drop_nulls().unique()

@@ -54,8 +54,8 @@ def _only_meets_another(slices: Records, track: Record, path: Codes) -> bool:
     """A passive member cannot keep a clock, and one counterparty's pattern is not its own."""
     same = 0
     for at in range(1, len(path)):
-        own, before = slices[path[at]], slices[path[at - 1]]
-        same += own.counterparty == before.counterparty and own.counterparty != 0
+        child, before = slices[path[at]], slices[path[at - 1]]
+        same += child.counterparty == before.counterparty and child.counterparty != 0
     return _passive_share(slices, path) > MOSTLY and (is_clock(track) or 2 * same > len(path))
 
 
@@ -89,12 +89,12 @@ def _step_error(track: Record) -> float:
 def _count_sizes(slices: Records, track: Record, path: Codes, order: Record) -> None:
     order.least_size = math.inf
     for place in path:
-        own = slices[place]
-        is_near = abs(own.log_size - track.log_size) <= TOLERANCE * track.size_spread
-        if own.volume == track.usual_size if track.equal > 0.5 else is_near:
+        child = slices[place]
+        is_near = abs(child.log_size - track.log_size) <= TOLERANCE * track.size_spread
+        if child.volume == track.usual_size if track.equal > 0.5 else is_near:
             order.sized_slices += 1
-            order.least_size = min(order.least_size, own.volume)
-            order.most_size = max(order.most_size, own.volume)
+            order.least_size = min(order.least_size, child.volume)
+            order.most_size = max(order.most_size, child.volume)
 
 
 @helper
@@ -113,10 +113,12 @@ def _first_order_in(slices: Records, track: Record, path: Codes) -> int:
     Behind a broker many orders have one step, so across a pause a change of their mean is enough.
     """
     for at in range(2, len(path) - 1):
-        own, before = slices[path[at]], slices[path[at - 1]]
-        is_pause = not track.alone and own.clock - before.clock > FEWEST_BURSTS * track.step
+        child, before = slices[path[at]], slices[path[at - 1]]
+        is_pause = not track.alone and child.clock - before.clock > FEWEST_BURSTS * track.step
         fewest = min(at, len(path) - at, SAMPLE)
-        if is_pause or (fewest >= FEWEST_FILLS and abs(own.log_size - before.log_size) > NEW_SIZE):
+        if is_pause or (
+            fewest >= FEWEST_FILLS and abs(child.log_size - before.log_size) > NEW_SIZE
+        ):
             earlier, earlier_spread = _log_sizes(slices, path[max(at - REACH, 0) : at])
             later, later_spread = _log_sizes(slices, path[at : at + SAMPLE])
             margin = TOLERANCE * (earlier_spread + later_spread) / 2
@@ -130,9 +132,9 @@ def _settle_next(book: Book, track: Record, side: int, first: int) -> int:
     """Settle the first order that the track holds on a side from this place. Returns its end."""
     slices, end, length, count = book.slices, book.account.shown, 0, 0
     for place in range(first, end):
-        own = slices[place]
+        child = slices[place]
         book.places[length] = place
-        length += own.holder == track.number and own.side == side and own.claim > 0
+        length += child.holder == track.number and child.side == side and child.claim > 0
     taken = length if track.two_sided else _first_order_in(slices, track, book.places[:length])
     end = book.places[taken] if taken < length else end
     for place in range(first, end):
@@ -207,9 +209,9 @@ def _join_siblings(book: Book, track: Record) -> None:
         if other.number != track.number and _is_sibling(book.slices, track, other):
             # Paths that run at once would spoil each other's beat.
             is_in_turn = other.first > track.last or other.last < track.first or other.alone
-            for own in book.slices[other.first : book.account.shown]:
-                if own.holder == other.number:
-                    hold(track, own, own.claim * is_in_turn)
+            for child in book.slices[other.first : book.account.shown]:
+                if child.holder == other.number:
+                    hold(track, child, child.claim * is_in_turn)
             track.first = min(track.first, other.first)
             give_up(other)
 

@@ -40,8 +40,8 @@ def _pull(error: float, spread: float) -> float:
 
 
 @inlined
-def least_spread(own: Record) -> float:
-    return float(max(0.4 * own.grain, LEAST_SPREAD))
+def least_spread(child: Record) -> float:
+    return float(max(0.4 * child.grain, LEAST_SPREAD))
 
 
 @inlined
@@ -80,46 +80,46 @@ def unclocked(track: Record, wait: float) -> float:
 def wait_densities(track: Record, wait: float) -> tuple[float, float]:
     """Under the schedule, and under the null that the slice is one of a crowd."""
     loose = unclocked(track, wait)
-    own = (1 - track.off_beat) * _on_beat(track, wait) + track.off_beat * loose
-    return own, track.clutter + loose
+    by_beat = (1 - track.off_beat) * _on_beat(track, wait) + track.off_beat * loose
+    return by_beat, track.clutter + loose
 
 
 @inlined
-def _size_parts(track: Record, own: Record) -> tuple[float, float]:
+def _size_parts(track: Record, child: Record) -> tuple[float, float]:
     """The likelihood ratios of the very same size, and of one near it, each times its share."""
-    near = _student(own.log_size - track.log_size, track.size_spread) / own.size_density
-    same = (own.volume == track.usual_size) / own.size_share
+    near = _student(child.log_size - track.log_size, track.size_spread) / child.size_density
+    same = (child.volume == track.usual_size) / child.size_share
     return track.equal * same, (1 - track.equal - track.stray) * near
 
 
 @inlined
-def size_ratio(track: Record, own: Record) -> float:
-    same, near = _size_parts(track, own)
+def size_ratio(track: Record, child: Record) -> float:
+    same, near = _size_parts(track, child)
     return float((same + near) / track.habit + track.stray)
 
 
 @inlined
-def is_chosen_by_others(track: Record, own: Record) -> bool:
+def is_chosen_by_others(track: Record, child: Record) -> bool:
     """Others choose when a resting order trades and how much, unless they take all it shows."""
-    return bool(own.rests and own.volume != track.usual_size)
+    return bool(child.rests and child.volume != track.usual_size)
 
 
 @inlined
-def link_ratio(track: Record, before: Record, own: Record, rival: float) -> tuple[float, float]:
+def link_ratio(track: Record, before: Record, child: Record, rival: float) -> tuple[float, float]:
     """A slice's likelihood ratio as the track's next, against the crowd and a rival's claim;
     and the track's own claim to it.
     """
-    density, null = wait_densities(track, own.clock - before.clock)
-    claim = density * size_ratio(track, own)
-    if own.side != before.side:
+    density, null = wait_densities(track, child.clock - before.clock)
+    claim = density * size_ratio(track, child)
+    if child.side != before.side:
         claim *= _NEVER if track.keeps_side else CHANGE_OF_SIDE
     # In a crowd, a clock that loses its place would go on as another order with the same step.
-    if not track.alone and before.day == own.day and is_clock(track):
-        beats, error = _nearest_beat(track, own.clock - before.clock)
+    if not track.alone and before.day == child.day and is_clock(track):
+        beats, error = _nearest_beat(track, child.clock - before.clock)
         tolerance = OFF_BEAT * track.spread * math.sqrt(1 + (beats - 1) / track.length)
         claim *= _NEVER if abs(error) > tolerance else 1.0
     ratio = claim / (null + rival)
-    return (min(ratio, 1.0) if is_chosen_by_others(track, own) else ratio), claim
+    return (min(ratio, 1.0) if is_chosen_by_others(track, child) else ratio), claim
 
 
 @inlined
@@ -226,14 +226,14 @@ def _fit_habit(book: Book, track: Record, path: Codes) -> None:
     same_side = same_count = 2.0
     opposite = opposite_count = 1.0
     for place in range(start, min(path[-1] + REACH, book.account.shown)):
-        own = book.slices[place]
+        child = book.slices[place]
         if at < len(path) and place == path[at]:
-            side, at = own.side, at + 1
-        elif own.day >= yesterday and not (own.repeats or own.holder or own.settled):
-            same, near = _size_parts(track, own)
-            if own.side != side:
+            side, at = child.side, at + 1
+        elif child.day >= yesterday and not (child.repeats or child.holder or child.settled):
+            same, near = _size_parts(track, child)
+            if child.side != side:
                 opposite, opposite_count = opposite + same + near, opposite_count + 1
-            elif own.in_flow or len(path) > FEWEST_BURSTS:
+            elif child.in_flow or len(path) > FEWEST_BURSTS:
                 # The slices around a seed may yet prove to be its own.
                 same_side, same_count = same_side + same + near, same_count + 1
     track.habit = max(same_side / same_count, opposite / opposite_count, 1.0)
@@ -255,8 +255,8 @@ def fit_schedule(book: Book, track: Record, path: Codes) -> None:
         before = slices[path[at]]
         active += min(slices[path[at + 1]].clock - before.clock, 4 * span / links)
         for place in range(path[at] + 1, path[at + 1]):
-            own = slices[place]
-            crowd += (own.side == before.side) & (not (own.repeats | own.on_clock))
+            child = slices[place]
+            crowd += (child.side == before.side) & (not (child.repeats | child.on_clock))
     track.mean_wait, track.clutter = active / links, crowd / active
     _fit_pace(track, slices, path, values)
     _fit_sizes(track, slices, path, values)
@@ -264,13 +264,13 @@ def fit_schedule(book: Book, track: Record, path: Codes) -> None:
 
     beat = sizes = picking = 0.0
     for at in range(len(path)):
-        own = slices[path[at]]
-        if not is_chosen_by_others(track, own):
-            sizes += math.log(size_ratio(track, own))
+        child = slices[path[at]]
+        if not is_chosen_by_others(track, child):
+            sizes += math.log(size_ratio(track, child))
         if at > 0:
-            wait = own.clock - slices[path[at - 1]].clock
+            wait = child.clock - slices[path[at - 1]].clock
             density, null = wait_densities(track, wait)
-            beat += 0.0 if own.rests else math.log(density / (null - track.clutter))
+            beat += 0.0 if child.rests else math.log(density / (null - track.clutter))
             picking += math.log(1 - track.clutter / null)
     track.beat_score = _net_of_fitting(beat, links)
     track.size_score = _net_of_fitting(sizes, len(path))

@@ -28,8 +28,8 @@ from segmenter.core.orders.schedule.model import (
 
 
 @inlined
-def _is_free(own: Record) -> bool:
-    return not (own.settled | own.in_flow)
+def _is_free(child: Record) -> bool:
+    return not (child.settled | child.in_flow)
 
 
 @helper
@@ -38,23 +38,23 @@ def _best_path(book: Book, track: Record, since: int) -> int:
     slices, places, back, values = book.slices, book.places, book.back, book.values
     count, best = 0, -1
     for place in range(since, book.account.shown):
-        own = slices[place]
-        if not _is_free(own) or own.repeats or (track.keeps_side and own.side != track.side):
+        child = slices[place]
+        if not _is_free(child) or child.repeats or (track.keeps_side and child.side != track.side):
             continue
         null = track.clutter + unclocked(track, 0.0)
-        opening = 1.0 if is_chosen_by_others(track, own) else size_ratio(track, own)
-        value, before = math.log(opening * null / (null + own.claim)), -1
-        if own.side != track.side:
+        opening = 1.0 if is_chosen_by_others(track, child) else size_ratio(track, child)
+        value, before = math.log(opening * null / (null + child.claim)), -1
+        if child.side != track.side:
             value += math.log(CHANGE_OF_SIDE)
         ceiling = math.log(max(1 / track.spread / track.clutter, 1.0) * opening)
         earlier = count - 1
         while earlier >= 0:
-            wait = own.clock - slices[places[earlier]].clock
+            wait = child.clock - slices[places[earlier]].clock
             if values[earlier] + ceiling > value and wait <= PATIENCE * track.mean_wait:
-                ratio, claim = link_ratio(track, slices[places[earlier]], own, 0.0)
+                ratio, claim = link_ratio(track, slices[places[earlier]], child, 0.0)
                 # A rival that explains it about as well may be the same order.
-                if own.holder == 0 or claim * FAR_BETTER < own.claim:
-                    ratio /= 1 + ratio * own.claim / claim
+                if child.holder == 0 or claim * FAR_BETTER < child.claim:
+                    ratio /= 1 + ratio * child.claim / claim
                 linked = values[earlier] + math.log(ratio)
                 if linked > value:
                     value, before = linked, earlier
@@ -84,26 +84,26 @@ def _runs_beside_another(book: Book, track: Record, path: Codes) -> bool:
     slices, shared, changes = book.slices, 0, 0
     buy_sizes = sell_sizes = 0.0
     for at in range(1, len(path)):
-        own = slices[path[at]]
-        changes += own.side != slices[path[at - 1]].side
-        evidence = math.log(size_ratio(track, own)) - 0.5
-        buy_sizes += evidence * (own.side == BUY)
-        sell_sizes += evidence * (own.side == SELL)
+        child = slices[path[at]]
+        changes += child.side != slices[path[at - 1]].side
+        evidence = math.log(size_ratio(track, child)) - 0.5
+        buy_sizes += evidence * (child.side == BUY)
+        sell_sizes += evidence * (child.side == SELL)
         for place in range(path[at - 1] + 1, min(path[at] + FEWEST_BURSTS, book.account.shown)):
-            is_on_beat = abs(slices[place].clock - own.clock) <= 3 * track.spread
-            shared += is_on_beat and slices[place].side != own.side
+            is_on_beat = abs(slices[place].clock - child.clock) <= 3 * track.spread
+            shared += is_on_beat and slices[place].side != child.side
     is_seldom = track.clutter * track.step > 0.5 and changes < len(path) / 4
     is_beside = shared > max(2, len(path) / 20) or is_seldom
     return bool(changes > 0 and is_beside and min(buy_sizes, sell_sizes) <= 0)
 
 
 @inlined
-def _offset(track: Record, before: Record, own: Record) -> float:
+def _offset(track: Record, before: Record, child: Record) -> float:
     """How far from the track's beat a slice of its kind lies, or 0 for any other."""
-    wait = own.clock - before.clock
-    is_alike = abs(own.log_size - before.log_size) < 3 * track.size_spread
+    wait = child.clock - before.clock
+    is_alike = abs(child.log_size - before.log_size) < 3 * track.size_spread
     is_apart = 12 * track.spread < wait < track.step - 12 * track.spread
-    is_same_way = own.side == before.side and own.role == before.role
+    is_same_way = child.side == before.side and child.role == before.role
     return float(min(wait, track.step - wait) if is_alike and is_apart and is_same_way else 0.0)
 
 
@@ -121,8 +121,8 @@ def _offset_of_more(book: Book, track: Record, path: Codes) -> float:
             proposed, total, votes = _offset(track, slices[path[link - 1]], proposer), 0.0, 0
             for sample in range(sampled * (proposed > 0)):
                 at = sample * (len(path) - 1) // sampled
-                for own in slices[path[at] + 1 : path[at + 1]][:NEAR_SLICES]:
-                    offset = _offset(track, slices[path[at]], own)
+                for child in slices[path[at] + 1 : path[at + 1]][:NEAR_SLICES]:
+                    offset = _offset(track, slices[path[at]], child)
                     if abs(offset - proposed) <= 3 * track.spread:
                         total, votes = total + offset, votes + 1
                         break
@@ -137,13 +137,17 @@ def _sort_out_sides(book: Book, track: Record) -> None:
     leave it; but where there are many, it is no order at all.
     """
     slices, path = book.slices, book.path[: track.length]
-    total = lean = best = turn = first_side = 0
+    total = lean = best = reversal = first_side = 0
     for place in path:
         total += int(slices[place].side)
     for at in range(len(path)):
-        # With a turn here, so many more slices would be on their part's side than not.
+        # With a reversal here, so many more slices would be on their part's side than not.
         if abs(2 * lean - total) > best:
-            best, turn, first_side = abs(2 * lean - total), at, BUY if 2 * lean > total else SELL
+            best, reversal, first_side = (
+                abs(2 * lean - total),
+                at,
+                BUY if 2 * lean > total else SELL,
+            )
         lean += int(slices[path[at]].side)
     track.opposite = (len(path) - best) // 2
     track.two_sided = track.opposite > max(2, MOST_STRAYS * len(path))
@@ -151,7 +155,7 @@ def _sort_out_sides(book: Book, track: Record) -> None:
         track.length = 0
         for at in range(len(path)):
             path[track.length] = path[at]
-            track.length += slices[path[at]].side == (first_side if at < turn else -first_side)
+            track.length += slices[path[at]].side == (first_side if at < reversal else -first_side)
         track.first, track.last = path[0], path[track.length - 1]
         track.before_last, track.side = path[track.length - 2], slices[track.last].side
 
@@ -162,40 +166,40 @@ def _is_alone(book: Book, track: Record) -> bool:
     side, at = book.slices[track.first].side, 0
     opposite, extras = book.account.unexplained[side_index(-side)], 0
     for place in range(min(track.first, book.account.released), book.account.shown):
-        own = book.slices[place]
+        child = book.slices[place]
         if at < track.length and place == book.path[at]:
-            side, at = own.side, at + 1
-        elif _is_free(own) and not (own.repeats or own.holder):
-            opposite += own.side != side
-            extras += own.side == side and own.role != PASSIVE
+            side, at = child.side, at + 1
+        elif _is_free(child) and not (child.repeats or child.holder):
+            opposite += child.side != side
+            extras += child.side == side and child.role != PASSIVE
     return bool(10 * opposite <= track.length and extras <= MOST_EXTRAS * track.length)
 
 
 @inlined
-def is_extra(track: Record, before: Record, own: Record) -> bool:
+def is_extra(track: Record, before: Record, child: Record) -> bool:
     """Whether a slice off the path is of the same order as the one before."""
-    wait = abs(own.clock - before.clock)
-    if track.alone or own.side != before.side:
-        return bool(own.side == before.side and wait <= NEAR_WAITS * track.mean_wait)
+    wait = abs(child.clock - before.clock)
+    if track.alone or child.side != before.side:
+        return bool(child.side == before.side and wait <= NEAR_WAITS * track.mean_wait)
     # A trade of the member with itself has cut one arrival in two.
-    if own.time == before.time and own.role == before.role:
+    if child.time == before.time and child.role == before.role:
         return True
     # What a clock's slice does not fill at once rests at its price until the next.
-    is_remainder = own.role == PASSIVE and own.price == before.price and own.link > 0
-    return bool(is_remainder and is_clock(track) and 0 <= own.clock - before.clock < track.step)
+    is_remainder = child.role == PASSIVE and child.price == before.price and child.link > 0
+    return bool(is_remainder and is_clock(track) and 0 <= child.clock - before.clock < track.step)
 
 
 @inlined
-def hold(track: Record, own: Record, claim: float) -> None:
-    own.holder, own.claim, own.on_clock = track.number, claim, claim > 0 and is_clock(track)
+def hold(track: Record, child: Record, claim: float) -> None:
+    child.holder, child.claim, child.on_clock = track.number, claim, claim > 0 and is_clock(track)
 
 
 @helper
 def let_go(book: Book, track: Record) -> None:
     for place in range(track.first, book.account.shown):
-        own = book.slices[place]
-        if own.holder == track.number:
-            own.holder, own.claim, own.on_clock = 0, 0.0, False
+        child = book.slices[place]
+        if child.holder == track.number:
+            child.holder, child.claim, child.on_clock = 0, 0.0, False
 
 
 @helper
@@ -209,12 +213,12 @@ def hold_path(book: Book, track: Record, since: int) -> None:
     for direction in (1, -1):
         place = before = path[0]
         while since <= place < book.account.shown:
-            own = slices[place]
-            if own.holder == 0 and _is_free(own) and own.side == slices[before].side:
+            child = slices[place]
+            if child.holder == 0 and _is_free(child) and child.side == slices[before].side:
                 is_inside = track.alone and path[0] < place < track.last
-                if is_inside or is_extra(track, slices[before], own):
-                    hold(track, own, 0.0)
-            if own.holder == track.number:
+                if is_inside or is_extra(track, slices[before], child):
+                    hold(track, child, 0.0)
+            if child.holder == track.number:
                 before, track.first = place, min(track.first, place)
             place += direction
 

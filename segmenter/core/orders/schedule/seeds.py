@@ -14,10 +14,10 @@ def list_recent(slices: Records, since: int, at: int, places: Codes, ages: Float
     """The slices that a seed may have, newest first: their places and ages, and how many."""
     count = 0
     for place in range(at, since - 1, -1):
-        own = slices[place]
-        places[count], ages[count] = place, slices[at].clock - own.clock
-        is_explained = own.repeats | own.rests | own.on_clock | own.settled
-        count += (own.side == slices[at].side) & (not is_explained)
+        child = slices[place]
+        places[count], ages[count] = place, slices[at].clock - child.clock
+        is_explained = child.repeats | child.rests | child.on_clock | child.settled
+        count += (child.side == slices[at].side) & (not is_explained)
         if count == MOST_CHOICES:
             break
     return count
@@ -69,9 +69,9 @@ def seed_by_size(slices: Records, places: Codes, equal: bool, path: Codes) -> fl
     """Take the last slices of the newest one's size, or of one like it."""
     newest, wanted = slices[places[0]], _LINKS
     for at in range(len(places)):
-        own = slices[places[at]]
-        is_alike = abs(own.log_size - newest.log_size) <= ALIKE
-        if own.volume == newest.volume if equal else is_alike:
+        child = slices[places[at]]
+        is_alike = abs(child.log_size - newest.log_size) <= ALIKE
+        if child.volume == newest.volume if equal else is_alike:
             path[wanted], wanted = places[at], wanted - 1
             if wanted < 0:
                 share = newest.size_share if equal else 2 * ALIKE * newest.size_density

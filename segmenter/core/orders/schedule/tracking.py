@@ -31,10 +31,10 @@ from segmenter.core.orders.schedule.seeds import list_recent, seed_by_beat, seed
 
 
 @helper
-def _wait_for_more(track: Record, own: Record) -> None:
+def _wait_for_more(track: Record, child: Record) -> None:
     # What goes on after the longest pause needs some slices more to show.
     patience = PATIENCE + FEWEST_FILLS if track.confirmed else TENTATIVE_PATIENCE
-    track.deadline = own.clock + patience * track.mean_wait
+    track.deadline = child.clock + patience * track.mean_wait
 
 
 @helper
@@ -47,10 +47,10 @@ def _is_same_order(book: Book, track: Record, rival: Record) -> bool:
     """Whether the path has half of the shorter one's slices, and explains them little better."""
     shared, gain = 0, 0.0
     for at in range(1, track.length):
-        before, own = book.slices[book.path[at - 1]], book.slices[book.path[at]]
-        if own.holder == rival.number and own.claim > 0:
+        before, child = book.slices[book.path[at - 1]], book.slices[book.path[at]]
+        if child.holder == rival.number and child.claim > 0:
             shared += 1
-            gain += math.log(link_ratio(track, before, own, 0.0)[1] / own.claim)
+            gain += math.log(link_ratio(track, before, child, 0.0)[1] / child.claim)
     is_better = gain > CONFIRMED_SCORE + shared * math.log(PROMISING)
     return bool(2 * shared >= min(track.length, rival.length) and not is_better)
 
@@ -88,9 +88,9 @@ def _extend(track: Record, slices: Records, place: int) -> tuple[float, float]:
 
     Returns the likelihood ratio and the claim, or zeros.
     """
-    own = slices[place]
-    ratio, claim = link_ratio(track, slices[track.last], own, own.claim)
-    instead, other_claim = link_ratio(track, slices[track.before_last], own, own.claim)
+    child = slices[place]
+    ratio, claim = link_ratio(track, slices[track.last], child, child.claim)
+    instead, other_claim = link_ratio(track, slices[track.before_last], child, child.claim)
     if max(ratio, instead / track.last_ratio) <= 1:
         return 0.0, 0.0
     if instead / track.last_ratio > ratio:
@@ -99,34 +99,34 @@ def _extend(track: Record, slices: Records, place: int) -> tuple[float, float]:
     else:
         track.before_last, track.length = track.last, track.length + 1
     track.last, track.last_ratio, track.score = place, ratio, track.score + math.log(ratio)
-    _wait_for_more(track, own)
+    _wait_for_more(track, child)
     return ratio, claim
 
 
 @helper
 def _offer(book: Book, place: int) -> float:
     """Offer a slice to the tracks. Returns the best likelihood ratio with which one took it."""
-    slices, tracks, own = book.slices, book.tracks, book.slices[place]
+    slices, tracks, child = book.slices, book.tracks, book.slices[place]
     best, taker, best_claim = 0.0, -1, 0.0
     for at in range(book.account.tracks):
         track = tracks[at]
         if track.kind == PATTERNED and track.confirmed:
-            claim = link_ratio(track, slices[track.last], own, 0.0)[1]
-            claim = max(claim, link_ratio(track, slices[track.before_last], own, 0.0)[1])
+            claim = link_ratio(track, slices[track.last], child, 0.0)[1]
+            claim = max(claim, link_ratio(track, slices[track.before_last], child, 0.0)[1])
             if claim > best_claim:
                 taker, best_claim = at, claim
-    if taker >= 0 and not own.repeats:
+    if taker >= 0 and not child.repeats:
         best, claim = _extend(tracks[taker], slices, place)
         if best > 0:
-            hold(tracks[taker], own, claim)
+            hold(tracks[taker], child, claim)
     for at in range(book.account.tracks - 1, -1, -1):
         track = tracks[at]
         if track.kind != PATTERNED or track.score == -math.inf:
             continue
-        if not (track.confirmed or own.repeats):
+        if not (track.confirmed or child.repeats):
             best = max(best, _extend(track, slices, place)[0])
-        elif track.confirmed and own.holder == 0 and is_extra(track, slices[track.last], own):
-            hold(track, own, 0.0)
+        elif track.confirmed and child.holder == 0 and is_extra(track, slices[track.last], child):
+            hold(track, child, 0.0)
         is_ripe = not track.confirmed and track.score >= CONFIRMED_SCORE
         if track.last == place and (is_ripe or track.length >= track.refit_at):
             review(book, at)
@@ -165,12 +165,12 @@ def _start(book: Book, side: int) -> bool:
 
 @helper
 def follow_schedules(book: Book, place: int) -> None:
-    slices, own = book.slices, book.slices[place]
+    slices, child = book.slices, book.slices[place]
     bar = PROMISING * max(_offer(book, place), 1.0)
     if (
-        own.repeats
-        or own.rests
-        or own.on_clock
+        child.repeats
+        or child.rests
+        or child.on_clock
         or place - book.account.released < FEWEST_BURSTS - 1
     ):
         return
@@ -179,10 +179,10 @@ def follow_schedules(book: Book, place: int) -> None:
         return
     places = book.places[:count]
     if seed_by_beat(slices, places, book.values[:count], book.path) > bar and _start(
-        book, own.side
+        book, child.side
     ):
         return
     for equal in (True, False):
         # A start that failed has left the list of places as it was.
-        if seed_by_size(slices, places, equal, book.path) > bar and _start(book, own.side):
+        if seed_by_size(slices, places, equal, book.path) > bar and _start(book, child.side):
             return

@@ -52,22 +52,22 @@ def _is_forgotten(account: Record, symbol: Record) -> bool:
 
 
 @inlined
-def _start(symbol: Record, account: Record, own: Record, index: int, aggressor: int) -> None:
-    own.side = SELL if index else BUY
-    role = own.role = own.side * aggressor
-    own.clock, own.grain, own.day = symbol.clock, symbol.grain, symbol.days
-    own.tick, own.burst, own.market_volume = symbol.ticks, symbol.bursts, symbol.volume
-    own.time, own.rank = symbol.time, symbol.rank % 2**31
-    own.repeats = account.recent[index] > 0 and account.last_burst[index] == symbol.bursts
-    own.repeats &= role != AGGRESSIVE or symbol.time - account.last_time <= ONE_ARRIVAL * SECOND
+def _start(symbol: Record, account: Record, child: Record, index: int, aggressor: int) -> None:
+    child.side = SELL if index else BUY
+    role = child.role = child.side * aggressor
+    child.clock, child.grain, child.day = symbol.clock, symbol.grain, symbol.days
+    child.tick, child.burst, child.market_volume = symbol.ticks, symbol.bursts, symbol.volume
+    child.time, child.rank = symbol.time, symbol.rank % 2**31
+    child.repeats = account.recent[index] > 0 and account.last_burst[index] == symbol.bursts
+    child.repeats &= role != AGGRESSIVE or symbol.time - account.last_time <= ONE_ARRIVAL * SECOND
     symbol.members += account.slices_seen == 0
     symbol.two_sided_members += account.recent[index] == 0 and account.recent[1 - index] > 0
     # That a member is new says something where most are wallets, which seldom trade both ways;
     # or where the tape has shown a long time without it.
     has_seen_enough = symbol.ticks >= MEMORY or symbol.members >= MORE_THAN_BROKERS
     has_wallets = has_seen_enough and 2 * symbol.two_sided_members <= symbol.members
-    own.newness_counts = has_wallets or symbol.ticks >= FORGET_AFTER * FEWEST_BURSTS
-    own.busy = account.recent[index]
+    child.newness_counts = has_wallets or symbol.ticks >= FORGET_AFTER * FEWEST_BURSTS
+    child.busy = account.recent[index]
     account.last_burst[index] = symbol.bursts
     account.slices_seen += 1
     symbol.active_members += account.slices_seen == FEWEST_BURSTS
@@ -78,7 +78,7 @@ def _start(symbol: Record, account: Record, own: Record, index: int, aggressor: 
         min(account.recent[0], account.recent[1]),
     )
     # A market maker buys and sells, and next to never takes liquidity.
-    own.makes_market = (
+    child.makes_market = (
         10 * lesser >= recent >= 2 * FEWEST_FILLS and account.recent_active <= SURPRISE * recent
     )
     if recent > MEMORY / 4:
@@ -88,38 +88,38 @@ def _start(symbol: Record, account: Record, own: Record, index: int, aggressor: 
 
 
 @inlined
-def _add_fill(symbol: Record, own: Record, trade: Record, counterparty: int) -> None:
+def _add_fill(symbol: Record, child: Record, trade: Record, counterparty: int) -> None:
     price, met = trade.price, counterparty % 2**31
-    if own.fills > 0 and abs(price - own.price) > 0:
+    if child.fills > 0 and abs(price - child.price) > 0:
         # Only an order that arrives trades at several prices at once.
-        own.role = AGGRESSIVE
-    own.fills += 1
-    own.volume += trade.volume
-    own.value += trade.volume * price
-    own.aggressive_fills += trade.guessed == own.side
-    own.declared_fills += trade.declared * (own.role == AGGRESSIVE)
-    own.known_fills += trade.guessed != 0
-    own.price, own.counterparty, own.duration = price, met, max(trade.time - own.time, 0)
+        child.role = AGGRESSIVE
+    child.fills += 1
+    child.volume += trade.volume
+    child.value += trade.volume * price
+    child.aggressive_fills += trade.guessed == child.side
+    child.declared_fills += trade.declared * (child.role == AGGRESSIVE)
+    child.known_fills += trade.guessed != 0
+    child.price, child.counterparty, child.duration = price, met, max(trade.time - child.time, 0)
     for index in range(2):
-        own.level[index] = symbol.level_number[index, symbol.levels[index] - 1]
-        own.level_trades[index] = symbol.level_trades[index, symbol.levels[index] - 1]
+        child.level[index] = symbol.level_number[index, symbol.levels[index] - 1]
+        child.level_trades[index] = symbol.level_trades[index, symbol.levels[index] - 1]
 
 
 @inlined
-def _continues(own: Record, trade: Record, is_same_pair: bool) -> bool:
-    role = own.side * trade.aggressor
-    if trade.time - own.time > SECOND or role * own.role < 0:
+def _continues(child: Record, trade: Record, is_same_pair: bool) -> bool:
+    role = child.side * trade.aggressor
+    if trade.time - child.time > SECOND or role * child.role < 0:
         return False
     if role == AGGRESSIVE:
-        return bool(trade.time - own.time - own.duration <= ONE_ARRIVAL * SECOND)
+        return bool(trade.time - child.time - child.duration <= ONE_ARRIVAL * SECOND)
     # One arrival that meets a member twice, or at two prices, has met two of its orders.
-    return not (role == PASSIVE and (is_same_pair or abs(trade.price - own.price) > 0))
+    return not (role == PASSIVE and (is_same_pair or abs(trade.price - child.price) > 0))
 
 
 @helper
-def _finish(symbol: Record, own: Record, member: int, overrun: bool) -> None:
-    own.overrun = overrun
-    weigh_size(symbol, own, member)
+def _finish(symbol: Record, child: Record, member: int, overrun: bool) -> None:
+    child.overrun = overrun
+    weigh_size(symbol, child, member)
     symbol.slices += 1
 
 
@@ -150,12 +150,12 @@ def cut_slices(
         same_seller = seller == symbol.seller and seller != UNDISCLOSED
         same_burst = goes_on(same_buyer, same_seller, time - symbol.time)
         for index in range(2):
-            own, is_same = arriving[index], same_seller if index else same_buyer
-            if own.fills and not (
-                is_same and buyer != seller and _continues(own, trade, same_buyer and same_seller)
+            child, is_same = arriving[index], same_seller if index else same_buyer
+            if child.fills and not (
+                is_same and buyer != seller and _continues(child, trade, same_buyer and same_seller)
             ):
-                _finish(symbol, own, accounts[own.account].member, same_burst)
-                slices[count], count = own, count + 1
+                _finish(symbol, child, accounts[child.account].member, same_burst)
+                slices[count], count = child, count + 1
                 arriving[index] = blank_slice[0]
         move_clock(symbol, time, not same_burst)
         note_trade_size(symbol, trade.volume, buyer, seller)
@@ -166,19 +166,19 @@ def cut_slices(
         symbol.buyer, symbol.seller, symbol.day = buyer, seller, trade.day
         for index in range(2):
             member, counterparty = (seller, buyer) if index else (buyer, seller)
-            own = arriving[index]
+            child = arriving[index]
             # A trade of a member with itself moves no position.
             if member == UNDISCLOSED or buyer == seller:
                 continue
-            if not own.fills:
+            if not child.fills:
                 slot = _slot_of(table, accounts, member)
                 if table[slot] < 0 or _is_forgotten(accounts[table[slot]], symbol):
                     accounts[known] = blank_account[0]
                     accounts[known].member, table[slot], known = member, known, known + 1
-                own.account, own.queued = table[slot], same_burst
-                _start(symbol, accounts[own.account], own, index, trade.aggressor)
-            _add_fill(symbol, own, trade, counterparty)
-            account = accounts[own.account]
+                child.account, child.queued = table[slot], same_burst
+                _start(symbol, accounts[child.account], child, index, trade.aggressor)
+            _add_fill(symbol, child, trade, counterparty)
+            account = accounts[child.account]
             account.last_tick, account.last_time = symbol.ticks, symbol.time
         symbol.ticks += 1
         symbol.volume += trade.volume

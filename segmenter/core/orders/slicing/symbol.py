@@ -117,28 +117,28 @@ def note_trade_size(symbol: Record, size: float, buyer: int, seller: int) -> Non
 
 
 @inlined
-def weigh_size(symbol: Record, own: Record, member: int) -> None:
+def weigh_size(symbol: Record, child: Record, member: int) -> None:
     """Tell a finished slice how common its size is, and count it."""
-    log_size = math.log(own.volume)
+    log_size = math.log(child.volume)
     slot = int(abs(log_size) * 1_000_003) % _SIZE_SLOTS
     size_bin = math.floor(log_size * _BINS_A_NAT) % _SIZE_BINS
     # The counts that are added keep a size from seeming rare on a tape that has shown few.
     total = symbol.sizes + 4
-    own.log_size, own.size_share = log_size, (symbol.by_size[slot] + 2) / total
-    own.size_density = (symbol.by_log_size[size_bin] + 2) / total * _BINS_A_NAT
+    child.log_size, child.size_share = log_size, (symbol.by_size[slot] + 2) / total
+    child.size_density = (symbol.by_log_size[size_bin] + 2) / total * _BINS_A_NAT
     if symbol.by_size[slot] > ROUND_SHARE * symbol.sizes + 2:
         others = equal = 0
-        size, short = np.float32(own.volume), np.int32(member >> 32)
+        size, short = np.float32(child.volume), np.int32(member >> 32)
         for at in range(_LAST_TRADES):
             is_other = (symbol.last_buyers[at] != short) & (symbol.last_sellers[at] != short)
             others, equal = others + is_other, equal + (is_other & (symbol.last_sizes[at] == size))
-        own.size_share = max(own.size_share, equal / (others + 1))
-        own.size_density += own.size_share / ROUND_WIDTH
+        child.size_share = max(child.size_share, equal / (others + 1))
+        child.size_density += child.size_share / ROUND_WIDTH
     else:
         symbol.by_log_size[size_bin] += 1
     symbol.by_size[slot] += 1
     symbol.sizes += 1
-    own.blocks = own.volume / symbol.block
+    child.blocks = child.volume / symbol.block
     if symbol.sizes >= 2 * MEMORY:
         symbol.sizes /= 2
         for slot in range(_SIZE_SLOTS):

@@ -117,8 +117,11 @@ def parse_bodies(
     form, bounds = _Form.of(header, wanted), bounds_of([body.count(b"\n") for body in bodies])
     if (rows := _parse(b"".join(bodies), form, 0, int(bounds[-1]))) is None:
         half = len(bodies) // 2
-        halves = (parse_bodies(own, header, wanted) for own in (bodies[:half], bodies[half:]))
-        return [block for own in halves for block in own] if half else [None]
+        halves = (
+            parse_bodies(half_of_bodies, header, wanted)
+            for half_of_bodies in (bodies[:half], bodies[half:])
+        )
+        return [block for parsed in halves for block in parsed] if half else [None]
     lines = np.arange(rows.height) - bounds[:-1].repeat(np.diff(bounds)) + header.line + 1
     rows = _with_faults(rows, form).with_columns(line=lines)
     fault = rows.get_column("fault", default=pl.Series([None]))

@@ -45,10 +45,10 @@ def _marks(text: bytes) -> _Marks:
     data = np.frombuffer(plain, np.uint8)
     found_at, packed = [], []
     for start in range(0, len(data), _SLICE):
-        own = data[start : start + _SLICE]
+        piece = data[start : start + _SLICE]
         # The mask also lets through y, Y, _ and DEL, which then count for nothing.
-        found_at.append(start + np.flatnonzero(((own & 0xD9) == 0x59) | (own == 10)))
-        packed.append(np.packbits(own == ord('"'), bitorder="little"))
+        found_at.append(start + np.flatnonzero(((piece & 0xD9) == 0x59) | (piece == 10)))
+        packed.append(np.packbits(piece == ord('"'), bitorder="little"))
     places, quotes = np.concatenate(found_at), np.concatenate(packed)
     found, byte = data[places], places >> 3
     # An odd number of bits is left where an odd number of quotes lies ahead of the place.

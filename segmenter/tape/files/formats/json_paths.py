@@ -71,7 +71,7 @@ class Tree:
             {path[: at + 1] for path in paths.values() for at, s in enumerate(path) if s is EACH},
             key=len,
         )
-        if any(lists[-1][: len(own)] != own for own in lists):
+        if any(lists[-1][: len(path_to_list)] != path_to_list for path_to_list in lists):
             raise ValueError("they unroll lists that lie side by side")
         if not root.is_consistent():
             raise ValueError("they take one value for two kinds of thing")

@@ -70,7 +70,7 @@ class JsonTable(Table):
 
     def holds_path(self, name: str) -> bool:
         path = parse_path(name)
-        return any(cell is not None for own in self._sample for cell in values_at(own, path))
+        return any(cell is not None for value in self._sample for cell in values_at(value, path))
 
     def _path(self, name: str) -> Path:
         return self._paths.get(name) or parse_path(name)

@@ -13,7 +13,7 @@ from segmenter.tape.files.table import SAMPLE_ROWS, Span, Table
 def ranges_of(table: Table, copy: str, first: Span, spans: Sequence[Span]) -> list[Ranges] | None:
     """For each span, or None if that cannot be told. Every task looks at the `first` block."""
     if table.unit == "line":
-        return [[(0, max(first.end, HEAD_BYTES)), (own.start, own.end)] for own in spans]
+        return [[(0, max(first.end, HEAD_BYTES)), (span.start, span.end)] for span in spans]
     # Polars does not tell where a row group lies.
     if table.format != "Parquet" or find_spec("pyarrow") is None:
         return None
@@ -27,8 +27,10 @@ def ranges_of(table: Table, copy: str, first: Span, spans: Sequence[Span]) -> li
     rows, places = bounds_of([group.num_rows for group in groups]), []
     for group in groups:
         columns = [group.column(at) for at in range(group.num_columns)]
-        starts = [own.dictionary_page_offset or own.data_page_offset for own in columns]
-        ends = [at + own.total_compressed_size for at, own in zip(starts, columns, strict=True)]
+        starts = [column.dictionary_page_offset or column.data_page_offset for column in columns]
+        ends = [
+            at + column.total_compressed_size for at, column in zip(starts, columns, strict=True)
+        ]
         places.append((min(starts), max(ends)))
     frame = [(0, HEAD_BYTES), (size - footer.serialized_size - 8, size)]
     return [

@@ -67,8 +67,8 @@ def require_unchanged(source: Source) -> None:
     """For a file that several tasks have opened, one after another."""
     if is_url(source.path):
         stamps = [
-            own.stamp
-            for own in remote_sources(source.path, None, {source.path: source.options}, [])
+            found.stamp
+            for found in remote_sources(source.path, None, {source.path: source.options}, [])
         ]
     else:
         stamps = [local_stamp(os.stat(source.path))] if os.path.exists(source.path) else []

@@ -75,13 +75,13 @@ def _search(store: Any, path: str) -> tuple[str, dict[str, dict[str, Any]], tupl
         entries = {
             key: info
             for key, info in below.items()
-            if any(matches(str(own)) for own in (key, *PurePosixPath(key).parents))
+            if any(matches(str(candidate)) for candidate in (key, *PurePosixPath(key).parents))
         }
         # The pattern may start inside a result.
-        above = (f"{own}/{RESULT_MARKER}" for own in PurePosixPath(base).parents[:-1])
+        above = (f"{parent}/{RESULT_MARKER}" for parent in PurePosixPath(base).parents[:-1])
         known |= set(filter(lambda key: _is_there(store, key), above))
     marks = [key.removesuffix(RESULT_MARKER) for key in known if key.endswith(f"/{RESULT_MARKER}")]
-    return base, entries, tuple(own for own in marks if any(k.startswith(own) for k in entries))
+    return base, entries, tuple(mark for mark in marks if any(k.startswith(mark) for k in entries))
 
 
 def _is_there(store: Any, key: str) -> bool:
