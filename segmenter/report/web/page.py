@@ -122,7 +122,7 @@ def _chart_specs(stored: Stored, estimated: bool) -> dict[str, Spec]:
         key = f"{display.along} {display.priced:d} {display.has_orders:d}"
         specs[f"symbol {key}"] = market_spec(display, clock, None, estimated)
         specs[f"member {key}"] = market_spec(display, clock, stored.methods, estimated)
-        specs[f"order {key}"] = order_spec(look, clock)
+        specs[f"order {key}"] = order_spec(display, clock)
     return {name: Chart(spec).to_dict() for name, spec in specs.items()}
 
 
