@@ -148,8 +148,8 @@ AT_A_NEW_PRICE = Link(
     is_round=0.12,
     busy=0.03,
 )
-# Slices are linked from these log odds on.
-LEAST_LINK = -0.7
+# Slices are linked from these log odds on, which matches most orders on the tuning half of B3.
+LEAST_LINK = -0.35
 
 # Flows.
 

@@ -76,6 +76,8 @@ SLICE = record(
     link="i4",
     link_odds="f4",
     busy="f4",
+    # Its member's share of the symbol's purchases and sales so far.
+    member_share="f4",
     chain_volume="f8",
     # The price levels of its last fill, for buying and for selling: their numbers and trades.
     level=("i4", 2),
@@ -169,6 +171,7 @@ ACCOUNT = record(
     last_burst=("i8", 2),
     last_time="i8",
     slices_seen="i8",
+    fills_seen="i8",
     # How many slices it holds, has shown to the tracks, and has released to the search for flows.
     held="i4",
     shown="i4",

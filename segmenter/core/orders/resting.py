@@ -170,6 +170,28 @@ def _without_weak_ends(book: Book, count: int) -> int:
 
 
 @helper
+def _share_evidence(book: Book, count: int) -> float:
+    """How much more of the trading at its prices the path has than its member's share explains.
+
+    At one price most passive fills are on one side, whoever makes them. So a chain on one side
+    may be no more than a large broker's share of a long queue.
+    """
+    before = book.slices[book.path[0]]
+    usual, fills, others = before.member_share, 1, 0
+    index = side_index(before.side)
+    for place in book.path[1:count]:
+        child = book.slices[place]
+        if child.level[index] == before.level[index]:
+            others += max(child.level_trades[index] - child.fills - before.level_trades[index], 0)
+        fills, before = fills + child.fills, child
+    share = fills / (fills + others)
+    if share <= usual:
+        return 0.0
+    evidence = fills * math.log(share / usual)
+    return evidence + (others * math.log((1 - share) / (1 - usual)) if others else 0.0)
+
+
+@helper
 def end_resting(book: Book, at: int) -> None:
     slices, first, last = book.slices, book.tracks[at].first, book.tracks[at].last
     drop_track(book.account, book.tracks, at)
@@ -192,7 +214,10 @@ def end_resting(book: Book, at: int) -> None:
             doubt += math.log1p(math.exp(-child.link_odds)) if child.link else 0.0
             book.path[count], count, tosses = place, count + 1, tosses + is_toss
     count = _without_weak_ends(book, count)
+    if count < FEWEST_BURSTS:
+        return
     score = one_sidedness(tosses, opposite) - doubt + _measure_chain(slices, last)[2]
+    score = min(score, _share_evidence(book, count) - doubt)
     if score >= LEAST_SCORE and settle(book, count, RESTING, score):
         order = book.orders[book.counts[0] - 1]
         order.opposite_slices = opposite

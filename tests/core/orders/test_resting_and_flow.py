@@ -86,6 +86,25 @@ def test_a_held_price_shows_a_short_resting_order(tape):
         assert "resting" not in [row[0] for row in strong(buying(tape, ticks, **unlike))]
 
 
+def test_a_brokers_usual_share_of_a_long_queue_is_no_resting_order():
+    random = np.random.default_rng(5)
+    brokers = [f"broker {number}" for number in range(4)]
+    trades = pl.DataFrame(
+        {
+            "time": np.cumsum(random.integers(1100, 1900, TRADES)).astype("datetime64[ms]"),
+            "buyer": random.choice(brokers, TRADES),
+            "seller": random.choice(brokers, TRADES),
+            "size": random.integers(1, 1000, TRADES),
+        }
+    )
+    # Sellers hit one bid for 200 trades, and then buyers lift one offer.
+    at_the_offer = pl.int_range(pl.len()) // 200 % 2
+    queues = trades.with_columns(
+        price=10 + at_the_offer, aggressor=at_the_offer.replace_strict({0: "sell", 1: "buy"})
+    )
+    assert search_market(market_of(queues)).candidates.filter(pl.col("score") > 6).is_empty()
+
+
 def test_a_few_blocks_show_among_many_small_trades(tape):
     ticks = scattered(5000, 6500, 25)
     blocks = buying(tape, ticks, size=2000.0 * (1 + pl.col("trade_id") % 37))

@@ -68,6 +68,7 @@ def _start(symbol: Record, account: Record, child: Record, index: int, aggressor
     has_wallets = has_seen_enough and 2 * symbol.two_sided_members <= symbol.members
     child.newness_counts = has_wallets or symbol.ticks >= FORGET_AFTER * FEWEST_BURSTS
     child.busy = account.recent[index]
+    child.member_share = (account.fills_seen + 1) / (2 * symbol.ticks + FEWEST_FILLS)
     account.last_burst[index] = symbol.bursts
     account.slices_seen += 1
     symbol.active_members += account.slices_seen == FEWEST_BURSTS
@@ -179,6 +180,7 @@ def cut_slices(
                 _start(symbol, accounts[child.account], child, index, trade.aggressor)
             _add_fill(symbol, child, trade, counterparty)
             account = accounts[child.account]
+            account.fills_seen += 1
             account.last_tick, account.last_time = symbol.ticks, symbol.time
         symbol.ticks += 1
         symbol.volume += trade.volume
