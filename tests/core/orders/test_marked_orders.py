@@ -62,6 +62,17 @@ def test_steps_that_alternate_are_one_order():
     assert shapes(slices("w", np.cumsum([330, 360] * 15))) == [("w", "clockwork", "buy", 30)]
 
 
+@pytest.mark.parametrize("later", [1.3, 20.3])
+@pytest.mark.parametrize("buys", [True, False])
+def test_two_clients_of_one_broker_with_one_step_are_two_rows(later, buys):
+    long = slices("b", 60 * np.arange(60))
+    short = slices("b", 60 * np.arange(20, 38) + later, buys=buys)
+    rows = shapes(long, short, clients("b", 150, 3600))
+    assert sorted((side, n) for _, _, side, n in rows) == sorted(
+        [("buy", 60), ("buy" if buys else "sell", 18)]
+    )
+
+
 def test_two_parents_days_apart_are_two_rows():
     first = 30 * np.arange(40)
     both = slices("w", [*first, *(first + 3 * 86_400)])

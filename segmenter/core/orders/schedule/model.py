@@ -23,7 +23,8 @@ from segmenter.core.orders.records import Book, Record, Records
 
 # From a median deviation to the scale of `_student`.
 _SCALE = 1.35
-_NEVER = 1e-30
+# A link that cannot be has a ratio under RULED_OUT, but not 0, which has no logarithm.
+_NEVER, RULED_OUT = 1e-30, 1e-20
 
 
 @inlined

@@ -18,6 +18,7 @@ from segmenter.core.orders.parameters import (
 )
 from segmenter.core.orders.records import BUY, PASSIVE, SELL, Book, Record, side_index
 from segmenter.core.orders.schedule.model import (
+    RULED_OUT,
     fit_schedule,
     is_chosen_by_others,
     is_clock,
@@ -25,6 +26,8 @@ from segmenter.core.orders.schedule.model import (
     size_ratio,
     unclocked,
 )
+
+_MUST_BE_ON_PATH = 1e6
 
 
 @inlined
@@ -39,7 +42,9 @@ def _best_path(book: Book, track: Record, since: int) -> int:
     count, best = 0, -1
     for place in range(since, book.account.shown):
         child = slices[place]
-        if not _is_free(child) or child.repeats or (track.keeps_side and child.side != track.side):
+        # What another clock holds on the other side is another order, though it has this beat.
+        is_barred = child.side != track.side and (track.keeps_side or child.on_clock)
+        if not _is_free(child) or child.repeats or is_barred:
             continue
         null = track.clutter + unclocked(track, 0.0)
         opening = 1.0 if is_chosen_by_others(track, child) else size_ratio(track, child)
@@ -56,12 +61,15 @@ def _best_path(book: Book, track: Record, since: int) -> int:
                 if child.holder == 0 or claim * FAR_BETTER < child.claim:
                     ratio /= 1 + ratio * child.claim / claim
                 linked = values[earlier] + math.log(ratio)
-                if linked > value:
+                if linked > value and ratio > RULED_OUT:
                     value, before = linked, earlier
             if wait <= NEAR_WAITS * track.mean_wait and count - earlier < NEAR_SLICES:
                 earlier -= 1
             else:
                 earlier = best if best < earlier else -1
+        # A clock keeps to its slices, or it would go over to another client's with the same step.
+        if place == track.before_last and is_clock(track) and not track.alone:
+            value += _MUST_BE_ON_PATH
         places[count], back[count], values[count] = place, before, value
         if best < 0 or value > values[best]:
             best = count
@@ -108,6 +116,16 @@ def _offset(track: Record, before: Record, child: Record) -> float:
 
 
 @helper
+def _is_another_clients(book: Book, track: Record, child: Record) -> bool:
+    """Behind a broker, a clock with this step that started at another time is another order."""
+    for other in book.tracks[: book.account.tracks]:
+        if other.number == child.holder and not (track.alone or other.alone):
+            apart = abs(book.slices[other.first].clock - book.slices[track.first].clock)
+            return bool(apart > FEWEST_BURSTS * track.step)
+    return False
+
+
+@helper
 def _offset_of_more(book: Book, track: Record, path: Codes) -> float:
     """How far from the path's slices there usually is another of their size, or 0.
 
@@ -119,7 +137,9 @@ def _offset_of_more(book: Book, track: Record, path: Codes) -> float:
     for link in range(1, len(path), max(len(path) // 4, 1)):
         for proposer in slices[path[link - 1] + 1 : path[link]][:NEAR_SLICES]:
             proposed, total, votes = _offset(track, slices[path[link - 1]], proposer), 0.0, 0
-            for sample in range(sampled * (proposed > 0)):
+            if proposed == 0 or _is_another_clients(book, track, proposer):
+                continue
+            for sample in range(sampled):
                 at = sample * (len(path) - 1) // sampled
                 for child in slices[path[at] + 1 : path[at + 1]][:NEAR_SLICES]:
                     offset = _offset(track, slices[path[at]], child)
