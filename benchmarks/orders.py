@@ -217,6 +217,14 @@ def one_member(count):
     return market_of(pl.DataFrame(trades))
 
 
+def changing_clocks(count):
+    """A wallet that goes from one of three clocks to the next every ten slices: the worst case."""
+    steps = np.resize([7, 31, 13], count // 10).repeat(10)
+    times = (1000 * steps.cumsum()).astype("datetime64[ms]")
+    trades = pl.DataFrame({"time": times, "size": steps**2})
+    return market_of(trades.with_columns(buyer=1, seller=pl.lit(None, pl.Int64), aggressor=1))
+
+
 def detector(work):
     markets = {
         "all NEPSE": market_of(nepse()),
@@ -225,12 +233,16 @@ def detector(work):
             f"one member with 10{digit} trades": one_member(10**n)
             for n, digit in enumerate("⁵⁶⁷", 5)
         },
+        "three clocks by turns, 10⁴ trades": changing_clocks(10**4),
+        "three clocks by turns, 10⁵ trades": changing_clocks(10**5),
     }
     search_market(markets["all B3"])
-    times = side_by_side(*(lambda own=own: search_market(own) for own in markets.values()))
+    times = side_by_side(
+        *(lambda own=own: search_market(own) for own in markets.values()), rounds=1
+    )
     rows = []
     for (name, market), taken in zip(markets.items(), times, strict=True):
         bursts = int((bursts_of(market)[market.bounds[1:] - 1] + 1).sum())
         rate = bursts / taken / 1e6
-        rows.append([name, f"{bursts:,}", f"{rate:.1f}"])
+        rows.append([name, f"{bursts:,}", f"{rate:.2g}"])
     table("The order detector, on one core", ["tape", "bursts", "million a second"], rows)

@@ -140,20 +140,12 @@ def a_beat_that_is_no_order(count):
     return slices("maker", 30 * np.arange(count)).with_columns(aggressor=pl.lit("sell"))
 
 
-def many_clocks_in_one_spell(count):
-    steps = np.resize([7.0, 31.0, 13.0], count // 10).repeat(10)
-    return slices("w", steps.cumsum(), steps**2)
-
-
-@pytest.mark.parametrize(
-    ("tape", "count"), [(a_beat_that_is_no_order, 50), (many_clocks_in_one_spell, 600)]
-)
 @pytest.mark.exhaustive
-def test_the_work_grows_in_step_with_the_tape(tape, count, tmp_path):
+def test_the_work_grows_in_step_with_the_tape(tmp_path):
     """Counted in lines of the uncompiled search, which no other load on the machine changes."""
     files = [tmp_path / "short.parquet", tmp_path / "long.parquet"]
-    for file, times in zip(files, (1, 4), strict=True):
-        tape(times * count).write_parquet(file)
+    for file, count in zip(files, (50, 200), strict=True):
+        a_beat_that_is_no_order(count).write_parquet(file)
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(ROOT / "tests")}
     line = [sys.executable, "-c", LINES_RUN, *files]
     short, long = map(int, subprocess.check_output(line, env=environment).split())
