@@ -11,8 +11,6 @@ import truths
 from common import TAPES, table
 from segmenter.analysis.laws.tails import tail_exponent
 
-SIZES = ("n", "volume")
-
 
 def tail_of(orders, size):
     sizes = orders.sort("symbol")
@@ -28,7 +26,8 @@ def bias():
         [name, size, tail_of(case.true, size), tail_of(listed, size)]
         for name, case in cases.items()
         for listed in [measures.listed(case.market)]
-        for size in SIZES
+        # The simulator's lengths are bounded, and so have no tail.
+        for size in (("n", "volume") if name == "B3" else ("volume",))
     ]
     table("Tail exponents", ["tape", "tail of", "true orders", "listed orders"], rows)
 

@@ -44,17 +44,28 @@ def table_contract(name):
     return as_json({"table": name, "format_version": FORMAT_VERSION, "columns": columns})
 
 
-def markdown(title, header, rows):
+def markdown(header, rows):
     lines = [header, ["---"] * len(header), *rows]
-    return f"\n## {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return "\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def column_list(name):
-    rows = [
-        [f"`{column}`", type_name(spec) + (" or null" if spec.nullable else ""), spec.meaning]
-        for column, spec in TABLES[name].items()
-    ]
-    return markdown(name, ["column", "type", "meaning"], rows)
+def column_lists():
+    """A column that means the same as in an earlier table is only named."""
+    described, text = set(), ""
+    for table, columns in TABLES.items():
+        rows, repeated = [], []
+        for name, spec in columns.items():
+            if (name, spec.meaning) in described:
+                repeated.append(f"`{name}`")
+            else:
+                rows.append([f"`{name}`", spec.meaning])
+                described.add((name, spec.meaning))
+        text += f"\n## {table}\n"
+        if repeated:
+            text += f"\nAs above: {', '.join(repeated)}.\n"
+        if rows:
+            text += markdown(["column", "meaning"], rows)
+    return text
 
 
 def key_list(title, model):
@@ -63,7 +74,7 @@ def key_list(title, model):
         default = getattr(model(), spec.name)
         shown = "" if default in (None, "", (), {}) else f"`{json.dumps(default)}`"
         rows.append([f"`{spec.name}`", shown, spec.metadata["description"]])
-    return markdown(title, ["key", "default", "meaning"], rows)
+    return f"\n## {title}\n" + markdown(["key", "default", "meaning"], rows)
 
 
 def page(path, generated):
@@ -112,7 +123,7 @@ def contracts():
         "schemas/manifest.schema.json": json_schema(Manifest, closed=False),
         **{f"schemas/{name}.columns.json": table_contract(name) for name in TABLES},
         "segmenter/api/options.py": run_options(),
-        "docs/output.md": page("docs/output.md", "".join(map(column_list, TABLES))),
+        "docs/output.md": page("docs/output.md", column_lists()),
         "docs/options.md": page("docs/options.md", options),
     }
 
