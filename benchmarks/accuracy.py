@@ -69,7 +69,7 @@ def false_alarms(work):
                 for name, cutter in cutters.items():
                     if room.get(name, runs) >= max(run + 1, 20):
                         alarms[name].append(len(cutter(ticks[:-1], sizes, ticks[-1])) > 0)
-            shares = [f"{np.mean(own):.1%}" if own else "" for own in alarms.values()]
+            shares = [f"{np.mean(was_cut):.1%}" if was_cut else "" for was_cut in alarms.values()]
             rows.append([f"{trades:,}", f"{rate:.1%}", *shares])
     header = ["trades", "participation", *cutters]
     table("Series with no change that are cut", header, rows)

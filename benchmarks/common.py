@@ -42,7 +42,7 @@ def seconds(action):
 def side_by_side(*actions, rounds=5):
     """The median seconds of each action. They take turns, so noise falls on all alike."""
     times = [[seconds(action) for action in actions] for _ in range(rounds)]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+    return [statistics.median(rounds_taken) for rounds_taken in zip(*times, strict=True)]
 
 
 # A child's peak memory starts at its parent's, so a small process stands between them.
@@ -82,7 +82,7 @@ def ratio_row(what, against, ours, theirs):
 
 def medians(rounds):
     """Each column's median Usage, over rounds of usages."""
-    return [Usage(*np.median(own, axis=0)) for own in zip(*rounds, strict=True)]
+    return [Usage(*np.median(usages, axis=0)) for usages in zip(*rounds, strict=True)]
 
 
 @functools.cache
@@ -97,8 +97,8 @@ def years_later(trades, years):
 def tenfold(work, by="time"):
     """40 million trades in one Parquet file: NEPSE, ten years running."""
     path = work / "tenfold.parquet"
-    own = nepse().sort(by, maintain_order=True)
-    groups = [own] if by == "time" else own.partition_by("symbol")
+    in_order = nepse().sort(by, maintain_order=True)
+    groups = [in_order] if by == "time" else in_order.partition_by("symbol")
     years = (years_later(group.lazy(), year) for group in groups for year in range(10))
     pl.concat(years).sink_parquet(path)
     return path
@@ -115,7 +115,10 @@ def member_series(tape, members=50):
     ]
     groups = pl.concat(legs).sort("tick").partition_by("member", as_dict=True)
     ranked = sorted(groups.items(), key=lambda item: (-item[1].height, item[0]))[:members]
-    return {name: (own["tick"].to_numpy(), own["size"].to_numpy()) for (name,), own in ranked}
+    return {
+        name: (member_legs["tick"].to_numpy(), member_legs["size"].to_numpy())
+        for (name,), member_legs in ranked
+    }
 
 
 def market_of(trades):

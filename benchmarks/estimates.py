@@ -58,7 +58,8 @@ def exponents(work):
             found = map(results.fit_impact, ["orders", "optimal", "composite"])
             fits.append([fit.exponent for fit in (fit_impact(true_impact(trades, orders)), *found)])
         spreads = [
-            f"{own.mean():.2f} ({own.min():.2f} to {own.max():.2f})" for own in np.array(fits).T
+            f"{exponents.mean():.2f} ({exponents.min():.2f} to {exponents.max():.2f})"
+            for exponents in np.array(fits).T
         ]
         rows.append([exponent, *spreads])
     header = ["planted", "true orders", "`orders`", "optimal's patches", "composite's patches"]

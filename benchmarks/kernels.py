@@ -20,13 +20,13 @@ def kernel(work):
     tape = nepse().filter(symbol="HRL")
     length, series = tape.height, list(member_series(tape).values())
     longer = [(ticks * 1000, sizes) for ticks, sizes in series]
-    dense = [peers.dense(*own, length) for own in series]
+    dense = [peers.dense(*events, length) for events in series]
 
     def ours(members=series, length=length):
-        return [segment_events(*own, length, min_gap=50) for own in members]
+        return [segment_events(*events, length, min_gap=50) for events in members]
 
     def ours_longer():
-        return [segment_events(*own, 1000 * length, min_gap=50_000) for own in longer]
+        return [segment_events(*events, 1000 * length, min_gap=50_000) for events in longer]
 
     ours(), peers.fpop(dense[0]), peers.seeded_binary(dense[0][:1000])
     base, fpop, stretched = side_by_side(ours, lambda: list(map(peers.fpop, dense)), ours_longer)
@@ -40,7 +40,9 @@ def kernel(work):
             map(peers.seeded_binary, dense[5::10])
         ),
         "ruptures' KernelCPD": lambda: list(map(peers.kernel_cpd, dense[5::10])),
-        "astropy's Bayesian blocks": lambda: [peers.blocks(*own, length) for own in series[5::10]],
+        "astropy's Bayesian blocks": lambda: [
+            peers.blocks(*events, length) for events in series[5::10]
+        ],
     }.items():
         rows.append(faster("the same on 5 of them", name, few, seconds(action)))
     rows.append(ratio_row("a tape 1,000 times longer", "the original", stretched, base))

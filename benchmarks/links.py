@@ -24,21 +24,21 @@ def pairs_in(slices, first_orders, last_orders, fills):
     """Each link that the detector would weigh if it had made no mistake so far."""
     rows, is_chain_end = [], np.ones(len(slices), np.bool_)
     for place in range(len(slices)):
-        own = slices[place]
-        own.chain_volume = own.volume
+        child = slices[place]
+        child.chain_volume = child.volume
         for earlier in range(place - 1, max(place - 1 - REACH, -1), -1):
             before = slices[earlier]
-            is_pair = before.account == own.account and before.side == own.side
-            if not (is_pair and is_chain_end[earlier] and own.role != AGGRESSIVE):
+            is_pair = before.account == child.account and before.side == child.side
+            if not (is_pair and is_chain_end[earlier] and child.role != AGGRESSIVE):
                 continue
             is_one = last_orders[earlier] == first_orders[place]
-            is_chain_end[earlier] = not (is_one or before.price == own.price)
+            is_chain_end[earlier] = not (is_one or before.price == child.price)
             if is_one:
-                own.chain_volume += before.chain_volume
+                child.chain_volume += before.chain_volume
             # Only chains that may become an order matter.
-            if may_link(before, own) and max(fills[earlier], fills[place]) >= FEWEST_FILLS / 2:
-                link = link_between(before, own, place - earlier - 1)
-                rows.append((before.price == own.price, is_one, link))
+            if may_link(before, child) and max(fills[earlier], fills[place]) >= FEWEST_FILLS / 2:
+                link = link_between(before, child, place - earlier - 1)
+                rows.append((before.price == child.price, is_one, link))
     return rows
 
 
@@ -50,12 +50,14 @@ def pairs_of(case):
     )
     by_symbol = numbered.partition_by("symbol", as_dict=True)
     for symbol, rows in zip(market.symbols, market.symbol_rows(), strict=True):
-        if (own := by_symbol.get((symbol,))) is None:
+        if (true_orders := by_symbol.get((symbol,))) is None:
             continue
         tape, state = Tape(market, rows, members), new_state()
         truth = np.zeros((2, 2, tape.ticks), np.int64)
-        buys = (own["side"] == "buy").to_numpy().astype(int)
-        truth[:, buys, own["tick"].to_numpy()] = own.select("number", "fills").to_numpy().T
+        buys = (true_orders["side"] == "buy").to_numpy().astype(int)
+        truth[:, buys, true_orders["tick"].to_numpy()] = (
+            true_orders.select("number", "fills").to_numpy().T
+        )
         trades = tape.between(0, tape.ticks)
         slices = cut_slices(state.symbol, state.accounts, state.arriving, trades, 0)[3]
         slices = slices[slices["account"].argsort(kind="stable")]
@@ -78,7 +80,12 @@ def logistic_weights(links, is_one):
 
 if __name__ == "__main__":
     at_one_price, is_one, links = map(np.array, zip(*pairs_of(b3_case("tuning")), strict=True))
-    for name, own in {"AT_ONE_PRICE": at_one_price, "AT_A_NEW_PRICE": ~at_one_price}.items():
-        weights = logistic_weights(links[own], is_one[own])
-        print(f"# {own.sum():,} links, of which {is_one[own].mean():.0%} are within one order")
+    for name, is_of_model in {
+        "AT_ONE_PRICE": at_one_price,
+        "AT_A_NEW_PRICE": ~at_one_price,
+    }.items():
+        weights = logistic_weights(links[is_of_model], is_one[is_of_model])
+        print(
+            f"# {is_of_model.sum():,} links, of which {is_one[is_of_model].mean():.0%} are within one order"
+        )
         print(name, "=", Link(*weights.round(2).tolist()))

@@ -40,14 +40,14 @@ def symbol_days(count):
 
 def write_files(folder, days, year=0):
     folder.mkdir(exist_ok=True)
-    for number, own in enumerate(days):
-        years_later(own.drop("day"), year).write_csv(folder / f"{year}-{number}.csv")
+    for number, day in enumerate(days):
+        years_later(day.drop("day"), year).write_csv(folder / f"{year}-{number}.csv")
 
 
 def many_files(work):
     write_files(folder := work / "2000", days := symbol_days(2000))
     pl.concat(days).drop("day").write_csv(one := work / "one.csv")
-    many, single = medians([fresh(own, work / "out") for own in (folder, one)] for _ in range(5))
+    many, single = medians([fresh(tape, work / "out") for tape in (folder, one)] for _ in range(5))
     row = ratio_row("2,000 files", "the same trades in one", many.seconds, single.seconds)
     table("Many small files", RATIOS, [row])
 

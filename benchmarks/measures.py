@@ -127,7 +127,7 @@ def hollow_among_largest(orders):
 def disturbed_by_last_day(trades):
     """The share of finished, listed orders that the tape's last day alters or removes."""
     day = pl.col("time").dt.date()
-    before, after = (listed(market_of(own)) for own in (trades.filter(day < day.max()), trades))
+    before, after = (listed(market_of(tape)) for tape in (trades.filter(day < day.max()), trades))
     finished = before.filter(~pl.col("open"))
     same = ["symbol", "member", "side", "first_tick", "last_tick", "n", "volume"]
     return finished.join(after, same, "anti").height / finished.height

@@ -28,11 +28,11 @@ def on_abides(name, behind_brokers):
     ours, theirs = [], []
     for case in measures.abides_cases(name, HALF, behind_brokers):
         orders = measures.listed(case.market)
-        own, plain = case.judge(orders), case.judge(case.gap_rule())
+        judged, plain = case.judge(orders), case.judge(case.gap_rule())
         marked = case.judge(orders.filter(measures.MARKED))
-        ours.append([own["found"], own["whole"], marked["precision"] or 0])
+        ours.append([judged["found"], judged["whole"], marked["precision"] or 0])
         theirs.append([plain[figure] for figure in ("found", "whole", "precision")])
-    return [percents(np.mean(own, axis=0)[not behind_brokers :]) for own in (ours, theirs)]
+    return [percents(np.mean(judged, axis=0)[not behind_brokers :]) for judged in (ours, theirs)]
 
 
 def on_crowded_clocks():
@@ -57,7 +57,7 @@ def yardstick(work):
     wallets = "whole; precision of marked rows"
     b3 = "found; whole; precision of `resting`"
     whole_markets = (market_of(nepse()), measures.b3_case(None).market)
-    hollow = [measures.hollow_among_largest(measures.listed(own)) for own in whole_markets]
+    hollow = [measures.hollow_among_largest(measures.listed(market)) for market in whole_markets]
     ratios = zip(decoy_ratios(nepse()), decoy_ratios(truths.b3()), strict=True)
     planted = measures.planted_cases(HALF).values()
     rows = [
@@ -124,13 +124,15 @@ def engines(work):
 def recovered(cases, listings, schedule):
     true = pl.col("order").cast(pl.String).str.starts_with(schedule)
     pairs = zip(cases, listings, strict=True)
-    return np.mean([case.judge_by_fills(own, true=true)["recovered"] for case, own in pairs])
+    return np.mean(
+        [case.judge_by_fills(listing, true=true)["recovered"] for case, listing in pairs]
+    )
 
 
 def b3_by_fills(case):
     listing = measures.listing_of(case.market)
     every, resting = (
-        case.judge_by_fills(listing, own) for own in (True, pl.col("kind") == "resting")
+        case.judge_by_fills(listing, kinds) for kinds in (True, pl.col("kind") == "resting")
     )
     return percents([every["matched"], every["recovered"], resting["right"]])
 
@@ -141,10 +143,10 @@ def solo_ratios():
     for trades, days in ((nepse(), 5), (truths.b3(), 3)):
         start = trades["time"].dt.date().unique().sort()[-days]
         counts = [
-            measures.listed(market_of(own))
+            measures.listed(market_of(tape))
             .filter(pl.col("first_time") >= start, kind="solo")
             .height
-            for own in (trades.filter(pl.col("time") >= start), trades)
+            for tape in (trades.filter(pl.col("time") >= start), trades)
         ]
         ratios.append("{} / {}".format(*counts))
     return "; ".join(ratios)
@@ -157,12 +159,14 @@ def methods(work):
     rows = [
         [
             method if " " in method else f"`{method}`",
-            *(f"{own['found'][at]:.0%}" for own in scores.values()),
+            *(f"{scored['found'][at]:.0%}" for scored in scores.values()),
             f"{scores['B3']['decoy_ratio'][at]:.2f}",
         ]
         for at, method in enumerate(scores["B3"]["method"])
     ]
-    rows.append(["true orders", *(f"{own['true_orders'][0]:,}" for own in scores.values()), ""])
+    rows.append(
+        ["true orders", *(f"{scored['true_orders'][0]:,}" for scored in scores.values()), ""]
+    )
     table("Orders found, by method", ["", *scores, "decoy ratio, B3"], rows)
 
 
@@ -206,11 +210,11 @@ def one_member(count):
     """A member that is in every other trade, and buys and sells by turns in long stretches."""
     random = np.random.default_rng(count)
     buys = (np.arange(2 * count) // 400 % 2 == 0) == (random.random(2 * count) < 0.8)
-    own = np.arange(2 * count) % 2 == 0
+    is_member = np.arange(2 * count) % 2 == 0
     trades = {
         "time": np.cumsum(random.integers(1, 5000, 2 * count)).astype("datetime64[ms]"),
-        "buyer": pl.Series(np.where(own & buys, 1, np.nan)),
-        "seller": pl.Series(np.where(own & ~buys, 1, np.nan)),
+        "buyer": pl.Series(np.where(is_member & buys, 1, np.nan)),
+        "seller": pl.Series(np.where(is_member & ~buys, 1, np.nan)),
         "size": np.ceil(100 * random.pareto(2.2, 2 * count) + 10),
         "price": 1000 + random.integers(3, size=2 * count),
     }
@@ -238,7 +242,8 @@ def detector(work):
     }
     search_market(markets["all B3"])
     times = side_by_side(
-        *(lambda own=own: search_market(own) for own in markets.values()), rounds=1
+        *(lambda searched=searched: search_market(searched) for searched in markets.values()),
+        rounds=1,
     )
     rows = []
     for (name, market), taken in zip(markets.items(), times, strict=True):

@@ -31,8 +31,8 @@ def kernel_cpd(values):
 
 def blocks(ticks, sizes, length):
     """Bayesian blocks on the event times of buys and of sells, with the two sets of cuts joined."""
-    sides = [own for own in (ticks[sizes > 0], ticks[sizes < 0]) if len(own) > 2]
-    edges = [bayesian_blocks(own, fitness="events", p0=0.01)[1:-1] for own in sides]
+    sides = [one_side for one_side in (ticks[sizes > 0], ticks[sizes < 0]) if len(one_side) > 2]
+    edges = [bayesian_blocks(one_side, fitness="events", p0=0.01)[1:-1] for one_side in sides]
     return np.unique(np.ceil(np.concatenate([[], *edges])).astype(int))
 
 

@@ -45,10 +45,10 @@ def with_engines(name):
     fills = pl.read_parquet(TAPES / "engines" / f"{name}.parquet")
     names = pl.col("^(symbol|buyer|seller|aggressor|.*_order)$").cast(pl.String)
     parts = [
-        own.with_columns(names, pl.col("time").dt.cast_time_unit("ns")) for own in (host, fills)
+        part.with_columns(names, pl.col("time").dt.cast_time_unit("ns")) for part in (host, fills)
     ]
     return (
-        pl.concat([own.drop("trade_id", strict=False) for own in parts], how="diagonal_relaxed")
+        pl.concat([part.drop("trade_id", strict=False) for part in parts], how="diagonal_relaxed")
         .sort("symbol", "time", maintain_order=True)
         .with_row_index("trade_id")
     )
@@ -93,10 +93,10 @@ def real_twaps():
 def crowded_clocks(seed, long_ones=48):
     """Real schedules run by 220 wallets in a day, beside long plain TWAPs that are no truth."""
     random = np.random.default_rng(seed)
-    own = real_twaps().with_columns(pl.col("time") - pl.col("time").min().over("order"))
+    twaps = real_twaps().with_columns(pl.col("time") - pl.col("time").min().over("order"))
     schedules = [
         order.select("time", "size")
-        for order in own.partition_by("order")
+        for order in twaps.partition_by("order")
         if order.height >= 10 and order["time"].max() < 3.9 * 3.6e6
     ]
     plain = pl.DataFrame({"time": np.arange(301) * 30_000, "size": 1.0})

@@ -28,7 +28,9 @@ EARLY_MARKS = "65; 52; 40; 30; 80"
 def alerts_of(trades):
     with tempfile.TemporaryDirectory() as out:
         events = [
-            own for own in segmenter.watch(trades, out, replay=True) if own["event"] == "started"
+            event
+            for event in segmenter.watch(trades, out, replay=True)
+            if event["event"] == "started"
         ]
     names = {
         **dict.fromkeys([*OWNER, "kind"], pl.String),
@@ -108,7 +110,10 @@ class Flood:
             by_coin.setdefault(coin, []).append(
                 trade | {"time": moment, "tid": self.sent, "users": [buyer, seller]}
             )
-        return [json.dumps({"channel": "trades", "data": own}) for own in by_coin.values()]
+        return [
+            json.dumps({"channel": "trades", "data": coin_trades})
+            for coin_trades in by_coin.values()
+        ]
 
     async def socket(self, request):
         socket = web.WebSocketResponse()
@@ -153,7 +158,7 @@ def under_a_flood(work, seconds):
             if words[2] == "started" and words[3] in flood.decided:
                 delays.append(time.time() - flood.decided[words[3]])
                 memory.append(psutil.Process(watch.pid).memory_info().rss / 2**30)
-    peaks = "; ".join(f"{own.max():.2f}" for own in np.array_split(np.array(memory), 5))
+    peaks = "; ".join(f"{minute.max():.2f}" for minute in np.array_split(np.array(memory), 5))
     return f"{len(delays)} of {len(flood.decided)}", f"{np.quantile(delays, 0.99):.2f}", peaks
 
 

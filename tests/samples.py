@@ -36,7 +36,7 @@ def brazilian(number):
     return f"{number:,.2f}".translate(str.maketrans(",.", ".,"))
 
 
-def own(t):
+def segmenter_rows(t):
     yield {**t, "time": t["time"].isoformat(), "size": int(t["size"])}
 
 
@@ -113,7 +113,7 @@ def sides(t):
 NO_AGGRESSOR = pl.lit(None, pl.String).alias("aggressor")
 # Each layout's writer, its separator, and how its trades differ from TRADES.
 LAYOUTS = {
-    "segmenter": (own, ",", []),
+    "segmenter": (segmenter_rows, ",", []),
     "nepse": (nepse, ",", [NO_AGGRESSOR]),
     "nepse-web": (nepse_web, ",", [NO_AGGRESSOR, pl.col("time").dt.truncate("1d")]),
     "b3": (b3, ";", [NO_AGGRESSOR]),

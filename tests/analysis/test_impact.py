@@ -14,11 +14,15 @@ def test_a_patchs_price_figures(market, reference):
         tape = market.filter(symbol=row["symbol"]).with_columns(day=pl.col("time").dt.date())
         first, last = row["first_tick"], row["last_tick"]
         span = tape[first : last + 1]
-        own = span.filter((pl.col("buyer") == row["member"]) != (pl.col("seller") == row["member"]))
+        member_trades = span.filter(
+            (pl.col("buyer") == row["member"]) != (pl.col("seller") == row["member"])
+        )
         ranges = tape.group_by("day").agg((pl.col("price").max() / pl.col("price").min()).log())
-        assert row["vwap"] == pytest.approx(own["price"].dot(own["size"]) / own["size"].sum())
+        assert row["vwap"] == pytest.approx(
+            member_trades["price"].dot(member_trades["size"]) / member_trades["size"].sum()
+        )
         assert row["daily_volume_share"] == pytest.approx(
-            own["size"].sum() / tape["size"].sum() * 4
+            member_trades["size"].sum() / tape["size"].sum() * 4
         )
         assert row["daily_volatility"] ** 2 == pytest.approx(
             (ranges["price"] ** 2).mean() / math.log(16)
@@ -40,7 +44,7 @@ def test_a_planted_exponent_is_recovered_where_orders_stand_clear(exponent):
     # fragments bias the exponent upwards; benchmarks/estimates.py measures by how much.
     trades = trades.with_columns(tick=pl.int_range(pl.len()).over("symbol"))
     for role, side in {"buyer": "buy", "seller": "sell"}.items():
-        own = (
+        member_fills = (
             orders.with_row_index("order")
             .filter(side=side)
             .select(
@@ -50,7 +54,7 @@ def test_a_planted_exponent_is_recovered_where_orders_stand_clear(exponent):
                 tick=pl.int_ranges("first_tick", pl.col("last_tick") + 1),
             )
         )
-        trades = trades.join(own.explode("tick"), ["symbol", role, "tick"], "left")
+        trades = trades.join(member_fills.explode("tick"), ["symbol", role, "tick"], "left")
         trades = trades.drop(role).rename({"order": role})
     fit = segmenter.run(trades, methods="optimal", top_members=10_000, orders=False).fit_impact()
     assert fit.exponent == pytest.approx(exponent, abs=0.1)
@@ -75,8 +79,12 @@ def test_takers_and_givers_are_told_apart_and_the_move_may_fade():
     for wallet, start in enumerate(range(10, len(size) - 400, 400)):
         # Off any beat, which a passive wallet cannot keep.
         between = random.choice(np.arange(1, 96), 23, replace=False)
-        own, sign = start + np.array([0, *between, 96]), 1 if wallet % 2 else -1
-        buyer[own], takes[own], size[own] = wallet, sign > 0, 10 ** random.uniform(-1.5, 0.5)
+        fill_ticks, sign = start + np.array([0, *between, 96]), 1 if wallet % 2 else -1
+        buyer[fill_ticks], takes[fill_ticks], size[fill_ticks] = (
+            wallet,
+            sign > 0,
+            10 ** random.uniform(-1.5, 0.5),
+        )
         path = np.interp(np.arange(len(size)), [start - 1, start + 96, start + 200], [0, 1, 0.5])
         level += sign * 0.01 * np.sqrt(size[start]) * path
     trades = pl.DataFrame({"buyer": buyer, "size": size, "takes": takes}).select(
@@ -129,4 +137,4 @@ def test_prices_that_ignore_the_orders_give_bins_and_no_fit():
         results.fit_impact()
     chart = results.plot_impact().to_dict()
     assert [layer["mark"]["type"] for layer in chart["layer"]] == ["rule", "circle"]
-    assert all(own["low"] < own["impact"] < own["high"] for own in chart["data"]["values"])
+    assert all(point["low"] < point["impact"] < point["high"] for point in chart["data"]["values"])

@@ -75,17 +75,17 @@ def test_names_change_no_row(market):
         (pl.col("symbol", "buyer", "seller").cast(pl.String) + "x").name.keep()
     )
     same = ["first_tick", "last_tick", "side", "kind", "n", "score", "q"]
-    before, after = (segmenter.run(own, top_members=1).orders[same] for own in (market, renamed))
+    before, after = (segmenter.run(tape, top_members=1).orders[same] for tape in (market, renamed))
     assert before.height > 10
     assert_frame_equal(before, after, check_row_order=False)
 
 
 def test_an_orders_figures_are_those_of_its_fills():
     row = pl.int_range(pl.len())
-    own = (row % 5 == 0) & row.is_between(100, 300)
+    is_order = (row % 5 == 0) & row.is_between(100, 300)
     trades = pl.DataFrame({"trade_id": range(1000)}).with_columns(
         time=pl.datetime(2024, 1, 2, 10) + pl.duration(seconds=row**2 // 50 + 2 * row),
-        buyer=pl.when(own).then(pl.lit("quiet")),
+        buyer=pl.when(is_order).then(pl.lit("quiet")),
         seller=row.cast(pl.String),
         size=1.0 + row % 7,
         price=100.0 + row,
@@ -93,7 +93,7 @@ def test_an_orders_figures_are_those_of_its_fills():
     )
     results = segmenter.run(trades, top_members=1)
     (order,) = results.orders.to_dicts()
-    fills = trades.filter(own)
+    fills = trades.filter(is_order)
     volume, value = fills["size"].sum(), fills["size"].dot(fills["price"])
     assert order.pop("score") > 20
     assert results.order_fills.rows() == [(order["id"], "UNNAMED", t) for t in range(100, 301, 5)]
@@ -209,11 +209,11 @@ def test_each_kind_of_change(reference):
         "other": ((0, 50, 20, 0.01, False), (60, 90, 30, 0.01, False), "gone new"),
         "recut": ((0, 50, 20, 0.01, False), (40, 60, 12, 0.01, False), "recut"),
     }
-    earlier, now = (orders(*((name, *own[i]) for name, own in pairs.items())) for i in (0, 1))
+    earlier, now = (orders(*((name, *pair[i]) for name, pair in pairs.items())) for i in (0, 1))
     changes = (
         find_order_changes(earlier, now, 0.1).group_by("member").agg(pl.col("change").str.join(" "))
     )
-    assert dict(changes.rows()) == {name: own[2] for name, own in pairs.items() if own[2]}
+    assert dict(changes.rows()) == {name: pair[2] for name, pair in pairs.items() if pair[2]}
 
 
 def test_max_q_chooses_what_is_shown_and_segments_nothing(cli, days, tmp_path, reference):
@@ -239,8 +239,8 @@ def test_export_writes_fills_with_their_counterparties(cli, days, tmp_path, refe
     assert cli("export", out, "--table", "order_fills", "--out", file).status == 0
     assert pl.read_csv(file).height == listed["n"].sum()
     assert cli("export", out, "--order", listed["id"][0], "--out", file).status == 0
-    written, own = pl.read_csv(file), reference.fills(listed["id"][0])
-    assert written.select("tick", "counterparty").equals(own.select("tick", "counterparty"))
+    written, order_fills = pl.read_csv(file), reference.fills(listed["id"][0])
+    assert written.select("tick", "counterparty").equals(order_fills.select("tick", "counterparty"))
     refused = cli("export", out, "--order", "nothing", "--out", file)
     assert (refused.status, "no order has the id 'nothing'" in refused.err) == (2, True)
 

@@ -100,10 +100,10 @@ def test_members_tie_by_their_code_as_text_and_self_trades_do_not_count():
 def test_the_summary_holds_the_means_of_directed_patches(reference):
     directed = reference.patches.filter("directed", method="composite")
     for row in reference.summary.filter(method="composite").to_dicts():
-        own = directed.filter(symbol=row["symbol"]) if row["symbol"] else directed
-        assert row["directed_patches"] == own.height > 0
+        of_symbol = directed.filter(symbol=row["symbol"]) if row["symbol"] else directed
+        assert row["directed_patches"] == of_symbol.height > 0
         for name in ("n", "t", "alpha_v", "f_mo"):
-            assert row[f"mean_{name}"] == pytest.approx(own[name].mean())
+            assert row[f"mean_{name}"] == pytest.approx(of_symbol[name].mean())
 
 
 def test_without_an_aggressor_f_mo_is_null_and_the_summary_says_why(market):

@@ -57,12 +57,12 @@ def test_whole_needs_the_volume_and_precision_counts_pieces():
     )
     fills = list_fills(market_of(trades))
 
-    def rows(*own):
-        frame = pl.DataFrame(own, ["first_tick", "last_tick", "volume"], orient="row")
+    def rows(*spans):
+        frame = pl.DataFrame(spans, ["first_tick", "last_tick", "volume"], orient="row")
         return frame.with_columns(symbol=pl.lit("X"), member=pl.lit("1"), side=pl.lit("buy"))
 
-    def figures(*own):
-        judged = judge(rows((0, 59, 60)), rows(*own), fills)
+    def figures(*spans):
+        judged = judge(rows((0, 59, 60)), rows(*spans), fills)
         return judged["found"], judged["whole"], judged["precision"]
 
     assert figures((0, 59, 50)) == (1, 1, 1)

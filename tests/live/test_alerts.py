@@ -21,7 +21,7 @@ def replay(trades, out, **options):
 
 def started(events):
     return pl.DataFrame(
-        [own for own in events if own["event"] == "started"], infer_schema_length=None
+        [event for event in events if event["event"] == "started"], infer_schema_length=None
     )
 
 
@@ -51,7 +51,7 @@ def test_parents_are_named_early_and_once(tmp_path):
 
 def test_each_finished_order_is_a_row_of_a_run(tape, events):
     finished = pl.DataFrame(
-        [own for own in events if own["event"] == "finished"], infer_schema_length=None
+        [event for event in events if event["event"] == "finished"], infer_schema_length=None
     )
     orders = segmenter.run(tape[0], methods="local").orders
     names = [name for name in orders.columns if name not in ("q", "first_time", "last_time")]
@@ -68,26 +68,28 @@ def test_each_finished_order_is_a_row_of_a_run(tape, events):
 
 def test_each_alert_ends_once_and_a_withdrawn_one_names_what_replaced_it(events):
     stories = {}
-    for own in events:
-        stories.setdefault(own["id"], []).append(own["event"])
+    for event in events:
+        stories.setdefault(event["id"], []).append(event["event"])
     assert {tuple(story) for story in stories.values()} <= {
         ("started",),
         ("started", "finished"),
         ("started", "withdrawn"),
         ("started", "withdrawn", "finished"),
     }
-    replaced = [own for own in events if own.get("replaced_by")]
-    by_id = {own["id"]: own for own in events}
+    replaced = [event for event in events if event.get("replaced_by")]
+    by_id = {event["id"]: event for event in events}
     assert replaced
-    for own in replaced:
-        assert [by_id[own["replaced_by"]][name] for name in OWNER] == [own[name] for name in OWNER]
+    for event in replaced:
+        assert [by_id[event["replaced_by"]][name] for name in OWNER] == [
+            event[name] for name in OWNER
+        ]
 
 
 def test_no_later_trade_counts_and_every_replay_is_the_same(cli, tape, events, tmp_path):
     cut = tape[0]["time"].quantile(0.6)
     earlier = replay(tape[0].filter(pl.col("time") <= cut), tmp_path / "part")
     before = [
-        [own for own in some if own["at_time"] < f"{cut:%FT%H}"] for some in (earlier, events)
+        [event for event in some if event["at_time"] < f"{cut:%FT%H}"] for some in (earlier, events)
     ]
     assert before[0] == before[1] != []
     tape[0].write_csv(tmp_path / "tape.csv")
@@ -107,7 +109,7 @@ def test_a_decoy_gets_few_alerts(tape, events, tmp_path):
     decoy = decoy_of(market_of(tape[0]), seed=7)
     sides = {side: decoy.members.gather(getattr(decoy, side)) for side in ("buyer", "seller")}
     chance = replay(tape[0].drop("aggressor").with_columns(**sides), tmp_path)
-    assert sum(own["event"] == "started" for own in chance) <= 0.12 * started(events).height
+    assert sum(event["event"] == "started" for event in chance) <= 0.12 * started(events).height
 
 
 def beats(member, first_second, sides, symbol="A"):
@@ -128,7 +130,7 @@ def test_a_bot_is_named_once_at_most_and_withdrawn(tmp_path):
     assert sorted(started(events).select("member", "side").rows()) == [
         (f"bot {n}", "buy") for n in range(6)
     ]
-    assert [own["event"] for own in events[6:]] == ["withdrawn"] * 6
+    assert [event["event"] for event in events[6:]] == ["withdrawn"] * 6
 
 
 def test_a_long_order_is_finished_whole(tmp_path, monkeypatch):
@@ -137,7 +139,7 @@ def test_a_long_order_is_finished_whole(tmp_path, monkeypatch):
         buyer=pl.int_range(120).cast(pl.String), seller=None
     )
     events = replay(pl.concat([beats("w", 0, "b" * 3000), others]), tmp_path)
-    assert [(own["event"], own["n"], own["beats"]) for own in events][1:] == [
+    assert [(event["event"], event["n"], event["beats"]) for event in events][1:] == [
         ("finished", 3000, 3000)
     ]
     assert json.loads((tmp_path / ".segmenter-watch.json").read_text())["looked"] == {"A": 3120}
@@ -145,7 +147,7 @@ def test_a_long_order_is_finished_whole(tmp_path, monkeypatch):
 
 def test_a_tape_without_times(tape, tmp_path):
     events = replay(tape[0].drop("time", "price"), tmp_path, symbols="SIM2")
-    assert {(own["symbol"], own["at_time"], own["value"]) for own in events} == {
+    assert {(event["symbol"], event["at_time"], event["value"]) for event in events} == {
         ("SIM2", None, None)
     }
 

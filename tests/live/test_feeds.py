@@ -46,7 +46,7 @@ def test_a_folder_that_grows_and_a_restart(tmp_path, caplog):
     append(folder / "3.csv", HEADER + lines(range(20, 25)) + lines([110], "other"))
     with watching(folder, out):
         wait_until(lambda: len(alerts(out)) > 1)
-    assert [(own["event"], own["n"], own["at_tick"]) for own in alerts(out)] == [
+    assert [(event["event"], event["n"], event["at_tick"]) for event in alerts(out)] == [
         ("started", 10, 10),
         ("finished", 25, 26),
     ]
@@ -88,7 +88,8 @@ def test_a_socket_that_repeats_drops_and_stalls(tmp_path, monkeypatch):
     monkeypatch.setattr("segmenter.live.feeds.socket._SILENCE", (1.0, 1.0))
     monkeypatch.setattr("segmenter.live.feeds.socket._PING_EVERY", 0.1)
     both = sorted(
-        twap(range(12)) + twap(range(12), "0xcd", 500, declared=True), key=lambda own: own["time"]
+        twap(range(12)) + twap(range(12), "0xcd", 500, declared=True),
+        key=lambda record: record["time"],
     )
     with local_venue() as venue, watching("hyperliquid", tmp_path, url=venue.url) as session:
         wait_until(lambda: venue.coins == {"BTC", "ETH", "xyz:NVDA"})
@@ -100,15 +101,15 @@ def test_a_socket_that_repeats_drops_and_stalls(tmp_path, monkeypatch):
             venue.history += some
             wait_until(lambda: session.trades == len(venue.history))
         wait_until(lambda: len(alerts(tmp_path)) > 1)
-        assert [own["event"] for own in alerts(tmp_path)] == ["started"] * 2
+        assert [record["event"] for record in alerts(tmp_path)] == ["started"] * 2
         venue.drop()
         venue.history += [trade(1000 + n, f"0x{n + 1}", 400 + n) for n in range(40)]
         wait_until(lambda: alerts(tmp_path)[-1]["event"] == "gap")
-    declared = {own["member"]: own["declared_twap"] for own in alerts(tmp_path)[:2]}
+    declared = {record["member"]: record["declared_twap"] for record in alerts(tmp_path)[:2]}
     assert (declared, session.skipped["bad message"]) == ({"0xab": False, "0xcd": True}, 2)
     kept = venue.history[:24] + venue.history[-30:]
     assert segmenter.read_trades(tmp_path / "tape")["trade_id"].to_list() == [
-        own["tid"] for own in kept
+        record["tid"] for record in kept
     ]
 
 
@@ -129,7 +130,7 @@ def test_it_takes_up_where_it_was(cli, tmp_path, stop):
             wait_until(lambda: recorded(tmp_path) == 20)
             venue.publish(trade(99, "0x1", 3300))
             wait_until(lambda: len(alerts(tmp_path)) > 1)
-    assert [(own["event"], own["n"]) for own in alerts(tmp_path)] == [
+    assert [(event["event"], event["n"]) for event in alerts(tmp_path)] == [
         ("started", 12),
         ("finished", 20),
     ]

@@ -29,7 +29,7 @@ def pipe(trades, out):
 
 def finished(events):
     return sorted(
-        (own["id"], own["kind"], own["n"]) for own in events if own["event"] == "finished"
+        (event["id"], event["kind"], event["n"]) for event in events if event["event"] == "finished"
     )
 
 
@@ -45,8 +45,11 @@ def test_running_orders_keep_their_ids_and_finish_as_in_a_run(tape, tmp_path, st
         (tmp_path / ".segmenter-watch-states").write_bytes(bytes(100))
     assert pipe(tape.clear(), tmp_path) == before
     events = pipe(tape.filter(~is_early), tmp_path)
-    assert [own["event"] for own in before if own["id"] == twap["id"]] == ["started"]
-    assert [own["event"] for own in events if own["id"] == twap["id"]] == ["started", "finished"]
+    assert [event["event"] for event in before if event["id"] == twap["id"]] == ["started"]
+    assert [event["event"] for event in events if event["id"] == twap["id"]] == [
+        "started",
+        "finished",
+    ]
     assert set(finished(events)) <= set(orders.select("id", "kind", "n").rows())
     assert len(set(finished(events))) == len(finished(events)) > 20
 
@@ -55,7 +58,9 @@ def test_a_folder_that_version_3_wrote_goes_on(tmp_path):
     out = shutil.copytree(ROOT / "tests" / "stored" / "watch3", tmp_path / "out")
     earlier = (out / "alerts.jsonl").read_text()
     recorded = segmenter.read_trades(out / "tape")
-    (running,) = (own for own in map(json.loads, earlier.splitlines()) if own["member"] == "late")
+    (running,) = (
+        event for event in map(json.loads, earlier.splitlines()) if event["member"] == "late"
+    )
     more = recorded.filter(buyer="late").select(
         "symbol", "time", "buyer", "seller", "size", "price"
     )
@@ -63,7 +68,7 @@ def test_a_folder_that_version_3_wrote_goes_on(tmp_path):
     last = later.tail(1).with_columns(pl.col("time") + pl.duration(hours=3), buyer=pl.lit("x"))
     events = pipe(pl.concat([later, last], how="vertical_relaxed"), out)
     assert (out / "alerts.jsonl").read_text().startswith(earlier)
-    assert [(own["event"], own["id"], own["n"]) for own in events[earlier.count("\n") :]] == [
-        ("finished", running["id"], 2 * more.height)
-    ]
+    assert [
+        (event["event"], event["id"], event["n"]) for event in events[earlier.count("\n") :]
+    ] == [("finished", running["id"], 2 * more.height)]
     assert segmenter.read_trades(out / "tape").height == recorded.height + more.height + 1

@@ -48,7 +48,7 @@ class Venue:
                 await socket.send_json({"channel": "pong"})
                 continue
             coin = asked["subscription"]["coin"]
-            repeats = [own for own in self.history if own["coin"] == coin][-30:]
+            repeats = [trade for trade in self.history if trade["coin"] == coin][-30:]
             await socket.send_json({"channel": "trades", "data": repeats})
             self.coins.add(coin)
             self.sockets[socket] = True

@@ -35,7 +35,10 @@ def cluster(file, *workers, flags=(), **shared):
             return stack.enter_context(running(arguments, env=environment, cwd=file.parent))
 
         processes = [start("scheduler", "--port", "0")]
-        processes += [start("worker", "--nthreads", "1", "--no-nanny", **own) for own in workers]
+        processes += [
+            start("worker", "--nthreads", "1", "--no-nanny", **worker_options)
+            for worker_options in workers
+        ]
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
         yield processes
 

@@ -27,7 +27,9 @@ def as_if_huge(monkeypatch):
         monkeypatch.setattr("segmenter.analysis.patches.cutting.FILLS_AT_ONCE", 1500)
         monkeypatch.setattr("segmenter.analysis.orders.checkpoints._AT_ONCE", 1000)
         merges, merge = [], loading.merge_rows
-        monkeypatch.setattr(loading, "merge_rows", lambda *own: merges.append(1) or merge(*own))
+        monkeypatch.setattr(
+            loading, "merge_rows", lambda *arguments: merges.append(1) or merge(*arguments)
+        )
         return merges
 
     return shrink
@@ -84,13 +86,13 @@ def test_many_inputs_leave_the_manifest_but_not_the_results(days, tmp_path, monk
 
 def test_a_batch_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
     monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1, 1))
-    for (name,), own in market.group_by("symbol"):
-        own.write_csv(tmp_path / f"{name}.csv")
+    for (name,), part in market.group_by("symbol"):
+        part.write_csv(tmp_path / f"{name}.csv")
     sent, segment = [], batches.segment_batch
 
-    def segment_batch(own):
-        sent.append(pickle.dumps(own).count(b".csv"))
-        return segment(own)
+    def segment_batch(part):
+        sent.append(pickle.dumps(part).count(b".csv"))
+        return segment(part)
 
     monkeypatch.setattr(batches, "segment_batch", segment_batch)
     segmenter.run(list(tmp_path.iterdir()), scheduler="sync")

@@ -62,7 +62,7 @@ class Facts:
         return count
 
     def sizes(self, slices, sized, exactly, least, most):
-        bounds = [number(own) for own in (exactly or least, exactly or most)]
+        bounds = [number(bound) for bound in (exactly or least, exactly or most)]
         assert number(sized) <= self.runs_of_size(*bounds)
         assert number(sized) <= number(slices) <= self.fills.height
 
@@ -97,9 +97,10 @@ class Facts:
     def other_trades(self, text):
         said = re.findall(rf"(bought|sold) {AMOUNT} in {NUMBER} other trades?", text)
         sides = self.others.group_by(pl.col("side").replace(PAST)).agg(pl.sum("size"), pl.len())
-        assert {own[0]: (number(own[1], own[2] or None), number(own[3])) for own in said} == {
-            side: (pytest.approx(size, rel=0.006), count) for side, size, count in sides.rows()
-        }
+        assert {
+            part_said[0]: (number(part_said[1], part_said[2] or None), number(part_said[3]))
+            for part_said in said
+        } == {side: (pytest.approx(size, rel=0.006), count) for side, size, count in sides.rows()}
 
     def net(self, side, size, unit):
         both = pl.concat([self.fills, self.others])
@@ -165,7 +166,7 @@ def check_every_sentence(trades):
         fills, others = span.filter(is_own), span.filter(~is_own)
         text = f"{evidence(order, fills)} {meanwhile(order, others)}"
         for sentence in text.removesuffix(".").split(". "):
-            (pattern,) = (own for own in SENTENCES if re.fullmatch(own, sentence))
+            (pattern,) = (template for template in SENTENCES if re.fullmatch(template, sentence))
             used.add(pattern)
             try:
                 SENTENCES[pattern](

@@ -16,8 +16,8 @@ import segmenter
 
 @pytest.fixture(scope="module")
 def address(out):
-    with exploring(out) as own:
-        yield own
+    with exploring(out) as address:
+        yield address
 
 
 @pytest.fixture(scope="module")
@@ -101,14 +101,14 @@ def test_the_selection_downloads_and_names_stay_text(open_page, address, listed)
         page.goto(f"{address}?{urlencode({'member': name, 'symbol': HOSTILE[0]})}")
         assert "inventory" in settled(page).text_content("#chart")
         assert page.locator("b").count() == 0
-    own = listed.filter(member="=1+1", side="buy").sort("value", descending=True)
+    member_orders = listed.filter(member="=1+1", side="buy").sort("value", descending=True)
     page.goto(f"{address}?{urlencode({'member': '=1+1'})}")
     settled(page).select_option("[name=side]", "buy")
-    assert figures(page, "n") == own["n"].head(15).to_list()
+    assert figures(page, "n") == member_orders["n"].head(15).to_list()
     with page.expect_download() as download:
         page.click("#download")
     saved = pl.read_csv(download.value.path())
-    assert saved["first_tick"].to_list() == own["first_tick"].to_list()
+    assert saved["first_tick"].to_list() == member_orders["first_tick"].to_list()
     assert set(saved["member"]) == {"'=1+1"}
 
 
@@ -142,10 +142,10 @@ def test_the_server_gives_away_nothing_else(address):
         assert ask(address, path)[0] == 404
     port = urlsplit(address).port
     listening = [
-        own.laddr.ip
+        connection.laddr.ip
         for child in psutil.Process().children()
-        for own in child.net_connections()
-        if own.status == "LISTEN" and own.laddr.port == port
+        for connection in child.net_connections()
+        if connection.status == "LISTEN" and connection.laddr.port == port
     ]
     assert listening == ["127.0.0.1"]
 

@@ -51,8 +51,8 @@ def test_flows_are_the_sums_of_the_trades(market, reference, since, until):
 
 
 def test_flows_of_some_symbols_and_members(reference):
-    own = reference.flows().filter(symbol="SIM2", member="M03")
-    assert_frame_equal(reference.flows("SIM2", ["M03"]), own)
+    member_flows = reference.flows().filter(symbol="SIM2", member="M03")
+    assert_frame_equal(reference.flows("SIM2", ["M03"]), member_flows)
     for wrong, cause in (({"symbols": "X"}, "no symbol"), ({"since": "3 Jan"}, "not a date")):
         with pytest.raises(segmenter.InputError, match=cause):
             reference.flows(**wrong)

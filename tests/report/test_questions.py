@@ -33,8 +33,8 @@ def results(nights):
 
 @pytest.fixture(scope="module")
 def address(nights):
-    with exploring(nights, "--allow-host", "Hub.Example.org") as own:
-        yield own
+    with exploring(nights, "--allow-host", "Hub.Example.org") as address:
+        yield address
 
 
 def first_flow(page):

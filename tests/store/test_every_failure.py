@@ -78,10 +78,10 @@ def test_the_result_is_wholly_old_or_wholly_new_and_a_retry_has_the_news(cli, ou
     coin = random.Random(13)
     trades = segmenter.simulate_market(symbols=2, members=8, trades=6000, days=2, seed=3)[0]
     days = [tmp_path / "1.parquet", tmp_path / "2.parquet"]
-    for file, (_, own) in zip(
+    for file, (_, day_trades) in zip(
         days, trades.group_by(pl.col("time").dt.date(), maintain_order=True), strict=True
     ):
-        own.write_parquet(file)
+        day_trades.write_parquet(file)
 
     def run(night):
         """The second day comes and goes, so that each night is a rerun of the one before."""

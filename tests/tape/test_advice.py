@@ -18,7 +18,7 @@ LONDON = "--timezone Europe/London"
 def rows(header, *cells):
     """Trades of sizes 2 and 1, which the right reading puts in order of size."""
     return "\n".join(
-        [header, *(f"{own},a,b,{size}" for own, size in zip(cells, (2, 1), strict=True))]
+        [header, *(f"{cell},a,b,{size}" for cell, size in zip(cells, (2, 1), strict=True))]
     )
 
 

@@ -95,14 +95,14 @@ def test_bundled_files_read_as_they_do_alone(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "ndjson"])
 def test_only_the_odd_file_is_parsed_alone(market, tmp_path, monkeypatch, suffix):
-    for (name,), own in market.group_by("symbol", maintain_order=True):
-        for number, rows in enumerate(own.head(40).drop("symbol").iter_slices(10)):
+    for (name,), part in market.group_by("symbol", maintain_order=True):
+        for number, rows in enumerate(part.head(40).drop("symbol").iter_slices(10)):
             (folder := tmp_path / f"symbol={name}").mkdir(exist_ok=True)
             getattr(rows, f"write_{suffix}")(folder / f"{number}.{suffix}")
     getattr(rows.with_columns(size=pl.col("size") * 0), f"write_{suffix}")(folder / "zeros")
     alone, parse = [], TableReader.parse
     monkeypatch.setattr(
-        TableReader, "parse", lambda own, *rest: alone.append(own.part.name) or parse(own, *rest)
+        TableReader, "parse", lambda part, *rest: alone.append(part.part.name) or parse(part, *rest)
     )
     tape = read_tape(tmp_path, Reading())
     assert tape.merged["symbol"].value_counts()["count"].to_list() == [40, 40, 40]

@@ -29,8 +29,8 @@ def common(t):
 
 def fills(t):
     for side, letter in (("buy", "B"), ("sell", "A")):
-        own = {"side": letter, "crossed": t["aggressor"] == side, "dir": 'a "]}', "twapId": None}
-        yield [t[f"{side}er"], common(t) | own]
+        entry = {"side": letter, "crossed": t["aggressor"] == side, "dir": 'a "]}', "twapId": None}
+        yield [t[f"{side}er"], common(t) | entry]
 
 
 def block(events):
@@ -78,7 +78,7 @@ def test_the_socket_keeps_its_trades_once(read, caplog):
         for t in HASHED.to_dicts()
     ]
     lines = [{"channel": "bbo", "data": {"coin": "ALFA"}}] * 60
-    lines += [{"channel": "trades", "data": own} for own in (data[:40], data[35:])]
+    lines += [{"channel": "trades", "data": batch} for batch in (data[:40], data[35:])]
     assert_frame_equal(read("\n".join(map(json.dumps, lines))), HASHED)
     assert "5 duplicate; 60 line of another kind" in caplog.text
 
@@ -145,6 +145,6 @@ def test_real_hyperliquid_files(shared):
         for member, side, sign in ((t["buyer"], "B", 1), (t["seller"], "A", -1)):
             start = starts[t["trade_id"], side]
             positions[t["symbol"], member] += [start, start + sign * t["size"]]
-    ends, nexts = ([x for own in positions.values() for x in own[at:-1:2]] for at in (1, 2))
+    ends, nexts = ([x for places in positions.values() for x in places[at:-1:2]] for at in (1, 2))
     assert len(ends) > 4000
     assert ends == pytest.approx(nexts, rel=1e-9, abs=1e-6)

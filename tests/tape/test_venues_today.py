@@ -52,9 +52,11 @@ def test_what_stands_and_what_is_counted(name, count, size, said, caplog, tmp_pa
 
 def test_a_mint_gives_the_taker_its_own_token():
     trades = fault("chain-mint.csv")
-    own = trades.filter(buyer=WALLET)
-    assert (own["size"].sum(), WALLET in trades["seller"]) == (60, False)
-    assert own.select("symbol", "price", "aggressor").unique().rows() == [("71:token1", 0.4, "buy")]
+    wallet_trades = trades.filter(buyer=WALLET)
+    assert (wallet_trades["size"].sum(), WALLET in trades["seller"]) == (60, False)
+    assert wallet_trades.select("symbol", "price", "aggressor").unique().rows() == [
+        ("71:token1", 0.4, "buy")
+    ]
     others = trades.filter(symbol="71:token2").select("seller", "size", "price", "aggressor")
     assert others.rows() == [(None, 10, 0.6, "sell")] * 3
 
@@ -68,8 +70,8 @@ def test_a_match_that_is_partly_a_mint_and_spans_blocks(read, monkeypatch):
     ]
     rows = [row.format(t=1741082400 + n, h=n) for n in range(300) for row in match]
     monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 4096)
-    for own in (rows, random.Random(1).sample(rows, len(rows))):
-        trades = read("\n".join([header, *own]))
+    for ordering in (rows, random.Random(1).sample(rows, len(rows))):
+        trades = read("\n".join([header, *ordering]))
         assert dict(trades.filter(buyer="w").group_by("price").agg(pl.sum("size")).rows()) == {
             0.4: 3000,
             0.5: 9000,

@@ -51,8 +51,8 @@ def test_a_beat_is_followed_inside_a_broker_at_any_size_and_through_missed_beats
     random = np.random.default_rng(2)
     beats = np.delete(np.arange(60), [7, 20, 21, 22, 40])
     seconds = step * (10 + beats) + random.uniform(0, jitter, len(beats))
-    own = slices("b", seconds, np.exp(random.normal(4, 1.5, len(beats))).round() + 1)
-    (order,) = listed(own, clients("b", 150, 80 * step)).to_dicts()
+    twap = slices("b", seconds, np.exp(random.normal(4, 1.5, len(beats))).round() + 1)
+    (order,) = listed(twap, clients("b", 150, 80 * step)).to_dicts()
     assert (order["kind"], order["side"]) == ("clockwork", "buy")
     assert order["step"] == pytest.approx(step, rel=0.02)
     assert [order[name] for name in ("n", "beats_due")] == pytest.approx([55, 60], abs=2)
@@ -106,8 +106,12 @@ def test_simulated_parents_are_whole_with_what_rested():
     figures = judge(parents, marked, fills)
     assert min(figures["found"], figures["precision"]) >= 0.9
     assert figures["whole"] >= 0.75
-    wallets = [own.filter(pl.col("member").str.starts_with("W")) for own in (parents, marked)]
-    assert len({frozenset(own.select("symbol", "member", "n").rows()) for own in wallets}) == 1
+    wallets = [
+        listing.filter(pl.col("member").str.starts_with("W")) for listing in (parents, marked)
+    ]
+    assert (
+        len({frozenset(listing.select("symbol", "member", "n").rows()) for listing in wallets}) == 1
+    )
 
 
 def test_a_market_maker_and_a_bot_are_no_orders():

@@ -19,16 +19,16 @@ TRADES = 20_000
 def tape():
     """The member `m` buys and sells in 4% of the trades each, at a price that never holds."""
     random = np.random.default_rng(3)
-    own, size = random.random(TRADES) < 0.08, np.ceil(np.exp(random.normal(5, 1.5, TRADES)))
+    is_member, size = random.random(TRADES) < 0.08, np.ceil(np.exp(random.normal(5, 1.5, TRADES)))
     # By turns, among large and small trades alike, so that it leans no way by chance.
     large = size > 1000
-    buys = np.where(large, np.cumsum(own & large), np.cumsum(own & ~large)) % 2 == 0
+    buys = np.where(large, np.cumsum(is_member & large), np.cumsum(is_member & ~large)) % 2 == 0
     return pl.DataFrame(
         {
             "trade_id": np.arange(TRADES),
             "time": np.cumsum(random.integers(1100, 1900, TRADES)).astype("datetime64[ms]"),
-            "buyer": pl.Series(["m"] * TRADES).set(pl.Series(~(own & buys)), None),
-            "seller": pl.Series(["m"] * TRADES).set(pl.Series(~(own & ~buys)), None),
+            "buyer": pl.Series(["m"] * TRADES).set(pl.Series(~(is_member & buys)), None),
+            "seller": pl.Series(["m"] * TRADES).set(pl.Series(~(is_member & ~buys)), None),
             "size": size,
             "price": 100 + np.arange(TRADES) / 100,
             "aggressor": random.choice(["buy", "sell"], TRADES),
@@ -37,10 +37,10 @@ def tape():
 
 
 def buying(tape, ticks, **columns):
-    own = pl.col("trade_id").is_in(list(ticks))
+    is_fill = pl.col("trade_id").is_in(list(ticks))
     values = {"buyer": "m", "seller": None, **columns}
     return tape.with_columns(
-        pl.when(own)
+        pl.when(is_fill)
         .then(value if isinstance(value, pl.Expr) else pl.lit(value))
         .otherwise(name)
         .alias(name)
@@ -202,13 +202,13 @@ def test_an_order_is_its_fills_and_no_fill_is_in_two(seed, count, members, varie
     assert found["score"].is_finite().all()
     assert found["id"].is_unique().all()
     fills = conform(fills, "order_fills")
-    own = fills.join(found.select("id", "member", "side"), "id").join(
+    with_trades = fills.join(found.select("id", "member", "side"), "id").join(
         trades.with_row_index("tick").cast({"tick": pl.Int64}), "tick"
     )
-    assert not own.select("tick", "side").is_duplicated().any()
+    assert not with_trades.select("tick", "side").is_duplicated().any()
     party = pl.when(pl.col("side") == "buy").then("buyer").otherwise("seller")
-    assert own.filter(party.cast(pl.String) != pl.col("member")).is_empty()
-    sums = own.group_by("id").agg(
+    assert with_trades.filter(party.cast(pl.String) != pl.col("member")).is_empty()
+    sums = with_trades.group_by("id").agg(
         n=pl.len(), volume=pl.sum("size"), first_tick=pl.min("tick"), last_tick=pl.max("tick")
     )
     assert_frame_equal(sums, found.select(sums.columns), check_row_order=False, check_dtypes=False)

@@ -28,12 +28,12 @@ def trades_of(seed):
 
 def described(found, is_open):
     """By id."""
-    own = found.only(found.orders["open"] == is_open)
-    ids = order_ids(np.zeros(len(own.orders), np.uint64), own.orders)
-    fills = np.split(own.ticks(), own.orders["n"].cumsum())
+    chosen = found.only(found.orders["open"] == is_open)
+    ids = order_ids(np.zeros(len(chosen.orders), np.uint64), chosen.orders)
+    fills = np.split(chosen.ticks(), chosen.orders["n"].cumsum())
     return {
         name: (figures, ticks.tolist())
-        for name, figures, ticks in zip(ids, own.orders[FIGURES].tolist(), fills, strict=False)
+        for name, figures, ticks in zip(ids, chosen.orders[FIGURES].tolist(), fills, strict=False)
     }
 
 

@@ -42,11 +42,11 @@ def recovered():
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
 def test_each_schedule_is_recovered_and_marked(recovered, schedule):
-    own = recovered.filter(pl.col("order").str.starts_with(schedule))
-    assert own.height >= 10
-    assert own["recovered"].mean() >= 0.75
+    of_schedule = recovered.filter(pl.col("order").str.starts_with(schedule))
+    assert of_schedule.height >= 10
+    assert of_schedule["recovered"].mean() >= 0.75
     # With no beat, sizes within a fifth of a common one are a weak mark.
-    assert own["marked"].mean() >= (0.5 if schedule == "unclocked" else 0.75)
+    assert of_schedule["marked"].mean() >= (0.5 if schedule == "unclocked" else 0.75)
 
 
 def in_a_broker(*parts):
