@@ -85,7 +85,6 @@ if __name__ == "__main__":
         "AT_A_NEW_PRICE": ~at_one_price,
     }.items():
         weights = logistic_weights(links[is_of_model], is_one[is_of_model])
-        print(
-            f"# {is_of_model.sum():,} links, of which {is_one[is_of_model].mean():.0%} are within one order"
-        )
+        share = is_one[is_of_model].mean()
+        print(f"# {is_of_model.sum():,} links, of which {share:.0%} are within one order")
         print(name, "=", Link(*weights.round(2).tolist()))

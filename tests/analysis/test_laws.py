@@ -60,6 +60,13 @@ def test_scaling_is_found_through_scatter_and_symbols_of_other_prices(exponent):
     assert slope.low < exponent < slope.high < slope.low + 0.1
 
 
+@pytest.mark.parametrize(("noise", "is_weak"), [(0.5, False), (4, True)])
+def test_a_slope_through_a_cloud_is_called_no_law(noise, is_weak):
+    size, scatter = np.random.default_rng(4).normal(0, 1, (2, 20_000))
+    slope = scaling_exponent(np.exp(size), np.exp(size + noise * scatter), DAYS % 5, DAYS)
+    assert ("more than any law" in slope.note) == is_weak
+
+
 def test_lillo_mike_and_farmers_model_gives_its_exponents():
     results = segmenter.run(
         simulate_splitting(1.5, 250_000, running=2), methods="local", top_members=1

@@ -71,8 +71,8 @@ def fit_impact(
         )
     usable = rows.filter(~pl.col("overnight") & pl.col("impact").is_finite())
     too_few = (
-        f"Only {usable.height:,} of the {rows.height:,} {what} lie within one day "
-        f"and have prices. That is too few, as a fit needs {FEWEST_PATCHES}; nothing is fitted."
+        f"The tape has too few {what} that lie within one day and have prices: "
+        f"{usable.height:,}, where a fit needs {FEWEST_PATCHES}. So nothing is fitted."
     )
     if usable.height < 2 * _FEWEST_IN_A_BIN:
         each = usable.select("share", "impact", low="impact", high="impact").sort("share")

@@ -6,6 +6,8 @@ from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of
 from segmenter.core.arrays import Floats, Ints
 
 _FEWEST = 30
+# Below this correlation, the major axis leans towards whichever varies more.
+_WEAK = 0.5
 
 
 def centred_logs(values: Floats, symbols: Ints) -> Floats:
@@ -28,4 +30,7 @@ def scaling_exponent(x: Floats, y: Floats, symbols: Ints, days: Ints) -> Estimat
         )
     slopes = np.tan(np.arctan2(2 * xy, xx - yy) / 2)
     correlation = xy[0] / np.sqrt(xx[0] * yy[0])
-    return estimate_of(slopes, len(x), f"The logs have a correlation of {correlation:.2f}.")
+    note = f"The logs have a correlation of {correlation:.2f}"
+    if correlation < _WEAK:
+        note += ", so the slope shows their spreads more than any law"
+    return estimate_of(slopes, len(x), f"{note}.")
