@@ -18,7 +18,7 @@ from segmenter.analysis.market import build_market
 from segmenter.config.settings import Reading
 from segmenter.tape.reading.whole_input import read_tape
 
-TAPES = Path(__file__).resolve().parents[2] / "shared" / "tapes"
+TAPES = Path(os.environ.get("TAPES") or Path(__file__).resolve().parents[2] / "shared" / "tapes")
 RATIOS = ["what", "against", "measured", "ratio"]
 
 

@@ -55,7 +55,7 @@ if __name__ == "__main__":
     if set(chosen) - BENCHMARKS.keys():
         sys.exit(f"Choose from: {', '.join(BENCHMARKS)}")
     if not TAPES.is_dir():
-        sys.exit(f"The benchmarks need the real tapes in {TAPES}.")
+        sys.exit(f"The benchmarks need the real tapes in {TAPES}, or in the folder TAPES=.")
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("polars", "numba", "dask", "skchange")
     )

@@ -145,7 +145,7 @@ def test_what_a_tape_lacks_is_said_once(cli, tape, tmp_path):
         1,
         0,
     ]
-    assert "It bought 20,000 shares net" in text
+    assert "This day it bought 20,000 shares net" in text
 
 
 def test_the_command_writes_a_page_and_a_workbook(cli, out, tmp_path):

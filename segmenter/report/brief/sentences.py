@@ -49,8 +49,8 @@ def _large(facts: Facts) -> str:
         times = facts["volume"] / facts["usual_volume"]
         usual = f" and {f'{times:,.1f} times' if times >= 1 else f'{times:.0%} of'} a usual day's"
     return (
-        f"It {_PAST[facts['side']]} {_amount(facts)} net, which is {_percent(facts['share'])} of "
-        f"the day's volume{usual}.{_at(facts)}"
+        f"This day it {_PAST[facts['side']]} {_amount(facts)} net, which is "
+        f"{_percent(facts['share'])} of the day's volume{usual}.{_at(facts)}"
     )
 
 
