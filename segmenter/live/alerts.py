@@ -171,10 +171,10 @@ class Alerts:
     def _is_likely_a_bot(self, snapshot: Snapshot, order: Record) -> bool:
         bots, member = self._likely_bots[snapshot.symbol], int(order["member"])
         is_unjudged = order["kind"] == CLOCKWORK and member not in bots
-        if is_unjudged and is_likely_a_bot(
-            order, snapshot.orders[snapshot.orders["open"]], snapshot.state
-        ):
-            bots.add(member)
+        if is_unjudged and snapshot.state is not None:
+            open_orders = snapshot.orders[snapshot.orders["open"]]
+            if is_likely_a_bot(order, open_orders, snapshot.state):
+                bots.add(member)
         return member in bots
 
     def _withdraw(

@@ -8,7 +8,7 @@ import numpy as np
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.detector import UNKNOWN_TIME, State, advance, new_state, tries_of
 from segmenter.core.orders.parameters import FEWEST_BURSTS
-from segmenter.core.orders.records import KINDS, TRADE, Records
+from segmenter.core.orders.records import CLOCKWORK, KINDS, TRADE, Records
 
 
 class Snapshot(NamedTuple):
@@ -20,7 +20,8 @@ class Snapshot(NamedTuple):
     orders: Records
     members: Ints
     new_tries: Ints
-    state: State
+    # Only with an open clock, which may be a bot's. Many snapshots wait at once, and it is large.
+    state: State | None
 
 
 @dataclass(slots=True)
@@ -69,7 +70,8 @@ class Symbol:
         tries, self.tries = self.tries, tries_of(self.state)
         members = np.concatenate([trades["buyer"], trades["seller"]])
         orders = found.orders.copy()
-        return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, self.state)
+        state = self.state if (orders["open"] & (orders["kind"] == CLOCKWORK)).any() else None
+        return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, state)
 
     def members_in_reach(self) -> Ints:
         """Those who can have an order before their name comes again with a trade."""

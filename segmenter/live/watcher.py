@@ -199,12 +199,14 @@ class Watcher:
 
     def _look_at_the_silent(self, now: int) -> None:
         """The last minute is left out, as a live feed's trades may come late."""
-        for _, watched in sorted(self._symbols.items()):
-            has_news = watched.has_open_orders or (
-                watched.waiting and watched.ticks >= FEWEST_FILLS
-            )
-            if has_news and now - watched.time >= _SILENCE:
-                self.alerts.judge(watched.look(now - _LIVE_ROUND), now)
+        silent = [
+            watched
+            for _, watched in sorted(self._symbols.items())
+            if now - watched.time >= _SILENCE
+            and (watched.has_open_orders or (watched.waiting and watched.ticks >= FEWEST_FILLS))
+        ]
+        for snapshot in list(self._pool.map(lambda one: one.look(now - _LIVE_ROUND), silent)):
+            self.alerts.judge(snapshot, now)
 
     def _make_room(self, is_live: bool) -> None:
         for symbol in list(self._symbols)[: max(len(self._symbols) - _MOST_SYMBOLS, 0)]:
