@@ -72,9 +72,9 @@ def key_list(title, model):
     rows = []
     for spec in fields(model):
         default = getattr(model(), spec.name)
-        shown = "" if default in (None, "", (), {}) else f"`{json.dumps(default)}`"
-        rows.append([f"`{spec.name}`", shown, spec.metadata["description"]])
-    return f"\n## {title}\n" + markdown(["key", "default", "meaning"], rows)
+        shown = "" if default in (None, "", (), {}) else f" = `{json.dumps(default)}`"
+        rows.append([f"`{spec.name}`{shown}", spec.metadata["description"]])
+    return f"\n## {title}\n" + markdown(["key, with its default", "meaning"], rows)
 
 
 def page(path, generated):

@@ -42,7 +42,7 @@ def search_market(market: Market, checkpoints: pl.DataFrame | None = None) -> Se
         if checkpoint:
             kept.append((symbol, *checkpoint))
     symbols = np.arange(len(parts)).repeat([len(found.orders) for found in parts])
-    found = joined(parts)
+    found = parts[0] if len(parts) == 1 else joined(parts)
     candidates = _described(market, found, symbols, members)
     return Search(
         conform(measure_path(market, measure_impact(market, candidates)), "candidates"),

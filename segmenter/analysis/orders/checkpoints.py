@@ -116,7 +116,7 @@ def search_symbol(tape: Tape, earlier: Checkpoint | None) -> tuple[State, Found,
         done, kept = earlier.ticks, earlier
     if tape.before_last_day >= max(done + 1, _FEWEST_TRADES):
         state, more = _settle(tape, state, done, tape.before_last_day)
-        done, settled = tape.before_last_day, joined([settled, more])
+        done, settled = tape.before_last_day, joined([settled, more]) if done else more
         kept = Checkpoint(done, tape.digest(done), packed(state), packed(settled))
     last_piece = max(done, tape.ticks - _AT_ONCE)
     state, more = _settle(tape, state, done, last_piece)

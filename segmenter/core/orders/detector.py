@@ -16,6 +16,7 @@ from segmenter.core.orders.slicing.symbol import SYMBOL, silence_until
 
 NO_OPEN_ORDERS = 2**62
 UNKNOWN_TIME = -(2**62)
+_RUNS_AT_ONCE = 250_000
 _LAYOUTS = (SYMBOL, SLICE, ACCOUNT, SLICE, TRACK, LANE)
 
 
@@ -38,9 +39,15 @@ class Found(NamedTuple):
 
     def ticks(self) -> Ints:
         """The orders' fills, end to end."""
-        fills = self.runs["fills"]
-        ticks: Ints = (self.runs["tick"] - fills.cumsum() + fills).repeat(fills)
-        return ticks + np.arange(len(ticks))
+        starts, fills = self.runs["tick"], self.runs["fills"]
+        ticks, place = np.empty(fills.sum(), np.int64), 0
+        for first in range(0, len(fills), _RUNS_AT_ONCE):
+            counts = fills[first : first + _RUNS_AT_ONCE]
+            shifts = starts[first : first + _RUNS_AT_ONCE] - counts.cumsum() + counts
+            total = int(counts.sum())
+            ticks[place : place + total] = shifts.repeat(counts) + np.arange(total)
+            place += total
+        return ticks
 
     def only(self, wanted: np.ndarray) -> "Found":
         return Found(self.orders[wanted], self.runs[wanted.repeat(self.orders["slices"])])
@@ -48,7 +55,7 @@ class Found(NamedTuple):
 
 def joined(parts: Sequence[Found]) -> Found:
     """As plain bytes, which NumPy joins many times faster than records."""
-    return found_from([b"".join(part[at].tobytes() for part in parts) for at in range(2)])
+    return found_from([b"".join(part[at].view(np.uint8).data for part in parts) for at in range(2)])
 
 
 def found_from(parts: Sequence[bytes]) -> Found:

@@ -220,8 +220,8 @@ ORDER = record(
     held_slices="i8",
     opposite_slices="i8",
 )
-# The ticks of one slice of an order.
-RUN = record(tick="i8", fills="i8")
+# The ticks of one slice of an order. A run holds them all at once, so they are narrow.
+RUN = record(tick="u4", fills="i4")
 
 
 class Book(NamedTuple):
