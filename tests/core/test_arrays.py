@@ -17,6 +17,8 @@ from helpers import ROOT, command
 from segmenter import bin_times, jaccard, segment, segment_events
 from segmenter.core.compiling import cache
 from segmenter.core.compiling.jit import kernel
+from segmenter.core.orders.detector import advance, new_state
+from segmenter.core.orders.records import trade_records
 
 STEP = [1.0] * 30 + [-1.0] * 30
 
@@ -160,3 +162,12 @@ def test_a_disk_without_flock_holds_up_no_kernel(lock, tmp_path, monkeypatch):
     with filelock.SoftFileLock(cache._folder_of(double) / "double.lock"):
         assert kernel(double)(4) == 8
     assert cache.is_cold(double)
+
+
+def test_a_kernel_takes_arrays_of_any_layout():
+    ones = np.ones(40)
+    trades = trade_records(buyer=ones, volume=ones, time=15 * 10**9 * np.arange(1, 41))
+    side_by_side, strided = (
+        advance(new_state(), some)[1] for some in (trades[::2].copy(), trades[::2])
+    )
+    assert side_by_side.orders["n"].tolist() == strided.orders["n"].tolist() == [20]

@@ -56,9 +56,7 @@ def campaign_days(days: Days) -> pl.DataFrame:
     members, sessions = days.members, days.sessions
     amounts = members.select("buy_volume", "sell_volume", "buy_value", "sell_value")
     session, member = members["session"].to_numpy(), members["member"].to_numpy()
-    found = _follow(
-        session, sessions["first_session"].to_numpy(), member, amounts.to_numpy(order="c")
-    )
+    found = _follow(session, sessions["first_session"].to_numpy(), member, amounts.to_numpy())
     is_long = found[:, _DAYS] >= _FEWEST_DAYS
     position, sign = pl.col("total_volume").abs(), pl.col("total_volume").sign()
     return (

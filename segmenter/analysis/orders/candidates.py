@@ -44,9 +44,12 @@ def search_market(market: Market, checkpoints: pl.DataFrame | None = None) -> Se
     symbols = np.arange(len(parts)).repeat([len(found.orders) for found in parts])
     found = parts[0] if len(parts) == 1 else joined(parts)
     candidates = _described(market, found, symbols, members)
+    ticks = found.ticks()
+    # The slices of a large symbol take as much memory as its table of fills.
+    del found, parts
     return Search(
         conform(measure_path(market, measure_impact(market, candidates)), "candidates"),
-        *list_order_fills(market, candidates, found.ticks()),
+        *list_order_fills(market, candidates, ticks),
         tries_rows(market.symbols, np.array(tries)),
         pl.DataFrame(kept, empty("checkpoints").schema, orient="row"),
     )

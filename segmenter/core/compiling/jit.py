@@ -56,7 +56,9 @@ def kernel(function: Function) -> Function:
     loaded: list[Callable[..., Any]] = []
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*given: Any) -> Any:
+        # It is compiled once, for arrays whose items lie side by side.
+        arguments = [np.ascontiguousarray(one) if type(one) is np.ndarray else one for one in given]
         if not loaded:
             with _loading:
                 if not loaded:

@@ -95,18 +95,23 @@ def write_batch(assignment: Assignment, loaded: Loaded, *shares: Tables) -> Writ
     folder, batch = assignment.folder, assignment.batch
     names = dict.fromkeys(name for share in shares for name in share)
     found = {name: pl.concat([part[name] for part in shares if name in part]) for name in names}
-    # They stay lazy, so that a large one takes its stored form only piece by piece.
-    large = {name: conform(found[name].lazy(), name) for name in found.keys() - {"comparisons"}}
-    for name in large if batch.unchanged else []:
+
+    def with_unchanged(name: str) -> pl.DataFrame:
+        rows = conform(found[name], name)
+        if not batch.unchanged:
+            return rows
         kept = read_symbols(folder, name, assignment.earlier[name], batch.unchanged)
-        large[name] = (
-            stack(name, [large[name].collect(), kept]).lazy().sort("symbol", maintain_order=True)
-        )
+        return stack(name, [rows, kept]).sort("symbol", maintain_order=True)
+
+    # The largest table takes its stored form only piece by piece, as it is written.
+    streamed = found.keys() & ({"order_fills"} if not batch.unchanged else set())
+    large = {name: with_unchanged(name) for name in found.keys() - {"comparisons"} - streamed}
     changes = find_changes(
         read_symbols(folder, "patches", assignment.baseline.get("patches", []), batch.to_compare),
-        large["patches"].filter(among("symbol", batch.to_compare)).collect(),
+        large["patches"].filter(among("symbol", batch.to_compare)),
     )
-    files = assignment.write({**large, "changes": changes})
+    lazy = {name: conform(found[name].lazy(), name) for name in streamed}
+    files = assignment.write({**large, **lazy, "changes": changes})
     small = {
         "comparisons": found["comparisons"],
         "summary": summarise(loaded.market, found["patches"], assignment.settings.methods),
@@ -115,7 +120,5 @@ def write_batch(assignment: Assignment, loaded: Loaded, *shares: Tables) -> Writ
         "bad_rows": loaded.bad_rows,
         "remarks": loaded.remarks,
     }
-    scores = count_scores(
-        *(large.get(name, empty(name).lazy()).collect() for name in ("candidates", "tries"))
-    )
+    scores = count_scores(*(large.get(name, empty(name)) for name in ("candidates", "tries")))
     return Written(files, small, Counter(dict(changes["change"].value_counts().rows())), scores)
