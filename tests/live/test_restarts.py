@@ -33,7 +33,9 @@ def finished(events):
     )
 
 
-@pytest.mark.parametrize("states", ["kept", "lost", "damaged"])
+@pytest.mark.parametrize(
+    "states", ["kept", "lost", pytest.param("damaged", marks=pytest.mark.exhaustive)]
+)
 def test_running_orders_keep_their_ids_and_finish_as_in_a_run(tape, tmp_path, states):
     orders = segmenter.run(tape, methods="local").orders
     twap = orders.filter(~pl.col("open"), kind="clockwork").sort("n").row(-1, named=True)
@@ -65,7 +67,10 @@ def test_a_folder_that_version_3_wrote_goes_on(tmp_path):
         "symbol", "time", "buyer", "seller", "size", "price"
     )
     later = more.with_columns(pl.col("time") + pl.duration(seconds=30 * more.height))
-    last = later.tail(1).with_columns(pl.col("time") + pl.duration(hours=3), buyer=pl.lit("x"))
+    # A trade of two others shows that time has passed.
+    last = later.tail(1).with_columns(
+        pl.col("time") + pl.duration(hours=3), buyer=pl.lit("x"), seller=pl.lit("y")
+    )
     events = pipe(pl.concat([later, last], how="vertical_relaxed"), out)
     assert (out / "alerts.jsonl").read_text().startswith(earlier)
     assert [
