@@ -45,8 +45,11 @@ class Followed:
 
     @property
     def may_be_half_saved(self) -> bool:
-        is_suspect = self.error or (self._table and self._table.goes_back)
-        return bool(is_suspect) and self.age < SAVED_AFTER
+        goes_back = bool(self._table and self._table.goes_back)
+        # Its last line is then its earliest trade, and may have become due only this instant.
+        if goes_back and self._half_line.strip():
+            return True
+        return (goes_back or self.error is not None) and self.age < SAVED_AFTER
 
     @property
     def is_read(self) -> bool:
