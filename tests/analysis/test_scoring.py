@@ -130,6 +130,7 @@ def test_orders_planted_in_a_real_tape(shared):
 
 
 @pytest.mark.parametrize("name", ["thin", "busy"])
+@pytest.mark.exhaustive
 def test_parents_of_an_outside_simulator_are_whole(shared, name):
     tape = shared / "tapes" / "abides" / f"{name}.parquet"
     scores = segmenter.score(tape, by_kind=True, methods="local")

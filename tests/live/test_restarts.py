@@ -34,7 +34,8 @@ def finished(events):
 
 
 @pytest.mark.parametrize(
-    "states", ["kept", "lost", pytest.param("damaged", marks=pytest.mark.exhaustive)]
+    "states",
+    ["kept", *(pytest.param(fate, marks=pytest.mark.exhaustive) for fate in ("lost", "damaged"))],
 )
 def test_running_orders_keep_their_ids_and_finish_as_in_a_run(tape, tmp_path, states):
     orders = segmenter.run(tape, methods="local").orders

@@ -79,6 +79,7 @@ def test_workers_on_a_cold_cache_give_the_same_tables(
 
 
 @pytest.mark.parametrize("stage", ["Reading", "Segmenting"])
+@pytest.mark.exhaustive
 def test_a_worker_killed_mid_run(days, tmp_path, reference, small_tasks, stage):
     file, out = tmp_path / "scheduler.json", tmp_path / "out"
     with cluster(file, {}, {}) as (_, victim, _), joined(file, 2) as client:
@@ -128,6 +129,7 @@ def workers_with(tmp_path, stand_ins):
     return [{"PYTHONPATH": str(tmp_path / name)} for name in stand_ins]
 
 
+@pytest.mark.exhaustive
 def test_a_worker_that_dies_or_hangs_in_the_check(days, tmp_path, reference):
     stand_ins = {"dies": "import os; os._exit(1)", "hangs": "import time; time.sleep(99)"}
     file = tmp_path / "scheduler.json"
@@ -182,6 +184,7 @@ def test_no_scheduler_and_no_workers_end_in_a_message(cli, days, tmp_path):
 @pytest.mark.parametrize(
     ("victim", "cause"), [(0, "connection to the scheduler"), (1, "no workers")]
 )
+@pytest.mark.exhaustive
 def test_losing_the_cluster_mid_run_ends_in_a_message(days, tmp_path, victim, cause):
     file = tmp_path / "scheduler.json"
     with cluster(file, {}) as processes:

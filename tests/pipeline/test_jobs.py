@@ -48,6 +48,7 @@ def test_the_cron_line_runs_the_nightly_job(jobs, tmp_path):
     assert log.index('"files_parsed": 4') < log.index('"files_parsed": 0')
 
 
+@pytest.mark.exhaustive
 def test_the_slurm_script_runs_the_cluster_job(jobs, tmp_path, reference):
     srun = tmp_path / "srun"
     srun.write_text(

@@ -58,6 +58,7 @@ def test_each_format(market, tmp_path, suffix):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
+@pytest.mark.exhaustive
 def test_on_s3_a_task_fetches_only_its_share(market, server, bucket, tmp_path, monkeypatch, suffix):
     WRITERS[suffix][0](market, path := tmp_path / f"tape.{suffix}")
     server.put_file(str(path), url := f"{bucket}/{path.name}")

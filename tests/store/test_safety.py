@@ -42,6 +42,7 @@ def assert_whole_then_finished(out, days, earlier, reference):
 @pytest.mark.parametrize(
     ("change", "commits"), [("7:", False), ("1:/now", False), ("2:/patches", True)]
 )
+@pytest.mark.exhaustive
 def test_kill_9_before_during_and_after_the_commit(
     days, tmp_path, earlier, reference, change, commits
 ):
