@@ -110,8 +110,9 @@ def test_a_dead_feed_is_told_once_and_so_is_its_return(cli, twap, tmp_path):
     out = tmp_path / "out"
     with chat() as (url, got), watching(twap, out, notify=url, max_silence=1, kinds="flow"):
         wait_until(lambda: alerts(out) and got["/"])
-        status, text, _ = cli("status", out)
-        assert (status, "No trade has come" in text) == (1, True)
+        # The status file may be a moment behind the message.
+        wait_until(lambda: "No trade has come" in cli("status", out).out)
+        assert cli("status", out).status == 1
         for beat in range(12, 400):
             append(twap, lines([beat]))
             time.sleep(0.05)
