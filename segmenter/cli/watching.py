@@ -1,7 +1,5 @@
 """What `watch` shows: a table of running orders on a terminal, and a line an event in a log."""
 
-import ctypes
-import platform
 import signal
 import sys
 import threading
@@ -20,17 +18,8 @@ from segmenter.live.session import Session
 from segmenter.live.wanted import is_wanted
 from segmenter.report.text.alerts import event_line
 
-_M_ARENA_MAX = -8
-
-
-def _share_one_heap() -> None:
-    """Glibc gives each thread a heap, in which what the others have freed is of no use."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-
 
 def show_watch(source: str, out: str, settings: Live) -> str:
-    _share_one_heap()
     session, counts = Session(source, out, settings), Counter[str]()
     with ExitStack() as stack:
         stack.enter_context(_stopping_tidily(session.stop))
