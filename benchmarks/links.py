@@ -13,7 +13,7 @@ from segmenter.analysis.orders.rows import member_numbers
 from segmenter.core.orders.detector import new_state
 from segmenter.core.orders.parameters import FEWEST_FILLS, REACH, Link
 from segmenter.core.orders.records import AGGRESSIVE, BUY
-from segmenter.core.orders.resting import link_between, may_link
+from segmenter.core.orders.resting.chains import link_between, may_link
 from segmenter.core.orders.slicing.slices import cut_slices
 
 RIDGE = 1.0

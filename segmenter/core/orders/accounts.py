@@ -9,7 +9,13 @@ import math
 import numpy as np
 
 from segmenter.core.compiling.jit import helper, kernel
-from segmenter.core.orders.flow import LANES, RateEvidence, end_flow, follow_flows, is_stale
+from segmenter.core.orders.flow.stretches import (
+    LANES,
+    RateEvidence,
+    end_flow,
+    follow_flows,
+    is_stale,
+)
 from segmenter.core.orders.parameters import (
     FEWEST_BURSTS,
     LONGEST_PAUSE,
@@ -28,7 +34,7 @@ from segmenter.core.orders.records import (
     Book,
     Records,
 )
-from segmenter.core.orders.resting import chain_track, end_resting, follow_resting
+from segmenter.core.orders.resting.chains import chain_track, end_resting, follow_resting
 from segmenter.core.orders.schedule.ending import end_schedule
 from segmenter.core.orders.schedule.tracking import follow_schedules
 

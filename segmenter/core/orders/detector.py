@@ -8,7 +8,7 @@ import numpy as np
 from segmenter.core.arrays import Ints
 from segmenter.core.compiling.cache import source_digest
 from segmenter.core.orders.accounts import track_accounts
-from segmenter.core.orders.flow import LANES, rate_evidence
+from segmenter.core.orders.flow.stretches import LANES, rate_evidence
 from segmenter.core.orders.parameters import FLOW_TRIES, RESTING_TRIES, SOLO_TRIES
 from segmenter.core.orders.records import ACCOUNT, LANE, ORDER, RUN, SLICE, TRACK, Records
 from segmenter.core.orders.slicing.slices import cut_slices

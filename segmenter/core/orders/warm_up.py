@@ -16,7 +16,7 @@ import numpy as np
 from segmenter.core.compiling.cache import is_cold
 from segmenter.core.orders.accounts import track_accounts
 from segmenter.core.orders.detector import advance, new_state
-from segmenter.core.orders.flow import rate_evidence
+from segmenter.core.orders.flow.stretches import rate_evidence
 from segmenter.core.orders.records import TRADE
 
 

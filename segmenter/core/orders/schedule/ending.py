@@ -5,7 +5,7 @@ import math
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.flow import settle_lean
+from segmenter.core.orders.flow.stretches import settle_lean
 from segmenter.core.orders.parameters import (
     CONFIRMED_SCORE,
     DRIFT,
@@ -31,7 +31,7 @@ from segmenter.core.orders.records import (
     drop_track,
     one_sidedness,
 )
-from segmenter.core.orders.schedule.model import (
+from segmenter.core.orders.schedule.likelihood import (
     beats_in,
     fit_schedule,
     is_clock,

@@ -17,7 +17,7 @@ from segmenter.core.orders.parameters import (
     SHORTEST_STEP,
 )
 from segmenter.core.orders.records import BUY, PASSIVE, SELL, Book, Record, side_index
-from segmenter.core.orders.schedule.model import (
+from segmenter.core.orders.schedule.likelihood import (
     RULED_OUT,
     fit_schedule,
     is_chosen_by_others,

@@ -4,7 +4,7 @@ from segmenter.core.arrays import Codes, Floats
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.parameters import ALIKE, FEWEST_BURSTS, MOST_CHOICES, SHORTEST_STEP
 from segmenter.core.orders.records import Records
-from segmenter.core.orders.schedule.model import least_spread
+from segmenter.core.orders.schedule.likelihood import least_spread
 
 _LINKS = FEWEST_BURSTS - 1
 

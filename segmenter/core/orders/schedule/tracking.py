@@ -21,7 +21,7 @@ from segmenter.core.orders.records import (
     add_track,
     drop_track,
 )
-from segmenter.core.orders.schedule.model import (
+from segmenter.core.orders.schedule.likelihood import (
     fit_schedule,
     is_clock,
     link_ratio,

@@ -1,0 +1,1 @@
+"""Orders that rest in the book: chains of passive slices, each linked to the one before."""
