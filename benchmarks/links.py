@@ -1,6 +1,6 @@
 """Fit the weights of a resting order's links on the tuning half of B3: `make weights`.
 
-It prints them as they stand in segmenter/core/orders/parameters.py.
+It prints them as they stand in segmenter/core/orders/resting/links.py.
 """
 
 import numba
@@ -10,13 +10,14 @@ import polars as pl
 from measures import b3_case
 from segmenter.analysis.orders.checkpoints import Tape
 from segmenter.analysis.orders.rows import member_numbers
+from segmenter.core.orders.definitions import AGGRESSIVE, BUY, FEWEST_FILLS
 from segmenter.core.orders.detector import new_state
-from segmenter.core.orders.parameters import FEWEST_FILLS, REACH, Link
-from segmenter.core.orders.records import AGGRESSIVE, BUY
-from segmenter.core.orders.resting.chains import link_between, may_link
+from segmenter.core.orders.parameters import DEFAULTS, as_records
+from segmenter.core.orders.resting.links import Link, link_between, may_link
 from segmenter.core.orders.slicing.slices import cut_slices
 
 RIDGE = 1.0
+REACH = DEFAULTS.reach
 
 
 @numba.njit
@@ -24,21 +25,21 @@ def pairs_in(slices, first_orders, last_orders, fills):
     """Each link that the detector would weigh if it had made no mistake so far."""
     rows, is_chain_end = [], np.ones(len(slices), np.bool_)
     for place in range(len(slices)):
-        child = slices[place]
-        child.chain_volume = child.volume
+        slice = slices[place]
+        slice.chain_volume = slice.volume
         for earlier in range(place - 1, max(place - 1 - REACH, -1), -1):
             before = slices[earlier]
-            is_pair = before.account == child.account and before.side == child.side
-            if not (is_pair and is_chain_end[earlier] and child.role != AGGRESSIVE):
+            is_pair = before.account == slice.account and before.side == slice.side
+            if not (is_pair and is_chain_end[earlier] and slice.role != AGGRESSIVE):
                 continue
             is_one = last_orders[earlier] == first_orders[place]
-            is_chain_end[earlier] = not (is_one or before.price == child.price)
+            is_chain_end[earlier] = not (is_one or before.price == slice.price)
             if is_one:
-                child.chain_volume += before.chain_volume
+                slice.chain_volume += before.chain_volume
             # Only chains that may become an order matter.
-            if may_link(before, child) and max(fills[earlier], fills[place]) >= FEWEST_FILLS / 2:
-                link = link_between(before, child, place - earlier - 1)
-                rows.append((before.price == child.price, is_one, link))
+            if may_link(before, slice) and max(fills[earlier], fills[place]) >= FEWEST_FILLS / 2:
+                link = link_between(before, slice, place - earlier - 1)
+                rows.append((before.price == slice.price, is_one, link))
     return rows
 
 
@@ -59,7 +60,9 @@ def pairs_of(case):
             true_orders.select("number", "fills").to_numpy().T
         )
         trades = tape.between(0, tape.ticks)
-        slices = cut_slices(state.symbol, state.accounts, state.arriving, trades, 0)[3]
+        slices = cut_slices(
+            as_records(DEFAULTS), state.symbol, state.accounts, state.arriving, trades, 0
+        )[3]
         slices = slices[slices["account"].argsort(kind="stable")]
         buys, first = (slices["side"] == BUY).astype(int), slices["tick"]
         last = first + slices["fills"] - 1

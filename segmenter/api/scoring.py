@@ -9,7 +9,7 @@ from segmenter.analysis.scoring.scores import score_lists
 from segmenter.analysis.scoring.yardstick import list_fills, orders_among
 from segmenter.base.errors import InputError, listed
 from segmenter.config.settings import Scoring, make_settings
-from segmenter.core.orders.parameters import FEWEST_BURSTS, FEWEST_FILLS
+from segmenter.core.orders.definitions import FEWEST_BURSTS, FEWEST_FILLS
 from segmenter.core.patches.thresholds import METHODS
 from segmenter.tape.findings import DATES, TIMELESS, TRUTH
 from segmenter.tape.reading.whole_input import read_tape

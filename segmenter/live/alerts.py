@@ -11,7 +11,8 @@ from segmenter.analysis.orders.q_values import chance_share
 from segmenter.analysis.orders.rows import member_numbers, order_rows
 from segmenter.base.tables import TABLES
 from segmenter.core.arrays import Floats
-from segmenter.core.orders.records import BUY, CLOCKWORK, KINDS, ORDER, SELL, Record
+from segmenter.core.orders.definitions import BUY, CLOCKWORK, KINDS, SELL
+from segmenter.core.orders.records import ORDER, Record
 from segmenter.live.bots import is_likely_a_bot
 from segmenter.live.feeds.batch import moment
 from segmenter.live.symbol import Snapshot

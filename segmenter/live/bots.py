@@ -5,7 +5,7 @@ import numpy as np
 from segmenter.core.arrays import bounds_of
 from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.detector import State
-from segmenter.core.orders.records import PATTERNED, Record, Records
+from segmenter.core.orders.records import Record, Records
 
 # So many members who start together on one beat, with sizes of their own, follow one signal.
 _HERD = 6
@@ -20,9 +20,9 @@ def is_likely_a_bot(clock: Record, orders: Records, state: State) -> bool:
     turned = orders[(orders["member"] == clock["member"]) & (orders["side"] != clock["side"])]
     if _is_in_step(clock, turned["step"], turned["last_time"]).any():
         return True
-    tracks, accounts = state.tracks, state.accounts
-    first_slices = bounds_of(accounts["held"].astype(np.int64))[:-1].repeat(accounts["tracks"])
-    is_peer = tracks["confirmed"] & (tracks["kind"] == PATTERNED)
+    tracks, accounts = state.schedules, state.accounts
+    first_slices = bounds_of(accounts["held"].astype(np.int64))[:-1].repeat(accounts["schedules"])
+    is_peer = tracks["confirmed"].copy()
     is_peer &= abs(tracks["step"] - clock["step"]) <= _SAME_STEP * clock["step"]
     peers, starts = tracks[is_peer], first_slices[is_peer]
     first, last = (state.slices[starts + peers[end]] for end in ("first", "last"))

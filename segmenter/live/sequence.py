@@ -7,7 +7,7 @@ import polars as pl
 
 from segmenter.base.errors import shown
 from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.parameters import LONGEST_BREAK
+from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.live.faults import Faults
 from segmenter.live.feeds.batch import TRADES, in_time_order, moment
 from segmenter.tape.findings import DAY
@@ -86,7 +86,9 @@ class Sequence:
         if trades.is_empty() or trades["time"][-1] <= tomorrow:
             return trades
         times = self._times_with(trades)
-        leaps = times[1:][(np.diff(times) > LONGEST_BREAK * SECOND) & (times[1:] > tomorrow)]
+        leaps = times[1:][
+            (np.diff(times) > DEFAULTS.longest_closure * SECOND) & (times[1:] > tomorrow)
+        ]
         if not len(leaps):
             return trades
         self._put_aside(trades.filter(pl.col("time") >= leaps[0]), AHEAD, "that is in the future")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from segmenter.core.arrays import Ints
+from segmenter.core.orders.definitions import CLOCKWORK, FEWEST_BURSTS, KINDS
 from segmenter.core.orders.detector import UNKNOWN_TIME, State, advance, new_state, tries_of
-from segmenter.core.orders.parameters import FEWEST_BURSTS
-from segmenter.core.orders.records import CLOCKWORK, KINDS, TRADE, Records
+from segmenter.core.orders.records import TRADE, Records
 
 
 class Snapshot(NamedTuple):

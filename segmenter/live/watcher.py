@@ -10,9 +10,10 @@ import polars as pl
 from segmenter.analysis.orders.rows import member_numbers
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import FEWEST_FILLS, UNDISCLOSED
 from segmenter.core.orders.detector import thinned
-from segmenter.core.orders.parameters import FEWEST_FILLS, LONGEST_BREAK
-from segmenter.core.orders.records import UNDISCLOSED, Records, trade_records
+from segmenter.core.orders.parameters import DEFAULTS
+from segmenter.core.orders.records import Records, trade_records
 from segmenter.live.alerts import Alerts, Event
 from segmenter.live.feeds.batch import Batch, Gap, moment
 from segmenter.live.symbol import Snapshot, Symbol
@@ -213,7 +214,8 @@ class Watcher:
             watched = self._symbols.pop(symbol)
             if watched.has_open_orders:
                 self.alerts.judge(
-                    watched.look(watched.time + 2 * int(LONGEST_BREAK) * SECOND), self.latest
+                    watched.look(watched.time + 2 * int(DEFAULTS.longest_closure) * SECOND),
+                    self.latest,
                 )
             self.alerts.forget(symbol)
         if is_live:

@@ -141,7 +141,7 @@ def test_the_helpers_of_a_first_run_compile_what_a_search_needs(tmp_path):
     line = [sys.executable, "-m", "segmenter.core.orders.warm_up"]
     subprocess.run(line, env=environment, check=True)
     kernels = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbc")}
-    assert kernels == {"accounts.track_accounts"}
+    assert kernels == {"search.search_kernel"}
     subprocess.run(command("demo", "--out", tmp_path / "out"), env=environment, check=True)
     assert [name for name in kernels if len(list(tmp_path.rglob(f"{name}-*.nbc"))) > 1] == []
 

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 import segmenter
 from helpers import market_of
 from segmenter.analysis.orders.decoy import decoy_of
-from segmenter.core.orders.records import KINDS
+from segmenter.core.orders.definitions import KINDS
 
 OWNER = ["symbol", "member", "side"]
 

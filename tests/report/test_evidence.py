@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import segmenter
-from segmenter.core.orders.records import KINDS
+from segmenter.core.orders.definitions import KINDS
 from segmenter.report.text.evidence import evidence, meanwhile
 
 NUMBER = r"(\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)"

@@ -14,6 +14,7 @@ from segmenter.base.tables import conform, empty
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.detector import Found, joined, tries_of
+from segmenter.core.orders.parameters import DEFAULTS, Parameters
 
 
 class Search(NamedTuple):
@@ -26,7 +27,9 @@ class Search(NamedTuple):
     checkpoints: pl.DataFrame
 
 
-def search_market(market: Market, checkpoints: pl.DataFrame | None = None) -> Search:
+def search_market(
+    market: Market, checkpoints: pl.DataFrame | None = None, parameters: Parameters = DEFAULTS
+) -> Search:
     """All of an order that does not depend on other symbols. An earlier run's `checkpoints` save
     time, and change nothing.
     """
@@ -36,9 +39,9 @@ def search_market(market: Market, checkpoints: pl.DataFrame | None = None) -> Se
     parts, tries, kept = [], [], []
     for symbol, rows in zip(market.symbols, market.symbol_rows(), strict=True):
         tape = Tape(market, rows, members)
-        state, found, checkpoint = search_symbol(tape, earlier.pop(symbol, None))
+        state, found, checkpoint = search_symbol(tape, earlier.pop(symbol, None), parameters)
         parts.append(found)
-        tries.append(tries_of(state))
+        tries.append(tries_of(state, parameters))
         if checkpoint:
             kept.append((symbol, *checkpoint))
     symbols = np.arange(len(parts)).repeat([len(found.orders) for found in parts])

@@ -12,6 +12,7 @@ from segmenter.analysis.market import Market
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.detector import (
     NO_OPEN_ORDERS,
+    UNKNOWN_TIME,
     Found,
     State,
     advance,
@@ -21,6 +22,7 @@ from segmenter.core.orders.detector import (
     state_from,
     version,
 )
+from segmenter.core.orders.parameters import Parameters
 from segmenter.core.orders.records import Records, trade_records
 
 # The detector takes so many trades at a time, whose slices stay in the processor's cache.
@@ -97,15 +99,19 @@ class Tape:
         return f"{version()}{self._sum:08x}"
 
 
-def _settle(tape: Tape, state: State, start: int, end: int) -> tuple[State, Found]:
+def _settle(
+    tape: Tape, state: State, start: int, end: int, parameters: Parameters
+) -> tuple[State, Found]:
     parts = []
     for trades in tape.pieces(start, end):
-        state, found = advance(state, trades, NO_OPEN_ORDERS)
+        state, found = advance(state, trades, NO_OPEN_ORDERS, UNKNOWN_TIME, parameters)
         parts.append(joined([found]))
     return state, joined(parts)
 
 
-def search_symbol(tape: Tape, earlier: Checkpoint | None) -> tuple[State, Found, Checkpoint | None]:
+def search_symbol(
+    tape: Tape, earlier: Checkpoint | None, parameters: Parameters
+) -> tuple[State, Found, Checkpoint | None]:
     """The last state, all of the symbol's orders, and the checkpoint to keep.
 
     That lies before the symbol's last day, which is the likeliest to grow or to be corrected.
@@ -115,10 +121,10 @@ def search_symbol(tape: Tape, earlier: Checkpoint | None) -> tuple[State, Found,
         state, settled = state_from(unpacked(earlier.state)), found_from(unpacked(earlier.settled))
         done, kept = earlier.ticks, earlier
     if tape.before_last_day >= max(done + 1, _FEWEST_TRADES):
-        state, more = _settle(tape, state, done, tape.before_last_day)
+        state, more = _settle(tape, state, done, tape.before_last_day, parameters)
         done, settled = tape.before_last_day, joined([settled, more]) if done else more
         kept = Checkpoint(done, tape.digest(done), packed(state), packed(settled))
     last_piece = max(done, tape.ticks - _AT_ONCE)
-    state, more = _settle(tape, state, done, last_piece)
-    state, found = advance(state, tape.between(last_piece, tape.ticks))
+    state, more = _settle(tape, state, done, last_piece, parameters)
+    state, found = advance(state, tape.between(last_piece, tape.ticks), 0, UNKNOWN_TIME, parameters)
     return state, joined([settled, more, found]), kept

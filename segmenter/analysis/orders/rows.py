@@ -8,7 +8,8 @@ import polars as pl
 from segmenter.analysis.orders.decoy import digests
 from segmenter.analysis.orders.ids import order_ids
 from segmenter.core.arrays import Ints
-from segmenter.core.orders.records import BUY, KINDS, RESTING, UNDISCLOSED, Records
+from segmenter.core.orders.definitions import BUY, KINDS, RESTING, UNDISCLOSED
+from segmenter.core.orders.records import Records
 
 
 def member_numbers(names: Iterable[str]) -> Ints:

@@ -19,7 +19,7 @@ from segmenter.analysis.scoring.yardstick import (
 )
 from segmenter.base.tables import conform
 from segmenter.config.settings import Settings
-from segmenter.core.orders.records import KINDS
+from segmenter.core.orders.definitions import KINDS
 
 MATCHED, _RECOVERED = 0.5, 0.75
 # Each list's rows, by its method and its kind.

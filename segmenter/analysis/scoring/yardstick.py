@@ -6,7 +6,7 @@ import polars as pl
 from segmenter.analysis.market import Market
 from segmenter.analysis.orders.decoy import bursts_of
 from segmenter.analysis.pairing import OWNER
-from segmenter.core.orders.parameters import FEWEST_BURSTS, FEWEST_FILLS
+from segmenter.core.orders.definitions import FEWEST_BURSTS, FEWEST_FILLS
 
 _PAUSE = 30 * 60 * 10**9
 # A row finds a true order if they overlap so much, and holds it whole if its volume is also

@@ -7,28 +7,32 @@ import numpy as np
 
 from segmenter.core.arrays import Ints
 from segmenter.core.compiling.cache import source_digest
-from segmenter.core.orders.accounts import track_accounts
-from segmenter.core.orders.flow.stretches import LANES, rate_evidence
-from segmenter.core.orders.parameters import FLOW_TRIES, RESTING_TRIES, SOLO_TRIES
-from segmenter.core.orders.records import ACCOUNT, LANE, ORDER, RUN, SLICE, TRACK, Records
+from segmenter.core.orders.flow.stretches import LANE, LANES, STRETCH
+from segmenter.core.orders.parameters import DEFAULTS, Parameters, as_records
+from segmenter.core.orders.records import ACCOUNT, ORDER, RUN, SLICE, Records
+from segmenter.core.orders.resting.chains import CHAIN
+from segmenter.core.orders.schedule.track import SCHEDULE
+from segmenter.core.orders.search import Accounts, search_accounts
 from segmenter.core.orders.slicing.slices import cut_slices
 from segmenter.core.orders.slicing.symbol import SYMBOL, silence_until
 
 NO_OPEN_ORDERS = 2**62
 UNKNOWN_TIME = -(2**62)
 _RUNS_AT_ONCE = 250_000
-_LAYOUTS = (SYMBOL, SLICE, ACCOUNT, SLICE, TRACK, LANE)
+_LAYOUTS = (SYMBOL, SLICE, ACCOUNT, SLICE, SCHEDULE, CHAIN, STRETCH, LANE)
 
 
 class State(NamedTuple):
-    """All that the detector remembers of one symbol. Accounts lie end to end in the last three."""
+    """All that the detector remembers of one symbol. The last six arrays are its `Accounts`."""
 
     symbol: Records
     # The buyer's and the seller's slice of the last trade, which the next may continue.
     arriving: Records
     accounts: Records
     slices: Records
-    tracks: Records
+    schedules: Records
+    chains: Records
+    stretches: Records
     lanes: Records
 
 
@@ -63,7 +67,7 @@ def found_from(parts: Sequence[bytes]) -> Found:
 
 
 def new_state() -> State:
-    return State(*map(np.zeros, (1, 2, 0, 0, 0, 0), _LAYOUTS))
+    return State(*map(np.zeros, (1, 2, 0, 0, 0, 0, 0, 0), _LAYOUTS))
 
 
 def state_from(parts: Sequence[bytes]) -> State:
@@ -76,7 +80,11 @@ def version() -> str:
 
 
 def advance(
-    state: State, trades: Records, open_since: int = 0, now: int = UNKNOWN_TIME
+    state: State,
+    trades: Records,
+    open_since: int = 0,
+    now: int = UNKNOWN_TIME,
+    parameters: Parameters = DEFAULTS,
 ) -> tuple[State, Found]:
     """The new state, and the orders: those that these trades settle, and those still `open`.
 
@@ -85,20 +93,19 @@ def advance(
     which the symbol has no further trade.
     """
     symbol, accounts, arriving, slices, ended, clock = cut_slices(
-        state.symbol, state.accounts, state.arriving, trades, now
+        as_records(parameters), state.symbol, state.accounts, state.arriving, trades, now
     )
-    *kept, orders, runs, chains = track_accounts(
-        accounts,
-        *state[3:],
+    kept, orders, runs, chains = search_accounts(
+        parameters,
+        Accounts(accounts, *state[3:]),
         slices,
         ended,
-        rate_evidence(),
         clock,
         int(symbol["days"][0]),
         open_since,
     )
     symbol["chains"] += chains
-    orders["silence"] = silence_until(symbol[0], orders["silence"]) * orders["open"]
+    orders["silence"] = silence_until(parameters, symbol[0], orders["silence"]) * orders["open"]
     if len(kept[0]) < len(accounts):
         is_arriving = arriving["fills"] > 0
         forgotten = accounts["is_forgotten"].cumsum()
@@ -110,21 +117,28 @@ def thinned(state: State) -> State:
     """Without the slices of busy members who have no confirmed schedule. Orders that had begun
     among those are lost, so only a watch that is short of memory does this.
     """
-    accounts, is_confirmed = state.accounts.copy(), state.tracks["confirmed"]
-    owners = np.arange(len(accounts)).repeat(accounts["tracks"])
-    is_kept = ~accounts["has_lanes"]
-    is_kept[owners[is_confirmed]] = True
-    slices, tracks = state.slices[is_kept.repeat(accounts["held"])], state.tracks[is_kept[owners]]
-    lanes = state.lanes[is_kept.repeat(LANES * accounts["has_lanes"])]
+    accounts = state.accounts.copy()
+    owners = np.arange(len(accounts)).repeat(accounts["schedules"])
+    is_kept = ~accounts["is_searched"]
+    is_kept[owners[state.schedules["confirmed"]]] = True
+    counts = [accounts[name] for name in ("held", "schedules", "chains", "stretches")]
+    counts.append(LANES * accounts["is_searched"])
+    kept = [array[is_kept.repeat(count)] for array, count in zip(state[3:], counts, strict=True)]
     # What it has done is still counted, lest it seem to do nothing else.
     accounts["unexplained"][~is_kept] += accounts["held"][~is_kept, None] // 2
-    for count in ("held", "shown", "released", "tracks", "has_lanes"):
+    for count in ("held", "shown", "released", "schedules", "chains", "stretches", "is_searched"):
         accounts[count][~is_kept] = 0
-    return State(state.symbol, state.arriving, accounts, slices, tracks, lanes)
+    return State(state.symbol, state.arriving, accounts, *kept)
 
 
-def tries_of(state: State) -> Ints:
+def tries_of(state: State, parameters: Parameters = DEFAULTS) -> Ints:
     """For each kind: chance gives about so many times exp(-s) orders with a score of s or more."""
     slices, chains, members = state.symbol[["slices", "chains", "active_members"]].item()
-    tries = [slices, slices, SOLO_TRIES * members, RESTING_TRIES * chains, FLOW_TRIES * slices]
+    tries = [
+        slices,
+        slices,
+        parameters.solo_tries * members,
+        parameters.resting_tries * chains,
+        parameters.flow_tries * slices,
+    ]
     return np.ceil(tries).astype(np.int64)

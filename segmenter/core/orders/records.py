@@ -1,25 +1,18 @@
-"""What the detector works on, what it remembers, and what it finds.
+"""What the detector takes, what all of its models share, and what it finds.
 
 An account is one member in one symbol. A slice is a run of adjacent trades of one account, on one
-side and within a second. A track is a would-be order that is being followed.
+side and within a second. A track is a would-be order that is being followed; each model has a
+record of its own for that.
 """
 
-import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from segmenter.core.arrays import Codes, Floats, Ints
+from segmenter.core.arrays import Codes, Floats
 from segmenter.core.compiling.jit import helper
-
-KINDS = ("clockwork", "patterned", "solo", "resting", "flow")
-CLOCKWORK, PATTERNED, SOLO, RESTING, FLOW = range(len(KINDS))
-BUY, SELL = 1, -1
-AGGRESSIVE, PASSIVE = 1, -1
-UNDISCLOSED = 0
-# So many rates of a flow are tried.
-RATES = 8
+from segmenter.core.orders.definitions import SELL
 
 Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -40,9 +33,9 @@ TRADE = record(
     time="i8",
     day="i4",
     aggressor="i1",
-    # These two are only counted: the aggressor with the tick rule's estimates, and whether it is
-    # one of the venue's own TWAPs.
+    # The aggressor with the estimates of --infer-aggressor. It is only counted, for `f_mo`.
     guessed="i1",
+    # Whether the aggressor is one of the venue's own TWAPs. It is only counted too.
     declared="i2",
 )
 SLICE = record(
@@ -50,11 +43,13 @@ SLICE = record(
     clock="f8",
     volume="f8",
     log_size="f4",
-    # How common its size is in the symbol: the share of this very size, and a density in log size.
+    # The share of the symbol's recent slices that have this very size.
     size_share="f4",
+    # The density of the symbol's recent slices at this log size.
     size_density="f4",
-    # The confirmed track that holds it, or 0; and the density that the track gives it.
+    # The number of the confirmed schedule that holds it, or 0.
     holder="i4",
+    # The density that its holder gives it. It is 0 for an extra, which is not on the holder's path.
     claim="f4",
     side="i1",
     role="i1",
@@ -62,22 +57,31 @@ SLICE = record(
     repeats="?",
     # Whether it is passive, and likely goes on from an order that rests at its price.
     rests="?",
+    # Whether it is on the path of a confirmed schedule that keeps a clock.
     on_clock="?",
+    # Whether it has gone on to the search for flows.
     in_flow="?",
+    # Whether it is in an order, or has been ruled out of any.
     settled="?",
-    # For links between passive slices; see `parameters.Link`.
+    # Whether others were filled before it in its burst.
     queued="?",
+    # Whether its burst went on after it.
     overrun="?",
+    # Whether a later slice may still be linked to it.
     is_chain_end="?",
+    # Whether the tape has shown enough for a member who does nothing else to be remarkable.
     newness_counts="?",
     makes_market="?",
-    # So many slices back its chain of links starts, and the slice before it lies.
+    # How many slices back its chain of links starts.
     chain_start="i4",
+    # How many slices back the slice that it is linked to lies, or 0; and the log odds of that link.
     link="i4",
     link_odds="f4",
+    # The member's recent slices on this side.
     busy="f4",
     # Its member's share of the symbol's purchases and sales so far.
     member_share="f4",
+    # The volume of its chain up to and including it.
     chain_volume="f8",
     # The price levels of its last fill, for buying and for selling: their numbers and trades.
     level=("i4", 2),
@@ -89,8 +93,9 @@ SLICE = record(
     tick="i8",
     burst="i8",
     time="i8",
-    # Nanoseconds from its first fill to its last, and the trades before it at its very time.
+    # Nanoseconds from its first fill to its last.
     duration="i4",
+    # How many trades came before it at its very time.
     rank="i4",
     fills="i4",
     aggressive_fills="i4",
@@ -102,68 +107,8 @@ SLICE = record(
     account="i4",
     # Its volume over that of a block.
     blocks="f4",
-    # The finest step of time that the tape has shown.
+    # The finest step of time that the tape has shown, in seconds.
     grain="f4",
-)
-TRACK = record(
-    # PATTERNED for any schedule, RESTING or FLOW.
-    kind="i1",
-    side="i1",
-    confirmed="?",
-    # Whether its member does nothing else.
-    alone="?",
-    # Whether it changes sides again and again, which a bot or a habit does and no order.
-    two_sided="?",
-    # Whether its member trades both sides on one beat, so that it must keep to one.
-    keeps_side="?",
-    blocks_only="?",
-    number="i4",
-    # Places among the account's slices.
-    first="i4",
-    last="i4",
-    before_last="i4",
-    length="i4",
-    refit_at="i4",
-    opposite="i4",
-    deadline="f8",
-    score="f8",
-    size_score="f8",
-    # What the beat adds over waits with no clock.
-    beat_score="f8",
-    last_ratio="f8",
-    # A schedule's pace.
-    step="f8",
-    # Where two waits alternate, they add up to the step, and this is the shorter. Else it is 0.
-    swing="f8",
-    spread="f8",
-    missed="f8",
-    off_beat="f8",
-    mean_wait="f8",
-    clutter="f8",
-    # A schedule's sizes.
-    usual_size="f8",
-    equal="f8",
-    stray="f8",
-    log_size="f8",
-    size_spread="f8",
-    # How much commoner such sizes are in its member's other trading than in the symbol.
-    habit="f8",
-)
-# The search for flows among one side's slices, or among its blocks.
-LANE = record(
-    # For each rate, the best stretch that is still running: its lead over the best choice of
-    # finished stretches, its own evidence, its first slice and its length.
-    lead=("f4", RATES),
-    evidence=("f4", RATES),
-    first=("i4", RATES),
-    length=("i4", RATES),
-    burst="i8",
-    clock="f8",
-    day="i4",
-    opposite="i4",
-    # The member's mean rate is the one over the other.
-    slices_seen="f8",
-    bursts_seen="f8",
 )
 ACCOUNT = record(
     member="i8",
@@ -172,18 +117,24 @@ ACCOUNT = record(
     last_time="i8",
     slices_seen="i8",
     fills_seen="i8",
-    # How many slices it holds, has shown to the tracks, and has released to the search for flows.
+    # How many slices it keeps. Of those, the first `shown` have been offered to the schedules and
+    # the resting orders, and the first `released` have waited long enough for either.
     held="i4",
     shown="i4",
     released="i4",
-    tracks="i4",
-    tracks_started="i4",
+    # How many tracks of each model it has.
+    schedules="i4",
+    chains="i4",
+    stretches="i4",
+    # The number of its last schedule.
+    schedules_started="i4",
     # Released slices that no order explained, for buying and for selling.
     unexplained=("i4", 2),
-    # Its recent slices on each side, and those of them that were not passive.
+    # Its recent slices on each side, and how many of those were not passive.
     recent=("f4", 2),
     recent_active="f4",
-    has_lanes="?",
+    # Whether it has had slices enough for an order, and so has lanes and may have tracks.
+    is_searched="?",
     is_forgotten="?",
 )
 ORDER = record(
@@ -191,7 +142,7 @@ ORDER = record(
     kind="i1",
     side="i1",
     open="?",
-    # For an open one: so many seconds of silence in its symbol would settle it.
+    # For an open order: the seconds of silence in its symbol that would settle it.
     silence="f8",
     first_tick="i8",
     last_tick="i8",
@@ -222,24 +173,30 @@ ORDER = record(
 )
 # The ticks of one slice of an order. A run holds them all at once, so they are narrow.
 RUN = record(tick="u4", fills="i4")
+# How many orders and runs have been written, and how often chance could have made a resting order.
+TALLY = record(orders="i8", runs="i8", chain_tries="i8")
 
 
-class Book(NamedTuple):
-    """One account while it is worked on."""
+class Workspace(NamedTuple):
+    """One account while it is searched. A place is an index into its `slices`."""
 
+    parameters: Record
     account: Record
     slices: Records
-    tracks: Records
+    schedules: Records
+    chains: Records
+    stretches: Records
     lanes: Records
-    # Room for the places of one order's slices, and for the search for them.
+    # The places of the slices of one track or order.
     path: Codes
+    # Scratch arrays, with room for a value for each slice.
     places: Codes
     back: Codes
     values: Floats
-    # What has been found, and how many orders, runs and chains of links that is.
+    # What has been found, in all accounts.
     orders: Records
     runs: Records
-    counts: Ints
+    tally: Record
 
 
 def trade_records(**columns: NDArray[Any]) -> Records:
@@ -251,30 +208,5 @@ def trade_records(**columns: NDArray[Any]) -> Records:
 
 @helper
 def side_index(side: int) -> int:
+    """0 for buying and 1 for selling."""
     return int(side == SELL)
-
-
-@helper
-def one_sidedness(along: int, other: int) -> float:
-    """How much likelier than by coin tosses it is that so many are on one side, in nats."""
-    if along <= other:
-        return 0.0
-    half = (along + other) / 2
-    return along * math.log(along / half) + other * math.log(max(other, 1) / half)
-
-
-@helper
-def add_track(account: Record, tracks: Records, kind: int, side: int, first: int) -> Record:
-    track = tracks[account.tracks]
-    account.tracks += 1
-    account.tracks_started = account.tracks_started % 2**30 + 1
-    track.kind, track.side, track.number = kind, side, account.tracks_started
-    track.first = track.last = track.before_last = first
-    track.confirmed = track.alone = track.two_sided = track.keeps_side = False
-    return track
-
-
-@helper
-def drop_track(account: Record, tracks: Records, at: int) -> None:
-    account.tracks -= 1
-    tracks[at] = tracks[account.tracks]

@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from segmenter.core.compiling.cache import is_cold
-from segmenter.core.orders.accounts import track_accounts
 from segmenter.core.orders.detector import advance, new_state
-from segmenter.core.orders.flow.stretches import rate_evidence
+from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.records import TRADE
+from segmenter.core.orders.search import Accounts, search_accounts, search_kernel
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def compiling_alongside() -> Iterator[None]:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, places))}
     quiet = subprocess.DEVNULL
     with ExitStack() as running:
-        if is_cold(track_accounts) and not os.environ.get("NUMBA_DISABLE_JIT"):
+        if is_cold(search_kernel) and not os.environ.get("NUMBA_DISABLE_JIT"):
             line = [sys.executable, "-P", "-m", __name__]
             with suppress(OSError):
                 process = subprocess.Popen(
@@ -46,7 +46,7 @@ def compile_detector() -> None:
 def _compile_tracking() -> None:
     """The slow half. The run itself compiles the cutting of slices meanwhile."""
     state = new_state()
-    track_accounts(*state[2:], state.slices, state.arriving, rate_evidence(), 0.0, 0, 0)
+    search_accounts(DEFAULTS, Accounts(*state[2:]), state.slices, state.arriving, 0.0, 0, 0)
 
 
 if __name__ == "__main__":

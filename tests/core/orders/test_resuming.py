@@ -12,8 +12,8 @@ from helpers import market_of
 from segmenter.analysis.orders.checkpoints import Tape, packed, unpacked
 from segmenter.analysis.orders.ids import order_ids
 from segmenter.analysis.orders.rows import member_numbers
+from segmenter.core.orders.definitions import KINDS
 from segmenter.core.orders.detector import advance, new_state, state_from, tries_of
-from segmenter.core.orders.records import KINDS
 
 FIGURES = ["member", "kind", "side", "score", "n", "volume", "step", "beats", "sized_slices"]
 

@@ -1,82 +1,46 @@
-"""Orders that show only as a stretch in which one side comes faster than is usual for the member.
+"""The search for stretches in which one side comes faster than is usual for the member.
 
-Without an order, a member's slices on one side come in clusters: the chance of one falls with
-the wait since the last. An order adds slices at a rate of its own. Viterbi's search keeps, for
-each rate, the best stretch that is still running. Blocks have lanes of their own, as a few of them
-are lost among many small slices.
+Viterbi's search keeps, for each rate, the best stretch that is still running. Blocks have lanes of
+their own, as a few of them are lost among many small slices.
 """
 
-import functools
 import math
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.parameters import (
-    AGAINST,
-    BACKGROUND,
-    BLOCK_SHARE,
-    CLUSTERING,
-    ENTRY_COST,
-    FEWEST_BURSTS,
-    FLOW_SCALE,
-    LEAST_GAIN,
-    LEAST_SCORE,
-    LONGEST_BREAK,
-    LONGEST_PAUSE,
-    MEMORY,
-    QUIET_START,
-    RATE_WEIGHT,
-    REACH,
-)
-from segmenter.core.orders.records import (
-    FLOW,
-    RATES,
-    SOLO,
-    Book,
-    Record,
-    add_track,
-    drop_track,
-    one_sidedness,
-    side_index,
-)
-from segmenter.core.orders.settling import settle
+from segmenter.core.orders.definitions import FEWEST_BURSTS
+from segmenter.core.orders.flow.leans import settle_lean
+from segmenter.core.orders.flow.rates import RATES, RateEvidence, wait_class
+from segmenter.core.orders.records import Record, Workspace, record, side_index
 
+# An account has a lane for each side's slices, and one for each side's blocks.
 LANES = 4
-_WAIT_CLASSES = 128
-
-
-class RateEvidence(NamedTuple):
-    # By the class of the member's usual wait, the class of the slice's wait, and the rate.
-    along: NDArray[np.float32]
-    # For a slice on the other side, whose wait does not count.
-    against: NDArray[np.float32]
-
-
-@inlined
-def _wait_class(bursts: float) -> int:
-    """Quarter octaves: a float's exponent and next two bits, read far faster than a logarithm."""
-    bits = np.float32(min(max(bursts, 1.0), 2.0**31)).view(np.int32)
-    return int(bits >> 21) - 4 * 127
-
-
-@functools.cache
-def rate_evidence() -> RateEvidence:
-    """The rates, in slices a burst, go from half the member's own up to every second burst."""
-    octave, quarter = np.divmod(np.arange(_WAIT_CLASSES), 4)
-    waits = np.floor(2.0**octave * (1 + (quarter + 0.5) / 4))
-    usual, wait = 1 / waits[:, None, None], waits[:, None]
-    rate = np.geomspace(np.minimum(usual[:, :, 0] / 2, 0.05), 0.5, RATES, axis=2)
-    # An order's waits are Lomax of shape 4, which forgives a pause.
-    timing = np.log1p(rate / (BACKGROUND * usual + CLUSTERING / wait))
-    timing -= 4 * np.log1p(rate * wait / 4)
-    share = rate / (rate + 2 * usual)
-    along, against = (timing + np.log1p(share)) / 2, AGAINST * np.log1p(-0.9 * share[:, 0])
-    return RateEvidence(
-        *(np.ascontiguousarray(weights, np.float32) for weights in (along, against))
-    )
+LANE = record(
+    # For each rate, the best stretch that is still running: its lead over the best choice of
+    # finished stretches, its own evidence, the place of its first slice and its length.
+    lead=("f4", RATES),
+    evidence=("f4", RATES),
+    first=("i4", RATES),
+    length=("i4", RATES),
+    # Of the lane's last slice.
+    burst="i8",
+    clock="f8",
+    day="i4",
+    # The slices on the other side since then.
+    opposite="i4",
+    # The member's mean rate is the first of these over the second.
+    slices_seen="f8",
+    bursts_seen="f8",
+)
+# The track of a stretch that has led its lane.
+STRETCH = record(
+    first="i4",
+    last="i4",
+    length="i4",
+    side="i1",
+    blocks_only="?",
+    evidence="f8",
+    deadline="f8",
+)
 
 
 @inlined
@@ -91,51 +55,62 @@ def is_stale(lane: Record, today: int) -> bool:
 
 
 @helper
-def _keep_stretch(book: Book, lane: Record, rate: int, place: int, blocks_only: bool) -> None:
-    """Make a rate's stretch a track, in place of those that it covers."""
-    account, tracks, child = book.account, book.tracks, book.slices[place]
-    first, length, evidence = lane.first[rate], lane.length[rate], float(lane.evidence[rate])
-    for at in range(account.tracks - 1, -1, -1):
-        track = tracks[at]
-        if track.kind != FLOW or track.side != child.side or track.blocks_only != blocks_only:
-            continue
-        if track.first >= first:
-            drop_track(account, tracks, at)
-        elif track.length >= MEMORY / 4 and first - track.last <= FEWEST_BURSTS:
-            # A long order becomes the member's usual rate, and the search starts anew inside it.
-            first, length, evidence = track.first, track.length + 1, max(track.score, evidence)
-            drop_track(account, tracks, at)
-        elif track.last >= first:
-            track.score *= (first - track.first) / (track.last + 1 - track.first)
-            track.last = first - 1
-    track = add_track(account, tracks, FLOW, child.side, first)
-    track.last, track.length, track.score, track.blocks_only = place, length, evidence, blocks_only
-    span = child.clock - book.slices[first].clock
-    track.deadline = child.clock + max(span / 2, min(4 * span, 4 * LONGEST_PAUSE))
+def _drop_stretch(work: Workspace, at: int) -> None:
+    work.account.stretches -= 1
+    work.stretches[at] = work.stretches[work.account.stretches]
 
 
 @helper
-def _step(book: Book, evidence: RateEvidence, place: int, blocks_only: bool) -> None:
-    child = book.slices[place]
-    lane = book.lanes[_lane_index(child.side, blocks_only)]
-    other = book.lanes[_lane_index(-child.side, blocks_only)]
+def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_only: bool) -> None:
+    """Make a rate's stretch a track, in place of those that it covers."""
+    parameters, account, slice = work.parameters, work.account, work.slices[place]
+    first, length, evidence = lane.first[rate], lane.length[rate], float(lane.evidence[rate])
+    for at in range(account.stretches - 1, -1, -1):
+        earlier = work.stretches[at]
+        if earlier.side != slice.side or earlier.blocks_only != blocks_only:
+            continue
+        if earlier.first >= first:
+            _drop_stretch(work, at)
+        elif earlier.length >= parameters.memory / 4 and first - earlier.last <= FEWEST_BURSTS:
+            # A long order becomes the member's usual rate, and the search starts anew inside it.
+            first, length = earlier.first, earlier.length + 1
+            evidence = max(earlier.evidence, evidence)
+            _drop_stretch(work, at)
+        elif earlier.last >= first:
+            earlier.evidence *= (first - earlier.first) / (earlier.last + 1 - earlier.first)
+            earlier.last = first - 1
+    stretch = work.stretches[account.stretches]
+    account.stretches += 1
+    stretch.first, stretch.last, stretch.length = first, place, length
+    stretch.side, stretch.blocks_only, stretch.evidence = slice.side, blocks_only, evidence
+    span = slice.clock - work.slices[first].clock
+    stretch.deadline = slice.clock + max(span / 2, 4 * min(span, parameters.longest_pause))
+
+
+@helper
+def _step(work: Workspace, evidence: RateEvidence, place: int, blocks_only: bool) -> None:
+    """Take one lane of Viterbi's search a slice further."""
+    parameters, slice = work.parameters, work.slices[place]
+    lane = work.lanes[_lane_index(slice.side, blocks_only)]
+    other = work.lanes[_lane_index(-slice.side, blocks_only)]
     is_first = lane.slices_seen == 0
-    lane.bursts_seen += child.burst - lane.burst + QUIET_START * is_first
+    lane.bursts_seen += slice.burst - lane.burst + parameters.quiet_start * is_first
     lane.slices_seen += 1
-    seen = lane.slices_seen + other.slices_seen * min(
-        lane.bursts_seen / max(other.bursts_seen, 1), 1
-    )
-    usual, wait = _wait_class(2 * lane.bursts_seen / seen), _wait_class(child.burst - lane.burst)
-    if lane.slices_seen > MEMORY:
+    overlap = min(lane.bursts_seen / max(other.bursts_seen, 1), 1)
+    usual = wait_class(2 * lane.bursts_seen / (lane.slices_seen + other.slices_seen * overlap))
+    wait = wait_class(slice.burst - lane.burst)
+    if lane.slices_seen > parameters.memory:
         lane.slices_seen, lane.bursts_seen = lane.slices_seen / 2, lane.bursts_seen / 2
-    is_late = is_first or is_stale(lane, child.day) or child.clock - lane.clock > LONGEST_BREAK
+    is_late = is_first or is_stale(lane, slice.day)
+    is_late |= slice.clock - lane.clock > parameters.longest_closure
     best = 0
     for rate in range(RATES):
         gain = evidence.along[usual, wait, rate] + lane.opposite * evidence.against[usual, rate]
         # A stretch that has gained next to nothing for long would only hold on to its slices.
-        is_idle = lane.evidence[rate] < LEAST_GAIN * (lane.length[rate] - REACH)
-        if is_late or is_idle or lane.lead[rate] + gain <= -ENTRY_COST:
-            lane.lead[rate], lane.evidence[rate] = -ENTRY_COST, 0.0
+        least_evidence = parameters.least_gain * (lane.length[rate] - parameters.reach)
+        is_idle = lane.evidence[rate] < least_evidence
+        if is_late or is_idle or lane.lead[rate] + gain <= -parameters.entry_cost:
+            lane.lead[rate], lane.evidence[rate] = -parameters.entry_cost, 0.0
             lane.first[rate], lane.length[rate] = place, 1
         else:
             lane.lead[rate] += gain
@@ -143,82 +118,46 @@ def _step(book: Book, evidence: RateEvidence, place: int, blocks_only: bool) -> 
             lane.length[rate] += 1
         if lane.lead[rate] > lane.lead[best]:
             best = rate
-    lane.burst, lane.clock, lane.day, lane.opposite = child.burst, child.clock, child.day, 0
+    lane.burst, lane.clock, lane.day, lane.opposite = slice.burst, slice.clock, slice.day, 0
     other.opposite += 1
     lead = lane.lead[best]
     if lead > 0:
         for rate in range(RATES):
             lane.lead[rate] -= lead
         if lane.length[best] >= FEWEST_BURSTS:
-            _keep_stretch(book, lane, best, place, blocks_only)
+            _keep_stretch(work, lane, best, place, blocks_only)
 
 
 @helper
-def follow_flows(book: Book, evidence: RateEvidence, place: int) -> None:
+def follow_flows(work: Workspace, evidence: RateEvidence, place: int) -> None:
     """Take a slice that no other order explains."""
-    child = book.slices[place]
-    child.in_flow = True
-    index = side_index(child.side)
-    book.account.unexplained[index] = min(book.account.unexplained[index] + 1, 2**30)
+    slice, unexplained = work.slices[place], work.account.unexplained
+    slice.in_flow = True
+    index = side_index(slice.side)
+    unexplained[index] = min(unexplained[index] + 1, 2**30)
     for blocks_only in (False, True):
-        lane = book.lanes[_lane_index(child.side, blocks_only)]
-        is_new_burst = child.burst != lane.burst or lane.slices_seen == 0
-        if is_new_burst and (child.blocks > 1 or not blocks_only):
-            _step(book, evidence, place, blocks_only)
+        lane = work.lanes[_lane_index(slice.side, blocks_only)]
+        is_new_burst = slice.burst != lane.burst or lane.slices_seen == 0
+        if is_new_burst and (slice.blocks > 1 or not blocks_only):
+            _step(work, evidence, place, blocks_only)
 
 
 @helper
-def settle_lean(book: Book, count: int, rate_score: float, of_blocks: bool, alone: bool) -> None:
-    """List the first so many slices of `book.path` for being many, and on one side."""
-    slices, path = book.slices, book.path[:count]
-    side = slices[path[0]].side
-    bursts = opposite = small = small_opposite = 0
-    least, most, burst = math.inf, 0.0, -1
-    for place in path:
-        child = slices[place]
-        bursts, burst = bursts + (child.burst != burst), child.burst
-        least, most = min(least, child.volume), max(most, child.volume)
-    burst = -1
-    for child in slices[path[0] : path[-1]]:
-        if child.in_flow and of_blocks and child.blocks <= 1:
-            small += child.side == side and not child.repeats
-            small_opposite += child.side != side and not child.repeats
-        elif child.in_flow and child.side != side:
-            opposite, burst = opposite + (child.burst != burst), child.burst
-    direction = one_sidedness(bursts, opposite)
-    # There are so many fewer blocks for chance to work with.
-    score = direction - of_blocks * math.log(BLOCK_SHARE)
-    # A member who is only busier, on both sides, has no order.
-    score += min(RATE_WEIGHT * rate_score, LEAST_SCORE + direction)
-    score = FLOW_SCALE * score + 1
-    # Where the small slices lean the same way, the blocks are part of their order.
-    is_order = direction > one_sidedness(small, small_opposite) and score >= LEAST_SCORE
-    kind = SOLO if alone and slices[path[0]].newness_counts else FLOW
-    if is_order and settle(book, count, kind, score):
-        order = book.orders[book.counts[0] - 1]
-        order.opposite_slices = opposite
-        if of_blocks:
-            order.least_size, order.most_size, order.sized_slices = least, most, count
-
-
-@helper
-def end_flow(book: Book, at: int) -> None:
-    account, track = book.account, book.tracks[at]
-    lane = book.lanes[_lane_index(track.side, track.blocks_only)]
+def end_stretch(work: Workspace, at: int) -> None:
+    """Drop a stretch's track, and list its slices if most are still free and they lean one way."""
+    account, stretch = work.account, work.stretches[at]
+    lane = work.lanes[_lane_index(stretch.side, stretch.blocks_only)]
     for rate in range(RATES):
-        if lane.first[rate] <= track.last:
-            lane.lead[rate] = -np.inf
+        if lane.first[rate] <= stretch.last:
+            lane.lead[rate] = -math.inf
     count = taken = 0
-    for place in range(track.first, track.last + 1):
-        child = book.slices[place]
-        if (
-            child.in_flow
-            and child.side == track.side
-            and (child.blocks > 1 or not track.blocks_only)
-        ):
-            book.path[count] = place
-            count, taken = count + (not child.settled), taken + child.settled
+    for place in range(stretch.first, stretch.last + 1):
+        slice = work.slices[place]
+        is_in_lane = slice.side == stretch.side and (slice.blocks > 1 or not stretch.blocks_only)
+        if slice.in_flow and is_in_lane:
+            work.path[count] = place
+            count, taken = count + (not slice.settled), taken + slice.settled
     if count > taken:
         is_alone = 10 * count >= 9 * (account.unexplained[0] + account.unexplained[1])
-        settle_lean(book, count, track.score, track.blocks_only, is_alone)
-    drop_track(account, book.tracks, at)
+        settle_lean(work, count, stretch.evidence, stretch.blocks_only, is_alone)
+    _drop_stretch(work, at)

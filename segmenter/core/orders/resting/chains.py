@@ -1,159 +1,102 @@
-"""Orders that rest in the book: a chain of passive slices, each linked to the one before.
+"""Following chains of linked slices, and settling them as resting orders.
 
-An order may take liquidity as it arrives, and after that only gives it. While it lasts it is
-first in the queue at its price, so whatever gets past it shows that it has ended. Slices at one
-price are linked whatever their sides, so that a chain on one side is evidence.
+Slices at one price are linked whatever their sides, so that a chain on one side is evidence.
 """
 
 import math
 
-import numpy as np
-
-from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.parameters import (
-    AT_A_NEW_PRICE,
-    AT_ONE_PRICE,
+from segmenter.core.compiling.jit import helper
+from segmenter.core.orders.definitions import (
+    AGGRESSIVE,
     FEWEST_BURSTS,
     FEWEST_FILLS,
-    LEAST_LINK,
-    LEAST_SCORE,
-    LONGEST_PAUSE,
-    REACH,
-    Link,
-)
-from segmenter.core.orders.records import (
-    AGGRESSIVE,
     PASSIVE,
     RESTING,
-    UNDISCLOSED,
-    Book,
-    Record,
-    Records,
-    add_track,
-    drop_track,
-    one_sidedness,
-    side_index,
 )
-from segmenter.core.orders.settling import settle
+from segmenter.core.orders.evidence import binomial_evidence, one_sidedness
+from segmenter.core.orders.records import Records, Workspace, record, side_index
+from segmenter.core.orders.resting.links import link_log_odds, may_link
+from segmenter.core.orders.settling import last_settled, settle
 
-
-@inlined
-def may_link(before: Record, child: Record) -> bool:
-    if before.price != child.price:
-        is_passive = (
-            (before.role == PASSIVE) & (child.role == PASSIVE) & (before.side == child.side)
-        )
-        return bool(is_passive and before.day == child.day and abs(before.price - child.price) > 0)
-    if before.side == child.side:
-        return bool(before.level[side_index(child.side)] == child.level[side_index(child.side)])
-    is_level = before.level[0] == child.level[0] or before.level[1] == child.level[1]
-    return bool(is_level and before.role != AGGRESSIVE)
+# The track of a chain that is long enough for an order: the places of its ends, and the clock at
+# which it is settled unless it goes on.
+CHAIN = record(first="i4", last="i4", deadline="f8")
 
 
 @helper
-def _roundness(volume: float) -> float:
-    """1 for a size such as 5,000, and a half for one such as 15,000."""
-    digits = volume / 10.0 ** math.floor(math.log10(volume))
-    return 1.0 if digits % 1 < 1e-9 else 0.5 * (digits % 0.5 < 1e-9)
-
-
-@inlined
-def link_between(before: Record, child: Record, skipped: int) -> Link:
-    index, is_held = side_index(child.side), before.price == child.price
-    between = child.level_trades[index] - child.fills - before.level_trades[index] * is_held
-    return Link(
-        constant=1.0,
-        idled=math.log1p(child.clock - before.clock),
-        skipped=math.log1p(skipped),
-        shared=1.0 * (between > 0),
-        arrived=1.0 * (before.role == AGGRESSIVE),
-        overrun=1.0 * before.overrun,
-        queued=1.0 * child.queued,
-        same_burst=1.0 * (child.burst == before.burst),
-        doubled=1.0
-        * (
-            child.time - before.time <= before.duration
-            and child.counterparty == before.counterparty != UNDISCLOSED
-        ),
-        chased=1.0 * (child.side * (child.price - before.price) > 0),
-        was_round=_roundness(before.chain_volume),
-        is_round=_roundness(before.chain_volume + child.volume),
-        busy=math.log1p(np.float64(child.busy)),
-    )
-
-
-@helper
-def _link_log_odds(before: Record, child: Record, skipped: int) -> float:
-    weights = AT_ONE_PRICE if before.price == child.price else AT_A_NEW_PRICE
-    link, total = link_between(before, child, skipped), 0.0
-    for feature in range(len(link)):
-        total += link[feature] * weights[feature]
-    return total
-
-
-@helper
-def chain_track(account: Record, tracks: Records, start: int) -> int:
-    """The track of the chain that starts at this place, or -1."""
-    for at in range(account.tracks):
-        if tracks[at].kind == RESTING and tracks[at].first == start:
+def find_chain(work: Workspace, first: int) -> int:
+    """The index of the track of the chain that starts at this place, or -1."""
+    for at in range(work.account.chains):
+        if work.chains[at].first == first:
             return at
     return -1
 
 
 @helper
 def _measure_chain(slices: Records, last: int) -> tuple[int, int, float]:
-    """Its bursts, its fills, and the mean log odds of its links."""
+    """The chain's bursts, its fills, and the mean log odds of its links."""
     bursts = fills = links = 0
     odds = 0.0
     while True:
-        child = slices[last]
-        bursts += child.link == 0 or slices[last - child.link].burst != child.burst
-        fills += child.fills
-        if child.link == 0:
+        slice = slices[last]
+        bursts += slice.link == 0 or slices[last - slice.link].burst != slice.burst
+        fills += slice.fills
+        if slice.link == 0:
             return bursts, fills, odds / max(links, 1)
-        odds, links, last = odds + child.link_odds, links + 1, last - child.link
+        odds, links, last = odds + slice.link_odds, links + 1, last - slice.link
 
 
 @helper
-def follow_resting(book: Book, place: int) -> None:
+def follow_chains(work: Workspace, place: int) -> None:
     """Link a slice to the likeliest end of a chain."""
-    account, slices, child = book.account, book.slices, book.slices[place]
-    child.is_chain_end, child.chain_volume = True, child.volume
-    if child.role == AGGRESSIVE:
+    parameters, account, slices = work.parameters, work.account, work.slices
+    slice = slices[place]
+    slice.is_chain_end, slice.chain_volume = True, slice.volume
+    if slice.role == AGGRESSIVE:
         return
-    best, odds = -1, LEAST_LINK
-    for earlier in range(place - 1, max(place - 1 - REACH, -1), -1):
+    best, odds = -1, parameters.least_link
+    for earlier in range(place - 1, max(place - 1 - parameters.reach, -1), -1):
         before = slices[earlier]
-        if before.day != child.day:
+        if before.day != slice.day:
             break
-        if may_link(before, child) and before.is_chain_end and not before.settled:
-            linked = _link_log_odds(before, child, place - earlier - 1)
+        if may_link(before, slice) and before.is_chain_end and not before.settled:
+            linked = link_log_odds(before, slice, place - earlier - 1)
             if linked > odds:
                 best, odds = earlier, linked
     if best < 0:
         return
     start = best - slices[best].chain_start
-    at = chain_track(account, book.tracks, start)
-    if at < 0 and start < account.released - REACH:
+    at = find_chain(work, start)
+    if at < 0 and start < account.released - parameters.reach:
         return
     slices[best].is_chain_end = False
-    child.link, child.chain_start, child.link_odds = place - best, place - start, odds
-    child.chain_volume += slices[best].chain_volume
-    child.rests = child.role == PASSIVE and odds > 0 and child.price == slices[best].price
+    slice.link, slice.chain_start, slice.link_odds = place - best, place - start, odds
+    slice.chain_volume += slices[best].chain_volume
+    slice.rests = slice.role == PASSIVE and odds > 0 and slice.price == slices[best].price
     if at < 0:
         bursts, fills, mean_odds = _measure_chain(slices, place)
         if bursts < FEWEST_BURSTS or fills < FEWEST_FILLS:
             return
-        at = account.tracks
-        add_track(account, book.tracks, RESTING, child.side, start)
-        book.counts[2] += math.ceil(math.exp(mean_odds))
-    book.tracks[at].last, book.tracks[at].deadline = place, child.clock + LONGEST_PAUSE
+        at = account.chains
+        account.chains += 1
+        work.chains[at].first = start
+        work.tally.chain_tries += math.ceil(math.exp(mean_odds))
+    work.chains[at].last = place
+    work.chains[at].deadline = slice.clock + parameters.longest_pause
 
 
 @helper
-def _without_weak_ends(book: Book, count: int) -> int:
+def chain_deadline(work: Workspace, at: int) -> float:
+    """A chain that is out of reach has ended, but a schedule may yet show it to be one slice."""
+    chain = work.chains[at]
+    is_out_of_reach = work.account.shown - chain.last > work.parameters.reach
+    return float(chain.deadline - is_out_of_reach * 0.75 * work.parameters.longest_pause)
+
+
+@helper
+def _without_weak_ends(work: Workspace, count: int) -> int:
     """Take the doubtful links off both ends of the path, as long as an order is left."""
-    slices, path, spare, start = book.slices, book.path, -FEWEST_FILLS, 0
+    slices, path, spare, start = work.slices, work.path, -FEWEST_FILLS, 0
     for place in path[:count]:
         spare += slices[place].fills
     while count - start > FEWEST_BURSTS:
@@ -170,31 +113,28 @@ def _without_weak_ends(book: Book, count: int) -> int:
 
 
 @helper
-def _share_evidence(book: Book, count: int) -> float:
+def _share_evidence(work: Workspace, count: int) -> float:
     """How much more of the trading at its prices the path has than its member's share explains.
 
     At one price most passive fills are on one side, whoever makes them. So a chain on one side
     may be no more than a large broker's share of a long queue.
     """
-    before = book.slices[book.path[0]]
-    usual, fills, others = before.member_share, 1, 0
-    index = side_index(before.side)
-    for place in book.path[1:count]:
-        child = book.slices[place]
-        if child.level[index] == before.level[index]:
-            others += max(child.level_trades[index] - child.fills - before.level_trades[index], 0)
-        fills, before = fills + child.fills, child
-    share = fills / (fills + others)
-    if share <= usual:
-        return 0.0
-    evidence = fills * math.log(share / usual)
-    return evidence + (others * math.log((1 - share) / (1 - usual)) if others else 0.0)
+    first = before = work.slices[work.path[0]]
+    fills, others, index = 1, 0, side_index(first.side)
+    for place in work.path[1:count]:
+        slice = work.slices[place]
+        if slice.level[index] == before.level[index]:
+            others += max(slice.level_trades[index] - slice.fills - before.level_trades[index], 0)
+        fills, before = fills + slice.fills, slice
+    return binomial_evidence(fills, others, float(first.member_share))
 
 
 @helper
-def end_resting(book: Book, at: int) -> None:
-    slices, first, last = book.slices, book.tracks[at].first, book.tracks[at].last
-    drop_track(book.account, book.tracks, at)
+def end_chain(work: Workspace, at: int) -> None:
+    """Drop a chain's track, and list the slices on its commoner side if they are an order."""
+    slices, first, last = work.slices, work.chains[at].first, work.chains[at].last
+    work.account.chains -= 1
+    work.chains[at] = work.chains[work.account.chains]
     slices[last].is_chain_end = False
     lean = 0
     for place in range(first, last + 1):
@@ -202,24 +142,24 @@ def end_resting(book: Book, at: int) -> None:
     count = tosses = opposite = 0
     doubt = 0.0
     for place in range(first, last + 1):
-        child = slices[place]
-        if place - child.chain_start != first:
+        slice = slices[place]
+        if place - slice.chain_start != first:
             continue
-        before = slices[place - child.link]
+        before = slices[place - slice.link]
         # A link to a new price is made only on one side, so it shows nothing of the sides.
-        is_toss = child.link == 0 or (child.burst != before.burst and child.price == before.price)
-        if int(child.side) * lean <= 0:
+        is_toss = slice.link == 0 or (slice.burst != before.burst and slice.price == before.price)
+        if int(slice.side) * lean <= 0:
             opposite += is_toss
-        elif not (child.settled or child.holder):
-            doubt += math.log1p(math.exp(-child.link_odds)) if child.link else 0.0
-            book.path[count], count, tosses = place, count + 1, tosses + is_toss
-    count = _without_weak_ends(book, count)
+        elif not (slice.settled or slice.holder):
+            doubt += math.log1p(math.exp(-slice.link_odds)) if slice.link else 0.0
+            work.path[count], count, tosses = place, count + 1, tosses + is_toss
+    count = _without_weak_ends(work, count)
     if count < FEWEST_BURSTS:
         return
     score = one_sidedness(tosses, opposite) - doubt + _measure_chain(slices, last)[2]
-    score = min(score, _share_evidence(book, count) - doubt)
-    if score >= LEAST_SCORE and settle(book, count, RESTING, score):
-        order = book.orders[book.counts[0] - 1]
+    score = min(score, _share_evidence(work, count) - doubt)
+    if score >= work.parameters.least_score and settle(work, count, RESTING, score):
+        order = last_settled(work)
         order.opposite_slices = opposite
         for link in range(1, count):
-            order.held_slices += slices[book.path[link]].price == slices[book.path[link - 1]].price
+            order.held_slices += slices[work.path[link]].price == slices[work.path[link - 1]].price

@@ -2,23 +2,27 @@
 
 from segmenter.core.arrays import Codes, Floats
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.parameters import ALIKE, FEWEST_BURSTS, MOST_CHOICES, SHORTEST_STEP
-from segmenter.core.orders.records import Records
+from segmenter.core.orders.definitions import (
+    FEWEST_BURSTS,
+)
+from segmenter.core.orders.records import Record, Records
 from segmenter.core.orders.schedule.likelihood import least_spread
 
 _LINKS = FEWEST_BURSTS - 1
 
 
 @helper
-def list_recent(slices: Records, since: int, at: int, places: Codes, ages: Floats) -> int:
+def list_recent(
+    parameters: Record, slices: Records, since: int, at: int, places: Codes, ages: Floats
+) -> int:
     """The slices that a seed may have, newest first: their places and ages, and how many."""
     count = 0
     for place in range(at, since - 1, -1):
-        child = slices[place]
-        places[count], ages[count] = place, slices[at].clock - child.clock
-        is_explained = child.repeats | child.rests | child.on_clock | child.settled
-        count += (child.side == slices[at].side) & (not is_explained)
-        if count == MOST_CHOICES:
+        slice = slices[place]
+        places[count], ages[count] = place, slices[at].clock - slice.clock
+        is_explained = slice.repeats | slice.rests | slice.on_clock | slice.settled
+        count += (slice.side == slices[at].side) & (not is_explained)
+        if count == parameters.most_choices:
             break
     return count
 
@@ -34,9 +38,11 @@ def _nearest(ages: Floats, after: int, guess: int, age: float) -> int:
 
 
 @helper
-def seed_by_beat(slices: Records, places: Codes, ages: Floats, path: Codes) -> float:
+def seed_by_beat(
+    parameters: Record, slices: Records, places: Codes, ages: Floats, path: Codes
+) -> float:
     """Try each earlier slice as the beat before. Returns a rough likelihood ratio for one link."""
-    best, floor, third = 0.0, least_spread(slices[places[0]]), 2
+    best, floor, third = 0.0, least_spread(parameters, slices[places[0]]), 2
     for second in range(1, len(ages) - _LINKS + 1):
         step = ages[second]
         if (_LINKS - 0.5) * step > ages[-1]:
@@ -45,7 +51,7 @@ def seed_by_beat(slices: Records, places: Codes, ages: Floats, path: Codes) -> f
         errors = abs(ages[third] - 2 * step)
         # A crowd has a slice within about the step over `crowd` of any moment.
         crowd = 4 * (second - 0.6)
-        if errors * crowd > step / 2 or step < SHORTEST_STEP:
+        if errors * crowd > step / 2 or step < parameters.shortest_step:
             continue
         at, links = third, 2
         while links < _LINKS and at + 1 < len(ages) and errors * crowd <= step * (links - 1):
@@ -65,15 +71,17 @@ def seed_by_beat(slices: Records, places: Codes, ages: Floats, path: Codes) -> f
 
 
 @helper
-def seed_by_size(slices: Records, places: Codes, equal: bool, path: Codes) -> float:
+def seed_by_size(
+    parameters: Record, slices: Records, places: Codes, equal: bool, path: Codes
+) -> float:
     """Take the last slices of the newest one's size, or of one like it."""
     newest, wanted = slices[places[0]], _LINKS
     for at in range(len(places)):
-        child = slices[places[at]]
-        is_alike = abs(child.log_size - newest.log_size) <= ALIKE
-        if child.volume == newest.volume if equal else is_alike:
+        slice = slices[places[at]]
+        is_alike = abs(slice.log_size - newest.log_size) <= parameters.alike
+        if slice.volume == newest.volume if equal else is_alike:
             path[wanted], wanted = places[at], wanted - 1
             if wanted < 0:
-                share = newest.size_share if equal else 2 * ALIKE * newest.size_density
+                share = newest.size_share if equal else 2 * parameters.alike * newest.size_density
                 return float(_LINKS / at / share)
     return 0.0

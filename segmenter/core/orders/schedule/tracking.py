@@ -3,24 +3,11 @@
 import math
 
 from segmenter.core.compiling.jit import helper
-from segmenter.core.orders.parameters import (
-    CONFIRMED_SCORE,
+from segmenter.core.orders.definitions import (
     FEWEST_BURSTS,
     FEWEST_FILLS,
-    MOST_TENTATIVE,
-    PATIENCE,
-    PROMISING,
-    SEED_SCORE,
-    TENTATIVE_PATIENCE,
 )
-from segmenter.core.orders.records import (
-    PATTERNED,
-    Book,
-    Record,
-    Records,
-    add_track,
-    drop_track,
-)
+from segmenter.core.orders.records import Record, Records, Workspace
 from segmenter.core.orders.schedule.likelihood import (
     fit_schedule,
     is_clock,
@@ -28,13 +15,16 @@ from segmenter.core.orders.schedule.likelihood import (
 )
 from segmenter.core.orders.schedule.paths import hold, hold_path, is_extra, let_go, refit
 from segmenter.core.orders.schedule.seeds import list_recent, seed_by_beat, seed_by_size
+from segmenter.core.orders.schedule.track import drop_schedule
 
 
 @helper
-def _wait_for_more(track: Record, child: Record) -> None:
+def _wait_for_more(parameters: Record, track: Record, slice: Record) -> None:
     # What goes on after the longest pause needs some slices more to show.
-    patience = PATIENCE + FEWEST_FILLS if track.confirmed else TENTATIVE_PATIENCE
-    track.deadline = child.clock + patience * track.mean_wait
+    patience = (
+        parameters.patience + FEWEST_FILLS if track.confirmed else parameters.tentative_patience
+    )
+    track.deadline = slice.clock + patience * track.mean_wait
 
 
 @helper
@@ -43,54 +33,62 @@ def give_up(track: Record) -> None:
 
 
 @helper
-def _is_same_order(book: Book, track: Record, rival: Record) -> bool:
+def _is_same_order(work: Workspace, track: Record, rival: Record) -> bool:
     """Whether the path has half of the shorter one's slices, and explains them little better."""
     shared, gain = 0, 0.0
     for at in range(1, track.length):
-        before, child = book.slices[book.path[at - 1]], book.slices[book.path[at]]
-        if child.holder == rival.number and child.claim > 0:
+        before, slice = work.slices[work.path[at - 1]], work.slices[work.path[at]]
+        if slice.holder == rival.number and slice.claim > 0:
             shared += 1
-            gain += math.log(link_ratio(track, before, child, 0.0)[1] / child.claim)
-    is_better = gain > CONFIRMED_SCORE + shared * math.log(PROMISING)
+            gain += math.log(
+                link_ratio(work.parameters, track, before, slice, 0.0)[1] / slice.claim
+            )
+    is_better = gain > work.parameters.confirmed_score + shared * math.log(
+        work.parameters.promising
+    )
     return bool(2 * shared >= min(track.length, rival.length) and not is_better)
 
 
 @helper
-def review(book: Book, at: int) -> bool:
+def review(work: Workspace, at: int) -> bool:
     """Refit a track, and confirm or drop it. Returns whether it is still there."""
-    track, slices = book.tracks[at], book.slices
-    since = refit(book, track)
-    track.confirmed = track.score >= CONFIRMED_SCORE
+    track, slices = work.schedules[at], work.slices
+    since = refit(work, track)
+    track.confirmed = track.score >= work.parameters.confirmed_score
     # A bot's clock is followed too, lest its runs be taken for flows.
-    is_kept = track.score >= SEED_SCORE and (is_clock(track) or not track.two_sided)
+    is_kept = track.score >= work.parameters.seed_score and (
+        is_clock(work.parameters, track) or not track.two_sided
+    )
     # It replaces its rivals only if it beats them all.
     for is_decided in (False, True):
-        for other in range(book.account.tracks):
-            rival = book.tracks[other]
-            is_rival = other != at and rival.kind == PATTERNED and rival.confirmed
-            if is_kept and is_rival and _is_same_order(book, track, rival):
+        for other in range(work.account.schedules):
+            rival = work.schedules[other]
+            is_rival = other != at and rival.confirmed
+            if is_kept and is_rival and _is_same_order(work, track, rival):
                 is_kept = track.score > rival.score
                 if is_decided:
-                    let_go(book, rival)
+                    let_go(work, rival)
                     give_up(rival)
     if not is_kept:
         give_up(track)
         return False
-    _wait_for_more(track, slices[track.last])
+    _wait_for_more(work.parameters, track, slices[track.last])
     if track.confirmed:
-        hold_path(book, track, since)
+        hold_path(work, track, since)
     return True
 
 
 @helper
-def _extend(track: Record, slices: Records, place: int) -> tuple[float, float]:
+def _extend(parameters: Record, track: Record, slices: Records, place: int) -> tuple[float, float]:
     """Let a track take a slice as its next, or in place of its last, if that is likelier than not.
 
     Returns the likelihood ratio and the claim, or zeros.
     """
-    child = slices[place]
-    ratio, claim = link_ratio(track, slices[track.last], child, child.claim)
-    instead, other_claim = link_ratio(track, slices[track.before_last], child, child.claim)
+    slice = slices[place]
+    ratio, claim = link_ratio(parameters, track, slices[track.last], slice, slice.claim)
+    instead, other_claim = link_ratio(
+        parameters, track, slices[track.before_last], slice, slice.claim
+    )
     if max(ratio, instead / track.last_ratio) <= 1:
         return 0.0, 0.0
     if instead / track.last_ratio > ratio:
@@ -99,90 +97,100 @@ def _extend(track: Record, slices: Records, place: int) -> tuple[float, float]:
     else:
         track.before_last, track.length = track.last, track.length + 1
     track.last, track.last_ratio, track.score = place, ratio, track.score + math.log(ratio)
-    _wait_for_more(track, child)
+    _wait_for_more(parameters, track, slice)
     return ratio, claim
 
 
 @helper
-def _offer(book: Book, place: int) -> float:
+def _offer(work: Workspace, place: int) -> float:
     """Offer a slice to the tracks. Returns the best likelihood ratio with which one took it."""
-    slices, tracks, child = book.slices, book.tracks, book.slices[place]
+    slices, tracks, slice = work.slices, work.schedules, work.slices[place]
     best, taker, best_claim = 0.0, -1, 0.0
-    for at in range(book.account.tracks):
+    for at in range(work.account.schedules):
         track = tracks[at]
-        if track.kind == PATTERNED and track.confirmed:
-            claim = link_ratio(track, slices[track.last], child, 0.0)[1]
-            claim = max(claim, link_ratio(track, slices[track.before_last], child, 0.0)[1])
+        if track.confirmed:
+            claim = link_ratio(work.parameters, track, slices[track.last], slice, 0.0)[1]
+            claim = max(
+                claim, link_ratio(work.parameters, track, slices[track.before_last], slice, 0.0)[1]
+            )
             if claim > best_claim:
                 taker, best_claim = at, claim
-    if taker >= 0 and not child.repeats:
-        best, claim = _extend(tracks[taker], slices, place)
+    if taker >= 0 and not slice.repeats:
+        best, claim = _extend(work.parameters, tracks[taker], slices, place)
         if best > 0:
-            hold(tracks[taker], child, claim)
-    for at in range(book.account.tracks - 1, -1, -1):
+            hold(work.parameters, tracks[taker], slice, claim)
+    for at in range(work.account.schedules - 1, -1, -1):
         track = tracks[at]
-        if track.kind != PATTERNED or track.score == -math.inf:
+        if track.score == -math.inf:
             continue
-        if not (track.confirmed or child.repeats):
-            best = max(best, _extend(track, slices, place)[0])
-        elif track.confirmed and child.holder == 0 and is_extra(track, slices[track.last], child):
-            hold(track, child, 0.0)
-        is_ripe = not track.confirmed and track.score >= CONFIRMED_SCORE
+        if not (track.confirmed or slice.repeats):
+            best = max(best, _extend(work.parameters, track, slices, place)[0])
+        elif (
+            track.confirmed
+            and slice.holder == 0
+            and is_extra(work.parameters, track, slices[track.last], slice)
+        ):
+            hold(work.parameters, track, slice, 0.0)
+        is_ripe = not track.confirmed and track.score >= work.parameters.confirmed_score
         if track.last == place and (is_ripe or track.length >= track.refit_at):
-            review(book, at)
+            review(work, at)
     return best
 
 
 @helper
-def _start(book: Book, side: int) -> bool:
-    """Start a track on the seed in `book.path`, if it is good enough."""
-    account, tracks = book.account, book.tracks
-    seed = tracks[account.tracks]
+def _start(work: Workspace, side: int) -> bool:
+    """Start a track on the seed in `work.path`, if it is good enough."""
+    account, tracks = work.account, work.schedules
+    seed = tracks[account.schedules]
     seed.side, seed.number, seed.beat_score, seed.two_sided = side, -1, 0.0, False
     seed.keeps_side, seed.alone, seed.swing = False, False, 0.0
-    fit_schedule(book, seed, book.path[:FEWEST_BURSTS])
-    if seed.score < SEED_SCORE:
+    fit_schedule(work, seed, work.path[:FEWEST_BURSTS])
+    if seed.score < work.parameters.seed_score:
         return False
-    first, last, tentative, weakest = seed.first, seed.last, 0, -1
-    for at in range(account.tracks):
+    last, tentative, weakest = seed.last, 0, -1
+    for at in range(account.schedules):
         track = tracks[at]
-        if track.kind == PATTERNED and not track.confirmed:
+        if not track.confirmed:
             tentative += 1
             if weakest < 0 or track.score < tracks[weakest].score:
                 weakest = at
-    if tentative >= MOST_TENTATIVE and tracks[weakest].score >= seed.score:
+    if tentative >= work.parameters.most_tentative and tracks[weakest].score >= seed.score:
         return False
-    before_last = seed.before_last
-    add_track(account, tracks, PATTERNED, side, first)
-    seed.before_last, seed.last = before_last, last
-    _wait_for_more(seed, book.slices[last])
-    if seed.score >= CONFIRMED_SCORE:
-        review(book, account.tracks - 1)
-    if tentative >= MOST_TENTATIVE:
-        drop_track(account, tracks, weakest)
+    account.schedules += 1
+    account.schedules_started = account.schedules_started % 2**30 + 1
+    seed.number, seed.confirmed = account.schedules_started, False
+    _wait_for_more(work.parameters, seed, work.slices[last])
+    if seed.score >= work.parameters.confirmed_score:
+        review(work, account.schedules - 1)
+    if tentative >= work.parameters.most_tentative:
+        drop_schedule(work, weakest)
     return True
 
 
 @helper
-def follow_schedules(book: Book, place: int) -> None:
-    slices, child = book.slices, book.slices[place]
-    bar = PROMISING * max(_offer(book, place), 1.0)
+def follow_schedules(work: Workspace, place: int) -> None:
+    slices, slice = work.slices, work.slices[place]
+    bar = work.parameters.promising * max(_offer(work, place), 1.0)
     if (
-        child.repeats
-        or child.rests
-        or child.on_clock
-        or place - book.account.released < FEWEST_BURSTS - 1
+        slice.repeats
+        or slice.rests
+        or slice.on_clock
+        or place - work.account.released < FEWEST_BURSTS - 1
     ):
         return
-    count = list_recent(slices, book.account.released, place, book.places, book.values)
+    count = list_recent(
+        work.parameters, slices, work.account.released, place, work.places, work.values
+    )
     if count < FEWEST_BURSTS:
         return
-    places = book.places[:count]
-    if seed_by_beat(slices, places, book.values[:count], book.path) > bar and _start(
-        book, child.side
-    ):
+    places = work.places[:count]
+    if seed_by_beat(
+        work.parameters, slices, places, work.values[:count], work.path
+    ) > bar and _start(work, slice.side):
         return
     for equal in (True, False):
         # A start that failed has left the list of places as it was.
-        if seed_by_size(slices, places, equal, book.path) > bar and _start(book, child.side):
+        if seed_by_size(work.parameters, slices, places, equal, work.path) > bar and _start(
+            work, slice.side
+        ):
             return

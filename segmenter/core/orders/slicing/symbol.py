@@ -7,17 +7,7 @@ import numpy as np
 from segmenter.core.arrays import Floats
 from segmenter.core.compiling.jit import inlined
 from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.parameters import (
-    BLOCK_SHARE,
-    LONGEST_BREAK,
-    LONGEST_PAUSE,
-    MEMORY,
-    ROUND_SHARE,
-    ROUND_WIDTH,
-    TIES,
-    UNTIMED_WAIT,
-    USUAL_WAITS,
-)
+from segmenter.core.orders.parameters import Parameters
 from segmenter.core.orders.records import Record, record
 
 _DAY, _MOST_DISORDER = 86400 * SECOND, 60 * SECOND
@@ -64,38 +54,44 @@ SYMBOL = record(
 )
 
 
-def silence_until(symbol: Record, clocks: Floats) -> Floats:
+def silence_until(parameters: Parameters, symbol: Record, clocks: Floats) -> Floats:
     """The seconds after the symbol's last trade at which `time_passed` reaches these clocks."""
     seconds = np.maximum(clocks - symbol["clock"], 1.0)
-    longest = max(LONGEST_PAUSE, USUAL_WAITS * symbol["usual_wait"])
-    silence: Floats = np.where(seconds <= longest, seconds, np.maximum(seconds, LONGEST_BREAK))
+    longest = max(parameters.longest_pause, parameters.usual_waits * symbol["usual_wait"])
+    silence: Floats = np.where(
+        seconds <= longest, seconds, np.maximum(seconds, parameters.longest_closure)
+    )
     return silence
 
 
 @inlined
-def time_passed(symbol: Record, time: int) -> float:
+def time_passed(parameters: Record, symbol: Record, time: int) -> float:
     """The trading time from the symbol's last trade to this time. It never falls as that grows."""
     silence = max(time - symbol.time, 0) / SECOND
-    if silence > LONGEST_BREAK:
+    if silence > parameters.longest_closure:
         return float(silence)
     if symbol.time % _DAY == 0 and time % _DAY == 0:
-        return UNTIMED_WAIT
-    return float(min(silence, max(LONGEST_PAUSE, USUAL_WAITS * symbol.usual_wait)))
+        return float(parameters.untimed_wait)
+    return float(
+        min(silence, max(parameters.longest_pause, parameters.usual_waits * symbol.usual_wait))
+    )
 
 
 @inlined
-def move_clock(symbol: Record, time: int, starts_burst: bool) -> None:
+def move_clock(parameters: Record, symbol: Record, time: int, starts_burst: bool) -> None:
     if symbol.ticks == 0:
         symbol.time, symbol.rank, symbol.finest_wait, symbol.grain = time, 0, np.inf, 1.0
         return
-    wait, weight = max(time - symbol.time, 0) / SECOND, 1 / min(symbol.ticks, MEMORY)
-    symbol.clock += time_passed(symbol, time)
-    symbol.usual_wait += (min(wait, LONGEST_PAUSE) - symbol.usual_wait) * weight
+    wait, weight = max(time - symbol.time, 0) / SECOND, 1 / min(symbol.ticks, parameters.memory)
+    symbol.clock += time_passed(parameters, symbol, time)
+    symbol.usual_wait += (min(wait, parameters.longest_pause) - symbol.usual_wait) * weight
     symbol.ties += starts_burst * ((wait == 0) - symbol.ties) * weight
     if wait > 0:
         symbol.finest_wait = min(symbol.finest_wait, wait)
     # A tape that holds one clock and nothing else shows no finer step than its beat.
-    symbol.grain = symbol.finest_wait if symbol.ties > TIES else min(symbol.finest_wait, 1.0)
+    symbol.grain = (
+        symbol.finest_wait if symbol.ties > parameters.ties else min(symbol.finest_wait, 1.0)
+    )
     if symbol.time % _DAY == 0 and time % _DAY == 0:
         symbol.grain = np.inf
     symbol.rank = symbol.rank + 1 if wait == 0 else 0
@@ -105,41 +101,43 @@ def move_clock(symbol: Record, time: int, starts_burst: bool) -> None:
 
 
 @inlined
-def note_trade_size(symbol: Record, size: float, buyer: int, seller: int) -> None:
+def note_trade_size(
+    parameters: Record, symbol: Record, size: float, buyer: int, seller: int
+) -> None:
     """Remember it, and follow the quantile at which blocks start."""
     if symbol.ticks == 0:
         symbol.block = size
     at = symbol.ticks % _LAST_TRADES
     symbol.last_sizes[at] = size
     symbol.last_buyers[at], symbol.last_sellers[at] = buyer >> 32, seller >> 32
-    pace = max(15 / (symbol.ticks + 64), 5 / MEMORY)
-    symbol.block *= 1 + pace * ((size > symbol.block) - BLOCK_SHARE)
+    pace = max(15 / (symbol.ticks + 64), 5 / parameters.memory)
+    symbol.block *= 1 + pace * ((size > symbol.block) - parameters.block_share)
 
 
 @inlined
-def weigh_size(symbol: Record, child: Record, member: int) -> None:
+def weigh_size(parameters: Record, symbol: Record, slice: Record, member: int) -> None:
     """Tell a finished slice how common its size is, and count it."""
-    log_size = math.log(child.volume)
+    log_size = math.log(slice.volume)
     slot = int(abs(log_size) * 1_000_003) % _SIZE_SLOTS
     size_bin = math.floor(log_size * _BINS_A_NAT) % _SIZE_BINS
     # The counts that are added keep a size from seeming rare on a tape that has shown few.
     total = symbol.sizes + 4
-    child.log_size, child.size_share = log_size, (symbol.by_size[slot] + 2) / total
-    child.size_density = (symbol.by_log_size[size_bin] + 2) / total * _BINS_A_NAT
-    if symbol.by_size[slot] > ROUND_SHARE * symbol.sizes + 2:
+    slice.log_size, slice.size_share = log_size, (symbol.by_size[slot] + 2) / total
+    slice.size_density = (symbol.by_log_size[size_bin] + 2) / total * _BINS_A_NAT
+    if symbol.by_size[slot] > parameters.round_share * symbol.sizes + 2:
         others = equal = 0
-        size, short = np.float32(child.volume), np.int32(member >> 32)
+        size, short = np.float32(slice.volume), np.int32(member >> 32)
         for at in range(_LAST_TRADES):
             is_other = (symbol.last_buyers[at] != short) & (symbol.last_sellers[at] != short)
             others, equal = others + is_other, equal + (is_other & (symbol.last_sizes[at] == size))
-        child.size_share = max(child.size_share, equal / (others + 1))
-        child.size_density += child.size_share / ROUND_WIDTH
+        slice.size_share = max(slice.size_share, equal / (others + 1))
+        slice.size_density += slice.size_share / parameters.round_width
     else:
         symbol.by_log_size[size_bin] += 1
     symbol.by_size[slot] += 1
     symbol.sizes += 1
-    child.blocks = child.volume / symbol.block
-    if symbol.sizes >= 2 * MEMORY:
+    slice.blocks = slice.volume / symbol.block
+    if symbol.sizes >= 2 * parameters.memory:
         symbol.sizes /= 2
         for slot in range(_SIZE_SLOTS):
             symbol.by_size[slot] /= 2

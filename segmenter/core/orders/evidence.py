@@ -1,0 +1,24 @@
+"""The log likelihood ratios of counts, which all three models use."""
+
+import math
+
+from segmenter.core.compiling.jit import helper
+
+
+@helper
+def binomial_evidence(hits: int, misses: int, usual_share: float) -> float:
+    """How much likelier the counts are at their own share of hits than at the usual one, in nats.
+
+    It is 0 unless there are more hits than usual.
+    """
+    total = hits + misses
+    if hits <= usual_share * total:
+        return 0.0
+    evidence = hits * math.log(hits / (usual_share * total))
+    return evidence + misses * math.log(max(misses, 1) / ((1 - usual_share) * total))
+
+
+@helper
+def one_sidedness(along: int, opposite: int) -> float:
+    """The evidence against coin tosses, where these many bursts are on one side and the other."""
+    return binomial_evidence(along, opposite, 0.5)

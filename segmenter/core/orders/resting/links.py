@@ -1,0 +1,127 @@
+"""How likely it is that two passive slices are of one resting order.
+
+An order may take liquidity as it arrives, and after that only gives it. While it lasts it is
+first in the queue at its price, so whatever gets past it shows that it has ended.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.core.compiling.jit import helper, inlined
+from segmenter.core.orders.definitions import AGGRESSIVE, PASSIVE, UNDISCLOSED
+from segmenter.core.orders.records import Record, side_index
+
+
+class Link(NamedTuple):
+    """What bears on whether two passive slices are of one resting order, or the weights of it."""
+
+    constant: float
+    # Log of 1 + the seconds between them, and of 1 + the member's slices between them.
+    idled: float
+    skipped: float
+    # Others were filled at its price in between.
+    shared: float
+    # The earlier one took liquidity; or its burst went on after it, so that it was used up.
+    arrived: float
+    overrun: float
+    # Others were filled before the later one in its burst.
+    queued: float
+    same_burst: float
+    # One arrival met both, which an order that shows all of its size does not allow.
+    doubled: float
+    # The price moved towards the other side of the book.
+    chased: float
+    # Orders have round sizes: whether the chain's volume is round without the later one, and with.
+    was_round: float
+    is_round: float
+    # Log of 1 + the member's recent slices on that side.
+    busy: float
+
+
+# Logistic regressions on B3's order numbers, which `make weights` fits.
+AT_ONE_PRICE = Link(
+    constant=5.82,
+    idled=-0.2,
+    skipped=-0.04,
+    shared=-3.27,
+    arrived=-2.99,
+    overrun=-1.51,
+    queued=-0.43,
+    same_burst=2.6,
+    doubled=-3.9,
+    chased=0.0,
+    was_round=-1.33,
+    is_round=0.69,
+    busy=-0.33,
+)
+AT_A_NEW_PRICE = Link(
+    constant=-0.66,
+    idled=-0.01,
+    skipped=-0.54,
+    shared=-1.48,
+    arrived=0.0,
+    overrun=-2.48,
+    queued=-0.48,
+    same_burst=2.15,
+    doubled=-0.38,
+    chased=0.44,
+    was_round=-1.47,
+    is_round=0.12,
+    busy=0.03,
+)
+
+
+@inlined
+def may_link(before: Record, slice: Record) -> bool:
+    if before.price != slice.price:
+        is_passive = (
+            (before.role == PASSIVE) & (slice.role == PASSIVE) & (before.side == slice.side)
+        )
+        return bool(is_passive and before.day == slice.day and abs(before.price - slice.price) > 0)
+    if before.side == slice.side:
+        return bool(before.level[side_index(slice.side)] == slice.level[side_index(slice.side)])
+    is_level = before.level[0] == slice.level[0] or before.level[1] == slice.level[1]
+    return bool(is_level and before.role != AGGRESSIVE)
+
+
+@helper
+def _roundness(volume: float) -> float:
+    """1 for a size such as 5,000, and a half for one such as 15,000."""
+    digits = volume / 10.0 ** math.floor(math.log10(volume))
+    return 1.0 if digits % 1 < 1e-9 else 0.5 * (digits % 0.5 < 1e-9)
+
+
+@inlined
+def link_between(before: Record, slice: Record, skipped: int) -> Link:
+    index, is_held = side_index(slice.side), before.price == slice.price
+    between = slice.level_trades[index] - slice.fills - before.level_trades[index] * is_held
+    return Link(
+        constant=1.0,
+        idled=math.log1p(slice.clock - before.clock),
+        skipped=math.log1p(skipped),
+        shared=1.0 * (between > 0),
+        arrived=1.0 * (before.role == AGGRESSIVE),
+        overrun=1.0 * before.overrun,
+        queued=1.0 * slice.queued,
+        same_burst=1.0 * (slice.burst == before.burst),
+        doubled=1.0
+        * (
+            slice.time - before.time <= before.duration
+            and slice.counterparty == before.counterparty != UNDISCLOSED
+        ),
+        chased=1.0 * (slice.side * (slice.price - before.price) > 0),
+        was_round=_roundness(before.chain_volume),
+        is_round=_roundness(before.chain_volume + slice.volume),
+        busy=math.log1p(np.float64(slice.busy)),
+    )
+
+
+@helper
+def link_log_odds(before: Record, slice: Record, skipped: int) -> float:
+    weights = AT_ONE_PRICE if before.price == slice.price else AT_A_NEW_PRICE
+    link, total = link_between(before, slice, skipped), 0.0
+    for feature in range(len(link)):
+        total += link[feature] * weights[feature]
+    return total

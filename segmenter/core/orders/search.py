@@ -1,0 +1,207 @@
+"""The search of a symbol's accounts, one after another: load one, work through it, and keep it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.core.compiling.jit import allocating_helper, helper, kernel
+from segmenter.core.orders.accounts import oldest_needed, work_through
+from segmenter.core.orders.definitions import FEWEST_BURSTS
+from segmenter.core.orders.flow.rates import RATES, RateEvidence, rate_evidence
+from segmenter.core.orders.flow.stretches import LANES
+from segmenter.core.orders.parameters import Parameters, as_records
+from segmenter.core.orders.records import ORDER, RUN, TALLY, Record, Records, Workspace, record
+
+# One slice starts at most this many tracks of a model, so an account may be over its limit by that.
+_SPARE_TRACKS = 4
+# How many records of each array of `Accounts` have been read, or written.
+_CURSOR = record(
+    accounts="i8", slices="i8", schedules="i8", chains="i8", stretches="i8", lanes="i8"
+)
+
+
+class Accounts(NamedTuple):
+    """A symbol's accounts. In each of the other arrays, their records lie end to end."""
+
+    accounts: Records
+    slices: Records
+    schedules: Records
+    chains: Records
+    stretches: Records
+    lanes: Records
+
+
+@helper
+def _copy(source: Records, start: int, target: Records, to: int, count: int) -> None:
+    for at in range(count):
+        target[to + at] = source[start + at]
+
+
+@helper
+def _move_on(cursor: Record, account: Record) -> None:
+    cursor.accounts += 1
+    cursor.slices += account.held
+    cursor.schedules += account.schedules
+    cursor.chains += account.chains
+    cursor.stretches += account.stretches
+    cursor.lanes += LANES * account.is_searched
+
+
+@helper
+def _load(work: Workspace, stored: Accounts, cursor: Record) -> None:
+    account = work.account
+    _copy(stored.slices, cursor.slices, work.slices, 0, account.held)
+    _copy(stored.schedules, cursor.schedules, work.schedules, 0, account.schedules)
+    _copy(stored.chains, cursor.chains, work.chains, 0, account.chains)
+    _copy(stored.stretches, cursor.stretches, work.stretches, 0, account.stretches)
+    _copy(stored.lanes, cursor.lanes, work.lanes, 0, LANES * account.is_searched)
+    _move_on(cursor, account)
+
+
+@helper
+def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
+    """Store the account without the slices that it needs no more, and move its places down."""
+    dropped = oldest_needed(work, today) if work.account.is_searched else 0
+    kept.accounts[cursor.accounts] = work.account
+    account = kept.accounts[cursor.accounts]
+    account.held -= dropped
+    account.shown -= dropped
+    account.released -= dropped
+    _copy(work.slices, dropped, kept.slices, cursor.slices, account.held)
+    _copy(work.schedules, 0, kept.schedules, cursor.schedules, account.schedules)
+    _copy(work.chains, 0, kept.chains, cursor.chains, account.chains)
+    _copy(work.stretches, 0, kept.stretches, cursor.stretches, account.stretches)
+    _copy(work.lanes, 0, kept.lanes, cursor.lanes, LANES * account.is_searched)
+    for track in kept.schedules[cursor.schedules :][: account.schedules]:
+        track.first, track.last = track.first - dropped, track.last - dropped
+        track.before_last -= dropped
+    for chain in kept.chains[cursor.chains :][: account.chains]:
+        chain.first, chain.last = chain.first - dropped, chain.last - dropped
+    for stretch in kept.stretches[cursor.stretches :][: account.stretches]:
+        stretch.first, stretch.last = stretch.first - dropped, stretch.last - dropped
+    for lane in kept.lanes[cursor.lanes :][: LANES * account.is_searched]:
+        for rate in range(RATES):
+            lane.first[rate] = max(lane.first[rate] - dropped, -1)
+    _move_on(cursor, account)
+
+
+@allocating_helper
+def _room_to_keep(stored: Accounts, new_slices: int, most_tracks: int, searched: int) -> Accounts:
+    return Accounts(
+        np.empty(len(stored.accounts), stored.accounts.dtype),
+        np.empty(len(stored.slices) + new_slices, stored.slices.dtype),
+        np.empty(most_tracks, stored.schedules.dtype),
+        np.empty(most_tracks, stored.chains.dtype),
+        np.empty(most_tracks, stored.stretches.dtype),
+        np.empty(LANES * searched, stored.lanes.dtype),
+    )
+
+
+def search_accounts(
+    parameters: Parameters,
+    stored: Accounts,
+    new: Records,
+    arriving: Records,
+    now: float,
+    today: int,
+    open_since: int,
+) -> tuple[Accounts, Records, Records, int]:
+    """The accounts after the `new` slices, the orders and their runs, and chance's new tries at a
+    resting order. An account that has traded from the tick `open_since` on gives its open orders
+    too, as they would be if the tape ended with the two `arriving` slices.
+    """
+    settings, evidence = as_records(parameters), rate_evidence(parameters)
+    kept, orders, runs, cursors, tally = search_kernel(
+        settings, evidence, *stored, new, arriving, now, today, open_since
+    )
+    used = (array[:count] for array, count in zip(kept, cursors[1].item(), strict=True))
+    order_count, run_count, chain_tries = tally.item()
+    return Accounts(*used), orders[:order_count], runs[:run_count], chain_tries
+
+
+@kernel
+def search_kernel(
+    settings: Records,
+    evidence: RateEvidence,
+    accounts: Records,
+    slices: Records,
+    schedules: Records,
+    chains: Records,
+    stretches: Records,
+    lanes: Records,
+    new: Records,
+    arriving: Records,
+    now: float,
+    today: int,
+    open_since: int,
+) -> tuple[Accounts, Records, Records, Records, Records]:
+    """The arrays have room to spare. The cursors and the tally say how much of each is used."""
+    parameters, stored = (
+        settings[0],
+        Accounts(accounts, slices, schedules, chains, stretches, lanes),
+    )
+    # The new slices of each account, as linked lists.
+    heads, following = np.empty(len(accounts), np.int32), np.empty(len(new), np.int32)
+    lengths = np.empty(len(accounts), np.int64)
+    for at in range(len(accounts)):
+        heads[at], lengths[at] = -1, accounts[at].held
+    for at in range(len(new) - 1, -1, -1):
+        following[at], heads[new[at].account] = heads[new[at].account], at
+        lengths[new[at].account] += 1
+    track_room = parameters.most_tracks + _SPARE_TRACKS
+    room, all_tracks, searched = 2 * track_room, 0, 0
+    for at in range(len(accounts)):
+        room = max(room, lengths[at] + len(arriving))
+        if accounts[at].slices_seen >= FEWEST_BURSTS:
+            all_tracks, searched = all_tracks + min(3 * lengths[at], track_room), searched + 1
+    kept = _room_to_keep(stored, len(new), all_tracks, searched)
+    total = len(kept.slices) + len(arriving)
+    current, tally = np.empty(1, accounts.dtype), np.zeros(1, TALLY)
+    cursors, blank_lanes = np.zeros(2, _CURSOR), np.zeros(LANES, stored.lanes.dtype)
+    read, written = cursors[0], cursors[1]
+    work = Workspace(
+        parameters=parameters,
+        account=current[0],
+        slices=np.empty(room, new.dtype),
+        schedules=np.zeros(track_room, stored.schedules.dtype),
+        chains=np.zeros(track_room, stored.chains.dtype),
+        stretches=np.zeros(track_room, stored.stretches.dtype),
+        lanes=np.empty(LANES, stored.lanes.dtype),
+        path=np.empty(room, np.int32),
+        places=np.empty(room, np.int32),
+        back=np.empty(room, np.int32),
+        values=np.empty(room, np.float64),
+        orders=np.empty(total // FEWEST_BURSTS + 2, ORDER),
+        runs=np.empty(total, RUN),
+        tally=tally[0],
+    )
+    work.orders[-1] = np.zeros(1, ORDER)[0]
+    for index in range(len(accounts)):
+        current[0] = accounts[index]
+        account = current[0]
+        _load(work, stored, read)
+        at = heads[index]
+        while at >= 0:
+            work.slices[account.held], at = new[at], following[at]
+            account.held += 1
+        # Most wallets never have slices enough for an order, and need no search.
+        if account.slices_seen >= FEWEST_BURSTS:
+            if not account.is_searched:
+                _copy(blank_lanes, 0, work.lanes, 0, LANES)
+                account.is_searched = True
+            work_through(work, evidence, math.inf if account.is_forgotten else now)
+        if account.is_forgotten:
+            continue
+        _keep(work, today, kept, written)
+        if account.is_searched and account.last_tick >= open_since:
+            for slice in arriving:
+                if slice.fills and slice.account == index:
+                    work.slices[account.held] = slice
+                    account.held += 1
+            settled, chain_tries = tally[0].orders, tally[0].chain_tries
+            work_through(work, evidence, math.inf)
+            tally[0].chain_tries = chain_tries
+            for order in work.orders[settled : tally[0].orders]:
+                order.open = True
+    return kept, work.orders, work.runs, cursors, tally
