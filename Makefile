@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test exhaustive lint wheel lowest bench weights schemas
+.PHONY: demo test exhaustive lint wheel lowest scoreboard bench weights schemas
 
 demo: .venv/has-core
 	$(BIN)/segmenter demo
@@ -28,6 +28,9 @@ wheel: .venv/has-lint
 
 lowest: .venv/has-lint
 	$(BIN)/python .ci/check_lowest.py
+
+scoreboard: .venv/has-bench
+	$(BIN)/python benchmarks/scoreboard.py $(ONLY)
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)

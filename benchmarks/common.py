@@ -6,7 +6,9 @@ import shutil
 import statistics
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from segmenter.config.settings import Reading
 from segmenter.tape.reading.whole_input import read_tape
 
 TAPES = Path(os.environ.get("TAPES") or Path(__file__).resolve().parents[2] / "shared" / "tapes")
+THREADS = 2
 RATIOS = ["what", "against", "measured", "ratio"]
 
 
@@ -85,7 +88,25 @@ def medians(rounds):
     return [Usage(*np.median(usages, axis=0)) for usages in zip(*rounds, strict=True)]
 
 
-@functools.cache
+def once(function):
+    """As `functools.cache`, but threads that ask at the same time get one and the same result."""
+    cached, lock = functools.cache(function), threading.RLock()
+
+    @functools.wraps(function)
+    def call(*arguments, **options):
+        with lock:
+            return cached(*arguments, **options)
+
+    return call
+
+
+def on_threads(function, items):
+    """The results in order. The kernels and Polars release the GIL, so each thread uses a core."""
+    with ThreadPoolExecutor(THREADS) as pool:
+        return list(pool.map(function, items))
+
+
+@once
 def nepse():
     return segmenter.read_trades(TAPES / "nepse")
 

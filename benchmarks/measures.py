@@ -1,38 +1,35 @@
-"""The figures by which a list of orders is judged, on one half of the tapes with known orders."""
+"""The tapes with known orders as cases, built once a process, and the list that they judge."""
 
-import functools
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 import truths
-from common import market_of
+from common import on_threads, once
 from segmenter.analysis.market import Market, build_market
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.q_values import count_scores, q_values, rate_candidates
 from segmenter.analysis.scoring.scores import judge, judge_by_fills
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills, orders_among
 from segmenter.config.settings import Reading
+from segmenter.study.engines import DRIFTING, STEADY
 from segmenter.tape.findings import TRUTH
 from segmenter.tape.reading.whole_input import read_tape
 
 MARKED = ~pl.col("kind").is_in(["resting", "flow"])
 LISTED = pl.col("q") <= 0.1
-MARKS = {
-    "found": 0.62,
-    "whole": 0.45,
-    "precision of `resting`": 0.5,
-    "even": 0.92,
-    "bursty": 0.77,
-    "faint": 0.58,
-    "blocks": 0.67,
-    "clockwork": 0.98,
-}
+FAMILIES = {"steady": STEADY, "drifting": DRIFTING}
+# Draws of brokers for the engines. Tuning takes more, so that it fits the luck of none.
+ENGINE_DRAWS = {"tuning": 6, "held out": 3}
 
 
 class Listing(NamedTuple):
+    """The listed `orders`, their `fills`, and the `candidates` at any q."""
+
     orders: pl.DataFrame
-    fills: pl.DataFrame
+    fills: pl.DataFrame | None
+    candidates: pl.DataFrame | None = None
 
 
 class Case(NamedTuple):
@@ -59,17 +56,30 @@ def case_of(trades):
     return Case(market, fills, orders_among(fills))
 
 
-@functools.cache
+@once
 def b3_case(half):
     return case_of(truths.b3(half))
 
 
-@functools.cache
+@once
+def b3_december_case():
+    return case_of(truths.b3_december())
+
+
+@once
+def b3_day_cases(half):
+    """Each day of B3 as a tape of its own, by date. December's days are among them."""
+    trades = pl.concat([truths.b3(half), truths.b3_december()])
+    days = trades.group_by(pl.col("time").dt.date().alias("day"), maintain_order=True)
+    return {day: case_of(of_day) for (day,), of_day in days}
+
+
+@once
 def planted_cases(half, draw=0):
     return {kind: case_of(trades) for kind, trades in truths.planted(half, draw).items()}
 
 
-@functools.cache
+@once
 def abides_cases(name, half, behind_brokers):
     trades = truths.abides(name, half)
     if not behind_brokers:
@@ -78,16 +88,20 @@ def abides_cases(name, half, behind_brokers):
     return [case_of(truths.behind_brokers(trades, seed)) for seed in seeds]
 
 
-@functools.cache
-def engine_cases():
-    """By host."""
-    wallets = truths.with_engines("abides-thin")
-    seeds = range(truths.SEEDS["held out"], truths.SEEDS["held out"] + 3)
-    return {
-        "ABIDES, wallets": [case_of(wallets)],
-        "ABIDES, brokers": [case_of(truths.behind_brokers(wallets, seed)) for seed in seeds],
-        "NEPSE": [case_of(truths.with_engines("nepse"))],
+@once
+def engine_cases(half):
+    """By host and family of schedules. Only the draws of brokers differ between the halves."""
+    tapes = {
+        "steady": truths.with_engines("abides-thin"),
+        "drifting": truths.with_engines("abides-thin-drifting"),
     }
+    seeds = range(truths.SEEDS[half], truths.SEEDS[half] + ENGINE_DRAWS[half])
+    cases = {("ABIDES, wallets", family): [case_of(trades)] for family, trades in tapes.items()}
+    for family, trades in tapes.items():
+        draws = [truths.behind_brokers(trades, seed) for seed in seeds]
+        cases["ABIDES, brokers", family] = [case_of(draw) for draw in draws]
+    cases["NEPSE", "steady"] = [case_of(truths.with_engines("nepse"))]
+    return cases
 
 
 def listing_of(market):
@@ -95,39 +109,29 @@ def listing_of(market):
     search = search_market(market)
     q = q_values([count_scores(search.candidates, search.tries)])
     end = market.times(market.time.argmax()[None]).cast(pl.Datetime("ns"))[0]
-    return Listing(rate_candidates(search.candidates, q, end).filter(LISTED), search.order_fills)
+    rated = rate_candidates(search.candidates, q, end)
+    return Listing(rated.filter(LISTED), search.order_fills, rated)
+
+
+def listings_of(cases, listing_of):
+    return on_threads(listing_of, [case.market for case in cases])
 
 
 def listed(market):
     return listing_of(market).orders
 
 
-def on_b3(half):
-    case = b3_case(half)
-    orders = listed(case.market)
-    figures, resting = case.judge(orders), case.judge(orders.filter(kind="resting"))
-    return {
-        "found": figures["found"],
-        "whole": figures["whole"],
-        "precision of `resting`": resting["precision"] or 0,
-    }
+def recovered_by_schedule(cases, listings, family):
+    """The share of each schedule's parents that is recovered, as the mean over the cases."""
 
+    def recovered(schedule):
+        true = pl.col("order").cast(pl.String).str.starts_with(schedule)
+        pairs = zip(cases, listings, strict=True)
+        return [case.judge_by_fills(listing, true=true)["recovered"] for case, listing in pairs]
 
-def on_planted(half):
-    """The share found of each kind of planting."""
-    cases = planted_cases(half).items()
-    return {kind: case.judge(listed(case.market))["found"] for kind, case in cases}
+    return {schedule: np.mean(recovered(schedule)) for schedule in FAMILIES[family]}
 
 
 def hollow_among_largest(orders):
     largest = orders.top_k(100, by="value")
     return int((largest["net_volume"] < largest["volume"] / 2).sum())
-
-
-def disturbed_by_last_day(trades):
-    """The share of finished, listed orders that the tape's last day alters or removes."""
-    day = pl.col("time").dt.date()
-    before, after = (listed(market_of(tape)) for tape in (trades.filter(day < day.max()), trades))
-    finished = before.filter(~pl.col("open"))
-    same = ["symbol", "member", "side", "first_tick", "last_tick", "n", "volume"]
-    return finished.join(after, same, "anti").height / finished.height

@@ -10,13 +10,14 @@ from pathlib import Path
 import accuracy
 import brief
 import comparison
+import detector
 import estimates
 import kernels
 import laws
 import many_files
 import nested
-import orders
 import scale
+import scoreboard
 import speed
 import views
 import watch
@@ -25,12 +26,11 @@ from common import TAPES
 BENCHMARKS = {
     function.__name__: function
     for function in (
+        scoreboard.scoreboard,
         comparison.comparison,
-        orders.yardstick,
-        orders.engines,
-        orders.methods,
-        orders.chance,
-        orders.detector,
+        comparison.schedules,
+        comparison.methods,
+        detector.detector,
         speed.whole_process,
         speed.parquet,
         many_files.many_files,

@@ -1,13 +1,13 @@
 """The tapes whose true orders are known, each in a half to tune on and a half to report on."""
 
-import functools
+import importlib.util
 import zlib
 
 import numpy as np
 import polars as pl
 
 import segmenter
-from common import TAPES, nepse
+from common import TAPES, nepse, once
 from segmenter.study.planting import KINDS, plant_orders
 
 NEPSE_SYMBOLS = {
@@ -22,7 +22,7 @@ SEEDS = {"tuning": 0, "held out": 5000}
 BROKERS = 20
 
 
-@functools.cache
+@once
 def b3(half=None):
     trades = segmenter.read_trades(TAPES / "b3", truth=True)
     if half is None:
@@ -31,13 +31,13 @@ def b3(half=None):
     return trades.filter(pl.col("symbol").is_in(odd) == (half == "held out"))
 
 
-@functools.cache
+@once
 def b3_december():
     return segmenter.read_trades(TAPES / "b3-december", truth=True)
 
 
 def with_engines(name):
-    """`abides-thin` or `nepse`, with parents on real engines' schedules planted in it."""
+    """`abides-thin`, `abides-thin-drifting` or `nepse`: a host with engines' parents in it."""
     if name == "nepse":
         host = nepse().filter(pl.col("symbol").is_in(NEPSE_SYMBOLS["held out"]))
     else:
@@ -86,6 +86,21 @@ def behind_brokers(trades, seed):
     return trades.with_columns(pl.col("buyer", "seller").replace_strict(traders, brokers))
 
 
+def idx():
+    """Indonesia's tape. Each side's type of client stands in the column of its true order."""
+    columns = {"buyer": "BC", "seller": "SC", "buyer_order": "BT", "seller_order": "ST"}
+    return segmenter.read_trades(TAPES / "idx", columns=columns, file_name="*-{date} - Sheet1.csv")
+
+
+@once
+def busy_symbol():
+    """The module that simulates a busy coin, a day at a time. It lies beside the tapes."""
+    spec = importlib.util.spec_from_file_location("busy_symbol", TAPES.parent / "busy_symbol.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 def real_twaps():
     return pl.read_csv(TAPES / "hyperliquid-twaps" / "twaps.csv")
 
@@ -110,6 +125,30 @@ def crowded_clocks(seed, long_ones=48):
         )
         for wallet, schedule in enumerate(schedules * 20 + [plain] * long_ones)
     ]
+    return tape_of_takers(fills)
+
+
+def twaps_in_one_member(seed, twaps=50, hours=4):
+    """TWAPs that all run at once, each with its side, a step of 30 to 120 s and an exact size."""
+    random = np.random.default_rng(seed)
+    fills = []
+    for order, size in enumerate(random.choice(np.arange(10, 1000), twaps, replace=False)):
+        step = random.uniform(30, 120)
+        seconds = np.arange(random.uniform(0, step), 3600 * hours, step)
+        fills.append(
+            pl.DataFrame({"time": (1000 * seconds).astype(np.int64)}).with_columns(
+                size=float(size),
+                symbol=pl.lit("COIN"),
+                member=pl.lit("broker"),
+                buys=bool(random.integers(2)),
+                order=pl.lit(str(order)),
+            )
+        )
+    return tape_of_takers(fills)
+
+
+def tape_of_takers(fills):
+    """Trades from frames of fills, timed in milliseconds. Their counterparties are undisclosed."""
     return (
         pl.concat(fills)
         .sort("time", maintain_order=True)

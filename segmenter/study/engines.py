@@ -8,7 +8,7 @@ import polars as pl
 from segmenter.core.arrays import Floats, Ints
 from segmenter.study.agents import merge_fills
 
-SCHEDULES = (
+STEADY = (
     "exact",
     "jittered",
     "loose",
@@ -19,6 +19,9 @@ SCHEDULES = (
     "successive",
     "reversed",
 )
+# In these the pace or the size changes as the order runs, or the beat is often or wholly missing.
+DRIFTING = ("hurrying", "fading", "skipping", "clips")
+SCHEDULES = STEADY
 STYLES = (*SCHEDULES, "resting", "irregular")
 _PARENTS_A_DAY = 3
 _SECOND = 10**6
