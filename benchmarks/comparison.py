@@ -24,11 +24,12 @@ def compared(cases):
 
 
 def worst_b3_day():
-    rows = [
-        [f"B3's worst day, {day}, by itself", *compared([case])]
-        for day, case in measures.b3_day_cases(None).items()
-    ]
-    return min(rows, key=lambda row: int(row[1].rstrip("%")))
+    def recovered(case):
+        return case.judge_by_fills(measures.listing_of(case.market))["recovered"]
+
+    days = measures.b3_day_cases(None)
+    worst = min(days, key=lambda day: recovered(days[day]))
+    return [f"B3's worst day, {worst}, by itself", *compared([days[worst]])]
 
 
 def comparison(work):

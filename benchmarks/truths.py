@@ -129,7 +129,7 @@ def crowded_clocks(seed, long_ones=48):
 
 
 def twaps_in_one_member(seed, twaps=50, hours=4):
-    """TWAPs that all run at once, each with its side, a step of 30 to 120 s and an exact size."""
+    """Purchases that all run at once, each with a step of 30 to 120 s and an exact size."""
     random = np.random.default_rng(seed)
     fills = []
     for order, size in enumerate(random.choice(np.arange(10, 1000), twaps, replace=False)):
@@ -140,7 +140,7 @@ def twaps_in_one_member(seed, twaps=50, hours=4):
                 size=float(size),
                 symbol=pl.lit("COIN"),
                 member=pl.lit("broker"),
-                buys=bool(random.integers(2)),
+                buys=True,
                 order=pl.lit(str(order)),
             )
         )
