@@ -28,6 +28,7 @@ RATIOS = ["what", "against", "measured", "ratio"]
 class Usage(NamedTuple):
     seconds: float
     gib: float
+    processor_seconds: float
 
 
 def table(title, header, rows):
@@ -52,12 +53,13 @@ def side_by_side(*actions, rounds=5):
 _MEASURE = (
     "import resource, subprocess, sys, time; start = time.perf_counter();"
     "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+    "print(time.perf_counter() - start, used.ru_maxrss, used.ru_utime + used.ru_stime)"
 )
 
 
 def python(*arguments, stdin=os.devnull, **variables):
-    """Run a fresh Python process, and return its time and peak memory."""
+    """Run a fresh Python process, and return its time, peak memory and processor time."""
     line = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
     # As in an installed package, the modules' bytecode is kept.
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **variables}
@@ -65,18 +67,18 @@ def python(*arguments, stdin=os.devnull, **variables):
         done = subprocess.run(line, stdin=file, capture_output=True, text=True, env=environment)
     if done.returncode:
         sys.exit(done.stderr)
-    elapsed, peak = map(float, done.stdout.split())
-    return Usage(elapsed, peak / 2 ** (30 if sys.platform == "darwin" else 20))
+    elapsed, peak, processor = map(float, done.stdout.split())
+    return Usage(elapsed, peak / 2 ** (30 if sys.platform == "darwin" else 20), processor)
 
 
-def run(tapes, out, *flags):
-    return python("-m", "segmenter", "run", tapes, "--out", out, *flags)
+def run(tapes, out, *flags, **variables):
+    return python("-m", "segmenter", "run", tapes, "--out", out, *flags, **variables)
 
 
-def fresh(tapes, out, *flags):
+def fresh(tapes, out, *flags, **variables):
     """A run from nothing, with no report."""
     shutil.rmtree(out, ignore_errors=True)
-    return run(tapes, out, "--no-report", *flags)
+    return run(tapes, out, "--no-report", *flags, **variables)
 
 
 def ratio_row(what, against, ours, theirs):

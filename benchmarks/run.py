@@ -9,6 +9,7 @@ from pathlib import Path
 
 import accuracy
 import brief
+import busy
 import comparison
 import detector
 import estimates
@@ -31,6 +32,7 @@ BENCHMARKS = {
         comparison.schedules,
         comparison.methods,
         detector.detector,
+        busy.busy,
         speed.whole_process,
         speed.parquet,
         many_files.many_files,
