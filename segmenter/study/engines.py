@@ -21,7 +21,7 @@ STEADY = (
 )
 # In these the pace or the size changes as the order runs, or the beat is often or wholly missing.
 DRIFTING = ("hurrying", "fading", "skipping", "clips")
-SCHEDULES = STEADY
+SCHEDULES = (*STEADY, *DRIFTING)
 STYLES = (*SCHEDULES, "resting", "irregular")
 _PARENTS_A_DAY = 3
 _SECOND = 10**6
@@ -106,6 +106,19 @@ def _parents(random: np.random.Generator, style: str, sizes: Floats) -> Iterator
         case "reversed":
             yield fills(jittered, around(size, 0.55))
             yield fills(later, around(size, 0.55), buys=False)
+        case "hurrying":
+            waits = np.linspace(1.5, 0.5, count) * around(step, 0.1)
+            yield fills(waits.cumsum(), around(size, 0.2))
+        case "fading":
+            fading = np.geomspace(1, 0.2, count) * around(size, 0.1)
+            yield fills(around(step, 0.1).cumsum(), fading)
+        case "skipping":
+            # The engine has twice as many beats as it fills slices.
+            every_beat = (step * random.uniform(0.95, 1.05, 2 * count)).cumsum()
+            kept = np.sort(random.choice(every_beat, count, replace=False))
+            yield fills(kept, around(size, 0.1))
+        case "clips":
+            yield fills(random.exponential(step, count).cumsum(), around(size, 0))
         case "resting":
             waits = 1.5 + random.exponential(5, count)
             yield fills(waits.cumsum(), random.choice(sizes, count), takes=False)
