@@ -24,6 +24,7 @@ from segmenter.live.feeds.replay import Replay
 from segmenter.live.feeds.socket import Socket
 from segmenter.live.folder.claim import held
 from segmenter.live.folder.journal import Journal
+from segmenter.live.folder.liveness import shown_alive
 from segmenter.live.folder.status import write_status
 from segmenter.live.intake import Intake
 from segmenter.live.notify import News, Notifier
@@ -60,6 +61,7 @@ class Session:
         self._saved_at = self._checkpointed_at = time.monotonic()
         self._status_at, self._messages_saved = 0.0, 0
         self._feed_saved: Any = None
+        self._host: str | None = None
 
     @property
     def skipped(self) -> Counter[str]:
@@ -101,6 +103,7 @@ class Session:
         with ExitStack() as stack:
             folder = stack.enter_context(held(self._out))
             journal = Journal(folder, self._name, self._deciding_options())
+            self._host = stack.enter_context(shown_alive(folder.path))
             self._write_status(folder)
             stack.callback(self._write_last_status, folder)
             stack.enter_context(closing(self.watcher))
@@ -229,6 +232,7 @@ class Session:
         watcher, self._status_at = self.watcher, time.monotonic()
         status = {
             "running": is_running,
+            "host": self._host,
             "trades": self.trades,
             "last_trade_time": moment(watcher.latest) if watcher.latest else None,
             "last_trade_age": round(self._silence(), 1) if self.heard_at else None,

@@ -6,10 +6,11 @@ import time
 from typing import Any
 
 from segmenter.base.errors import InputError, about
+from segmenter.live.folder.liveness import has_died
 from segmenter.store.folders import PARTIAL, LocalFolder
 
 STATUS = "status.json"
-# A watch that has not written for so many seconds has died, or hangs.
+# Seconds without a new status after which a watch counts as hung, or as dead on another host.
 _STALE_AFTER = 120.0
 Status = dict[str, Any]
 
@@ -38,6 +39,8 @@ def read_status(out: str, max_lag: float | None) -> Status:
     problems = list(status["troubles"])
     if not status["running"]:
         problems.insert(0, "The watch has stopped.")
+    elif has_died(path.parent, status.get("host")):
+        problems.insert(0, "The watch has died.")
     elif since > _STALE_AFTER:
         problems.insert(0, f"The watch has not written for {since:,.0f} s: it has died, or hangs.")
     elif silence > status["max_silence"]:

@@ -1,0 +1,62 @@
+"""A lock that shows whether a watch is alive: the system releases it when the process ends.
+
+It is not the lock that keeps a second watch out. Testing a lock takes it for an instant, and a
+watch that started in that instant would be refused.
+"""
+
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from segmenter.store.folders import PARTIAL
+
+_LOCK = ".segmenter-watch-alive"
+
+
+@contextmanager
+def shown_alive(out: Path) -> Iterator[str | None]:
+    """Hold the lock, and give the host on which it can be tested. None if the disk has no locks.
+
+    The file is new, and is locked before it gets its name, so nobody else can be holding it.
+    """
+    draft = out / f"{PARTIAL}1"
+    with draft.open("wb") as file:
+        is_locked = _try_lock(file, is_shared=False)
+        if is_locked:
+            os.replace(draft, out / _LOCK)
+            yield socket.gethostname()
+    if not is_locked:
+        draft.unlink()
+        yield None
+
+
+def has_died(out: Path, host: str | None) -> bool:
+    """Whether the watch that ran on `host` is certainly gone. Nothing is written.
+
+    A network disk may not show one host's locks to another, so only the same host can tell.
+    """
+    if host != socket.gethostname():
+        return False
+    try:
+        with (out / _LOCK).open("rb") as file:
+            # Shared, so that two who ask at once do not take each other for the watch.
+            return _try_lock(file, is_shared=True)
+    except OSError:
+        return False
+
+
+def _try_lock(file: IO[bytes], is_shared: bool) -> bool:
+    """Until the file is closed. `filelock` has no shared `flock`, and needs write access."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        fcntl.flock(file, (fcntl.LOCK_SH if is_shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
