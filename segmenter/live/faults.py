@@ -2,13 +2,19 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
+
+import polars as pl
+
+from segmenter.live.folder.set_aside import Row, SetAside
 
 log = logging.getLogger("segmenter")
 _MOST_REMEMBERED = 10_000
 
 
 class Faults:
-    def __init__(self) -> None:
+    def __init__(self, set_aside: SetAside) -> None:
+        self._set_aside = set_aside
         # Rows that do not count, by reason.
         self.skipped = Counter[str]()
         # Trades that count, though they came after a later one of their symbol.
@@ -17,10 +23,21 @@ class Faults:
         self.troubles: dict[str, str] = {}
         self._told: set[str] = set()
 
-    def skip(self, reason: str, count: int, first: str) -> None:
+    def skip(self, reason: str, rows: Sequence[Row], first: str, count: int | None = None) -> None:
+        """Set rows aside, count them, and name the `first` in the log.
+
+        `count` is for a message of a socket, which is one row and may hold several trades.
+        """
+        self._set_aside.add({"reason": reason, **row} for row in rows)
+        count = len(rows) if count is None else count
         before, self.skipped[reason] = self.skipped[reason], self.skipped[reason] + count
         if _is_worth_a_line(before, before + count):
             log.warning("Skipped %s (%d so far)", first, before + count)
+
+    def skip_bad_rows(self, bad_rows: pl.DataFrame) -> None:
+        """They have the columns of the table `bad_rows`."""
+        if rows := bad_rows.select("file", "line", "row", cause="reason").to_dicts():
+            self.skip("bad row", rows, "{file}, line {line}: {cause}.".format(**rows[0]))
 
     def take_out_of_order(self, count: int, first: str) -> None:
         before, self.out_of_order = self.out_of_order, self.out_of_order + count

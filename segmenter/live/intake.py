@@ -1,5 +1,6 @@
 """Each trade once and in its order: sifting what a live feed brings, and recording what counts."""
 
+import json
 from collections.abc import Mapping
 
 import polars as pl
@@ -8,7 +9,7 @@ from segmenter.base.errors import InputError
 from segmenter.live.alerts import Event
 from segmenter.live.faults import Faults
 from segmenter.live.folder.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from segmenter.live.folder.recording import Place, Recording
+from segmenter.live.folder.recording import Place, Recording, as_lines
 from segmenter.live.repeats import Repeats
 from segmenter.live.sequence import Sequence
 from segmenter.live.watcher import Watcher
@@ -16,9 +17,9 @@ from segmenter.store.folders import LocalFolder
 
 
 class Intake:
-    def __init__(self, folder: LocalFolder, watcher: Watcher, faults: Faults, is_stream: bool):
+    def __init__(self, folder: LocalFolder, watcher: Watcher, faults: Faults) -> None:
         self._folder, self._watcher, self._faults = folder, watcher, faults
-        self._is_stream, self._has_taken = is_stream, False
+        self._has_taken = False
         self._recording = Recording(folder.path)
         self._repeats, self._sequence = Repeats(), Sequence(faults)
 
@@ -53,14 +54,14 @@ class Intake:
         new = self._repeats.without_repeats(received)
         self._faults.skipped["repeated trade"] += received.height - new.height
         trades = sequence.admit(new, self._repeats.forgotten_until, is_last)
-        set_aside, sequence.set_aside = sequence.set_aside, []
+        refused, sequence.refused = sequence.refused, []
         if received.height and not self._has_taken:
             self._has_taken = True
             if new.height == received.height:
-                self._require_same_tape(sum(map(len, set_aside)), received.height)
-        # Files keep their own rows.
-        for rows in set_aside if self._is_stream else ():
-            self._recording.set_aside(rows, clock)
+                self._require_same_tape(sum(len(some.trades) for some in refused), received.height)
+        for some in refused:
+            rows = [json.loads(line) for line in as_lines(some.trades, clock).split("\n") if line]
+            self._faults.skip(some.reason, rows, some.first)
         if trades.is_empty():
             return trades
         trades = self._watcher.numbered(trades)

@@ -1,6 +1,7 @@
 """Keeping trades in order of time, so that one wrong time does no lasting harm."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,14 @@ _MOST_REMEMBERED = 100_000
 LATE, FORGOTTEN, AHEAD = "late trade", "late or repeated trade", "time far ahead"
 
 
+class Refused(NamedTuple):
+    """Trades that do not count, with the reason for the tally and a sentence for the log."""
+
+    trades: pl.DataFrame
+    reason: str
+    first: str
+
+
 class Sequence:
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
@@ -27,8 +36,8 @@ class Sequence:
         self.last_times = TRADES.to_frame().select("symbol", "time")
         self.held, self._held_since = TRADES.to_frame(), 0.0
         self._last_came: float | None = None
-        # What did not count, with a `reason`, until someone takes it from here.
-        self.set_aside: list[pl.DataFrame] = []
+        # What did not count, until someone takes it from here.
+        self.refused: list[Refused] = []
 
     @property
     def clock(self) -> int:
@@ -110,8 +119,7 @@ class Sequence:
 
     def _put_aside(self, trades: pl.DataFrame, reason: str, cause: str) -> None:
         if trades.height:
-            self._faults.skip(reason, trades.height, f"a {_named(trades)}: {cause}.")
-            self.set_aside.append(trades.with_columns(reason=pl.lit(reason)))
+            self.refused.append(Refused(trades, reason, f"a {_named(trades)}: {cause}."))
 
 
 def _named(trades: pl.DataFrame) -> str:

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Generator
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from threading import Event as Flag
 from typing import Any
 
@@ -25,6 +26,7 @@ from segmenter.live.feeds.socket import Socket
 from segmenter.live.folder.claim import held
 from segmenter.live.folder.journal import Journal
 from segmenter.live.folder.liveness import shown_alive
+from segmenter.live.folder.set_aside import SetAside
 from segmenter.live.folder.status import write_status
 from segmenter.live.intake import Intake
 from segmenter.live.notify import News, Notifier
@@ -48,7 +50,8 @@ class Session:
         name = os.fspath(source) if isinstance(source, str | os.PathLike) else "several inputs"
         self._is_stream = isinstance(source, str) and source in (HYPERLIQUID, PIPE)
         self._name = name if self._is_stream or name == "several inputs" else os.path.abspath(name)
-        self.faults, self.stop = Faults(), Flag()
+        self._set_aside = SetAside(Path(self._out))
+        self.faults, self.stop = Faults(self._set_aside), Flag()
         self._feed = self._open(source)
         self._notifier = Notifier(settings.notify, self._name)
         self.watcher = Watcher(settings.max_q)
@@ -103,6 +106,7 @@ class Session:
         with ExitStack() as stack:
             folder = stack.enter_context(held(self._out))
             journal = Journal(folder, self._name, self._deciding_options())
+            self._set_aside.take_up()
             self._host = stack.enter_context(shown_alive(folder.path))
             self._write_status(folder)
             stack.callback(self._write_last_status, folder)
@@ -125,7 +129,7 @@ class Session:
             yield self._finish(journal, intake)
 
     def _intake(self, folder: LocalFolder) -> Intake:
-        return Intake(folder, self.watcher, self.faults, self._is_stream)
+        return Intake(folder, self.watcher, self.faults)
 
     def _take_up(self, journal: Journal, intake: Intake | None) -> list[Event]:
         state, alerts = journal.state, self.watcher.alerts

@@ -40,3 +40,8 @@ def watching(source, out, **options):
     finally:
         session.stop.set()
         thread.join()
+
+
+def set_aside(out):
+    file = out / "set-aside.jsonl"
+    return [json.loads(line) for line in file.read_text().splitlines()] if file.exists() else []

@@ -12,13 +12,13 @@ import polars as pl
 from segmenter.base.errors import InputError
 from segmenter.config.settings import Parsing, Reading, section
 from segmenter.live.faults import Faults
-from segmenter.live.feeds.batch import Batch, in_time_order, trades_of
+from segmenter.live.feeds.batch import Batch, in_time_order, moment, trades_of
 from segmenter.live.feeds.copies import Copies, origin_of
 from segmenter.tape.account import input_notes
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.findings import BUY_SIDE, SELL_SIDE, FileRecord
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.merging.ledger import DROP_REASONS, has_id, id_columns
+from segmenter.tape.merging.ledger import DROP_REASONS, Ledger, Row, has_id, id_columns, id_of
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import Merged, merge_rows
 from segmenter.tape.merging.repeats import ReusedIdError
@@ -39,6 +39,14 @@ def live_options(given: Parsing) -> ReadOptions:
     """A bad row must not stop a feed."""
     reading = Reading(**section(given, Parsing))
     return ReadOptions.of(replace(reading, skip_bad_rows=True), truth=True)
+
+
+def note_dropped(ledger: Ledger, faults: Faults) -> None:
+    """Duplicates and cancelled trades are no loss, so they are only counted."""
+    for name in ("duplicates", "cancelled"):
+        faults.skipped[DROP_REASONS[name]] += sum(ledger.dropped[name].values())
+    # These are the sides whose other side never came.
+    faults.skip_bad_rows(ledger.bad_rows)
 
 
 class GrowingTable:
@@ -71,12 +79,22 @@ class GrowingTable:
         """For a format that cannot be read from the middle."""
         return self._merged(*self._parse(stream))
 
+    def end(self) -> None:
+        """No more lines will come, so the sides that wait for their other side are skipped."""
+        cause = "the trade has no row for its other side"
+        lone = [self._described(row) | {"cause": cause} for row in self._lone.to_dicts()]
+        if lone:
+            self._faults.skip("bad row", lone, f"{self._name}, line {lone[0]['line']}: {cause}.")
+        self._lone = pl.DataFrame()
+
     def _around_the_fault(self, lines: bytes, error: InputError) -> Batch:
         middle = lines.rfind(b"\n", 0, len(lines) // 2) + 1 or lines.find(b"\n") + 1
         if middle == len(lines):
             self._lines += 1
             cause = str(error).partition(": ")[2]
-            self._faults.skip("bad row", 1, f"{self._name}, line {self._lines}: {cause}")
+            text = lines.decode(errors="backslashreplace").rstrip("\r\n")
+            row = {"file": self._name, "line": self._lines, "row": text, "cause": cause}
+            self._faults.skip("bad row", [row], f"{self._name}, line {self._lines}: {cause}")
             return Batch()
         first, second = self.add_lines(lines[:middle]), self.add_lines(lines[middle:])
         trades = in_time_order(pl.concat([first.trades, second.trades]))
@@ -120,13 +138,11 @@ class GrowingTable:
         if frames and lineup.entries:
             rows = pl.concat(frames, how="diagonal")
             merged = self._merge(self._with_both_sides(rows, lineup.entries[0].number), lineup)
-        for rows in filter(len, bad_rows):
-            file, line, _, reason, *_ = rows.row(0)
-            self._faults.skip("bad row", rows.height, f"{file}, line {line}: {reason}.")
+        for rows in bad_rows:
+            self._faults.skip_bad_rows(rows)
         if merged is None:
             return Batch()
-        for name in ("duplicates", "cancelled", "lone_sides"):
-            self._faults.skipped[DROP_REASONS[name]] += sum(merged.ledger.dropped[name].values())
+        note_dropped(merged.ledger, self._faults)
         if merged.trades.is_empty():
             return Batch()
         trades = trades_of(merged.trades, lineup.clock)
@@ -148,10 +164,19 @@ class GrowingTable:
         except ReusedIdError as error:
             self._faults.warn_once(f"{error.finding} Both count, unless they have the same time.")
         identity = pl.struct("symbol", "time", "kind", *id_columns(rows))
-        distinct = rows.filter(identity.is_first_distinct() | ~has_id(rows))
-        self._faults.skipped["reused id"] += rows.height - distinct.height
+        is_distinct = identity.is_first_distinct() | ~has_id(rows)
+        distinct = rows.filter(is_distinct)
+        if reused := [self._described(row) for row in rows.filter(~is_distinct).to_dicts()]:
+            first = f"{self._name}, line {reused[0]['line']}: another row has its id and time."
+            self._faults.skip("reused id", reused, first)
         entries = [entry._replace(hashed_ids=True) for entry in lineup.entries]
         return merge_rows([distinct], entries, lineup.rules)
+
+    def _described(self, row: Row) -> Row:
+        """A parsed row, whose text is no longer at hand."""
+        values = (f"{name} {row[name]}" for name in ("symbol", "buyer", "seller", "size", "price"))
+        text = ", ".join([f"id {id_of(row)}", f"time {moment(row['time'] or 0)}", *values])
+        return {"file": self._name, "line": row["line"], "row": text}
 
     def _with_both_sides(self, rows: pl.DataFrame, part: int) -> pl.DataFrame:
         """Where a trade is two rows, the second may come with the next lines."""

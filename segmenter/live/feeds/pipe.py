@@ -47,4 +47,5 @@ class Pipe:
                 text, rest = lines.as_text(rest[:whole]), rest[whole:]
             yield replace(self._table.add_lines(text, has_ended), is_behind=waiting > count)
             if has_ended or is_stopped:
+                self._table.end()
                 return

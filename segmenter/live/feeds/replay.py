@@ -14,12 +14,13 @@ from segmenter.base.errors import InputError
 from segmenter.config.validation import require_symbols
 from segmenter.live.faults import Faults
 from segmenter.live.feeds.batch import TRADES_A_BATCH, Batch, Batches, trades_of
+from segmenter.live.feeds.parsing import Frames, note_dropped
 from segmenter.tape.account import input_notes
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.findings import TIMELESS, FileRecord, Part
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.merging.ledger import DROP_REASONS, Ledger
+from segmenter.tape.merging.ledger import Ledger
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows
 from segmenter.tape.reading.file import parse_sources
@@ -44,17 +45,20 @@ class Replay:
     def batches(self, stop: Event, saved: list[int] | None) -> Batches:
         self._played = saved or self._played
         with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
-            records, files = self._parse(Path(folder))
+            records, files, bad_rows = self._parse(Path(folder))
             lineup = line_up(records, self._options.given)
             self._require_same_start(trades for trades, _ in _stretches(lineup, files))
             for note in input_notes(records, lineup, self._others, self._options.given.row_order):
                 self._faults.warn_once(note)
             for part in (part for record in records for part in record.parts):
-                self._faults.skipped.update(part.dropped)
+                self._faults.skipped.update(
+                    {reason: count for reason, count in part.dropped.items() if reason != "bad row"}
+                )
+            for rows in bad_rows:
+                self._faults.skip_bad_rows(rows)
             count = checksum = 0
             for stretch, ledger in _stretches(lineup, files):
-                for name in ("duplicates", "cancelled", "lone_sides"):
-                    self._faults.skipped[DROP_REASONS[name]] += sum(ledger.dropped[name].values())
+                note_dropped(ledger, self._faults)
                 for trades in stretch.iter_slices(TRADES_A_BATCH):
                     if stop.is_set():
                         return
@@ -73,8 +77,9 @@ class Replay:
                 "Choose another --out."
             )
 
-    def _parse(self, folder: Path) -> tuple[list[FileRecord], Mapping[int, list[Path]]]:
-        """The records, and by each table's number the files that hold its rows."""
+    def _parse(self, folder: Path) -> tuple[list[FileRecord], Mapping[int, list[Path]], Frames]:
+        """The records, by each table's number the files that hold its rows, and the bad rows."""
+        bad_rows: dict[str, Frames] = {}
         files, written, symbols = defaultdict(list), list[Path](), set[str]()
 
         def keep(rows: pl.DataFrame) -> None:
@@ -85,11 +90,13 @@ class Replay:
                 files[number].append(written[-1])
 
         def parse(wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
-            return [record for record, _ in parse_sources(wanted, self._options, keep, hints, {})]
+            outcomes = parse_sources(wanted, self._options, keep, hints, {})
+            bad_rows.update((record.path, bad or []) for record, bad in outcomes)
+            return [record for record, _ in outcomes]
 
         records = parse_input(self._sources, {}, parse)
         require_symbols(self._symbols, sorted(symbols))
-        return records, files
+        return records, files, [rows for of_file in bad_rows.values() for rows in of_file]
 
 
 def _checksum(trades: pl.DataFrame, earlier: int) -> int:

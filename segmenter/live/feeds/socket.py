@@ -136,7 +136,8 @@ class Socket:
             log.warning("The venue says: %s", shown(error, 200))
             return False
         if unread:
-            self._faults.skip("bad message", unread, f"a message of the feed: {shown(text)}")
+            first = f"a message of the feed: {shown(text)}"
+            self._faults.skip("bad message", [_as_row(text)], first, unread)
         if not trades:
             return False
         self._faults.troubles = {}
@@ -144,18 +145,25 @@ class Socket:
             if len(self._trades) < _MOST_WAITING:
                 self._trades += trades
             else:
-                self._drop(trades)
+                self._drop(trades, text)
             if (coin := trades[0][0]) in answered:
                 return True
             answered.add(coin)
             self._repeats_from.setdefault(coin, min(trade[1] for trade in trades))
         return False
 
-    def _drop(self, trades: list[hyperliquid.Trade]) -> None:
-        self._faults.skip("overflow", len(trades), "trades that came faster than they were taken")
+    def _drop(self, trades: list[hyperliquid.Trade], message: str) -> None:
+        first = "trades that came faster than they were taken"
+        self._faults.skip("overflow", [_as_row(message)], first, len(trades))
         for coin, moment, *_ in trades:
             gap = self._dropped.get(coin, Gap(coin, moment, moment))
             self._dropped[coin] = Gap(coin, min(gap.from_time, moment), max(gap.to_time, moment))
+
+
+def _as_row(message: str | bytes) -> dict[str, str]:
+    if isinstance(message, bytes):
+        message = message.decode(errors="backslashreplace")
+    return {"row": message}
 
 
 def _proxy_for(url: str) -> str | None:

@@ -15,7 +15,7 @@ from segmenter.live.folder.appending import append_lines, as_object, mend, sync
 from segmenter.tape.files.sources.source import RECORDING_MARKER
 from segmenter.tape.findings import DAY, TIMELESS, UTC
 
-TAPE, SET_ASIDE = "tape", "set-aside.jsonl"
+TAPE = "tape"
 _HOURLY_FILE = re.compile(r"\d{4}-\d\d-\d\dT\d\d\.jsonl")
 _HOUR = DAY // 24
 # With no checkpoint, a restart reads at most so many of the last files.
@@ -69,10 +69,7 @@ class Recording:
             if name != self._last:
                 sync(self._folder / self._last)
                 self._last = name
-            append_lines(self._folder / name, _as_lines(rows.drop("hour", strict=False), clock))
-
-    def set_aside(self, trades: pl.DataFrame, clock: str) -> None:
-        append_lines(self._folder.parent / SET_ASIDE, _as_lines(trades, clock))
+            append_lines(self._folder / name, as_lines(rows.drop("hour", strict=False), clock))
 
     def keep_days(self, days: int) -> None:
         """Delete the files from before the last so many calendar days."""
@@ -83,7 +80,7 @@ class Recording:
                 (self._folder / name).unlink(missing_ok=True)
 
 
-def _as_lines(trades: pl.DataFrame, clock: str) -> str:
+def as_lines(trades: pl.DataFrame, clock: str) -> str:
     written = pl.col("time").cast(pl.Datetime("ns")).dt.strftime("%FT%T%.9f" + "Z" * (clock == UTC))
     rows = trades.with_columns(
         time=None if clock in TIMELESS else written,
