@@ -1,7 +1,8 @@
 """Each trade once and in its order: sifting what a live feed brings, and recording what counts."""
 
+import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import polars as pl
 
@@ -11,7 +12,7 @@ from segmenter.live.faults import Faults
 from segmenter.live.folder.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from segmenter.live.folder.recording import Place, Recording, as_lines
 from segmenter.live.repeats import Repeats
-from segmenter.live.sequence import Sequence
+from segmenter.live.sequence import JUMP, Sequence
 from segmenter.live.watcher import Watcher
 from segmenter.store.folders import LocalFolder
 
@@ -34,17 +35,16 @@ class Intake:
             watcher.resume(checkpoint.symbols, checkpoint.names, checkpoint.scores)
             self._repeats.blocks.extend(checkpoint.blocks)
             self._repeats.forgotten_until = checkpoint.forgotten_until
-            schema = self._sequence.last_times.schema
-            self._sequence.remember(pl.DataFrame(checkpoint.last_times, schema, orient="row"))
+            self._sequence.resume(checkpoint.last_times, checkpoint.jumps)
         elif file_starts:
             place = Place(min(file_starts), 0)
             watcher.start_at(file_starts[place.name])
         events, watcher.alerts.is_taking_up = [], True
-        for trades in filter(len, self._recording.read_from(place)):
+        for trades in _cut_at_returns(self._recording.read_from(place)):
             self._repeats.remember(trades)
             self._sequence.remember(trades)
             numbered = watcher.numbered(trades) if trades["tick"].has_nulls() else trades
-            events += watcher.add(numbered, is_live=True)
+            events += self.search(numbered)
         watcher.alerts.is_taking_up = False
         return events + watcher.review_named()
 
@@ -67,6 +67,11 @@ class Intake:
         trades = self._watcher.numbered(trades)
         self._recording.write(trades, clock, sequence.clock)
         return trades
+
+    def search(self, trades: pl.DataFrame) -> list[Event]:
+        """The events of the trades that were counted last."""
+        is_time_sure = not (trades["time"] > self._sequence.clock + JUMP).any()
+        return self._watcher.add(trades, is_live=True, is_time_sure=is_time_sure)
 
     def _require_same_tape(self, late: int, received: int) -> None:
         """After a restart, old trades of which none is known are another tape's."""
@@ -93,8 +98,19 @@ class Intake:
             list(self._repeats.blocks),
             self._repeats.forgotten_until,
             self._sequence.last_times.rows(),
+            self._sequence.jumps.rows(),
         )
         write_checkpoint(self._folder, checkpoint)
         if keep_days:
             self._recording.keep_days(keep_days)
         return True
+
+
+def _cut_at_returns(recorded: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Cut wherever the time jumps back, so that trades after misdated ones are judged at their own
+    time, as they were when they came.
+    """
+    for trades in filter(len, recorded):
+        returns = (trades["time"].diff() < -JUMP).arg_true()
+        for start, end in itertools.pairwise([0, *returns, trades.height]):
+            yield trades[start:end]

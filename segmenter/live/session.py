@@ -157,7 +157,7 @@ class Session:
             trades = intake.take(trades, is_last)
         if trades.is_empty():
             return gaps
-        events = self.watcher.add(trades, is_live=intake is not None)
+        events = intake.search(trades) if intake else self.watcher.add(trades, is_live=False)
         self.trades, self.heard_at = self.trades + trades.height, time.time()
         self._fresh_at = self.heard_at - batch.age
         if self.watcher.clock == UTC or self._name == HYPERLIQUID:

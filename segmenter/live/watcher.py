@@ -106,9 +106,11 @@ class Watcher:
         self._running = None
         return self.alerts.new_events(self.is_timed)
 
-    def add(self, trades: pl.DataFrame, is_live: bool) -> list[Event]:
+    def add(self, trades: pl.DataFrame, is_live: bool, is_time_sure: bool = True) -> list[Event]:
         """Live, each symbol is looked at after its last trade. A replay's looks follow from the
         trades alone, so that its alerts are the same every time.
+
+        Unless `is_time_sure`, the latest of these times ends no order of a silent symbol.
         """
         records, symbols = self._as_records(trades), trades.select("symbol", "^tick$")
         if records["time"].max() < self.latest - _SILENCE:
@@ -120,7 +122,7 @@ class Watcher:
         start = 0
         for end in ends:
             self._take(records[start:end], symbols[start:end], times[start:end], is_live)
-            if rounds[-1] > rounds[0] and (is_live or end < len(times)):
+            if is_time_sure and rounds[-1] > rounds[0] and (is_live or end < len(times)):
                 self._look_at_the_silent(int(times[min(end, len(times) - 1)]))
             start = end
         self.latest = int(times.max(initial=self.latest))

@@ -19,6 +19,8 @@ from segmenter.live.symbol import Symbol
 from segmenter.store.folders import LocalFolder
 
 _FILE, _CONTENTS = ".segmenter-watch-states", "contents.json"
+# Raise this when the fields of `Checkpoint` change, so that older ones are passed over.
+_LAYOUT = 2
 
 
 class Checkpoint(NamedTuple):
@@ -32,11 +34,12 @@ class Checkpoint(NamedTuple):
     blocks: list[tuple[Keys, int]]
     forgotten_until: int
     last_times: list[tuple[str, int]]
+    jumps: list[tuple[str, int, int]]
 
 
 def _maker() -> str:
     """The keys of repeats are Polars' hashes, which differ between its versions."""
-    return f"{version()} {pl.__version__}"
+    return f"{_LAYOUT} {version()} {pl.__version__}"
 
 
 def write_checkpoint(folder: LocalFolder, checkpoint: Checkpoint) -> None:

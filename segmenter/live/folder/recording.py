@@ -1,6 +1,10 @@
-"""The hourly files that keep the trades that a watch has counted, in the order of their coming."""
+"""The hourly files that keep the trades that a watch has counted, in the order of their coming.
 
-import datetime
+A file is named for its hour, as in `2024-04-05T14.jsonl`. When the tape goes back in time, names
+alone no longer give the order. A new series of files then begins, with its number in each name, as
+in `2024-04-05T14_1.jsonl`.
+"""
+
 import logging
 import re
 import time
@@ -10,13 +14,16 @@ from typing import NamedTuple
 
 import polars as pl
 
+from segmenter.base.errors import counted
 from segmenter.live.feeds.batch import TRADES, moment
 from segmenter.live.folder.appending import append_lines, as_object, mend, sync
+from segmenter.live.folder.retention import days_to_delete
 from segmenter.tape.files.sources.source import RECORDING_MARKER
 from segmenter.tape.findings import DAY, TIMELESS, UTC
 
+log = logging.getLogger("segmenter")
 TAPE = "tape"
-_HOURLY_FILE = re.compile(r"\d{4}-\d\d-\d\dT\d\d\.jsonl")
+_HOURLY_FILE = re.compile(r"(?P<hour>\d{4}-\d\d-\d\dT\d\d)(_(?P<series>[1-9]\d*))?\.jsonl")
 _HOUR = DAY // 24
 # With no checkpoint, a restart reads at most so many of the last files.
 _FILES_READ_AGAIN = 168
@@ -31,17 +38,37 @@ class Place(NamedTuple):
     offset: int
 
 
+class _File(NamedTuple):
+    """An hourly file. These sort in the order in which they were written."""
+
+    series: int
+    hour: str
+
+    @classmethod
+    def named(cls, name: str) -> "_File":
+        """Any other name, such as the empty one of an empty recording, sorts before all files."""
+        parts = _HOURLY_FILE.fullmatch(name)
+        return cls(int(parts["series"] or 0), parts["hour"]) if parts else cls(0, "")
+
+    @property
+    def name(self) -> str:
+        return f"{self.hour}_{self.series}.jsonl" if self.series else f"{self.hour}.jsonl"
+
+
 class Recording:
     def __init__(self, out: Path) -> None:
         self._folder = out / TAPE
         self._folder.mkdir(exist_ok=True)
         append_lines(self._folder / RECORDING_MARKER, "")
-        self._last = max(self._names(), default="")
+        names = self._names()
+        self._last = names[-1] if names else ""
+        # The hour at which each series began.
+        self._series_starts = dict(map(_File.named, reversed(names)))
 
     def _names(self) -> list[str]:
         """Nothing else in the folder is ever changed or deleted."""
         names = (path.name for path in self._folder.iterdir())
-        return sorted(filter(_HOURLY_FILE.fullmatch, names))
+        return sorted(filter(_HOURLY_FILE.fullmatch, names), key=_File.named)
 
     def end(self) -> Place:
         """All before it is safely on the disk."""
@@ -51,7 +78,9 @@ class Recording:
     def read_from(self, start: Place | None) -> Iterator[pl.DataFrame]:
         """The trades with their `tick`, which is null in files of version 3."""
         names = self._names()
-        for name in [n for n in names if n >= start.name] if start else names[-_FILES_READ_AGAIN:]:
+        if start:
+            names = [name for name in names if _File.named(name) >= _File.named(start.name)]
+        for name in names if start else names[-_FILES_READ_AGAIN:]:
             mend(path := self._folder / name)
             if not path.stat().st_size:
                 path.unlink()
@@ -63,21 +92,42 @@ class Recording:
 
     def write(self, trades: pl.DataFrame, clock: str, reached: int) -> None:
         """A late trade goes to the open file, and so does one after the time surely `reached`."""
-        now = pl.lit(time.time_ns()) if clock in TIMELESS else pl.col("time").clip(None, reached)
+        if clock in TIMELESS:
+            reached = time.time_ns()
+        now = pl.lit(reached) if clock in TIMELESS else pl.col("time").clip(None, reached)
         for (hour,), rows in trades.group_by(hour=now // _HOUR, maintain_order=True):
-            name = max(f"{moment(hour * _HOUR)[:13]}.jsonl", self._last)
+            name = self._file_for(_hour_of(hour * _HOUR), reached).name
             if name != self._last:
                 sync(self._folder / self._last)
                 self._last = name
             append_lines(self._folder / name, as_lines(rows.drop("hour", strict=False), clock))
 
+    def _file_for(self, hour: str, reached: int) -> _File:
+        """A new series begins if the open file is over a day ahead of the tape. That file would
+        otherwise take every trade until its hour came, and could never be deleted.
+
+        Only one begins at each hour, or a feed that kept going to and fro would fill the folder.
+        """
+        last = _File.named(self._last)
+        if last.hour > _hour_of(reached + DAY) and not self._has_series_from(hour):
+            self._series_starts[last.series + 1] = hour
+            return _File(last.series + 1, hour)
+        return max(last, _File(last.series, hour))
+
+    def _has_series_from(self, hour: str) -> bool:
+        return any(series and start == hour for series, start in self._series_starts.items())
+
     def keep_days(self, days: int) -> None:
-        """Delete the files from before the last so many calendar days."""
-        if self._last:
-            last_day = datetime.date.fromisoformat(self._last[:10]).toordinal()
-            first_day = datetime.date.fromordinal(max(last_day - days + 1, 1)).isoformat()
-            for name in (name for name in self._names() if name < first_day):
-                (self._folder / name).unlink(missing_ok=True)
+        """Delete the files from before the last `days` days that were recorded."""
+        for day in days_to_delete([self._folder / name for name in self._names()], days):
+            for path in day.files:
+                path.unlink(missing_ok=True)
+            files = counted(len(day.files), "file")
+            log.info("Deleted the recorded trades of %s (%s), for --keep-days.", day.date, files)
+
+
+def _hour_of(nanoseconds: int) -> str:
+    return moment(nanoseconds)[:13]
 
 
 def as_lines(trades: pl.DataFrame, clock: str) -> str:
@@ -98,7 +148,7 @@ def _parsed(path: Path, lines: list[bytes]) -> Iterator[pl.DataFrame]:
         yield pl.read_ndjson(b"".join(lines), schema=_WRITTEN)
         return
     except pl.exceptions.PolarsError:
-        logging.getLogger("segmenter").warning("%s: it is damaged, and trades are lost.", path)
+        log.warning("%s: it is damaged, and trades are lost.", path)
     stretches: list[list[bytes]] = [[]]
     for line in lines:
         whole = line.rpartition(b"\0")[2]
