@@ -2,10 +2,8 @@
 
 import functools
 import hashlib
-import inspect
 import logging
 import pickle
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -14,29 +12,63 @@ from typing import Any, cast
 import numba
 import numpy as np
 from filelock import FileLock, Timeout
-from numba.core import caching
+from numba.core import caching, serialize
 
 from segmenter.core.compiling.folder import cache_folder
+from segmenter.core.compiling.sources import is_unchanged, module_digest
 
 log = logging.getLogger("segmenter")
 # Seconds to wait for another process that compiles the same kernel. A slow machine needs many.
 _PATIENCE = 90.0
 _ONCE = "This happens once; later runs start at once."
 _EACH_TIME = "Set NUMBA_CACHE_DIR to a writable folder on a local disk to do this only once."
+_CHANGED = "They are not kept, as their source or numba's settings changed while this was running."
+
+# The modules with kernels whose source had changed by the time that they were imported.
+_changed_modules: set[str] = set()
+# The settings of NUMBA_BOUNDSCHECK under which this process has compiled or loaded a kernel.
+_bounds_settings: set[bool] = set()
 
 
 @functools.cache
 def source_digest(module: str) -> str:
-    """Numba notices a change to a kernel's own file only, not to the helpers it imports."""
-    code = Path(inspect.getfile(sys.modules[module])).read_bytes()
-    imported = re.findall(r"^from (segmenter\.core\S*) import", code.decode(), re.MULTILINE)
-    versions = [numba.__version__, np.__version__, sys.implementation.cache_tag]
-    others = "".join([*versions, *map(source_digest, imported)])
-    return hashlib.sha256(code + others.encode()).hexdigest()[:12]
+    """Of a module's source, of what it imports from the core, and of the tools that compile it.
+
+    Numba notices a change to a kernel's own file only, not to the helpers it imports.
+    """
+    parts = [module_digest(module), numba.__version__, np.__version__, sys.implementation.cache_tag]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
+def note_source(function: Callable[..., Any]) -> None:
+    """Call it as a kernel is defined. If its files have changed since they were read, the code in
+    memory may be a mix of two versions that no digest names. The cache is then left alone.
+    """
+    if not is_unchanged(function.__module__):
+        _changed_modules.add(function.__module__)
+
+
+def _checks_bounds() -> bool:
+    # Numba reads the environment again before it compiles anything.
+    numba.config.reload_config()
+    return bool(cast(Any, numba.config).BOUNDSCHECK)
+
+
+def _may_be_mixed(function: Callable[..., Any]) -> bool:
+    """Whether a kernel's parts may differ in their version, or in whether they check bounds.
+
+    Helpers are compiled once in a process. So once the setting of bounds checks has changed, a
+    kernel may hold helpers of both kinds.
+    """
+    return function.__module__ in _changed_modules or len(_bounds_settings) > 1
 
 
 def _folder_of(function: Callable[..., Any]) -> Path | None:
-    return cache_folder(f"kernels-{source_digest(function.__module__)}")
+    """None where the kernel cannot be kept."""
+    if _may_be_mixed(function):
+        return None
+    variant = "-boundscheck" if _checks_bounds() else ""
+    return cache_folder(f"kernels-{source_digest(function.__module__)}{variant}")
 
 
 def is_cold(function: Callable[..., Any]) -> bool:
@@ -66,7 +98,19 @@ class _Locator(caching._CacheLocator):
 
 
 class _Contents(caching.CompileResultCacheImpl):
+    """A kernel with a checksum. Damaged machine code loads without an error, and then crashes."""
+
     _locator_classes: Any = [_Locator]  # noqa: RUF012
+
+    def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
+        content = serialize.dumps(cast(Any, super()).reduce(compiled))
+        return hashlib.sha256(content).digest(), content
+
+    def rebuild(self, context: Any, stored: tuple[bytes, bytes]) -> Any:
+        checksum, content = stored
+        if hashlib.sha256(content).digest() != checksum:
+            raise ValueError("the cached kernel does not match its checksum")
+        return cast(Any, super()).rebuild(context, pickle.loads(content))
 
 
 class _Cache(caching.FunctionCache):
@@ -76,6 +120,7 @@ class _Cache(caching.FunctionCache):
 def load(function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """The kernel from the cache. If it is not there, it is compiled, and kept where it can be."""
     dispatcher: Any = numba.njit(**options)(function)
+    _bounds_settings.add(_checks_bounds())
     if (folder := _folder_of(function)) is not None:
         cache, lock = cast(Any, _Cache)(function), folder / f"{function.__name__}.lock"
         if _read(dispatcher, cache, signature):
@@ -90,7 +135,7 @@ def load(function: Callable[..., Any], signature: tuple[Any, ...], options: dict
         except (OSError, NotImplementedError):
             log.debug("The cache in %s cannot be written", folder, exc_info=True)
     if not dispatcher.signatures:
-        _announce(_EACH_TIME)
+        _announce(_CHANGED if _may_be_mixed(function) else _EACH_TIME)
         dispatcher.compile(signature)
     return dispatcher
 
@@ -115,7 +160,7 @@ def _compile_and_keep(
             dispatcher.compile(signature)
             try:
                 cache.save_overload(signature, dispatcher.overloads[signature])
-            except (ValueError, EOFError, pickle.UnpicklingError):
+            except Exception:  # Saving reads the index first, which may be the damaged file.
                 cache.flush()
                 cache.save_overload(signature, dispatcher.overloads[signature])
 

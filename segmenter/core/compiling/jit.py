@@ -3,19 +3,34 @@
 import functools
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 
-from segmenter.core.compiling.cache import load
-from segmenter.core.compiling.linking import HelperCompiler
+from segmenter.core.compiling.cache import load, note_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NumPy's error model drops the check for division by zero, which would stop loops vectorising.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _loading = threading.Lock()
+# The releases of numba that `linking.py` is known to work on, from the first to the last.
+_LINKING_WORKS_ON = ((0, 61), (0, 68))
+
+
+@functools.cache
+def _helper_compiler() -> type[Compiler]:
+    """`linking.py` rests on numba's private parts. Numba's own compiler is only slower."""
+    first, last = _LINKING_WORKS_ON
+    if first <= numba.version_info.short <= last:
+        with suppress(ImportError):
+            from segmenter.core.compiling.linking import HelperCompiler
+
+            return HelperCompiler
+    return Compiler
 
 
 def helper(function: Function) -> Function:
@@ -23,12 +38,12 @@ def helper(function: Function) -> Function:
 
     It then counts no references, which would cost more than a small function's own work.
     """
-    return _inner(function, _nrt=False, pipeline_class=HelperCompiler)
+    return _inner(function, _nrt=False, pipeline_class=_helper_compiler())
 
 
 def inlined(function: Function) -> Function:
     """A helper in a hot loop, where a call would cost more than its work."""
-    return _inner(function, _nrt=False, forceinline=True, pipeline_class=HelperCompiler)
+    return _inner(function, _nrt=False, forceinline=True, pipeline_class=_helper_compiler())
 
 
 def allocating_helper(function: Function) -> Function:
@@ -53,6 +68,7 @@ def kernel(function: Function) -> Function:
     if cast(Any, numba.config).DISABLE_JIT:
         # Compiled code wraps around and divides by zero without a word.
         return np.errstate(all="ignore")(function)
+    note_source(function)
     loaded: list[Callable[..., Any]] = []
 
     @functools.wraps(function)

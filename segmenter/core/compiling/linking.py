@@ -1,7 +1,7 @@
 """Compiling a helper only as far as the kernels that call it need.
 
 Numba optimises each function together with all that it calls, and makes machine code of it. Deep
-helpers are so done over again at every level, which is half of the detector's compile time.
+helpers are so done over again at every level, which is a third of the detector's compile time.
 """
 
 from typing import Any
