@@ -8,6 +8,7 @@ import pytest
 
 import segmenter
 from helpers import assert_no_debris, assert_same_tables
+from segmenter.core.compiling import sources
 
 
 @pytest.fixture
@@ -37,6 +38,17 @@ def test_nothing_new_means_no_work(rerun, days):
     again = rerun()
     assert work(again) == (0, 0)
     assert again.changes.is_empty()
+
+
+@pytest.mark.parametrize(
+    ("module", "orders", "redone"),
+    [("orders.any_new_file", True, 3), ("orders.any_new_file", False, 0), ("patches.new", True, 0)],
+)
+def test_another_detector_redoes_every_symbol(days, tmp_path, monkeypatch, module, orders, redone):
+    segmenter.run(days, tmp_path / "out", report=False, orders=orders)
+    monkeypatch.setitem(sources._sources, f"segmenter.core.{module}", b"STEP = 1")
+    again = segmenter.run(days, tmp_path / "out", report=False, orders=orders)
+    assert work(again) == (0, redone)
 
 
 def test_a_new_file_is_parsed_alone_and_touches_its_symbols_only(rerun, days, market):

@@ -1,4 +1,4 @@
-"""Which symbols a run must redo: those whose files or options have changed."""
+"""Which symbols a run must redo: those whose files, options or detector have changed."""
 
 import hashlib
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import polars as pl
 
 from segmenter.config.settings import Analysis, Settings, section
 from segmenter.config.validation import require_symbols
+from segmenter.core.compiling.sources import package_digest
 from segmenter.pipeline.plan.batches import Batch, plan_batches
 from segmenter.pipeline.read.intake import Intake
 from segmenter.store.folders import Folder
@@ -32,6 +33,9 @@ def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable
     options = repr(
         (FORMAT_VERSION, intake.digest, section(settings, Analysis), intake.lineup.rules)
     )
+    if settings.orders:
+        # The source alone: another version of a library or of Python is no reason to redo a symbol.
+        options += package_digest("segmenter.core.orders")
     present = fingerprint_symbols(intake.index["holdings"], intake.lineup, options)
     if present.is_empty():
         raise intake.no_trades(count_rows(intake.records, intake.lineup, {}))
