@@ -11,10 +11,10 @@ from measures import b3_case
 from segmenter.analysis.orders.checkpoints import Tape
 from segmenter.analysis.orders.rows import member_numbers
 from segmenter.core.orders.definitions import AGGRESSIVE, BUY, FEWEST_FILLS
-from segmenter.core.orders.detector import new_state
 from segmenter.core.orders.parameters import DEFAULTS, as_records
-from segmenter.core.orders.resting.links import Link, link_between, may_link
+from segmenter.core.orders.resting.links import Link, link_between, may_link, roundness
 from segmenter.core.orders.slicing.slices import cut_slices
+from segmenter.core.orders.state import new_state
 
 RIDGE = 1.0
 REACH = DEFAULTS.reach
@@ -26,7 +26,7 @@ def pairs_in(slices, first_orders, last_orders, fills):
     rows, is_chain_end = [], np.ones(len(slices), np.bool_)
     for place in range(len(slices)):
         slice = slices[place]
-        slice.chain_volume = slice.volume
+        slice.chain_volume, slice.chain_roundness = slice.volume, roundness(slice.volume)
         for earlier in range(place - 1, max(place - 1 - REACH, -1), -1):
             before = slices[earlier]
             is_pair = before.account == slice.account and before.side == slice.side
@@ -36,6 +36,7 @@ def pairs_in(slices, first_orders, last_orders, fills):
             is_chain_end[earlier] = not (is_one or before.price == slice.price)
             if is_one:
                 slice.chain_volume += before.chain_volume
+            slice.chain_roundness = roundness(slice.chain_volume)
             # Only chains that may become an order matter.
             if may_link(before, slice) and max(fills[earlier], fills[place]) >= FEWEST_FILLS / 2:
                 link = link_between(before, slice, place - earlier - 1)

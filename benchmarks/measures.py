@@ -13,6 +13,7 @@ from segmenter.analysis.orders.q_values import count_scores, q_values, rate_cand
 from segmenter.analysis.scoring.scores import judge, judge_by_fills
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills, orders_among
 from segmenter.config.settings import Reading
+from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.study.engines import DRIFTING, STEADY
 from segmenter.tape.findings import TRUTH
 from segmenter.tape.reading.whole_input import read_tape
@@ -104,9 +105,9 @@ def engine_cases(half):
     return cases
 
 
-def listing_of(market):
+def listing_of(market, parameters=DEFAULTS):
     """The orders that a run would list, and their fills."""
-    search = search_market(market)
+    search = search_market(market, parameters=parameters)
     q = q_values([count_scores(search.candidates, search.tries)])
     end = market.times(market.time.argmax()[None]).cast(pl.Datetime("ns"))[0]
     rated = rate_candidates(search.candidates, q, end)

@@ -4,8 +4,8 @@ import numpy as np
 
 from segmenter.core.arrays import bounds_of
 from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.detector import State
 from segmenter.core.orders.records import Record, Records
+from segmenter.core.orders.state import State
 
 # So many members who start together on one beat, with sizes of their own, follow one signal.
 _HERD = 6

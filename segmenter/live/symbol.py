@@ -7,8 +7,9 @@ import numpy as np
 
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.definitions import CLOCKWORK, FEWEST_BURSTS, KINDS
-from segmenter.core.orders.detector import UNKNOWN_TIME, State, advance, new_state, tries_of
+from segmenter.core.orders.detector import UNKNOWN_TIME, advance, tries_of
 from segmenter.core.orders.records import TRADE, Records
+from segmenter.core.orders.state import State, new_state
 
 
 class Snapshot(NamedTuple):
@@ -16,7 +17,7 @@ class Snapshot(NamedTuple):
 
     symbol: str
     ticks: int
-    # The settled orders, and the open ones of the members of those trades.
+    # The settled orders, and the open ones of the members who traded or had an order settled.
     orders: Records
     members: Ints
     new_tries: Ints
@@ -68,7 +69,8 @@ class Symbol:
         is_open = bool(found.orders["open"].any())
         self.has_open_orders = is_open or (self.has_open_orders and not at_all)
         tries, self.tries = self.tries, tries_of(self.state)
-        members = np.concatenate([trades["buyer"], trades["seller"]])
+        settled = found.orders["member"][~found.orders["open"]]
+        members = np.concatenate([trades["buyer"], trades["seller"], settled])
         orders = found.orders.copy()
         state = self.state if (orders["open"] & (orders["kind"] == CLOCKWORK)).any() else None
         return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, state)

@@ -11,9 +11,9 @@ from segmenter.analysis.orders.rows import member_numbers
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.definitions import FEWEST_FILLS, UNDISCLOSED
-from segmenter.core.orders.detector import thinned
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.records import Records, trade_records
+from segmenter.core.orders.sharing import thinned
 from segmenter.live.alerts import Alerts, Event
 from segmenter.live.feeds.batch import Batch, Gap, moment
 from segmenter.live.symbol import Snapshot, Symbol

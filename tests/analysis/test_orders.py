@@ -183,7 +183,8 @@ def test_a_rerun_says_which_orders_changed(cli, tmp_path):
     )
     same = ["id", "first_tick", "last_tick", "n", "volume", "score"]
     finished = before.filter(~pl.col("open"))
-    assert finished.join(results.orders, same, "anti").height <= 0.005 * finished.height
+    assert finished.height > 100
+    assert finished.join(results.orders, same, "anti").is_empty()
     grown = changes.filter(change="grown")
     assert grown.join(before, "id").height >= 0.8 * grown.height
     assert (

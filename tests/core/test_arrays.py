@@ -17,8 +17,9 @@ from helpers import ROOT, command
 from segmenter import bin_times, jaccard, segment, segment_events
 from segmenter.core.compiling import cache
 from segmenter.core.compiling.jit import kernel
-from segmenter.core.orders.detector import advance, new_state
+from segmenter.core.orders.detector import advance
 from segmenter.core.orders.records import trade_records
+from segmenter.core.orders.state import new_state
 
 STEP = [1.0] * 30 + [-1.0] * 30
 

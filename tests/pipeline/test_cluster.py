@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import cloudpickle
 import psutil
 import pytest
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security, get_task_stream
 
 import segmenter
 from helpers import assert_no_debris, assert_same_tables, free_port, running, wait_until
@@ -76,6 +76,17 @@ def test_workers_on_a_cold_cache_give_the_same_tables(
         (days / "bad.csv").write_text("buyer,seller,size\na,b,-1")
         with pytest.raises(segmenter.InputError, match=r"bad.csv, line 2"):
             segmenter.run(days, tmp_path / "api", client)
+
+
+@pytest.mark.exhaustive
+def test_one_symbols_members_are_shared_among_tasks(tmp_path, small_tasks):
+    trades = segmenter.simulate_market(1, 40, 12_000, 3, seed=3, engines=True)[0]
+    trades.write_parquet(tape := tmp_path / "tape.parquet")
+    file = tmp_path / "scheduler.json"
+    with cluster(file, {}, {}), joined(file, 2) as client, get_task_stream(client) as tasks:
+        shared = segmenter.run(tape, tmp_path / "out", client, report=False)
+    assert sum("search_for_orders" in str(task["key"]) for task in tasks.data) > 1
+    assert_same_tables(shared, segmenter.run(tape, workers=1))
 
 
 @pytest.mark.parametrize("stage", ["Reading", "Segmenting"])

@@ -8,6 +8,7 @@ from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import assert_same_tables
+from segmenter.analysis.orders import candidates
 from segmenter.pipeline.segment import market as loading
 from segmenter.pipeline.segment import tasks as batches
 
@@ -65,6 +66,21 @@ def test_a_symbol_in_stretches_and_its_members_in_turns(symbol, as_if_huge, chan
     parted = segmenter.run(trades, infer_aggressor=True)
     assert_same_tables(parted, whole)
     assert (parted.manifest["rows"], len(merges)) == (whole.manifest["rows"], whole_merges)
+
+
+def test_threads_share_a_symbols_members_from_night_to_night(symbol, tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1000, 1000))
+    monkeypatch.setattr("segmenter.analysis.orders.searching._FEWEST_TRADES", 1000)
+    shares, search = [], candidates.search_share
+    monkeypatch.setattr(
+        candidates, "search_share", lambda *given: shares.append(given[-1]) or search(*given)
+    )
+    (tapes := tmp_path / "tapes").mkdir()
+    for night, (trades, workers) in enumerate([(symbol[:4000], 2), (symbol[4000:], 3)]):
+        trades.write_parquet(tapes / f"{night}.parquet")
+        results = segmenter.run(tapes, tmp_path / "out", workers=workers, report=False)
+    assert sorted(shares) == [(0, 2), (0, 3), (1, 2), (1, 3), (2, 3)]
+    assert_same_tables(results, segmenter.run(tapes, workers=1))
 
 
 def test_an_id_that_two_stretches_of_a_day_share_is_still_refused(symbol, as_if_huge, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 
 import segmenter
 from helpers import assert_same_tables
-from segmenter.analysis.orders import checkpoints
+from segmenter.analysis.orders import checkpoints, searching
 
 DAYS = 6
 
@@ -20,7 +20,7 @@ def tape():
 def night(tape, tmp_path, monkeypatch):
     """Write some days, run, and compare with a fresh run. Returns the trades that were searched."""
     (folder := tmp_path / "tapes").mkdir()
-    searched, advance = [], checkpoints.advance
+    searched, advance = [], searching.advance
 
     def counting(state, trades, *more):
         searched.append(len(trades))
@@ -36,8 +36,8 @@ def night(tape, tmp_path, monkeypatch):
         assert_same_tables(results, segmenter.run(folder, methods="local"))
         return count
 
-    monkeypatch.setattr(checkpoints, "advance", counting)
-    monkeypatch.setattr(checkpoints, "_FEWEST_TRADES", 1000)
+    monkeypatch.setattr(searching, "advance", counting)
+    monkeypatch.setattr(searching, "_FEWEST_TRADES", 1000)
     return call
 
 

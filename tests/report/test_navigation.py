@@ -134,7 +134,7 @@ def test_a_drag_along_a_bar_zooms_and_later_moves_the_day(open_page, address):
 
 def test_the_report_says_at_the_click_what_it_lacks(open_page, result):
     page = open_page(report_of(result), "?offset=30")
-    assert page.locator("#brief li").count() > 3
+    assert page.locator("#brief li").count() == segmenter.open_results(result).brief().height > 1
     assert "no page for that" in click(page, "#orders td.q").inner_text("#hint")
 
 

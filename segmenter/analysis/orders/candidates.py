@@ -1,5 +1,6 @@
 """A market's candidate orders, their fills, and how often chance could try for one."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,16 @@ import polars as pl
 
 from segmenter.analysis.impact.returns import measure_impact, measure_path
 from segmenter.analysis.market import Market
-from segmenter.analysis.orders.checkpoints import Checkpoint, Tape, search_symbol
+from segmenter.analysis.orders.checkpoints import Checkpoint, Tape
 from segmenter.analysis.orders.fills import list_order_fills
 from segmenter.analysis.orders.rows import member_numbers, order_rows, tries_rows
+from segmenter.analysis.orders.searching import Part, join_parts, search_share
 from segmenter.base.tables import conform, empty
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.detector import Found, joined, tries_of
+from segmenter.core.orders.detector import Found, joined
 from segmenter.core.orders.parameters import DEFAULTS, Parameters
+from segmenter.core.orders.sharing import EVERYONE, Share
 
 
 class Search(NamedTuple):
@@ -33,19 +36,44 @@ def search_market(
     """All of an order that does not depend on other symbols. An earlier run's `checkpoints` save
     time, and change nothing.
     """
-    stored = () if checkpoints is None else checkpoints.iter_rows()
-    earlier = {symbol: Checkpoint(*fields) for symbol, *fields in stored}
-    members = member_numbers(market.members)
-    parts, tries, kept = [], [], []
+    parts = search_members(market, checkpoints, EVERYONE, parameters)
+    return gather_shares(market, checkpoints, [parts], parameters)
+
+
+def search_members(
+    market: Market,
+    checkpoints: pl.DataFrame | None,
+    share: Share,
+    parameters: Parameters = DEFAULTS,
+) -> Iterator[Part]:
+    """The search of one share of the members, in one symbol after another."""
+    earlier, members = _by_symbol(checkpoints), member_numbers(market.members)
     for symbol, rows in zip(market.symbols, market.symbol_rows(), strict=True):
-        tape = Tape(market, rows, members)
-        state, found, checkpoint = search_symbol(tape, earlier.pop(symbol, None), parameters)
+        yield search_share(Tape(market, rows, members), earlier.get(symbol), parameters, share)
+
+
+def _by_symbol(checkpoints: pl.DataFrame | None) -> dict[str, Checkpoint]:
+    stored = () if checkpoints is None else checkpoints.iter_rows()
+    return {symbol: Checkpoint(*fields) for symbol, *fields in stored}
+
+
+def gather_shares(
+    market: Market,
+    checkpoints: pl.DataFrame | None,
+    shares: Sequence[Iterable[Part]],
+    parameters: Parameters = DEFAULTS,
+) -> Search:
+    """The tables, from the searches of all shares in the order of their numbers."""
+    earlier, members = _by_symbol(checkpoints), member_numbers(market.members)
+    parts, tries, kept = [], [], []
+    for symbol, *of_symbol in zip(market.symbols, *shares, strict=True):
+        found, symbol_tries, checkpoint = join_parts(of_symbol, earlier.get(symbol), parameters)
         parts.append(found)
-        tries.append(tries_of(state, parameters))
+        tries.append(symbol_tries)
         if checkpoint:
             kept.append((symbol, *checkpoint))
     symbols = np.arange(len(parts)).repeat([len(found.orders) for found in parts])
-    found = parts[0] if len(parts) == 1 else joined(parts)
+    found = joined(parts)
     candidates = _described(market, found, symbols, members)
     ticks = found.ticks()
     # The slices of a large symbol take as much memory as its table of fills.

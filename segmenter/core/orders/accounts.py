@@ -17,8 +17,10 @@ from segmenter.core.orders.resting.chains import (
     find_chain,
     follow_chains,
 )
+from segmenter.core.orders.schedule.association import give_up_if_weak
 from segmenter.core.orders.schedule.ending import end_schedule
 from segmenter.core.orders.schedule.tracking import follow_schedules
+from segmenter.core.orders.schedule.windows import invalidate_windows
 
 # What can fall due.
 _RELEASE, _SCHEDULE, _CHAIN, _STRETCH = range(4)
@@ -39,8 +41,10 @@ def _release_time(work: Workspace) -> float:
 
 
 @helper
-def _release(work: Workspace, evidence: RateEvidence) -> None:
+def _release(work: Workspace, evidence: RateEvidence, due: float) -> None:
     place, slice = work.account.released, work.slices[work.account.released]
+    if slice.holder:
+        give_up_if_weak(work, slice.holder, max(due, work.slices[work.account.shown - 1].clock))
     work.account.released += 1
     if not (slice.settled or slice.holder or find_chain(work, place - slice.chain_start) >= 0):
         follow_flows(work, evidence, place)
@@ -77,13 +81,15 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
             return
         reached, settled = max(reached, due), work.tally.orders
         if what == _RELEASE:
-            _release(work, evidence)
+            _release(work, evidence, due)
         elif what == _SCHEDULE:
             end_schedule(work, at)
         elif what == _CHAIN:
             end_chain(work, at)
         else:
             end_stretch(work, at)
+        if work.tally.orders > settled:
+            invalidate_windows(work)
         for order in work.orders[settled : work.tally.orders]:
             order.silence = reached
 
@@ -98,15 +104,16 @@ def oldest_needed(work: Workspace, today: int) -> int:
         oldest = min(oldest, work.chains[at].first)
     for at in range(account.stretches):
         oldest = min(oldest, work.stretches[at].first)
-    if oldest < account.held:
-        today = min(today, slices[oldest].day)
     # The slices just before them are looked at too, if they are of that day or the one before.
+    first_day = slices[oldest].day if oldest < account.held else today
     in_reach = max(account.released - work.parameters.reach, 0)
-    while oldest > in_reach and slices[oldest - 1].day >= today - 1:
+    while oldest > in_reach and slices[oldest - 1].day >= first_day - 1:
         oldest -= 1
     oldest = min(oldest, max(account.released - 1, 0))
+    # The day of the next slice that the lanes get. It never falls, so a stale lane stays so.
+    next_day = slices[account.released].day if account.released < account.held else today
     for lane in work.lanes:
-        if lane.slices_seen > 0 and not is_stale(lane, today):
+        if lane.slices_seen > 0 and not is_stale(lane, next_day):
             for rate in range(RATES):
                 if lane.lead[rate] > -math.inf:
                     oldest = min(oldest, lane.first[rate])

@@ -71,17 +71,23 @@ SLICE = record(
     is_chain_end="?",
     # Whether the tape has shown enough for a member who does nothing else to be remarkable.
     newness_counts="?",
+    # Whether its member has lately been making a market.
     makes_market="?",
+    # Whether its role is unknown and the tick rule calls it passive; whether it is or seems so.
+    seems_passive="?",
+    is_passive="?",
+    in_auction="?",
     # How many slices back its chain of links starts.
     chain_start="i4",
     # How many slices back the slice that it is linked to lies, or 0; and the log odds of that link.
     link="i4",
     link_odds="f4",
-    # The member's recent slices on this side.
-    busy="f4",
+    # Log of 1 + the member's recent slices on this side.
+    log_busy="f4",
     # Its member's share of the symbol's purchases and sales so far.
     member_share="f4",
-    # The volume of its chain up to and including it.
+    # The volume of its chain up to and including it, and how round that is.
+    chain_roundness="f4",
     chain_volume="f8",
     # The price levels of its last fill, for buying and for selling: their numbers and trades.
     level=("i4", 2),
@@ -103,6 +109,8 @@ SLICE = record(
     declared_fills="i4",
     # Counted among the days on which the symbol traded.
     day="i4",
+    # Counted up at each new day and after each break.
+    session="i4",
     counterparty="i4",
     account="i4",
     # Its volume over that of a block.
@@ -175,6 +183,9 @@ ORDER = record(
 RUN = record(tick="u4", fills="i4")
 # How many orders and runs have been written, and how often chance could have made a resting order.
 TALLY = record(orders="i8", runs="i8", chain_tries="i8")
+# A step of the search for a path: a slice, the node before it, the likelihood ratio of the best
+# path to it, and the level that this path has led to.
+NODE = record(place="i4", back="i4", ratio="f8", tempo="f8", log_size="f8")
 
 
 class Workspace(NamedTuple):
@@ -191,8 +202,10 @@ class Workspace(NamedTuple):
     path: Codes
     # Scratch arrays, with room for a value for each slice.
     places: Codes
-    back: Codes
+    nodes: Records
     values: Floats
+    # The slices that a seed may have: see `schedule/windows.py`.
+    windows: Records
     # What has been found, in all accounts.
     orders: Records
     runs: Records

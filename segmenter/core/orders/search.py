@@ -11,10 +11,24 @@ from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.flow.rates import RATES, RateEvidence, rate_evidence
 from segmenter.core.orders.flow.stretches import LANES
 from segmenter.core.orders.parameters import Parameters, as_records
-from segmenter.core.orders.records import ORDER, RUN, TALLY, Record, Records, Workspace, record
+from segmenter.core.orders.records import (
+    NODE,
+    ORDER,
+    RUN,
+    TALLY,
+    Record,
+    Records,
+    Workspace,
+    record,
+)
+from segmenter.core.orders.schedule.windows import WINDOW, WINDOWS, invalidate_windows
+from segmenter.core.orders.sharing import Share
 
+# As `open_since`, this asks for settled orders only.
+NO_OPEN_ORDERS = 2**62
 # One slice starts at most this many tracks of a model, so an account may be over its limit by that.
-_SPARE_TRACKS = 4
+# One more record is for `spare_copy`.
+_SPARE_TRACKS = 4 + 1
 # How many records of each array of `Accounts` have been read, or written.
 _CURSOR = record(
     accounts="i8", slices="i8", schedules="i8", chains="i8", stretches="i8", lanes="i8"
@@ -57,6 +71,7 @@ def _load(work: Workspace, stored: Accounts, cursor: Record) -> None:
     _copy(stored.stretches, cursor.stretches, work.stretches, 0, account.stretches)
     _copy(stored.lanes, cursor.lanes, work.lanes, 0, LANES * account.is_searched)
     _move_on(cursor, account)
+    invalidate_windows(work)
 
 
 @helper
@@ -75,7 +90,7 @@ def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
     _copy(work.lanes, 0, kept.lanes, cursor.lanes, LANES * account.is_searched)
     for track in kept.schedules[cursor.schedules :][: account.schedules]:
         track.first, track.last = track.first - dropped, track.last - dropped
-        track.before_last -= dropped
+        track.before_last, track.anchor = track.before_last - dropped, track.anchor - dropped
     for chain in kept.chains[cursor.chains :][: account.chains]:
         chain.first, chain.last = chain.first - dropped, chain.last - dropped
     for stretch in kept.stretches[cursor.stretches :][: account.stretches]:
@@ -100,6 +115,7 @@ def _room_to_keep(stored: Accounts, new_slices: int, most_tracks: int, searched:
 
 def search_accounts(
     parameters: Parameters,
+    share: Share,
     stored: Accounts,
     new: Records,
     arriving: Records,
@@ -113,7 +129,7 @@ def search_accounts(
     """
     settings, evidence = as_records(parameters), rate_evidence(parameters)
     kept, orders, runs, cursors, tally = search_kernel(
-        settings, evidence, *stored, new, arriving, now, today, open_since
+        settings, evidence, share, *stored, new, arriving, now, today, open_since
     )
     used = (array[:count] for array, count in zip(kept, cursors[1].item(), strict=True))
     order_count, run_count, chain_tries = tally.item()
@@ -124,6 +140,7 @@ def search_accounts(
 def search_kernel(
     settings: Records,
     evidence: RateEvidence,
+    share: Share,
     accounts: Records,
     slices: Records,
     schedules: Records,
@@ -137,24 +154,27 @@ def search_kernel(
     open_since: int,
 ) -> tuple[Accounts, Records, Records, Records, Records]:
     """The arrays have room to spare. The cursors and the tally say how much of each is used."""
-    parameters, stored = (
-        settings[0],
-        Accounts(accounts, slices, schedules, chains, stretches, lanes),
-    )
+    parameters = settings[0]
+    stored = Accounts(accounts, slices, schedules, chains, stretches, lanes)
     # The new slices of each account, as linked lists.
     heads, following = np.empty(len(accounts), np.int32), np.empty(len(new), np.int32)
-    lengths = np.empty(len(accounts), np.int64)
+    lengths, is_own = np.empty(len(accounts), np.int64), np.empty(len(accounts), np.bool_)
     for at in range(len(accounts)):
         heads[at], lengths[at] = -1, accounts[at].held
+        is_own[at] = accounts[at].member % share.shares == share.number
     for at in range(len(new) - 1, -1, -1):
-        following[at], heads[new[at].account] = heads[new[at].account], at
-        lengths[new[at].account] += 1
+        index = new[at].account
+        if is_own[index]:
+            following[at], heads[index] = heads[index], at
+            lengths[index] += 1
     track_room = parameters.most_tracks + _SPARE_TRACKS
     room, all_tracks, searched = 2 * track_room, 0, 0
     for at in range(len(accounts)):
         room = max(room, lengths[at] + len(arriving))
         if accounts[at].slices_seen >= FEWEST_BURSTS:
-            all_tracks, searched = all_tracks + min(3 * lengths[at], track_room), searched + 1
+            account, searched = accounts[at], searched + is_own[at]
+            had = max(account.schedules, account.chains, account.stretches)
+            all_tracks += min(had + 2 * (lengths[at] - account.released), track_room)
     kept = _room_to_keep(stored, len(new), all_tracks, searched)
     total = len(kept.slices) + len(arriving)
     current, tally = np.empty(1, accounts.dtype), np.zeros(1, TALLY)
@@ -170,8 +190,9 @@ def search_kernel(
         lanes=np.empty(LANES, stored.lanes.dtype),
         path=np.empty(room, np.int32),
         places=np.empty(room, np.int32),
-        back=np.empty(room, np.int32),
-        values=np.empty(room, np.float64),
+        nodes=np.empty(room, NODE),
+        windows=np.empty(WINDOWS, WINDOW),
+        values=np.empty(2 * room + parameters.median_sample_size, np.float64),
         orders=np.empty(total // FEWEST_BURSTS + 2, ORDER),
         runs=np.empty(total, RUN),
         tally=tally[0],
@@ -181,12 +202,12 @@ def search_kernel(
         current[0] = accounts[index]
         account = current[0]
         _load(work, stored, read)
-        at = heads[index]
+        at, orders_before = heads[index], tally[0].orders
         while at >= 0:
             work.slices[account.held], at = new[at], following[at]
             account.held += 1
         # Most wallets never have slices enough for an order, and need no search.
-        if account.slices_seen >= FEWEST_BURSTS:
+        if account.slices_seen >= FEWEST_BURSTS and is_own[index]:
             if not account.is_searched:
                 _copy(blank_lanes, 0, work.lanes, 0, LANES)
                 account.is_searched = True
@@ -194,7 +215,9 @@ def search_kernel(
         if account.is_forgotten:
             continue
         _keep(work, today, kept, written)
-        if account.is_searched and account.last_tick >= open_since:
+        # A settled order may have taken in what was open by itself.
+        has_settled = tally[0].orders > orders_before and open_since != NO_OPEN_ORDERS
+        if account.is_searched and (account.last_tick >= open_since or has_settled):
             for slice in arriving:
                 if slice.fills and slice.account == index:
                     work.slices[account.held] = slice

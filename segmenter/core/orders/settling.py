@@ -1,7 +1,12 @@
 """Making an order of some slices, and measuring it."""
 
 from segmenter.core.compiling.jit import helper
-from segmenter.core.orders.definitions import CLOCKWORK, FEWEST_BURSTS, FEWEST_FILLS, RESTING, SOLO
+from segmenter.core.orders.definitions import (
+    FEWEST_BURSTS,
+    FEWEST_FILLS,
+    FLOW,
+    RESTING,
+)
 from segmenter.core.orders.records import Record, Workspace
 
 
@@ -49,7 +54,7 @@ def settle(work: Workspace, count: int, kind: int, score: float) -> bool:
     # A market maker works no parent, though one of its orders may rest for long.
     if last.makes_market and kind != RESTING:
         return False
-    if kind not in (CLOCKWORK, SOLO) and _is_hollow(work.parameters, order, blocks):
+    if kind in (RESTING, FLOW) and _is_hollow(work.parameters, order, blocks):
         return False
     for place in path:
         run, slice = work.runs[tally.runs], slices[place]

@@ -14,10 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from segmenter.core.compiling.cache import is_cold
-from segmenter.core.orders.detector import advance, new_state
+from segmenter.core.orders.detector import advance
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.records import TRADE
 from segmenter.core.orders.search import Accounts, search_accounts, search_kernel
+from segmenter.core.orders.sharing import EVERYONE
+from segmenter.core.orders.state import new_state
 
 
 @contextmanager
@@ -46,7 +48,9 @@ def compile_detector() -> None:
 def _compile_tracking() -> None:
     """The slow half. The run itself compiles the cutting of slices meanwhile."""
     state = new_state()
-    search_accounts(DEFAULTS, Accounts(*state[2:]), state.slices, state.arriving, 0.0, 0, 0)
+    search_accounts(
+        DEFAULTS, EVERYONE, Accounts(*state[2:]), state.slices, state.arriving, 0.0, 0, 0
+    )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.orders.checkpoints import packed, unpacked
-from segmenter.core.orders.detector import state_from, version
+from segmenter.core.orders.detector import version
+from segmenter.core.orders.state import state_from
 from segmenter.live.folder.recording import Place
 from segmenter.live.repeats import Keys
 from segmenter.live.symbol import Symbol

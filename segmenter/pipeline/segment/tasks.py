@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -18,7 +19,12 @@ from segmenter.pipeline.segment.market import Loaded, load_batch
 from segmenter.store.manifest import TableFile
 from segmenter.store.table_files import read_symbols
 
+if TYPE_CHECKING:
+    from segmenter.analysis.orders.searching import Part
+
 Tables = dict[str, pl.DataFrame]
+# Every share of a search cuts all of the slices, which is about a tenth of the whole search.
+_MOST_SEARCHES = 8
 
 
 @dataclass
@@ -49,10 +55,11 @@ def _step(assignment: Assignment) -> Step:
     if splits == 1:
         return Step(segment_batch, (assignment,), work)
     loaded = Step(load_batch, (assignment,))
+    count = min(splits, _MOST_SEARCHES)
+    searches = [Step(search_for_orders, (assignment, loaded, i, count)) for i in range(count)]
+    orders = Step(find_orders, (assignment, loaded, *searches))
     shares = [Step(study_share, (assignment.settings, loaded, i, splits)) for i in range(splits)]
-    return Step(
-        write_batch, (assignment, loaded, Step(find_orders, (assignment, loaded)), *shares), work
-    )
+    return Step(write_batch, (assignment, loaded, orders, *shares), work)
 
 
 def segment_batch(assignment: Assignment) -> Written:
@@ -65,16 +72,35 @@ def segment_batch(assignment: Assignment) -> Written:
     )
 
 
-def find_orders(assignment: Assignment, loaded: Loaded) -> Tables:
-    """The detector goes on from the checkpoints of the run before."""
+def _checkpoints(assignment: Assignment) -> pl.DataFrame:
+    """The detector goes on from those of the run before."""
+    files = assignment.earlier.get("checkpoints", [])
+    return read_symbols(assignment.folder, "checkpoints", files, assignment.batch.fresh)
+
+
+def search_for_orders(
+    assignment: Assignment, loaded: Loaded, share: int, shares: int
+) -> list["Part"]:
+    """One of several shares of a large batch's members."""
+    from segmenter.analysis.orders.candidates import search_members
+    from segmenter.core.orders.sharing import Share
+
+    if not assignment.settings.orders:
+        return []
+    return list(search_members(loaded.market, _checkpoints(assignment), Share(share, shares)))
+
+
+def find_orders(assignment: Assignment, loaded: Loaded, *searches: list["Part"]) -> Tables:
+    """The tables of orders, from the `searches` of all shares. Without those, it searches."""
     from segmenter.analysis.impact.control import shuffled_impact
-    from segmenter.analysis.orders.candidates import search_market
+    from segmenter.analysis.orders.candidates import gather_shares, search_market
 
     if not assignment.settings.orders:
         return {}
-    files = assignment.earlier.get("checkpoints", [])
-    checkpoints = read_symbols(assignment.folder, "checkpoints", files, assignment.batch.fresh)
-    search = search_market(loaded.market, checkpoints)
+    if searches:
+        search = gather_shares(loaded.market, _checkpoints(assignment), searches)
+    else:
+        search = search_market(loaded.market, _checkpoints(assignment))
     return search._asdict() | {"shuffled_impact": shuffled_impact(loaded.market)}
 
 

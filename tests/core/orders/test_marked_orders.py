@@ -1,15 +1,11 @@
 """Orders that bear a mark of one trader, and the traders who only look like one."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import polars as pl
 import pytest
 
 import segmenter
-from helpers import ROOT, listed_orders, market_of
+from helpers import listed_orders, market_of
 from segmenter.analysis.scoring.scores import judge
 from segmenter.analysis.scoring.yardstick import list_fills
 
@@ -119,38 +115,3 @@ def test_a_market_maker_and_a_bot_are_no_orders():
     assert true.is_empty()
     assert min(trades.filter(buyer=member).height for member in ("maker", "bot")) > 4000
     assert listed_orders(trades).is_empty()
-
-
-LINES_RUN = """
-import sys, polars as pl
-from helpers import market_of
-from segmenter.analysis.orders.candidates import search_market
-
-def count(frame, event, argument):
-    global lines
-    lines += 1
-    return count if "orders" in frame.f_code.co_filename else None
-
-for file in sys.argv[1:]:
-    market, lines = market_of(pl.read_parquet(file)), 0
-    sys.settrace(count)
-    search_market(market)
-    sys.settrace(None)
-    print(lines)
-"""
-
-
-def a_beat_that_is_no_order(count):
-    return slices("maker", 30 * np.arange(count)).with_columns(aggressor=pl.lit("sell"))
-
-
-@pytest.mark.exhaustive
-def test_the_work_grows_in_step_with_the_tape(tmp_path):
-    """Counted in lines of the uncompiled search, which no other load on the machine changes."""
-    files = [tmp_path / "short.parquet", tmp_path / "long.parquet"]
-    for file, count in zip(files, (50, 200), strict=True):
-        a_beat_that_is_no_order(count).write_parquet(file)
-    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(ROOT / "tests")}
-    line = [sys.executable, "-c", LINES_RUN, *files]
-    short, long = map(int, subprocess.check_output(line, env=environment).split())
-    assert short < long < 4.5 * short

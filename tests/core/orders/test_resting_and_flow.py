@@ -119,7 +119,8 @@ def test_a_steady_clock_shows_faint_slices_and_goes_on_after_a_night(tape):
     night = pl.duration(hours=16 * (pl.col("trade_id") > 7040))
     sliced = buying(tape, ticks, size=3.0).with_columns(pl.col("time") + night)
     assert strong(sliced) == [about("clockwork", "buy", 5000, 9000, 41, slack=0.05)]
-    assert strong(sliced.drop("time")) == []
+    # Without times there is no clock, and only the equal sizes are left to go by.
+    assert strong(sliced.drop("time")) == [about("patterned", "buy", 5000, 9000, 41, slack=0.15)]
 
 
 def test_another_clients_order_inside_a_slow_one_is_listed_by_itself(tape):

@@ -1,9 +1,13 @@
-"""The detector gives the same orders wherever a tape is cut, and however long it then waits."""
+"""The detector gives the same orders wherever a tape is cut, however long it then waits, and
+however its members are shared out.
+"""
 
 import functools
 from itertools import pairwise
 
 import numpy as np
+import polars as pl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,15 +17,23 @@ from segmenter.analysis.orders.checkpoints import Tape, packed, unpacked
 from segmenter.analysis.orders.ids import order_ids
 from segmenter.analysis.orders.rows import member_numbers
 from segmenter.core.orders.definitions import KINDS
-from segmenter.core.orders.detector import advance, new_state, state_from, tries_of
+from segmenter.core.orders.detector import UNKNOWN_TIME, advance, joined, tries_of
+from segmenter.core.orders.parameters import DEFAULTS
+from segmenter.core.orders.sharing import Share, join_states, share_of_state
+from segmenter.core.orders.state import new_state, state_from
 
 FIGURES = ["member", "kind", "side", "score", "n", "volume", "step", "beats", "sized_slices"]
+SEEDS = range(6)
 
 
 @functools.cache
 def trades_of(seed):
-    trades = segmenter.simulate_market(1, 12, 6000, 5, seed=seed, agents=True, engines=True)[0]
-    market = market_of(trades)
+    """Brokers with engines and agents. The odd seeds are mostly wallets, and have a lunch break."""
+    members, days = (400, 2) if seed % 2 else (12, 5)
+    trades = segmenter.simulate_market(1, members, 6000, days, seed=seed, agents=True, engines=True)
+    is_afternoon = pl.col("time").dt.hour() >= 13
+    lunch = pl.duration(hours=2 * (seed % 2) * is_afternoon)
+    market = market_of(trades[0].with_columns(pl.col("time") + lunch))
     tape = Tape(market, slice(0, len(market.time)), member_numbers(market.members))
     return tape.between(0, tape.ticks)
 
@@ -37,18 +49,12 @@ def described(found, is_open):
     }
 
 
-@settings(max_examples=30)
-@given(seed=st.integers(0, 5), cuts=st.integers(0, 10**6), is_told_the_time=st.booleans())
-def test_cutting_storing_and_loading_change_no_order(seed, cuts, is_told_the_time):
-    trades, random = trades_of(seed), np.random.default_rng(cuts)
-    whole_state, whole = advance(new_state(), trades)
-    # Some pieces are single trades, so that a cut falls inside a slice.
-    places = random.integers(1, len(trades) - 1, 20)
-    ends = np.unique([0, *places, *(places[:8] + 1), len(trades)])
+def assert_pieces_give_the_whole(trades, ends, is_told_the_time=False, parameters=DEFAULTS):
+    whole_state, whole = advance(new_state(), trades, parameters=parameters)
     state, settled = new_state(), {}
     for start, end in pairwise(ends):
-        now = {"now": trades["time"][end]} if is_told_the_time and end < len(trades) else {}
-        state, found = advance(state, trades[start:end], **now)
+        now = trades["time"][end] if is_told_the_time and end < len(trades) else UNKNOWN_TIME
+        state, found = advance(state, trades[start:end], now=now, parameters=parameters)
         state, new = state_from(unpacked(packed(state))), described(found, is_open=False)
         assert not new.keys() & settled.keys()
         settled |= new
@@ -57,13 +63,46 @@ def test_cutting_storing_and_loading_change_no_order(seed, cuts, is_told_the_tim
     assert tries_of(state).tolist() == tries_of(whole_state).tolist()
 
 
-def test_these_tapes_hold_every_kind_but_solo():
-    kinds = {
-        kind
-        for seed in range(6)
-        for kind in advance(new_state(), trades_of(seed))[1].orders["kind"]
-    }
-    assert {KINDS[kind] for kind in kinds} >= set(KINDS) - {"solo"}
+@settings(max_examples=30)
+@given(seed=st.sampled_from(SEEDS), cuts=st.integers(0, 10**6), is_told_the_time=st.booleans())
+def test_cutting_storing_and_loading_change_no_order(seed, cuts, is_told_the_time):
+    trades, random = trades_of(seed), np.random.default_rng(cuts)
+    # Some pieces are single trades, so that a cut falls inside a slice.
+    places = random.integers(1, len(trades) - 1, 20)
+    after_silences = np.flatnonzero(np.diff(trades["time"]) > 3600 * 10**9) + 1
+    ends = np.unique([0, *places, *(places[:8] + 1), *after_silences, len(trades)])
+    assert_pieces_give_the_whole(trades, ends, is_told_the_time)
+
+
+def test_these_tapes_hold_every_kind():
+    orders = [advance(new_state(), trades_of(seed))[1].orders for seed in SEEDS]
+    assert {KINDS[kind] for some in orders for kind in some["kind"]} == set(KINDS)
+
+
+def test_a_lane_that_was_idle_for_days_keeps_no_dropped_slice():
+    """Cut this often, the tape has a member's blocks go stale while its small slices go on."""
+    market = market_of(segmenter.simulate_market(symbols=2, trades=20_000, engines=True)[0])
+    for rows in market.symbol_rows():
+        tape = Tape(market, rows, member_numbers(market.members))
+        ends = [*range(0, tape.ticks, 250), tape.ticks]
+        assert_pieces_give_the_whole(tape.between(0, tape.ticks), ends)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_sharing_the_members_changes_no_order(seed):
+    """The number of shares changes from piece to piece, as it may from night to night."""
+    trades = trades_of(seed)
+    whole_state, whole = advance(new_state(), trades)
+    state, settled = new_state(), {}
+    for count, piece in zip((2, 5, 1, 3), np.array_split(trades, 4), strict=True):
+        shares = [Share(number, count) for number in range(count)]
+        parts = [advance(share_of_state(state, share), piece, share=share) for share in shares]
+        state = join_states([part[0] for part in parts])
+        found = joined([part[1] for part in parts])
+        settled |= described(found, is_open=False)
+    assert settled == described(whole, is_open=False)
+    assert described(found, is_open=True) == described(whole, is_open=True)
+    assert tries_of(state).tolist() == tries_of(whole_state).tolist()
 
 
 def test_members_who_never_return_are_forgotten():

@@ -118,3 +118,35 @@ def test_days_that_the_tape_lacks_are_not_quiet():
             rows.filter(kind="solo").height
             <= 1.5 * listed_orders(trades).filter(kind="solo").height
         )
+
+
+def test_a_pace_and_a_size_that_drift_are_followed_inside_a_broker():
+    random = np.random.default_rng(8)
+    waits = np.linspace(60, 20, 60) * random.uniform(0.9, 1.1, 60)
+    sizes = np.geomspace(2000, 400, 60) * random.uniform(0.9, 1.1, 60)
+    (order,) = in_a_broker(slices("b", 500 + waits.cumsum(), sizes.round())).to_dicts()
+    assert order["kind"] == "patterned"
+    assert order["volume"] == pytest.approx(sizes.sum(), rel=0.1)
+
+
+def test_a_sharp_clock_with_two_waits_and_missed_beats_does_not_drift():
+    random = np.random.default_rng(9)
+    seconds = np.cumsum([3, 10] * 500)[random.random(1000) < np.linspace(1, 0.5, 1000)]
+    twap = slices("w", seconds, random.integers(1, 6, len(seconds)))
+    rows = listed(twap)
+    assert set(rows["kind"]) == {"clockwork"}
+    assert rows["n"].sum() >= 0.95 * len(seconds)
+
+
+def test_fifty_twaps_at_once_in_one_member_are_fifty_rows():
+    random = np.random.default_rng(10)
+    sizes, steps = random.choice(np.arange(10, 1000), 50, False), random.uniform(30, 120, 50)
+    beats = [np.arange(random.uniform(0, step), 7200, step) for step in steps]
+    rows = listed(*(slices("b", seconds, size) for seconds, size in zip(beats, sizes, strict=True)))
+    volumes = dict(rows.select("least_size", "volume").rows())
+    is_whole = [
+        volumes.get(size, 0) == pytest.approx(size * len(seconds), rel=0.1)
+        for seconds, size in zip(beats, sizes, strict=True)
+    ]
+    assert sum(is_whole) >= 45
+    assert rows.height <= 55

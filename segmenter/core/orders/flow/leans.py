@@ -20,7 +20,8 @@ def settle_lean(
     least, most, burst = math.inf, 0.0, -1
     for place in path:
         slice = slices[place]
-        bursts, burst = bursts + (slice.burst != burst), slice.burst
+        bursts += slice.burst != burst and not (slice.in_auction and slice.repeats)
+        burst = slice.burst
         least, most = min(least, slice.volume), max(most, slice.volume)
     burst = -1
     for slice in slices[path[0] : path[-1]]:

@@ -71,7 +71,7 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
             continue
         if earlier.first >= first:
             _drop_stretch(work, at)
-        elif earlier.length >= parameters.memory / 4 and first - earlier.last <= FEWEST_BURSTS:
+        elif earlier.length >= parameters.member_memory and first - earlier.last <= FEWEST_BURSTS:
             # A long order becomes the member's usual rate, and the search starts anew inside it.
             first, length = earlier.first, earlier.length + 1
             evidence = max(earlier.evidence, evidence)
@@ -138,6 +138,8 @@ def follow_flows(work: Workspace, evidence: RateEvidence, place: int) -> None:
     for blocks_only in (False, True):
         lane = work.lanes[_lane_index(slice.side, blocks_only)]
         is_new_burst = slice.burst != lane.burst or lane.slices_seen == 0
+        # An auction is one arrival, however many bursts it is printed as.
+        is_new_burst &= not (slice.in_auction and slice.repeats)
         if is_new_burst and (slice.blocks > 1 or not blocks_only):
             _step(work, evidence, place, blocks_only)
 

@@ -15,7 +15,7 @@ from segmenter.core.orders.definitions import (
 )
 from segmenter.core.orders.evidence import binomial_evidence, one_sidedness
 from segmenter.core.orders.records import Records, Workspace, record, side_index
-from segmenter.core.orders.resting.links import link_log_odds, may_link
+from segmenter.core.orders.resting.links import link_log_odds, may_link, most_log_odds, roundness
 from segmenter.core.orders.settling import last_settled, settle
 
 # The track of a chain that is long enough for an order: the places of its ends, and the clock at
@@ -51,18 +51,21 @@ def follow_chains(work: Workspace, place: int) -> None:
     """Link a slice to the likeliest end of a chain."""
     parameters, account, slices = work.parameters, work.account, work.slices
     slice = slices[place]
-    slice.is_chain_end, slice.chain_volume = True, slice.volume
-    if slice.role == AGGRESSIVE:
+    slice.is_chain_end, slice.chain_volume = not slice.in_auction, slice.volume
+    slice.chain_roundness = roundness(slice.volume)
+    if slice.role == AGGRESSIVE or slice.in_auction:
         return
     best, odds = -1, parameters.least_link
     for earlier in range(place - 1, max(place - 1 - parameters.reach, -1), -1):
         before = slices[earlier]
         if before.day != slice.day:
             break
-        if may_link(before, slice) and before.is_chain_end and not before.settled:
-            linked = link_log_odds(before, slice, place - earlier - 1)
-            if linked > odds:
-                best, odds = earlier, linked
+        if before.is_chain_end and not before.settled and may_link(before, slice):
+            skipped = place - earlier - 1
+            if most_log_odds(before, slice, skipped) > odds:
+                linked = link_log_odds(before, slice, skipped)
+                if linked > odds:
+                    best, odds = earlier, linked
     if best < 0:
         return
     start = best - slices[best].chain_start
@@ -72,6 +75,7 @@ def follow_chains(work: Workspace, place: int) -> None:
     slices[best].is_chain_end = False
     slice.link, slice.chain_start, slice.link_odds = place - best, place - start, odds
     slice.chain_volume += slices[best].chain_volume
+    slice.chain_roundness = roundness(slice.chain_volume)
     slice.rests = slice.role == PASSIVE and odds > 0 and slice.price == slices[best].price
     if at < 0:
         bursts, fills, mean_odds = _measure_chain(slices, place)

@@ -7,8 +7,6 @@ first in the queue at its price, so whatever gets past it shows that it has ende
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import AGGRESSIVE, PASSIVE, UNDISCLOSED
 from segmenter.core.orders.records import Record, side_index
@@ -87,41 +85,65 @@ def may_link(before: Record, slice: Record) -> bool:
 
 
 @helper
-def _roundness(volume: float) -> float:
+def roundness(volume: float) -> float:
     """1 for a size such as 5,000, and a half for one such as 15,000."""
-    digits = volume / 10.0 ** math.floor(math.log10(volume))
-    return 1.0 if digits % 1 < 1e-9 else 0.5 * (digits % 0.5 < 1e-9)
+    halves = 2 * volume / 10.0 ** math.floor(math.log10(volume))
+    if halves - math.floor(halves) >= 2e-9:
+        return 0.0
+    return 0.5 if math.floor(halves) % 2 else 1.0
 
 
 @inlined
-def link_between(before: Record, slice: Record, skipped: int) -> Link:
+def _link_with(
+    before: Record, slice: Record, idled: float, skipped: float, is_round: float
+) -> Link:
+    """The link, given the three features that are slow to work out."""
     index, is_held = side_index(slice.side), before.price == slice.price
     between = slice.level_trades[index] - slice.fills - before.level_trades[index] * is_held
+    is_at_once = slice.time - before.time <= before.duration
     return Link(
         constant=1.0,
-        idled=math.log1p(slice.clock - before.clock),
-        skipped=math.log1p(skipped),
+        idled=idled,
+        skipped=skipped,
         shared=1.0 * (between > 0),
         arrived=1.0 * (before.role == AGGRESSIVE),
         overrun=1.0 * before.overrun,
         queued=1.0 * slice.queued,
         same_burst=1.0 * (slice.burst == before.burst),
-        doubled=1.0
-        * (
-            slice.time - before.time <= before.duration
-            and slice.counterparty == before.counterparty != UNDISCLOSED
-        ),
+        doubled=1.0 * (is_at_once and slice.counterparty == before.counterparty != UNDISCLOSED),
         chased=1.0 * (slice.side * (slice.price - before.price) > 0),
-        was_round=_roundness(before.chain_volume),
-        is_round=_roundness(before.chain_volume + slice.volume),
-        busy=math.log1p(np.float64(slice.busy)),
+        was_round=1.0 * before.chain_roundness,
+        is_round=is_round,
+        busy=1.0 * slice.log_busy,
     )
+
+
+@inlined
+def link_between(before: Record, slice: Record, skipped: int) -> Link:
+    idled = math.log1p(slice.clock - before.clock)
+    is_round = roundness(before.chain_volume + slice.volume)
+    return _link_with(before, slice, idled, math.log1p(skipped), is_round)
+
+
+@inlined
+def _log_odds(link: Link, is_at_one_price: bool) -> float:
+    weights, total = AT_ONE_PRICE if is_at_one_price else AT_A_NEW_PRICE, 0.0
+    for feature, weight in zip(link, weights):  # noqa: B905, as numba has no strict zip
+        total += feature * weight
+    return total
 
 
 @helper
 def link_log_odds(before: Record, slice: Record, skipped: int) -> float:
-    weights = AT_ONE_PRICE if before.price == slice.price else AT_A_NEW_PRICE
-    link, total = link_between(before, slice, skipped), 0.0
-    for feature in range(len(link)):
-        total += link[feature] * weights[feature]
-    return total
+    return _log_odds(link_between(before, slice, skipped), before.price == slice.price)
+
+
+@inlined
+def most_log_odds(before: Record, slice: Record, skipped: int) -> float:
+    """A bound on `link_log_odds` that takes no logarithm, and rules most links out.
+
+    It holds as long as idling and skipping count against a link, and roundness for it.
+    """
+    under_log_skipped = 2 * skipped / (2 + skipped)
+    link = _link_with(before, slice, 0.0, under_log_skipped, 1.0)
+    return _log_odds(link, before.price == slice.price)

@@ -1,87 +1,90 @@
-"""The few slices, ending in the newest, that look most like the start of a schedule."""
+"""The few slices, ending in the newest, that look most like the start of a schedule.
+
+Each search writes its seed to `path`, and returns a rough likelihood ratio for one of its links.
+"""
+
+import numpy as np
 
 from segmenter.core.arrays import Codes, Floats
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.definitions import (
-    FEWEST_BURSTS,
-)
-from segmenter.core.orders.records import Record, Records
-from segmenter.core.orders.schedule.likelihood import least_spread
-
-_LINKS = FEWEST_BURSTS - 1
+from segmenter.core.orders.records import Record
+from segmenter.core.orders.schedule.pace_fit import least_spread
 
 
 @helper
-def list_recent(
-    parameters: Record, slices: Records, since: int, at: int, places: Codes, ages: Floats
-) -> int:
-    """The slices that a seed may have, newest first: their places and ages, and how many."""
-    count = 0
-    for place in range(at, since - 1, -1):
-        slice = slices[place]
-        places[count], ages[count] = place, slices[at].clock - slice.clock
-        is_explained = slice.repeats | slice.rests | slice.on_clock | slice.settled
-        count += (slice.side == slices[at].side) & (not is_explained)
-        if count == parameters.most_choices:
-            break
-    return count
+def seed_by_size(parameters: Record, window: Record, width: float, path: Codes) -> float:
+    """Take the last slices whose sizes are within `width` of the newest, in logs.
+
+    The ratio is still to be divided by the share of such sizes in the symbol.
+    """
+    sizes, places = window.log_size[window.start : window.end], window.place[window.start :]
+    newest, limit, wanted = sizes[0], np.float32(width), parameters.seed_length - 1
+    # Most sizes have too few equals. Counting them first takes a vector instruction for several.
+    count = np.int32(0)
+    for at in range(len(sizes)):
+        count += np.int32(abs(sizes[at] - newest) <= limit)
+    for at in range(len(sizes) * (count > wanted)):
+        path[wanted] = places[at]
+        wanted -= abs(sizes[at] - newest) <= limit
+        if wanted < 0:
+            return float((parameters.seed_length - 1) / at)
+    return 0.0
+
+
+@helper
+def list_alike(parameters: Record, window: Record, alike: Record) -> None:
+    """List in `alike` the window's slices that have the newest one's role, and about its size."""
+    log_size, is_passive, count = window.log_size[window.start], window.is_passive[window.start], 0
+    for at in range(window.start, window.end):
+        alike.place[count], alike.clock[count] = window.place[at], window.clock[at]
+        is_near = abs(window.log_size[at] - log_size) <= parameters.alike
+        count += is_near & (window.is_passive[at] == is_passive)
+    alike.start, alike.end = 0, count
 
 
 @inlined
-def _nearest(ages: Floats, after: int, guess: int, age: float) -> int:
-    at = min(guess, len(ages) - 1)
-    while at + 1 < len(ages) and ages[at] + ages[at + 1] < 2 * age:
+def _nearest(clocks: Floats, after: int, guess: int, clock: float) -> int:
+    """The index beyond `after` of the slice that is nearest to this clock."""
+    at = min(guess, len(clocks) - 1)
+    while at + 1 < len(clocks) and clocks[at] + clocks[at + 1] > 2 * clock:
         at += 1
-    while at - 1 > after and ages[at - 1] + ages[at] >= 2 * age:
+    while at - 1 > after and clocks[at - 1] + clocks[at] <= 2 * clock:
         at -= 1
     return at
 
 
+@inlined
+def _chance_error(step: float, slices_a_step: float) -> float:
+    """About how far a moment lies from the nearest of a crowd's slices, in seconds. One slice of
+    each step is the seed's own, and counts only in part.
+    """
+    return step / (4 * (slices_a_step - 0.6))
+
+
 @helper
-def seed_by_beat(
-    parameters: Record, slices: Records, places: Codes, ages: Floats, path: Codes
-) -> float:
-    """Try each earlier slice as the beat before. Returns a rough likelihood ratio for one link."""
-    best, floor, third = 0.0, least_spread(parameters, slices[places[0]]), 2
-    for second in range(1, len(ages) - _LINKS + 1):
-        step = ages[second]
-        if (_LINKS - 0.5) * step > ages[-1]:
+def seed_by_beat(parameters: Record, window: Record, newest: Record, path: Codes) -> float:
+    """Try each earlier slice as the beat before the newest, and follow that step back."""
+    clocks, places = window.clock[window.start : window.end], window.place[window.start :]
+    best, floor, third = 0.0, least_spread(parameters, newest), 2
+    wanted = parameters.seed_length - 1
+    for second in range(1, len(clocks) - wanted + 1):
+        step = clocks[0] - clocks[second]
+        if (wanted - 0.5) * step > clocks[0] - clocks[-1]:
             break
-        third = _nearest(ages, second, max(third, second + 1), 2 * step)
-        errors = abs(ages[third] - 2 * step)
-        # A crowd has a slice within about the step over `crowd` of any moment.
-        crowd = 4 * (second - 0.6)
-        if errors * crowd > step / 2 or step < parameters.shortest_step:
+        third = _nearest(clocks, second, max(third, second + 1), clocks[second] - step)
+        errors, by_chance = abs(clocks[second] - step - clocks[third]), _chance_error(step, second)
+        if errors > by_chance / 2 or step < parameters.shortest_step:
             continue
         at, links = third, 2
-        while links < _LINKS and at + 1 < len(ages) and errors * crowd <= step * (links - 1):
-            before = _nearest(ages, at, at + second, ages[at] + step)
-            errors += abs(ages[before] - ages[at] - step)
+        while links < wanted and at + 1 < len(clocks) and errors <= by_chance * (links - 1):
+            before = _nearest(clocks, at, at + second, clocks[at] - step)
+            errors += abs(clocks[at] - step - clocks[before])
             at, links = before, links + 1
-        if links < _LINKS:
-            continue
-        ratio = step / (4 * (at / _LINKS - 0.6)) / max(errors / (_LINKS - 1), floor)
-        if ratio > best:
+        ratio = _chance_error(step, at / wanted) / max(errors / (wanted - 1), floor)
+        if links == wanted and ratio > best:
             best, at = ratio, second
-            path[_LINKS], path[_LINKS - 1] = places[0], places[second]
-            for place in range(_LINKS - 2, -1, -1):
-                at = _nearest(ages, at, at + second, ages[at] + step)
-                path[place] = places[at]
+            path[wanted], path[wanted - 1] = places[0], places[second]
+            for index in range(wanted - 2, -1, -1):
+                at = _nearest(clocks, at, at + second, clocks[at] - step)
+                path[index] = places[at]
     return best
-
-
-@helper
-def seed_by_size(
-    parameters: Record, slices: Records, places: Codes, equal: bool, path: Codes
-) -> float:
-    """Take the last slices of the newest one's size, or of one like it."""
-    newest, wanted = slices[places[0]], _LINKS
-    for at in range(len(places)):
-        slice = slices[places[at]]
-        is_alike = abs(slice.log_size - newest.log_size) <= parameters.alike
-        if slice.volume == newest.volume if equal else is_alike:
-            path[wanted], wanted = places[at], wanted - 1
-            if wanted < 0:
-                share = newest.size_share if equal else 2 * parameters.alike * newest.size_density
-                return float(_LINKS / at / share)
-    return 0.0

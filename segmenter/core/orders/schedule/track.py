@@ -1,49 +1,99 @@
 """The record of a schedule that is being followed."""
 
-from segmenter.core.compiling.jit import helper
-from segmenter.core.orders.records import Workspace, record
+from typing import NamedTuple
+
+from segmenter.core.compiling.jit import helper, inlined
+from segmenter.core.orders.records import Record, Workspace, record
+
+
+class Level(NamedTuple):
+    """What a schedule expects of its next slice. It moves only if the schedule drifts."""
+
+    # The next wait as a multiple of the schedule's step.
+    tempo: float
+    log_size: float
+
+
+# A track keeps its level after each of these three slices of its path.
+LAST, BEFORE_LAST, ANCHOR = range(3)
 
 SCHEDULE = record(
+    number="i4",
     side="i1",
+    # Whether it holds its slices. Until then it is tentative.
     confirmed="?",
-    # Whether its member does nothing else.
+    # Whether its member does next to nothing else.
     alone="?",
     # Whether it changes sides again and again, which a bot or a habit does and no order.
     two_sided="?",
-    # Whether its member trades both sides on one beat, so that it must keep to one.
-    keeps_side="?",
-    number="i4",
-    # Places among the account's slices.
+    # The places of its first slice and of the last two on its path.
     first="i4",
     last="i4",
     before_last="i4",
+    # The place of the slice that is most surely its own. A refit searches both ways from there.
+    anchor="i4",
+    # The slices on its path, the length at which it is refitted, and its strays on the other side.
     length="i4",
     refit_at="i4",
     opposite="i4",
+    # The clock at which it ends unless another slice comes.
     deadline="f8",
     score="f8",
+    # The parts of the score that the sizes give, and that the beat adds over waits with no clock.
     size_score="f8",
-    # What the beat adds over waits with no clock.
     beat_score="f8",
+    # The likelihood ratio of its last link.
     last_ratio="f8",
-    # A schedule's pace.
+    # The two parts of its three levels.
+    tempo=("f8", 3),
+    level=("f8", 3),
+    # The pace, in seconds: the step, the scale of the waits' errors around it, and the least such
+    # scale that the tape's times can show.
     step="f8",
+    spread="f8",
+    floor="f8",
     # Where two waits alternate, they add up to the step, and this is the shorter. Else it is 0.
     swing="f8",
-    spread="f8",
+    # The shares of waits that miss a beat or more, and that keep no beat.
     missed="f8",
     off_beat="f8",
     mean_wait="f8",
-    clutter="f8",
-    # A schedule's sizes.
+    # The rate of the member's other slices that could pass for its own: not passive, and passive.
+    clutter=("f8", 2),
+    # The size that most slices have, the share that have it, and the share of any size at all.
     usual_size="f8",
     equal="f8",
     stray="f8",
+    # The share of the symbol's slices that had the usual size when the path began.
+    size_share="f8",
+    # The other sizes, in logs: their centre, and the scale of their errors around the level.
     log_size="f8",
     size_spread="f8",
     # How much commoner such sizes are in its member's other trading than in the symbol.
     habit="f8",
+    # Whether each level follows the slices, and by how much it moves with each besides, in logs.
+    pace_drifts="?",
+    size_drifts="?",
+    pace_trend="f8",
+    size_trend="f8",
 )
+
+
+@inlined
+def level_at(track: Record, which: int) -> Level:
+    return Level(track.tempo[which], track.level[which])
+
+
+@inlined
+def set_level(track: Record, which: int, level: Level) -> None:
+    track.tempo[which], track.level[which] = level
+
+
+@inlined
+def spare_copy(work: Workspace, track: Record) -> Record:
+    """A copy to try something on, in the last record of the array, which no track uses."""
+    work.schedules[-1] = track
+    return work.schedules[-1]
 
 
 @helper

@@ -1,138 +1,126 @@
-"""Following schedules slice by slice: starting tracks, extending them, and refitting them."""
+"""Following schedules slice by slice: starting tracks, extending them, and reviewing them."""
 
 import math
 
 from segmenter.core.compiling.jit import helper
-from segmenter.core.orders.definitions import (
-    FEWEST_BURSTS,
-    FEWEST_FILLS,
-)
 from segmenter.core.orders.records import Record, Records, Workspace
-from segmenter.core.orders.schedule.likelihood import (
-    fit_schedule,
-    is_clock,
-    link_ratio,
+from segmenter.core.orders.schedule.association import (
+    drop_rivals,
+    give_up,
+    hold,
+    hold_extras,
+    hold_path,
+    is_extra,
+    let_go,
+    score_of_rivals,
 )
-from segmenter.core.orders.schedule.paths import hold, hold_path, is_extra, let_go, refit
-from segmenter.core.orders.schedule.seeds import list_recent, seed_by_beat, seed_by_size
-from segmenter.core.orders.schedule.track import drop_schedule
+from segmenter.core.orders.schedule.fitting import fit_schedule
+from segmenter.core.orders.schedule.likelihood import is_clock, link_densities, next_level
+from segmenter.core.orders.schedule.paths import longest_wait
+from segmenter.core.orders.schedule.refitting import earliest_place, refit
+from segmenter.core.orders.schedule.seeds import list_alike, seed_by_beat, seed_by_size
+from segmenter.core.orders.schedule.track import (
+    BEFORE_LAST,
+    LAST,
+    drop_schedule,
+    level_at,
+    set_level,
+)
+from segmenter.core.orders.schedule.windows import SPARE_WINDOW, add_to_window, may_seed
 
 
 @helper
 def _wait_for_more(parameters: Record, track: Record, slice: Record) -> None:
-    # What goes on after the longest pause needs some slices more to show.
-    patience = (
-        parameters.patience + FEWEST_FILLS if track.confirmed else parameters.tentative_patience
-    )
-    track.deadline = slice.clock + patience * track.mean_wait
-
-
-@helper
-def give_up(track: Record) -> None:
-    track.confirmed, track.deadline, track.score = False, -math.inf, -math.inf
-
-
-@helper
-def _is_same_order(work: Workspace, track: Record, rival: Record) -> bool:
-    """Whether the path has half of the shorter one's slices, and explains them little better."""
-    shared, gain = 0, 0.0
-    for at in range(1, track.length):
-        before, slice = work.slices[work.path[at - 1]], work.slices[work.path[at]]
-        if slice.holder == rival.number and slice.claim > 0:
-            shared += 1
-            gain += math.log(
-                link_ratio(work.parameters, track, before, slice, 0.0)[1] / slice.claim
-            )
-    is_better = gain > work.parameters.confirmed_score + shared * math.log(
-        work.parameters.promising
-    )
-    return bool(2 * shared >= min(track.length, rival.length) and not is_better)
+    tentative_wait = parameters.tentative_patience * track.mean_wait
+    wait = longest_wait(parameters, track) if track.confirmed else tentative_wait
+    track.deadline = slice.clock + wait
 
 
 @helper
 def review(work: Workspace, at: int) -> bool:
-    """Refit a track, and confirm or drop it. Returns whether it is still there."""
-    track, slices = work.schedules[at], work.slices
-    since = refit(work, track)
-    track.confirmed = track.score >= work.parameters.confirmed_score
-    # A bot's clock is followed too, lest its runs be taken for flows.
-    is_kept = track.score >= work.parameters.seed_score and (
-        is_clock(work.parameters, track) or not track.two_sided
-    )
-    # It replaces its rivals only if it beats them all.
-    for is_decided in (False, True):
-        for other in range(work.account.schedules):
-            rival = work.schedules[other]
-            is_rival = other != at and rival.confirmed
-            if is_kept and is_rival and _is_same_order(work, track, rival):
-                is_kept = track.score > rival.score
-                if is_decided:
-                    let_go(work, rival)
-                    give_up(rival)
-    if not is_kept:
-        give_up(track)
-        return False
-    _wait_for_more(work.parameters, track, slices[track.last])
+    """Refit the track at this index, and confirm it or give it up. Returns whether it goes on."""
+    parameters, track, since = work.parameters, work.schedules[at], earliest_place(work)
     if track.confirmed:
-        hold_path(work, track, since)
+        let_go(work, track)
+        track.confirmed = False
+    has_path = refit(work, at, since) and track.score >= parameters.seed_score
+    # A bot's clock is followed too, lest its runs be taken for flows.
+    is_plausible = has_path and (is_clock(parameters, track) or not track.two_sided)
+    if not (is_plausible and track.score > score_of_rivals(work, track)):
+        give_up(work, track)
+        return False
+    drop_rivals(work, track)
+    track.confirmed = track.score >= parameters.confirmed_score
+    _wait_for_more(parameters, track, work.slices[track.last])
+    if track.confirmed:
+        hold_path(work, track)
+        hold_extras(work, track, since)
     return True
 
 
 @helper
-def _extend(parameters: Record, track: Record, slices: Records, place: int) -> tuple[float, float]:
-    """Let a track take a slice as its next, or in place of its last, if that is likelier than not.
+def _bid(
+    parameters: Record, track: Record, slices: Records, slice: Record
+) -> tuple[float, float, bool]:
+    """How a track would take a slice: as its next, or in place of its last.
 
-    Returns the likelihood ratio and the claim, or zeros.
+    Returns the likelihood ratio of that link, the claim, and whether it replaces the last. The
+    ratio is 0 unless the path becomes likelier by it.
     """
-    slice = slices[place]
-    ratio, claim = link_ratio(parameters, track, slices[track.last], slice, slice.claim)
-    instead, other_claim = link_ratio(
-        parameters, track, slices[track.before_last], slice, slice.claim
+    claim, null = link_densities(
+        parameters, track, level_at(track, LAST), slices[track.last], slice
     )
-    if max(ratio, instead / track.last_ratio) <= 1:
-        return 0.0, 0.0
-    if instead / track.last_ratio > ratio:
+    ratio = claim / (null + slice.claim)
+    level, before = level_at(track, BEFORE_LAST), slices[track.before_last]
+    other_claim, null = link_densities(parameters, track, level, before, slice)
+    instead = other_claim / (null + slice.claim)
+    if instead / track.last_ratio > max(ratio, 1):
+        return instead, other_claim, True
+    return ratio * (ratio > 1), claim, False
+
+
+@helper
+def _extend(work: Workspace, track: Record, place: int, ratio: float, replaces: bool) -> None:
+    parameters, slice = work.parameters, work.slices[place]
+    if replaces:
         track.score -= math.log(track.last_ratio)
-        ratio, claim = instead, other_claim
     else:
         track.before_last, track.length = track.last, track.length + 1
+        set_level(track, BEFORE_LAST, level_at(track, LAST))
+    wait = slice.clock - work.slices[track.before_last].clock
+    level = next_level(parameters, track, level_at(track, BEFORE_LAST), slice, wait, 1)
+    set_level(track, LAST, level)
     track.last, track.last_ratio, track.score = place, ratio, track.score + math.log(ratio)
     _wait_for_more(parameters, track, slice)
-    return ratio, claim
 
 
 @helper
 def _offer(work: Workspace, place: int) -> float:
     """Offer a slice to the tracks. Returns the best likelihood ratio with which one took it."""
-    slices, tracks, slice = work.slices, work.schedules, work.slices[place]
-    best, taker, best_claim = 0.0, -1, 0.0
-    for at in range(work.account.schedules):
+    parameters, slices, slice = work.parameters, work.slices, work.slices[place]
+    tracks = work.schedules[: work.account.schedules]
+    best, best_claim, taker, it_replaces = 0.0, 0.0, -1, False
+    for at in range(len(tracks) * (not slice.repeats)):
+        if tracks[at].confirmed:
+            ratio, claim, replaces = _bid(parameters, tracks[at], slices, slice)
+            if ratio > 0 and claim > best_claim:
+                best, best_claim, taker, it_replaces = ratio, claim, at, replaces
+    if taker >= 0:
+        _extend(work, tracks[taker], place, best, it_replaces)
+        hold(parameters, tracks[taker], slice, best_claim)
+    for at in range(len(tracks)):
         track = tracks[at]
         if track.confirmed:
-            claim = link_ratio(work.parameters, track, slices[track.last], slice, 0.0)[1]
-            claim = max(
-                claim, link_ratio(work.parameters, track, slices[track.before_last], slice, 0.0)[1]
-            )
-            if claim > best_claim:
-                taker, best_claim = at, claim
-    if taker >= 0 and not slice.repeats:
-        best, claim = _extend(work.parameters, tracks[taker], slices, place)
-        if best > 0:
-            hold(work.parameters, tracks[taker], slice, claim)
-    for at in range(work.account.schedules - 1, -1, -1):
-        track = tracks[at]
-        if track.score == -math.inf:
-            continue
-        if not (track.confirmed or slice.repeats):
-            best = max(best, _extend(work.parameters, track, slices, place)[0])
-        elif (
-            track.confirmed
-            and slice.holder == 0
-            and is_extra(work.parameters, track, slices[track.last], slice)
-        ):
-            hold(work.parameters, track, slice, 0.0)
-        is_ripe = not track.confirmed and track.score >= work.parameters.confirmed_score
-        if track.last == place and (is_ripe or track.length >= track.refit_at):
+            if slice.holder == 0 and is_extra(parameters, track, slices[track.last], slice):
+                hold(parameters, track, slice, 0.0)
+        elif track.score > -math.inf and not slice.repeats:
+            ratio, _, replaces = _bid(parameters, track, slices, slice)
+            if ratio > 0:
+                _extend(work, track, place, ratio, replaces)
+                best = max(best, ratio)
+        is_ripe = not track.confirmed and track.score >= parameters.confirmed_score
+        is_due = is_ripe or track.length >= track.refit_at
+        if is_due and track.last == place and track.score > -math.inf:
             review(work, at)
     return best
 
@@ -140,57 +128,61 @@ def _offer(work: Workspace, place: int) -> float:
 @helper
 def _start(work: Workspace, side: int) -> bool:
     """Start a track on the seed in `work.path`, if it is good enough."""
-    account, tracks = work.account, work.schedules
+    parameters, account, tracks = work.parameters, work.account, work.schedules
     seed = tracks[account.schedules]
-    seed.side, seed.number, seed.beat_score, seed.two_sided = side, -1, 0.0, False
-    seed.keeps_side, seed.alone, seed.swing = False, False, 0.0
-    fit_schedule(work, seed, work.path[:FEWEST_BURSTS])
-    if seed.score < work.parameters.seed_score:
+    seed.side, seed.beat_score, seed.swing = side, 0.0, 0.0
+    seed.confirmed = seed.alone = seed.two_sided = False
+    fit_schedule(work, seed, work.path[: parameters.seed_length])
+    if seed.score < parameters.seed_score:
         return False
-    last, tentative, weakest = seed.last, 0, -1
+    tentative, weakest = 0, -1
     for at in range(account.schedules):
-        track = tracks[at]
-        if not track.confirmed:
+        if not tracks[at].confirmed:
             tentative += 1
-            if weakest < 0 or track.score < tracks[weakest].score:
+            if weakest < 0 or tracks[at].score < tracks[weakest].score:
                 weakest = at
-    if tentative >= work.parameters.most_tentative and tracks[weakest].score >= seed.score:
+    is_full = tentative >= parameters.most_tentative
+    if is_full and tracks[weakest].score >= seed.score:
         return False
     account.schedules += 1
-    account.schedules_started = account.schedules_started % 2**30 + 1
-    seed.number, seed.confirmed = account.schedules_started, False
-    _wait_for_more(work.parameters, seed, work.slices[last])
-    if seed.score >= work.parameters.confirmed_score:
+    seed.number = account.schedules_started = account.schedules_started % 2**30 + 1
+    _wait_for_more(parameters, seed, work.slices[seed.last])
+    if seed.score >= parameters.confirmed_score:
         review(work, account.schedules - 1)
-    if tentative >= work.parameters.most_tentative:
+    if is_full:
         drop_schedule(work, weakest)
     return True
 
 
 @helper
-def follow_schedules(work: Workspace, place: int) -> None:
-    slices, slice = work.slices, work.slices[place]
-    bar = work.parameters.promising * max(_offer(work, place), 1.0)
-    if (
-        slice.repeats
-        or slice.rests
-        or slice.on_clock
-        or place - work.account.released < FEWEST_BURSTS - 1
-    ):
+def _seed(work: Workspace, window: Record, slice: Record, least_ratio: float) -> None:
+    """Try four kinds of seed that end in the newest slice, until one starts a track."""
+    parameters, path, alike = work.parameters, work.path, work.windows[SPARE_WINDOW]
+    by_equal_sizes = seed_by_size(parameters, window, 0.0, path) / slice.size_share
+    if by_equal_sizes > least_ratio and _start(work, slice.side):
         return
-    count = list_recent(
-        work.parameters, slices, work.account.released, place, work.places, work.values
-    )
-    if count < FEWEST_BURSTS:
-        return
-    places = work.places[:count]
-    if seed_by_beat(
-        work.parameters, slices, places, work.values[:count], work.path
-    ) > bar and _start(work, slice.side):
-        return
-    for equal in (True, False):
-        # A start that failed has left the list of places as it was.
-        if seed_by_size(work.parameters, slices, places, equal, work.path) > bar and _start(
-            work, slice.side
-        ):
+    list_alike(parameters, window, alike)
+    if alike.end < window.end - window.start:
+        by_beat_of_alike = seed_by_beat(parameters, alike, slice, path)
+        if by_beat_of_alike > least_ratio and _start(work, slice.side):
             return
+    by_beat = seed_by_beat(parameters, window, slice, path)
+    if by_beat > least_ratio and _start(work, slice.side):
+        return
+    alike_share = 2 * parameters.alike * slice.size_density
+    if seed_by_size(parameters, window, parameters.alike, path) / alike_share > least_ratio:
+        _start(work, slice.side)
+
+
+@helper
+def follow_schedules(work: Workspace, place: int) -> None:
+    """Offer a new slice to the tracks. Unless a clock takes it, it may end the seed of another,
+    which must then promise more than the track that took it.
+    """
+    parameters, slice = work.parameters, work.slices[place]
+    taken = max(_offer(work, place), 1.0)
+    if may_seed(slice):
+        window = add_to_window(work, place)
+        # A market maker works no parent, and has many slices.
+        if window.end - window.start >= parameters.seed_length and not slice.makes_market:
+            _seed(work, window, slice, taken * parameters.seed_ratio)

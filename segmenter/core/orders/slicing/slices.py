@@ -2,43 +2,24 @@
 
 import numpy as np
 
-from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper, inlined, kernel
 from segmenter.core.orders.bursts import SECOND, goes_on
-from segmenter.core.orders.definitions import (
-    AGGRESSIVE,
-    BUY,
-    FEWEST_BURSTS,
-    FEWEST_FILLS,
-    PASSIVE,
-    SELL,
-    UNDISCLOSED,
-)
+from segmenter.core.orders.definitions import AGGRESSIVE, BUY, PASSIVE, SELL, UNDISCLOSED
 from segmenter.core.orders.records import Record, Records
-from segmenter.core.orders.slicing.symbol import (
-    move_clock,
-    note_price,
-    note_trade_size,
-    time_passed,
-    weigh_size,
-)
-
-
-@helper
-def _slot_of(table: Codes, accounts: Records, member: int) -> int:
-    """Where the member stands in the hash table, or the free place for it."""
-    slot = member & (len(table) - 1)
-    while table[slot] >= 0 and accounts[table[slot]].member != member:
-        slot = (slot + 1) & (len(table) - 1)
-    return slot
+from segmenter.core.orders.slicing.clock import is_in_auction, least_time_passed, move_clock
+from segmenter.core.orders.slicing.levels import note_price
+from segmenter.core.orders.slicing.members import count_slice, is_forgotten, slot_of
+from segmenter.core.orders.slicing.sizes import note_trade_size, weigh_size
 
 
 @inlined
-def _is_forgotten(parameters: Record, account: Record, symbol: Record) -> bool:
-    times = min(account.slices_seen, FEWEST_BURSTS)
-    absence = (symbol.ticks - account.last_tick) / (parameters.forget_after * times)
-    is_recent = symbol.time - account.last_time <= parameters.min_memory_seconds * SECOND * times
-    return bool(absence > (parameters.most_absence if is_recent else 1))
+def _repeats(parameters: Record, symbol: Record, account: Record, index: int, role: int) -> bool:
+    """Whether the member has already had a slice in this auction, or on this side of this burst."""
+    if symbol.in_auction and account.slices_seen > 0 and account.last_tick >= symbol.auction_tick:
+        return True
+    is_in_burst = account.recent[index] > 0 and account.last_burst[index] == symbol.bursts
+    is_at_once = symbol.time - account.last_time <= parameters.one_arrival * SECOND
+    return bool(is_in_burst and (role != AGGRESSIVE or is_at_once))
 
 
 @inlined
@@ -46,43 +27,15 @@ def _start(
     parameters: Record, symbol: Record, account: Record, slice: Record, index: int, aggressor: int
 ) -> None:
     slice.side = SELL if index else BUY
-    role = slice.role = slice.side * aggressor
+    slice.role = slice.side * aggressor
     slice.clock, slice.grain, slice.day = symbol.clock, symbol.grain, symbol.days
     slice.tick, slice.burst, slice.market_volume = symbol.ticks, symbol.bursts, symbol.volume
     slice.time, slice.rank = symbol.time, symbol.rank % 2**31
-    slice.repeats = account.recent[index] > 0 and account.last_burst[index] == symbol.bursts
-    slice.repeats &= (
-        role != AGGRESSIVE or symbol.time - account.last_time <= parameters.one_arrival * SECOND
-    )
-    symbol.members += account.slices_seen == 0
-    symbol.two_sided_members += account.recent[index] == 0 and account.recent[1 - index] > 0
-    # That a member is new says something where most are wallets, which seldom trade both ways;
-    # or where the tape has shown a long time without it.
-    has_seen_enough = (
-        symbol.ticks >= parameters.memory or symbol.members >= parameters.more_than_brokers
-    )
-    has_wallets = has_seen_enough and 2 * symbol.two_sided_members <= symbol.members
-    slice.newness_counts = has_wallets or symbol.ticks >= parameters.forget_after * FEWEST_BURSTS
-    slice.busy = account.recent[index]
-    slice.member_share = (account.fills_seen + 1) / (2 * symbol.ticks + FEWEST_FILLS)
-    account.last_burst[index] = symbol.bursts
-    account.slices_seen += 1
-    symbol.active_members += account.slices_seen == FEWEST_BURSTS
-    account.recent[index] += 1
-    account.recent_active += role != PASSIVE
-    recent, lesser = (
-        account.recent[0] + account.recent[1],
-        min(account.recent[0], account.recent[1]),
-    )
-    # A market maker buys and sells, and next to never takes liquidity.
-    slice.makes_market = (
-        10 * lesser >= recent >= 2 * FEWEST_FILLS
-        and account.recent_active <= parameters.maker_taking_share * recent
-    )
-    if recent > parameters.memory / 4:
-        account.recent_active /= 2
-        for side in range(2):
-            account.recent[side] /= 2
+    slice.session, slice.in_auction = symbol.sessions, symbol.in_auction
+    slice.repeats = _repeats(parameters, symbol, account, index, slice.role)
+    # By the tick rule, the side that the price last moved against was the resting one.
+    slice.seems_passive = slice.side * symbol.last_move < 0
+    count_slice(parameters, symbol, account, slice)
 
 
 @inlined
@@ -117,8 +70,27 @@ def _continues(parameters: Record, slice: Record, trade: Record, is_same_pair: b
 @helper
 def _finish(parameters: Record, symbol: Record, slice: Record, member: int, overrun: bool) -> None:
     slice.overrun = overrun
+    slice.seems_passive &= slice.role == 0 and parameters.uses_tick_rule
+    slice.is_passive = slice.role == PASSIVE or slice.seems_passive
     weigh_size(parameters, symbol, slice, member)
     symbol.slices += 1
+
+
+@inlined
+def _note_trade(parameters: Record, symbol: Record, trade: Record, starts_burst: bool) -> None:
+    is_new_day = trade.day != symbol.day
+    move_clock(parameters, symbol, trade.time, starts_burst)
+    note_trade_size(parameters, symbol, trade.volume, trade.buyer, trade.seller)
+    for index in range(2):
+        note_price(symbol, index, trade.price, is_new_day)
+    symbol.days += is_new_day
+    symbol.sessions += is_new_day
+    symbol.bursts += starts_burst
+    symbol.in_auction = is_in_auction(symbol, trade)
+    if abs(trade.price - symbol.price) > 0 and symbol.ticks > 0:
+        symbol.last_move = 1 if trade.price > symbol.price else -1
+    symbol.buyer, symbol.seller = trade.buyer, trade.seller
+    symbol.price, symbol.day = trade.price, trade.day
 
 
 @kernel
@@ -146,7 +118,7 @@ def cut_slices(
         table[slot] = -1
     for at in range(known):
         accounts[at] = old_accounts[at]
-        table[_slot_of(table, accounts, accounts[at].member)] = at
+        table[slot_of(table, accounts, accounts[at].member)] = at
 
     for trade in trades:
         buyer, seller, time = trade.buyer, trade.seller, trade.time
@@ -163,13 +135,7 @@ def cut_slices(
                 _finish(parameters, symbol, slice, accounts[slice.account].member, same_burst)
                 slices[count], count = slice, count + 1
                 arriving[index] = blank_slice[0]
-        move_clock(parameters, symbol, time, not same_burst)
-        note_trade_size(parameters, symbol, trade.volume, buyer, seller)
-        for index in range(2):
-            note_price(symbol, index, trade.price, trade.day != symbol.day)
-        symbol.days += trade.day != symbol.day
-        symbol.bursts += not same_burst
-        symbol.buyer, symbol.seller, symbol.day = buyer, seller, trade.day
+        _note_trade(parameters, symbol, trade, not same_burst)
         for index in range(2):
             member, counterparty = (seller, buyer) if index else (buyer, seller)
             slice = arriving[index]
@@ -177,8 +143,8 @@ def cut_slices(
             if member == UNDISCLOSED or buyer == seller:
                 continue
             if not slice.fills:
-                slot = _slot_of(table, accounts, member)
-                if table[slot] < 0 or _is_forgotten(parameters, accounts[table[slot]], symbol):
+                slot = slot_of(table, accounts, member)
+                if table[slot] < 0 or is_forgotten(parameters, accounts[table[slot]], symbol):
                     accounts[known] = blank_account[0]
                     accounts[known].member, table[slot], known = member, known, known + 1
                 slice.account, slice.queued = table[slot], same_burst
@@ -191,22 +157,17 @@ def cut_slices(
         symbol.volume += trade.volume
 
     for at in range(known):
-        accounts[at].is_forgotten = _is_forgotten(parameters, accounts[at], symbol)
+        accounts[at].is_forgotten = is_forgotten(parameters, accounts[at], symbol)
     ended, spare = arriving.copy(), symbols.copy()
     is_over, clock = now - symbol.time > SECOND, symbol.clock
     for index in range(2):
         if ended[index].fills:
-            _finish(
-                parameters,
-                symbol if is_over else spare[0],
-                ended[index],
-                accounts[ended[index].account].member,
-                False,
-            )
+            member = accounts[ended[index].account].member
+            _finish(parameters, symbol if is_over else spare[0], ended[index], member, False)
             clock = min(clock, ended[index].clock)
             if is_over:
                 slices[count], count = ended[index], count + 1
                 ended[index] = arriving[index] = blank_slice[0]
     if is_over:
-        clock = symbol.clock + time_passed(parameters, symbol, now)
+        clock = symbol.clock + least_time_passed(parameters, symbol, now)
     return symbols, accounts[:known], arriving, slices[:count], ended, clock

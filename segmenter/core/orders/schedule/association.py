@@ -1,0 +1,151 @@
+"""Which track holds a slice.
+
+A confirmed track holds the slices on its path, and claims each with the density that it gives it.
+It also holds its extras, with no claim: slices that are off its path and still plainly its own.
+Two tracks whose paths are largely the same are rivals, of which only the stronger goes on.
+"""
+
+import math
+
+from segmenter.core.compiling.jit import helper, inlined
+from segmenter.core.orders.definitions import PASSIVE
+from segmenter.core.orders.records import Record, Workspace
+from segmenter.core.orders.schedule.likelihood import is_clock, link_densities, next_level
+from segmenter.core.orders.schedule.track import LAST, level_at
+from segmenter.core.orders.schedule.windows import invalidate_windows
+
+# A claim of 0 marks an extra, so a slice on a path has at least this.
+_LEAST_CLAIM = 1e-30
+
+
+@inlined
+def is_free(slice: Record) -> bool:
+    return not (slice.settled | slice.in_flow)
+
+
+@inlined
+def may_take(track: Record, slice: Record) -> bool:
+    """What a clock holds on the other side is another order, even if it has this track's beat."""
+    is_another_order = slice.on_clock and slice.side != track.side
+    return is_free(slice) and not (slice.repeats or is_another_order)
+
+
+@inlined
+def rival_claim(parameters: Record, slice: Record, claim: float) -> float:
+    """What counts against a track's claim. A holder that explains the slice about as well may be
+    a part of the same order, and so does not count.
+    """
+    return float(slice.claim if claim * parameters.far_better < slice.claim else 0.0)
+
+
+@inlined
+def hold(parameters: Record, track: Record, slice: Record, claim: float) -> None:
+    slice.holder, slice.claim = track.number, claim
+    slice.on_clock = claim > 0 and is_clock(parameters, track)
+
+
+@helper
+def let_go(work: Workspace, track: Record) -> None:
+    invalidate_windows(work)
+    for slice in work.slices[track.first : work.account.shown]:
+        if slice.holder == track.number:
+            slice.holder, slice.claim, slice.on_clock = 0, 0.0, False
+
+
+@helper
+def give_up(work: Workspace, track: Record) -> None:
+    """The track is dropped at the next look at the deadlines."""
+    if track.confirmed:
+        let_go(work, track)
+    track.confirmed, track.deadline, track.score = False, -math.inf, -math.inf
+
+
+@helper
+def give_up_if_weak(work: Workspace, holder: int, now: float) -> None:
+    """A weak track that has stopped growing must not keep its slices from the search for flows.
+
+    A track that is alone takes nothing from another order.
+    """
+    parameters = work.parameters
+    for track in work.schedules[: work.account.schedules]:
+        if track.number == holder and track.score < parameters.lasting_score and not track.alone:
+            silence = now - work.slices[track.last].clock
+            if silence > parameters.near_waits * track.mean_wait:
+                give_up(work, track)
+
+
+@inlined
+def is_extra(parameters: Record, track: Record, before: Record, slice: Record) -> bool:
+    """Whether a slice off the path is of the same order as the one before."""
+    wait = slice.clock - before.clock
+    if slice.side != before.side:
+        return False
+    if track.alone:
+        return bool(abs(wait) <= parameters.near_waits * track.mean_wait)
+    # A trade of the member with itself has cut one arrival in two.
+    is_same_arrival = slice.time == before.time and slice.burst == before.burst
+    if is_same_arrival and slice.role == before.role:
+        return bool(parameters.holds_remainders)
+    # What a clock's slice does not fill at once rests at its price until the next.
+    rests = slice.role == PASSIVE and slice.price == before.price and slice.link > 0
+    is_remainder = rests and is_clock(parameters, track) and 0 <= wait < track.step
+    return bool(is_remainder and parameters.holds_remainders)
+
+
+@helper
+def _is_rival(work: Workspace, track: Record, other: Record) -> bool:
+    """Whether the path in `work.path` and the other track share half of the shorter's slices."""
+    meets = other.first <= track.last and track.first <= other.last
+    if not (meets and other.confirmed and other.number != track.number):
+        return False
+    shared = 0
+    for place in work.path[: track.length]:
+        shared += work.slices[place].holder == other.number and work.slices[place].claim > 0
+    return bool(2 * shared >= min(track.length, other.length))
+
+
+@helper
+def score_of_rivals(work: Workspace, track: Record) -> float:
+    """The score that is lost if the track takes the path in `work.path`."""
+    total = 0.0
+    for other in work.schedules[: work.account.schedules]:
+        if _is_rival(work, track, other):
+            total += other.score
+    return total
+
+
+@helper
+def drop_rivals(work: Workspace, track: Record) -> None:
+    for other in work.schedules[: work.account.schedules]:
+        if _is_rival(work, track, other):
+            give_up(work, other)
+
+
+@helper
+def hold_path(work: Workspace, track: Record) -> None:
+    """Hold the slices in `work.path`. Their claims are worked out from the last level backwards."""
+    parameters, slices, path = work.parameters, work.slices, work.path
+    invalidate_windows(work)
+    level = level_at(track, LAST)
+    for at in range(track.length - 1, -1, -1):
+        slice, other = slices[path[at]], slices[path[at - 1 if at else 1]]
+        level = next_level(parameters, track, level, slice, abs(slice.clock - other.clock), -1)
+        claim = link_densities(parameters, track, level, other, slice)[0]
+        hold(parameters, track, slice, max(claim, _LEAST_CLAIM))
+
+
+@helper
+def hold_extras(work: Workspace, track: Record, since: int) -> None:
+    """Go forwards from the path's first slice, and then backwards as far as the place `since`."""
+    parameters, slices, first = work.parameters, work.slices, track.first
+    for direction in (1, -1):
+        place = before = first
+        while since <= place < work.account.shown:
+            slice = slices[place]
+            if slice.holder == 0 and is_free(slice) and slice.side == slices[before].side:
+                is_inside = track.alone and first < place < track.last
+                if is_inside or is_extra(parameters, track, slices[before], slice):
+                    hold(parameters, track, slice, 0.0)
+            if slice.holder == track.number:
+                before, track.first = place, min(track.first, place)
+            place += direction

@@ -1,0 +1,87 @@
+"""Finding a track's path anew and learning from it, until the two agree."""
+
+from segmenter.core.compiling.jit import helper
+from segmenter.core.orders.definitions import BUY, FEWEST_BURSTS, PASSIVE, SELL
+from segmenter.core.orders.records import Record, Workspace, side_index
+from segmenter.core.orders.schedule.association import is_free
+from segmenter.core.orders.schedule.fitting import fit_schedule
+from segmenter.core.orders.schedule.likelihood import has_beat, is_clock
+from segmenter.core.orders.schedule.missed_beats import fill_in_beats, try_shorter_step
+from segmenter.core.orders.schedule.paths import find_path
+
+
+@helper
+def _sort_out_sides(work: Workspace, track: Record) -> None:
+    """A path may change sides once, from one order to the next. Other changes are strays, which
+    leave it; but where there are many, it is no order at all.
+    """
+    slices, path = work.slices, work.path[: track.length]
+    total = lean = best = reversal = first_side = 0
+    for place in path:
+        total += int(slices[place].side)
+    for at in range(len(path)):
+        # The slices on their part's side less the strays, if the path reversed here.
+        agreement = 2 * lean - total
+        if abs(agreement) > best:
+            best, reversal, first_side = abs(agreement), at, BUY if agreement > 0 else SELL
+        lean += int(slices[path[at]].side)
+    track.opposite = (len(path) - best) // 2
+    track.two_sided = track.opposite > max(2, work.parameters.most_strays * len(path))
+    if not track.two_sided:
+        track.length = 0
+        for at in range(len(path)):
+            path[track.length] = path[at]
+            track.length += slices[path[at]].side == (first_side if at < reversal else -first_side)
+        track.first, track.last = path[0], path[track.length - 1]
+        track.anchor = min(max(track.anchor, track.first), track.last)
+        track.before_last, track.side = path[track.length - 2], slices[track.last].side
+
+
+@helper
+def _is_alone(work: Workspace, track: Record) -> bool:
+    """Whether the member has next to nothing on the other side, and the path is much of this."""
+    parameters, side, at = work.parameters, work.slices[track.first].side, 0
+    opposite, extras = work.account.unexplained[side_index(-side)], 0
+    for place in range(min(track.first, work.account.released), work.account.shown):
+        slice = work.slices[place]
+        if at < track.length and place == work.path[at]:
+            side, at = slice.side, at + 1
+        elif is_free(slice) and not (slice.repeats or slice.holder):
+            opposite += slice.side != side
+            extras += slice.side == side and slice.role != PASSIVE
+    is_one_sided = opposite <= parameters.most_strays * track.length
+    return bool(is_one_sided and extras <= parameters.most_extras * track.length)
+
+
+@helper
+def earliest_place(work: Workspace) -> int:
+    """A search goes back to the oldest slice that is still waiting, or that a track may hold."""
+    since = work.account.released
+    for track in work.schedules[: work.account.schedules]:
+        since = min(since, track.first)
+    return int(since)
+
+
+@helper
+def refit(work: Workspace, at: int, since: int) -> bool:
+    """Refit the track at this index, and leave its path in `work.path`. False if it has none."""
+    parameters, track = work.parameters, work.schedules[at]
+    if not is_free(work.slices[track.anchor]):
+        track.anchor = track.last
+    for attempt in range(parameters.refit_rounds):
+        earlier_length, length = track.length, find_path(work, track, since)
+        if length < FEWEST_BURSTS or not is_free(work.slices[track.anchor]):
+            return False
+        fit_schedule(work, track, work.path[:length])
+        if attempt + 1 == parameters.refit_rounds or track.score < parameters.seed_score:
+            break
+        may_fill_in = parameters.fills_in_beats and is_clock(parameters, track)
+        has_changed = may_fill_in and fill_in_beats(work, track, work.path[:length])
+        if not has_changed and length <= parameters.regrowth * earlier_length:
+            break
+    if has_beat(parameters, track) and track.length < parameters.young_track:
+        for times in (2, 3):
+            try_shorter_step(work, at, since, times)
+    _sort_out_sides(work, track)
+    track.alone = _is_alone(work, track)
+    return True

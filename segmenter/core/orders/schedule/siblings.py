@@ -1,0 +1,69 @@
+"""Tracks that may be parts of one order: after a pause, or at a pace that has changed."""
+
+import math
+
+from segmenter.core.compiling.jit import helper
+from segmenter.core.orders.definitions import FEWEST_BURSTS
+from segmenter.core.orders.records import Record, Workspace
+from segmenter.core.orders.schedule.association import give_up, hold
+from segmenter.core.orders.schedule.fitting import fit_schedule
+from segmenter.core.orders.schedule.likelihood import is_clock
+from segmenter.core.orders.schedule.track import spare_copy
+
+
+@helper
+def is_sibling(work: Workspace, track: Record, other: Record) -> bool:
+    """Whether another confirmed track is on the same side, with like sizes, and in turn with it.
+
+    Where the member does nothing else, the two may also run at once, unless both are clocks.
+    """
+    parameters, slices = work.parameters, work.slices
+    is_other = other.confirmed and other.number != track.number and parameters.joins_siblings
+    if not is_other or other.side != track.side or track.two_sided or other.two_sided:
+        return False
+    apart, spreads = abs(track.log_size - other.log_size), track.size_spread + other.size_spread
+    if apart > parameters.alike + spreads:
+        return False
+    shorter, longer = min(track.step, other.step), max(track.step, other.step)
+    ended = min(slices[track.last].clock, slices[other.last].clock)
+    overlap = ended - max(slices[track.first].clock, slices[other.first].clock)
+    are_clocks = is_clock(parameters, track) and is_clock(parameters, other)
+    if track.alone and other.alone and (overlap < FEWEST_BURSTS * longer or not are_clocks):
+        return True
+    error = abs(longer - math.floor(longer / shorter + 0.5) * shorter)
+    if are_clocks and error > parameters.tolerance * (track.spread + other.spread):
+        return False
+    return bool(overlap < 0 and apart + spreads <= parameters.jump)
+
+
+@helper
+def _fit_as_one(work: Workspace, track: Record, other: Record) -> bool:
+    """Whether one schedule explains both paths about as well as the two do."""
+    length = 0
+    for place in range(min(track.first, other.first), work.account.shown):
+        slice = work.slices[place]
+        work.path[length] = place
+        length += slice.claim > 0 and slice.holder in (track.number, other.number)
+    if length < FEWEST_BURSTS:
+        return False
+    both = spare_copy(work, track)
+    fit_schedule(work, both, work.path[:length])
+    loss = track.score + other.score - both.score
+    return bool(loss < work.parameters.most_joining_loss * min(track.score, other.score))
+
+
+@helper
+def join_siblings(work: Workspace, track: Record) -> None:
+    """Take a sibling's path into the track's own if they fit as one. Else its slices become the
+    track's extras, if the member does nothing else.
+    """
+    for other in work.schedules[: work.account.schedules]:
+        if not is_sibling(work, track, other):
+            continue
+        is_one_path = _fit_as_one(work, track, other)
+        if is_one_path or (track.alone and other.alone):
+            for slice in work.slices[other.first : work.account.shown]:
+                if slice.holder == other.number:
+                    hold(work.parameters, track, slice, slice.claim * is_one_path)
+            track.first = min(track.first, other.first)
+            give_up(work, other)

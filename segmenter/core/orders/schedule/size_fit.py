@@ -1,0 +1,68 @@
+"""Fitting a schedule's sizes: one usual size, others around a level, and strays of any size."""
+
+import math
+
+from segmenter.core.arrays import Codes, Floats
+from segmenter.core.compiling.jit import helper
+from segmenter.core.orders.records import Record, Records
+from segmenter.core.orders.schedule.likelihood import size_parts
+from segmenter.core.orders.schedule.robust import SCALE_OF_MEDIAN, median, pull, take_sample
+
+# The fit starts with this share of strays, and with the slices of the usual size as this share of
+# what they seem to be.
+_FIRST_STRAY, _FIRST_EQUAL = 0.1, 0.85
+
+
+@helper
+def _find_usual_size(track: Record, slices: Records, path: Codes) -> int:
+    """Boyer and Moore's vote finds the size of most slices, if there is one. Returns its count."""
+    lead = count = 0
+    for place in path:
+        if lead == 0:
+            track.usual_size = slices[place].volume
+        lead += 1 if slices[place].volume == track.usual_size else -1
+    for place in path:
+        if slices[place].volume == track.usual_size:
+            # The order's own slices make their size common, so its share is that at the first.
+            if count == 0:
+                track.size_share = slices[place].size_share
+            count += 1
+    return count
+
+
+@helper
+def fit_sizes(
+    parameters: Record, track: Record, slices: Records, path: Codes, errors: Floats, room: Floats
+) -> float:
+    """From each slice's error around the level, by a guess from medians and two rounds of EM.
+
+    Returns by how much that level is too low, in logs.
+    """
+    sample, surprise = room[: len(errors)], parameters.surprise
+    take_sample(errors, sample)
+    offset = median(sample)
+    for at in range(len(sample)):
+        sample[at] = abs(sample[at] - offset)
+    track.size_spread = max(SCALE_OF_MEDIAN * median(sample), parameters.least_size_spread)
+    track.equal = _FIRST_EQUAL * _find_usual_size(track, slices, path) / len(path)
+    track.stray = _FIRST_STRAY
+    for _ in range(2):
+        equal = stray = near = pulls = shift = squares = 0.0
+        for at in range(len(path)):
+            error = errors[at] - offset
+            same, close = size_parts(track, slices[path[at]], error)
+            total = same + close + track.stray
+            weight = close / total * pull(error, track.size_spread)
+            equal += same / total
+            near += close / total
+            stray += track.stray / total
+            pulls += weight
+            shift += weight * error
+            squares += weight * error * error
+        offset += shift / max(pulls, 1.0)
+        spread = math.sqrt(squares / max(near - 1, 1.0))
+        track.size_spread = max(spread, parameters.least_size_spread)
+        track.stray = min(max(stray / len(path), surprise), 1 - surprise)
+        # One slice has the usual size in any case.
+        track.equal = min(max(equal - 1, 0.0) / (len(path) - 1), 1 - track.stray - surprise)
+    return offset

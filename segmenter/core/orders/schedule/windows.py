@@ -1,0 +1,69 @@
+"""Each side's recent slices that a seed may have, kept up to date as slices come.
+
+A window follows from the account's slices alone, so it is never stored. It is made anew when the
+account is loaded, and after older slices have changed hands.
+"""
+
+from segmenter.core.compiling.jit import helper, inlined
+from segmenter.core.orders.records import Record, Workspace, record, side_index
+
+# A window has at most this many slices. Its arrays have room for twice as many, and are filled
+# from the back, so that they seldom need to be moved.
+MOST_CHOICES = 256
+_ROOM = 2 * MOST_CHOICES
+# Its slices are those from `start` to `end`, newest first.
+WINDOW = record(
+    start="i8",
+    end="i8",
+    is_valid="?",
+    place=("i4", _ROOM),
+    clock=("f8", _ROOM),
+    log_size=("f4", _ROOM),
+    is_passive=("i1", _ROOM),
+)
+# The workspace has a window for each side, and then one to list some of a window's slices in.
+WINDOWS, SPARE_WINDOW = 3, 2
+
+
+@inlined
+def may_seed(slice: Record) -> bool:
+    return not (slice.repeats | slice.rests | slice.on_clock | slice.settled)
+
+
+@inlined
+def invalidate_windows(work: Workspace) -> None:
+    work.windows[0].is_valid = work.windows[1].is_valid = False
+
+
+@inlined
+def _put(window: Record, at: int, place: int, slice: Record) -> None:
+    window.place[at], window.clock[at] = place, slice.clock
+    window.log_size[at], window.is_passive[at] = slice.log_size, slice.is_passive
+
+
+@helper
+def _refill(work: Workspace, window: Record, place: int) -> None:
+    side, end = work.slices[place].side, MOST_CHOICES
+    for earlier in range(place, work.account.released - 1, -1):
+        slice = work.slices[earlier]
+        # A slice that does not count is overwritten by the next, which is faster than a branch.
+        _put(window, end, earlier, slice)
+        end += (slice.side == side) & may_seed(slice)
+        if end == _ROOM:
+            break
+    window.start, window.end, window.is_valid = MOST_CHOICES, end, True
+
+
+@helper
+def add_to_window(work: Workspace, place: int) -> Record:
+    """The window of the newest slice's side, with that slice at its start."""
+    window = work.windows[side_index(work.slices[place].side)]
+    if not window.is_valid or window.start == 0:
+        _refill(work, window, place)
+        return window
+    window.start -= 1
+    _put(window, window.start, place, work.slices[place])
+    window.end = min(window.end, window.start + MOST_CHOICES)
+    while window.place[window.end - 1] < work.account.released:
+        window.end -= 1
+    return window

@@ -1,0 +1,82 @@
+"""Sharing a symbol's members among searches that run side by side, and joining their states.
+
+Every share cuts all of the symbol's slices, which is cheap, and so has the same list of accounts.
+It keeps slices and tracks only for its own members.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segmenter.core.orders.flow.stretches import LANES
+from segmenter.core.orders.records import Records
+from segmenter.core.orders.state import State
+
+
+class Share(NamedTuple):
+    """The members whose number, divided by `shares`, leaves the remainder `number`."""
+
+    number: int
+    shares: int
+
+
+EVERYONE = Share(0, 1)
+
+
+def _record_counts(accounts: Records) -> list[NDArray[np.integer]]:
+    """For each of the state's last five arrays, how many of its records each account has."""
+    counts = [accounts[name] for name in ("held", "schedules", "chains", "stretches")]
+    return [*counts, LANES * accounts["is_searched"]]
+
+
+def only_accounts(state: State, is_kept: NDArray[np.bool_]) -> State:
+    """The state without the other accounts' slices and tracks."""
+    accounts, counts = state.accounts.copy(), _record_counts(state.accounts)
+    kept = [array[is_kept.repeat(count)] for array, count in zip(state[3:], counts, strict=True)]
+    for count in ("held", "shown", "released", "schedules", "chains", "stretches", "is_searched"):
+        accounts[count][~is_kept] = 0
+    return State(state.symbol, state.arriving, accounts, *kept)
+
+
+def share_of_state(state: State, share: Share) -> State:
+    if share == EVERYONE:
+        return state
+    symbol = state.symbol.copy()
+    # The shares' counts are added up again, so only the first starts with the count so far.
+    symbol["chain_tries"] *= share.number == 0
+    is_own = state.accounts["member"] % share.shares == share.number
+    return only_accounts(state._replace(symbol=symbol), is_own)
+
+
+def join_states(states: Sequence[State]) -> State:
+    """From the states of all shares, in the order of their numbers."""
+    if len(states) == 1:
+        return states[0]
+    symbol, accounts = states[0].symbol.copy(), states[0].accounts.copy()
+    symbol["chain_tries"] = sum(state.symbol["chain_tries"] for state in states)
+    owners = accounts["member"] % len(states)
+    for number, state in enumerate(states):
+        accounts[owners == number] = state.accounts[owners == number]
+    arrays = []
+    for at, counts in enumerate(_record_counts(accounts), start=3):
+        record_owners = owners.repeat(counts)
+        array = np.empty(len(record_owners), states[0][at].dtype)
+        for number, state in enumerate(states):
+            array[record_owners == number] = state[at]
+        arrays.append(array)
+    return State(symbol, states[0].arriving, accounts, *arrays)
+
+
+def thinned(state: State) -> State:
+    """Without the slices of busy members who have no confirmed schedule. Orders that had begun
+    among those are lost, so only a watch that is short of memory does this.
+    """
+    owners = np.arange(len(state.accounts)).repeat(state.accounts["schedules"])
+    is_kept = ~state.accounts["is_searched"]
+    is_kept[owners[state.schedules["confirmed"]]] = True
+    thin = only_accounts(state, is_kept)
+    # What such a member has done is still counted, lest it seem to do nothing else.
+    thin.accounts["unexplained"][~is_kept] += state.accounts["held"][~is_kept, None] // 2
+    return thin

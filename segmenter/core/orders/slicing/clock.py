@@ -1,0 +1,113 @@
+"""Trading time: what nights and breaks count for, and which trades are an auction."""
+
+import math
+
+import numpy as np
+
+from segmenter.core.arrays import Floats
+from segmenter.core.compiling.jit import inlined
+from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.parameters import Parameters
+from segmenter.core.orders.records import Record
+
+_DAY = 86400 * SECOND
+# A live feed may be this far out of order. A longer step back shows that the last time was wrong.
+_MOST_DISORDER = 60 * SECOND
+
+
+@inlined
+def _shortest_break(parameters: Record, symbol: Record) -> float:
+    """The seconds from which a silence is a break. It takes some trades to know the usual wait."""
+    if symbol.ticks < parameters.memory:
+        return math.inf
+    return float(max(parameters.shortest_break, parameters.break_waits * symbol.usual_wait))
+
+
+@inlined
+def _is_break(parameters: Record, symbol: Record, silence: float) -> bool:
+    return bool(_shortest_break(parameters, symbol) <= silence <= parameters.longest_break)
+
+
+@inlined
+def _has_dates_only(symbol: Record, time: int) -> bool:
+    return bool(symbol.time % _DAY == 0 and time % _DAY == 0)
+
+
+@inlined
+def _time_passed(parameters: Record, symbol: Record, time: int) -> float:
+    """The trading time from the symbol's last trade to a trade at this time."""
+    silence = max(time - symbol.time, 0) / SECOND
+    if silence > parameters.longest_closure:
+        return float(silence)
+    if _has_dates_only(symbol, time):
+        return float(parameters.untimed_wait)
+    if _is_break(parameters, symbol, silence):
+        return float(symbol.usual_wait)
+    longest = max(parameters.longest_pause, parameters.usual_waits * symbol.usual_wait)
+    return float(min(silence, longest))
+
+
+@inlined
+def least_time_passed(parameters: Record, symbol: Record, now: int) -> float:
+    """The trading time that has surely passed if the symbol has been silent until `now`.
+
+    A silence that may yet prove to be a break counts for no more than one.
+    """
+    passed, longest = _time_passed(parameters, symbol, now), parameters.longest_break
+    if now - symbol.time <= longest * SECOND and _shortest_break(parameters, symbol) <= longest:
+        return float(min(passed, symbol.usual_wait))
+    return passed
+
+
+def silence_until(parameters: Parameters, symbol: Record, clocks: Floats) -> Floats:
+    """The seconds of silence after which `least_time_passed` has reached each of these clocks."""
+    needed, usual_wait = np.maximum(clocks - symbol["clock"], 1.0), symbol["usual_wait"]
+    silence: Floats = needed.copy()
+    shortest_break = max(parameters.shortest_break, parameters.break_waits * usual_wait)
+    if symbol["ticks"] >= parameters.memory and shortest_break <= parameters.longest_break:
+        silence[needed > usual_wait] = parameters.longest_break + 1
+    longest_pause = max(parameters.longest_pause, parameters.usual_waits * usual_wait)
+    silence[needed > longest_pause] = parameters.longest_closure
+    np.maximum(silence, needed, out=silence)
+    return silence
+
+
+@inlined
+def move_clock(parameters: Record, symbol: Record, time: int, starts_burst: bool) -> None:
+    """Go on to the time of the next trade."""
+    if symbol.ticks == 0:
+        symbol.time, symbol.rank, symbol.finest_wait, symbol.grain = time, 0, np.inf, 1.0
+        symbol.auction_time = time
+        return
+    wait, weight = max(time - symbol.time, 0) / SECOND, 1 / min(symbol.ticks, parameters.memory)
+    symbol.clock += _time_passed(parameters, symbol, time)
+    symbol.sessions += _is_break(parameters, symbol, wait)
+    if wait > max(parameters.shortest_call, parameters.usual_waits * symbol.usual_wait):
+        symbol.auction_tick, symbol.auction_time = symbol.ticks, time
+    symbol.usual_wait += (min(wait, parameters.longest_pause) - symbol.usual_wait) * weight
+    symbol.ties += starts_burst * ((wait == 0) - symbol.ties) * weight
+    if wait > 0:
+        symbol.finest_wait = min(symbol.finest_wait, wait)
+    # A tape that holds one clock and nothing else shows no finer step than its beat.
+    is_rounded = symbol.ties > parameters.ties
+    symbol.grain = symbol.finest_wait if is_rounded else min(symbol.finest_wait, 1.0)
+    if _has_dates_only(symbol, time):
+        symbol.grain = np.inf
+    symbol.rank = symbol.rank + 1 if wait == 0 else 0
+    if not symbol.time - _MOST_DISORDER <= time <= symbol.time:
+        symbol.time = time
+
+
+@inlined
+def is_in_auction(symbol: Record, trade: Record) -> bool:
+    """An auction's trades end a silence. They come at once, at one price and with no aggressor.
+
+    A tape with no times of day shows none.
+    """
+    goes_on = (
+        symbol.in_auction
+        and trade.price == symbol.price
+        and 0 <= trade.time - symbol.auction_time <= SECOND
+    )
+    opens = symbol.auction_tick == symbol.ticks
+    return bool(trade.aggressor == 0 and (opens or goes_on) and trade.time % _DAY != 0)

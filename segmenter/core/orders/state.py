@@ -1,0 +1,35 @@
+"""All that the detector remembers of one symbol."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.core.orders.flow.stretches import LANE, STRETCH
+from segmenter.core.orders.records import ACCOUNT, SLICE, Records
+from segmenter.core.orders.resting.chains import CHAIN
+from segmenter.core.orders.schedule.track import SCHEDULE
+from segmenter.core.orders.slicing.symbol import SYMBOL
+
+_LAYOUTS = (SYMBOL, SLICE, ACCOUNT, SLICE, SCHEDULE, CHAIN, STRETCH, LANE)
+
+
+class State(NamedTuple):
+    symbol: Records
+    # The buyer's and the seller's slice of the last trade, which the next may continue.
+    arriving: Records
+    accounts: Records
+    # In each of the other arrays, the accounts' records lie end to end.
+    slices: Records
+    schedules: Records
+    chains: Records
+    stretches: Records
+    lanes: Records
+
+
+def new_state() -> State:
+    return State(*map(np.zeros, (1, 2, 0, 0, 0, 0, 0, 0), _LAYOUTS))
+
+
+def state_from(parts: Sequence[bytes]) -> State:
+    return State(*map(np.frombuffer, parts, _LAYOUTS))
