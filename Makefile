@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test exhaustive lint wheel lowest scoreboard bench weights schemas
+.PHONY: demo test exhaustive lint wheel lowest scoreboard ablation bench weights schemas
 
 demo: .venv/has-core
 	$(BIN)/segmenter demo
@@ -31,6 +31,9 @@ lowest: .venv/has-lint
 
 scoreboard: .venv/has-bench
 	$(BIN)/python benchmarks/scoreboard.py $(ONLY)
+
+ablation: .venv/has-bench
+	$(BIN)/python benchmarks/ablation.py $(ONLY)
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)

@@ -68,7 +68,7 @@ class Symbol:
         self.state, found = advance(self.state, trades, 0 if at_all else since, now)
         is_open = bool(found.orders["open"].any())
         self.has_open_orders = is_open or (self.has_open_orders and not at_all)
-        tries, self.tries = self.tries, tries_of(self.state)
+        tries, self.tries = self.tries, tries_of(self.state.symbol)
         settled = found.orders["member"][~found.orders["open"]]
         members = np.concatenate([trades["buyer"], trades["seller"], settled])
         orders = found.orders.copy()

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.impact.returns import measure_impact, measure_path
-from segmenter.analysis.market import Market
+from segmenter.analysis.market import Market, remembered
 from segmenter.analysis.orders.checkpoints import Checkpoint, Tape
 from segmenter.analysis.orders.fills import list_order_fills
 from segmenter.analysis.orders.rows import member_numbers, order_rows, tries_rows
@@ -47,9 +47,14 @@ def search_members(
     parameters: Parameters = DEFAULTS,
 ) -> Iterator[Part]:
     """The search of one share of the members, in one symbol after another."""
-    earlier, members = _by_symbol(checkpoints), member_numbers(market.members)
+    earlier, members = _by_symbol(checkpoints), numbers_of_members(market)
     for symbol, rows in zip(market.symbols, market.symbol_rows(), strict=True):
         yield search_share(Tape(market, rows, members), earlier.get(symbol), parameters, share)
+
+
+@remembered
+def numbers_of_members(market: Market) -> Ints:
+    return member_numbers(market.members)
 
 
 def _by_symbol(checkpoints: pl.DataFrame | None) -> dict[str, Checkpoint]:
@@ -64,7 +69,7 @@ def gather_shares(
     parameters: Parameters = DEFAULTS,
 ) -> Search:
     """The tables, from the searches of all shares in the order of their numbers."""
-    earlier, members = _by_symbol(checkpoints), member_numbers(market.members)
+    earlier, members = _by_symbol(checkpoints), numbers_of_members(market)
     parts, tries, kept = [], [], []
     for symbol, *of_symbol in zip(market.symbols, *shares, strict=True):
         found, symbol_tries, checkpoint = join_parts(of_symbol, earlier.get(symbol), parameters)

@@ -10,13 +10,13 @@ from lz4 import block as lz4
 
 from segmenter.analysis.market import Market
 from segmenter.core.arrays import Ints
-from segmenter.core.orders.detector import (
-    version,
-)
+from segmenter.core.orders.detector import version
 from segmenter.core.orders.records import Records, trade_records
 
 # The detector takes this many trades at a time, so that their slices stay in the processor's cache.
 _AT_ONCE = 50_000
+# Records are transposed this many at a time, for the same reason.
+_BLOCK_RECORDS = 250
 # Of a packed array: its length in bytes, and that of one record.
 _HEADER = struct.Struct("<qq")
 
@@ -30,12 +30,23 @@ class Checkpoint(NamedTuple):
     settled: bytes
 
 
+def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> bytes:
+    """Block by block, from records of `width` bytes to a plane for each of their bytes, or back."""
+    block = _BLOCK_RECORDS * width
+    whole = len(content) - len(content) % block
+    parts = []
+    for part, records in ((content[:whole], _BLOCK_RECORDS), (content[whole:], None)):
+        records = records or len(part) // width
+        shape = (records, width) if is_to_planes else (width, records)
+        parts.append(part.reshape(-1, *shape).transpose(0, 2, 1).tobytes() if len(part) else b"")
+    return b"".join(parts)
+
+
 def packed(arrays: Sequence[np.ndarray]) -> bytes:
     """Each array with the like bytes of its records side by side, which compress far better."""
     parts = []
     for array in arrays:
-        planes = array.view(np.uint8).reshape(len(array), array.itemsize).T
-        content = lz4.compress(planes.tobytes())
+        content = lz4.compress(_transposed(array.view(np.uint8), array.itemsize, True))
         parts += [_HEADER.pack(len(content), array.itemsize), content]
     return b"".join(parts)
 
@@ -46,7 +57,7 @@ def unpacked(content: bytes) -> list[bytes]:
         length, width = _HEADER.unpack_from(content, end)
         start, end = end + _HEADER.size, end + _HEADER.size + length
         planes = np.frombuffer(lz4.decompress(content[start:end]), np.uint8)
-        parts.append(planes.reshape(width, len(planes) // width).T.tobytes())
+        parts.append(_transposed(planes, width, False))
     return parts
 
 

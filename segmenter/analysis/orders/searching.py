@@ -17,8 +17,9 @@ from segmenter.core.orders.detector import (
     tries_of,
 )
 from segmenter.core.orders.parameters import Parameters
+from segmenter.core.orders.records import Records
 from segmenter.core.orders.search import NO_OPEN_ORDERS
-from segmenter.core.orders.sharing import Share, join_states, share_of_state
+from segmenter.core.orders.sharing import Share, join_states, join_symbols, share_of_state
 from segmenter.core.orders.state import State, new_state, state_from
 
 # With fewer trades than this, a symbol is searched again faster than its state is loaded.
@@ -35,7 +36,8 @@ class Part(NamedTuple):
     # The orders that were settled before the checkpoint, and all later ones.
     settled: Found
     later: Found
-    last_state: State
+    # The symbol's record at the end, which has the counts of chance's tries.
+    symbol: Records
 
 
 def search_share(
@@ -62,7 +64,7 @@ def search_share(
         done, settled, to_keep = tape.before_last_day, joined([settled, more]), state
         digest = tape.digest(done) if share.number == 0 else ""
     state, later = search(state, done, tape.ticks)
-    return Part(done, digest, to_keep, settled, later, state)
+    return Part(done, digest, to_keep, settled, later, state.symbol)
 
 
 def join_parts(
@@ -73,5 +75,5 @@ def join_parts(
     kept = earlier if first.ticks else None
     if states := [part.state for part in parts if part.state]:
         kept = Checkpoint(first.ticks, first.digest, packed(join_states(states)), packed(settled))
-    tries = tries_of(join_states([part.last_state for part in parts]), parameters)
+    tries = tries_of(join_symbols([part.symbol for part in parts]), parameters)
     return joined([settled, *(part.later for part in parts)]), tries, kept

@@ -6,7 +6,7 @@ is the same wherever the tape is cut.
 
 import math
 
-from segmenter.core.compiling.jit import helper
+from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.flow.rates import RATES, RateEvidence
 from segmenter.core.orders.flow.stretches import end_stretch, follow_flows, is_stale
@@ -40,7 +40,7 @@ def _release_time(work: Workspace) -> float:
     return float(slice.clock + min(max(2 * FEWEST_BURSTS * wait, pause), 8 * pause))
 
 
-@helper
+@inlined
 def _release(work: Workspace, evidence: RateEvidence, due: float) -> None:
     place, slice = work.account.released, work.slices[work.account.released]
     if slice.holder:
@@ -128,7 +128,8 @@ def work_through(work: Workspace, evidence: RateEvidence, now: float) -> None:
         place, slice = account.shown, work.slices[account.shown]
         # The limit is checked only now and then, at ticks that do not depend on the cuts.
         is_too_long = (
-            slice.tick % parameters.memory < slice.fills
+            place > parameters.most_held
+            and slice.tick % parameters.memory < slice.fills
             and place - oldest_needed(work, slice.day) > parameters.most_held
         )
         _catch_up(work, evidence, math.inf if is_too_long else slice.clock)

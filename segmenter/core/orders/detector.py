@@ -89,8 +89,8 @@ def advance(
     return State(symbol, arriving, *kept), Found(orders, runs)
 
 
-def tries_of(state: State, parameters: Parameters = DEFAULTS) -> Ints:
+def tries_of(symbol: Records, parameters: Parameters = DEFAULTS) -> Ints:
     """For each kind, chance gives about this number times exp(-s) orders with a score over s."""
-    slices, chains, members = state.symbol[["slices", "chain_tries", "active_members"]].item()
+    slices, chains, members = symbol[["slices", "chain_tries", "active_members"]].item()
     solo, resting = parameters.solo_tries * members, parameters.resting_tries * chains
     return np.ceil([slices, slices, solo, resting, parameters.flow_tries * slices]).astype(np.int64)

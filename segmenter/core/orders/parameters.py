@@ -114,6 +114,9 @@ class Parameters(NamedTuple):
     seed_length: int = 5
     # A seed is fitted only if a rough likelihood ratio for one of its links is above this.
     seed_ratio: float = 2.0
+    # A beat of any sizes is the costliest seed, and a passive slice seldom has one of its own. So
+    # it is tried for that only while its side has at most this many slices waiting.
+    passive_window: int = 64
     # The score at which a seed becomes a tentative track.
     seed_score: float = 2.0
     # The score at which a track is confirmed, and takes its slices from the other models.

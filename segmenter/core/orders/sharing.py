@@ -50,22 +50,30 @@ def share_of_state(state: State, share: Share) -> State:
     return only_accounts(state._replace(symbol=symbol), is_own)
 
 
+def join_symbols(symbols: Sequence[Records]) -> Records:
+    """The shares' records of the symbol differ only in what their own searches have counted."""
+    symbol = symbols[0].copy()
+    symbol["chain_tries"] = sum(one["chain_tries"] for one in symbols)
+    return symbol
+
+
 def join_states(states: Sequence[State]) -> State:
     """From the states of all shares, in the order of their numbers."""
     if len(states) == 1:
         return states[0]
-    symbol, accounts = states[0].symbol.copy(), states[0].accounts.copy()
-    symbol["chain_tries"] = sum(state.symbol["chain_tries"] for state in states)
+    symbol, accounts = join_symbols([state.symbol for state in states]), states[0].accounts.copy()
     owners = accounts["member"] % len(states)
     for number, state in enumerate(states):
         accounts[owners == number] = state.accounts[owners == number]
     arrays = []
     for at, counts in enumerate(_record_counts(accounts), start=3):
         record_owners = owners.repeat(counts)
-        array = np.empty(len(record_owners), states[0][at].dtype)
+        # NumPy copies plain bytes many times faster than records.
+        layout, plain = states[0][at].dtype, np.dtype((np.void, states[0][at].itemsize))
+        array = np.empty(len(record_owners), plain)
         for number, state in enumerate(states):
-            array[record_owners == number] = state[at]
-        arrays.append(array)
+            array[record_owners == number] = state[at].view(plain)
+        arrays.append(array.view(layout))
     return State(symbol, states[0].arriving, accounts, *arrays)
 
 

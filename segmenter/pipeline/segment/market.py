@@ -1,6 +1,7 @@
 """A batch's first step: its trades out of the store, merged, as a market."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -35,6 +36,11 @@ def load_batch(assignment: Assignment) -> Loaded:
 
     fresh = assignment.batch.fresh
     market, ledger = _merged(assignment)
+    if assignment.settings.orders:
+        from segmenter.analysis.orders.candidates import numbers_of_members
+
+        # The market remembers them, so that its shares need not each hash every name.
+        numbers_of_members(market)
     members = rank_members(market)
     traded = pl.DataFrame({"symbol": market.symbols}).with_columns(
         trades=np.diff(market.bounds),
@@ -76,8 +82,15 @@ def _merged(assignment: Assignment) -> tuple[Market, Ledger]:
 
 def _arrivals(assignment: Assignment) -> Iterator[tuple[list[pl.DataFrame], int | None]]:
     chunks = sorted(assignment.chunks, key=lambda chunk: chunk.earliest)
-    for end in range(_STRETCH_CHUNKS, len(chunks) + _STRETCH_CHUNKS, _STRETCH_CHUNKS):
-        frames = load_rows(
-            assignment.folder, chunks[end - _STRETCH_CHUNKS : end], assignment.batch.fresh
-        )
-        yield frames, chunks[end].earliest if end < len(chunks) else None
+
+    def load(start: int) -> list[pl.DataFrame]:
+        stretch = chunks[start : start + _STRETCH_CHUNKS]
+        return load_rows(assignment.folder, stretch, assignment.batch.fresh)
+
+    # The next stretch is unpacked while this one is merged.
+    with ThreadPoolExecutor(1) as ahead:
+        loading = ahead.submit(load, 0)
+        for end in range(_STRETCH_CHUNKS, len(chunks), _STRETCH_CHUNKS):
+            frames, loading = loading.result(), ahead.submit(load, end)
+            yield frames, chunks[end].earliest
+        yield loading.result(), None

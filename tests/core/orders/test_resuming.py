@@ -60,7 +60,7 @@ def assert_pieces_give_the_whole(trades, ends, is_told_the_time=False, parameter
         settled |= new
     assert settled == described(whole, is_open=False)
     assert described(found, is_open=True) == described(whole, is_open=True)
-    assert tries_of(state).tolist() == tries_of(whole_state).tolist()
+    assert tries_of(state.symbol).tolist() == tries_of(whole_state.symbol).tolist()
 
 
 @settings(max_examples=30)
@@ -102,7 +102,7 @@ def test_sharing_the_members_changes_no_order(seed):
         settled |= described(found, is_open=False)
     assert settled == described(whole, is_open=False)
     assert described(found, is_open=True) == described(whole, is_open=True)
-    assert tries_of(state).tolist() == tries_of(whole_state).tolist()
+    assert tries_of(state.symbol).tolist() == tries_of(whole_state.symbol).tolist()
 
 
 def test_members_who_never_return_are_forgotten():

@@ -6,6 +6,8 @@ their own, as a few of them are lost among many small slices.
 
 import math
 
+import numpy as np
+
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.flow.leans import settle_lean
@@ -88,11 +90,18 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
 
 
 @helper
-def _step(work: Workspace, evidence: RateEvidence, place: int, blocks_only: bool) -> None:
-    """Take one lane of Viterbi's search a slice further."""
-    parameters, slice = work.parameters, work.slices[place]
-    lane = work.lanes[_lane_index(slice.side, blocks_only)]
-    other = work.lanes[_lane_index(-slice.side, blocks_only)]
+def _step(
+    parameters: Record,
+    evidence: RateEvidence,
+    lane: Record,
+    other: Record,
+    slice: Record,
+    place: int,
+) -> int:
+    """Take one lane of Viterbi's search a slice further. `other` is the other side's lane.
+
+    Returns the rate whose stretch now leads and is long enough for an order, or -1.
+    """
     is_first = lane.slices_seen == 0
     lane.bursts_seen += slice.burst - lane.burst + parameters.quiet_start * is_first
     lane.slices_seen += 1
@@ -102,30 +111,33 @@ def _step(work: Workspace, evidence: RateEvidence, place: int, blocks_only: bool
     if lane.slices_seen > parameters.memory:
         lane.slices_seen, lane.bursts_seen = lane.slices_seen / 2, lane.bursts_seen / 2
     is_late = is_first or is_stale(lane, slice.day)
+    # A market maker's stretch is never listed, so it must not hold on to its many slices.
+    is_late |= slice.makes_market
     is_late |= slice.clock - lane.clock > parameters.longest_closure
-    best = 0
+    along, against = evidence.along[usual, wait], evidence.against[usual]
+    entry, opposite = np.float32(-parameters.entry_cost), np.float32(lane.opposite)
+    least_gain, reach = np.float32(parameters.least_gain), np.float32(parameters.reach)
+    # The loop has no branch and only 32-bit numbers, so that it takes all rates at once.
     for rate in range(RATES):
-        gain = evidence.along[usual, wait, rate] + lane.opposite * evidence.against[usual, rate]
+        gain, length = along[rate] + opposite * against[rate], lane.length[rate]
         # A stretch that has gained next to nothing for long would only hold on to its slices.
-        least_evidence = parameters.least_gain * (lane.length[rate] - parameters.reach)
-        is_idle = lane.evidence[rate] < least_evidence
-        if is_late or is_idle or lane.lead[rate] + gain <= -parameters.entry_cost:
-            lane.lead[rate], lane.evidence[rate] = -parameters.entry_cost, 0.0
-            lane.first[rate], lane.length[rate] = place, 1
-        else:
-            lane.lead[rate] += gain
-            lane.evidence[rate] += gain
-            lane.length[rate] += 1
-        if lane.lead[rate] > lane.lead[best]:
-            best = rate
+        is_idle = lane.evidence[rate] < least_gain * (np.float32(length) - reach)
+        restarts = is_late | is_idle | (lane.lead[rate] + gain <= entry)
+        lane.lead[rate] = entry if restarts else lane.lead[rate] + gain
+        lane.evidence[rate] = np.float32(0) if restarts else lane.evidence[rate] + gain
+        lane.first[rate] = np.int32(place) if restarts else lane.first[rate]
+        lane.length[rate] = 1 if restarts else length + 1
+    best, lead = 0, lane.lead[0]
+    for rate in range(1, RATES):
+        best = rate if lane.lead[rate] > lead else best
+        lead = max(lead, lane.lead[rate])
     lane.burst, lane.clock, lane.day, lane.opposite = slice.burst, slice.clock, slice.day, 0
     other.opposite += 1
-    lead = lane.lead[best]
-    if lead > 0:
-        for rate in range(RATES):
-            lane.lead[rate] -= lead
-        if lane.length[best] >= FEWEST_BURSTS:
-            _keep_stretch(work, lane, best, place, blocks_only)
+    if lead <= 0:
+        return -1
+    for rate in range(RATES):
+        lane.lead[rate] -= lead
+    return best if lane.length[best] >= FEWEST_BURSTS else -1
 
 
 @helper
@@ -141,7 +153,10 @@ def follow_flows(work: Workspace, evidence: RateEvidence, place: int) -> None:
         # An auction is one arrival, however many bursts it is printed as.
         is_new_burst &= not (slice.in_auction and slice.repeats)
         if is_new_burst and (slice.blocks > 1 or not blocks_only):
-            _step(work, evidence, place, blocks_only)
+            other = work.lanes[_lane_index(-slice.side, blocks_only)]
+            rate = _step(work.parameters, evidence, lane, other, slice, place)
+            if rate >= 0:
+                _keep_stretch(work, lane, rate, place, blocks_only)
 
 
 @helper

@@ -87,10 +87,17 @@ def may_link(before: Record, slice: Record) -> bool:
 @helper
 def roundness(volume: float) -> float:
     """1 for a size such as 5,000, and a half for one such as 15,000."""
-    halves = 2 * volume / 10.0 ** math.floor(math.log10(volume))
-    if halves - math.floor(halves) >= 2e-9:
+    # The power of ten below it. Counting up or down is faster than a logarithm and a power.
+    scale = 1.0
+    while volume >= 10 * scale and scale < math.inf:
+        scale *= 10
+    while 0 < volume < scale:
+        scale /= 10
+    halves = 2 * volume / scale
+    nearest = math.floor(halves + 0.5)
+    if abs(halves - nearest) >= 2e-9:
         return 0.0
-    return 0.5 if math.floor(halves) % 2 else 1.0
+    return 0.5 if nearest % 2 else 1.0
 
 
 @inlined

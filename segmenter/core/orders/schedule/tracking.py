@@ -2,7 +2,7 @@
 
 import math
 
-from segmenter.core.compiling.jit import helper
+from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.records import Record, Records, Workspace
 from segmenter.core.orders.schedule.association import (
     drop_rivals,
@@ -18,7 +18,11 @@ from segmenter.core.orders.schedule.fitting import fit_schedule
 from segmenter.core.orders.schedule.likelihood import is_clock, link_densities, next_level
 from segmenter.core.orders.schedule.paths import longest_wait
 from segmenter.core.orders.schedule.refitting import earliest_place, refit
-from segmenter.core.orders.schedule.seeds import list_alike, seed_by_beat, seed_by_size
+from segmenter.core.orders.schedule.seeds import (
+    list_alike,
+    seed_by_beat,
+    seed_by_size,
+)
 from segmenter.core.orders.schedule.track import (
     BEFORE_LAST,
     LAST,
@@ -154,7 +158,7 @@ def _start(work: Workspace, side: int) -> bool:
     return True
 
 
-@helper
+@inlined
 def _seed(work: Workspace, window: Record, slice: Record, least_ratio: float) -> None:
     """Try four kinds of seed that end in the newest slice, until one starts a track."""
     parameters, path, alike = work.parameters, work.path, work.windows[SPARE_WINDOW]
@@ -166,9 +170,10 @@ def _seed(work: Workspace, window: Record, slice: Record, least_ratio: float) ->
         by_beat_of_alike = seed_by_beat(parameters, alike, slice, path)
         if by_beat_of_alike > least_ratio and _start(work, slice.side):
             return
-    by_beat = seed_by_beat(parameters, window, slice, path)
-    if by_beat > least_ratio and _start(work, slice.side):
-        return
+    if not slice.is_passive or window.end - window.start <= parameters.passive_window:
+        by_beat = seed_by_beat(parameters, window, slice, path)
+        if by_beat > least_ratio and _start(work, slice.side):
+            return
     alike_share = 2 * parameters.alike * slice.size_density
     if seed_by_size(parameters, window, parameters.alike, path) / alike_share > least_ratio:
         _start(work, slice.side)
@@ -180,7 +185,7 @@ def follow_schedules(work: Workspace, place: int) -> None:
     which must then promise more than the track that took it.
     """
     parameters, slice = work.parameters, work.slices[place]
-    taken = max(_offer(work, place), 1.0)
+    taken = max(_offer(work, place), 1.0) if work.account.schedules else 1.0
     if may_seed(slice):
         window = add_to_window(work, place)
         # A market maker works no parent, and has many slices.
