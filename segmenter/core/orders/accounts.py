@@ -18,9 +18,9 @@ from segmenter.core.orders.resting.chains import (
     follow_chains,
 )
 from segmenter.core.orders.schedule.association import give_up_if_weak
-from segmenter.core.orders.schedule.ending import end_schedule
-from segmenter.core.orders.schedule.tracking import follow_schedules
-from segmenter.core.orders.schedule.windows import invalidate_windows
+from segmenter.core.orders.schedule.ending.deadline import end_schedule
+from segmenter.core.orders.schedule.search.tracking import follow_schedules
+from segmenter.core.orders.schedule.search.windows import invalidate_windows
 
 # What can fall due.
 _RELEASE, _SCHEDULE, _CHAIN, _STRETCH = range(4)

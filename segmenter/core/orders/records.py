@@ -204,7 +204,7 @@ class Workspace(NamedTuple):
     places: Codes
     nodes: Records
     values: Floats
-    # The slices that a seed may have: see `schedule/windows.py`.
+    # The slices that a seed may have: see `schedule/search/windows.py`.
     windows: Records
     # What has been found, in all accounts.
     orders: Records

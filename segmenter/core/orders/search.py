@@ -21,7 +21,7 @@ from segmenter.core.orders.records import (
     Workspace,
     record,
 )
-from segmenter.core.orders.schedule.windows import WINDOW, WINDOWS, invalidate_windows
+from segmenter.core.orders.schedule.search.windows import WINDOW, WINDOWS, invalidate_windows
 from segmenter.core.orders.sharing import Share
 
 # As `open_since`, this asks for settled orders only.

@@ -10,9 +10,9 @@ import math
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import PASSIVE
 from segmenter.core.orders.records import Record, Workspace
-from segmenter.core.orders.schedule.likelihood import is_clock, link_densities, next_level
+from segmenter.core.orders.schedule.likelihood.densities import is_clock, link_densities, next_level
+from segmenter.core.orders.schedule.search.windows import invalidate_windows
 from segmenter.core.orders.schedule.track import LAST, level_at
-from segmenter.core.orders.schedule.windows import invalidate_windows
 
 # A claim of 0 marks an extra, so a slice on a path has at least this.
 _LEAST_CLAIM = 1e-30

@@ -8,13 +8,13 @@ from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import FEWEST_FILLS
 from segmenter.core.orders.records import Record, Workspace
 from segmenter.core.orders.schedule.association import may_take, rival_claim
-from segmenter.core.orders.schedule.likelihood import (
+from segmenter.core.orders.schedule.likelihood.densities import (
     clutter_for,
     link_densities,
     next_level,
     size_ratio,
 )
-from segmenter.core.orders.schedule.robust import student
+from segmenter.core.orders.schedule.likelihood.robust import student
 from segmenter.core.orders.schedule.track import ANCHOR, Level, level_at
 
 # Ratios are multiplied, which is faster than adding logarithms. Beyond this they are scaled down.

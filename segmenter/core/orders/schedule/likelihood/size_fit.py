@@ -5,8 +5,13 @@ import math
 from segmenter.core.arrays import Codes, Floats
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.records import Record, Records
-from segmenter.core.orders.schedule.likelihood import size_parts
-from segmenter.core.orders.schedule.robust import SCALE_OF_MEDIAN, median, pull, take_sample
+from segmenter.core.orders.schedule.likelihood.densities import size_parts
+from segmenter.core.orders.schedule.likelihood.robust import (
+    SCALE_OF_MEDIAN,
+    median,
+    pull,
+    take_sample,
+)
 
 # The fit starts with this share of strays, and with the slices of the usual size as this share of
 # what they seem to be.

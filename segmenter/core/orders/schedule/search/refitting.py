@@ -4,10 +4,10 @@ from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.definitions import BUY, FEWEST_BURSTS, PASSIVE, SELL
 from segmenter.core.orders.records import Record, Workspace, side_index
 from segmenter.core.orders.schedule.association import is_free
-from segmenter.core.orders.schedule.fitting import fit_schedule
-from segmenter.core.orders.schedule.likelihood import has_beat, is_clock
-from segmenter.core.orders.schedule.missed_beats import fill_in_beats, try_shorter_step
-from segmenter.core.orders.schedule.paths import find_path
+from segmenter.core.orders.schedule.likelihood.densities import has_beat, is_clock
+from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
+from segmenter.core.orders.schedule.search.missed_beats import fill_in_beats, try_shorter_step
+from segmenter.core.orders.schedule.search.paths import find_path
 
 
 @helper

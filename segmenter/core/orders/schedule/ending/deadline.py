@@ -3,10 +3,10 @@
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.records import Workspace
 from segmenter.core.orders.schedule.association import let_go
-from segmenter.core.orders.schedule.parts import settle_parts
-from segmenter.core.orders.schedule.siblings import is_sibling, join_siblings
+from segmenter.core.orders.schedule.ending.parts import settle_parts
+from segmenter.core.orders.schedule.ending.siblings import is_sibling, join_siblings
+from segmenter.core.orders.schedule.search.tracking import review
 from segmenter.core.orders.schedule.track import drop_schedule
-from segmenter.core.orders.schedule.tracking import review
 
 
 @helper

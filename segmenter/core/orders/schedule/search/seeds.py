@@ -8,7 +8,7 @@ import numpy as np
 from segmenter.core.arrays import Codes, Floats
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.records import Record
-from segmenter.core.orders.schedule.pace_fit import least_spread
+from segmenter.core.orders.schedule.likelihood.pace_fit import least_spread
 
 
 @helper

@@ -3,8 +3,8 @@
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.records import Record, Workspace
-from segmenter.core.orders.schedule.likelihood import size_parts
-from segmenter.core.orders.schedule.robust import student
+from segmenter.core.orders.schedule.likelihood.densities import size_parts
+from segmenter.core.orders.schedule.likelihood.robust import student
 
 
 @helper

@@ -5,8 +5,7 @@ import math
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.records import Record, Workspace
-from segmenter.core.orders.schedule.drift import fit_drifts
-from segmenter.core.orders.schedule.likelihood import (
+from segmenter.core.orders.schedule.likelihood.densities import (
     clutter_for,
     is_chosen_by_others,
     link_densities,
@@ -14,9 +13,10 @@ from segmenter.core.orders.schedule.likelihood import (
     size_ratio,
     wait_densities,
 )
-from segmenter.core.orders.schedule.null_fit import fit_clutter, fit_habit
-from segmenter.core.orders.schedule.pace_fit import fit_pace, least_spread
-from segmenter.core.orders.schedule.size_fit import fit_sizes
+from segmenter.core.orders.schedule.likelihood.drift import fit_drifts
+from segmenter.core.orders.schedule.likelihood.null_fit import fit_clutter, fit_habit
+from segmenter.core.orders.schedule.likelihood.pace_fit import fit_pace, least_spread
+from segmenter.core.orders.schedule.likelihood.size_fit import fit_sizes
 from segmenter.core.orders.schedule.track import ANCHOR, BEFORE_LAST, LAST, Level, set_level
 
 

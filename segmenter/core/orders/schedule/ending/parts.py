@@ -13,10 +13,14 @@ from segmenter.core.orders.definitions import (
     SELL,
 )
 from segmenter.core.orders.records import Record, Records, Workspace
-from segmenter.core.orders.schedule.fitting import fit_schedule
-from segmenter.core.orders.schedule.likelihood import has_sizes, is_clock
-from segmenter.core.orders.schedule.lookalikes import is_mirror, may_be_quotes, most_pattern_score
-from segmenter.core.orders.schedule.marks import count_beats, count_sizes, step_error
+from segmenter.core.orders.schedule.ending.lookalikes import (
+    is_mirror,
+    may_be_quotes,
+    most_pattern_score,
+)
+from segmenter.core.orders.schedule.ending.marks import count_beats, count_sizes, step_error
+from segmenter.core.orders.schedule.likelihood.densities import has_sizes, is_clock
+from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
 from segmenter.core.orders.settling import last_settled, settle
 
 

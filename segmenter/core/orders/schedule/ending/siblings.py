@@ -6,8 +6,8 @@ from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.records import Record, Workspace
 from segmenter.core.orders.schedule.association import give_up, hold
-from segmenter.core.orders.schedule.fitting import fit_schedule
-from segmenter.core.orders.schedule.likelihood import is_clock
+from segmenter.core.orders.schedule.likelihood.densities import is_clock
+from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
 from segmenter.core.orders.schedule.track import spare_copy
 
 

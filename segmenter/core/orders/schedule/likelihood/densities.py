@@ -4,7 +4,7 @@ import math
 
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.records import Record
-from segmenter.core.orders.schedule.robust import student
+from segmenter.core.orders.schedule.likelihood.robust import student
 from segmenter.core.orders.schedule.track import Level
 
 

@@ -6,14 +6,19 @@ from segmenter.core.arrays import Floats
 from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import FEWEST_FILLS
 from segmenter.core.orders.records import Record
-from segmenter.core.orders.schedule.likelihood import (
+from segmenter.core.orders.schedule.likelihood.densities import (
     beats_in,
     is_clock,
     nearest_beat,
     on_beat_density,
     unclocked_density,
 )
-from segmenter.core.orders.schedule.robust import SCALE_OF_MEDIAN, median, pull, take_sample
+from segmenter.core.orders.schedule.likelihood.robust import (
+    SCALE_OF_MEDIAN,
+    median,
+    pull,
+    take_sample,
+)
 
 # The shares of missed beats and of waits off the beat that the fit starts from.
 _FIRST_MISSED, _FIRST_OFF_BEAT = 0.1, 0.2

@@ -7,8 +7,8 @@ from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.records import Record, Workspace
 from segmenter.core.orders.schedule.association import score_of_rivals
-from segmenter.core.orders.schedule.fitting import fit_schedule
-from segmenter.core.orders.schedule.paths import find_path
+from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
+from segmenter.core.orders.schedule.search.paths import find_path
 from segmenter.core.orders.schedule.track import spare_copy
 
 # An offset must be this many spreads from the beat, and have a slice in this share of the steps

@@ -7,7 +7,7 @@ from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.records import Record, Records
-from segmenter.core.orders.schedule.likelihood import beats_in, has_beat
+from segmenter.core.orders.schedule.likelihood.densities import beats_in, has_beat
 
 # A beat is not stated if fewer than this share of the beats that were due have a slice.
 _LEAST_BEAT_SHARE = 0.1

@@ -7,7 +7,7 @@ from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.definitions import PASSIVE, UNDISCLOSED
 from segmenter.core.orders.evidence import one_sidedness
 from segmenter.core.orders.records import Record, Records, Workspace
-from segmenter.core.orders.schedule.likelihood import is_clock, size_ratio
+from segmenter.core.orders.schedule.likelihood.densities import is_clock, size_ratio
 from segmenter.core.orders.schedule.track import Level
 
 # A path is taken for quotes if more than this share of it is passive.

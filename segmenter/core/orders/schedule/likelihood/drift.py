@@ -5,8 +5,8 @@ import math
 from segmenter.core.arrays import Codes, Floats
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.records import Record, Records, Workspace
-from segmenter.core.orders.schedule.likelihood import correction, is_clock, nearest_beat
-from segmenter.core.orders.schedule.robust import median, take_sample
+from segmenter.core.orders.schedule.likelihood.densities import correction, is_clock, nearest_beat
+from segmenter.core.orders.schedule.likelihood.robust import median, take_sample
 from segmenter.core.orders.schedule.track import Level
 
 

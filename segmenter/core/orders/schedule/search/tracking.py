@@ -14,15 +14,16 @@ from segmenter.core.orders.schedule.association import (
     let_go,
     score_of_rivals,
 )
-from segmenter.core.orders.schedule.fitting import fit_schedule
-from segmenter.core.orders.schedule.likelihood import is_clock, link_densities, next_level
-from segmenter.core.orders.schedule.paths import longest_wait
-from segmenter.core.orders.schedule.refitting import earliest_place, refit
-from segmenter.core.orders.schedule.seeds import (
+from segmenter.core.orders.schedule.likelihood.densities import is_clock, link_densities, next_level
+from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
+from segmenter.core.orders.schedule.search.paths import longest_wait
+from segmenter.core.orders.schedule.search.refitting import earliest_place, refit
+from segmenter.core.orders.schedule.search.seeds import (
     list_alike,
     seed_by_beat,
     seed_by_size,
 )
+from segmenter.core.orders.schedule.search.windows import SPARE_WINDOW, add_to_window, may_seed
 from segmenter.core.orders.schedule.track import (
     BEFORE_LAST,
     LAST,
@@ -30,7 +31,6 @@ from segmenter.core.orders.schedule.track import (
     level_at,
     set_level,
 )
-from segmenter.core.orders.schedule.windows import SPARE_WINDOW, add_to_window, may_seed
 
 
 @helper

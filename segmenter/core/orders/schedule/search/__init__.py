@@ -1,0 +1,1 @@
+"""Which tracks are worth following, and which path each takes through the slices."""
