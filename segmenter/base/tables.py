@@ -272,7 +272,9 @@ TABLES: dict[str, dict[str, Column]] = {
         "second_sides": Column(pl.Int64, "rows joined to the other side of their trade"),
         "lone_sides": Column(pl.Int64, "rows skipped for want of the other side"),
         "outside_window": Column(pl.Int64, "trades left out by the window, in files that reach it"),
-        "fingerprint": Column(pl.String, "digest of the files and options behind its rows"),
+        "fingerprint": Column(
+            pl.String, "digest of the files, options and detector behind its rows"
+        ),
     },
     "bad_rows": {
         "file": Column(pl.String, "the file, and the name inside it for an archive"),

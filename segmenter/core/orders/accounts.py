@@ -126,14 +126,15 @@ def work_through(work: Workspace, evidence: RateEvidence, now: float) -> None:
     parameters, account = work.parameters, work.account
     while account.shown < account.held:
         place, slice = account.shown, work.slices[account.shown]
+        _catch_up(work, evidence, slice.clock)
         # The limit is checked only now and then, at ticks that do not depend on the cuts.
         is_too_long = (
             place > parameters.most_held
             and slice.tick % parameters.memory < slice.fills
             and place - oldest_needed(work, slice.day) > parameters.most_held
         )
-        _catch_up(work, evidence, math.inf if is_too_long else slice.clock)
         if is_too_long:
+            _catch_up(work, evidence, math.inf)
             for lane in work.lanes:
                 for rate in range(RATES):
                     lane.lead[rate] = -math.inf

@@ -69,9 +69,9 @@ def advance(
     """The new state, and the orders: those that these trades settle, and those still `open`.
 
     An open order is as it would be if the tape ended here. It is listed only if its member has
-    traded from the tick `open_since` on, or has just had an order settled, as the others' are as
-    they were. `now` is a time before which the symbol has no further trade. Only the members of
-    the `share` are searched.
+    traded from the tick `open_since` on, or has just had an order settled; other members' open
+    orders have not changed. `now` is a time before which the symbol has no further trade. Only
+    the members of the `share` are searched.
     """
     symbol, accounts, arriving, slices, ended, clock = cut_slices(
         as_records(parameters), state.symbol, state.accounts, state.arriving, trades, now

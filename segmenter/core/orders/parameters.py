@@ -17,7 +17,7 @@ class Parameters(NamedTuple):
 
     # A night counts as a pause of this many seconds. A slice waits as long for its order.
     longest_pause: float = 3600.0
-    # No order outlasts a closure of this many seconds, which is a little over a long weekend.
+    # A closure of this many seconds, a little over a long weekend, counts in full and ends flows.
     longest_closure: float = 5 * 86400.0
     # On a tape with no times of day, each trade moves the clock by this many seconds.
     untimed_wait: float = 10.0
@@ -115,9 +115,12 @@ class Parameters(NamedTuple):
     # A seed is fitted only if a rough likelihood ratio for one of its links is above this.
     seed_ratio: float = 2.0
     # A beat of any sizes is the costliest seed, and a passive slice seldom has one of its own. So
-    # it is tried for that only while its side has at most this many slices waiting.
+    # it is always tried for that only while its side has at most this many slices waiting.
     passive_window: int = 64
-    # The score at which a seed becomes a tentative track.
+    # Of other passive slices, and of a market maker's, one in this many is tried. That still finds
+    # the long runs that meet another member's clock, which would else be listed as flows.
+    seed_stride: int = 5
+    # The score at which a seed becomes a tentative track. Below it a track is given up.
     seed_score: float = 2.0
     # The score at which a track is confirmed, and takes its slices from the other models.
     confirmed_score: float = 9.0
@@ -125,8 +128,10 @@ class Parameters(NamedTuple):
     lasting_score: float = 15
     # The most tentative tracks that a member has at once.
     most_tentative: int = 6
-    # A track ends after this many of its mean waits with no slice: if confirmed, and if tentative.
+    # A path may pause for this many of its mean waits. Its track is kept for ten waits more, as
+    # the slices after such a pause need that long to outweigh it.
     patience: float = 64
+    # A tentative track ends after this many of its mean waits with no slice.
     tentative_patience: float = 6
     # A refit searches and fits at most this many times, and again only while its path grows by
     # this factor.
@@ -163,7 +168,7 @@ class Parameters(NamedTuple):
     # Where the tape names no aggressor, a path only meets another's order if these shares of its
     # slices seem passive, and have the counterparty of the slice before.
     mirror_passive: float = 0.6
-    mirror_same: float = 0.4
+    mirror_same: float = 0.2
     # A `patterned` order scores at most this over the evidence of its sides. It is about the log
     # of the slices for each pattern of a trader who works both sides, and was set on decoys.
     pattern_rarity: float = 7

@@ -179,7 +179,7 @@ ORDER = record(
     held_slices="i8",
     opposite_slices="i8",
 )
-# The ticks of one slice of an order. A run holds them all at once, so they are narrow.
+# The ticks of one slice of an order. The fields are narrow, as all of a symbol's are held at once.
 RUN = record(tick="u4", fills="i4")
 # How many orders and runs have been written, and how often chance could have made a resting order.
 TALLY = record(orders="i8", runs="i8", chain_tries="i8")

@@ -26,9 +26,9 @@ from segmenter.core.orders.sharing import Share
 
 # As `open_since`, this asks for settled orders only.
 NO_OPEN_ORDERS = 2**62
-# One slice starts at most this many tracks of a model, so an account may be over its limit by that.
-# One more record is for `spare_copy`.
-_SPARE_TRACKS = 4 + 1
+# Records beyond the limit on tracks: for those that a slice starts before the limit is next
+# checked, and one for `spare_copy`.
+_SPARE_TRACKS = 5
 # How many records of each array of `Accounts` have been read, or written.
 _CURSOR = record(
     accounts="i8", slices="i8", schedules="i8", chains="i8", stretches="i8", lanes="i8"
@@ -75,6 +75,15 @@ def _load(work: Workspace, stored: Accounts, cursor: Record) -> None:
 
 
 @helper
+def _blank_spent_fields(slices: Records) -> None:
+    """Of slices that no link can reach. A flow's need these no more, and zeros compress well."""
+    for slice in slices:
+        if slice.in_flow:
+            slice.log_busy = slice.size_share = slice.chain_volume = 0.0
+            slice.counterparty = 0
+
+
+@helper
 def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
     """Store the account without the slices that it needs no more, and move its places down."""
     dropped = oldest_needed(work, today) if work.account.is_searched else 0
@@ -84,6 +93,8 @@ def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
     account.shown -= dropped
     account.released -= dropped
     _copy(work.slices, dropped, kept.slices, cursor.slices, account.held)
+    out_of_reach = max(account.released - work.parameters.reach, 0)
+    _blank_spent_fields(kept.slices[cursor.slices :][:out_of_reach])
     _copy(work.schedules, 0, kept.schedules, cursor.schedules, account.schedules)
     _copy(work.chains, 0, kept.chains, cursor.chains, account.chains)
     _copy(work.stretches, 0, kept.stretches, cursor.stretches, account.stretches)

@@ -78,8 +78,8 @@ def join_states(states: Sequence[State]) -> State:
 
 
 def thinned(state: State) -> State:
-    """Without the slices of busy members who have no confirmed schedule. Orders that had begun
-    among those are lost, so only a watch that is short of memory does this.
+    """Without the slices of members who have five or more, but no confirmed schedule. Orders that
+    had begun among those are lost, so only a watch that is short of memory does this.
     """
     owners = np.arange(len(state.accounts)).repeat(state.accounts["schedules"])
     is_kept = ~state.accounts["is_searched"]

@@ -25,7 +25,7 @@ from segmenter.core.orders.state import new_state
 @contextmanager
 def compiling_alongside() -> Iterator[None]:
     """If the process fails or is late, the run compiles that kernel itself."""
-    # They must run this very copy of the package, wherever it was imported from.
+    # The process must run this very copy of the package, wherever it was imported from.
     places = [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH", "")]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, places))}
     quiet = subprocess.DEVNULL

@@ -112,3 +112,22 @@ def test_members_who_never_return_are_forgotten():
     early = advance(new_state(), trades[:20_000])[0]
     late = advance(early, trades[20_000:])[0]
     assert list(map(len, late)) == list(map(len, early))
+
+
+def test_a_slice_ends_at_midnight():
+    trades = trades_of(0)[:2].copy()
+    trades[1] = trades[0]
+    trades["buyer"], trades["seller"], trades["aggressor"] = 1, 2, 0
+    assert advance(new_state(), trades)[0].arriving["fills"].tolist() == [2, 2]
+    trades["day"][1] += 1
+    assert advance(new_state(), trades)[0].arriving["fills"].tolist() == [1, 1]
+
+
+def test_on_a_tape_of_dates_being_told_the_time_changes_no_order():
+    trades = trades_of(0).copy()
+    trades["time"] -= trades["time"] % (86400 * 10**9)
+    cut = int(np.flatnonzero(np.diff(trades["time"]))[1]) + 1
+    a_minute_before = trades["time"][cut] - 60 * 10**9
+    state, first = advance(new_state(), trades[:cut], now=a_minute_before)
+    rest, whole = advance(state, trades[cut:])[1], advance(new_state(), trades)[1]
+    assert described(first, False) | described(rest, False) == described(whole, False) != {}

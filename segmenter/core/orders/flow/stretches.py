@@ -86,7 +86,9 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
     stretch.first, stretch.last, stretch.length = first, place, length
     stretch.side, stretch.blocks_only, stretch.evidence = slice.side, blocks_only, evidence
     span = slice.clock - work.slices[first].clock
-    stretch.deadline = slice.clock + max(span / 2, 4 * min(span, parameters.longest_pause))
+    patience = max(span / 2, 4 * min(span, parameters.longest_pause))
+    # A stretch that ends in a market maker's slice is not listed, so nothing is waited for.
+    stretch.deadline = slice.clock + (0.0 if slice.makes_market else patience)
 
 
 @helper
@@ -111,18 +113,19 @@ def _step(
     if lane.slices_seen > parameters.memory:
         lane.slices_seen, lane.bursts_seen = lane.slices_seen / 2, lane.bursts_seen / 2
     is_late = is_first or is_stale(lane, slice.day)
-    # A market maker's stretch is never listed, so it must not hold on to its many slices.
-    is_late |= slice.makes_market
     is_late |= slice.clock - lane.clock > parameters.longest_closure
     along, against = evidence.along[usual, wait], evidence.against[usual]
     entry, opposite = np.float32(-parameters.entry_cost), np.float32(lane.opposite)
     least_gain, reach = np.float32(parameters.least_gain), np.float32(parameters.reach)
+    # A market maker's stretch is never listed, so it must not hold on to its many slices.
+    earliest = np.int32(place - parameters.member_memory if slice.makes_market else -(2**30))
     # The loop has no branch and only 32-bit numbers, so that it takes all rates at once.
     for rate in range(RATES):
         gain, length = along[rate] + opposite * against[rate], lane.length[rate]
         # A stretch that has gained next to nothing for long would only hold on to its slices.
         is_idle = lane.evidence[rate] < least_gain * (np.float32(length) - reach)
-        restarts = is_late | is_idle | (lane.lead[rate] + gain <= entry)
+        is_behind = lane.lead[rate] + gain <= entry
+        restarts = is_late | is_idle | is_behind | (lane.first[rate] < earliest)
         lane.lead[rate] = entry if restarts else lane.lead[rate] + gain
         lane.evidence[rate] = np.float32(0) if restarts else lane.evidence[rate] + gain
         lane.first[rate] = np.int32(place) if restarts else lane.first[rate]

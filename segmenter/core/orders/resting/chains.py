@@ -91,7 +91,9 @@ def follow_chains(work: Workspace, place: int) -> None:
 
 @helper
 def chain_deadline(work: Workspace, at: int) -> float:
-    """A chain that is out of reach has ended, but a schedule may yet show it to be one slice."""
+    """A chain that no new slice can reach ends after a quarter of the usual pause. It waits that
+    long as a schedule may yet take its slices, as the remainders of its own.
+    """
     chain = work.chains[at]
     is_out_of_reach = work.account.shown - chain.last > work.parameters.reach
     return float(chain.deadline - is_out_of_reach * 0.75 * work.parameters.longest_pause)

@@ -22,7 +22,7 @@ SCHEDULE = record(
     side="i1",
     # Whether it holds its slices. Until then it is tentative.
     confirmed="?",
-    # Whether its member does next to nothing else.
+    # Whether its member has next to nothing on the other side, and few other slices on this one.
     alone="?",
     # Whether it changes sides again and again, which a bot or a habit does and no order.
     two_sided="?",

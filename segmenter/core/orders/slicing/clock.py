@@ -51,9 +51,12 @@ def _time_passed(parameters: Record, symbol: Record, time: int) -> float:
 def least_time_passed(parameters: Record, symbol: Record, now: int) -> float:
     """The trading time that has surely passed if the symbol has been silent until `now`.
 
-    A silence that may yet prove to be a break counts for no more than one.
+    A silence that may yet prove to be a break counts for no more than one. Where the tape may
+    have dates only, so does any silence short of a closure.
     """
     passed, longest = _time_passed(parameters, symbol, now), parameters.longest_break
+    if symbol.time % _DAY == 0 and passed <= parameters.longest_closure:
+        passed = min(passed, parameters.untimed_wait)
     if now - symbol.time <= longest * SECOND and _shortest_break(parameters, symbol) <= longest:
         return float(min(passed, symbol.usual_wait))
     return passed
@@ -67,7 +70,8 @@ def silence_until(parameters: Parameters, symbol: Record, clocks: Floats) -> Flo
     if symbol["ticks"] >= parameters.memory and shortest_break <= parameters.longest_break:
         silence[needed > usual_wait] = parameters.longest_break + 1
     longest_pause = max(parameters.longest_pause, parameters.usual_waits * usual_wait)
-    silence[needed > longest_pause] = parameters.longest_closure
+    most_passed = parameters.untimed_wait if symbol["time"] % _DAY == 0 else longest_pause
+    silence[needed > most_passed] = parameters.longest_closure
     np.maximum(silence, needed, out=silence)
     return silence
 
@@ -88,7 +92,8 @@ def move_clock(parameters: Record, symbol: Record, time: int, starts_burst: bool
     symbol.ties += starts_burst * ((wait == 0) - symbol.ties) * weight
     if wait > 0:
         symbol.finest_wait = min(symbol.finest_wait, wait)
-    # A tape that holds one clock and nothing else shows no finer step than its beat.
+    # Without ties the grain is at most a second. Else a tape of one TWAP would seem to be rounded
+    # to that TWAP's step.
     is_rounded = symbol.ties > parameters.ties
     symbol.grain = symbol.finest_wait if is_rounded else min(symbol.finest_wait, 1.0)
     if _has_dates_only(symbol, time):

@@ -130,6 +130,7 @@ def cut_slices(
             if slice.fills and not (
                 is_same
                 and buyer != seller
+                and trade.day == symbol.day
                 and _continues(parameters, slice, trade, same_buyer and same_seller)
             ):
                 _finish(parameters, symbol, slice, accounts[slice.account].member, same_burst)

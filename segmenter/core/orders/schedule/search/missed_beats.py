@@ -11,9 +11,12 @@ from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
 from segmenter.core.orders.schedule.search.paths import find_path
 from segmenter.core.orders.schedule.track import spare_copy
 
-# An offset must be this many spreads from the beat, and have a slice in this share of the steps
-# beyond those that the clutter would give it.
-_APART, _LEAST_SHARE, _MOST_BY_CHANCE = 12, 0.4, 0.3
+# An offset must be at least this many spreads from the beat.
+_APART = 12
+# It must have a slice in this share of the steps, beyond those that the clutter would give it.
+_LEAST_SHARE = 0.4
+# The clutter is allowed at most this share, so that a clock in a dense crowd can still pass.
+_MOST_BY_CHANCE = 0.3
 
 
 @inlined

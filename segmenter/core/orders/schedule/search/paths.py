@@ -98,7 +98,7 @@ def _search_one_way(work: Workspace, track: Record, since: int, direction: int) 
 
 @inlined
 def longest_wait(parameters: Record, track: Record) -> float:
-    """A path that goes on after the longest pause needs some slices more to make up for it."""
+    """The seconds without a slice after which a track ends: see `patience`."""
     return float((parameters.patience + FEWEST_FILLS) * track.mean_wait)
 
 

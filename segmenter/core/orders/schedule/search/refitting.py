@@ -39,7 +39,7 @@ def _sort_out_sides(work: Workspace, track: Record) -> None:
 
 @helper
 def _is_alone(work: Workspace, track: Record) -> bool:
-    """Whether the member has next to nothing on the other side, and the path is much of this."""
+    """Whether the member has next to nothing on the other side, and few extras on this one."""
     parameters, side, at = work.parameters, work.slices[track.first].side, 0
     opposite, extras = work.account.unexplained[side_index(-side)], 0
     for place in range(min(track.first, work.account.released), work.account.shown):

@@ -159,6 +159,12 @@ def _start(work: Workspace, side: int) -> bool:
 
 
 @inlined
+def _is_drawn(parameters: Record, slice: Record) -> bool:
+    """Whether a slice is tried although a seed is unlikely there. It is drawn by its tick."""
+    return bool(slice.tick % parameters.seed_stride == 0)
+
+
+@inlined
 def _seed(work: Workspace, window: Record, slice: Record, least_ratio: float) -> None:
     """Try four kinds of seed that end in the newest slice, until one starts a track."""
     parameters, path, alike = work.parameters, work.path, work.windows[SPARE_WINDOW]
@@ -170,7 +176,8 @@ def _seed(work: Workspace, window: Record, slice: Record, least_ratio: float) ->
         by_beat_of_alike = seed_by_beat(parameters, alike, slice, path)
         if by_beat_of_alike > least_ratio and _start(work, slice.side):
             return
-    if not slice.is_passive or window.end - window.start <= parameters.passive_window:
+    is_few = window.end - window.start <= parameters.passive_window
+    if is_few or not slice.is_passive or _is_drawn(parameters, slice):
         by_beat = seed_by_beat(parameters, window, slice, path)
         if by_beat > least_ratio and _start(work, slice.side):
             return
@@ -188,6 +195,6 @@ def follow_schedules(work: Workspace, place: int) -> None:
     taken = max(_offer(work, place), 1.0) if work.account.schedules else 1.0
     if may_seed(slice):
         window = add_to_window(work, place)
-        # A market maker works no parent, and has many slices.
-        if window.end - window.start >= parameters.seed_length and not slice.makes_market:
+        is_tried = not slice.makes_market or _is_drawn(parameters, slice)
+        if is_tried and window.end - window.start >= parameters.seed_length:
             _seed(work, window, slice, taken * parameters.seed_ratio)
