@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.core.compiling.jit import allocating_helper, helper, kernel
+from segmenter.core.compiling.jit import allocating_helper, helper, inlined, kernel
 from segmenter.core.orders.accounts import oldest_needed, work_through
 from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.flow.rates import RATES, RateEvidence, rate_evidence
@@ -46,13 +46,13 @@ class Accounts(NamedTuple):
     lanes: Records
 
 
-@helper
+@inlined
 def _copy(source: Records, start: int, target: Records, to: int, count: int) -> None:
     for at in range(count):
         target[to + at] = source[start + at]
 
 
-@helper
+@inlined
 def _move_on(cursor: Record, account: Record) -> None:
     cursor.accounts += 1
     cursor.slices += account.held
@@ -86,7 +86,7 @@ def _blank_spent_fields(slices: Records) -> None:
 @helper
 def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
     """Store the account without the slices that it needs no more, and move its places down."""
-    dropped = oldest_needed(work, today) if work.account.is_searched else 0
+    dropped = oldest_needed(work, today)
     kept.accounts[cursor.accounts] = work.account
     account = kept.accounts[cursor.accounts]
     account.held -= dropped
@@ -172,7 +172,7 @@ def search_kernel(
     lengths, is_own = np.empty(len(accounts), np.int64), np.empty(len(accounts), np.bool_)
     for at in range(len(accounts)):
         heads[at], lengths[at] = -1, accounts[at].held
-        is_own[at] = accounts[at].member % share.shares == share.number
+        is_own[at] = share.shares == 1 or accounts[at].member % share.shares == share.number
     for at in range(len(new) - 1, -1, -1):
         index = new[at].account
         if is_own[index]:
@@ -210,6 +210,18 @@ def search_kernel(
     )
     work.orders[-1] = np.zeros(1, ORDER)[0]
     for index in range(len(accounts)):
+        # Most wallets never have slices enough for an order, and only keep theirs.
+        if accounts[index].slices_seen < FEWEST_BURSTS or not is_own[index]:
+            if not accounts[index].is_forgotten:
+                kept.accounts[written.accounts] = accounts[index]
+                _copy(slices, read.slices, kept.slices, written.slices, accounts[index].held)
+                account, at = kept.accounts[written.accounts], heads[index]
+                while at >= 0:
+                    kept.slices[written.slices + account.held], at = new[at], following[at]
+                    account.held += 1
+                _move_on(written, account)
+            _move_on(read, accounts[index])
+            continue
         current[0] = accounts[index]
         account = current[0]
         _load(work, stored, read)
@@ -217,18 +229,16 @@ def search_kernel(
         while at >= 0:
             work.slices[account.held], at = new[at], following[at]
             account.held += 1
-        # Most wallets never have slices enough for an order, and need no search.
-        if account.slices_seen >= FEWEST_BURSTS and is_own[index]:
-            if not account.is_searched:
-                _copy(blank_lanes, 0, work.lanes, 0, LANES)
-                account.is_searched = True
-            work_through(work, evidence, math.inf if account.is_forgotten else now)
+        if not account.is_searched:
+            _copy(blank_lanes, 0, work.lanes, 0, LANES)
+            account.is_searched = True
+        work_through(work, evidence, math.inf if account.is_forgotten else now)
         if account.is_forgotten:
             continue
         _keep(work, today, kept, written)
         # A settled order may have taken in what was open by itself.
         has_settled = tally[0].orders > orders_before and open_since != NO_OPEN_ORDERS
-        if account.is_searched and (account.last_tick >= open_since or has_settled):
+        if account.last_tick >= open_since or has_settled:
             for slice in arriving:
                 if slice.fills and slice.account == index:
                     work.slices[account.held] = slice

@@ -31,10 +31,19 @@ def _record_counts(accounts: Records) -> list[NDArray[np.integer]]:
     return [*counts, LANES * accounts["is_searched"]]
 
 
+def _as_bytes(records: Records) -> Records:
+    """NumPy copies plain bytes many times faster than records."""
+    return records.view(np.dtype((np.void, records.itemsize)))
+
+
 def only_accounts(state: State, is_kept: NDArray[np.bool_]) -> State:
     """The state without the other accounts' slices and tracks."""
-    accounts, counts = state.accounts.copy(), _record_counts(state.accounts)
-    kept = [array[is_kept.repeat(count)] for array, count in zip(state[3:], counts, strict=True)]
+    accounts = _as_bytes(state.accounts).copy().view(state.accounts.dtype)
+    counts = _record_counts(state.accounts)
+    kept = [
+        _as_bytes(array)[is_kept.repeat(count)].view(array.dtype)
+        for array, count in zip(state[3:], counts, strict=True)
+    ]
     for count in ("held", "shown", "released", "schedules", "chains", "stretches", "is_searched"):
         accounts[count][~is_kept] = 0
     return State(state.symbol, state.arriving, accounts, *kept)
@@ -68,12 +77,10 @@ def join_states(states: Sequence[State]) -> State:
     arrays = []
     for at, counts in enumerate(_record_counts(accounts), start=3):
         record_owners = owners.repeat(counts)
-        # NumPy copies plain bytes many times faster than records.
-        layout, plain = states[0][at].dtype, np.dtype((np.void, states[0][at].itemsize))
-        array = np.empty(len(record_owners), plain)
+        array = np.empty(len(record_owners), states[0][at].dtype)
         for number, state in enumerate(states):
-            array[record_owners == number] = state[at].view(plain)
-        arrays.append(array.view(layout))
+            _as_bytes(array)[record_owners == number] = _as_bytes(state[at])
+        arrays.append(array)
     return State(symbol, states[0].arriving, accounts, *arrays)
 
 

@@ -3,11 +3,14 @@
 import numpy as np
 import polars as pl
 import pytest
+from test_limits import records_of
 from test_marked_orders import clients, listed, shapes, slices
 
 import segmenter
 from helpers import listed_orders, market_of
 from segmenter.analysis.orders.candidates import search_market
+from segmenter.core.orders.detector import advance
+from segmenter.core.orders.state import new_state
 from segmenter.study.engines import SCHEDULES
 
 
@@ -150,3 +153,12 @@ def test_fifty_twaps_at_once_in_one_member_are_fifty_rows():
     ]
     assert sum(is_whole) >= 45
     assert rows.height <= 55
+
+
+def test_a_dense_crowd_of_one_size_has_next_to_no_chance_clock():
+    random = np.random.default_rng(11)
+    seconds, buys = np.sort(random.uniform(0, 400, 8000)), random.random(8000) < 0.5
+    found = search_market(market_of(slices("b", seconds, 1.5, buys))).candidates
+    assert found.filter(pl.col("kind").is_in(["clockwork", "patterned"])).height <= 2
+    state = advance(new_state(), records_of(slices("b", seconds, 1.5, buys)))[0]
+    assert state.schedules["confirmed"].sum() <= 2

@@ -25,6 +25,8 @@ def fit_clutter(work: Workspace, track: Record, path: Codes, active_seconds: flo
         for slice in slices[path[at - 1] + 1 : path[at]]:
             if slice.side == before.side and not (slice.repeats or slice.on_clock):
                 likeness = student(slice.log_size - log_size, width) / slice.size_density
+                # A round size has a high density, but no slice is more alike than an equal one.
+                likeness = max(likeness, 1.0 * (slice.volume == before.volume))
                 track.clutter[int(slice.is_passive)] += least + (1 - least) * likeness
     passive_share = parameters.surprise + (1 - 2 * parameters.surprise) * passive / len(path)
     if not parameters.parts_clutter_by_role:
