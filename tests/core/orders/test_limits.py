@@ -104,7 +104,7 @@ def a_beat_that_is_no_order(length):
 
 
 def eight_clocks_at_once(length):
-    return pl.concat(many_clocks(8, 750 * length)).sort("time")
+    return pl.concat(many_clocks(8, 1500 * length)).sort("time")
 
 
 def one_clock_after_another(length):

@@ -136,9 +136,9 @@ def test_a_sharp_clock_with_two_waits_and_missed_beats_does_not_drift():
     random = np.random.default_rng(9)
     seconds = np.cumsum([3, 10] * 500)[random.random(1000) < np.linspace(1, 0.5, 1000)]
     twap = slices("w", seconds, random.integers(1, 6, len(seconds)))
-    rows = listed(twap)
-    assert set(rows["kind"]) == {"clockwork"}
-    assert rows["n"].sum() >= 0.95 * len(seconds)
+    clocks = listed(twap).filter(kind="clockwork")
+    assert clocks["step"].to_list() == pytest.approx([13] * clocks.height, rel=0.01)
+    assert clocks["n"].sum() >= 0.95 * len(seconds)
 
 
 def test_fifty_twaps_at_once_in_one_member_are_fifty_rows():
