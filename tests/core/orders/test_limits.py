@@ -108,7 +108,7 @@ def eight_clocks_at_once(length):
 
 
 def one_clock_after_another(length):
-    steps = np.resize([7, 31, 13], 6 * length).repeat(10)
+    steps = np.resize([7, 31, 13], 12 * length).repeat(10)
     return slices("w", steps.cumsum(), steps**2)
 
 

@@ -35,6 +35,9 @@ def count_beats(parameters: Record, slices: Records, track: Record, path: Codes)
         if is_on_beat or wait > track.step or track.swing == 0:
             beats, last_beat = beats + is_on_beat, slices[place].time
             due += int(steps) * (track.step / 2 < wait <= (parameters.patience + 0.5) * track.step)
+    # Waits off the beat are rounded, and so may add up to more beats than the path has room for.
+    room = (slices[path[-1]].time - slices[path[0]].time) / SECOND / track.step
+    due = min(due, max(beats, int(room + 0.5) + 1))
     span = slices[track.last].clock - slices[track.first].clock
     is_most = 2 * due * track.step >= span and beats >= _LEAST_BEAT_SHARE * due
     is_evidence = has_beat(parameters, track) and track.off_beat < 0.5
