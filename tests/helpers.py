@@ -12,6 +12,8 @@ from pathlib import Path
 from polars.testing import assert_frame_equal
 
 from segmenter.analysis.market import build_market
+from segmenter.analysis.orders.checkpoints import Tape
+from segmenter.analysis.orders.rows import member_numbers
 from segmenter.analysis.scoring.scores import listed_candidates
 from segmenter.config.settings import Reading
 from segmenter.tape.reading.whole_input import read_tape
@@ -84,6 +86,14 @@ def serving(handler):
 
 def market_of(trades):
     return build_market(read_tape(trades, Reading()).merged, timed=True)
+
+
+def trade_records_of(trades):
+    """Each symbol's trades, as the detector takes them."""
+    market = market_of(trades)
+    members = member_numbers(market.members)
+    tapes = [Tape(market, rows, members) for rows in market.symbol_rows()]
+    return [tape.between(0, tape.ticks) for tape in tapes]
 
 
 def listed_orders(trades):

@@ -10,9 +10,7 @@ import pytest
 from test_marked_orders import clients, slices
 from test_resuming import assert_pieces_give_the_whole, trades_of
 
-from helpers import ROOT, market_of
-from segmenter.analysis.orders.checkpoints import Tape
-from segmenter.analysis.orders.rows import member_numbers
+from helpers import ROOT, trade_records_of
 from segmenter.core.orders.detector import advance
 from segmenter.core.orders.parameters import DEFAULTS, Parameters
 from segmenter.core.orders.resting.links import AT_A_NEW_PRICE, AT_ONE_PRICE
@@ -20,9 +18,7 @@ from segmenter.core.orders.state import new_state
 
 
 def records_of(*parts):
-    market = market_of(pl.concat(parts).sort("time"))
-    tape = Tape(market, slice(0, len(market.time)), member_numbers(market.members))
-    return tape.between(0, tape.ticks)
+    return trade_records_of(pl.concat(parts).sort("time"))[0]
 
 
 def many_clocks(count, seconds):

@@ -12,10 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import segmenter
-from helpers import market_of
-from segmenter.analysis.orders.checkpoints import Tape, packed, unpacked
+from helpers import trade_records_of
+from segmenter.analysis.orders.checkpoints import packed, unpacked
 from segmenter.analysis.orders.ids import order_ids
-from segmenter.analysis.orders.rows import member_numbers
 from segmenter.core.orders.definitions import KINDS
 from segmenter.core.orders.detector import UNKNOWN_TIME, advance, joined, tries_of
 from segmenter.core.orders.parameters import DEFAULTS
@@ -33,9 +32,7 @@ def trades_of(seed):
     trades = segmenter.simulate_market(1, members, 6000, days, seed=seed, agents=True, engines=True)
     is_afternoon = pl.col("time").dt.hour() >= 13
     lunch = pl.duration(hours=2 * (seed % 2) * is_afternoon)
-    market = market_of(trades[0].with_columns(pl.col("time") + lunch))
-    tape = Tape(market, slice(0, len(market.time)), member_numbers(market.members))
-    return tape.between(0, tape.ticks)
+    return trade_records_of(trades[0].with_columns(pl.col("time") + lunch))[0]
 
 
 def described(found, is_open):
@@ -81,11 +78,9 @@ def test_these_tapes_hold_every_kind():
 
 def test_a_lane_that_was_idle_for_days_keeps_no_dropped_slice():
     """Cut this often, the tape has a member's blocks go stale while its small slices go on."""
-    market = market_of(segmenter.simulate_market(symbols=2, trades=20_000, engines=True)[0])
-    for rows in market.symbol_rows():
-        tape = Tape(market, rows, member_numbers(market.members))
-        ends = [*range(0, tape.ticks, 250), tape.ticks]
-        assert_pieces_give_the_whole(tape.between(0, tape.ticks), ends)
+    tape = segmenter.simulate_market(symbols=2, trades=20_000, engines=True)[0]
+    for trades in trade_records_of(tape):
+        assert_pieces_give_the_whole(trades, [*range(0, len(trades), 250), len(trades)])
 
 
 @pytest.mark.parametrize("seed", [0, 1])

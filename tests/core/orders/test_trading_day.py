@@ -5,9 +5,7 @@ import polars as pl
 import pytest
 from test_marked_orders import clients, listed, shapes, slices
 
-from helpers import market_of
-from segmenter.analysis.orders.checkpoints import Tape
-from segmenter.analysis.orders.rows import member_numbers
+from helpers import trade_records_of
 from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.detector import advance
 from segmenter.core.orders.state import new_state
@@ -30,9 +28,7 @@ def test_a_clock_goes_on_after_lunch_as_one_row(step):
 
 def test_a_silence_settles_no_order_while_it_may_be_lunch():
     twap = slices("b", MORNING + 10 * np.arange(-30, 0), 77)
-    market = market_of(pl.concat([twap, clients("others", 2000, MORNING)]).sort("time"))
-    tape = Tape(market, slice(0, len(market.time)), member_numbers(market.members))
-    trades = tape.between(0, tape.ticks)
+    (trades,) = trade_records_of(pl.concat([twap, clients("others", 2000, MORNING)]).sort("time"))
 
     def clock_after(seconds):
         orders = advance(new_state(), trades, now=trades["time"][-1] + seconds * SECOND)[1].orders
