@@ -5,9 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from helpers import ROOT
+from segmenter.core.orders.bursts import find_bursts
 
 SAMPLE = """
 from segmenter.core.compiling.jit import allocating_helper, helper, inlined, kernel
@@ -142,3 +144,10 @@ def test_the_detector_s_digest_follows_all_its_files_and_nothing_else(run, core)
 def test_planning_needs_no_numba():
     program = "import sys, segmenter.pipeline.plan.symbols_to_redo; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"False"
+
+
+def test_a_kernel_refuses_arrays_that_it_was_not_compiled_for():
+    members, times = np.zeros(3, np.int32), np.zeros(3, np.int64)
+    assert len(find_bursts(np.array([0, 3]), members, members, times)) == 3
+    with pytest.raises(TypeError, match="other kinds of array"):
+        find_bursts(np.array([0, 3]), members, members, times.astype(float))

@@ -2,9 +2,9 @@
 
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -63,13 +63,31 @@ def _inner(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
+class _Loaded(NamedTuple):
+    # The dispatcher owns the machine code.
+    dispatcher: Any
+    compiled: Callable[..., Any]
+    layouts: list[Any]
+
+
+def _layouts(arguments: Iterable[Any]) -> list[Any]:
+    """What compiled code relies on, of each array. It converts numbers by itself."""
+    layouts: list[Any] = []
+    for argument in arguments:
+        if isinstance(argument, np.ndarray):
+            layouts.append((argument.dtype, argument.ndim, argument.flags.c_contiguous))
+        else:
+            layouts.append(_layouts(argument) if isinstance(argument, tuple) else None)
+    return layouts
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may not write to the arrays it is given."""
     if cast(Any, numba.config).DISABLE_JIT:
         # Compiled code wraps around and divides by zero without a word.
         return np.errstate(all="ignore")(function)
     note_source(function)
-    loaded: list[Callable[..., Any]] = []
+    loaded: list[_Loaded] = []
 
     @functools.wraps(function)
     def call(*given: Any) -> Any:
@@ -78,10 +96,15 @@ def kernel(function: Function) -> Function:
         if not loaded:
             with _loading:
                 if not loaded:
-                    dispatcher = load(function, tuple(map(_type_of, arguments)), _OPTIONS)
-                    dispatcher.disable_compile()
-                    loaded.append(dispatcher)
-        return loaded[0](*arguments)
+                    signature = tuple(map(_type_of, arguments))
+                    dispatcher = load(function, signature, _OPTIONS)
+                    compiled = dispatcher.get_overload(signature)
+                    loaded.append(_Loaded(dispatcher, compiled, _layouts(arguments)))
+        # Numba's own dispatch makes types as it goes. Two threads that do so at once can give one
+        # type two codes, and the call then fails. So the arrays are checked here, and not by it.
+        if _layouts(arguments) != loaded[0].layouts:
+            raise TypeError(f"{function.__name__} was compiled for other kinds of array")
+        return loaded[0].compiled(*arguments)
 
     return cast(Function, call)
 
