@@ -38,8 +38,10 @@ ablation: .venv/has-bench
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
-weights: .venv/has-bench
+weights: .venv/has-bench .venv/has-lint
 	$(BIN)/python benchmarks/links.py
+	$(BIN)/python benchmarks/confidence.py
+	$(BIN)/ruff format --quiet segmenter/core/orders/confidence_weights.py
 
 schemas: .venv/has-core
 	$(BIN)/python schemas/generate.py

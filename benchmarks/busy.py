@@ -1,6 +1,7 @@
 """Whole runs on a busy symbol, beside those of the checkout in the folder RELEASE= if it is set."""
 
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -97,8 +98,25 @@ def nepse_against(work, release, tapes=TAPES / "nepse", rounds=3):
     table("All NEPSE", [*RATIOS, "mark"], [[*row, "at most 1"]])
 
 
+def replay_against(work, release, days=10, rounds=3):
+    tapes, out = work / "days", work / "watch"
+    tapes.mkdir()
+    for file in sorted((TAPES / "nepse").iterdir())[:days]:
+        shutil.copyfile(file, tapes / file.name)
+
+    def replay(checkout):
+        shutil.rmtree(out, ignore_errors=True)
+        line = ["-m", "segmenter", "watch", tapes, "--replay", "--out", out]
+        return python(*line, **importing_from(checkout))
+
+    ours, theirs = medians([replay(CHECKOUT), replay(release)] for _ in range(rounds))
+    row = ratio_row("`watch --replay`", "the release", ours.seconds, theirs.seconds)
+    table(f"{days} days of NEPSE", [*RATIOS, "mark"], [[*row, "at most 1"]])
+
+
 def busy(work):
     release = release_folder()
     busy_symbol(work, release)
     if release:
         nepse_against(work, release)
+        replay_against(work, release)

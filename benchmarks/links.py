@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import polars as pl
 
+from logistic import logistic_weights
 from measures import b3_case
 from segmenter.analysis.orders.checkpoints import Tape
 from segmenter.analysis.orders.rows import member_numbers
@@ -72,23 +73,13 @@ def pairs_of(case):
         )
 
 
-def logistic_weights(links, is_one):
-    """By Newton's method."""
-    weights, ridge = np.zeros(links.shape[1]), RIDGE * np.eye(links.shape[1])
-    for _ in range(20):
-        chance = 1 / (1 + np.exp(-links @ weights))
-        curvature = links.T * (chance * (1 - chance)) @ links + ridge
-        weights += np.linalg.solve(curvature, links.T @ (is_one - chance) - ridge @ weights)
-    return weights
-
-
 if __name__ == "__main__":
     at_one_price, is_one, links = map(np.array, zip(*pairs_of(b3_case("tuning")), strict=True))
     for name, is_of_model in {
         "AT_ONE_PRICE": at_one_price,
         "AT_A_NEW_PRICE": ~at_one_price,
     }.items():
-        weights = logistic_weights(links[is_of_model], is_one[is_of_model])
+        weights = logistic_weights(links[is_of_model], is_one[is_of_model], RIDGE)
         share = is_one[is_of_model].mean()
         print(f"# {is_of_model.sum():,} links, of which {share:.0%} are within one order")
         print(name, "=", Link(*weights.round(2).tolist()))

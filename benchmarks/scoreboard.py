@@ -11,6 +11,7 @@ import threading
 from pathlib import Path
 
 import chance
+import confidence
 import measures
 import recovery
 import trading_day
@@ -23,6 +24,7 @@ GROUPS = {
     "engines": recovery.engines,
     "abides": recovery.abides,
     "b3": recovery.b3,
+    "confidence": confidence.confidence,
     "idx": trading_day.idx,
     "clocks": recovery.clocks,
     "planted": recovery.planted,

@@ -67,6 +67,8 @@ class RunOptions(TypedDict, total=False):
     """find the hidden orders of every member"""
     max_q: float
     """the largest q of an order that is shown"""
+    min_confidence: float | None
+    """the least confidence of an order that is shown; a flow has none"""
     symbols: str | Sequence[str]
     """study these symbols only"""
     report: bool

@@ -40,7 +40,7 @@ _ESTIMATED = {
 }
 _IMPACT = {
     "log_return": Column(
-        pl.Float64, "from the trade before it to its last trade, negated for a sell", True
+        pl.Float64, "from the price before it to its last trade, negated for a sell", True
     ),
     "daily_volume_share": Column(
         pl.Float64, "its volume over the symbol's mean daily volume", True
@@ -76,7 +76,7 @@ _EVIDENCE = {
     "step_error": Column(
         pl.Float64, "with a beat: a wait is on it if within so many seconds of whole steps", True
     ),
-    "slices": Column(pl.Int64, "its runs of adjacent fills, each within a second"),
+    "slices": Column(pl.Int64, "the pieces in which it came; each is one fill, or several at once"),
     "least_size": Column(pl.Float64, "where sizes are evidence: the least of the range", True),
     "most_size": Column(pl.Float64, "and the most", True),
     "sized_slices": Column(pl.Int64, "and the slices whose volume is in that range", True),
@@ -90,6 +90,11 @@ _EVIDENCE = {
 _Q = {
     "q": Column(
         pl.Float64, "the share of chance finds among orders of its kind with this score or more"
+    )
+}
+_CONFIDENCE = {
+    "confidence": Column(
+        pl.Float64, "the chance that it is one true order; null for a flow", nullable=True
     )
 }
 _OPEN = {
@@ -122,6 +127,11 @@ _TRADED = {
     "sell_value": Column(pl.Float64, "what it got; null if any trade has no price", True),
 }
 _FILL = {**_ID, **_SYMBOL, "tick": Column(pl.Int64, "the trade's place in its symbol, from 0")}
+_SLICE = {
+    "slice": Column(
+        pl.Int32, "which of its order's slices it is in, from 1; null in an older result", True
+    )
+}
 
 TABLES: dict[str, dict[str, Column]] = {
     "trades": {
@@ -130,8 +140,8 @@ TABLES: dict[str, dict[str, Column]] = {
         "buyer_order": Column(pl.String, "the buyer's true order; only if asked for", True, True),
         "seller_order": Column(pl.String, "the seller's true order; only if asked for", True, True),
     },
-    "orders": {**_FOUND, **_Q, **_OPEN, **_ESTIMATED, **_EVIDENCE},
-    "order_fills": _FILL,
+    "orders": {**_FOUND, **_Q, **_OPEN, **_ESTIMATED, **_EVIDENCE, **_CONFIDENCE},
+    "order_fills": {**_FILL, **_SLICE},
     "fills": {
         **_FILL,
         "member": Column(pl.String, "the order's member"),
@@ -140,6 +150,7 @@ TABLES: dict[str, dict[str, Column]] = {
             pl.String, "the member on the other side; null if undisclosed", True
         ),
         **_TRADE,
+        **_SLICE,
     },
     "order_changes": {
         "change": Column(pl.String, "new, grown, finished, recut or gone; a gone row is as it was"),
@@ -151,6 +162,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "earlier_volume": Column(pl.Float64, "volume in the run before", True),
         # A gone row of format version 2 has none of these.
         **{name: column._replace(nullable=True) for name, column in _EVIDENCE.items()},
+        **_CONFIDENCE,
     },
     "order_impact": {
         **_ORDER,
@@ -196,8 +208,15 @@ TABLES: dict[str, dict[str, Column]] = {
         "volume": Column(pl.Float64, "the same in shares", True),
         "reasons": Column(pl.List(pl.String), "why it is listed, the weightiest first"),
         "text": Column(pl.String, "the same in sentences, with the figures"),
-        "orders": Column(pl.List(pl.String), "the ids of its orders that day, the largest first"),
+        "orders": Column(
+            pl.List(pl.String), "the ids of its listed rows that day, the largest first"
+        ),
         "campaign": Column(pl.Date, "the first_date of the campaign that it adds to", True),
+        "status": Column(
+            pl.String, "new; changed, if it goes on and has a new or doubled reason; or continuing"
+        ),
+        "continuing_since": Column(pl.Date, "the day from which it has been in the briefs", True),
+        "flows": Column(pl.List(pl.String), "those of `orders` that are one-sided flows"),
     },
     "patches": {
         **_MEMBER,
@@ -337,6 +356,7 @@ _PRIVATE = {
         **_IMPACT,
         **_PATH,
         **_OPEN,
+        **_CONFIDENCE,
         "settles_at": Column(_TIME, "when it is no longer open, if its symbol stays silent", True),
         **_ESTIMATED,
     },
@@ -357,6 +377,7 @@ _PRIVATE = {
     "symbol_days": {
         **_SYMBOL,
         **_DATE,
+        "day_trades": Column(pl.Int64, "how many trades it had"),
         "day_volume": Column(pl.Float64, "the shares of all its trades"),
         "day_value": Column(pl.Float64, "their value; null if any has no price", True),
         "first_time": Column(pl.Int64, "of its first trade, in nanoseconds"),

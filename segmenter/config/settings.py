@@ -77,6 +77,13 @@ class Listing:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Trusting:
+    min_confidence: float | None = option(
+        None, "the least confidence of an order that is shown; a flow has none", ge=0, le=1
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selection:
     symbols: tuple[str, ...] = option((), "study these symbols only")
 
@@ -111,7 +118,7 @@ class Execution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Execution, Selection, Listing, Analysis, Reading):
+class Settings(Execution, Selection, Trusting, Listing, Analysis, Reading):
     """The options of `run`."""
 
 
@@ -129,7 +136,7 @@ class Watching:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Live(Watching, Selection, Listing, Parsing):
+class Live(Watching, Selection, Trusting, Listing, Parsing):
     """The options of `watch`."""
 
 

@@ -10,7 +10,6 @@ import polars as pl
 from segmenter.analysis.orders.q_values import chance_share
 from segmenter.analysis.orders.rows import member_numbers, order_rows
 from segmenter.base.tables import TABLES
-from segmenter.core.arrays import Floats
 from segmenter.core.orders.definitions import BUY, CLOCKWORK, KINDS, SELL
 from segmenter.core.orders.records import ORDER, Record
 from segmenter.live.bots import is_likely_a_bot
@@ -22,6 +21,7 @@ _COLUMNS = [name for name, column in TABLES["orders"].items() if not column.opti
 # Scores are counted in tenths, up to this one.
 _TOP_SCORE = 40
 _MOST_REMEMBERED = 100_000
+_SPAN = ("member", "side", "first_tick", "last_tick", "open")
 
 
 class Sighting(NamedTuple):
@@ -123,12 +123,15 @@ class Alerts:
         self.told_until[symbol] = max(self.told_until.get(symbol, 0), snapshot.ticks)
         named, seen = self._named[symbol], list[Named]()
         owners = {(alert.member, alert.side) for alert in named}
-        spans = orders[["member", "side", "first_tick", "last_tick", "open"]].tolist()
+        # NumPy is slow to take one record, or several fields, and this runs at every look.
+        spans = list(zip(*(orders[name].tolist() for name in _SPAN), strict=True))
+        records = orders.tobytes()
         for at, (member, side, first, last, is_open) in enumerate(spans):
             is_sure = q[at] <= self._max_q and may_start and not is_old
             if not is_sure and (member, side) not in owners:
                 continue
-            sighting = Sighting(symbol, self.names[member], orders[at].tobytes(), float(q[at]))
+            record = records[at * ORDER.itemsize : (at + 1) * ORDER.itemsize]
+            sighting = Sighting(symbol, self.names[member], record, q[at])
             alert = _named_as(named, seen, spans, at)
             if alert is not None and is_open:
                 alert.latest, alert.last_tick = sighting, last
@@ -159,15 +162,18 @@ class Alerts:
             named.remove(alert)
             self._withdraw(alert, snapshot, time, None)
 
-    def _q_of(self, snapshot: Snapshot) -> Floats:
+    def _q_of(self, snapshot: Snapshot) -> list[float]:
         """As in a run, but among the orders that have been settled so far."""
         orders = snapshot.orders
-        kinds, tenths = orders["kind"], (10 * orders["score"]).clip(0, 10 * _TOP_SCORE).astype(int)
         self.tries += snapshot.new_tries
-        q: Floats = chance_share(orders["score"], self.scores[kinds, tenths] + 1, self.tries[kinds])
-        for at in np.flatnonzero(~orders["open"]):
+        if not len(orders):
+            return []
+        kinds, scores = orders["kind"], orders["score"]
+        tenths = np.minimum(np.maximum(10 * scores, 0), 10 * _TOP_SCORE).astype(int)
+        q = chance_share(scores, self.scores[kinds, tenths] + 1, self.tries[kinds])
+        for at in (~orders["open"]).nonzero()[0]:
             self.scores[kinds[at], : tenths[at] + 1] += 1
-        return q.clip(max=1)
+        return [min(share, 1.0) for share in q.tolist()]
 
     def _is_likely_a_bot(self, snapshot: Snapshot, order: Record) -> bool:
         bots, member = self._likely_bots[snapshot.symbol], int(order["member"])

@@ -8,7 +8,7 @@ import numpy as np
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.definitions import CLOCKWORK, FEWEST_BURSTS, KINDS
 from segmenter.core.orders.detector import UNKNOWN_TIME, advance, tries_of
-from segmenter.core.orders.records import TRADE, Records
+from segmenter.core.orders.records import ORDER, TRADE, Records
 from segmenter.core.orders.state import State, new_state
 
 
@@ -66,13 +66,14 @@ class Symbol:
             self.state = new_state()
             self.state.symbol["ticks"] = since
         self.state, found = advance(self.state, trades, 0 if at_all else since, now)
-        is_open = bool(found.orders["open"].any())
-        self.has_open_orders = is_open or (self.has_open_orders and not at_all)
+        # A copy frees the detector's spare room. NumPy copies bytes much faster than records.
+        orders = np.frombuffer(found.orders.tobytes(), ORDER)
+        is_open = orders["open"]
+        open_kinds = orders["kind"][is_open].tolist()
+        self.has_open_orders = bool(open_kinds) or (self.has_open_orders and not at_all)
         tries, self.tries = self.tries, tries_of(self.state.symbol)
-        settled = found.orders["member"][~found.orders["open"]]
-        members = np.concatenate([trades["buyer"], trades["seller"], settled])
-        orders = found.orders.copy()
-        state = self.state if (orders["open"] & (orders["kind"] == CLOCKWORK)).any() else None
+        members = np.concatenate([trades["buyer"], trades["seller"], orders["member"][~is_open]])
+        state = self.state if CLOCKWORK in open_kinds else None
         return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, state)
 
     def members_in_reach(self) -> Ints:

@@ -1,6 +1,7 @@
 """All symbols together: when the detector takes each one's trades."""
 
 import logging
+from bisect import bisect
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
@@ -29,6 +30,17 @@ _MOST_SYMBOLS = 30_000
 _MOST_MEMORY = 256 * 2**20
 # Members' names are sorted out when so many new ones have come.
 _NEW_NAMES = 200_000
+
+
+def _early_looks() -> list[int]:
+    """The ticks at which a replay looks at a symbol, until the looks are evenly spaced."""
+    ticks = [FEWEST_FILLS]
+    while (tick := ticks[-1] + max(ticks[-1] // _GROWTH, 1)) < _EVERY * _GROWTH:
+        ticks.append(tick)
+    return ticks
+
+
+_EARLY_LOOKS = _early_looks()
 
 
 class Watcher:
@@ -172,9 +184,11 @@ class Watcher:
                 symbol = self._symbols[name] = symbol if tick[0] > symbol.ticks else Symbol(name)
                 symbol.skip_to(tick[0])
             work.append((symbol, np.array(places, np.int64)))
+        # Both threads draw from one iterator, the busiest symbol first, so that they end together.
+        queue = iter(sorted(work, key=lambda symbol_work: -len(symbol_work[1])))
         halves = self._pool.map(
-            lambda half: [look for watched, places in half for look in looks_at(watched, places)],
-            (work[::2], work[1::2]),
+            lambda _: [look for watched, places in queue for look in looks_at(watched, places)],
+            range(2),
         )
         for place, look in sorted(
             (look for half in halves for look in half), key=lambda placed: placed[0]
@@ -183,22 +197,15 @@ class Watcher:
 
     def _due(self, watched: Symbol, count: int, is_live: bool) -> list[int]:
         """After how many of its next trades a symbol is looked at."""
-        ticks, last = set[int](), watched.ticks + count
+        done, last = watched.ticks, watched.ticks + count
         if is_live:
             # What was told before a restart is not told again, so one look ends just there.
-            ticks = {self.alerts.told_until.get(watched.name, 0), last}
+            ticks = sorted({self.alerts.told_until.get(watched.name, 0), last})
         else:
-            tick = FEWEST_FILLS
-            while tick < min(last + 1, _EVERY * _GROWTH):
-                ticks.add(tick)
-                tick += max(tick // _GROWTH, 1)
-            first = max(watched.ticks // _EVERY, _GROWTH) * _EVERY
-            ticks.update(range(first, last + 1, _EVERY))
-        return sorted(
-            tick - watched.ticks
-            for tick in ticks
-            if max(watched.ticks, FEWEST_FILLS - 1) < tick <= last
-        )
+            first = max(done // _EVERY, _GROWTH) * _EVERY
+            early = _EARLY_LOOKS[bisect(_EARLY_LOOKS, done) : bisect(_EARLY_LOOKS, last)]
+            ticks = [*early, *range(first, last + 1, _EVERY)]
+        return [tick - done for tick in ticks if done < tick <= last and tick >= FEWEST_FILLS]
 
     def _look_at_the_silent(self, now: int) -> None:
         """The last minute is left out, as a live feed's trades may come late."""

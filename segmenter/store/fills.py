@@ -6,7 +6,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.base.sharing import even_runs
-from segmenter.base.tables import TABLES, among, empty
+from segmenter.base.tables import TABLES, among, empty, stack
 from segmenter.store.stored import Stored
 from segmenter.tape.reading.whole_input import public_trades
 
@@ -25,6 +25,13 @@ def orders_named(stored: Stored, ids: Sequence[str]) -> pl.DataFrame:
     return orders
 
 
+def ticks_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
+    """The `id`, `tick` and `slice` of these orders' fills. An earlier release stored no slice."""
+    symbols, ids = orders["symbol"].unique().to_list(), orders["id"].to_list()
+    fills = stored.scan("order_fills", symbols).filter(among("id", ids)).collect()
+    return stack("order_fills", [fills])
+
+
 def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
     """The table `fills` for these rows of `orders`."""
     if orders.is_empty():
@@ -36,9 +43,7 @@ def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
         symbol=pl.col("value").cast(pl.String), first_row=pl.col("len").cum_sum() - pl.col("len")
     )
     fills = (
-        stored.scan("order_fills", symbols)
-        .filter(among("id", orders["id"].to_list()))
-        .collect()
+        ticks_of(stored, orders)
         .join(orders.select("id", "member", "side"), "id", maintain_order="left")
         .join(first_rows, "symbol", maintain_order="left")
     )

@@ -69,6 +69,15 @@ class Stored:
         """Whether it has orders with an id, a kind and their fills, as format version 2 has not."""
         return "order_fills" in self.manifest.tables
 
+    @cached_property
+    def has_confidence(self) -> bool:
+        return self.has_orders and "confidence" in self.scan("orders").collect_schema()
+
+    @property
+    def min_confidence(self) -> float | None:
+        """The run's own limit, which holds for a reader who gives none."""
+        return self.manifest.parameters.get("min_confidence")
+
     @property
     def max_q(self) -> float:
         """The largest q of an order that is shown: the reader's choice, or else the run's."""
@@ -86,6 +95,11 @@ class Stored:
         if not self.has_orders:
             return self.why_no_orders()
         return f"These orders have no ids, kinds or fills, {_EARLIER_RELEASE}"
+
+    def why_no_confidence(self) -> str:
+        if not self.has_orders:
+            return self.why_no_orders()
+        return f"These orders have no confidence, {_EARLIER_RELEASE}"
 
     def require_kinds(self) -> None:
         if not self.has_kinds:

@@ -3,18 +3,31 @@
 import numpy as np
 import polars as pl
 
+from segmenter.analysis.impact.start import sweep_starts
 from segmenter.analysis.market import Market, day_bounds, remembered
 from segmenter.base.tables import PATH_POINTS
 from segmenter.core.arrays import Floats, Ints
 
 
-def measure_impact(market: Market, spans: pl.DataFrame) -> pl.DataFrame:
-    """Add the columns of impact. What needs prices or dates is null on a tape without them."""
+def measure_orders(market: Market, orders: pl.DataFrame) -> pl.DataFrame:
+    """Add the columns of impact and of the price's path, from before the member's own sweep."""
+    lowest = market.bounds[orders["symbol_code"].to_numpy()]
+    first, buys = lowest + orders["first_tick"].to_numpy(), (orders["side"] == "buy").to_numpy()
+    starts = sweep_starts(market.buyer, market.seller, market.time, first, buys, lowest)
+    return _measure_path(market, measure_impact(market, orders, starts), starts)
+
+
+def measure_impact(market: Market, spans: pl.DataFrame, starts: Ints | None = None) -> pl.DataFrame:
+    """Add the columns of impact. What needs prices or dates is null on a tape without them.
+
+    The return is from the trade before each of the rows `starts`, or else before the span.
+    """
     symbol = spans["symbol_code"].to_numpy()
     first = market.bounds[symbol] + spans["first_tick"].to_numpy()
     last = market.bounds[symbol] + spans["last_tick"].to_numpy()
-    has_before = first > market.bounds[symbol]
-    before = first - has_before
+    starts = first if starts is None else starts
+    has_before = starts > market.bounds[symbol]
+    before = starts - has_before
     sign = np.where((spans["side"] == "buy").to_numpy(), 1.0, -1.0)
     moved = sign * (_log(market.price[last]) - _log(market.price[before]))
     spans = spans.with_columns(log_return=_nullable(np.where(has_before, moved, np.nan)))
@@ -31,11 +44,11 @@ def measure_impact(market: Market, spans: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def measure_path(market: Market, orders: pl.DataFrame) -> pl.DataFrame:
+def _measure_path(market: Market, orders: pl.DataFrame, starts: Ints) -> pl.DataFrame:
     """Add the returns to other places than the last trade. They are null past the tape's end."""
     symbol, first, last = (orders[n].to_numpy() for n in ("symbol_code", "first_tick", "last_tick"))
     base, end = market.bounds[symbol], market.bounds[symbol + 1]
-    before = np.where(first > 0, _log(market.price[base + np.maximum(first - 1, 0)]), np.nan)
+    before = np.where(starts > base, _log(market.price[np.maximum(starts - 1, base)]), np.nan)
     sign = np.where((orders["side"] == "buy").to_numpy(), 1.0, -1.0)
     returns = {}
     for point in PATH_POINTS:

@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.impact.returns import measure_impact, measure_path
+from segmenter.analysis.impact.returns import measure_orders
 from segmenter.analysis.market import Market, remembered
 from segmenter.analysis.orders.checkpoints import Checkpoint, Tape
 from segmenter.analysis.orders.fills import list_order_fills
 from segmenter.analysis.orders.rows import member_numbers, order_rows, tries_rows
 from segmenter.analysis.orders.searching import Part, join_parts, search_share
 from segmenter.base.tables import conform, empty
-from segmenter.core.arrays import Ints, bounds_of
+from segmenter.core.arrays import Floats, Ints, bounds_of
 from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.detector import Found, joined
+from segmenter.core.orders.detector import Found, joined, tries_of
 from segmenter.core.orders.parameters import DEFAULTS, Parameters
 from segmenter.core.orders.sharing import EVERYONE, Share
+from segmenter.core.orders.slicing.clock import silence_until
 
 
 class Search(NamedTuple):
@@ -70,28 +71,33 @@ def gather_shares(
 ) -> Search:
     """The tables, from the searches of all shares in the order of their numbers."""
     earlier, members = _by_symbol(checkpoints), numbers_of_members(market)
-    parts, tries, kept = [], [], []
+    parts, tries, silences, kept = [], [], [np.empty(0)], []
     for symbol, *of_symbol in zip(market.symbols, *shares, strict=True):
-        found, symbol_tries, checkpoint = join_parts(of_symbol, earlier.get(symbol), parameters)
+        found, record, checkpoint = join_parts(of_symbol, earlier.get(symbol))
         parts.append(found)
-        tries.append(symbol_tries)
+        tries.append(tries_of(record, parameters))
+        silence = silence_until(parameters, record[0], found.orders["settled_at"])
+        silences.append(silence * found.orders["open"])
         if checkpoint:
             kept.append((symbol, *checkpoint))
     symbols = np.arange(len(parts)).repeat([len(found.orders) for found in parts])
     found = joined(parts)
-    candidates = _described(market, found, symbols, members)
-    ticks = found.ticks()
+    candidates = _described(market, found, symbols, members, np.concatenate(silences))
+    ticks, slice_starts = found.ticks(), found.slice_starts()
     # The slices of a large symbol take as much memory as its table of fills.
     del found, parts
     return Search(
-        conform(measure_path(market, measure_impact(market, candidates)), "candidates"),
-        *list_order_fills(market, candidates, ticks),
+        conform(measure_orders(market, candidates), "candidates"),
+        *list_order_fills(market, candidates, ticks, slice_starts),
         tries_rows(market.symbols, np.array(tries)),
         pl.DataFrame(kept, empty("checkpoints").schema, orient="row"),
     )
 
 
-def _described(market: Market, found: Found, symbols: Ints, members: Ints) -> pl.DataFrame:
+def _described(
+    market: Market, found: Found, symbols: Ints, members: Ints, silences: Floats
+) -> pl.DataFrame:
+    """`silences` has the seconds without a trade in its symbol that would settle each order."""
     by_number = members.argsort()
     codes = by_number[members[by_number].searchsorted(found.orders["member"])]
     names = market.symbols.gather(symbols), market.members.gather(codes)
@@ -99,9 +105,7 @@ def _described(market: Market, found: Found, symbols: Ints, members: Ints) -> pl
     rows = order_rows(found.orders, *names, market.timed).with_columns(
         symbol_code=symbols,
         ticks_from=bounds_of(found.orders["n"])[:-1],
-        settles_at=pl.Series(ends + (found.orders["silence"] * SECOND).astype(np.int64))
-        if market.timed
-        else None,
+        settles_at=pl.Series(ends + (silences * SECOND).astype(np.int64)) if market.timed else None,
     )
     if market.estimated is not None:
         rows = rows.with_columns(f_mo_estimated=market.estimated.gather(symbols))

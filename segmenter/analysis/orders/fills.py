@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from segmenter.analysis.market import Market
 from segmenter.base.sharing import share_of
@@ -13,27 +14,31 @@ _NAMES = "names of orders"
 
 
 def list_order_fills(
-    market: Market, orders: pl.DataFrame, ticks: Ints
+    market: Market, orders: pl.DataFrame, ticks: Ints, slice_starts: NDArray[np.bool_]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The tables `order_fills` and `order_days`. An order's ticks start at its `ticks_from`.
+    """The tables `order_fills` and `order_days`. In both arrays, an order's fills start at its
+    `ticks_from`.
 
     In `order_fills`, the id and the symbol are categories until they are written.
     """
     batch = share_of(orders["n"].to_numpy().astype(np.int64), len(ticks) // _FILLS_A_BATCH + 1)
     batches = orders.with_columns(batch=batch).partition_by("batch") or [orders]
     fills, days = zip(
-        *(_list_some(market, some_orders, ticks) for some_orders in batches), strict=True
+        *(_list_some(market, some_orders, ticks, slice_starts) for some_orders in batches),
+        strict=True,
     )
     return pl.concat(fills), pl.concat(days)
 
 
 def _list_some(
-    market: Market, orders: pl.DataFrame, ticks: Ints
+    market: Market, orders: pl.DataFrame, ticks: Ints, slice_starts: NDArray[np.bool_]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     counts, symbols = orders["n"].to_numpy(), orders["symbol_code"].to_numpy()
     owner = np.arange(orders.height, dtype=np.uint32).repeat(counts)
-    shift = orders["ticks_from"].to_numpy() - bounds_of(counts)[:-1]
-    ticks = ticks[np.arange(len(owner)) + shift.repeat(counts)]
+    firsts = bounds_of(counts)[:-1]
+    places = np.arange(len(owner)) + (orders["ticks_from"].to_numpy() - firsts).repeat(counts)
+    ticks, slices = ticks[places], slice_starts[places].cumsum(dtype=np.int32)
+    slices -= (slices[firsts] - 1).repeat(counts)
     rows = ticks + market.bounds[symbols].repeat(counts)
 
     day, size = market.day[rows], market.size[rows]
@@ -48,4 +53,4 @@ def _list_some(
         value=pl.Series(np.add.reduceat(size * market.price[rows], starts), nan_to_null=True),
     )
     names = orders.select("id", "symbol").cast(pl.Categorical(_NAMES))
-    return names[owner].with_columns(tick=ticks), days
+    return names[owner].with_columns(tick=ticks, slice=slices), days

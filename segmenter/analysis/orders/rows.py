@@ -8,6 +8,7 @@ import polars as pl
 from segmenter.analysis.orders.decoy import digests
 from segmenter.analysis.orders.ids import order_ids
 from segmenter.core.arrays import Ints
+from segmenter.core.orders.confidence import confidence_of
 from segmenter.core.orders.definitions import BUY, KINDS, RESTING, UNDISCLOSED
 from segmenter.core.orders.records import Records
 
@@ -34,6 +35,7 @@ def order_rows(
         pl.when(timed).then(pl.col("first_time", "last_time").cast(pl.Datetime("ns"))).name.keep(),
         pl.col("score").round(2),
         id=order_ids(digests(names)[places], orders),
+        confidence=pl.Series(confidence_of(orders), nan_to_null=True),
         symbol=symbols,
         member=members,
         kind=pl.Series(KINDS).gather(orders["kind"].astype(np.int64)),

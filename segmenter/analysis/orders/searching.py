@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from segmenter.analysis.orders.checkpoints import Checkpoint, Tape, packed, unpacked
-from segmenter.core.arrays import Ints
 from segmenter.core.orders.detector import (
     UNKNOWN_TIME,
     Found,
     advance,
     found_from,
     joined,
-    tries_of,
 )
 from segmenter.core.orders.parameters import Parameters
 from segmenter.core.orders.records import Records
@@ -68,12 +66,12 @@ def search_share(
 
 
 def join_parts(
-    parts: Sequence[Part], earlier: Checkpoint | None, parameters: Parameters
-) -> tuple[Found, Ints, Checkpoint | None]:
-    """All of the symbol's orders, chance's tries for each kind, and the checkpoint to keep."""
+    parts: Sequence[Part], earlier: Checkpoint | None
+) -> tuple[Found, Records, Checkpoint | None]:
+    """All of the symbol's orders, its record at the end, and the checkpoint to keep."""
     first, settled = parts[0], joined([part.settled for part in parts])
     kept = earlier if first.ticks else None
     if states := [part.state for part in parts if part.state]:
         kept = Checkpoint(first.ticks, first.digest, packed(join_states(states)), packed(settled))
-    tries = tries_of(join_symbols([part.symbol for part in parts]), parameters)
-    return joined([settled, *(part.later for part in parts)]), tries, kept
+    symbol = join_symbols([part.symbol for part in parts])
+    return joined([settled, *(part.later for part in parts)]), symbol, kept

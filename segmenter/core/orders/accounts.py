@@ -78,6 +78,7 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
         is_full = tracks > work.parameters.most_tracks
         due, what, at = _next_due(work, is_full)
         if due == math.inf or (due > now and not is_full):
+            account.next_due = due
             return
         reached, settled = max(reached, due), work.tally.orders
         if what == _RELEASE:
@@ -91,7 +92,7 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
         if work.tally.orders > settled:
             invalidate_windows(work)
         for order in work.orders[settled : work.tally.orders]:
-            order.silence = reached
+            order.settled_at = reached
 
 
 @helper

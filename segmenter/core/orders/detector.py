@@ -1,19 +1,20 @@
 """The detector: from a symbol's state and its new trades to its new state and its orders."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from segmenter.core.arrays import Ints
 from segmenter.core.compiling.cache import source_digest
 from segmenter.core.orders.parameters import DEFAULTS, Parameters, as_records
-from segmenter.core.orders.records import ORDER, RUN, Records
+from segmenter.core.orders.records import ACCOUNT, ORDER, RUN, SLICE, Records
 from segmenter.core.orders.search import Accounts, search_accounts
 from segmenter.core.orders.sharing import EVERYONE, Share
-from segmenter.core.orders.slicing.clock import silence_until
 from segmenter.core.orders.slicing.slices import cut_slices
-from segmenter.core.orders.state import State
+from segmenter.core.orders.state import State, state_from
 
 UNKNOWN_TIME = -(2**62)
 _RUNS_AT_ONCE = 250_000
@@ -35,6 +36,13 @@ class Found(NamedTuple):
             ticks[place : place + total] = shifts.repeat(counts) + np.arange(total)
             place += total
         return ticks
+
+    def slice_starts(self) -> NDArray[np.bool_]:
+        """For each of `ticks`, whether it is the first fill of a slice."""
+        fills = self.runs["fills"]
+        starts = np.zeros(fills.sum(), np.bool_)
+        starts[fills.cumsum() - fills] = True
+        return starts
 
     def only(self, wanted: np.ndarray) -> "Found":
         return Found(self.orders[wanted], self.runs[wanted.repeat(self.orders["slices"])])
@@ -76,21 +84,24 @@ def advance(
     symbol, accounts, arriving, slices, ended, clock = cut_slices(
         as_records(parameters), state.symbol, state.accounts, state.arriving, trades, now
     )
-    stored, today = Accounts(accounts, *state[3:]), int(symbol["days"][0])
+    accounts, slices, ended = map(np.frombuffer, (accounts, slices, ended), (ACCOUNT, SLICE, SLICE))
+    stored, today = Accounts(accounts, *state[3:]), symbol["days"].item()
     kept, orders, runs, chain_tries = search_accounts(
         parameters, share, stored, slices, ended, clock, today, open_since
     )
     symbol["chain_tries"] += chain_tries
-    orders["silence"] = silence_until(parameters, symbol[0], orders["silence"]) * orders["open"]
     if len(kept.accounts) < len(accounts):
         is_arriving = arriving["fills"] > 0
         forgotten = accounts["is_forgotten"].cumsum()
         arriving["account"][is_arriving] -= forgotten[arriving["account"][is_arriving]]
-    return State(symbol, arriving, *kept), Found(orders, runs)
+    return state_from((symbol, arriving, *kept)), Found(orders, runs)
 
 
 def tries_of(symbol: Records, parameters: Parameters = DEFAULTS) -> Ints:
     """For each kind, chance gives about this number times exp(-s) orders with a score over s."""
-    slices, chains, members = symbol[["slices", "chain_tries", "active_members"]].item()
+    slices, chains, members = (
+        symbol[name].item() for name in ("slices", "chain_tries", "active_members")
+    )
     solo, resting = parameters.solo_tries * members, parameters.resting_tries * chains
-    return np.ceil([slices, slices, solo, resting, parameters.flow_tries * slices]).astype(np.int64)
+    tries = slices, slices, solo, resting, parameters.flow_tries * slices
+    return np.array([math.ceil(count) for count in tries])

@@ -138,6 +138,9 @@ ACCOUNT = record(
     schedules_started="i4",
     # Released slices that no order explained, for buying and for selling.
     unexplained=("i4", 2),
+    # The day on which it was last searched, and the clock at which something is due next.
+    kept_on="i4",
+    next_due="f8",
     # Its recent slices on each side, and how many of those were not passive.
     recent=("f4", 2),
     recent_active="f4",
@@ -150,8 +153,8 @@ ORDER = record(
     kind="i1",
     side="i1",
     open="?",
-    # For an open order: the seconds of silence in its symbol that would settle it.
-    silence="f8",
+    # The clock at which it was settled, or will be unless its member trades again.
+    settled_at="f8",
     first_tick="i8",
     last_tick="i8",
     first_time="i8",
@@ -178,6 +181,25 @@ ORDER = record(
     sized_slices="i8",
     held_slices="i8",
     opposite_slices="i8",
+    # What else its confidence rests on, which `traits.py` measures. A flow has none of these.
+    # The standard deviation of its slices' log sizes, and the largest one's share of its volume.
+    size_spread="f4",
+    largest_share="f4",
+    # Its longest wait, over all the trading time that it took.
+    longest_wait_share="f4",
+    # Its share of what its member traded on that side meanwhile.
+    side_share="f4",
+    # Its member's share of the symbol's purchases and sales up to its end.
+    member_share="f4",
+    # The shares of its slices that are or seem passive, and whose role is known.
+    passive_share="f4",
+    named_role_share="f4",
+    # The least log odds of a link between two of its slices.
+    weakest_link="f4",
+    # The member's slices of its sizes that came soon after its end.
+    sequels="i4",
+    # Whether its last burst went on after it, which shows that it was used up.
+    ends_overrun="?",
 )
 # The ticks of one slice of an order. The fields are narrow, as all of a symbol's are held at once.
 RUN = record(tick="u4", fills="i4")

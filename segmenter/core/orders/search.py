@@ -63,6 +63,22 @@ def _move_on(cursor: Record, account: Record) -> None:
 
 
 @helper
+def _pass_on(stored: Accounts, read: Record, kept: Accounts, written: Record) -> None:
+    """Copy an account that is not searched now, with its slices and tracks. No cursor moves."""
+    account = kept.accounts[written.accounts] = stored.accounts[read.accounts]
+    _copy(stored.slices, read.slices, kept.slices, written.slices, account.held)
+    if account.is_searched:
+        _copy(
+            stored.schedules, read.schedules, kept.schedules, written.schedules, account.schedules
+        )
+        _copy(stored.chains, read.chains, kept.chains, written.chains, account.chains)
+        _copy(
+            stored.stretches, read.stretches, kept.stretches, written.stretches, account.stretches
+        )
+        _copy(stored.lanes, read.lanes, kept.lanes, written.lanes, LANES)
+
+
+@helper
 def _load(work: Workspace, stored: Accounts, cursor: Record) -> None:
     account = work.account
     _copy(stored.slices, cursor.slices, work.slices, 0, account.held)
@@ -84,21 +100,26 @@ def _blank_spent_fields(slices: Records) -> None:
 
 
 @helper
-def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
-    """Store the account without the slices that it needs no more, and move its places down."""
+def _keep(work: Workspace, today: int, was_released: int, kept: Accounts, cursor: Record) -> None:
+    """Store the account without the slices that it needs no more, and move its places down.
+
+    It had released `was_released` slices when it was loaded.
+    """
     dropped = oldest_needed(work, today)
     kept.accounts[cursor.accounts] = work.account
     account = kept.accounts[cursor.accounts]
+    account.kept_on = today
     account.held -= dropped
     account.shown -= dropped
     account.released -= dropped
     _copy(work.slices, dropped, kept.slices, cursor.slices, account.held)
     out_of_reach = max(account.released - work.parameters.reach, 0)
-    _blank_spent_fields(kept.slices[cursor.slices :][:out_of_reach])
+    already_blank = max(was_released - dropped - work.parameters.reach, 0)
+    _blank_spent_fields(kept.slices[cursor.slices :][already_blank:out_of_reach])
     _copy(work.schedules, 0, kept.schedules, cursor.schedules, account.schedules)
     _copy(work.chains, 0, kept.chains, cursor.chains, account.chains)
     _copy(work.stretches, 0, kept.stretches, cursor.stretches, account.stretches)
-    _copy(work.lanes, 0, kept.lanes, cursor.lanes, LANES * account.is_searched)
+    _copy(work.lanes, 0, kept.lanes, cursor.lanes, LANES)
     for track in kept.schedules[cursor.schedules :][: account.schedules]:
         track.first, track.last = track.first - dropped, track.last - dropped
         track.before_last, track.anchor = track.before_last - dropped, track.anchor - dropped
@@ -106,10 +127,17 @@ def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
         chain.first, chain.last = chain.first - dropped, chain.last - dropped
     for stretch in kept.stretches[cursor.stretches :][: account.stretches]:
         stretch.first, stretch.last = stretch.first - dropped, stretch.last - dropped
-    for lane in kept.lanes[cursor.lanes :][: LANES * account.is_searched]:
+    for lane in kept.lanes[cursor.lanes :][:LANES]:
         for rate in range(RATES):
             lane.first[rate] = max(lane.first[rate] - dropped, -1)
     _move_on(cursor, account)
+
+
+@inlined
+def _is_idle(account: Record, now: float, today: int, open_since: int) -> bool:
+    """Whether a search of an account with no new slice would change nothing and list nothing."""
+    is_unchanged = account.is_searched and account.next_due > now and account.kept_on == today
+    return bool(is_unchanged and account.last_tick < open_since and not account.is_forgotten)
 
 
 @allocating_helper
@@ -211,10 +239,11 @@ def search_kernel(
     work.orders[-1] = np.zeros(1, ORDER)[0]
     for index in range(len(accounts)):
         # Most wallets never have slices enough for an order, and only keep theirs.
-        if accounts[index].slices_seen < FEWEST_BURSTS or not is_own[index]:
+        is_too_small = accounts[index].slices_seen < FEWEST_BURSTS
+        is_idle = heads[index] < 0 and _is_idle(accounts[index], now, today, open_since)
+        if is_too_small or is_idle or not is_own[index]:
             if not accounts[index].is_forgotten:
-                kept.accounts[written.accounts] = accounts[index]
-                _copy(slices, read.slices, kept.slices, written.slices, accounts[index].held)
+                _pass_on(stored, read, kept, written)
                 account, at = kept.accounts[written.accounts], heads[index]
                 while at >= 0:
                     kept.slices[written.slices + account.held], at = new[at], following[at]
@@ -235,7 +264,7 @@ def search_kernel(
         work_through(work, evidence, math.inf if account.is_forgotten else now)
         if account.is_forgotten:
             continue
-        _keep(work, today, kept, written)
+        _keep(work, today, accounts[index].released, kept, written)
         # A settled order may have taken in what was open by itself.
         has_settled = tally[0].orders > orders_before and open_since != NO_OPEN_ORDERS
         if account.last_tick >= open_since or has_settled:

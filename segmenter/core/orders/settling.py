@@ -8,6 +8,7 @@ from segmenter.core.orders.definitions import (
     RESTING,
 )
 from segmenter.core.orders.records import Record, Workspace
+from segmenter.core.orders.traits import note_traits
 
 
 @helper
@@ -56,6 +57,8 @@ def settle(work: Workspace, count: int, kind: int, score: float) -> bool:
         return False
     if kind in (RESTING, FLOW) and _is_hollow(work.parameters, order, blocks):
         return False
+    if kind != FLOW:
+        note_traits(work, count, order)
     for place in path:
         run, slice = work.runs[tally.runs], slices[place]
         run.tick, run.fills, slice.settled = slice.tick, slice.fills, True

@@ -31,5 +31,8 @@ def new_state() -> State:
     return State(*map(np.zeros, (1, 2, 0, 0, 0, 0, 0, 0), _LAYOUTS))
 
 
-def state_from(parts: Sequence[bytes]) -> State:
+def state_from(parts: Sequence[bytes | Records]) -> State:
+    """From each array's bytes. A kernel's arrays go through here too: they come with copies of the
+    layouts, which would be compared field by field at every later call.
+    """
     return State(*map(np.frombuffer, parts, _LAYOUTS))

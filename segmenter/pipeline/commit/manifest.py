@@ -12,6 +12,7 @@ from segmenter.config.settings import (
     Period,
     Selection,
     Settings,
+    Trusting,
     section,
 )
 from segmenter.pipeline.commit.tables import Outcome
@@ -43,7 +44,7 @@ def describe(
         program_version=VERSION,
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         generation=held.generation,
-        parameters=section(settings, Parsing, Period, Analysis, Listing, Selection),
+        parameters=section(settings, Parsing, Period, Analysis, Listing, Trusting, Selection),
         clock=lineup.clock,
         rows=rows,
         notes=input_notes(records, lineup, skipped, settings.row_order)
@@ -81,6 +82,7 @@ def reads_the_same(before: Manifest | None, now: Manifest) -> bool:
             described.notes,
             run.files,
             described.parameters.get("max_q"),
+            described.parameters.get("min_confidence"),
             news,
         )
 

@@ -52,6 +52,7 @@ class Drop:
 class Layout:
     name: str = option("", "what messages call it; the file's name if unset")
     description: str = option("", "what the files are")
+    venue: str = option("", "the market that they come from, as a brief names it")
     extends: str | None = option(None, "a built-in layout whose keys are the defaults")
     variant_of: str | None = option(None, "a built-in layout under whose name this is tried too")
     shape: Shape | None = option(None, "how the rows say who traded; by the roles if unset")

@@ -15,6 +15,7 @@ import segmenter
 from helpers import trade_records_of
 from segmenter.analysis.orders.checkpoints import packed, unpacked
 from segmenter.analysis.orders.ids import order_ids
+from segmenter.core.orders.confidence import features_of
 from segmenter.core.orders.definitions import KINDS
 from segmenter.core.orders.detector import UNKNOWN_TIME, advance, joined, tries_of
 from segmenter.core.orders.parameters import DEFAULTS
@@ -36,14 +37,15 @@ def trades_of(seed):
 
 
 def described(found, is_open):
-    """By id."""
+    """By id, with all that its confidence rests on."""
     chosen = found.only(found.orders["open"] == is_open)
     ids = order_ids(np.zeros(len(chosen.orders), np.uint64), chosen.orders)
     fills = np.split(chosen.ticks(), chosen.orders["n"].cumsum())
-    return {
-        name: (figures, ticks.tolist())
-        for name, figures, ticks in zip(ids, chosen.orders[FIGURES].tolist(), fills, strict=False)
-    }
+    features = zip(
+        *(values.tolist() for values in features_of(chosen.orders).values()), strict=True
+    )
+    rows = zip(ids, chosen.orders[FIGURES].tolist(), features, fills, strict=False)
+    return {name: (figures, traits, ticks.tolist()) for name, figures, traits, ticks in rows}
 
 
 def assert_pieces_give_the_whole(trades, ends, is_told_the_time=False, parameters=DEFAULTS):

@@ -8,6 +8,8 @@ from test_marked_orders import clients, listed, shapes, slices
 from helpers import trade_records_of
 from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.detector import advance
+from segmenter.core.orders.parameters import DEFAULTS
+from segmenter.core.orders.slicing.clock import silence_until
 from segmenter.core.orders.state import new_state
 
 MORNING, LUNCH = 9000, 7200
@@ -30,15 +32,16 @@ def test_a_silence_settles_no_order_while_it_may_be_lunch():
     twap = slices("b", MORNING + 10 * np.arange(-30, 0), 77)
     (trades,) = trade_records_of(pl.concat([twap, clients("others", 2000, MORNING)]).sort("time"))
 
-    def clock_after(seconds):
+    def is_open_after(seconds):
         orders = advance(new_state(), trades, now=trades["time"][-1] + seconds * SECOND)[1].orders
-        (order,) = orders[orders["step"] > 0]
-        return order
+        return orders["open"][orders["step"] > 0].item()
 
-    assert clock_after(LUNCH)["open"]
-    # The order says how long a silence settles it.
-    silence = int(clock_after(0)["silence"])
-    assert (clock_after(silence - 2)["open"], clock_after(silence)["open"]) == (True, False)
+    assert is_open_after(LUNCH)
+    # A run works out beforehand how long a silence settles it.
+    state, (orders, _) = advance(new_state(), trades)
+    due = orders["settled_at"][orders["step"] > 0]
+    silence = int(silence_until(DEFAULTS, state.symbol[0], due).item())
+    assert (is_open_after(silence - 2), is_open_after(silence)) == (True, False)
 
 
 def test_auctions_are_no_orders():

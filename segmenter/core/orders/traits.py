@@ -1,0 +1,54 @@
+"""The traits of an order that its confidence rests on, beyond its stored evidence.
+
+They are measured as the order is settled, from slices that every cut of the tape has kept. So they
+are the same in a run and in a watch.
+"""
+
+import math
+
+from segmenter.core.compiling.jit import helper
+from segmenter.core.orders.records import Record, Workspace
+
+# A slice has an order's sizes if its log size is within this many deviations, plus this margin.
+_DEVIATIONS, _MARGIN = 2.0, 0.02
+# A slice may continue an order if it comes within this many of the order's mean waits.
+_SEQUEL_WAITS = 4.0
+
+
+@helper
+def _count_sequels(work: Workspace, last: int, until: float, order: Record, log_size: float) -> int:
+    """The member's slices after the order's last that look as if the order had gone on."""
+    width, sequels = _DEVIATIONS * order.size_spread + _MARGIN, 0
+    for slice in work.slices[last + 1 : work.account.shown]:
+        if slice.clock > until:
+            break
+        sequels += slice.side == order.side and abs(slice.log_size - log_size) <= width
+    return sequels
+
+
+@helper
+def note_traits(work: Workspace, count: int, order: Record) -> None:
+    """Of the order that is made of the first `count` slices of `work.path`."""
+    slices, path = work.slices, work.path[:count]
+    first, last = slices[path[0]], slices[path[-1]]
+    log_sizes = log_squares = longest_wait = side_volume = 0.0
+    clock, order.weakest_link = first.clock, math.inf
+    for place in path:
+        slice = slices[place]
+        log_sizes += slice.log_size
+        log_squares += float(slice.log_size) ** 2
+        longest_wait, clock = max(longest_wait, slice.clock - clock), slice.clock
+        order.passive_share += slice.is_passive / count
+        order.named_role_share += (slice.role != 0) / count
+        order.largest_share = max(order.largest_share, slice.volume / order.volume)
+        if place != path[0] and slice.link:
+            order.weakest_link = min(order.weakest_link, slice.link_odds)
+    for slice in slices[path[0] : path[-1] + 1]:
+        side_volume += slice.volume * (slice.side == order.side)
+    mean_log_size, seconds = log_sizes / count, last.clock - first.clock
+    order.size_spread = math.sqrt(max(log_squares / count - mean_log_size**2, 0.0))
+    order.longest_wait_share = longest_wait / seconds if seconds > 0 else 0.0
+    order.side_share = order.volume / side_volume
+    order.member_share, order.ends_overrun = last.member_share, last.overrun
+    until = last.clock + _SEQUEL_WAITS * seconds / (count - 1)
+    order.sequels = _count_sequels(work, path[-1], until, order, mean_log_size)
