@@ -102,8 +102,9 @@ class _Sender:
         return True
 
     def _is_done_with(self, title: str, body: str) -> bool:
-        self.trouble = self.service.send(title, body)
-        if self.trouble:
-            sequel = "It is tried again." if self.service.may_retry else "It is not sent again."
-            logging.getLogger("segmenter").warning("%s %s", self.trouble, sequel)
-        return not (self.trouble and self.service.may_retry)
+        failure = self.service.send(title, [body])
+        self.trouble = failure.text if failure else None
+        if failure:
+            sequel = "It is tried again." if failure.may_pass else "It is not sent again."
+            logging.getLogger("segmenter").warning("%s %s", failure.text, sequel)
+        return not (failure and failure.may_pass)

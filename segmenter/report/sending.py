@@ -6,19 +6,26 @@ A service's URL holds a token, so no message or log repeats it.
 import hashlib
 import logging
 import re
-from collections.abc import Sequence
+import smtplib
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 from segmenter.base.errors import InputError
 
 _REFUSALS = ("401", "403", "404")
+# Slack's words for the faults that are its own.
+_PASSING_FAULTS = ("ratelimited", "internal_error", "service_unavailable", "request_timeout")
+# Characters that are kept free in a message, for the number of its part and its title's markup.
+_MARKUP = 40
 # What Slack and Discord read as markup, and a letter that looks like it.
 _LOOKALIKES = str.maketrans("<>*_~`|[]\\&", "＜＞＊＿～｀｜［］＼＆")
 # Mentions, channels, addresses and emoji are broken by a space of no width.
 _CALLS = re.compile(r"[@#]|:(?=/|\w+:)|\.(?=[^\W\d]{2})|^(?=[-+]\s|\d+\.\s)")
-# Of the failed requests for one message. Apprise takes the context along to its own threads.
-_statuses: ContextVar[list[str]] = ContextVar("statuses")
+# Why one message failed. Apprise takes the context along to its own threads.
+_clues: ContextVar[dict[str, Any]] = ContextVar("clues")
 
 
 def as_plain_text(name: str) -> str:
@@ -26,11 +33,40 @@ def as_plain_text(name: str) -> str:
     return _CALLS.sub(lambda call: call[0] + "\u200b", name.translate(_LOOKALIKES))
 
 
+class Failure(NamedTuple):
+    text: str
+    # Whether the same message may get through later.
+    may_pass: bool
+
+
 def _note_and_hide(record: logging.LogRecord) -> bool:
-    """Apprise logs addresses and answers. Only the status of a failed request is kept."""
-    if status := re.search(r"error=(\d{3})", record.getMessage()):
-        _statuses.get([]).append(status[1])
+    """Apprise logs addresses and answers. Only what shows why a request failed is kept."""
+    clues, message = _clues.get({}), record.getMessage()
+    if status := re.search(r"error=(\d{3})", message):
+        clues["status"] = status[1]
+    # Slack answers with the status 200, and names the fault in a word.
+    if word := re.search(r'"error": ?"([a-z_]{1,40})"', message):
+        clues["word"] = word[1]
+    # The plugin for e-mail logs its failure while it is handling the exception.
+    if isinstance(error := sys.exception(), smtplib.SMTPException):
+        clues["smtp"] = error
     return False
+
+
+def _failure(clues: dict[str, Any]) -> Failure:
+    status, word, smtp = (clues.get(name) for name in ("status", "word", "smtp"))
+    if isinstance(smtp, smtplib.SMTPAuthenticationError) and smtp.smtp_code >= 500:
+        return Failure("the mail server refused the user name or password. Check the URL.", False)
+    if isinstance(smtp, smtplib.SMTPRecipientsRefused | smtplib.SMTPSenderRefused):
+        return Failure("the mail server refused the sender or recipient. Check the URL.", False)
+    if status in _REFUSALS:
+        return Failure(f"it refused with status {status}. Check the token in the URL.", False)
+    if status == "200" and word not in _PASSING_FAULTS:
+        what = "channel" if "channel" in (word or "") else "token"
+        cause = f" ({word})" if word else ""
+        return Failure(f"it refused the message{cause}. Check the {what} in the URL.", False)
+    cause = word or (f"status {status}" if status else "no answer")
+    return Failure(f"the service did not take the message ({cause}).", True)
 
 
 class Service:
@@ -39,24 +75,48 @@ class Service:
 
         # A service's own limit would cut a long message short.
         plugin.overflow_mode = apprise.OverflowMode.SPLIT
-        self._target, self.name = apprise.Apprise(plugin), name
+        self._plugin, self._target, self.name = plugin, apprise.Apprise(plugin), name
         self.key = hashlib.sha256(plugin.url().encode()).hexdigest()[:16]
         # Apprise does not say which of several chats failed, and the others have their message.
-        self.may_retry = len(plugin) <= 1
+        # Its length counts each chat once for every try that ?retry= asks for.
+        self._has_one_chat = len(plugin) <= getattr(plugin, "retry", 0) + 1
 
-    def send(self, title: str, body: str) -> str | None:
+    def _fits(self, text: str) -> bool:
+        """As it is sent. In HTML every space takes six characters."""
+        from apprise import conversion
+
+        convert: Callable[[str, str, str], str] = conversion.convert_between
+        formats = self._plugin.notify_format
+        formats = formats if isinstance(formats, tuple) else [formats]
+        longest = max(len(convert("text", format, text)) for format in formats)
+        return bool(longest + _MARKUP <= self._plugin.body_maxlen)
+
+    def _bodies(self, title: str, paragraphs: Sequence[str]) -> list[str]:
+        """As few as fit. Only a paragraph that is too long by itself is split, between words."""
+        bodies: list[str] = []
+        for paragraph in paragraphs:
+            pieces = [paragraph] if self._fits(title + paragraph) else paragraph.split(" ")
+            for place, piece in enumerate(pieces):
+                joint = " " if place else "\n\n"
+                if bodies and self._fits(title + bodies[-1] + joint + piece):
+                    bodies[-1] += joint + piece
+                else:
+                    bodies.append(piece)
+        return bodies
+
+    def send(self, title: str, paragraphs: Sequence[str]) -> Failure | None:
         """Returns what went wrong, if anything."""
-        _statuses.set(statuses := list[str]())
-        try:
-            if self._target.notify(body, title, body_format="text"):
-                return None
-        except Exception:  # Any of a hundred plugins may fail in its own way, and name the URL.
-            pass
-        status = next(reversed(statuses), None)
-        if status in _REFUSALS:
-            return f"{self.name}: it refused with status {status}. Check the token in the URL."
-        cause = f"status {status}" if status else "no answer"
-        return f"{self.name}: the service did not take the message ({cause})."
+        bodies = self._bodies(title, paragraphs)
+        for number, body in enumerate(bodies, 1):
+            _clues.set(clues := dict[str, Any]())
+            numbered = f"{title} ({number}/{len(bodies)})" if len(bodies) > 1 else title
+            # Any of a hundred plugins may fail in its own way, and name the URL.
+            with suppress(Exception):
+                if self._target.notify(body, numbered, body_format="text"):
+                    continue
+            text, may_pass = _failure(clues)
+            return Failure(f"{self.name}: {text}", may_pass and self._has_one_chat)
+        return None
 
 
 def services_of(urls: Sequence[str]) -> list[Service]:
@@ -70,6 +130,8 @@ def services_of(urls: Sequence[str]) -> list[Service]:
             '--notify needs Apprise: pip install ".[notify]" in the checkout.'
         ) from None
     logging.getLogger("apprise").addFilter(_note_and_hide)
+    # A service's answer is logged only at this level. The filter lets none of it through.
+    logging.getLogger("apprise").setLevel(logging.DEBUG)
     logging.getLogger("urllib3.connectionpool").disabled = True
     services: list[Service] = []
     for url in urls:

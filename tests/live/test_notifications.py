@@ -72,13 +72,16 @@ def test_a_burst_is_one_digest_and_a_failing_service_holds_up_nothing(tmp_path, 
     assert b"s3cret" not in caplog.text.encode() + written
 
 
-def test_one_failing_service_is_retried_alone_and_a_wrong_token_is_named(twap, tmp_path, caplog):
+def test_only_what_may_yet_succeed_is_retried_and_a_wrong_token_is_named(twap, tmp_path, caplog):
     with (
-        chat(lambda path, _: 401 if path == "/bad" else 200) as (url, got),
-        watching(twap, tmp_path / "out", notify=f"{url}/good, {url}/bad"),
+        chat(lambda path, _: {"/bad": 401, "/down": 503}.get(path, 200)) as (url, got),
+        watching(
+            twap, tmp_path / "out", notify=f"{url}/good, {url}/bad, {url}/down?retry=1&wait=0"
+        ),
     ):
-        wait_until(lambda: len(got["/bad"]) >= 3)
-    assert len(got["/good"]) == 1
+        # Apprise itself tries twice, so any further try is ours.
+        wait_until(lambda: len(got["/down"]) >= 5)
+    assert (len(got["/good"]), len(got["/bad"])) == (1, 1)
     assert "URL 2: it refused with status 401. Check the token" in caplog.text
 
 
