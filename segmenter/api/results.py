@@ -68,6 +68,7 @@ class OrderFilters(TypedDict, total=False):
     until: Day
     min_value: float | None
     max_q: float | None
+    min_confidence: float | None
 
 
 def _filters(given: OrderFilters) -> Filters:
@@ -83,13 +84,14 @@ def _filters(given: OrderFilters) -> Filters:
         dates=_dates(given.get("since"), given.get("until")),
         min_value=given.get("min_value"),
         max_q=given.get("max_q"),
+        min_confidence=given.get("min_confidence"),
     )
 
 
 class Results:
     """A stored result. Its tables are Polars frames, loaded on first use."""
 
-    orders: pl.DataFrame = _table("orders", "All candidates, with q. `listed` has the likely ones.")
+    orders: pl.DataFrame = _table("orders", "All candidates. `listed` has those that count.")
     order_fills: pl.DataFrame = _table("order_fills", "The tick of each fill of each order.")
     order_changes: pl.DataFrame = _table("order_changes", "Orders that the last run changed.")
     order_impact: pl.DataFrame = _table("order_impact", "Price impact of each order.")
@@ -120,7 +122,8 @@ class Results:
         return fills_of(self._stored, orders_named(self._stored, [str(id)]))
 
     def listed(self, **filters: Unpack[OrderFilters]) -> pl.DataFrame:
-        """The orders that are listed, with the explorer's filters. `orders` has weaker ones too.
+        """The orders and flows that are listed, with the explorer's filters. `orders` has weaker
+        ones too. `min_confidence` leaves out the flows, which have none.
 
         With dates, those that have a fill within them, and how much of each lies there.
         """
@@ -139,9 +142,10 @@ class Results:
         symbols: Names = None,
         since: Day = None,
         until: Day = None,
+        min_confidence: float | None = None,
     ) -> pl.DataFrame:
         """Tails, scaling, the memory of signs and impact, for each way of cutting the tape."""
-        return self._study(max_q, symbols, since, until).table()
+        return self._study(max_q, symbols, since, until, min_confidence).table()
 
     def plot_study(
         self,
@@ -149,16 +153,29 @@ class Results:
         symbols: Names = None,
         since: Day = None,
         until: Day = None,
+        min_confidence: float | None = None,
     ) -> dict[str, "Chart"]:
         """The study's figures by name, as far as the tape allows them."""
         from segmenter.report.laws.forms import figures
 
-        return dict(figures(self._study(max_q, symbols, since, until)))
+        return dict(figures(self._study(max_q, symbols, since, until, min_confidence)))
 
-    def _study(self, max_q: float | None, symbols: Names, since: Day, until: Day) -> "Study":
+    def _study(
+        self,
+        max_q: float | None,
+        symbols: Names,
+        since: Day,
+        until: Day,
+        min_confidence: float | None,
+    ) -> "Study":
         from segmenter.report.laws.table import Study
 
-        filters = Filters(symbols=_names(symbols), dates=_dates(since, until), max_q=max_q)
+        filters = Filters(
+            symbols=_names(symbols),
+            dates=_dates(since, until),
+            max_q=max_q,
+            min_confidence=min_confidence,
+        )
         return Study(self._stored, filters)
 
     def trades(self, symbol: str) -> pl.DataFrame:

@@ -14,8 +14,9 @@ def watch(source: Any, out: str | os.PathLike[str], **options: Any) -> Iterator[
 
     `source` is a file or folder that grows, "-" for standard input, or "hyperliquid". With
     `replay=True` it is whatever `run` takes, and the events end with it. The other options are
-    `symbols`, `max_q`, `url`, `notify`, `kinds`, `min_value`, `max_silence`, `keep_days`, and those
-    of `run` for parsing. `kinds` and `min_value` choose what is sent; every event is yielded.
+    `symbols`, `max_q`, `url`, `notify`, `kinds`, `min_value`, `min_confidence`, `max_silence`,
+    `keep_days`, and those of `run` for parsing. `kinds`, `min_value` and `min_confidence` choose
+    what is sent; every event is yielded.
     """
     session = Session(source, os.fspath(out), checked(options, Live))
 

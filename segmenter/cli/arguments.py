@@ -16,6 +16,7 @@ from segmenter.config.settings import (
     Patching,
     Reading,
     Selection,
+    Trusting,
     Watching,
 )
 from segmenter.core.patches.thresholds import METHODS
@@ -25,6 +26,7 @@ _GROUPS = {
     Analysis: "segmenting",
     Selection: "choosing",
     Listing: "showing",
+    Trusting: "trusting",
     Execution: "running",
 }
 _AGAIN = "only this one; may be repeated"
@@ -163,7 +165,7 @@ def build_parser() -> argparse.ArgumentParser:
         "source", metavar="SOURCE", help="a file or folder that grows, - for a pipe, or hyperliquid"
     )
     watch.add_argument("--out", required=True, metavar="DIR", help="for alerts and recorded trades")
-    for kind in (Watching, Selection, Listing, Parsing):
+    for kind in (Watching, Selection, Listing, Trusting, Parsing):
         _add_options(watch, kind)
 
     status = command("status", "say whether a watch is healthy, and exit with 1 if it is not")
@@ -197,6 +199,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_filters(study)
     _add_options(study, Access)
     _add_options(study, Listing, max_q="the run's")
+    _add_options(study, Trusting, min_confidence="the run's")
 
     audit = command("audit", "show how visible a desk's own orders were on the public tape")
     audit.add_argument("inputs", nargs="+", metavar="TAPE", help=_INPUT)
@@ -282,6 +285,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--min-value", type=float, metavar="X", help="only rows worth so much")
     _add_options(export, Access)
     _add_options(export, Listing, max_q="the run's")
+    _add_options(export, Trusting, min_confidence="the run's")
 
     simulate = command("simulate", "write a simulated tape and its true hidden orders")
     simulate.add_argument("--out", required=True, metavar="FILE", help=".csv, .csv.gz or .parquet")

@@ -18,7 +18,7 @@ from segmenter.config.validation import read_date
 from segmenter.pipeline.engine.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.text.digest import as_text, orders_text, pooled
-from segmenter.report.text.headline import count_orders, largest
+from segmenter.report.text.headline import count_orders, largest, largest_of, opening_confidence
 from segmenter.report.text.scores import scores_text
 from segmenter.report.text.wording import Grid
 from segmenter.store.folders import write
@@ -115,11 +115,16 @@ def _next_steps(stored: Stored) -> Grid:
         ["read the last day's brief", f"segmenter brief {folder}"],
         ["browse the result", f"segmenter explore {folder}"],
     ]
-    for name in largest(stored.listed(), 1)["id"] if stored.has_kinds else []:
+    if not stored.has_kinds:
+        return Grid(["Next, to", "type"], steps, words=(0, 1))
+    save = f"segmenter export {folder} --table orders"
+    for name in largest_of(stored, "likely", 1)["id"]:
         steps += [
-            ["save the orders", f"segmenter export {folder} --table orders"],
+            ["save the likely orders", f"{save} --min-confidence {opening_confidence(stored):g}"],
             ["save the largest one's fills", f"segmenter export {folder} --order {name}"],
         ]
+    if largest_of(stored, "flow", 1).height:
+        steps.append(["save the one-sided flows", f"{save} --kind flow"])
     return Grid(["Next, to", "type"], steps, words=(0, 1))
 
 
@@ -228,7 +233,7 @@ def brief(options: Options, progress: Progress) -> str | Verdict:
     message = forms.title(found), forms.as_message(found)
     failures = [failure for service in services if (failure := service.send(*message))]
     for failure in failures:
-        print(f"error: {failure}", file=sys.stderr)
+        print(f"error: {failure.text}", file=sys.stderr)
     return Verdict("\n\n".join(lines), 1 if failures else 0)
 
 
@@ -237,7 +242,7 @@ def _filters(options: Options) -> "Filters":
     from segmenter.report.views.selection import Filters
 
     dates = Dates(read_date("--from", options["since"]), read_date("--to", options["until"]))
-    names = ("symbols", "members", "side", "kinds", "min_value")
+    names = ("symbols", "members", "side", "kinds", "min_value", "min_confidence")
     return Filters(dates=dates, **{name: options.get(name) for name in names})
 
 

@@ -15,12 +15,22 @@ from segmenter.live.feeds.batch import moment
 from segmenter.live.session import Session
 from segmenter.live.wanted import is_still_trading, is_wanted, seconds_between, worth
 from segmenter.report.text.alerts import faults_text, kind_in_words
-from segmenter.report.text.headline import CROWD
-from segmenter.report.text.wording import amount, shortened
+from segmenter.report.text.headline import CROWD, LIKELY, q_text
+from segmenter.report.text.wording import amount, average_text, confidence_text, shortened
 
 _WORDS = ("symbol", "member", "side", "kind", "id")
 # On a narrow terminal, columns give way in this order.
-_DISPENSABLE = ("a minute", "of market", "age", "so far", "kind", "q", "price", "value")
+_DISPENSABLE = (
+    "a minute",
+    "of market",
+    "age",
+    "so far",
+    "q",
+    "kind",
+    "price",
+    "value",
+    "confidence",
+)
 _MOST_PRESSURES = 6
 
 
@@ -37,11 +47,11 @@ def screen(session: Session, settings: Live, console: Console) -> Group:
     if session.heard_at is not None:
         heard = f"The last came {time.time() - session.heard_at:.0f} s ago"
     paused = f", and {len(orders) - len(trading):,} paused or ended" * (len(orders) > len(trading))
+    flows = sum(order["kind"] == "flow" for order in trading)
+    running = counted(len(trading) - flows, "order")
+    running += f" and {counted(flows, 'one-sided flow')}" * bool(flows)
     head = [
-        Text(
-            f"{counted(len(trading), 'order')} running{paused}. {trades_text(session)}. {heard}.",
-            "bold",
-        ),
+        Text(f"{running} running{paused}. {trades_text(session)}. {heard}.", "bold"),
         *(Text(trouble, "red") for trouble in session.troubles[:3]),
         *([Text(_pressure(trading))] if trading else []),
     ]
@@ -51,9 +61,9 @@ def screen(session: Session, settings: Live, console: Console) -> Group:
     return Group(*head, table, Text(f"{CROWD} Ctrl-C stops.", "dim"))
 
 
-def _rank(order: Event) -> tuple[bool, float]:
-    """Marked orders come first, and then by value."""
-    return order["kind"] in ("resting", "flow"), -worth(order)
+def _rank(order: Event) -> tuple[bool, bool, float]:
+    """Likely orders come first, then doubtful ones, then flows; and each of these by value."""
+    return order["kind"] == "flow", (order.get("confidence") or 0) < LIKELY, -worth(order)
 
 
 def _pressure(orders: list[Event]) -> str:
@@ -97,12 +107,13 @@ def _cells(order: Event, now: int) -> dict[str, str]:
         "kind": kind_in_words(order),
         "so far": amount(order["volume"]),
         "value": amount(order["value"]),
-        "price": "–" if order["vwap"] is None else f"{order['vwap']:,.6g}",
+        "price": average_text(order["vwap"]),
         "a minute": pace,
         "of market": f"{order['alpha_v']:.0%}",
         "age": age,
         "last fill": last_fill,
-        "q": "<0.001" if order["q"] < 0.001 else f"{order['q']:.3f}",
+        "confidence": confidence_text(order.get("confidence")),
+        "q": q_text(order["q"]),
         "id": order["id"],
     }
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from segmenter.config.settings import Watching
+from segmenter.config.settings import Live
 from segmenter.live.alerts import Event
 from segmenter.live.feeds.batch import moment
 
@@ -15,10 +15,12 @@ def worth(order: Event) -> float:
     return float(order["value"] or order["volume"])
 
 
-def is_wanted(order: Event, settings: Watching, by_default: bool = True) -> bool:
+def is_wanted(order: Event, settings: Live, by_default: bool = True) -> bool:
     """`by_default` says whether its kind is wanted where the user has named none."""
     has_kind = order["kind"] in settings.kinds if settings.kinds else by_default
-    return has_kind and worth(order) >= settings.min_value
+    # An alert of an earlier release has no confidence, and nor has a flow.
+    is_sure = (order.get("confidence") or 0) >= (settings.min_confidence or 0)
+    return has_kind and is_sure and worth(order) >= settings.min_value
 
 
 def seconds_between(earlier: str, later: str) -> float:

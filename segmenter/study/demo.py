@@ -66,6 +66,8 @@ def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Sto
     ]
     if stored.has_orders:
         share = judge(orders, stored.listed().collect(), fills)["found"]
-        sentences.append(f"Without being told of them, the list below finds {share:.0%} of them.")
+        sentences.append(
+            f"Without being told of them, the listed orders and flows find {share:.0%}."
+        )
     sentences.append(f"The paper's methods, whose patches are no orders, find: {by_method}.")
     return stored, textwrap.fill(" ".join(sentences), 100)

@@ -96,7 +96,10 @@ def test_an_orders_figures_are_those_of_its_fills():
     fills = trades.filter(is_order)
     volume, value = fills["size"].sum(), fills["size"].dot(fills["price"])
     assert order.pop("score") > 20
-    assert results.order_fills.rows() == [(order["id"], "UNNAMED", t) for t in range(100, 301, 5)]
+    assert (order.pop("confidence") is None) == (order["kind"] == "flow")
+    assert results.order_fills.rows() == [
+        (order["id"], "UNNAMED", tick, number) for number, tick in enumerate(range(100, 301, 5), 1)
+    ]
     own_trades = results.fills(order.pop("id"))
     assert_frame_equal(own_trades.select(fills.columns), fills, check_dtypes=False)
     assert own_trades["counterparty"].equals(fills["seller"])
@@ -226,10 +229,12 @@ def test_max_q_chooses_what_is_shown_and_segments_nothing(cli, days, tmp_path, r
 
     usual, wider = ((reference.orders["q"] <= limit).sum() for limit in (0.1, 0.5))
     assert 0 < usual < wider
-    assert cli("run", days, "--out", out, "--no-report").out.startswith(f"{usual} likely hidden")
+    assert f"Of all {usual} rows" in " ".join(
+        cli("run", days, "--out", out, "--no-report").out.split()
+    )
     assert (exported(), exported("--max-q", 1)) == (usual, reference.orders.height)
-    shown = cli("run", days, "--out", out, "--no-report", "--max-q", 0.5).out
-    assert (shown.startswith(f"{wider} likely"), "segmented 0 symbols" in shown) == (True, True)
+    shown = " ".join(cli("run", days, "--out", out, "--no-report", "--max-q", 0.5).out.split())
+    assert (f"Of all {wider} rows" in shown, "segmented 0 symbols" in shown) == (True, True)
     assert exported() == wider
     assert cli("export", out, "--table", "orders", "--max-q", 2).status == 2
 
@@ -250,7 +255,11 @@ def test_summaries_count_by_kind_and_say_what_a_flow_is(reference):
     flows = reference.orders.filter(LISTED, kind="flow").height
     for text in (repr(reference), reference._repr_html_()):
         assert "and not one order" in " ".join(text.split())
-        assert re.search(rf"flow\D+{flows}\b", text)
+        assert re.search(rf"Apart from orders,\s{flows}\sone-sided", text)
+        # The tape has few likely orders, so the summary leads on to the flows.
+        assert (
+            text.index("Only 1 likely") < text.index("largest orders") < text.index("largest flows")
+        )
 
 
 def test_the_summary_leads_with_orders_and_commands_that_work(cli, days, tmp_path, monkeypatch):
@@ -258,4 +267,4 @@ def test_the_summary_leads_with_orders_and_commands_that_work(cli, days, tmp_pat
     shown = cli("run", days, "--out", "my out", "--no-report").out
     assert shown.index("likely hidden") < shown.index("segmenter explore") < shown.index("α_V")
     exports = re.findall(r"segmenter (export .*)", shown)
-    assert [cli(*shlex.split(line)).status for line in exports] == [0, 0]
+    assert [cli(*shlex.split(line)).status for line in exports] == [0, 0, 0]

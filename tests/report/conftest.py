@@ -42,7 +42,7 @@ def open_page(browser):
 def out(tmp_path_factory):
     """A result in which a symbol and three members have hostile names."""
     folder = tmp_path_factory.mktemp("report")
-    trades = segmenter.simulate_market(3, 25, 60_000, 10)[0].with_columns(
+    trades = segmenter.simulate_market(3, 25, 60_000, 10, engines=True)[0].with_columns(
         pl.col("buyer", "seller").replace(["M01", "M02", "M03"], HOSTILE),
         pl.col("symbol").replace("SIM2", HOSTILE[0]),
     )

@@ -2,53 +2,20 @@
 
 import datetime
 import zipfile
+from itertools import pairwise
 
-import numpy as np
 import polars as pl
 import pytest
+from planted_reasons import anyone, crowd, market_with_every_reason, trades_of
 from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import ROOT
 
-DAYS = 8
-
-
-def trades_of(day, symbol, buyer, seller, size, count, start=11.0, step=7.0, price=100.0):
-    moment = datetime.datetime(2024, 1, 1 + day) + datetime.timedelta(hours=start)
-    times = [moment + datetime.timedelta(seconds=step * n) for n in range(count)]
-    rows = {"time": times, "symbol": symbol, "buyer": buyer, "seller": seller}
-    return pl.DataFrame(rows | {"size": size, "price": price}).cast({"size": pl.Float64})
-
-
-def crowd(day, symbol, count=300):
-    random = np.random.default_rng([day, ord(symbol[0])])
-    members = random.integers(40, size=(2, count)).astype(str)
-    rows = trades_of(day, symbol, *members, random.integers(50, 150, count), count, 10, 60)
-    return rows.with_columns(
-        pl.col("time") + pl.Series(random.integers(0, 50_000, count)).cast(pl.Duration("us")) * 1000
-    )
-
-
-def anyone(count):
-    return [str(n % 40) for n in range(count)]
-
 
 @pytest.fixture(scope="module")
 def tape():
-    parts = [crowd(day, symbol) for day in range(DAYS) for symbol in "ABCDEFG"]
-    last, sizes = DAYS - 1, [300, 900, 450, 700, 150] * 2
-    for day in range(DAYS):
-        parts.append(trades_of(day, "B", "saver", anyone(10), sizes, 10, price=100.0 + day))
-        parts.append(trades_of(day, "C", "closer", "0", 10, 1, start=15.5))
-        parts.append(trades_of(day, "D", *("xy" if day % 2 else "yx"), 800, 3))
-    parts += [
-        trades_of(last, "A", "whale", anyone(10), [4 * size for size in sizes], 10),
-        trades_of(last, "E", "=both", "=both", 9000, 5),
-        trades_of(last, "F", "fed", "feeder", 110, 20),
-        *(trades_of(last, s, "basket", anyone(30), 7, 30, 12, 45) for s in "AG"),
-    ]
-    return pl.concat(parts).sort("time")
+    return market_with_every_reason()
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +52,7 @@ def brief(out):
             "x",
             "round_trip",
             24e4,
-            "bought at least 960,000 (9,600 shares) from member y, and sold it at least 960,000",
+            "bought 960,000 (9,600 shares) from member y, and sold it 960,000",
         ),
         (
             "E",
@@ -101,7 +68,7 @@ def brief(out):
             22e4,
             "from member feeder in 20 trades. That is 100% of what it bought",
         ),
-        ("G", "basket", "basket", 21e3, "started with its orders in A, and keeps their beat"),
+        ("G", "basket", "basket", 21e3, "started with its orders in A, and trades at their pace"),
     ],
 )
 def test_each_reason_is_found_and_worded_truly(brief, symbol, member, reason, value, words):
@@ -113,7 +80,54 @@ def test_each_reason_is_found_and_worded_truly(brief, symbol, member, reason, va
 def test_the_crowd_has_no_pattern_and_no_reason_fills_the_top(brief):
     crowd_reasons = brief.filter(pl.col("member").str.contains(r"^[1-9]\d*$"))["reasons"]
     assert {reason for reasons in crowd_reasons for reason in reasons} <= {"large", "campaign"}
-    assert len({reason for reasons in brief["reasons"].head(9) for reason in reasons}) == 7
+    news = brief.filter(pl.col("status") != "continuing")
+    first_reasons = {reason for reasons in news["reasons"].head(9) for reason in reasons}
+    assert first_reasons == set(news["reasons"].explode(empty_as_null=False))
+    assert len(first_reasons) >= 5
+
+
+def test_news_comes_first_and_what_goes_on_says_since_when(out):
+    results = segmenter.open_results(out)
+
+    def item(day, member):
+        return results.brief(f"2024-01-0{day}").filter(member=member).row(0, named=True)
+
+    # The saver adds 5,000 shares a day. That is a campaign from day 4, and has doubled by day 8.
+    statuses = {day: item(day, "saver")["status"] for day in range(1, 9)}
+    assert statuses == dict.fromkeys(range(2, 8), "continuing") | {
+        1: "new",
+        4: "changed",
+        8: "changed",
+    }
+    assert item(8, "saver")["continuing_since"] == datetime.date(2024, 1, 1)
+    assert (item(8, "whale")["status"], item(8, "whale")["continuing_since"]) == ("new", None)
+    assert (results.brief()["status"] == "continuing").is_sorted()
+
+
+def test_a_campaign_that_grows_unevenly_is_listed_at_its_true_peak():
+    """Its last day is so much larger than the rest that the position no longer passes the test."""
+    parts = [crowd(day, "A") for day in range(5)]
+    parts += [trades_of(day, "A", "saver", anyone(10), 800, 10) for day in range(4)]
+    parts.append(trades_of(4, "A", "saver", anyone(10), 50_000, 10))
+    results = segmenter.run(pl.concat(parts).sort("time"), methods="local", orders=False)
+    assert "campaign" not in results.brief().filter(member="saver")["reasons"][0]
+    assert results.campaigns.filter(member="saver")["net_volume"].to_list() == [532_000]
+
+
+def test_a_basket_is_found_behind_a_busy_broker():
+    trades = segmenter.simulate_market(3, 12, 9000, 2, seed=3, orders=False)[0]
+    start = trades["time"].max().replace(hour=11, minute=0, second=0)
+    times = [start + datetime.timedelta(seconds=40 * beat) for beat in range(40)]
+    sellers = [f"M0{2 + beat % 8}" for beat in range(40)]
+    leg = pl.DataFrame({"time": times, "buyer": "M01", "seller": sellers, "price": 100.0})
+    legs = [leg.with_columns(symbol=pl.lit(f"SIM{n}"), size=61.0 * n) for n in (1, 2, 3)]
+    tape = pl.concat([trades.select(legs[0].columns), *legs], how="vertical_relaxed").sort("time")
+    baskets = (
+        segmenter.run(tape, methods="local")
+        .brief()
+        .filter(pl.col("reasons").list.contains("basket"))
+    )
+    assert sorted(baskets["symbol", "member"].rows()) == [(f"SIM{n}", "M01") for n in (1, 2, 3)]
 
 
 def test_a_days_figures_use_no_later_trade(tape, out):
@@ -121,7 +135,7 @@ def test_a_days_figures_use_no_later_trade(tape, out):
     then = segmenter.run(tape.filter(pl.col("time").dt.date() <= day), methods="local").brief()
     now = segmenter.open_results(out).brief(day)
     assert then.height > 3
-    assert_frame_equal(then.drop("orders"), now.drop("orders"))
+    assert_frame_equal(then.drop("orders", "flows"), now.drop("orders", "flows"))
 
 
 def test_an_items_orders_are_those_of_its_day(brief, out):
@@ -148,9 +162,53 @@ def test_what_a_tape_lacks_is_said_once(cli, tape, tmp_path):
     assert "This day it bought 20,000 shares net" in text
 
 
+def without(column, is_hidden):
+    return lambda day: day.with_columns(pl.when(~is_hidden).then(column))
+
+
+@pytest.mark.parametrize(
+    ("change", "said", "unsaid"),
+    [
+        (
+            lambda day: without("buyer", pl.lit(True))(without("seller", pl.lit(True))(day)),
+            "names its buyer or its seller",
+            "Nothing stands out",
+        ),
+        (
+            without("seller", pl.lit(True)),
+            "names its seller, so the net figures are not net",
+            "undisclosed in",
+        ),
+        (
+            without("buyer", pl.int_range(pl.len()) % 2 == 0),
+            "The buyer is undisclosed in 50%",
+            "The seller",
+        ),
+        (without("price", pl.lit(True)), "This day has no prices", "The tape has no prices"),
+        (lambda day: day.with_columns(pl.col("size") / 7), " units", "shares"),
+        (lambda day: day.with_columns(price=122_654.3), "at 122,654 on average", "e+05"),
+    ],
+)
+def test_what_is_said_of_a_day_is_true_of_that_day(cli, tmp_path, change, said, unsaid):
+    last_day = change(trades_of(1, "A", "whale", anyone(10), 4000, 10))
+    segmenter.run(pl.concat([crowd(0, "A"), last_day]), tmp_path, report=False, methods="local")
+    text = " ".join(cli("brief", tmp_path).out.split())
+    assert (said in text, unsaid in text) == (True, False), text
+
+
+def test_no_dates_are_not_one_day_and_no_item_shown_is_not_no_item(cli, tape, out, tmp_path):
+    segmenter.run(tape.drop("time"), tmp_path, report=False, methods="local", orders=False)
+    text = " ".join(cli("brief", tmp_path).out.split())
+    assert ("has no dates" in text, "one day" in text, "This day" in text) == (True, False, False)
+    text = cli("brief", out, "--top", 0).out
+    assert ("0 are shown" in text, "Nothing stands out" in text) == (True, False)
+
+
 def test_the_command_writes_a_page_and_a_workbook(cli, out, tmp_path):
     assert " 3. " not in cli("brief", out, "--top", 2, "--out", tmp_path / "brief.html").out
-    assert (tmp_path / "brief.html").read_text().count("<li>") == 2
+    page = (tmp_path / "brief.html").read_text("utf-8")
+    assert (page.count("<li>"), page.count("<a ")) == (2, 0)
+    assert ("Market: 7 symbols" in page, "<dt>large</dt>" in page) == (True, True)
     assert cli("brief", out, "--out", tmp_path / "brief.xlsx").status == 0
     assert pl.read_excel(tmp_path / "brief.xlsx").filter(symbol="E")["member"][0] == "=both"
     assert b"<f>" not in zipfile.ZipFile(tmp_path / "brief.xlsx").read("xl/worksheets/sheet1.xml")
@@ -193,4 +251,11 @@ def test_known_cases_on_nepse_are_in_their_days_briefs(shared):
         ("2024-07-17", "CHCL", "65", "bought 63.0 million"),
     ]
     for date, symbol, member, words in cases:
-        assert words in results.brief(date).head(20).filter(symbol=symbol, member=member)["text"][0]
+        assert words in results.brief(date).filter(symbol=symbol, member=member)["text"][0]
+    dates = results.trades("HRL")["time"].dt.date().unique().sort()
+    firsts = [set(results.brief(date).head(20)["symbol", "member"].rows()) for date in dates]
+    assert max(len(one & following) for one, following in pairwise(firsts)) <= 5
+    peak = results.campaigns.filter(
+        symbol="SFCL", member="41", first_date=datetime.date(2024, 4, 30)
+    )
+    assert peak["net_volume"].to_list() == [161_313]

@@ -28,8 +28,15 @@ class Facts:
         self.order, self.fills, self.others = order, fills, others
         self.side = PAST[order["side"]]
         self.seconds = fills["time"].dt.epoch("ns").to_numpy() / 1e9
+        is_quick = pl.max("time") - pl.min("time") <= pl.duration(seconds=1)
+        self.by_slice = fills.group_by("slice", maintain_order=True).agg(
+            pl.sum("size"),
+            pl.last("price"),
+            is_at_once=is_quick & (pl.max("tick") - pl.min("tick") < pl.len()),
+        )
 
-    def beat(self, step, step_unit, error, error_unit, beats, due):
+    def beat(self, beats, step, step_unit, error, error_unit, missed):
+        due = number(beats) + number(missed or "0")
         step, error = number(step, step_unit), number(error, error_unit)
         assert (step, error) == pytest.approx(
             (self.order["step"], self.order["step_error"]), rel=0.006
@@ -40,50 +47,44 @@ class Facts:
             waits = moment - moments[max(at - 400, 0) : at]
             misses = abs(waits - np.maximum((waits / step).round(), 1) * step)
             on_beat += (misses <= self.order["step_error"] + 1e-5).any()
-        assert 5 <= number(beats) <= min(on_beat, number(due))
+        assert 5 <= number(beats) <= min(on_beat, self.by_slice.height)
         # A night counts as an hour.
         span = np.minimum(np.diff(moments), 3600).sum()
-        assert 0.4 * span <= number(due) * step <= np.ptp(moments) + number(due) * error + 2 * step
+        assert 0.4 * span <= due * step <= np.ptp(moments) + due * error + 2 * step
 
-    def besides(self, count):
-        assert self.order["beats"] + number(count) == self.order["slices"] <= self.fills.height
+    def slices(self, side, count):
+        assert (side, number(count)) == (self.side, self.by_slice.height)
+        assert self.by_slice["slice"].to_list() == list(range(1, self.by_slice.height + 1))
+        assert self.by_slice["is_at_once"].all()
 
-    def runs_of_size(self, least, most):
-        """How many runs of adjacent fills, no two of which overlap, can have such a size."""
-        count = start = 0
-        sums = np.append(0, self.fills["size"].to_numpy().cumsum())
-        ticks = self.fills["tick"].to_numpy()
-        for end in range(len(ticks)):
-            if end and ticks[end] != ticks[end - 1] + 1:
-                start = end
-            sizes = sums[end + 1] - sums[start : end + 1]
-            if ((sizes >= least * (1 - 1e-8)) & (sizes <= most * (1 + 1e-8))).any():
-                count, start = count + 1, end + 1
-        return count
+    def sizes(self, sized, exactly, least, most):
+        least, most = (number(exactly or bound) for bound in (least, most))
+        is_within = self.by_slice["size"].is_between(least * (1 - 1e-8), most * (1 + 1e-8))
+        assert number(sized) == is_within.sum()
 
-    def sizes(self, slices, sized, exactly, least, most):
-        bounds = [number(bound) for bound in (exactly or least, exactly or most)]
-        assert number(sized) <= self.runs_of_size(*bounds)
-        assert number(sized) <= number(slices) <= self.fills.height
+    def marked(self):
+        assert self.order["kind"] in ("clockwork", "patterned")
 
-    def rested(self, side, times, bursts, price, prices):
-        assert (side, number(times)) == (self.side, self.fills.height)
-        assert number(bursts) == self.fills["burst"].n_unique()
-        assert self.fills["price"].n_unique() == (number(prices) if prices else 1)
-        assert prices or number(price) == pytest.approx(self.fills["price"][0])
+    def rested(self, price):
+        assert self.fills["price"].unique().to_list() == [pytest.approx(number(price))]
 
-    def held(self, slices, held):
-        same = (self.fills["price"].diff() == 0).sum()
-        assert number(slices) / 5 <= number(held) <= same
+    def held(self, held):
+        assert (
+            self.by_slice.height / 5 <= number(held) == (self.by_slice["price"].diff() == 0).sum()
+        )
 
     def large(self, least):
-        assert self.runs_of_size(number(least), np.inf) >= self.order["slices"]
+        assert self.by_slice["size"].min() == pytest.approx(number(least))
 
-    def lean(self, side, bursts, opposite):
-        assert (side, number(bursts)) == (self.side, self.fills["burst"].n_unique())
+    def lean(self, side, opposite):
         against = self.others.filter(pl.col("side") != self.order["side"])
-        assert number(opposite) <= against["burst"].n_unique()
-        assert number(opposite) < number(bursts)
+        opposite = number(opposite or "0")
+        assert side != self.side
+        assert opposite <= against["burst"].n_unique()
+        assert opposite < self.fills["burst"].n_unique()
+
+    def in_other_rows(self, count):
+        assert number(count) == self.others["is_in_an_order"].sum()
 
     def alone(self):
         assert self.others.filter(~pl.col("is_in_an_order")).height <= self.fills.height / 2
@@ -109,20 +110,22 @@ class Facts:
 
 
 SENTENCES = {
-    rf"A slice every {TIME}, give or take {TIME}, on {NUMBER} of {NUMBER} beats": Facts.beat,
-    rf"It has {NUMBER} slices? besides": Facts.besides,
-    rf"Of its {NUMBER} slices, {NUMBER} have a size of (?:exactly {NUMBER}|between {NUMBER} and "
+    rf"It (\w+) in {NUMBER} slices, where a slice is one fill, .*": Facts.slices,
+    rf"Of these, {NUMBER} keep a beat, as if a timer sent them: one every {TIME}, give or take "
+    rf"{TIME}, with (?:{NUMBER}|no) beats? missed": Facts.beat,
+    rf"Of its slices, {NUMBER} have a size of (?:exactly {NUMBER}|between {NUMBER} and "
     rf"{NUMBER})": Facts.sizes,
-    rf"It (\w+) {NUMBER} times, in {NUMBER} bursts, (?:all at {NUMBER}, like an order that waits "
-    rf"in the book|at {NUMBER} prices)": Facts.rested,
-    rf"Of its {NUMBER} slices, {NUMBER} end at the same price as the one before, .*": Facts.held,
+    r"Unrelated clients trade all kinds of sizes, .*": Facts.marked,
+    rf"All were at {NUMBER}, like an order that waits in the book": Facts.rested,
+    rf"Of these, {NUMBER} ended at the same price as the slice before, .*": Facts.held,
     rf"Its slices are unusually large: {NUMBER} or more": Facts.large,
-    rf"Leaving out .*, it (\w+) in {NUMBER} bursts and \w+ in {NUMBER}": Facts.lean,
-    r"Outside its orders, the member has done little else in this symbol of late": Facts.alone,
+    rf"Leaving out .*, it (?:never )?(\w+)(?: only {NUMBER} times?)? meanwhile": Facts.lean,
+    r"Apart from this and any other orders of its own, the member has done little .*": Facts.alone,
     r"Nothing marks it as one trader's, .*": Facts.unmarked,
     r"Meanwhile the member had no other trade in this symbol": Facts.nothing_else,
     r"Meanwhile the member ((?:bought|sold) .*)": Facts.other_trades,
-    rf"With the order, it (\w+) {AMOUNT} net": Facts.net,
+    rf"Its other orders and flows hold {NUMBER} of those trades": Facts.in_other_rows,
+    rf"In all, it (\w+) {AMOUNT} net": Facts.net,
 }
 
 

@@ -36,6 +36,7 @@ def ask(address, path, method="GET", **headers):
 
 def test_a_quiet_members_order_is_three_clicks_away(open_page, address, out, listed):
     members = segmenter.open_results(out).members.filter(symbol="SIM1")
+    listed = listed.filter(pl.col("confidence") >= 0.5)
     quiet = members.join(listed, ["symbol", "member"], "semi").sort("trades")["member"][0]
     page = open_page(address)
     click(page, "#names a[title^='SIM1:']")
@@ -80,7 +81,7 @@ def test_it_works_by_keyboard(open_page, address):
     page = open_page(address)
 
     def press_on(selector):
-        for _ in range(90):
+        for _ in range(200):
             page.keyboard.press("Tab")
             if page.evaluate("s => document.activeElement.matches(s)", selector):
                 page.keyboard.press("Enter")
@@ -102,7 +103,7 @@ def test_the_selection_downloads_and_names_stay_text(open_page, address, listed)
         assert "inventory" in settled(page).text_content("#chart")
         assert page.locator("b").count() == 0
     member_orders = listed.filter(member="=1+1", side="buy").sort("value", descending=True)
-    page.goto(f"{address}?{urlencode({'member': '=1+1'})}")
+    page.goto(f"{address}?{urlencode({'member': '=1+1', 'rows': 'all'})}")
     settled(page).select_option("[name=side]", "buy")
     assert figures(page, "n") == member_orders["n"].head(15).to_list()
     with page.expect_download() as download:
@@ -120,6 +121,9 @@ def test_each_filter_selects_its_rows(address, listed, out):
         f"until={day}": pl.col("first_time").dt.date() <= day,
         "kind=flow&side=buy": (pl.col("kind") == "flow") & (pl.col("side") == "buy"),
         "min_value=1000000": pl.col("value") >= 1e6,
+        "min_confidence=0.8": pl.col("confidence") >= 0.8,
+        "rows=orders": pl.col("kind") != "flow",
+        "rows=flows": pl.col("kind") == "flow",
         "max_q=0.01": pl.col("q") <= 0.01,
     }
     for query, rule in rules.items():

@@ -3,7 +3,8 @@ from typing import get_args
 
 import pytest
 
-from segmenter.report.views.lists import OrderColumn, Query, in_order, order_page, select_orders
+from segmenter.report.views.lists import in_order, order_page, select_orders
+from segmenter.report.views.query import OrderColumn, Query
 from segmenter.store.folders import open_folder
 from segmenter.store.stored import Stored
 

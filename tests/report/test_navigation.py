@@ -41,7 +41,7 @@ def test_it_opens_on_the_brief_whose_items_lead_to_their_evidence(
     page.select_option("#brief-day", "2024-01-15")
     assert results.brief("2024-01-15")["text"][0] in settled(page).inner_text("#brief li")
     assert page.evaluate("document.documentElement.scrollWidth") == width
-    campaign = link(click(page, "#brief a:text('the campaign')"))
+    campaign = link(click(page, "#brief a:text-is('the campaign')"))
     assert page.inner_text("#title").endswith(f"from {campaign['campaign']}")
     assert page.locator("#counterparties tbody tr").count() == 5
 
@@ -100,7 +100,7 @@ def test_counts_have_the_scope_of_the_filters(open_page, address, result):
     assert sum(map(int, page.locator("#kinds td.rows").all_inner_texts())) == total
     page = open_page(address, "?symbol=SIM1&since=2024-01-10")
     count = page.locator("#names small").first.inner_text()
-    assert f"of {count} orders" in click(page, "#names a").inner_text("#orders-count")
+    assert f"of {count} likely order" in click(page, "#names a").inner_text("#orders-count")
     trades = segmenter.open_results(result).trades("SIM1").filter(buyer="4", seller="4")
     totals = open_page(address, "?symbol=SIM1&member=4").inner_text("#totals")
     assert f"{trades['size'].sum():,.0f}\nshares more crossed" in totals
@@ -114,13 +114,13 @@ def test_each_empty_answer_says_why_and_a_search_offers_members(open_page, addre
     }
     for query, words in causes.items():
         assert words in open_page(address, query).inner_text("#flows-note")
-    assert link(click(open_page(address, "?search=4"), "#matching-members a")) == {"member": "4"}
+    assert link(click(open_page(address, "?search=4"), "#places a")) == {"member": "4"}
     members = cells(open_page(address, "?sort=member&ascending=true&kind=flow&offset=45"), "member")
     assert 1 <= int(members[0]) <= int(members[-1]) < 10
 
 
 def test_a_drag_along_a_bar_zooms_and_later_moves_the_day(open_page, address):
-    page = open_page(address, "?symbol=SIM1&since=2024-01-05&until=2024-01-05")
+    page = open_page(address, "?symbol=SIM1&since=2024-01-05&until=2024-01-05&rows=all")
     assert link(click(page, "#later"))["since"] == "2024-01-08"
     bars(page).first.scroll_into_view_if_needed()
     box = max((bar.bounding_box() for bar in bars(page).all()), key=lambda box: box["width"])
@@ -133,7 +133,7 @@ def test_a_drag_along_a_bar_zooms_and_later_moves_the_day(open_page, address):
 
 
 def test_the_report_says_at_the_click_what_it_lacks(open_page, result):
-    page = open_page(report_of(result), "?offset=30")
+    page = open_page(report_of(result), "?offset=30&rows=flows")
     assert page.locator("#brief li").count() == segmenter.open_results(result).brief().height > 1
     assert "no page for that" in click(page, "#orders td.q").inner_text("#hint")
 

@@ -15,16 +15,16 @@ from helpers import ROOT
 @pytest.mark.parametrize("width", [1280, 390])
 def test_the_answer_comes_first_and_every_chart_fits(open_page, out, width):
     page = open_page(report_of(out), width=width)
-    listed = segmenter.open_results(out).orders.filter(pl.col("q") <= 0.1)
+    listed = segmenter.open_results(out).listed(min_confidence=0.5)
     assert page.locator(".tiles strong").first.inner_text() == f"{listed.height:,}"
     assert figures(page, "value") == pytest.approx(
         listed["value"].top_k(15).sort().reverse(), abs=1
     )
     headings = page.locator("h2:visible").all_inner_texts()
     assert headings[0].startswith("Brief for ")
-    assert headings[1:3] == ["Largest buyers and sellers", "Orders by value"]
+    assert headings[1:3] == ["Largest buyers and sellers", "Likely orders by value"]
     assert headings[-1] == "The paper's tables and figures"
-    for cell in ("q", "first_time a"):
+    for cell in ("confidence", "first_time a"):
         box = page.locator(f"#orders td.{cell}").first.bounding_box()
         assert box["x"] + box["width"] <= width
     assert "one liquid stock" in page.inner_text("main")
@@ -35,12 +35,12 @@ def test_the_answer_comes_first_and_every_chart_fits(open_page, out, width):
         assert chart.locator("svg").bounding_box()["width"] <= width
     assert page.evaluate("document.documentElement.scrollWidth") == width
     click(page, "#orders td.symbol a")
-    assert bars(page).count() > 10
+    assert 0 < bars(page).count() < bars(click(page, "#group-all")).count()
     assert page.locator("#chart svg").bounding_box()["width"] <= width
 
 
 def test_orders_are_filtered_and_sorted(open_page, out):
-    page = open_page(report_of(out))
+    page = open_page(report_of(out), "?rows=all")
     for descending in (True, False):
         volumes = figures(click(page, "#sort-volume"), "volume")
         assert volumes == sorted(volumes, reverse=descending)
@@ -67,11 +67,11 @@ def test_a_bar_answers_and_a_members_axis_has_dates_or_ticks(open_page, out):
         click(page, "#orders td.member a")
         click(page, "#zoom-in")
     assert settled(page).inner_text("#title").startswith("Member ")
-    for lane in ("orders", "local", "composite", "optimal"):
-        assert lane in page.text_content("#chart")
     near = axis_text(page)
     assert "Jan 2024" in near
     assert axis_text(click(page, "#zoom-reset")) != near
+    for lane in ("orders", "local", "composite", "optimal"):
+        assert lane in page.text_content("#chart")
     assert "Jan 2024" not in axis_text(click(page, "#ticks"))
     assert "tick" in axis_text(page)
 
@@ -92,7 +92,7 @@ def test_new_and_open_orders_stand_out_after_a_rerun(open_page, days, tmp_path):
     results = segmenter.run(files, tmp_path / "out")
     page = open_page(report_of(tmp_path / "out"), "?status=new")
     new = results.order_changes.filter(change="new")
-    assert f"of {new.height} orders" in page.inner_text("#orders-count")
+    assert f"of {new.height} rows" in page.inner_text("#orders-count")
     assert 0 < page.locator("tr.new .badge.new").count() == len(cells(page, "n"))
     page.select_option("[name=status]", "open")
     still_open = results.orders.filter("open", pl.col("q") <= 0.1).height
@@ -121,7 +121,7 @@ def test_a_tape_with_no_times_or_prices_and_long_names(open_page, market, tmp_pa
         pl.col("symbol").str.pad_start(77, "7"), pl.col("buyer", "seller").str.zfill(42), "size"
     )
     segmenter.run(trades, tmp_path)
-    page = open_page(report_of(tmp_path), width=390)
+    page = open_page(report_of(tmp_path), "?rows=all", width=390)
     assert figures(page, "volume") == sorted(figures(page, "volume"), reverse=True)
     for _ in ("symbol", "member"):
         assert "tick" in axis_text(click(page, "#names a"))

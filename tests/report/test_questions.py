@@ -61,6 +61,7 @@ def test_who_bought_a_symbol_since_a_date(open_page, address, results):
     ]
     assert "3 Jan" not in page.text_content("#chart")
     largest = results.orders.filter(pl.col("q") <= 0.1, symbol="SIM1")["id"]
+    click(page, "#group-all")
     since = pl.col("time") >= pl.date(2024, 1, 5)
     ticks = results.order_fills.filter(pl.col("id").is_in(largest.implode()))
     within = ticks.join(results.trades("SIM1").filter(since), "tick").group_by("id")
@@ -88,7 +89,7 @@ def test_why_believe_an_order_and_what_did_it_cost(open_page, address, results, 
     fills, page = results.fills(order["id"]), open_page(address, width=width)
     page.select_option("[name=kind]", "clockwork")
     text = click(settled(page), "#orders td.q").inner_text("main")
-    assert f"on {order['beats']} of {order['beats_due']} beats" in text
+    assert f"Of these, {order['beats']} keep a beat" in text
     before = results.trades(order["symbol"])["price"][order["first_tick"] - 1]
     cost = (order["vwap"] / before - 1) * (1e4 if order["side"] == "buy" else -1e4)
     shown = re.search(r"(\S+) bp\s+cost", text)[1].replace("−", "-")
@@ -104,9 +105,11 @@ def test_why_believe_an_order_and_what_did_it_cost(open_page, address, results, 
 
 
 @pytest.mark.parametrize("change", ["new", "grown", "finished", "gone"])
-def test_what_changed_last_night(open_page, address, results, change):
-    rows = results.order_changes.filter(change=change).sort("value", descending=True)
-    page = click(open_page(address), f"#changes a:text('{change}')")
+@pytest.mark.parametrize("chips", ["#changes", "#flow-changes"])
+def test_what_changed_last_night(open_page, address, results, change, chips):
+    is_in_group = (pl.col("kind") == "flow") == (chips == "#flow-changes")
+    rows = results.order_changes.filter(is_in_group, change=change).sort("value", descending=True)
+    page = click(open_page(address), f"{chips} a:text-is('{rows.height} {change}')")
     added = {"new": rows["volume"], "gone": rows["volume"]}.get(
         change, rows["volume"] - rows["earlier_volume"]
     )
@@ -114,8 +117,8 @@ def test_what_changed_last_night(open_page, address, results, change):
 
 
 def test_a_members_totals_positions_and_kinds(open_page, address, results):
-    page = open_page(address)
-    page.fill("[name=search]", "4")
+    page = open_page(address, "?rows=all")
+    page.fill("[name=search]", "member 4")
     assert set(cells(page, "member")) == {"4"}
     flows = results.flows(members=4)
     click(page, "#orders td.member a")
@@ -139,12 +142,13 @@ def test_a_short_bar_inside_a_long_one_can_be_picked(open_page, address, results
 
 def test_the_report_has_its_largest_orders_pages_and_downloads(open_page, out):
     results, page = segmenter.open_results(out), open_page(report_of(out))
-    name = results.orders.filter(pl.col("q") <= 0.1).top_k(1, by="value")["id"][0]
+    name = results.listed(min_confidence=0.5).top_k(1, by="value")["id"][0]
     assert click(page, "#orders td.first_time a").inner_text("#order-id") == name
     with page.expect_download() as download:
         page.click("#download-fills")
-    assert pl.read_csv(download.value.path())["tick"].equals(results.fills(name)["tick"])
-    page = open_page(report_of(out), "?search==1%2B1")
+    saved = pl.read_csv(download.value.path())
+    assert saved["tick", "slice"].rows() == results.fills(name)["tick", "slice"].rows()
+    page = open_page(report_of(out), "?search==1%2B1&rows=all")
     with page.expect_download() as download:
         page.click("#download")
     assert set(pl.read_csv(download.value.path())["member"]) == {"'=1+1"}

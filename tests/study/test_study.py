@@ -55,6 +55,6 @@ def test_simulate_writes_a_tape_and_its_true_orders(cli, tmp_path, name):
 
 def test_the_demo(cli, tmp_path):
     status, shown, _ = cli("demo", "--out", tmp_path)
-    assert (status, "the list below finds" in " ".join(shown.split())) == (0, True)
+    assert (status, "the listed orders and flows find" in " ".join(shown.split())) == (0, True)
     assert segmenter.open_results(tmp_path).summary["mean_f_mo"].count()
     assert (tmp_path / "report.html").exists()

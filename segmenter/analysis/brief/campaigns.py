@@ -52,7 +52,10 @@ def _follow(sessions: Codes, first_sessions: Codes, members: Codes, amounts: Flo
 
 
 def campaign_days(days: Days) -> pl.DataFrame:
-    """The days that add to a campaign, each with the campaign as it then stood."""
+    """The days that add to a campaign, each with the campaign as it then stood.
+
+    A position is a campaign if it `counts` as one on any day. It may grow after the last of those.
+    """
     members, sessions = days.members, days.sessions
     amounts = members.select("buy_volume", "sell_volume", "buy_value", "sell_value")
     session, member = members["session"].to_numpy(), members["member"].to_numpy()
@@ -63,11 +66,13 @@ def campaign_days(days: Days) -> pl.DataFrame:
         members.filter(is_long)
         .hstack(pl.DataFrame(dict(zip(_FIGURES, found[is_long].T, strict=True))))
         .join(sessions["session", "usual_volume"], "session", maintain_order="left")
-        .filter(
-            position >= _USUAL_DAYS * pl.col("usual_volume"),
-            position >= _DEVIATIONS * pl.col("squares").sqrt(),
+        .with_columns(
+            counts=(position >= _USUAL_DAYS * pl.col("usual_volume"))
+            & (position >= _DEVIATIONS * pl.col("squares").sqrt())
         )
+        .filter(pl.col("counts").any().over("member", "start"))
         .select(
+            "counts",
             "session",
             "member",
             "usual_volume",

@@ -4,12 +4,13 @@ The null is the day with its buyers shuffled among its trades, and its sellers t
 against it is a log likelihood ratio, which chance reaches in at most one of exp(evidence) tries.
 """
 
+import numpy as np
 import polars as pl
 
+from segmenter.analysis.brief.window import WINDOW
 from segmenter.analysis.days import Days
+from segmenter.analysis.market import Market, day_bounds
 
-# Round trips and closes are counted over so many of the symbol's trading days.
-WINDOW = 20
 # A pair matters on a day if it has so much of its volume.
 _LEAST_SHARE = 0.03
 # "Far more" is so many times what is expected, with this evidence.
@@ -84,28 +85,26 @@ def one_counterparty(days: Days) -> pl.DataFrame:
     return pl.concat(found, how="diagonal")
 
 
-def round_trips(days: Days) -> pl.DataFrame:
+def round_trips(market: Market, days: Days) -> pl.DataFrame:
     """Two members who traded both ways in the window, and met today. Each gets a row."""
     ways = _both_ways(days)
     keys = ["session", "member", "other"]
     today = (
         ways.group_by(keys)
-        .agg(pl.sum("volume", "value"))
+        .agg(pl.sum("volume"))
         .join(days.sessions["session", "day_volume"], "session")
         .filter(pl.col("volume") >= _LEAST_SHARE * pl.col("day_volume"))
     )
     totals = ["day_volume", "day_trades", "day_large_trades"]
     windows = _windows(today.select(keys), days)
     windows = windows.hstack(days.sessions.select(totals)[windows["earlier"]])
-    sums = ["volume", "value", "trades", "large_trades"]
+    sums = ["volume", "trades", "large_trades"]
     seen = (
         windows.join(ways.rename({"session": "earlier"}), ["earlier", "member", "other"])
-        .sort("earlier")
         .group_by(keys)
         .agg(
             pl.col(sums).filter(bought=True).sum().name.prefix("total_"),
             pl.col(sums).filter(bought=False).sum().name.prefix("back_"),
-            start=pl.min("earlier"),
         )
         .join(windows.group_by(keys).agg(window_volume=pl.sum("day_volume")), keys)
         .filter(
@@ -128,20 +127,46 @@ def round_trips(days: Days) -> pl.DataFrame:
         evidence = (_count_evidence(pl.col(name), pl.col(f"due_{name}")) for name in counts)
         return pl.max_horizontal(evidence) >= _EACH_WAY_EVIDENCE
 
+    pairs = seen.join(expected, keys).filter(is_far_more("total"), is_far_more("back"))
+    due = pl.col("due_total_volume") + pl.col("due_back_volume")
     found = (
-        seen.join(expected, keys)
-        .filter(is_far_more("total"), is_far_more("back"))
-        .join(today.drop("day_volume"), keys)
+        pairs.select(*keys, "window_volume", expected_share=due / pl.col("window_volume"))
+        .hstack(_trades_between(market, days, pairs.select(keys)))
         .with_columns(
-            since=pl.lit(days.sessions["date"]).gather("start"),
-            share=(pl.col("total_volume") + pl.col("back_volume")) / pl.col("window_volume"),
-            expected_share=(pl.col("due_total_volume") + pl.col("due_back_volume"))
-            / pl.col("window_volume"),
+            share=(pl.col("total_volume") + pl.col("back_volume")) / pl.col("window_volume")
         )
     )
     swaps = [("member", "other"), ("total_volume", "back_volume"), ("total_value", "back_value")]
     mirrored = found.rename({a: b for pair in swaps for a, b in (pair, pair[::-1])})
     return pl.concat([found, mirrored], how="diagonal")
+
+
+def _trades_between(market: Market, days: Days, pairs: pl.DataFrame) -> pl.DataFrame:
+    """What each `member` and `other` traded in the window, and on its last day, the `session`.
+
+    The tally of pairs leaves out their small days, so these sums are taken from the trades.
+    """
+    bounds, first_sessions, sums = day_bounds(market), days.sessions["first_session"], []
+    for session, member, other in pairs.iter_rows():
+        start = bounds[max(first_sessions[session], session - WINDOW + 1)]
+        buyer, seller = (
+            side[start : bounds[session + 1]] for side in (market.buyer, market.seller)
+        )
+        bought = start + np.flatnonzero((buyer == member) & (seller == other))
+        sold = start + np.flatnonzero((buyer == other) & (seller == member))
+        both = np.append(bought, sold)
+        figures = {"since": int(market.day[both.min()]), "count": len(both)}
+        for part, rows in (
+            ("total_", bought),
+            ("back_", sold),
+            ("", both[both >= bounds[session]]),
+        ):
+            figures[f"{part}volume"] = market.size[rows].sum()
+            figures[f"{part}value"] = (market.size[rows] * market.price[rows]).sum()
+        sums.append(figures)
+    amounts = [f"{part}{name}" for part in ("total_", "back_", "") for name in ("volume", "value")]
+    schema = {"since": pl.Int32, "count": pl.Int64, **dict.fromkeys(amounts, pl.Float64)}
+    return pl.DataFrame(sums, schema)
 
 
 def _both_ways(days: Days) -> pl.DataFrame:

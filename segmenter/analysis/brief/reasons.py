@@ -23,10 +23,10 @@ def brief_tables(market: Market) -> dict[str, pl.DataFrame]:
     adding = campaign_days(days)
     found = {
         "large": _large(days),
-        "campaign": adding.filter(pl.col("volume") >= _ADDS * pl.col("usual_volume")),
+        "campaign": adding.filter("counts", pl.col("volume") >= _ADDS * pl.col("usual_volume")),
         "one_counterparty": one_counterparty(days),
         "crossed": _crossed(days, crosses),
-        "round_trip": round_trips(days),
+        "round_trip": round_trips(market, days),
         "close": closes(days),
     }
     reasons = pl.concat(_as_reason(market, name, rows) for name, rows in found.items())

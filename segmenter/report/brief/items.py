@@ -2,40 +2,53 @@
 
 import datetime
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from segmenter.analysis.brief.window import WINDOW
 from segmenter.base.errors import InputError
-from segmenter.base.tables import conform, empty, stack
-from segmenter.report.brief.sentences import item_text
+from segmenter.base.tables import conform, empty
+from segmenter.report.brief.baskets import basket_reasons
+from segmenter.report.brief.caveats import caveats, undisclosed_shares
+from segmenter.report.brief.ranking import ITEM, in_turns, with_news
+from segmenter.report.brief.sentences import Facts, item_text
+from segmenter.report.text.market import market_sentence, unit_of
 from segmenter.report.views.flows import daily_table, is_dated
+from segmenter.report.views.lists import all_orders
 from segmenter.store.stored import Stored
-from segmenter.tape.findings import DATES, DAY, TIMELESS
+from segmenter.tape.findings import DAY
 
-# In the order of their turns, each with how many items it gives in a turn.
-REASONS = {
-    "large": 2,
-    "campaign": 2,
-    "crossed": 1,
-    "round_trip": 1,
-    "one_counterparty": 1,
-    "close": 1,
-    "basket": 1,
-}
 # The least money that a reason concerns, as a share of the whole market's day.
 _FLOORS = {"large": 1e-3, "campaign": 1e-4, "crossed": 1e-4, "one_counterparty": 1e-4}
-# Orders are of one basket if their steps differ by so little, and they start within a step.
-_SAME_STEP = 0.02
-_ITEM = ["symbol", "member"]
 
 
 class Brief(NamedTuple):
-    # None on a tape without dates, which counts as one day.
+    # None on a tape without dates, whose brief is of all of it.
     date: datetime.date | None
+    market: str
+    # The table `brief`. For each of its rows, the facts of its reasons and its orders' confidence.
     items: pl.DataFrame
+    facts: list[list[Facts]]
+    confidences: list[list[float | None]]
+    # How many items there are to choose from, and whether the day names any member at all.
+    total: int
+    names_members: bool
     # What the tape cannot show.
     notes: list[str]
+
+
+class Choice(NamedTuple):
+    """Which of a day's items are wanted. They keep their ranks."""
+
+    reason: str | None = None
+    symbol: str | None = None
+    member: str | None = None
+    offset: int = 0
+
+
+class NoTrading(InputError):
+    """A brief was asked for a day on which the tape has no trade."""
 
 
 class Briefs:
@@ -49,40 +62,80 @@ class Briefs:
         return daily_table(self._stored, "symbol_days").collect()
 
     @cached_property
+    def _days(self) -> pl.DataFrame:
+        """The market's days. It never closes once one has had trades all round the clock."""
+        hours = (pl.max("last_time") - pl.min("first_time")) * 24 / DAY
+        return (
+            self._symbol_days.group_by("date")
+            .agg(
+                volume=pl.sum("day_volume"),
+                value=pl.sum("day_value"),
+                is_priced=pl.count("day_value") > 0,
+                never_closes=hours > 23,
+            )
+            .sort("date")
+            .with_columns(pl.col("never_closes").cum_max(), day=pl.int_range(pl.len()))
+        )
+
+    @cached_property
     def _reasons(self) -> pl.LazyFrame:
-        return daily_table(self._stored, "reasons")
+        """Of all days, those that are large enough for their day's brief."""
+        parts = [daily_table(self._stored, "reasons"), basket_reasons(self._stored).lazy()]
+        days = self._days.rename({"volume": "day_volume", "value": "day_value"}).lazy()
+        share = (
+            pl.when("is_priced")
+            .then(pl.col("value").abs() / pl.col("day_value"))
+            .otherwise(pl.col("volume") / pl.col("day_volume"))
+        )
+        return (
+            pl.concat(parts, how="diagonal")
+            .join(days, "date")
+            .filter(
+                (share >= pl.col("reason").replace_strict(_FLOORS, default=0.0)).fill_null(True),
+                (pl.col("reason") != "close") | ~pl.col("never_closes"),
+            )
+        )
 
     @cached_property
     def dates(self) -> list[datetime.date]:
-        return self._symbol_days["date"].unique().sort().to_list()
+        return self._days["date"].to_list()
 
-    def of(self, date: datetime.date | None = None, most: int | None = None) -> Brief:
+    @cached_property
+    def unit(self) -> str:
+        return unit_of(self._stored)
+
+    def of(
+        self,
+        date: datetime.date | None = None,
+        most: int | None = None,
+        choice: Choice | None = None,
+    ) -> Brief:
         """By default of the tape's last day, and with all of its items."""
-        date = self._checked(date)
-        day = self._symbol_days.filter(date=date)
-        is_priced = bool(day["day_value"].count())
-        never_closes = self._never_closes(date)
-        reasons = stack("reasons", [self._reasons.filter(date=date).collect(), self._baskets(date)])
-        reasons = reasons.filter((pl.col("reason") != "close") | (not never_closes))
-        ranked = _in_turns(_above_the_floor(reasons, day, is_priced))
-        items = (
-            ranked.group_by(_ITEM, maintain_order=True)
-            .agg(
-                reasons=pl.col("reason").unique(maintain_order=True),
-                value=pl.col("value").abs().max(),
-                volume=pl.max("volume"),
-                campaign=pl.col("since").filter(reason="campaign").first(),
-                facts=pl.struct(empty("reasons").columns),
-            )
-            .with_row_index("rank", 1)
+        stored, choice = self._stored, choice or Choice()
+        day = self._days.filter(date=self._checked(date)).row(0, named=True)
+        items = self._ranked(day).filter(
+            pl.lit(True)
+            if choice.reason is None
+            else pl.col("reasons").list.contains(choice.reason),
+            *(pl.col(name) == value for name in ITEM if (value := getattr(choice, name))),
         )
-        shown = items.head(items.height if most is None else most)
-        shown = self._with_orders(shown, date).with_columns(
-            text=pl.Series(list(map(item_text, shown["facts"].to_list())), dtype=pl.String),
-            date=date if is_dated(self._stored) else None,
+        shown = self._with_orders(items.slice(choice.offset, most), day["date"])
+        facts = shown["facts"].to_list()
+        date = day["date"] if is_dated(stored) else None
+        texts = [item_text(reasons, self.unit, date is not None) for reasons in facts]
+        undisclosed = undisclosed_shares(stored, day)
+        return Brief(
+            date=date,
+            market=market_sentence(stored),
+            items=conform(
+                shown.with_columns(text=pl.Series(texts, dtype=pl.String), date=date), "brief"
+            ),
+            facts=facts,
+            confidences=shown["confidences"].to_list(),
+            total=items.height,
+            names_members=undisclosed != (1, 1),
+            notes=caveats(stored, self._days, day, undisclosed),
         )
-        notes = self._notes(is_priced, never_closes)
-        return Brief(date if is_dated(self._stored) else None, conform(shown, "brief"), notes)
 
     def _checked(self, date: datetime.date | None) -> datetime.date:
         if date is None:
@@ -91,106 +144,48 @@ class Briefs:
             raise InputError("The tape has no dates, so its brief is of all of it. Give no date.")
         if date not in self.dates:
             nearest = min(self.dates, key=lambda known: abs(known - date))
-            raise InputError(f"The tape has no trade on {date}. The nearest day is {nearest}.")
+            raise NoTrading(f"The tape has no trade on {date}. The nearest day is {nearest}.")
         return date
 
-    def _never_closes(self, date: datetime.date) -> bool:
-        """Whether some day up to this one has had trades all round the clock."""
-        hours = (pl.max("last_time") - pl.min("first_time")) * 24 / DAY
-        days = self._symbol_days.filter(pl.col("date") <= date).group_by("date").agg(hours=hours)
-        return bool((days["hours"] > 23).any())
+    def _ranked(self, day: dict[str, Any]) -> pl.DataFrame:
+        so_far = self._reasons.filter(pl.col("date") <= day["date"])
+        history = so_far.join(self._reasons.filter(date=day["date"]), ITEM, "semi").collect()
+        reasons = with_news(history, day["day"]).join(self._windows(day["date"]), "symbol", "left")
+        return (
+            in_turns(reasons)
+            .group_by(ITEM, maintain_order=True)
+            .agg(
+                pl.first("status", "continuing_since"),
+                reasons=pl.col("reason").unique(maintain_order=True),
+                value=pl.col("value").abs().max(),
+                volume=pl.max("volume"),
+                campaign=pl.col("since").filter(reason="campaign").first(),
+                facts=pl.struct(*empty("reasons").columns, "id", "window_start"),
+            )
+            .with_row_index("rank", 1)
+        )
 
-    def _notes(self, is_priced: bool, never_closes: bool) -> list[str]:
-        stored = self._stored
-        lacks = {
-            "The tape has no prices, so amounts are in shares.": not is_priced,
-            "The market never closes, so no day's last trade is a close.": never_closes,
-            "The tape has one day, too few for a campaign or a habit at the close.": (
-                len(self.dates) == 1
-            ),
-            "The tape has no times of day, so no basket can be seen.": (
-                stored.manifest.clock in (*TIMELESS, DATES)
-            ),
-            f"No item has orders, or is a basket. {stored.why_no_kinds()}": not stored.has_kinds,
-        }
-        return [note for note, applies in lacks.items() if applies]
-
-    def _orders_on(self, date: datetime.date) -> pl.LazyFrame:
-        """The listed orders' fills of that day."""
-        days = self._stored.scan("order_days").filter(date=date)
-        return days.join(self._stored.listed().select("id", "step", "first_time"), "id")
+    def _windows(self, date: datetime.date) -> pl.DataFrame:
+        """For each symbol, the first of the days that count for a close or a round trip."""
+        so_far = self._symbol_days.filter(pl.col("date") <= date)
+        return so_far.group_by("symbol").agg(window_start=pl.col("date").top_k(WINDOW).min())
 
     def _with_orders(self, items: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
-        nothing = pl.lit([], pl.List(pl.String))
-        if not self._stored.has_kinds:
-            return items.with_columns(orders=nothing)
-        largest_first = self._orders_on(date).sort(-pl.col("volume"), "id")
-        ids = largest_first.group_by(_ITEM).agg(orders="id").collect()
-        joined = items.join(ids, _ITEM, "left", maintain_order="left")
-        return joined.with_columns(pl.col("orders").fill_null(nothing))
-
-    def _baskets(self, date: datetime.date) -> pl.DataFrame:
-        if not self._stored.has_kinds:
-            return empty("reasons")
-        clocks = self._orders_on(date).filter(pl.col("step").is_not_null()).collect()
-        apart = (pl.col("first_time") - pl.col("first_time_right")).dt.total_milliseconds() / 1000
-        legs = (
-            clocks.join(clocks["member", "symbol", "step", "first_time"], "member")
-            .filter(
-                pl.col("symbol") != pl.col("symbol_right"),
-                (pl.col("step") - pl.col("step_right")).abs() <= _SAME_STEP * pl.col("step"),
-                apart.abs() <= pl.col("step"),
-            )
-            .group_by("id", *_ITEM, "date", "side", "volume", "value")
-            .agg(count=pl.n_unique("symbol_right"), other=pl.min("symbol_right"))
-            .sort("volume", "id")
-            .unique([*_ITEM, "side"], keep="last")
+        """With the listed rows that have a fill on that day, the largest first."""
+        stored = self._stored
+        lists = {"orders": pl.String, "flows": pl.String, "confidences": pl.Float64}
+        nothing = {name: pl.lit([], pl.List(dtype)) for name, dtype in lists.items()}
+        if not stored.has_kinds:
+            return items.with_columns(**nothing)
+        symbols = items["symbol"].unique().to_list()
+        listed = all_orders(stored, symbols).filter(pl.col("q") <= stored.max_q)
+        rows = (
+            stored.scan("order_days", symbols)
+            .filter(date=date)
+            .join(listed.select("id", "confidence"), "id")
+            .sort(-pl.col("volume"), "id")
+            .group_by(ITEM)
+            .agg(orders="id", flows=pl.col("id").filter(kind="flow"), confidences="confidence")
         )
-        rows = legs.drop("id").with_columns(pl.col("count").cast(pl.Int64), reason=pl.lit("basket"))
-        return stack("reasons", [rows])
-
-
-def _above_the_floor(reasons: pl.DataFrame, day: pl.DataFrame, is_priced: bool) -> pl.DataFrame:
-    unit = "value" if is_priced else "volume"
-    floor = pl.col("reason").replace_strict(_FLOORS, default=0.0) * day[f"day_{unit}"].sum()
-    return reasons.filter((pl.col(unit).abs() >= floor).fill_null(True))
-
-
-def _in_turns(reasons: pl.DataFrame) -> pl.DataFrame:
-    """Within a reason the most money comes first, and the reasons take turns."""
-    today, total, back = (
-        pl.coalesce(f"{part}value", f"{part}volume").abs() for part in ("", "total_", "back_")
-    )
-    weight = (
-        pl.when(reason="close")
-        .then(pl.col("count") + pl.col("streak") / 100)
-        .when(reason="round_trip")
-        .then(pl.min_horizontal(total, back))
-        .otherwise(pl.coalesce(total, today))
-    )
-    # A round trip has two members, and a basket several symbols. Only one of them takes the turn.
-    story = (
-        pl.when(reason="round_trip")
-        .then(
-            pl.concat_str(
-                "symbol",
-                pl.min_horizontal("member", "other"),
-                pl.max_horizontal("member", "other"),
-                separator="\0",
-            )
-        )
-        .when(reason="basket")
-        .then("member")
-    )
-    is_echo = story.is_not_null() & ~pl.struct("reason", story.alias("story")).is_first_distinct()
-    place = pl.int_range(pl.len()).over("reason", "is_echo")
-    return (
-        reasons.sort(-weight, *_ITEM, "side", "other", nulls_last=True)
-        .with_columns(is_echo=is_echo)
-        .sort(
-            "is_echo",
-            place // pl.col("reason").replace_strict(REASONS),
-            pl.col("reason").cast(pl.Enum(list(REASONS))),
-            maintain_order=True,
-        )
-    )
+        joined = items.join(rows.collect(), ITEM, "left", maintain_order="left")
+        return joined.with_columns(pl.col(name).fill_null(none) for name, none in nothing.items())

@@ -1,11 +1,10 @@
 """An item's reasons in plain sentences, with their figures."""
 
-import datetime
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from segmenter.base.errors import counted
-from segmenter.report.text.wording import rounded_amount, shortened
+from segmenter.report.text.wording import PAST, average_text, day_text, percent, shortened, traded
 
 # A row of the table `reasons`.
 Facts = dict[str, Any]
@@ -13,30 +12,26 @@ CAUTION = (
     "These are reasons to look, never accusations. A broker has many clients, and its cross is "
     "usually two of them meeting."
 )
-_PAST = {"buy": "bought", "sell": "sold"}
+MEANINGS = {
+    "large": "It bought or sold, net, a tenth or more of what the symbol trades on a usual day.",
+    "campaign": "It has built a position over several days, and added to it on this one.",
+    "crossed": "It was both the buyer and the seller in a quarter or more of the day's volume.",
+    "round_trip": "It and one other member traded both ways, far more than chance explains.",
+    "one_counterparty": "Half or more of its purchases, or of its sales, were with one member.",
+    "close": "It was in the day's last trade far more often than its activity explains.",
+    "basket": "Its orders in several symbols started together, and trade at the same even pace.",
+}
 
 
 def _amount(facts: Facts, part: str = "") -> str:
-    """Money where there are prices. A net purchase can bring money in, if the price has moved."""
-    value, shares = facts[f"{part}value"], f"{rounded_amount(facts[f'{part}volume'])} shares"
-    return shares if value is None or value <= 0 else f"{rounded_amount(value)} ({shares})"
-
-
-def _percent(share: float) -> str:
-    if share < 0.001:
-        return "under 0.1%"
-    return f"{share:.1%}" if share < 0.1 or 0.995 <= share < 1 else f"{share:.0%}"
-
-
-def _day(date: datetime.date) -> str:
-    return f"{date.day} {date:%B %Y}"
+    return traded(facts[f"{part}value"], facts[f"{part}volume"], facts["unit"])
 
 
 def _at(facts: Facts) -> str:
     if facts["price"] is None:
         return ""
     trades = "purchases" if facts["side"] == "buy" else "sales"
-    return f" Its {trades} were at {facts['price']:,.5g} on average."
+    return f" Its {trades} were at {average_text(facts['price'])} on average."
 
 
 def _other(facts: Facts) -> str:
@@ -48,16 +43,17 @@ def _large(facts: Facts) -> str:
     if facts["usual_volume"] is not None:
         times = facts["volume"] / facts["usual_volume"]
         usual = f" and {f'{times:,.1f} times' if times >= 1 else f'{times:.0%} of'} a usual day's"
+    when = "This day it" if facts["is_dated"] else "It"
     return (
-        f"This day it {_PAST[facts['side']]} {_amount(facts)} net, which is "
-        f"{_percent(facts['share'])} of the day's volume{usual}.{_at(facts)}"
+        f"{when} {PAST[facts['side']]} {_amount(facts)} net, which is "
+        f"{percent(facts['share'])} of {_whose(facts)} volume{usual}.{_at(facts)}"
     )
 
 
 def _campaign(facts: Facts) -> str:
-    price = "" if facts["price"] is None else f", at {facts['price']:,.5g} on average"
+    price = "" if facts["price"] is None else f", at {average_text(facts['price'])} on average"
     return (
-        f"Since {_day(facts['since'])} it has {_PAST[facts['side']]} {_amount(facts, 'total_')} "
+        f"Since {day_text(facts['since'])} it has {PAST[facts['side']]} {_amount(facts, 'total_')} "
         f"net, adding on {facts['days']:,} days{price}."
     )
 
@@ -65,25 +61,32 @@ def _campaign(facts: Facts) -> str:
 def _one_counterparty(facts: Facts) -> str:
     way, theirs = ("from", "sales") if facts["side"] == "buy" else ("to", "purchases")
     return (
-        f"It {_PAST[facts['side']]} {_amount(facts)} {way} {_other(facts)} in "
-        f"{counted(facts['count'], 'trade')}. That is {_percent(facts['share'])} of what it "
-        f"{_PAST[facts['side']]} {way} others, though that member made "
-        f"{_percent(facts['expected_share'])} of the day's {theirs}."
+        f"It {PAST[facts['side']]} {_amount(facts)} {way} {_other(facts)} in "
+        f"{counted(facts['count'], 'trade')}. That is {percent(facts['share'])} of what it "
+        f"{PAST[facts['side']]} {way} others, though that member made "
+        f"{percent(facts['expected_share'])} of {_whose(facts)} {theirs}."
     )
+
+
+def _whose(facts: Facts) -> str:
+    return "the day's" if facts["is_dated"] else "the symbol's"
 
 
 def _crossed(facts: Facts) -> str:
-    return (
-        f"It was on both sides of {_amount(facts)}, {_percent(facts['share'])} of the day's volume."
-    )
+    share = percent(facts["share"])
+    return f"It was on both sides of {_amount(facts)}, {share} of {_whose(facts)} volume."
 
 
 def _round_trip(facts: Facts) -> str:
+    # An earlier release stored no count, and left out the days on which the pair traded little.
+    about = "at least " * (facts["count"] is None)
+    since = f"Since {day_text(facts['since'])} it has" if facts["is_dated"] else "It has"
+    today = f" This day had {about}{_amount(facts)}." * facts["is_dated"]
     return (
-        f"Since {_day(facts['since'])} it has bought at least {_amount(facts, 'total_')} from "
-        f"{_other(facts)}, and sold it at least {_amount(facts, 'back_')}. That is "
-        f"{_percent(facts['share'])} of the symbol's recent volume, where their numbers of trades "
-        f"explain {_percent(facts['expected_share'])}. This day had at least {_amount(facts)}."
+        f"{since} bought {about}{_amount(facts, 'total_')} from {_other(facts)}, and sold it "
+        f"{about}{_amount(facts, 'back_')}. That is {percent(facts['share'])} of the symbol's "
+        f"recent volume, where their numbers of trades explain "
+        f"{percent(facts['expected_share'])}.{today}"
     )
 
 
@@ -93,15 +96,15 @@ def _close(facts: Facts) -> str:
     return (
         f"It was the {role} in the day's last trade on {facts['count']} of the last "
         f"{facts['days']} days{streak}. On an average one of those days, it was the {role} in "
-        f"{_percent(facts['expected_share'])} of all trades."
+        f"{percent(facts['expected_share'])} of all trades."
     )
 
 
 def _basket(facts: Facts) -> str:
     more = f" and {counted(facts['count'] - 1, 'other symbol')}" if facts["count"] > 1 else ""
     return (
-        f"It {_PAST[facts['side']]} {_amount(facts)} in an order that started with its orders in "
-        f"{shortened(facts['other'])}{more}, and keeps their beat."
+        f"It {PAST[facts['side']]} {_amount(facts)} in an order that started with its orders in "
+        f"{shortened(facts['other'])}{more}, and trades at their pace."
     )
 
 
@@ -116,9 +119,10 @@ _SENTENCES: dict[str, Callable[[Facts], str]] = {
 }
 
 
-def item_text(reasons: Sequence[Facts]) -> str:
+def item_text(reasons: Sequence[Facts], unit: str, is_dated: bool) -> str:
     sentences = []
-    for facts in reasons:
+    for reason in reasons:
+        facts: Facts = reason | {"unit": unit, "is_dated": is_dated}
         sentences.append(_SENTENCES[facts["reason"]](facts))
         # The sentence on a large position has this figure already.
         if facts["reason"] == "campaign" and all(other["reason"] != "large" for other in reasons):

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from segmenter.report.charts.chart import Spec
 
-BLUE, VERMILION, GREY, INK = "#0072b2", "#d55e00", "#767676", "#222222"
+BLUE, VERMILION, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#767676", "#222222"
 PALETTE = [
     INK,
     BLUE,
     VERMILION,
-    "#009e73",
+    GREEN,
     "#cc79a7",
     "#56b4e9",
     "#e69f00",
@@ -23,16 +23,20 @@ SIDE = {
     "scale": {"domain": ["buy", "sell"], "range": [BLUE, VERMILION]},
     "legend": {"symbolType": "square", "symbolOpacity": 1, "offset": 4},
 }
+SIDE_OR_CROSS = {
+    **SIDE,
+    "scale": {"domain": ["buy", "sell", "both"], "range": [BLUE, VERMILION, GREEN]},
+}
 GROUP_COLOURS = {
     "clear orders": BLUE,
     "orders that take liquidity": BLUE,
-    "orders that give liquidity": "#009e73",
+    "orders that give liquidity": GREEN,
     "members shuffled": GREY,
 }
 # Lines differ in dash too.
 _LINES = {
     "local": ("#e69f00", [6, 3]),
-    "global": ("#009e73", [2, 2]),
+    "global": (GREEN, [2, 2]),
     "composite": (BLUE, [1, 0]),
     "optimal": ("#cc79a7", [8, 2, 2, 2]),
     "random": (GREY, [1, 3]),

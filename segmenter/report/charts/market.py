@@ -1,15 +1,15 @@
 """The charts of a symbol, a member and an order: panels on one axis, without their data.
 
-They read the data `price`, `orders`, `curve`, `fills`, `patches`, `own`, `others`, `waits` and
-`sizes`. Their parameters are `span`, the stretch of the axis in view; `sessions`, with each
-day's first time, its length and its date; and `gutter`.
+They read the data `price`, `orders`, `curve`, `fills`, `patches`, `own`, `others`, `waits`,
+`sizes`, `stated_waits` and `stated_sizes`. Their parameters are `span`, the stretch of the axis in
+view; `sessions`, with each day's first time, its length, its date and its first tick; and `gutter`.
 """
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from segmenter.report.charts.chart import Spec, axis
-from segmenter.report.charts.colours import GREY, INK, SIDE
+from segmenter.report.charts.colours import GREEN, GREY, INK, SIDE, SIDE_OR_CROSS
 from segmenter.report.charts.series import WIDTH
 from segmenter.tape.findings import DATES, TIME_OF_DAY, UTC
 
@@ -123,6 +123,7 @@ def _order_bars(x: Spec, lane: Spec) -> Spec:
         *_nominal("member", "kind"),
         axis("value", "value", format=",.5~r"),
         axis("q", "q"),
+        axis("confidence", "confidence"),
     )
 
 
@@ -177,15 +178,18 @@ def _dots(x: Spec, y: Spec, data: str, **mark: object) -> Spec:
         {"field": "other", "type": "nominal", "title": "with"},
         axis("tick", "tick", format=","),
     ]
+    # Dots out of view are left out and not clipped, since clipping would halve those at an edge.
+    place = f"datum.{x['field']}"
     return {
         "data": {"name": data},
-        "mark": {"type": "circle", "size": 30, "opacity": 0.9, "clip": True, **mark},
+        "transform": [{"filter": f"{place} >= span[0] - 1e-7 && {place} <= span[1] + 1e-7"}],
+        "mark": {"type": "circle", "size": 30, "opacity": 0.9, "clip": False, **mark},
         "encoding": {"x": x, "y": y, "fill": SIDE, "tooltip": tooltip},
     }
 
 
 def _inventory(x: Spec) -> Spec:
-    curve = _line(x, "curve", "inventory (shares)", "~s")
+    curve = _line(x, "curve", "inventory", "~s")
     return {"height": 190, "layer": [curve, _dots(x, curve["encoding"]["y"], "fills")]}
 
 
@@ -209,9 +213,44 @@ def order_spec(display: Display, clock: str) -> Spec:
     fills = _dots(_bare(x), y, "own", size=60, stroke="white", strokeWidth=0.5)
     panels = [{"height": 240, "layer": [price, others, fills]}] * display.priced
     for name, title in (("waits", "wait (s)"), ("sizes", "slice size")):
-        from_zero = _line(x, name, title, ",~r")["encoding"]["y"] | {"scale": {"zero": True}}
-        panels.append({"height": 90, "layer": [_dots(_bare(x), from_zero, name)]})
+        panels.append({"height": 100, "layer": _slices(_bare(x), name, title)})
     return _stacked([*panels, {"height": 100, "layer": [_line(x, "curve", "done", "%")]}])
+
+
+def _from_zero(x: Spec, title: str) -> Spec:
+    return {**_line(x, "", title, ",~r")["encoding"]["y"], "scale": {"zero": True}}
+
+
+def _slices(x: Spec, data: str, title: str) -> list[Spec]:
+    """A dot for each slice, over a band at what the sentence states. An outlier is a triangle."""
+    y = _from_zero(x, title)
+    band = {
+        "data": {"name": f"stated_{data}"},
+        "mark": {"type": "rect", "fill": GREEN, "stroke": GREEN, "opacity": 0.25},
+        "encoding": {"y": {**y, "field": "low"}, "y2": {"field": "high"}},
+    }
+    dots = _dots(x, y, data, type="point", strokeWidth=0, size=36)
+    dots["encoding"]["shape"] = {
+        "condition": {"test": "datum.is_beyond", "value": "triangle-up"},
+        "value": "circle",
+    }
+    dots["encoding"]["tooltip"][:0] = [axis("slice", "slice"), axis("wait", "wait (s)")]
+    return [band, dots]
+
+
+def trades_spec(display: Display, clock: str) -> Spec:
+    """Some of a member's trades on the price, above their sizes."""
+    x = _x(display, clock)
+    price = _line(_bare(x), "price", "price", ",~r")
+    price["mark"] |= {"color": GREY, "strokeWidth": 0.8}
+    trades = _dots(
+        _bare(x), price["encoding"]["y"], "own", size=50, stroke="white", strokeWidth=0.5
+    )
+    sizes = _dots(x, _from_zero(x, "size"), "sizes")
+    for dots in (trades, sizes):
+        dots["encoding"]["fill"] = SIDE_OR_CROSS
+    panels = [{"height": 220, "layer": [price, trades]}] * display.priced
+    return _stacked([*panels, {"height": 120, "layer": [sizes]}])
 
 
 def market_spec(

@@ -37,6 +37,7 @@ class Line(NamedTuple):
 class Study:
     def __init__(self, stored: Stored, filters: Filters) -> None:
         self._stored, self._max_q = stored, filters.query().largest_q(stored)
+        self._min_confidence = filters.query().least_confidence(stored)
         self._symbols = [pl.lit(True), *filters.by_name(stored)]
         self._dates, self._filters = [pl.lit(True), *filters.dates.rules(stored)], filters
 
@@ -54,6 +55,8 @@ class Study:
         stored, found = self._stored, {}
         if stored.has_orders:
             orders = stored.scan("orders").filter(pl.col("q") <= self._max_q)
+            if self._min_confidence:
+                orders = orders.filter(pl.col("confidence") >= self._min_confidence)
             found["orders"] = self._timed(orders.with_columns(slices="bursts"))
         for kind in KIND_MEANINGS if stored.has_kinds else ():
             found[kind] = found["orders"].filter(kind=kind)

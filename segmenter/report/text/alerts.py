@@ -6,7 +6,7 @@ from typing import Any
 from segmenter.base.errors import counted
 from segmenter.report.sending import as_plain_text
 from segmenter.report.text.headline import CROWD
-from segmenter.report.text.wording import amount, shortened
+from segmenter.report.text.wording import amount, confidence_text, shortened
 
 _IN_A_DIGEST = 10
 
@@ -19,6 +19,9 @@ def kind_in_words(order: dict[str, Any]) -> str:
 
 def order_in_words(order: dict[str, Any], as_name: Callable[[str], str] = str) -> str:
     worth = "" if order["value"] is None else f", worth {amount(order['value'])}"
+    # An alert of an earlier release has no confidence, and nor has a flow.
+    confidence = order.get("confidence")
+    sure = "" if confidence is None else f", confidence {confidence_text(confidence)}"
     member, symbol = (
         as_name(shortened(order["member"], 44)),
         as_name(shortened(order["symbol"], 24)),
@@ -26,7 +29,7 @@ def order_in_words(order: dict[str, Any], as_name: Callable[[str], str] = str) -
     return (
         f"{member} {order['side']}s {symbol}: "
         f"{amount(order['volume'])} in {counted(order['n'], 'fill')}{worth} "
-        f"({kind_in_words(order)})"
+        f"({kind_in_words(order)}){sure}"
     )
 
 

@@ -7,7 +7,14 @@ import polars as pl
 
 from segmenter.analysis.patches.summary import ESTIMATED
 from segmenter.base.errors import InputError, counted, shown
-from segmenter.report.text.headline import Q_MEANING, finding, kinds_table, largest_table, news
+from segmenter.report.text.headline import (
+    CONFIDENCE_MEANING,
+    Q_MEANING,
+    finding,
+    kinds_table,
+    largest_tables,
+    news,
+)
 from segmenter.report.text.wording import Grid, number, shortened
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIME_OF_DAY, UTC
@@ -147,8 +154,9 @@ def jaccard_by_symbol(stored: Stored, most: int = 5000) -> Grid | None:
 
 
 def orders_text(stored: Stored) -> str:
-    largest = largest_table(stored)
-    return _paragraphs([finding(stored), kinds_table(stored), largest, largest and Q_MEANING])
+    largest = largest_tables(stored)
+    meanings = f"{CONFIDENCE_MEANING} {Q_MEANING}" if stored.has_confidence else Q_MEANING
+    return _paragraphs([finding(stored), kinds_table(stored), *largest, meanings * bool(largest)])
 
 
 def as_text(stored: Stored, next_steps: Grid | None = None) -> str:

@@ -5,83 +5,99 @@ from typing import Any
 import polars as pl
 
 from segmenter.base.errors import counted
-from segmenter.report.text.wording import amount
+from segmenter.report.text.wording import PAST, amount, exact
 
-_PAST = {"buy": "bought", "sell": "sold"}
 _OTHER = {"buy": "sell", "sell": "buy"}
 
 
 def evidence(order: dict[str, Any], fills: pl.DataFrame) -> str:
+    """After the first sentence, everything is counted in slices."""
     if order.get("slices") is None:
         return (
             f"It has {counted(order['n'], 'fill')} in {counted(order['bursts'], 'burst')}. An "
             "earlier release listed it, and stored no evidence. Run again to see that."
         )
     if order["kind"] == "resting":
-        return _held_price(order, fills["price"])
-    if order["kind"] in ("solo", "flow"):
-        return _lean(order)
-    return " ".join(filter(None, [_beat(order), _sizes(order)]))
-
-
-def _beat(order: dict[str, Any]) -> str | None:
-    if order["step"] is None:
-        return None
-    beat = (
-        f"A slice every {_duration(order['step'])}, give or take "
-        f"{_duration(order['step_error'])}, on {order['beats']:,} of "
-        f"{counted(order['beats_due'], 'beat')}."
+        grounds = [_held_price(order, fills["price"])]
+    elif order["kind"] in ("solo", "flow"):
+        grounds = [_lean(order)]
+    else:
+        grounds = [_beat(order), _sizes(order)]
+    slices = (
+        f"It {PAST[order['side']]} in {counted(order['slices'], 'slice')}, where a slice is one "
+        "fill, or several that came at once."
     )
-    others = order["slices"] - order["beats"]
-    return f"{beat} It has {counted(others, 'slice')} besides." if others else beat
+    return " ".join(filter(None, [slices, *grounds]))
 
 
-def _sizes(order: dict[str, Any]) -> str | None:
+def _beat(order: dict[str, Any]) -> str:
+    if order["step"] is None:
+        return ""
+    missed = order["beats_due"] - order["beats"]
+    return (
+        f"Of these, {order['beats']:,} keep a beat, as if a timer sent them: one every "
+        f"{_duration(order['step'])}, give or take {_duration(order['step_error'])}, with "
+        f"{counted(missed, 'beat') if missed else 'no beat'} missed."
+    )
+
+
+def _sizes(order: dict[str, Any]) -> str:
     if order["sized_slices"] is None:
-        return None
-    least, most = (f"{order[end]:,.10g}" for end in ("least_size", "most_size"))
+        return ""
+    least, most = exact(order["least_size"]), exact(order["most_size"])
     sizes = f"exactly {least}" if least == most else f"between {least} and {most}"
-    return f"Of its {order['slices']:,} slices, {order['sized_slices']:,} have a size of {sizes}."
+    return (
+        f"Of its slices, {order['sized_slices']:,} have a size of {sizes}. Unrelated clients trade "
+        "all kinds of sizes, so a run of like ones points to one trader."
+    )
 
 
 def _held_price(order: dict[str, Any], prices: pl.Series) -> str:
-    traded = f"It {_PAST[order['side']]} {order['n']:,} times, in {order['bursts']:,} bursts,"
+    like = "like an order that waits in the book"
     if prices.n_unique() == 1:
-        return f"{traded} all at {prices[0]:,.10g}, like an order that waits in the book."
+        return f"All were at {exact(prices[0])}, {like}."
     return (
-        f"{traded} at {prices.n_unique():,} prices. Of its {order['slices']:,} slices, "
-        f"{order['held_slices']:,} end at the same price as the one before, like an order that "
-        "waits in the book."
+        f"Of these, {order['held_slices']:,} ended at the same price as the slice before, {like}."
     )
 
 
 def _lean(order: dict[str, Any]) -> str:
-    side, is_of_blocks = order["side"], order["sized_slices"] is not None
+    is_of_blocks, opposite = order["sized_slices"] is not None, order["opposite_slices"]
+    other = PAST[_OTHER[order["side"]]]
+    against = f"{other} only {counted(opposite, 'time')}" if opposite else f"never {other}"
     lean = (
         f"Leaving out the member's other orders{' and its smaller trades' * is_of_blocks}, it "
-        f"{_PAST[side]} in {order['bursts']:,} bursts and {_PAST[_OTHER[side]]} in "
-        f"{order['opposite_slices']:,}."
+        f"{against} meanwhile."
     )
     if is_of_blocks:
-        lean = f"Its slices are unusually large: {order['least_size']:,.10g} or more. {lean}"
+        lean = f"Its slices are unusually large: {exact(order['least_size'])} or more. {lean}"
     if order["kind"] == "solo":
-        return f"{lean} Outside its orders, the member has done little else in this symbol of late."
+        return (
+            f"{lean} Apart from this and any other orders of its own, the member has done little "
+            "in this symbol of late."
+        )
     return f"{lean} Nothing marks it as one trader's, so it may be many clients who act alike."
 
 
 def meanwhile(order: dict[str, Any], others: pl.DataFrame) -> str:
-    """What else the member did from the order's first to its last fill."""
+    """What else the member did from the order's first to its last fill.
+
+    The `others` have the `id` of the order or flow that they are in, if any.
+    """
     if others.is_empty():
         return "Meanwhile the member had no other trade in this symbol."
     done = " and ".join(
-        f"{_PAST[side]} {amount(float(sizes.sum()))} in {counted(len(sizes), 'other trade')}"
+        f"{PAST[side]} {amount(float(sizes.sum()))} in {counted(len(sizes), 'other trade')}"
         for side in (order["side"], _OTHER[order["side"]])
         if len(sizes := others.filter(side=side)["size"])
     )
+    sentences = [f"Meanwhile the member {done}."]
+    if held := others["id"].count():
+        sentences.append(f"Its other orders and flows hold {held:,} of those trades.")
     net = order["net_volume"]
     side = order["side"] if net >= 0 else _OTHER[order["side"]]
-    return f"Meanwhile the member {done}. With the order, it {_PAST[side]} {amount(abs(net))} net."
+    return " ".join([*sentences, f"In all, it {PAST[side]} {amount(abs(net))} net."])
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds < 600 else f"{seconds / 60:.3g} min"
+    return f"{amount(seconds)} s" if seconds < 600 else f"{amount(seconds / 60)} min"

@@ -1,11 +1,18 @@
-"""The answer in brief: how many orders, how many by chance, the largest, and what is new."""
+"""The answer in brief: how many orders, how sure they are, the largest, and what is new."""
 
 from typing import NamedTuple
 
 import polars as pl
 
 from segmenter.base.errors import counted
-from segmenter.report.text.wording import Grid, amount, number, shortened, time_text
+from segmenter.report.text.wording import (
+    Grid,
+    amount,
+    confidence_text,
+    number,
+    shortened,
+    time_text,
+)
 from segmenter.store.stored import Stored
 
 # Volume decides on a tape with no prices; the rest only keeps ties in one order.
@@ -17,59 +24,117 @@ LARGEST_FIRST = [
     "first_tick",
     "side",
 ]
-
-
+# An order is called likely from this confidence on, and lists open on those.
+LIKELY = 0.5
+# With fewer likely orders than this, a reader is led on to the flows.
+FEW = 10
 KIND_MEANINGS = {
-    "clockwork": "slices that keep a beat, as a program sends them",
-    "patterned": "slices of like sizes, or on a loose beat, as one trader sends them",
+    "clockwork": "trades at even intervals, as a program sends them",
+    "patterned": "like sizes, or roughly even intervals, as from one trader",
     "solo": "a member that does little else",
     "resting": "fills at one price, as of an order that waits in the book",
     "flow": "one-sided trading with no mark of one trader, so perhaps a crowd",
 }
-Q_MEANING = "q is the share of chance finds among orders of that kind that are at least as sure."
-CROWD = "A flow row may be many clients of one broker who act alike, and not one order."
+CONFIDENCE_MEANING = "Confidence is the chance that a row is one true order."
+Q_MEANING = "q is the share of chance finds among rows of that kind that are at least as sure."
+CROWD = "A one-sided flow may be many clients of one broker who act alike, and not one order."
 
 
 class OrderCounts(NamedTuple):
     max_q: float
+    # These three count orders and flows together.
     listed: int
     expected_by_chance: int
     open: int
     candidates: int
     # The listed rows of each kind; empty for a result that has no kinds.
     kinds: dict[str, int]
+    # The listed rows again: orders at `min_confidence` or more, the other orders, and the flows.
+    min_confidence: float
+    likely: int
+    doubtful: int
+    flows: int
+    likely_open: int
+
+
+def opening_confidence(stored: Stored) -> float:
+    """The least confidence of the orders that a list opens on. Older results have none."""
+    usual = LIKELY if stored.has_confidence else 0.0
+    return usual if stored.min_confidence is None else stored.min_confidence
+
+
+def standing(stored: Stored) -> pl.Expr:
+    """Whether a row of `orders` is a `likely` order, a `doubtful` one, or a `flow`."""
+    is_flow = pl.col("kind").eq_missing("flow") if stored.has_kinds else pl.lit(False)
+    confidence = pl.col("confidence") if stored.has_confidence else pl.lit(1)
+    return (
+        pl.when(is_flow)
+        .then(pl.lit("flow"))
+        .when(confidence < opening_confidence(stored))
+        .then(pl.lit("doubtful"))
+        .otherwise(pl.lit("likely"))
+    )
 
 
 def count_orders(stored: Stored) -> OrderCounts:
-    shown = pl.col("q") <= stored.max_q
+    shown, stands = pl.col("q") <= stored.max_q, pl.col("standing")
     by_kind = (
         stored.scan("orders")
+        .with_columns(standing=standing(stored))
         .group_by(kind="kind" if stored.has_kinds else pl.lit(""))
         .agg(
             listed=shown.sum(),
-            chance=shown.sum() * pl.col("q").filter(shown).max(),
+            expected_by_chance=shown.sum() * pl.col("q").filter(shown).max(),
             open=(pl.col("open") & shown).sum(),
             candidates=pl.len(),
+            likely=(shown & (stands == "likely")).sum(),
+            doubtful=(shown & (stands == "doubtful")).sum(),
+            flows=(shown & (stands == "flow")).sum(),
+            likely_open=(shown & (stands == "likely") & pl.col("open")).sum(),
         )
         .collect()
         .sort("kind")
     )
-    count, chance, still_open, candidates = by_kind.drop("kind").sum().row(0)
+    totals = by_kind.drop("kind").sum().row(0, named=True)
     found = dict(by_kind.select("kind", "listed").rows())
-    kinds = {kind: found.get(kind, 0) for kind in KIND_MEANINGS if stored.has_kinds}
-    return OrderCounts(stored.max_q, count, round(chance), still_open, candidates, kinds)
+    return OrderCounts(
+        max_q=stored.max_q,
+        kinds={kind: found.get(kind, 0) for kind in KIND_MEANINGS if stored.has_kinds},
+        min_confidence=opening_confidence(stored),
+        **{name: round(total) for name, total in totals.items()},
+    )
 
 
 def kinds_table(stored: Stored) -> Grid | None:
-    counts = count_orders(stored) if stored.has_kinds else None
-    if counts is None or not counts.listed:
+    """Of the orders. Flows are counted apart, in `finding`."""
+    if not stored.has_kinds:
         return None
-    rows = [[kind, number(count, 0), KIND_MEANINGS[kind]] for kind, count in counts.kinds.items()]
-    return Grid(["kind", "rows", "what it rests on"], rows, words=(0, 2))
+    orders = (
+        stored.listed().select("kind", standing=standing(stored)).filter(pl.col("kind") != "flow")
+    )
+    counts = orders.group_by("kind").agg((pl.col("standing") == "likely").sum(), pl.len()).collect()
+    found = {kind: figures for kind, *figures in counts.rows()}
+    rows = [
+        [kind, *(number(count, 0) for count in found.get(kind, (0, 0))), meaning]
+        for kind, meaning in KIND_MEANINGS.items()
+        if kind != "flow"
+    ]
+    return Grid(["kind", "likely", "all", "what it rests on"], rows, (0, 3)) if found else None
 
 
 def largest(rows: pl.LazyFrame, most: int) -> pl.DataFrame:
     return rows.sort(LARGEST_FIRST).head(most).collect()
+
+
+def largest_of(stored: Stored, stands: str, most: int) -> pl.DataFrame:
+    """Among the listed rows of one `standing`."""
+    return largest(stored.listed().filter(standing(stored) == stands), most)
+
+
+def largest_of_each(stored: Stored, rows: pl.LazyFrame, most: int) -> pl.DataFrame:
+    """The largest of each `standing`, since flows would else crowd out every order."""
+    ranked = rows.with_columns(standing=standing(stored)).sort(LARGEST_FIRST)
+    return ranked.filter(pl.int_range(pl.len()).over("standing") < most).collect()
 
 
 def finding(stored: Stored) -> str:
@@ -83,12 +148,7 @@ def finding(stored: Stored) -> str:
     counts = count_orders(stored)
     limit = f"q ≤ {counts.max_q:g}"
     if counts.listed:
-        caution = f" {CROWD}" if counts.kinds.get("flow") else ""
-        return (
-            f"{counted(counts.listed, 'likely hidden order')} at {limit}, of which about "
-            f"{counts.expected_by_chance:,} would be listed by chance. Still open: {counts.open:,}."
-            f"{caution if stored.has_kinds else ' ' + stored.why_no_kinds()}"
-        )
+        return " ".join(_listing_sentences(stored, counts, limit))
     if counts.candidates:
         return (
             f"No hidden order stands out from chance at {limit}. The table `orders` holds "
@@ -97,20 +157,62 @@ def finding(stored: Stored) -> str:
     return "No hidden order was found: one needs 10 fills of a member on one side, in 5 bursts."
 
 
-def news(stored: Stored) -> str | None:
-    """What the last run changed. None after a first run, when every order is new."""
+def _listing_sentences(stored: Stored, counts: OrderCounts, limit: str) -> list[str]:
+    still_open = f"Still open: {counts.likely_open:,}."
+    if stored.has_confidence:
+        likely = counted(counts.likely, "likely hidden order")
+        if counts.likely < FEW:
+            likely = f"Only {likely}" if counts.likely else "No likely hidden order"
+        sentences = [f"{likely}, with a confidence of {counts.min_confidence:g} or more."]
+        sentences += [still_open] * bool(counts.likely)
+        sentences += [f"Less sure orders: {counts.doubtful:,}."] * bool(counts.doubtful)
+    else:
+        lack = stored.why_no_confidence() if stored.has_kinds else stored.why_no_kinds()
+        sentences = [f"{counted(counts.likely, 'hidden order')}.", still_open, lack]
+    if counts.flows:
+        sentences.append(f"Apart from orders, {counted(counts.flows, 'one-sided flow')}. {CROWD}")
+    chance = f"about {counts.expected_by_chance:,} would be listed by chance"
+    return [*sentences, f"Of all {counts.listed:,} rows at {limit}, {chance}."]
+
+
+def changes_by_group(stored: Stored) -> dict[str, dict[str, int]]:
+    """What the last run changed, for `orders` and `flows`. After a first run all are new."""
     changes = stored.manifest.run.order_changes
     if not changes or not stored.manifest.run.compared:
-        return None
-    counts = ", ".join(f"{count:,} {kind}" for kind, count in changes.items())
-    return f"Orders since the run before: {counts}."
+        return {}
+    if not stored.has_kinds:
+        return {"orders": changes}
+    counts = stored.scan("order_changes").filter(kind="flow").group_by("change").len().collect()
+    flows = dict.fromkeys(changes, 0) | dict(counts.rows())
+    return {
+        "orders": {name: count - flows[name] for name, count in changes.items()},
+        "flows": flows,
+    }
 
 
-def largest_table(stored: Stored, most: int = 5) -> Grid | None:
-    if not stored.has_orders or (orders := largest(stored.listed(), most)).is_empty():
-        return None
-    priced = bool(orders["value"].count())
-    orders = orders.with_columns(start=time_text("first", stored), end=time_text("last", stored))
+def news(stored: Stored) -> str | None:
+    subjects = {"orders": "Orders since the run before", "flows": "One-sided flows"}
+    sentences = [
+        f"{subjects[group]}: {', '.join(f'{count:,} {name}' for name, count in counts.items())}."
+        for group, counts in changes_by_group(stored).items()
+    ]
+    return " ".join(sentences) or None
+
+
+def largest_tables(stored: Stored, most: int = 5) -> list[Grid]:
+    """The largest likely orders; and the largest flows, where those orders are few."""
+    if not stored.has_orders:
+        return []
+    orders = largest_of(stored, "likely", FEW)
+    tables = [_rows_table(stored, "largest orders", orders.head(most))]
+    if orders.height < FEW:
+        tables.append(_rows_table(stored, "largest flows", largest_of(stored, "flow", most)))
+    return [table for table in tables if table.rows]
+
+
+def _rows_table(stored: Stored, title: str, orders: pl.DataFrame) -> Grid:
+    size = "value" if orders["value"].count() else "volume"
+    has_confidence = stored.has_confidence and bool(orders["confidence"].count())
     named = ["kind", "id"] if stored.has_kinds else []
     rows = [
         [
@@ -119,11 +221,17 @@ def largest_table(stored: Stored, most: int = 5) -> Grid | None:
             order["start"],
             "still open" if order["open"] else order["end"],
             number(order["n"], 0),
-            amount(order["value" if priced else "volume"]),
-            "<0.001" if order["q"] < 0.001 else number(order["q"], 3),
+            amount(order[size]),
+            confidence_text(order["confidence"]) if has_confidence else q_text(order["q"]),
             *(order[name] for name in named),
         ]
-        for order in orders.to_dicts()
+        for order in orders.with_columns(
+            start=time_text("first", stored), end=time_text("last", stored)
+        ).to_dicts()
     ]
-    size = "value" if priced else "volume"
-    return Grid(["largest", "member", "side", "from", "to", "fills", size, "q", *named], rows)
+    sureness = "confidence" if has_confidence else "q"
+    return Grid([title, "member", "side", "from", "to", "fills", size, sureness, *named], rows)
+
+
+def q_text(q: float) -> str:
+    return "<0.001" if q < 0.001 else number(q, 3)

@@ -9,10 +9,10 @@ import polars as pl
 from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.market import GUTTER, Display, market_spec, order_spec
 from segmenter.report.text.digest import choose_method, is_estimated
-from segmenter.report.text.wording import amount, shortened
+from segmenter.report.text.wording import amount, confidence_text, shortened
 from segmenter.report.views.flows import Dates
-from segmenter.report.views.lists import Query
 from segmenter.report.views.order import order_view
+from segmenter.report.views.query import Query
 from segmenter.report.views.symbol import SymbolTape, View
 from segmenter.store.fills import orders_named
 from segmenter.store.stored import Stored
@@ -41,14 +41,18 @@ def order_chart(stored: Stored, name: str) -> Chart:
     row = orders_named(stored, [name])
     view = order_view(stored, SymbolTape(stored, row["symbol"][0]), row, _POINTS, Query())
     order = view["order"]
+    sure = f", confidence {confidence_text(order['confidence'])}" * bool(order["confidence"])
     title = (
         f"{shortened(order['symbol'], 30)}: member {shortened(order['member'])} {order['side']}s "
-        f"{amount(order['volume'])} ({order['kind']})"
+        f"{amount(order['volume'])} ({order['kind']}{sure})"
     )
     remarks = filter(None, (order[name] for name in ("evidence", "meanwhile", "thinned")))
     spec = order_spec(_display(view), stored.manifest.clock)
     panels = spec["vconcat"]
-    spec["vconcat"] = [p for p in panels if view["data"][p["layer"][0]["data"]["name"]]["tick"]]
+    for panel in panels:
+        layers, data = panel["layer"], view["data"]
+        panel["layer"] = [layer for layer in layers if any(data[layer["data"]["name"]].values())]
+    spec["vconcat"] = [panel for panel in panels if panel["layer"]]
     return _chart(spec, view, title, textwrap.wrap(" ".join(remarks), 130))
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import polars as pl
 
 from segmenter.report.views.flows import crossed_amounts, net_flows, whole_sum, with_listed_share
-from segmenter.report.views.lists import Query, mentions, select_orders
+from segmenter.report.views.lists import all_orders, select_orders
+from segmenter.report.views.query import Query, mentions, search_rule, symbols_sought
 from segmenter.store.stored import Stored
 
 _EACH_WAY = 6
@@ -19,7 +20,7 @@ def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
 
 def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
     """Within one symbol they go by shares, and across symbols by value where there are prices."""
-    everyone, flows = flows, flows.filter(mentions(query.search))
+    everyone, flows = flows, flows.filter(search_rule(stored, query))
     by = "net_value" if query.symbol is None and flows["net_value"].count() else "net_volume"
     ranked = flows.drop_nulls(by).sort(by, descending=True, maintain_order=True)
     buyers, sellers = ranked.filter(pl.col(by) > 0), ranked.filter(pl.col(by) < 0)
@@ -38,11 +39,24 @@ def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
     }
     if rows.is_empty():
         answer["absent"] = _why_empty(stored, query, everyone, flows)
-    if query.search and query.member is None:
-        named = everyone.filter(mentions(query.search, symbol=None)).group_by("member").len()
-        busiest = named.sort("len", "member", descending=[True, False])
-        answer["members"] = busiest["member"].head(_EACH_WAY).to_list()
     return answer if query.member is None else answer | {"totals": _totals(stored, query, flows)}
+
+
+def places_found(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
+    """The members, symbols and order that a search names. `flows` are those of all members."""
+    named = flows.filter(mentions(query.search, symbol=None)).group_by("member").len()
+    symbols = stored.read("symbols").filter(
+        mentions(query.search, member=None), pl.col("trades") > 0
+    )
+    by_length = symbols.sort(pl.col("symbol").str.len_chars(), "symbol")
+    orders = all_orders(stored).filter(id=query.search.strip().lower()).select("id").collect()
+    return {
+        "members": named.sort(-pl.col("len").cast(int), "member")["member"]
+        .head(_EACH_WAY)
+        .to_list(),
+        "symbols": by_length["symbol"].head(_EACH_WAY).to_list(),
+        "orders": orders["id"].to_list(),
+    }
 
 
 def _why_empty(stored: Stored, query: Query, everyone: pl.DataFrame, found: pl.DataFrame) -> str:
@@ -61,12 +75,14 @@ def _totals(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
     """Shares of different symbols do not add up, so across symbols values do, where they can."""
     unit = "value" if query.symbol is None and not flows["net_value"].has_nulls() else "volume"
     bought, sold, net = flows.select(whole_sum(f"buy_{unit}", f"sell_{unit}", f"net_{unit}")).row(0)
-    every_kind = replace(Query(), symbol=query.symbol, member=query.member, search=query.search)
-    chosen = replace(every_kind, since=query.since, until=query.until, max_q=query.max_q)
+    every_kind = Query(symbol=query.symbol, member=query.member, search=query.search)
+    dated = replace(every_kind, since=query.since, until=query.until)
+    chosen = replace(dated, max_q=query.max_q, min_confidence=0)
     kinds = select_orders(stored, chosen).group_by("kind").len().collect().drop_nulls()
     assert query.member is not None
-    symbols = flows["symbol"].to_list() if query.search else query.symbols
+    symbols = symbols_sought(stored, query) or query.symbols
     return {
+        "symbols": symbols,
         "unit": unit,
         "bought": bought,
         "sold": sold,

@@ -1,97 +1,25 @@
 """The lists of orders, symbols and members, filtered, sorted and cut into pages."""
 
 import datetime
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+import re
+from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
 from segmenter.base.tables import empty
-from segmenter.config.settings import Kind
-from segmenter.core.patches.thresholds import option
-from segmenter.report.text.headline import LARGEST_FIRST
+from segmenter.report.text.headline import LARGEST_FIRST, standing
 from segmenter.report.text.wording import time_text
-from segmenter.report.views.flows import Dates, whole_sum
+from segmenter.report.views.flows import daily_table, whole_sum
+from segmenter.report.views.query import Query, mentions, search_rule
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import DAY
 
 # A table as a list of values for each column, which is the shortest JSON.
 Columns = dict[str, list[Any]]
-OrderColumn = Literal[
-    "symbol",
-    "member",
-    "side",
-    "kind",
-    "first_time",
-    "last_time",
-    "n",
-    "volume",
-    "value",
-    "alpha_v",
-    "q",
-]
 _KEY = ["symbol", "member", "side", "first_tick"]
+_ID = re.compile(r"[a-z][a-z2-9]{11}")
 _SIZES = ("n", "volume", "value")
-# A word of fewer letters is taken for a whole code, and a longer one for a part of a wallet.
-_SHORT = 5
-
-
-@dataclass(frozen=True, kw_only=True)
-class Query:
-    """What a link or a request asks for."""
-
-    symbol: str | None = None
-    member: str | None = None
-    search: str = ""
-    side: Literal["buy", "sell"] | None = None
-    kind: Kind | None = None
-    status: Literal["open", "new", "grown", "finished", "recut", "gone"] | None = None
-    order: str | None = None
-    # The first day of a campaign, and the day of a brief.
-    campaign: datetime.date | None = None
-    day: datetime.date | None = None
-    since: datetime.date | None = None
-    until: datetime.date | None = None
-    min_value: float | None = None
-    max_q: float | None = None
-    # The stretch of ticks in view.
-    first: int = option(0, "", ge=0, le=2**53)
-    last: int = option(2**53, "", ge=0, le=2**53)
-    sort: OrderColumn = "value"
-    ascending: bool = False
-    offset: int = option(0, "", ge=0, lt=2**31)
-    limit: int = option(25, "", ge=1, le=1000)
-
-    @property
-    def dates(self) -> Dates:
-        return Dates(self.since, self.until)
-
-    @property
-    def symbols(self) -> list[str] | None:
-        return None if self.symbol is None else [self.symbol]
-
-    def largest_q(self, stored: Stored) -> float:
-        return stored.max_q if self.max_q is None else self.max_q
-
-
-def mentions(search: str, symbol: str | None = "symbol", member: str | None = "member") -> pl.Expr:
-    """Each word is in one of these columns, in any case. A short number must be there whole."""
-    rules = []
-    for word in search.lower().split():
-        pattern = pl.escape_regex(word)
-        is_short = len(word) < _SHORT and not word.startswith("0x")
-        if is_short and word.isdecimal():
-            patterns = {symbol: f"^{pattern}$", member: rf"(?:^|[^\d])0*{pattern}(?:$|[^\d])"}
-        else:
-            end = r"(?:$|[^\d])" if is_short and word[-1].isdecimal() else ""
-            patterns = {symbol: pattern, member: pattern + end}
-        fits = (
-            pl.col(name).str.contains(f"(?i){pattern}")
-            for name, pattern in patterns.items()
-            if name
-        )
-        rules.append(pl.any_horizontal(fits))
-    return pl.all_horizontal(True, *rules)
 
 
 def _as_today(
@@ -125,18 +53,27 @@ def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = Non
         rows = rows.join(changed, _KEY, "semi")
     equal = {name: getattr(query, name) for name in ("symbol", "member", "side", "kind")}
     rules = [pl.col(name) == value for name, value in equal.items() if value is not None]
+    is_wanted = pl.all_horizontal(
+        pl.col("q") <= query.largest_q(stored), search_rule(stored, query), *_trust(stored, query)
+    )
+    if _ID.fullmatch(name := query.search.strip().lower()):
+        # An order that is named is shown however sure it is.
+        is_wanted |= pl.col("id").eq_missing(name)
     rows = rows.filter(
-        pl.col("q") <= query.largest_q(stored),
-        pl.col("last_tick") >= query.first,
-        pl.col("first_tick") <= query.last,
-        mentions(query.search),
-        *rules,
+        is_wanted, pl.col("last_tick") >= query.first, pl.col("first_tick") <= query.last, *rules
     )
     if any(query.dates):
         rows = _within_dates(stored, query, rows, rules)
     return (
         rows.filter(pl.coalesce("value", "volume") >= query.min_value) if query.min_value else rows
     )
+
+
+def _trust(stored: Stored, query: Query) -> list[pl.Expr]:
+    """The rules on confidence, and on whether orders or flows are wanted."""
+    is_flow, least = pl.col("kind").eq_missing("flow"), query.least_confidence(stored)
+    rules = {"orders": [~is_flow], "flows": [is_flow], "all": []}[query.rows]
+    return [*rules, pl.col("confidence") >= least] if least else rules
 
 
 def _within_dates(
@@ -211,6 +148,7 @@ def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> 
             "last_tick",
             "id",
             "kind",
+            "confidence",
             "n",
             "open",
             "change",
@@ -233,12 +171,22 @@ def order_page(stored: Stored, query: Query) -> dict[str, Any]:
         bar = keys.bottom_k(count).max() if query.ascending else keys.top_k(count).min()
         orders = orders.filter(key <= bar if query.ascending else key >= bar)
     page = in_order(orders, query).head(count).collect()[query.offset :]
-    kinds = select_orders(stored, replace(query, kind=None)).group_by("kind").len().collect()
+    every_row = select_orders(stored, replace(query, kind=None, rows="all", min_confidence=0))
+    is_wanted = pl.all_horizontal(True, *_trust(stored, replace(query, kind=None)))
+    counts = every_row.group_by(
+        "kind", wanted=is_wanted.fill_null(False), standing=standing(stored)
+    )
+    counted = counts.len().collect()
     return {
         "total": len(keys),
         "rows": order_rows(stored, page, query.status == "gone"),
-        "kinds": dict(kinds.drop_nulls().rows()),
+        "kinds": _totals(counted.filter("wanted").drop_nulls(), "kind"),
+        "standings": _totals(counted, "standing"),
     }
+
+
+def _totals(counts: pl.DataFrame, column: str) -> dict[str, int]:
+    return dict(counts.group_by(column).agg(pl.sum("len")).rows())
 
 
 def name_page(names: pl.DataFrame, query: Query) -> dict[str, Any]:
@@ -262,5 +210,10 @@ def with_orders(names: pl.DataFrame, orders: pl.LazyFrame, column: str) -> pl.Da
 
 
 def list_symbols(stored: Stored, scope: Query) -> pl.DataFrame:
+    """With dates, those that traded within them. An earlier release did not count those trades."""
     symbols = stored.read("symbols").filter(pl.col("trades") > 0).select("trades", name="symbol")
+    if dated := scope.dates.rules(stored):
+        days = daily_table(stored, "symbol_days").filter(*dated)
+        trades = pl.sum("day_trades") if "day_trades" in days.collect_schema() else pl.lit(0)
+        symbols = days.group_by(name="symbol").agg(trades=trades).collect()
     return with_orders(symbols, select_orders(stored, scope), "symbol")

@@ -5,16 +5,24 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from segmenter.analysis.impact.start import sweep_starts
 from segmenter.base.errors import counted
 from segmenter.report.charts.series import thinned
 from segmenter.report.text.evidence import evidence, meanwhile
 from segmenter.report.text.wording import time_text
 from segmenter.report.views.campaigns import campaign_of
-from segmenter.report.views.lists import Columns, Query
-from segmenter.report.views.symbol import SymbolTape, View, counterparties
+from segmenter.report.views.lists import Columns
+from segmenter.report.views.query import Query
+from segmenter.report.views.slices import slice_panels
+from segmenter.report.views.symbol import SymbolTape, View, counterparties, spread
+from segmenter.store.fills import ticks_of
 from segmenter.store.stored import Stored
 
-_FACTS = ("id", "symbol", "member", "side", "kind", "n", "volume", "value", "vwap", "q", "open")
+_FACTS = (
+    *("id", "symbol", "member", "side", "kind", "open", "first_tick", "last_tick"),
+    *("n", "volume", "value", "vwap", "alpha_v", "q", "confidence"),
+)
+_OTHER_ROWS = 6
 
 
 def order_view(
@@ -24,22 +32,28 @@ def order_view(
     facts = order.row(0, named=True)
     first, last = facts["first_tick"], facts["last_tick"]
     trades = tape.trades_of(facts["member"])
-    is_fill = pl.col("tick").is_in(ticks_of(stored, order)["tick"].implode())
+    meanwhile_rows = tape.orders(
+        Query(member=facts["member"], first=first, last=last, max_q=1, min_confidence=0)
+    ).collect()
+    held = ticks_of(stored, meanwhile_rows).drop("symbol")
+    trades = trades.join(held, "tick", "left", maintain_order="left")
+    is_fill = pl.col("id").eq_missing(facts["id"])
     fills, others = trades.filter(is_fill), trades.filter(~is_fill)
     between = others.filter(pl.col("tick").is_between(first, last))
     is_zoomed = (zoom.first, zoom.last) != (0, Query.last)
     start, end = tape.ticks_in_view(zoom) if is_zoomed else _around(tape, first, last)
     stretch, in_view = Query(first=min(start, end), last=end), pl.col("tick").is_between(start, end)
     visible = [fills.filter(in_view), others.filter(in_view)]
-    shown = [_spread(rows, points) for rows in visible]
+    shown = [spread(rows, points) for rows in visible]
     times = order.select(first_time=time_text("first", stored), last_time=time_text("last", stored))
     return tape.frame(stretch) | {
-        "order": {name: facts[name] for name in (*_FACTS, "alpha_v", "first_tick", "last_tick")}
+        "order": {name: facts.get(name) for name in _FACTS}
         | times.row(0, named=True)
         | _cost(tape, facts)
         | {
             "evidence": evidence(facts, fills),
             "meanwhile": meanwhile(facts, between),
+            "other_rows": _other_rows(between, meanwhile_rows),
             "counterparties": counterparties(fills),
             "campaign": campaign_of(stored, facts, tape.date_of(first)),
             "thinned": _thinning(len(shown[0]), len(visible[0]), len(shown[1]), len(visible[1])),
@@ -49,9 +63,16 @@ def order_view(
             "curve": _progress(tape, fills, stretch, points),
             "own": tape.fill_points(shown[0], shown[0]["price"].to_numpy()),
             "others": tape.fill_points(shown[1], shown[1]["price"].to_numpy()),
-            **_waits_and_sizes(tape, facts, fills, in_view, points),
+            **slice_panels(tape, facts, fills, in_view, points),
         },
     }
+
+
+def _other_rows(trades: pl.DataFrame, rows: pl.DataFrame) -> list[dict[str, Any]]:
+    """The member's orders and flows that hold most of these trades."""
+    counts = trades.drop_nulls("id").group_by("id").agg(trades=pl.len())
+    named = counts.join(rows.select("id", "kind", "side"), "id")
+    return named.sort("trades", "id", descending=[True, False]).head(_OTHER_ROWS).to_dicts()
 
 
 def _around(tape: SymbolTape, first: int, last: int) -> tuple[int, int]:
@@ -72,35 +93,6 @@ def _progress(tape: SymbolTape, fills: pl.DataFrame, stretch: Query, points: int
     return tape.points(places, done[[start, *kept + 1, end]])
 
 
-def _waits_and_sizes(
-    tape: SymbolTape, order: dict[str, Any], fills: pl.DataFrame, in_view: pl.Expr, points: int
-) -> dict[str, Columns]:
-    """Of its slices, each where it is evidence. A wait over a night is left out."""
-    starts = (pl.col("tick").diff() > 1) | (pl.col("time").diff() > 10**9)
-    slices = (
-        fills.group_by(slice=starts.fill_null(True).cum_sum(), maintain_order=True)
-        .agg(pl.first("tick", "time", "side", "price", "other"), pl.sum("size"))
-        .with_columns(wait=pl.col("time").diff() / 1e9)
-    )
-    is_same_day = pl.Series(tape.days(slices["tick"].to_numpy())).floor().diff() == 0
-    waits = slices.filter(is_same_day, in_view, order.get("step") is not None)
-    sizes = slices.filter(in_view, order.get("sized_slices") is not None)
-    waits, sizes = _spread(waits, points), _spread(sizes, points)
-    return {
-        "waits": tape.fill_points(waits, waits["wait"].to_numpy()),
-        "sizes": tape.fill_points(sizes, sizes["size"].to_numpy()),
-    }
-
-
-def ticks_of(stored: Stored, order: pl.DataFrame) -> pl.DataFrame:
-    fills = stored.scan("order_fills", order["symbol"].to_list()).filter(id=order["id"][0])
-    return fills.select("tick").collect()
-
-
-def _spread(fills: pl.DataFrame, most: int) -> pl.DataFrame:
-    return fills.gather_every(-(-fills.height // most) or 1)
-
-
 def _thinning(shown: int, fills: int, others_shown: int, others: int) -> str | None:
     if (shown, others_shown) == (fills, others):
         return None
@@ -111,14 +103,22 @@ def _thinning(shown: int, fills: int, others_shown: int, others: int) -> str | N
 
 
 def _cost(tape: SymbolTape, order: dict[str, Any]) -> dict[str, Any]:
-    """Above zero where it paid more, or got less, than the last price before it began."""
-    priced = tape.trades["price"].head(order["first_tick"]).is_not_nan().arg_true()
+    """Above zero where it paid more, or got less, than the last price before it began. A sweep of
+    the member's own that leads straight into the order counts as its beginning.
+    """
+    member, first, buys = order["member"], order["first_tick"], order["side"] == "buy"
+    buyer, seller = (
+        tape.trades[role].eq_missing(member).to_numpy() for role in ("buyer", "seller")
+    )
+    places = np.array([first]), np.array([buys]), np.array([0])
+    start = int(sweep_starts(buyer, seller, tape.trades["time"].to_numpy(), *places)[0])
+    priced = tape.trades["price"].head(start).is_not_nan().arg_true()
     before = tape.trades["price"][priced[-1]] if len(priced) else None
     if not before or order["vwap"] is None:
         return {"price_before": before, "cost": None}
-    sign = 1 if order["side"] == "buy" else -1
     return {
         "price_before": before,
-        "price_age": (tape.date_of(order["first_tick"]) - tape.date_of(priced[-1])).days,
-        "cost": sign * (order["vwap"] - before) / abs(before) * 1e4,
+        "price_age": (tape.date_of(first) - tape.date_of(priced[-1])).days,
+        "sweep": first - start,
+        "cost": (1 if buys else -1) * (order["vwap"] - before) / abs(before) * 1e4,
     }

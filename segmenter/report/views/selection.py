@@ -11,7 +11,8 @@ from segmenter.base.tables import among
 from segmenter.config.settings import Kind
 from segmenter.config.validation import suggest, validate
 from segmenter.report.views.flows import Dates, net_flows
-from segmenter.report.views.lists import Query, for_download, select_orders
+from segmenter.report.views.lists import for_download, select_orders
+from segmenter.report.views.query import Query
 from segmenter.report.views.symbol import require_symbol
 from segmenter.store.stored import Stored
 
@@ -25,12 +26,16 @@ class Filters:
     dates: Dates = field(default_factory=Dates)
     min_value: float | None = None
     max_q: float | None = None
+    min_confidence: float | None = None
 
     def query(self) -> Query:
         given: dict[str, Any] = {
             "side": self.side,
             "min_value": self.min_value,
             "max_q": self.max_q,
+            "min_confidence": self.min_confidence,
+            # The run's own limit on confidence does not hide the flows from who asks for them.
+            "kind": "flow" if self.kinds == ["flow"] else None,
         }
         return validate(Query, given | self.dates._asdict(), "the filters")
 

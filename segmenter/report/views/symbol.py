@@ -16,16 +16,16 @@ import polars as pl
 from segmenter.base.errors import InputError, listed, shown
 from segmenter.core.arrays import Floats, Ints
 from segmenter.report.charts.series import thinned
-from segmenter.report.text.headline import largest
+from segmenter.report.text.headline import largest_of_each
 from segmenter.report.text.wording import shortened, time_text
 from segmenter.report.views.lists import (
     Columns,
-    Query,
     all_orders,
     for_download,
     select_orders,
     with_orders,
 )
+from segmenter.report.views.query import Query, mentions
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import TIMELESS
 
@@ -43,11 +43,17 @@ def require_symbol(stored: Stored, symbol: str) -> None:
         raise InputError(f"the result has no symbol {shown(symbol)}; it has {names}")
 
 
-def counterparties(trades: pl.DataFrame) -> Columns:
-    """The main ones, among some of `SymbolTape.trades_of`."""
+def counterparties(trades: pl.DataFrame, most: int = _COUNTERPARTIES, search: str = "") -> Columns:
+    """The main ones that the search finds, among some of `SymbolTape.trades_of`."""
     shares = trades.group_by(pl.col("other").cast(pl.String)).agg(n=pl.len(), volume=pl.sum("size"))
     ranked = shares.with_columns(share=pl.col("volume") / pl.sum("volume"))
-    return ranked.sort(-pl.col("volume"), "other").head(_COUNTERPARTIES).to_dict(as_series=False)
+    found = ranked.filter(mentions(search, None, "other")).sort(-pl.col("volume"), "other")
+    return found.head(most).to_dict(as_series=False)
+
+
+def spread(rows: pl.DataFrame, most: int) -> pl.DataFrame:
+    """At most this many of the rows, evenly spaced."""
+    return rows.gather_every(-(-rows.height // most) or 1)
 
 
 class SymbolTape:
@@ -74,6 +80,11 @@ class SymbolTape:
         day = self._dates[self._day_bounds.searchsorted(tick, "right") - 1]
         return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
+    def closing_ticks(self) -> Ints:
+        """Of each day's last trade."""
+        ticks: Ints = self._day_bounds[1:] - 1
+        return ticks
+
     def points(self, ticks: Ints, values: Floats) -> Columns:
         rounded = pl.Series(values, nan_to_null=True).round_sig_figs(9).to_list()
         return {"tick": ticks.tolist(), "day": self.days(ticks).tolist(), "value": rounded}
@@ -96,7 +107,8 @@ class SymbolTape:
 
     def frame(self, query: Query) -> View:
         """What any of its charts needs: the ticks in view, and the days of the axis."""
-        sessions = np.column_stack([self._opens // 10**6, self._lengths // 10**6, self._dates])
+        milliseconds = self._opens // 10**6, self._lengths // 10**6
+        sessions = np.column_stack([*milliseconds, self._dates, self._day_bounds[:-1]])
         first, last = self.ticks_in_view(query)
         return {
             "length": self.length,
@@ -115,21 +127,26 @@ class SymbolTape:
         )
         return self.points(first + kept, price[kept])
 
-    def trades_of(self, member: str) -> pl.DataFrame:
-        """With their `tick`, the member's `side`, and the `other` member."""
+    def trades_of(self, member: str, with_crosses: bool = False) -> pl.DataFrame:
+        """With their `tick`, the member's `side`, and the `other` member. A cross is on `both`."""
         buys, sells = (pl.col(role).eq_missing(member) for role in ("buyer", "seller"))
         return (
             self.trades.with_columns(tick=pl.int_range(pl.len()))
-            .filter(buys != sells)
+            .filter(buys | sells if with_crosses else buys != sells)
             .with_columns(
-                side=pl.when(buys).then(pl.lit("buy")).otherwise(pl.lit("sell")),
+                side=pl.when(buys & sells)
+                .then(pl.lit("both"))
+                .when(buys)
+                .then(pl.lit("buy"))
+                .otherwise(pl.lit("sell")),
                 other=pl.when(buys).then("seller").otherwise("buyer"),
             )
         )
 
     def fill_points(self, fills: pl.DataFrame, values: Floats) -> Columns:
         time = pl.col("time").cast(pl.Datetime("ns")).dt.strftime("%F %T%.3f")
-        told = fills.select("size", "price", "side", "other", time=time if self._is_timed else None)
+        price, written = pl.col("price").fill_nan(None), time if self._is_timed else None
+        told = fills.select("size", price, "side", "other", time=written)
         return self.points(fills["tick"].to_numpy(), values) | told.to_dict(as_series=False)
 
     @cached_property
@@ -144,10 +161,15 @@ class SymbolTape:
         return self.members_within(Query())
 
     def members_within(self, scope: Query) -> pl.DataFrame:
-        crossed = self.trades.filter(pl.col("buyer").ne_missing(pl.col("seller")))
-        names = pl.concat([crossed["buyer"], crossed["seller"]]).drop_nulls().rename("name")
-        counts = names.value_counts(name="trades").cast({"name": pl.String})
-        return with_orders(counts, self.orders(scope), "member")
+        """Those who traded within its dates, even if only with themselves."""
+        return with_orders(self._trades_by_member(scope), self.orders(scope), "member")
+
+    def _trades_by_member(self, scope: Query) -> pl.DataFrame:
+        first, last = self.ticks_in_view(scope)
+        trades = self.trades[first : last + 1]
+        sellers = trades["seller"].filter(trades["seller"].ne_missing(trades["buyer"]))
+        names = pl.concat([trades["buyer"], sellers]).drop_nulls().rename("name")
+        return names.value_counts(name="trades").cast({"name": pl.String})
 
     def known_member(self, member: str) -> str:
         """Its name as the result spells it: a hexadecimal address has no case."""
@@ -155,9 +177,10 @@ class SymbolTape:
             member = member.lower()
         if member not in self.members["name"]:
             names = listed(list(map(shortened, self.members["name"].head(10))), 10)
+            others = f"Its main members are {names}." if names else "The tape names none there."
             raise InputError(
-                f"the member {shown(member)} was not studied, as it has no trade with another in "
-                f"{shortened(self.symbol)}. Its main members are {names}."
+                f"the member {shown(member)} was not studied, as it has no trade in "
+                f"{shortened(self.symbol)}. {others}"
             )
         return member
 
@@ -165,14 +188,13 @@ class SymbolTape:
         """The price, and the largest orders of all members."""
         # A bar spans its whole order, so it has the whole order's amounts.
         orders = for_download(self.orders(query)).collect()
+        drawn = largest_of_each(self._stored, orders.lazy(), most_bars)
         return self.frame(query) | {
-            "members": self.members.height,
+            "members": self._trades_by_member(query).height,
             "all_bars": orders.height,
             "data": {
                 "price": self.price_points(query, points),
-                "orders": self._bars(
-                    largest(orders.lazy(), most_bars), "id", "kind", "member", "value", "q"
-                ),
+                "orders": self._bars(drawn, "id", "kind", "member", "value", "q", "confidence"),
             },
         }
 
@@ -194,6 +216,9 @@ class SymbolTape:
             replace(query, first=view["first"], last=view["last"]), methods, most_bars
         )
         view["all_fills"] = end - start
+        in_view = pl.col("tick").is_between(view["first"], view["last"])
+        everyone = self.trades_of(member, with_crosses=True).filter(in_view)
+        view["counterparties"] = counterparties(everyone, search=query.search)
         view["data"] |= {
             "curve": self.points(
                 np.array([first, *ticks[kept], last]), inventory[[start, *kept + 1, end]]

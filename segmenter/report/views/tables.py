@@ -17,11 +17,12 @@ from segmenter.store.stored import Stored
 
 EXPORTED = [*STORED_TABLES, "flows", "brief"]
 _OF_ORDERS = ("orders", "order_impact", "order_fills")
+_SURENESS = ("--max-q", "--min-confidence")
 _DATES_AND_VALUE = ("--from", "--to", "--min-value")
 # Besides these, a flag applies to a table that has the column of its name.
 _APPLYING = {
     **dict.fromkeys(
-        _OF_ORDERS, ("--max-q", "--order", "--member", "--side", "--kind", *_DATES_AND_VALUE)
+        _OF_ORDERS, (*_SURENESS, "--order", "--member", "--side", "--kind", *_DATES_AND_VALUE)
     ),
     "flows": ("--max-q", "--side", *_DATES_AND_VALUE),
     "brief": ("--max-q", *_DATES_AND_VALUE),
@@ -65,6 +66,7 @@ def _require_applying(stored: Stored, table: str, choice: Choice) -> None:
     filters = choice.filters
     given = {
         "--max-q": stored.chosen_max_q,
+        "--min-confidence": filters.min_confidence,
         "--order": choice.ids or None,
         "--directed": choice.directed or None,
         "--symbol": filters.symbols,
@@ -85,8 +87,8 @@ def _require_applying(stored: Stored, table: str, choice: Choice) -> None:
 
 def _of_orders(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame, int]:
     stored.scan(table)
-    # An order that is named is written whatever its q.
-    filters = replace(choice.filters, max_q=1) if choice.ids else choice.filters
+    # An order that is named is written however sure it is.
+    filters = replace(choice.filters, max_q=1, min_confidence=0) if choice.ids else choice.filters
     orders = listed_orders(stored, filters)
     if choice.ids:
         orders = orders.join(

@@ -4,19 +4,19 @@ import io
 import secrets
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import polars as pl
 
 from segmenter.base.errors import InputError, SegmenterError
-from segmenter.report.brief.forms import as_data
-from segmenter.report.brief.items import Briefs
+from segmenter.report.brief.forms import as_data, as_page
+from segmenter.report.brief.items import Brief, Briefs, Choice, NoTrading
 from segmenter.report.export import write_csv
 from segmenter.report.views.campaigns import campaign_page, campaign_view
-from segmenter.report.views.leaders import flows_for, leaders
+from segmenter.report.views.leaders import flows_for, leaders, places_found
 from segmenter.report.views.lists import (
-    Query,
     for_download,
     in_order,
     list_symbols,
@@ -25,7 +25,9 @@ from segmenter.report.views.lists import (
     select_orders,
 )
 from segmenter.report.views.order import order_view
+from segmenter.report.views.query import Query
 from segmenter.report.views.symbol import SymbolTape, View
+from segmenter.report.views.trades import MemberTrades
 from segmenter.report.web.page import explorer_html
 from segmenter.store.fills import fills_of, orders_named
 from segmenter.store.manifest import MANIFEST
@@ -78,7 +80,7 @@ class Answers:
 
     def names(self, query: Query) -> dict[str, Any]:
         """The symbols, or one symbol's members. Their orders are counted as their links show."""
-        scope = Query(since=query.since, until=query.until, max_q=query.max_q)
+        scope = replace(query, symbol=None, search="", offset=0, limit=1)
 
         def make() -> pl.DataFrame:
             if query.symbol is None:
@@ -97,14 +99,36 @@ class Answers:
         view = tape.member_view(query, self.stored.methods, _POINTS, _MOST_BARS)
         return view | {"campaign": query.campaign and campaign_view(self.stored, tape, query)}
 
-    def flows(self, query: Query) -> dict[str, Any]:
+    def trades(self, query: Query) -> View:
+        return MemberTrades(self.stored, self._tape(query.symbol), query).view(_POINTS)
+
+    def _flows(self, query: Query) -> pl.DataFrame:
         # Typing a search, or turning a page, asks for the same flows again.
         key = "flows", query.symbol, query.member, query.dates
-        flows = self._frames.get(key, lambda: flows_for(self.stored, query))
-        return leaders(self.stored, query, flows)
+        return self._frames.get(key, lambda: flows_for(self.stored, query))
+
+    def flows(self, query: Query) -> dict[str, Any]:
+        return leaders(self.stored, query, self._flows(query))
+
+    def places(self, query: Query) -> dict[str, Any]:
+        return places_found(self.stored, query, self._flows(Query(symbol=query.symbol)))
+
+    def _brief(self, query: Query) -> Brief:
+        choice = Choice(query.reason, query.symbol, query.member, query.offset)
+        return self._briefs.of(query.day, query.limit, choice)
 
     def brief(self, query: Query) -> dict[str, Any]:
-        return as_data(self._briefs.of(query.day, query.limit))
+        try:
+            return as_data(self._brief(query))
+        except NoTrading as closed:
+            title = f"No trading on {query.day}"
+            return {"date": str(query.day), "title": title, "items": [], "notes": [str(closed)]}
+
+    def brief_file(self, query: Query) -> bytes:
+        return as_page(self._brief(query)).encode()
+
+    def trades_file(self, query: Query) -> bytes:
+        return _as_csv(MemberTrades(self.stored, self._tape(query.symbol), query).file().lazy())
 
     def campaigns(self, query: Query) -> dict[str, Any]:
         return campaign_page(self.stored, query)

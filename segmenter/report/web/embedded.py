@@ -1,102 +1,149 @@
 """What report.html has room for: the largest orders, their pages, and views of the main symbols."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from segmenter.report.brief.forms import as_data
+from segmenter.config.validation import validate
+from segmenter.report.brief.forms import as_data, as_page
 from segmenter.report.brief.items import Briefs
-from segmenter.report.text.headline import largest
+from segmenter.report.text.headline import largest, largest_of_each, opening_confidence
 from segmenter.report.views.campaigns import campaign_page
 from segmenter.report.views.flows import is_dated
 from segmenter.report.views.leaders import flows_for, leaders
-from segmenter.report.views.lists import Columns, Query, list_symbols, order_rows, select_orders
-from segmenter.report.views.order import order_view, ticks_of
+from segmenter.report.views.lists import Columns, list_symbols, order_rows, select_orders
+from segmenter.report.views.order import order_view
+from segmenter.report.views.query import Query
 from segmenter.report.views.symbol import SymbolTape, require_symbol
+from segmenter.report.views.trades import MemberTrades
+from segmenter.store.fills import ticks_of
 from segmenter.store.stored import Stored
 
-# Together these keep the page under 10 MB for any market.
-_ORDERS, _OF_A_STATUS = 3000, 300
+# Together these keep the page under 10 MB for any market. Rows are counted for each standing.
+_ORDERS, _OF_A_STATUS = 1200, 100
 _PAGES, _PAGE_POINTS, _PAGE_FILLS = 15, 400, 15_000
 _SYMBOLS, _MEMBERS = 12, 84
-_BRIEFS, _BRIEF_ITEMS, _ITEMS_WITH_VIEWS, _CAMPAIGNS = 10, 20, 7, 300
+_BRIEFS, _BRIEF_ITEMS, _ITEMS_WITH_VIEWS, _ITEM_TRADES, _CAMPAIGNS = 10, 20, 7, 1000, 300
 _SYMBOL_NAMES, _MEMBER_NAMES = 1000, 120
-_SYMBOL_POINTS, _SYMBOL_BARS = 1200, 600
-_MEMBER_POINTS, _MEMBER_BARS = 500, 100
-_STATUSES: tuple[Any, ...] = ("open", "new", "grown", "finished", "recut")
+_SYMBOL_POINTS, _SYMBOL_BARS = 1200, 250
+_MEMBER_POINTS, _MEMBER_BARS = 500, 40
+_STATUSES: tuple[Any, ...] = ("open", "new", "grown", "finished", "recut", "gone")
 # Trades that are read for the views of symbols: at one time, and in all.
 _AT_ONCE, _IN_ALL = 1_000_000, 8_000_000
+_EVERY_ROW = Query(min_confidence=0)
+
+
+class _Shelves:
+    """The rows that the file holds. A shelf has the largest of one scope and standing, and notes
+    the least value down to which it lacks none. A list in the file stops there.
+    """
+
+    def __init__(self, stored: Stored) -> None:
+        self._stored, self.shelves = stored, list[dict[str, Any]]()
+        self._rows: dict[bool, list[pl.DataFrame]] = {False: [], True: []}
+
+    def add(self, rows: pl.LazyFrame, most: int, **scope: str) -> pl.DataFrame:
+        found = largest_of_each(self._stored, rows, most + 1)
+        is_held = pl.int_range(pl.len()).over("standing") < most
+        left_out = found.filter(~is_held).select("standing", pl.coalesce("value", "volume"))
+        self.shelves.append({**scope, "floors": dict(left_out.rows())})
+        self._rows[scope.get("status") == "gone"].append(found.filter(is_held))
+        return found.filter(is_held)
+
+    def columns(self) -> Columns:
+        keys = ["symbol", "member", "side", "first_tick"]
+        there, gone = (
+            order_rows(self._stored, pl.concat(rows).unique(keys, maintain_order=True), are_gone)
+            for are_gone, rows in self._rows.items()
+        )
+        return {name: there[name] + gone[name] for name in there}
 
 
 def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, Any]:
     """`also` has pairs of a symbol and a member that get a view whatever their size."""
     for symbol, _ in also:
         require_symbol(stored, symbol)
-    symbols, briefs = list_symbols(stored, Query()), Briefs(stored)
-    last_days = briefs.dates[: -_BRIEFS - 1 : -1] if is_dated(stored) else [None]
-    recent = [briefs.of(day, _BRIEF_ITEMS) for day in last_days]
+    opening = Query(rows="orders", min_confidence=opening_confidence(stored))
+    symbols, briefs, shelves = list_symbols(stored, opening), _briefs(stored), _Shelves(stored)
     # The first items of the last brief get the views that they lead to.
-    first_items = recent[0].items.head(_ITEMS_WITH_VIEWS).select("symbol", "member").rows()
-    orders = select_orders(stored, Query())
-    top = largest(orders, _ORDERS)
-    ranked = dict.fromkeys(
-        [
-            *(symbol for symbol, _ in first_items),
-            *top["symbol"].head(_SYMBOLS // 3),
-            *symbols["name"].head(_SYMBOLS),
-        ]
-    )
+    first_items = briefs[0]["items"][:_ITEMS_WITH_VIEWS]
+    top = shelves.add(select_orders(stored, _EVERY_ROW), _ORDERS)
+    for status in _STATUSES:
+        rows = select_orders(stored, replace(_EVERY_ROW, status=status))
+        shelves.add(rows, _OF_A_STATUS, status=status)
+    # The pages are those of the rows that come first: likely orders, and flows if those are few.
+    top = top.sort(pl.col("standing") != "likely", maintain_order=True)
+    paged = top.head(_PAGES if stored.has_kinds else 0).filter(pl.col("n").cum_sum() <= _PAGE_FILLS)
     lengths = dict(symbols.select("name", "trades").iter_rows())
     wanted = list(dict.fromkeys(symbol for symbol, _ in also))
-    for symbol in list(ranked)[:_SYMBOLS]:
+    ranked = [item["symbol"] for item in first_items]
+    ranked += [*top["symbol"].head(_SYMBOLS // 3), *symbols["name"].head(_SYMBOLS)]
+    for symbol in list(dict.fromkeys(ranked))[:_SYMBOLS]:
         if symbol not in wanted and sum(lengths[name] for name in wanted) < _IN_ALL:
             wanted.append(symbol)
-    paged = top.head(_PAGES if stored.has_kinds else 0).filter(pl.col("n").cum_sum() <= _PAGE_FILLS)
-    views, pages, rows, flows = [], [], [top], flows_for(stored, Query())
-    rows += [
-        largest(select_orders(stored, Query(status=status)), _OF_A_STATUS) for status in _STATUSES
-    ]
-    leading = [Query()]
+    views, pages, trades, leading = [], [], [], [Query()]
     for tape in _tapes(stored, list({*wanted, *paged["symbol"]}), lengths):
-        pages += [
-            _page(stored, tape, order) for order in paged.filter(symbol=tape.symbol).iter_slices(1)
-        ]
+        own_pages = paged.filter(symbol=tape.symbol).iter_slices(1)
+        pages += [_page(stored, tape, order) for order in own_pages]
         if tape.symbol not in wanted:
             continue
         leading.append(Query(symbol=tape.symbol))
-        symbol_orders = tape.orders(Query()).collect()
-        room = _MEMBERS // len(wanted) if len(wanted) > 1 else _MEMBERS
-        owners = largest(symbol_orders.lazy(), room // 2)["member"]
-        briefed = [m for s, m in first_items if s == tape.symbol and m in tape.members["name"]]
-        members = list(dict.fromkeys([*briefed, *owners, *tape.members["name"].head(room)]))[:room]
+        items = [item for item in first_items if item["symbol"] == tape.symbol]
+        trades += _trades(stored, tape, [keys for item in items for _, keys in item["evidence"]])
+        room = _MEMBERS // len(wanted)
+        owners = largest(tape.orders(opening), room // 2)["member"]
+        members = [*(item["member"] for item in items), *owners, *tape.members["name"].head(room)]
+        members = list(dict.fromkeys(members))[:room]
         members = list(dict.fromkeys(members + [m for s, m in also if s == tape.symbol]))
-        views.append(_views(stored, tape, members))
-        rows.append(largest(symbol_orders.lazy(), _SYMBOL_BARS))
-        rows += [
-            largest(symbol_orders.lazy().filter(member=member), _MEMBER_BARS) for member in members
-        ]
-    held = pl.concat(rows).unique(["symbol", "member", "side", "first_tick"], maintain_order=True)
-    gone = largest(select_orders(stored, Query(status="gone")), _OF_A_STATUS)
-    there, lost = order_rows(stored, held), order_rows(stored, gone, are_gone=True)
+        views.append(_views(stored, tape, members, opening))
+        rows = tape.orders(_EVERY_ROW).collect().lazy()
+        shelves.add(rows, _SYMBOL_BARS, symbol=tape.symbol)
+        for member in members:
+            shelves.add(rows.filter(member=member), _MEMBER_BARS, symbol=tape.symbol, member=member)
+    flows = flows_for(stored, Query())
     return {
-        "orders": {name: there[name] + lost[name] for name in there},
+        "orders": shelves.columns(),
+        "shelves": shelves.shelves,
         "pages": pages,
-        "briefs": list(map(as_data, recent)),
+        "trades": trades,
+        "briefs": briefs,
         "campaigns": campaign_page(stored, Query(limit=_CAMPAIGNS))["rows"],
         "flows": [_leaders(stored, query, flows) for query in leading],
-        "all_orders": orders.select(pl.len()).collect().item(),
         "symbols": _names(symbols, wanted, _SYMBOL_NAMES),
         "views": views,
     }
 
 
+def _briefs(stored: Stored) -> list[dict[str, Any]]:
+    """The last first, each with the file that saves it."""
+    briefs = Briefs(stored)
+    last_days = briefs.dates[: -_BRIEFS - 1 : -1] if is_dated(stored) else [None]
+    recent = (briefs.of(day, _BRIEF_ITEMS) for day in last_days)
+    return [as_data(brief) | {"file": as_page(brief)} for brief in recent]
+
+
+def _trades(stored: Stored, tape: SymbolTape, links: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The views behind these links of a brief, where they are small enough to be held whole."""
+    views = []
+    for keys in links:
+        asked = {name: value for name, value in keys.items() if name != "trades"}
+        query = validate(Query, asked | {"limit": _ITEM_TRADES}, "the link")
+        trades = MemberTrades(stored, tape, query)
+        if trades.chosen.height <= _ITEM_TRADES:
+            views.append(trades.view(_PAGE_POINTS) | {"keys": keys})
+    return views
+
+
 def _page(stored: Stored, tape: SymbolTape, order: pl.DataFrame) -> dict[str, Any]:
     view = order_view(stored, tape, order, _PAGE_POINTS, Query())
-    trades = tape.trades_of(order["member"][0]).join(ticks_of(stored, order), "tick", "semi")
+    trades = tape.trades_of(order["member"][0]).join(
+        ticks_of(stored, order), "tick", maintain_order="left"
+    )
     fills = tape.fill_points(trades, trades["price"].to_numpy())
-    fills["counterparty"] = fills["other"]
-    names = ("tick", "time", "side", "size", "price", "counterparty")
+    fills |= {"counterparty": fills["other"], "slice": trades["slice"].to_list()}
+    names = ("tick", "time", "side", "size", "price", "counterparty", "slice")
     return view | {"fills": {name: fills[name] for name in names}}
 
 
@@ -123,17 +170,18 @@ def _tapes(stored: Stored, symbols: list[str], lengths: dict[str, int]) -> Itera
             yield SymbolTape(stored, symbol, trades.filter(symbol=symbol))
 
 
-def _views(stored: Stored, tape: SymbolTape, members: list[str]) -> dict[str, Any]:
+def _views(stored: Stored, tape: SymbolTape, members: list[str], opening: Query) -> dict[str, Any]:
     of_members = []
     for member in members:
-        view = tape.member_view(Query(member=member), stored.methods, _MEMBER_POINTS, _MEMBER_BARS)
+        query = replace(_EVERY_ROW, member=member)
+        view = tape.member_view(query, stored.methods, _MEMBER_POINTS, _MEMBER_BARS)
         # The symbol's price serves, and single fills are left to the explorer.
         del view["data"]["price"], view["sessions"]
         view["data"]["fills"] = {name: [] for name in view["data"]["fills"]}
         of_members.append({"name": member, **view})
     return {
         "name": tape.symbol,
-        "view": tape.symbol_view(Query(), _SYMBOL_POINTS, _SYMBOL_BARS),
-        "names": _names(tape.members, members, _MEMBER_NAMES),
+        "view": tape.symbol_view(_EVERY_ROW, _SYMBOL_POINTS, _SYMBOL_BARS),
+        "names": _names(tape.members_within(opening), members, _MEMBER_NAMES),
         "members": of_members,
     }

@@ -7,22 +7,29 @@ from typing import Any
 
 from segmenter.base.errors import InputError
 from segmenter.report import impact
+from segmenter.report.brief.forms import STATUSES
+from segmenter.report.brief.sentences import MEANINGS
 from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.distributions import density_chart, survival_chart
 from segmenter.report.charts.flows import flows_spec
 from segmenter.report.charts.impact import groups_chart, impact_chart, path_chart
-from segmenter.report.charts.market import GUTTER, Display, market_spec, order_spec
+from segmenter.report.charts.market import GUTTER, Display, market_spec, order_spec, trades_spec
 from segmenter.report.text import digest
 from segmenter.report.text.headline import (
+    CONFIDENCE_MEANING,
     CROWD,
+    FEW,
     KIND_MEANINGS,
     Q_MEANING,
+    changes_by_group,
     count_orders,
     finding,
     kinds_table,
-    largest_table,
+    largest_tables,
     news,
+    opening_confidence,
 )
+from segmenter.report.text.market import unit_of
 from segmenter.report.views.flows import is_dated
 from segmenter.report.web.embedded import embedded_data
 from segmenter.report.web.scripts import vega_script
@@ -46,7 +53,7 @@ def _summary(stored: Stored) -> dict[str, Any]:
 
 def summary_html(stored: Stored) -> str:
     template = templates().get_template("summary.html")
-    return template.render(_summary(stored), largest=largest_table(stored))
+    return template.render(_summary(stored), largest=largest_tables(stored))
 
 
 def report_html(stored: Stored, also: Sequence[Sequence[str]] = ()) -> bytes:
@@ -83,6 +90,12 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
         "gutter": GUTTER,
         "figures": {name: spec for name, spec in figures.items() if isinstance(spec, dict)},
         "has_kinds": stored.has_kinds,
+        "has_confidence": stored.has_confidence,
+        "min_confidence": opening_confidence(stored),
+        "few": FEW,
+        "dated": is_dated(stored),
+        "unit": unit_of(stored),
+        "reasons": MEANINGS,
         "kinds": KIND_MEANINGS,
         "charts": _chart_specs(stored, estimated),
     }
@@ -94,7 +107,9 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
             manifest=stored.manifest,
             counts=counts,
             symbols=stored.read("symbols").height,
-            dated=is_dated(stored),
+            changes=changes_by_group(stored),
+            statuses=STATUSES,
+            confidence_meaning=CONFIDENCE_MEANING,
             figures=figures,
             method=method,
             patch_fit=patch_fit,
@@ -123,6 +138,7 @@ def _chart_specs(stored: Stored, estimated: bool) -> dict[str, Spec]:
         specs[f"symbol {key}"] = market_spec(display, clock, None, estimated)
         specs[f"member {key}"] = market_spec(display, clock, stored.methods, estimated)
         specs[f"order {key}"] = order_spec(display, clock)
+        specs[f"trades {key}"] = trades_spec(display, clock)
     return {name: Chart(spec).to_dict() for name, spec in specs.items()}
 
 

@@ -15,7 +15,7 @@ from tornado import httpserver, httputil, netutil, web
 
 from segmenter.base.errors import InputError, SegmenterError, shown
 from segmenter.config.validation import validate
-from segmenter.report.views.lists import Query
+from segmenter.report.views.query import Query
 from segmenter.report.web.answers import Answers, Latest
 from segmenter.report.web.scripts import vega_script
 from segmenter.store.stored import Stored
@@ -34,11 +34,15 @@ _ROUTES: dict[str, tuple[Callable[[Answers, Query], Any], str]] = {
     "/api/orders": (Answers.orders, "application/json"),
     "/api/names": (Answers.names, "application/json"),
     "/api/view": (Answers.view, "application/json"),
+    "/api/trades": (Answers.trades, "application/json"),
+    "/api/places": (Answers.places, "application/json"),
     "/api/flows": (Answers.flows, "application/json"),
     "/api/brief": (Answers.brief, "application/json"),
     "/api/campaigns": (Answers.campaigns, "application/json"),
     "/orders.csv": (Answers.orders_file, "text/csv"),
     "/fills.csv": (Answers.fills_file, "text/csv"),
+    "/trades.csv": (Answers.trades_file, "text/csv"),
+    "/brief.html": (Answers.brief_file, "text/html"),
 }
 
 
@@ -68,7 +72,8 @@ class _Handler(web.RequestHandler):
     async def get(self) -> None:
         question, kind = _ROUTES[self.request.path]
         # The page reads its own link, and says in its own words what is wrong with it.
-        names = self.request.query_arguments if kind in ("application/json", "text/csv") else []
+        is_download = self.request.path.endswith((".csv", ".html"))
+        names = self.request.query_arguments if is_download or kind == "application/json" else []
         try:
             given = {name: self.get_query_argument(name, strip=False) for name in names}
             query = validate(Query, given, "the link")
@@ -80,7 +85,7 @@ class _Handler(web.RequestHandler):
                 self._refuse(400 if isinstance(error, InputError) else 503, str(error))
                 return
         self.set_header("Content-Type", f"{kind}; charset=utf-8")
-        if kind == "text/csv":
+        if is_download:
             self.set_header(
                 "Content-Disposition", f'attachment; filename="{self.request.path[1:]}"'
             )

@@ -1,65 +1,62 @@
-// The day's brief, and the campaigns.
+// The day's brief.
 const BRIEF_ITEMS = 20;
+const ROWS_LINKED = 3;
+const reasonText = (reason) => reason.replace("_", " ");
+
+function itemLinks(item) {
+  const { symbol, member, date } = item;
+  const thatDay = { day: date ?? "", since: date ?? "", until: date ?? "" };
+  const sure = ({ confidence }) => (confidence === null ? "" : ` (confidence ${confidenceText(confidence)})`);
+  const orders = item.orders.map((order, at) => [order.id, (at ? `order ${at + 1}` : "its largest order") + sure(order)]);
+  const flows = item.flows.map((id, at) => [id, at ? `flow ${at + 1}` : "its largest one-sided flow"]);
+  return [
+    ...item.evidence.map(([words, keys]) => linkIfHeld({ ...thatDay, ...keys }, words)),
+    item.campaign ? linkIfHeld({ ...thatDay, symbol, member, campaign: item.campaign, since: item.campaign }, "the campaign") : [],
+    date ? linkIfHeld({ ...thatDay, symbol, member, since: "" }, "all days so far") : [],
+    ...[...orders.slice(0, ROWS_LINKED), ...flows.slice(0, 1)].map(([order, words]) => linkIfHeld({ ...thatDay, order }, words)),
+  ].flat();
+}
 
 function briefItem(item) {
   const { symbol, member, date } = item;
-  const thatDay = { symbol, member, since: date, until: date };
   const name = `${short(symbol, 30)}, member ${short(member, 20)}`;
-  const orders = item.orders.slice(0, 3).map((id, at) => link({ order: id }, id, at ? `order ${at + 1}` : "its largest order"));
-  const campaign = item.campaign && link({ symbol, member, campaign: item.campaign, since: item.campaign, until: date }, "", "the campaign");
-  const history = link({ symbol, member, since: "", until: date }, "", "all days so far");
+  const reasons = item.reasons.map((reason) => element("span", { className: "badge", title: data.reasons[reason] }, reasonText(reason)));
   return element(
     "li",
-    {},
-    element("strong", {}, link(thatDay, member, name)),
+    { value: item.rank },
+    element("strong", {}, link({ symbol, member, day: date ?? "", since: date ?? "", until: date ?? "" }, member, name)),
     " ",
-    ...item.reasons.map((reason) => badge(reason.replace("_", " "))),
+    ...reasons,
+    item.news && element("span", { className: item.status === "new" ? "badge new" : "aside" }, item.news),
     element("p", {}, item.text),
-    element("p", { className: "aside evidence" }, ...[campaign, history, ...orders].filter(Boolean)),
+    element("p", { className: "aside evidence" }, ...itemLinks(item)),
   );
 }
 
-function showBrief(brief) {
+function showBrief(now, brief) {
+  const days = [...new Set([...data.brief_dates, brief.date])].sort().reverse();
+  const [offset, at] = [+(now.item ?? 0), days.indexOf(brief.date)];
   byId("brief-title").textContent = brief.title;
-  byId("brief-day").parentElement.hidden = data.brief_dates.length < 2;
-  byId("brief-day").replaceChildren(...data.brief_dates.map((day) => element("option", { selected: day === brief.date }, day)));
-  byId("brief").replaceChildren(...brief.items.slice(0, BRIEF_ITEMS).map(briefItem));
+  byId("brief-days").hidden = !data.dated || days.length < 2;
+  byId("brief-day").replaceChildren(...days.map((day) => element("option", { selected: day === brief.date }, day)));
+  for (const [id, day] of [["previous-day", days[at + 1]], ["next-day", days[at - 1]]]) {
+    byId(id).disabled = !day;
+    byId(id).onclick = () => change({ day, item: "" });
+  }
+  byId("brief-reason").value = now.reason ?? "";
+  byId("brief").replaceChildren(...brief.items.map(briefItem));
   byId("brief-notes").textContent = brief.notes.join(" ");
+  byId("brief-pages").hidden = Boolean(data.embedded) || !(brief.total > BRIEF_ITEMS || offset);
+  turnPages("brief", "item", offset, BRIEF_ITEMS, brief.total ?? 0);
+  byId("save-brief").hidden = brief.total === undefined;
+  const saved = { day: now.day, reason: now.reason, limit: Math.min(offset + BRIEF_ITEMS, 1000) };
+  offerDownload(byId("save-brief"), () => source.briefFile(saved), `brief-${brief.date ?? "all"}.html`, "text/html");
 }
 
-const campaignLink = (c, ...text) =>
-  link({ symbol: c.symbol, member: c.member, campaign: c.first_date, since: c.first_date, until: c.last_date }, "Show this campaign", ...text);
-
-const CAMPAIGN_COLUMNS = [
-  ["symbol", "symbol", (c) => link({ symbol: c.symbol }, c.symbol, short(c.symbol))],
-  ["member", "member", (c) => memberLink(c)],
-  ["side", "side", (c) => element("span", { className: c.side }, c.side)],
-  ["first_date", "from", (c) => campaignLink(c, c.first_date)],
-  ["last_date", "peak", (c) => c.last_date],
-  ["net_value", "net value", (c) => amount(c.net_value)],
-  ["net_volume", "net shares", (c) => amount(c.net_volume)],
-  ["vwap", "at", (c) => priceText(c.vwap)],
-];
-
-function showCampaigns(now, { total, rows }) {
-  byId("campaigns-section").hidden = !rows.length || Boolean(now.campaign);
-  fillTable(byId("campaigns"), CAMPAIGN_COLUMNS.filter(([name]) => !now[name]), rows);
-  const among = data.embedded ? " in this file" : "";
-  const dated = now.since || now.until ? " that reach into the dates, counted whole" : "";
-  byId("campaigns-note").textContent =
-    `The largest ${rows.length} of ${counted(total, "campaign")}${among}${dated}. A campaign is a position built over days; it is shown at its peak.`;
-}
-
-function showCampaign(now, campaign) {
-  byId("campaign-tiles").hidden = !campaign;
-  if (!campaign) return;
-  setTitle(`Member ${short(now.member, 20)} ${campaign.side}s ${short(now.symbol, 20)} from ${campaign.first_date}`);
-  byId("totals").hidden = true;
-  byId("campaign-tiles").replaceChildren(
-    tile(amount(campaign.net_value ?? campaign.net_volume), `${campaign.net_value === null ? "shares" : "in value"}, net, by its peak on ${campaign.last_date}`),
-    tile(priceText(campaign.vwap), `the average price of its ${campaign.side === "buy" ? "purchases" : "sales"}`),
-    tile(whole(campaign.days), "days added to it"),
-    tile(campaign.usual_days.toFixed(1), "times a usual day's volume"),
-  );
-  showCounterparties(now.symbol, campaign.counterparties, `of its ${campaign.side === "buy" ? "purchases" : "sales"}`);
+// A page that was reached from a brief repeats what the brief said of its member.
+async function showItemOf(now, { symbol, member }) {
+  const brief = now.day && symbol && member && (await source.brief({ day: now.day, symbol, member, limit: 1 }));
+  const item = brief?.items?.[0];
+  byId("from-brief").hidden = !item;
+  if (item) byId("from-brief").replaceChildren(link({ since: "", until: "", rows: "", min_confidence: "", max_q: "" }, "", brief.title), `: ${item.text}`);
 }

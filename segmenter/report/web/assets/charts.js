@@ -40,8 +40,9 @@ async function drawMarket(now, view) {
   const [priced, barred] = [view.data.price[0].value !== null, view.data.orders?.length > 0];
   drawn?.finalize();
   drawn = null;
-  if (!priced && !barred && !now.member && !view.order) return box.replaceChildren();
-  const key = [view.order ? "order" : now.member ? "member" : "symbol", along, +priced, +barred].join(" ");
+  const isEmpty = !priced && (view.trades ? !view.trades.total : !barred && !now.member && !view.order);
+  if (isEmpty) return box.replaceChildren();
+  const key = [view.order ? "order" : view.trades ? "trades" : now.member ? "member" : "symbol", along, +priced, +barred].join(" ");
   const spec = structuredClone(data.charts[key]);
   const span = spanOf(view, along);
   const gutter = Math.min(data.gutter, Math.round(box.clientWidth / 5));
@@ -49,7 +50,7 @@ async function drawMarket(now, view) {
   for (const panel of spec.vconcat) {
     panel.width = width;
     // Vega warns of a scale whose data are empty.
-    panel.layer = panel.layer.filter(({ data: { name } }) => !["fills", "own", "others", "waits", "sizes"].includes(name) || view.data[name].length);
+    panel.layer = panel.layer.filter(({ data: { name } }) => ["patches", "orders"].includes(name) || view.data[name].length);
   }
   spec.vconcat = spec.vconcat.filter((panel) => panel.layer.length);
   const params = { span, gutter, sessions: view.sessions ?? [] };
@@ -60,14 +61,14 @@ async function drawMarket(now, view) {
     const bar = item?.datum;
     if (bar?.tick_end === undefined || wasDragged) return;
     if (bar.id && !source.holds({ order: bar.id })) return sayUnheld();
-    if (bar.id) return go(queryOf({ ...pick(now, ["axis", "max_q", "since", "until"]), order: bar.id }));
-    const target = { member: bar.member ?? now.member, ...around(bar.tick, bar.tick_end) };
-    change(source.holds({ ...now, ...target }) ? target : around(bar.tick, bar.tick_end));
+    if (bar.id) return go(queryOf({ ...pick(now, CARRIED), order: bar.id }));
+    const [member, stretch] = [bar.member ?? now.member, stretchOf(view, around(bar.tick, bar.tick_end))];
+    change(source.holds({ ...now, member }) ? { member, ...stretch } : stretch);
   });
   zoomByDragging(box, width, (shares) => {
     const places = shares.map((share) => span[0] + share * (span[1] - span[0]));
     const [first, last] = places.map((place) => convert(view.data.price, along, "tick", place));
-    change({ first: Math.floor(first), last: Math.max(Math.ceil(last), Math.floor(first) + 2) });
+    if (!byId("zoom-buttons").hidden) zoomTo({ first: Math.floor(first), last: Math.max(Math.ceil(last), Math.floor(first) + 2) });
   });
 }
 
@@ -95,9 +96,10 @@ function zoomByDragging(box, width, zoom) {
 
 function chartNote(now, view) {
   const { orders, fills } = view.data;
+  const noun = nounOf(groupOf(now));
   const notes = [
-    orders.length ? "A bar is darker for a larger share of the market's volume; select one to see it." : "No order is listed here.",
-    orders.length && view.all_bars > orders.length && `Only the largest ${whole(orders.length)} orders are drawn.`,
+    orders.length ? `The bars are the ${noun}s of the list below. One is darker for a larger share of the market's volume; select it to see it.` : `There is no ${noun} to draw here.`,
+    orders.length && view.all_bars > orders.length && `Only ${whole(orders.length)} are drawn, the largest of each group.`,
     now.member && "The methods' lanes show directed patches, for the members that they studied.",
     fills?.length ? "Each dot is a fill." : view.all_fills && "Zoom in to see single fills.",
     data.embedded && "In this file the lines are thinned, and zooming in adds no detail.",

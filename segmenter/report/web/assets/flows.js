@@ -2,46 +2,47 @@
 let flowsDrawn = null;
 
 const signed = (x) => (x > 0 ? "+" : x < 0 ? "−" : "") + amount(x === null ? null : Math.abs(x));
-const tile = (figure, ...words) => element("li", {}, element("strong", {}, figure), " ", ...words);
 
-function fillTable(table, columns, rows, classOf = () => "") {
-  const head = columns.map(([name, words]) => element("th", { scope: "col", className: name }, words));
-  const cells = (row) => columns.map(([name, , of]) => element("td", { className: name }, ...[of(row)].flat()));
-  table.tHead.replaceChildren(element("tr", {}, ...head));
-  table.tBodies[0].replaceChildren(...rows.map((row) => element("tr", { className: classOf(row) }, ...cells(row))));
-}
-
-const FLOW_COLUMNS = [
-  ["symbol", "symbol", (f) => link({ symbol: f.symbol }, f.symbol, short(f.symbol))],
+// A search that is for a counterparty goes along to the symbol.
+const flowColumns = (search) => [
+  ["symbol", "symbol", (f) => symbolLink(f.symbol, { search })],
   ["member", "member", (f) => memberLink(f)],
-  ["net_volume", "net shares", (f) => signed(f.net_volume)],
+  ["net_volume", `net ${data.unit}`, (f) => signed(f.net_volume)],
   ["net_value", "net value", (f) => signed(f.net_value)],
   ["price", "at", (f) => priceText(f.price)],
-  ["listed_share", "in orders", (f) => percent(f.listed_share)],
+  ["listed_share", "listed", (f) => percent(f.listed_share)],
 ];
 
+function coverage(now, { symbols }) {
+  const where = symbols ? symbols.slice(0, 5).map((symbol) => short(symbol, 30)).join(", ") : "all symbols";
+  const more = symbols?.length > 5 ? ` and ${counted(symbols.length - 5, "other symbol")}` : "";
+  const isUnused = now.search && !now.symbol && !symbols;
+  const advice = isUnused ? ` No symbol matches “${now.search}”. Select a symbol below to look for it among the counterparties there.` : "";
+  return `These figures cover its trades in ${where}${more}${datesText(now) || " over the whole tape"}.${advice}`;
+}
+
 function showTotals(now, totals) {
-  byId("totals").hidden = byId("member-kinds").hidden = !totals;
+  byId("totals").hidden = byId("coverage").hidden = byId("member-kinds").hidden = !totals;
   if (!totals) return;
-  const unit = totals.unit === "value" ? "in value" : "shares";
+  const unit = totals.unit === "value" ? "in value" : data.unit;
   const kinds = KINDS.filter((kind) => totals.kinds[kind]);
+  const flows = totals.kinds.flow ?? 0;
+  const orders = kinds.reduce((sum, kind) => sum + totals.kinds[kind], 0) - flows;
+  byId("coverage").textContent = coverage(now, totals);
   byId("totals").replaceChildren(
     tile(amount(totals.bought), `${unit} bought`),
     tile(amount(totals.sold), `${unit} sold`),
     tile(signed(totals.net), `${unit}, net`),
     ...(totals.crossed ? [tile(amount(totals.crossed), `${unit} more crossed with itself`)] : []),
-    tile(whole(kinds.reduce((sum, kind) => sum + totals.kinds[kind], 0)), "listed orders"),
+    tile(whole(orders), `${orders === 1 ? "order" : "orders"} of any confidence, and ${counted(flows, "one-sided flow")}`),
   );
-  const here = pick(now, ["symbol", "member", "search"]);
+  const here = { ...pick(now, ["symbol", "member", "search"]), rows: "", min_confidence: "" };
   const chip = (kind) => element("li", {}, link({ ...here, kind }, "", `${whole(totals.kinds[kind])} ${kind}`));
   byId("member-kinds").replaceChildren(...kinds.map(chip));
 }
 
 async function showFlows(now, flows) {
   showTotals(now, flows.totals);
-  const members = (flows.members ?? []).map((member) => link({ member }, member, `Member ${short(member, 20)}`));
-  byId("matching-members").hidden = !members.length;
-  byId("matching-members").replaceChildren("Go to", ...members);
   byId("flows-section").hidden = Boolean(now.symbol && now.member);
   if (byId("flows-section").hidden) return;
   const rows = flows.rows ?? [];
@@ -49,14 +50,15 @@ async function showFlows(now, flows) {
   byId("flows-title").textContent = (now.member ? "Largest positions" : "Largest buyers and sellers") + datesText(now);
   byId("flows-note").textContent =
     flows.absent ??
-    "Net is bought less sold. “At” is the average price on that side, and “in orders” the share of the member's volume that is in listed orders.";
+    `${datesText(now) ? "" : "Over the whole tape. "}Net is bought less sold. “At” is the average price on that side, and “listed” the share of the member's volume that is in orders or one-sided flows.`;
   byId("flows-body").hidden = !rows.length;
   flowsDrawn?.finalize();
   if (!rows.length) return;
-  fillTable(byId("flows"), FLOW_COLUMNS.filter(([name]) => !now[name]), rows, sideOf);
+  const counterparty = now.member && !flows.totals?.symbols ? now.search : "";
+  fillTable(byId("flows"), flowColumns(counterparty).filter(([name]) => !now[name]), rows, sideOf);
   const labelOf = (row) => ["symbol", "member"].filter((key) => !now[key]).map((key) => short(row[key], 10)).join(" by ");
   const bars = rows.map((row, rank) => ({ rank, label: labelOf(row), side: sideOf(row), net: row[flows.by] }));
   const spec = structuredClone(data.charts.flows);
-  spec.encoding.x.title = flows.by === "net_value" ? "net value" : "net shares";
+  spec.encoding.x.title = flows.by === "net_value" ? "net value" : `net ${data.unit}`;
   flowsDrawn = await drawFitted(byId("flows-chart"), { ...spec, height: 23 * rows.length, datasets: { flows: bars } });
 }

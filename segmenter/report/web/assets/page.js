@@ -1,12 +1,13 @@
 // The link says what is shown. Every control changes the link, and `show` follows it.
 let latest = 0;
 let showing = Promise.resolve();
-let shown = null;
 let place = null;
-let briefDay = null;
+let briefShown = null;
 // The field that is being typed in, and the place on the page that Back has come to.
 let typingIn = null;
 let comingBackTo = null;
+// The id of the element that the page is to open on.
+let openingOn = placeToOpen(state());
 history.scrollRestoration = "manual";
 
 function go(href, replace = false) {
@@ -16,90 +17,130 @@ function go(href, replace = false) {
   show();
 }
 
-const change = (keys, replace) => go(queryOf({ ...state(), offset: "", ...keys }), replace);
-const namesOf = (now) => source.names({ ...pick(now, ["symbol", "since", "until", "max_q"]), search: byId("find").value, limit: MOST_NAMES });
+function change(keys, replace) {
+  const now = state();
+  const isOfAnotherList = ["item", "campaigns", "day", "reason"].some((name) => name in keys);
+  const next = { ...now, ...(isOfAnotherList ? {} : { offset: "" }), ...keys };
+  // A filter narrows the group that is shown, and does not bring in the others.
+  if (!("rows" in keys) && groupOf(next).rows !== groupOf(now).rows) next.rows = groupOf(now).rows;
+  go(queryOf(next), replace);
+}
 
 const setTitle = (title) => (document.title = byId("title").textContent = title);
 const showTrail = (links) => byId("trail").replaceChildren(link({}, "", "All orders"), ...links);
+const hideAll = (selector, hidden) => document.querySelectorAll(selector).forEach((part) => (part.hidden = hidden));
 
 function showFrame(now) {
-  const isHome = !now.symbol && !now.member && !now.order;
   const symbol = now.symbol && short(now.symbol, 30);
   const member = now.member && `Member ${short(now.member, 42)}`;
-  setTitle(member ? `${member} in ${symbol ?? "all symbols"}` : (symbol ?? (isHome ? "Hidden orders" : "An order")));
-  const above = [link({ symbol: now.symbol }, now.symbol, symbol), link({ member: now.member }, now.member, "This member in all symbols")];
+  setTitle(member ? `${member} in ${symbol ?? "all symbols"}` : (symbol ?? (isHome(now) ? "Hidden orders" : "An order")));
+  const above = [
+    ...linkIfHeld({ symbol: now.symbol }, symbol),
+    ...(data.embedded ? [] : linkIfHeld({ member: now.member }, "This member in all symbols")),
+    ...linkIfHeld({ ...pick(now, ["symbol", "member", "first", "last"]), trades: "true" }, "Its trades"),
+  ];
   showTrail(now.member && now.symbol ? above : []);
-  if (isHome) byId("trail").replaceChildren();
-  for (const section of document.querySelectorAll(".home")) section.hidden = !isHome;
-  for (const section of document.querySelectorAll(".lists")) section.hidden = Boolean(now.order);
-  for (const section of document.querySelectorAll(".order")) section.hidden = true;
-  byId("counterparties-section").hidden = byId("campaign-tiles").hidden = true;
-  byId("clear").disabled = ![...FILTERS, "first", "last"].some((name) => now[name]);
+  if (isHome(now)) byId("trail").replaceChildren();
+  // What a search finds comes straight below its box.
+  hideAll(".home", !isHome(now) || Boolean(now.search));
+  hideAll(".lists", Boolean(now.order || now.trades));
+  hideAll(".order, .trades, #counterparties-section, #campaign, #from-brief", true);
+  byId("scope").hidden = Boolean(now.order || (now.trades && data.embedded));
+  byId("clear").disabled = ![...FILTERS, ...ZOOM_AND_TRADE_FILTERS].some((name) => now[name]);
   byId("names-section").hidden = Boolean(now.member && !now.symbol);
   byId("ticks").checked = now.axis === "tick";
   for (const input of byId("filters").elements) {
-    if (input !== document.activeElement) input.value = now[input.name] ?? "";
+    if (input.name && input !== document.activeElement) input.value = now[input.name] ?? "";
   }
+}
+
+function factsOf(now, view) {
+  if (view.order || view.trades) return "";
+  const fullName = now.symbol.length > 30 ? `${now.symbol}: ` : "";
+  const isPart = !data.embedded && view.last - view.first + 1 < view.length;
+  const scope = isPart && now.last ? " in the stretch shown" : isPart ? datesText(now) : " over the whole tape";
+  const trades = counted(isPart ? view.last - view.first + 1 : view.length, "trade");
+  return `${fullName}${now.member ? "The symbol had " : ""}${trades} among ${counted(view.members, "member")}${scope}.`;
 }
 
 async function showChart(now, view) {
   byId("market").hidden = !view;
   if (!view) return;
-  shown = view;
-  const fullName = now.symbol?.length > 30 ? `${now.symbol}: ` : "";
-  byId("facts").textContent = view.order ? "" : `${fullName}${counted(view.length, "trade")} among ${counted(view.members, "member")}.`;
+  showZoom(view);
+  byId("facts").textContent = factsOf(now, view);
   byId("ticks-switch").hidden = !view.sessions;
   await drawMarket(now, view);
-  byId("chart-note").textContent = view.order ? orderNote(view) : chartNote(now, view);
+  byId("chart-note").textContent = view.order ? orderNote(view) : view.trades ? tradesNote(view) : chartNote(now, view);
 }
 
 async function showLists(now) {
-  const selection = pick(now, ["symbol", "member", "first", "last", ...FILTERS]);
+  const selection = { ...pick(now, ["symbol", "member", "first", "last", ...FILTERS]), ...groupOf(now) };
   const sorted = { ...selection, ...pick(now, ["sort", "ascending"]) };
+  const scope = pick(now, ["symbol", "member", "search", "since", "until"]);
+  // The counts beside names are those of the lists that the names lead to.
+  const linked = { ...pick(now, ["symbol", "since", "until", "max_q"]), ...groupOf(pick(now, CARRIED)) };
   offerDownload(byId("download"), () => source.ordersFile(sorted), "orders.csv");
   // All are asked at once, so that the server works while the page draws.
   const answers = [
     source.orders({ ...sorted, offset: now.offset, limit: PAGE_ROWS }),
-    source.flows(pick(now, ["symbol", "member", "search", "since", "until", "max_q"])),
-    namesOf(now),
+    source.flows({ ...scope, max_q: now.max_q }),
+    source.names({ ...linked, search: byId("find").value, limit: MOST_NAMES }),
     now.symbol && source.view({ ...selection, campaign: now.campaign }),
-    source.campaigns({ ...pick(now, ["symbol", "member", "search", "since", "until"]), limit: 10 }),
+    source.campaigns({ ...scope, side: now.side, offset: now.campaigns, limit: CAMPAIGN_ROWS }),
   ].map((answer) => Promise.resolve(answer));
   Promise.allSettled(answers);
   showOrders(now, await answers[0]);
   await showFlows(now, await answers[1]);
-  showNames(now, await answers[2]);
-  showCampaign(now, (await answers[3])?.campaign);
-  await showChart(now, await answers[3]);
+  showNames(now, linked, await answers[2]);
+  const view = await answers[3];
+  if (view?.counterparties) showOwnCounterparties(now, view.counterparties);
+  showCampaign(now, view?.campaign);
+  await showChart(now, view);
   showCampaigns(now, await answers[4]);
+}
+
+// Returns the symbol and the member that the page is of.
+async function showBody(now) {
+  if (now.order) {
+    const view = await source.view(pick(now, ["order", "first", "last"]));
+    hideAll(".order", false);
+    showOrder(view);
+    await showChart(now, view);
+    return view.order;
+  }
+  if (now.trades) {
+    const view = await source.trades({ ...pick(now, [...TRADE_KEYS, "first", "last", "search", "offset"]), limit: TRADE_ROWS });
+    hideAll(".trades", false);
+    showTrades(now, view.trades);
+    await showChart(now, view);
+    return now;
+  }
+  // The brief does not follow the filters below it, so it stays while they change.
+  const brief = { day: now.day, reason: now.reason, offset: now.item, limit: BRIEF_ITEMS };
+  if (isHome(now) && briefShown !== queryOf(brief)) {
+    showBrief(now, await source.brief(brief));
+    briefShown = queryOf(brief);
+  }
+  await showLists(now);
+  return now;
 }
 
 async function showNow(turn) {
   if (turn !== latest) return;
   const now = state();
-  const [before, here] = [place, JSON.stringify([now.symbol, now.member, now.order])];
+  const [before, here] = [place, JSON.stringify([now.symbol, now.member, now.order, now.trades])];
   place = here;
   if (before !== here) byId("find").value = "";
   showFrame(now);
-  if (now.order) {
-    const view = await source.view(pick(now, ["order", "first", "last"]));
-    for (const section of document.querySelectorAll(".order")) section.hidden = false;
-    showOrder(view.order);
-    await showChart(now, view);
-  } else {
-    // The brief does not follow the filters below it, so it stays while they change.
-    if (!now.symbol && !now.member && briefDay !== (now.day ?? "")) {
-      showBrief(await source.brief({ day: now.day, limit: BRIEF_ITEMS }));
-      briefDay = now.day ?? "";
-    }
-    await showLists(now);
-  }
+  showPlaces(now, now.search && (await source.places(pick(now, ["symbol", "search"]))));
+  await showItemOf(now, await showBody(now));
   const hasMoved = before !== null && before !== here;
-  if (hasMoved) byId("title").focus({ preventScroll: true });
+  if (hasMoved && document.activeElement !== byId("search")) byId("title").focus({ preventScroll: true });
   if (hasMoved || comingBackTo !== null) scrollTo(0, comingBackTo ?? 0);
-  comingBackTo = null;
+  if (openingOn) byId(openingOn).scrollIntoView();
+  comingBackTo = openingOn = null;
   // They lie far down the page, so the explorer does not wait for them.
-  const figures = !now.symbol && !now.member && !now.order && drawFigures();
+  const figures = isHome(now) && drawFigures();
   if (data.embedded) await figures;
 }
 
@@ -123,25 +164,14 @@ function show() {
     .then(() => turn === latest && (document.body.dataset.ready = "yes"));
 }
 
-function zoomBy(factor, shift = 0) {
-  const { first, last, length } = shown;
-  const width = Math.min(Math.max(Math.round((last - first) * factor), 2), length - 1);
-  const middle = (first + last) / 2 + shift * width;
-  const start = Math.round(Math.min(Math.max(middle - width / 2, 0), length - 1 - width));
-  // Only zooming in stays within the dates.
-  const dates = factor < 1 ? {} : { since: "", until: "" };
-  const isAll = state().order ? factor === Infinity : width === length - 1;
-  change(isAll ? { first: "", last: "", ...dates } : { first: start, last: start + width, ...dates });
-}
-
-// Whole days move by whole trading days.
-function shift(direction) {
-  const { since, until, first, order } = state();
-  if (!(since && until) || first || order) return zoomBy(1, direction / 2);
-  const days = shown.sessions.map(([, , day]) => new Date(day * 864e5).toISOString().slice(0, 10));
-  const [from, to] = [days.findIndex((day) => day >= since), days.findLastIndex((day) => day <= until)];
-  const step = Math.min(to - from + 1, direction > 0 ? days.length - 1 - to : from) * direction;
-  if (step) change({ since: days[from + step], until: days[to + step] });
+// What else changes with a field.
+function effectsOf({ name, type, value }) {
+  const now = state();
+  if (type === "date") return { first: "", last: "" };
+  if (name === "kind" && value === "flow") return { rows: "", min_confidence: "" };
+  if (value && ["kind", "min_confidence"].includes(name) && now.rows === "flows") return { rows: "orders" };
+  // An order's page has nothing to search in, so the search is of the whole market.
+  return name === "search" && now.order ? { order: "", first: "", last: "" } : {};
 }
 
 function filterBy(field) {
@@ -150,40 +180,35 @@ function filterBy(field) {
   if (!isErased && !field.checkValidity()) return hint(`${field.labels[0].firstChild.data.trim()}: ${field.validationMessage}`);
   if (field.value === (state()[field.name] ?? "")) return hint("");
   // Typing makes one step of history, not one for each letter.
-  change({ [field.name]: field.value, ...(field.type === "date" && { first: "", last: "" }) }, field === typingIn);
+  change({ [field.name]: field.value, ...effectsOf(field) }, field === typingIn);
   typingIn = field.matches("select") ? null : field;
 }
 
-byId("zoom-in").onclick = () => zoomBy(0.4);
-byId("zoom-out").onclick = () => zoomBy(2.5);
-byId("earlier").onclick = () => shift(-1);
-byId("later").onclick = () => shift(1);
-byId("zoom-reset").onclick = () => zoomBy(Infinity);
-byId("ticks").onchange = (event) => change({ axis: event.target.checked ? "tick" : "" });
-byId("previous").onclick = () => change({ offset: Math.max((state().offset ?? 0) - PAGE_ROWS, 0) });
-byId("next").onclick = () => change({ offset: Math.min(+(state().offset ?? 0) + PAGE_ROWS, lastOffset) });
+const ZOOM_AND_TRADE_FILTERS = ["first", "last", "counterparty", "closes", "fills_of"];
 byId("filters").onsubmit = (event) => event.preventDefault();
-for (const form of [byId("filters"), byId("scope")]) {
+for (const form of [byId("filters"), byId("scope"), byId("search")]) {
   form.oninput = ({ target }) => filterBy(target);
   // A browser tells of no input once a date is incomplete.
   form.onkeyup = ({ target }) => target.type === "date" && filterBy(target);
   form.addEventListener("focusout", () => (typingIn = null));
 }
-byId("clear").onclick = () => change(Object.fromEntries([...FILTERS, "first", "last"].map((name) => [name, ""])));
-byId("brief-day").onchange = ({ target }) => change({ day: target.value });
+byId("clear").onclick = () => change(Object.fromEntries([...FILTERS, ...ZOOM_AND_TRADE_FILTERS].map((name) => [name, ""])));
+byId("brief-day").onchange = ({ target }) => change({ day: target.value, item: "" });
+byId("brief-reason").onchange = ({ target }) => change({ reason: target.value, item: "" });
 byId("skip-brief").onclick = (event) => {
   event.preventDefault();
-  byId("scope").scrollIntoView();
-  byId("filters").elements.search.focus();
+  byId("orders-title").focus({ preventScroll: true });
+  byId("orders-title").scrollIntoView();
 };
 byId("find").oninput = show;
 addEventListener("click", (event) => {
   const target = event.target.closest("a.view");
   if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
+  // A link that the template wrote has not been through `link`.
+  openingOn = "opensOn" in target ? target.opensOn : "orders-title";
   go(target.getAttribute("href"));
-  if (target.closest("#member-kinds, #changes")) byId("orders-title").scrollIntoView();
-  else scrollTo(0, 0);
+  if (!openingOn) scrollTo(0, 0);
 });
 addEventListener("popstate", (event) => {
   document.activeElement.blur();

@@ -1,0 +1,33 @@
+"""Where the trades behind each of an item's reasons are: the keys of a link to them."""
+
+from typing import Any
+
+from segmenter.report.brief.sentences import Facts
+from segmenter.report.text.wording import shortened
+
+
+def trades_behind(facts: Facts, is_dated: bool) -> tuple[str, dict[str, Any]]:
+    """The link's words, and its keys."""
+    member, other, since = facts["member"], facts["other"], facts["date"]
+    keys: dict[str, Any] = {}
+    match facts["reason"]:
+        case "large":
+            words = "its trades" + " that day" * is_dated
+        case "campaign":
+            words, since = "the campaign's trades", facts["since"]
+        case "crossed":
+            words, keys = "its crosses", {"counterparty": member}
+        case "one_counterparty":
+            trades = "purchases from" if facts["side"] == "buy" else "sales to"
+            words = f"its {trades} {shortened(other)}"
+            keys = {"counterparty": other, "side": facts["side"]}
+        case "round_trip":
+            words, since = f"its trades with {shortened(other)}", facts["window_start"]
+            keys = {"counterparty": other}
+        case "close":
+            words, since = "its closing trades", facts["window_start"]
+            keys = {"closes": "true", "side": facts["side"]}
+        case _:
+            words, keys = "the basket's fills here", {"fills_of": facts["id"]}
+    dates = {"since": str(since), "until": str(facts["date"])} if is_dated else {}
+    return words, {"trades": "true", "symbol": facts["symbol"], "member": member, **dates, **keys}

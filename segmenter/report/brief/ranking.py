@@ -1,0 +1,94 @@
+"""Which of a day's reasons are news, and the order in which they come."""
+
+import polars as pl
+
+ITEM = ["symbol", "member"]
+# In the order of their turns, each with how many items it gives in a turn.
+REASONS = {
+    "large": 2,
+    "campaign": 2,
+    "crossed": 1,
+    "round_trip": 1,
+    "one_counterparty": 1,
+    "close": 1,
+    "basket": 1,
+}
+# An item, or one of its reasons, goes on if it was in a brief at most this many trading days ago.
+MOST_DAYS_AWAY = 5
+_REASON = [*ITEM, "reason", "side", "other"]
+
+
+def _weight() -> pl.Expr:
+    """How much a reason concerns: money, or volume where there are no prices, or its closes."""
+    today, total, back = (
+        pl.coalesce(f"{part}value", f"{part}volume").abs() for part in ("", "total_", "back_")
+    )
+    return (
+        pl.when(reason="close")
+        .then(pl.col("count") + pl.col("streak") / 100)
+        .when(reason="round_trip")
+        .then(pl.min_horizontal(total, back))
+        .otherwise(pl.coalesce(total, today))
+    )
+
+
+def _spell(keys: list[str]) -> pl.Expr:
+    """Numbers the spells in which rows with these keys come with no long absence."""
+    return (pl.col("day").diff() > MOST_DAYS_AWAY).fill_null(False).cum_sum().over(keys)
+
+
+def with_news(history: pl.DataFrame, today: int) -> pl.DataFrame:
+    """Today's reasons, each with `is_news` and with its item's `status` and `continuing_since`.
+
+    `history` has the reasons of today's items on all days so far, with the number of their `day`.
+    A reason is news on the first day of its spell, and whenever its weight has doubled once more.
+    """
+    item_spell, reason_spell = [*ITEM, "item_spell"], [*_REASON, "reason_spell"]
+    doublings = pl.col("doublings")
+    # A campaign is one story however long it pauses, so its spell is named by its first day.
+    spell = pl.when(reason="campaign").then(pl.col("since").cast(int)).otherwise(_spell(_REASON))
+    began = pl.min_horizontal(pl.min("date").over(item_spell), pl.min("date").over(reason_spell))
+    rows = (
+        history.sort("day")
+        .with_columns(item_spell=_spell(ITEM), reason_spell=spell, weight=_weight())
+        .with_columns(
+            doublings=(pl.col("weight") / pl.first("weight").over(reason_spell)).log(2).floor(),
+            continuing_since=pl.when(began < pl.col("date")).then(began),
+        )
+        .with_columns(is_news=(doublings > doublings.cum_max().shift()).over(reason_spell))
+        .filter(day=today)
+        .with_columns(pl.col("is_news").fill_null(True), pl.min("continuing_since").over(ITEM))
+    )
+    status = (
+        pl.when(pl.col("continuing_since").is_null())
+        .then(pl.lit("new"))
+        .when(pl.col("is_news").any().over(ITEM))
+        .then(pl.lit("changed"))
+        .otherwise(pl.lit("continuing"))
+    )
+    return rows.with_columns(status=status)
+
+
+def in_turns(reasons: pl.DataFrame) -> pl.DataFrame:
+    """News comes first. Within a reason the weightiest comes first, and the reasons take turns."""
+    # A round trip has two members, and a basket several symbols. Only one of them takes the turn.
+    pair = (pl.min_horizontal("member", "other"), pl.max_horizontal("member", "other"))
+    story = (
+        pl.when(reason="round_trip")
+        .then(pl.concat_str("symbol", *pair, separator="\0"))
+        .when(reason="basket")
+        .then("member")
+    )
+    is_echo = story.is_not_null() & ~pl.struct("reason", story.alias("story")).is_first_distinct()
+    place = pl.int_range(pl.len()).over("reason", "is_news", "is_echo")
+    return (
+        reasons.sort(-pl.col("weight"), *ITEM, "side", "other", nulls_last=True)
+        .with_columns(is_echo=is_echo)
+        .sort(
+            ~pl.col("is_news"),
+            "is_echo",
+            place // pl.col("reason").replace_strict(REASONS),
+            pl.col("reason").cast(pl.Enum(list(REASONS))),
+            maintain_order=True,
+        )
+    )

@@ -1,0 +1,133 @@
+"""What a link or a request asks for, and what its search finds."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from segmenter.base.errors import InputError
+from segmenter.base.tables import among
+from segmenter.config.settings import Kind
+from segmenter.core.patches.thresholds import option
+from segmenter.report.views.flows import Dates
+from segmenter.store.stored import Stored
+
+OrderColumn = Literal[
+    "symbol",
+    "member",
+    "side",
+    "kind",
+    "first_time",
+    "last_time",
+    "n",
+    "volume",
+    "value",
+    "alpha_v",
+    "q",
+    "confidence",
+]
+# A word of fewer letters is taken for a whole code, and a longer one for a part of a wallet.
+_SHORT = 5
+# In a search, these words say that the next one is a member's name.
+_MEMBER_WORDS = ("member", "broker", "wallet")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    symbol: str | None = None
+    member: str | None = None
+    search: str = ""
+    side: Literal["buy", "sell"] | None = None
+    rows: Literal["orders", "flows", "all"] = "all"
+    kind: Kind | None = None
+    status: Literal["open", "new", "grown", "finished", "recut", "gone"] | None = None
+    order: str | None = None
+    # The first day of a campaign; and the day of a brief, with the reason whose items are wanted.
+    campaign: datetime.date | None = None
+    day: datetime.date | None = None
+    reason: str | None = None
+    since: datetime.date | None = None
+    until: datetime.date | None = None
+    min_value: float | None = None
+    max_q: float | None = None
+    min_confidence: float | None = option(None, "", ge=0, le=1)
+    # Among a member's trades: those with one member, the days' last, or the fills of one order.
+    counterparty: str | None = None
+    closes: bool = False
+    fills_of: str | None = None
+    # The stretch of ticks in view.
+    first: int = option(0, "", ge=0, le=2**53)
+    last: int = option(2**53, "", ge=0, le=2**53)
+    sort: OrderColumn = "value"
+    ascending: bool = False
+    offset: int = option(0, "", ge=0, lt=2**31)
+    limit: int = option(25, "", ge=1, le=1000)
+
+    @property
+    def dates(self) -> Dates:
+        return Dates(self.since, self.until)
+
+    @property
+    def symbols(self) -> list[str] | None:
+        return None if self.symbol is None else [self.symbol]
+
+    def largest_q(self, stored: Stored) -> float:
+        return stored.max_q if self.max_q is None else self.max_q
+
+    def least_confidence(self, stored: Stored) -> float:
+        """The reader's choice, or else the run's. It does not apply where flows are asked for."""
+        if self.min_confidence and not stored.has_confidence:
+            raise InputError(f"{stored.folder.location}: {stored.why_no_confidence()}")
+        if self.rows == "flows" or (self.kind == "flow" and self.min_confidence is None):
+            return 0.0
+        return (
+            (stored.min_confidence or 0.0) if self.min_confidence is None else self.min_confidence
+        )
+
+
+def _words(search: str) -> list[tuple[str, bool]]:
+    """Each word that is looked for, and whether it must be in a member's name."""
+    words, found = search.lower().split(), []
+    while words:
+        is_member = words[0] in _MEMBER_WORDS and len(words) > 1
+        found.append((words[is_member], is_member))
+        words = words[1 + is_member :]
+    return found
+
+
+def mentions(search: str, symbol: str | None = "symbol", member: str | None = "member") -> pl.Expr:
+    """Each word is in one of these columns, in any case. A short number must be there whole."""
+    rules = []
+    for word, is_member in _words(search):
+        pattern = pl.escape_regex(word)
+        is_short = len(word) < _SHORT and not word.startswith("0x")
+        if is_short and word.isdecimal():
+            in_symbol, in_member = f"^{pattern}$", rf"(?:^|[^\d])0*{pattern}(?:$|[^\d])"
+        else:
+            end = r"(?:$|[^\d])" if is_short and word[-1].isdecimal() else ""
+            in_symbol, in_member = pattern, pattern + end
+        places = [(None if is_member else symbol, in_symbol), (member, in_member)]
+        fits = (pl.col(name).str.contains(f"(?i){sought}") for name, sought in places if name)
+        rules.append(pl.any_horizontal(False, *fits))
+    return pl.all_horizontal(True, *rules)
+
+
+def symbols_sought(stored: Stored, query: Query) -> list[str] | None:
+    """On a member's page, the symbols that the search narrows it to. A whole name finds that symbol
+    alone. A search that names no symbol is for a counterparty, and narrows nothing.
+    """
+    if query.symbol is not None or not query.search.strip():
+        return None
+    symbols = stored.read("symbols").select("symbol")
+    whole = symbols.filter(pl.col("symbol").str.to_lowercase() == query.search.strip().lower())
+    found = whole if whole.height else symbols.filter(mentions(query.search, member=None))
+    return found["symbol"].to_list() or None
+
+
+def search_rule(stored: Stored, query: Query) -> pl.Expr:
+    """For rows that have a symbol and a member."""
+    if query.member is None:
+        return mentions(query.search)
+    symbols = symbols_sought(stored, query)
+    return pl.lit(True) if symbols is None else among("symbol", symbols)
