@@ -14,12 +14,15 @@ def work_per_task(total: float, threads: int, least: int, most: int) -> float:
 
 def even_runs(weights: Sequence[float], target: float) -> list[slice]:
     """Consecutive runs that weigh about `target` each. A heavier item stands alone."""
-    total = sum(weights)
-    share = total / max(math.ceil(total / target), 1)
-    runs, start, load = [], 0, 0.0
+    left = sum(weights)
+    count = max(math.ceil(left / target), 1)
+    runs, start, load, share = list[slice](), 0, 0.0, left / count
     for at, weight in enumerate(weights):
         if at > start and (load + weight / 2 > share or weight > target):
             runs.append(slice(start, at))
+            # What is left is shared anew, lest a last run be left over for one thread alone.
+            left -= load
+            share = left / max(count - len(runs), round(left / target), 1)
             start, load = at, 0.0
         load += weight
     return [*runs, slice(start, len(weights))]

@@ -90,7 +90,8 @@ def gather_shares(
         conform(measure_orders(market, candidates), "candidates"),
         *list_order_fills(market, candidates, ticks, slice_starts),
         tries_rows(market.symbols, np.array(tries)),
-        pl.DataFrame(kept, empty("checkpoints").schema, orient="row"),
+        # Polars takes long cells much faster by column than by row.
+        pl.DataFrame(list(zip(*kept, strict=True)), empty("checkpoints").schema, orient="col"),
     )
 
 

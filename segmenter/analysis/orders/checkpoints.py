@@ -1,11 +1,11 @@
 """A symbol's checkpoint: how it is packed, and the digest of the trades that it stands for."""
 
 import struct
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from isal.isal_zlib import crc32
 from lz4 import block as lz4
 
 from segmenter.analysis.market import Market
@@ -85,15 +85,20 @@ class Tape:
         )
 
     def pieces(self, start: int, end: int) -> Iterator[tuple[int, Records]]:
-        """Each with its first tick."""
+        """Each with its first tick. Trades that the digest lacks are added to it on the way."""
         for tick in range(start, end, _AT_ONCE):
-            yield tick, self.between(tick, min(tick + _AT_ONCE, end))
+            trades = self.between(tick, min(tick + _AT_ONCE, end))
+            if tick == self._digested and tick < self.before_last_day:
+                self._sum = crc32(trades.view(np.uint8).data, self._sum)
+                self._digested += len(trades)
+            yield tick, trades
 
     def digest(self, ticks: int) -> str:
         """Of the first so many trades."""
         if ticks < self._digested:
             self._digested = self._sum = 0
-        for _, trades in self.pieces(self._digested, ticks):
-            self._sum = zlib.crc32(trades.view(np.uint8).data, self._sum)
+        for tick in range(self._digested, ticks, _AT_ONCE):
+            trades = self.between(tick, min(tick + _AT_ONCE, ticks))
+            self._sum = crc32(trades.view(np.uint8).data, self._sum)
         self._digested = ticks
         return f"{version()}{self._sum:08x}"

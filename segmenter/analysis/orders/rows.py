@@ -10,7 +10,10 @@ from segmenter.analysis.orders.ids import order_ids
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.confidence import confidence_of
 from segmenter.core.orders.definitions import BUY, KINDS, RESTING, UNDISCLOSED
-from segmenter.core.orders.records import Records
+from segmenter.core.orders.records import ORDER, TRAITS, Records
+
+# The fields of the detector's record that the tables and the alerts are made from.
+_COLUMNS = [name for name in ORDER.names or () if name not in TRAITS]
 
 
 def member_numbers(names: Iterable[str]) -> Ints:
@@ -25,7 +28,7 @@ def order_rows(
     names = symbols.unique().sort()
     places = names.search_sorted(symbols).to_numpy()
     value, has_beat = pl.col("value").fill_nan(None), pl.col("step") > 0
-    frame = pl.DataFrame({name: orders[name].copy() for name in orders.dtype.names or ()})
+    frame = pl.DataFrame({name: orders[name].copy() for name in _COLUMNS})
     return frame.with_columns(
         pl.when(has_beat).then(pl.col("step", "step_error", "beats", "beats_due")).name.keep(),
         pl.when(pl.col("sized_slices") > 0)

@@ -96,6 +96,17 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
 
 
 @helper
+def oldest_in_reach(work: Workspace) -> int:
+    """The place of the first slice that a schedule or a chain may look at again."""
+    oldest = work.account.released - work.parameters.reach
+    for at in range(work.account.schedules):
+        oldest = min(oldest, work.schedules[at].first)
+    for at in range(work.account.chains):
+        oldest = min(oldest, work.chains[at].first)
+    return int(max(oldest, 0))
+
+
+@helper
 def oldest_needed(work: Workspace, today: int) -> int:
     """The place of the first slice that the search may look at again."""
     account, slices, oldest = work.account, work.slices, work.account.released

@@ -130,6 +130,8 @@ ACCOUNT = record(
     held="i4",
     shown="i4",
     released="i4",
+    # How many of the first slices are kept only for a flow, and so have most fields blank.
+    blanked="i4",
     # How many tracks of each model it has.
     schedules="i4",
     chains="i4",
@@ -148,6 +150,27 @@ ACCOUNT = record(
     is_searched="?",
     is_forgotten="?",
 )
+# What else an order's confidence rests on, which `traits.py` measures. A flow has none of these.
+TRAITS = {
+    # The standard deviation of its slices' log sizes, and the largest one's share of its volume.
+    "size_spread": "f4",
+    "largest_share": "f4",
+    # Its longest wait, over all the trading time that it took.
+    "longest_wait_share": "f4",
+    # Its share of what its member traded on that side meanwhile.
+    "side_share": "f4",
+    # Its member's share of the symbol's purchases and sales up to its end.
+    "member_share": "f4",
+    # The shares of its slices that are or seem passive, and whose role is known.
+    "passive_share": "f4",
+    "named_role_share": "f4",
+    # The least log odds of a link between two of its slices.
+    "weakest_link": "f4",
+    # The member's slices of its sizes that came soon after its end.
+    "sequels": "i4",
+    # Whether its last burst went on after it, which shows that it was used up.
+    "ends_overrun": "?",
+}
 ORDER = record(
     member="i8",
     kind="i1",
@@ -181,25 +204,7 @@ ORDER = record(
     sized_slices="i8",
     held_slices="i8",
     opposite_slices="i8",
-    # What else its confidence rests on, which `traits.py` measures. A flow has none of these.
-    # The standard deviation of its slices' log sizes, and the largest one's share of its volume.
-    size_spread="f4",
-    largest_share="f4",
-    # Its longest wait, over all the trading time that it took.
-    longest_wait_share="f4",
-    # Its share of what its member traded on that side meanwhile.
-    side_share="f4",
-    # Its member's share of the symbol's purchases and sales up to its end.
-    member_share="f4",
-    # The shares of its slices that are or seem passive, and whose role is known.
-    passive_share="f4",
-    named_role_share="f4",
-    # The least log odds of a link between two of its slices.
-    weakest_link="f4",
-    # The member's slices of its sizes that came soon after its end.
-    sequels="i4",
-    # Whether its last burst went on after it, which shows that it was used up.
-    ends_overrun="?",
+    **TRAITS,
 )
 # The ticks of one slice of an order. The fields are narrow, as all of a symbol's are held at once.
 RUN = record(tick="u4", fills="i4")

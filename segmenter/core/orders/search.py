@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segmenter.core.compiling.jit import allocating_helper, helper, inlined, kernel
-from segmenter.core.orders.accounts import oldest_needed, work_through
+from segmenter.core.orders.accounts import oldest_in_reach, oldest_needed, work_through
 from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.flow.rates import RATES, RateEvidence, rate_evidence
 from segmenter.core.orders.flow.stretches import LANES
@@ -92,19 +92,20 @@ def _load(work: Workspace, stored: Accounts, cursor: Record) -> None:
 
 @helper
 def _blank_spent_fields(slices: Records) -> None:
-    """Of slices that no link can reach. A flow's need these no more, and zeros compress well."""
+    """Of slices that are kept only for a flow. It needs none of these, and zeros compress well."""
     for slice in slices:
-        if slice.in_flow:
-            slice.log_busy = slice.size_share = slice.chain_volume = 0.0
-            slice.counterparty = 0
+        slice.log_size = slice.size_share = slice.size_density = slice.log_busy = 0.0
+        slice.member_share = slice.price = slice.claim = slice.link_odds = 0.0
+        slice.chain_volume = slice.chain_roundness = 0.0
+        slice.counterparty = slice.link = slice.chain_start = slice.role = slice.session = 0
+        slice.queued = slice.overrun = slice.is_chain_end = slice.seems_passive = False
+        for side in range(2):
+            slice.level[side] = slice.level_trades[side] = 0
 
 
 @helper
-def _keep(work: Workspace, today: int, was_released: int, kept: Accounts, cursor: Record) -> None:
-    """Store the account without the slices that it needs no more, and move its places down.
-
-    It had released `was_released` slices when it was loaded.
-    """
+def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
+    """Store the account without the slices that it needs no more, and move its places down."""
     dropped = oldest_needed(work, today)
     kept.accounts[cursor.accounts] = work.account
     account = kept.accounts[cursor.accounts]
@@ -113,9 +114,9 @@ def _keep(work: Workspace, today: int, was_released: int, kept: Accounts, cursor
     account.shown -= dropped
     account.released -= dropped
     _copy(work.slices, dropped, kept.slices, cursor.slices, account.held)
-    out_of_reach = max(account.released - work.parameters.reach, 0)
-    already_blank = max(was_released - dropped - work.parameters.reach, 0)
-    _blank_spent_fields(kept.slices[cursor.slices :][already_blank:out_of_reach])
+    already_blank = max(account.blanked - dropped, 0)
+    account.blanked = max(oldest_in_reach(work) - dropped, already_blank)
+    _blank_spent_fields(kept.slices[cursor.slices :][already_blank : account.blanked])
     _copy(work.schedules, 0, kept.schedules, cursor.schedules, account.schedules)
     _copy(work.chains, 0, kept.chains, cursor.chains, account.chains)
     _copy(work.stretches, 0, kept.stretches, cursor.stretches, account.stretches)
@@ -264,7 +265,7 @@ def search_kernel(
         work_through(work, evidence, math.inf if account.is_forgotten else now)
         if account.is_forgotten:
             continue
-        _keep(work, today, accounts[index].released, kept, written)
+        _keep(work, today, kept, written)
         # A settled order may have taken in what was open by itself.
         has_settled = tally[0].orders > orders_before and open_since != NO_OPEN_ORDERS
         if account.last_tick >= open_since or has_settled:

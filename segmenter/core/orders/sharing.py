@@ -44,7 +44,8 @@ def only_accounts(state: State, is_kept: NDArray[np.bool_]) -> State:
         _as_bytes(array)[is_kept.repeat(count)].view(array.dtype)
         for array, count in zip(state[3:], counts, strict=True)
     ]
-    for count in ("held", "shown", "released", "schedules", "chains", "stretches", "is_searched"):
+    of_slices = ("held", "shown", "released", "blanked")
+    for count in (*of_slices, "schedules", "chains", "stretches", "is_searched"):
         accounts[count][~is_kept] = 0
     return State(state.symbol, state.arriving, accounts, *kept)
 

@@ -7,6 +7,7 @@ are the same in a run and in a watch.
 import math
 
 from segmenter.core.compiling.jit import helper
+from segmenter.core.orders.definitions import RESTING
 from segmenter.core.orders.records import Record, Workspace
 
 # A slice has an order's sizes if its log size is within this many deviations, plus this margin.
@@ -22,8 +23,20 @@ def _count_sequels(work: Workspace, last: int, until: float, order: Record, log_
     for slice in work.slices[last + 1 : work.account.shown]:
         if slice.clock > until:
             break
-        sequels += slice.side == order.side and abs(slice.log_size - log_size) <= width
+        sequels += slice.side == order.side and abs(math.log(slice.volume) - log_size) <= width
     return sequels
+
+
+@helper
+def _note_resting_traits(work: Workspace, count: int, order: Record) -> None:
+    """These fields may be blank in the slices of a `solo` order, which were kept for a flow."""
+    order.weakest_link = math.inf
+    for at in range(count):
+        slice = work.slices[work.path[at]]
+        order.named_role_share += (slice.role != 0) / count
+        if at and slice.link:
+            order.weakest_link = min(order.weakest_link, slice.link_odds)
+        order.member_share, order.ends_overrun = slice.member_share, slice.overrun
 
 
 @helper
@@ -32,23 +45,21 @@ def note_traits(work: Workspace, count: int, order: Record) -> None:
     slices, path = work.slices, work.path[:count]
     first, last = slices[path[0]], slices[path[-1]]
     log_sizes = log_squares = longest_wait = side_volume = 0.0
-    clock, order.weakest_link = first.clock, math.inf
+    clock = first.clock
     for place in path:
         slice = slices[place]
-        log_sizes += slice.log_size
-        log_squares += float(slice.log_size) ** 2
+        log_size = math.log(slice.volume)
+        log_sizes, log_squares = log_sizes + log_size, log_squares + log_size**2
         longest_wait, clock = max(longest_wait, slice.clock - clock), slice.clock
         order.passive_share += slice.is_passive / count
-        order.named_role_share += (slice.role != 0) / count
         order.largest_share = max(order.largest_share, slice.volume / order.volume)
-        if place != path[0] and slice.link:
-            order.weakest_link = min(order.weakest_link, slice.link_odds)
     for slice in slices[path[0] : path[-1] + 1]:
         side_volume += slice.volume * (slice.side == order.side)
     mean_log_size, seconds = log_sizes / count, last.clock - first.clock
     order.size_spread = math.sqrt(max(log_squares / count - mean_log_size**2, 0.0))
     order.longest_wait_share = longest_wait / seconds if seconds > 0 else 0.0
     order.side_share = order.volume / side_volume
-    order.member_share, order.ends_overrun = last.member_share, last.overrun
+    if order.kind == RESTING:
+        _note_resting_traits(work, count, order)
     until = last.clock + _SEQUEL_WAITS * seconds / (count - 1)
     order.sequels = _count_sequels(work, path[-1], until, order, mean_log_size)
