@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import ExitStack
 
 import aiohttp
 import pytest
@@ -74,6 +75,28 @@ def test_an_unreadable_lease_lapses_by_its_age(server, bucket, content, monkeypa
     monkeypatch.setattr(time, "time", lambda now=time.time: now() + 121)
     with locked(folder):
         assert json.loads(folder.read(".segmenter-lock"))["pid"] == os.getpid()
+
+
+def test_of_two_runs_that_find_a_lapsed_lease_only_one_takes_it(server, bucket, monkeypatch):
+    folder, key = open_folder(f"{bucket}/out"), f"{bucket}/out/.segmenter-lock"
+    lapsed = {"host": "elsewhere", "pid": 1, "id": "0" * 16, "renewed": time.time() - 1000}
+    server.pipe(key, json.dumps(lapsed).encode())
+    read = type(folder).read
+    with ExitStack() as quicker:
+
+        def read_and_be_overtaken(*arguments):
+            """The other run takes the lease just after this one has seen that it has lapsed."""
+            content = read(*arguments)
+            monkeypatch.setattr(type(folder), "read", read)
+            checks.append(quicker.enter_context(locked(folder)))
+            return content
+
+        checks = []
+        monkeypatch.setattr(type(folder), "read", read_and_be_overtaken)
+        with pytest.raises(segmenter.SegmenterError, match="another run"), locked(folder):
+            pass
+        (check_hold,) = checks
+        check_hold()
 
 
 def test_a_lease_that_is_sent_twice_is_still_ours(server, bucket, days, monkeypatch):

@@ -55,9 +55,13 @@ def _remove(sign: Path) -> None:
             path.unlink()
 
 
+def _is_on_s3(folder: RemoteFolder) -> bool:
+    return folder.location.startswith("s3")
+
+
 def _require_conditional_writes(folder: RemoteFolder) -> None:
     """An older botocore would write the lease whether or not another run has it."""
-    if folder.location.startswith("s3"):
+    if _is_on_s3(folder):
         from botocore import __version__ as version
 
         if [int(number) for number in version.split(".")[:2]] < [1, 36]:
@@ -75,13 +79,13 @@ class Lease:
     @contextmanager
     def held(self) -> Iterator[Callable[[], None]]:
         _require_conditional_writes(self._folder)
-        self._clear_the_way()
+        lapsed = self._lapsed_version()
         sign, ended = _sign_of_life(self._id), threading.Event()
         renewer = threading.Thread(target=self._renew, args=(ended,), daemon=True)
         with _lock_of(sign):
             sign.touch()
             try:
-                self._take()
+                self._take(lapsed)
                 renewer.start()
                 yield self._check
             finally:
@@ -93,26 +97,41 @@ class Lease:
                         self._folder.delete([LOCK])
                     _remove(sign)
 
-    def _clear_the_way(self) -> None:
+    def _lapsed_version(self) -> str | None:
+        """That of a lease which may be taken over, or None if there is no lease."""
+        # It is asked for first. If the lease changes after that, the write on it is refused.
+        version = self._version()
         if (holder := self._holder()) is None:
-            return
+            return None
         left = holder.renewed + LEASE_SECONDS - time.time()
         if left > 0 and not _is_known_dead(holder):
             advice = f" If that run has died, its lease {LOCK} lapses in {left:.0f} seconds."
             raise busy(self._folder, f" ({holder.who})", advice)
-        self._folder.delete([LOCK])
         if _is_known_dead(holder):
             _remove(_sign_of_life(holder.id))
+        return version
 
-    def _take(self) -> None:
+    def _take(self, lapsed: str | None) -> None:
+        if lapsed is not None and not _is_on_s3(self._folder):
+            # Other stores offer no write on the condition that a file is unchanged.
+            self._folder.delete([LOCK])
+            lapsed = None
         try:
-            self._write("create")
-        except (FileExistsError, SegmenterError) as error:
+            self._write(replacing=lapsed)
+        except (FileExistsError, FileNotFoundError, SegmenterError) as error:
             # Where an answer is lost, the client sends the request again and meets its own lease.
-            if not self._is_mine():
-                raise (
-                    busy(self._folder) if isinstance(error, FileExistsError) else error
-                ) from None
+            if self._is_mine():
+                return
+            if isinstance(error, SegmenterError) and self._version() in (lapsed, None):
+                raise
+            raise busy(self._folder) from None
+
+    def _version(self) -> str | None:
+        """The lease's ETag, which changes with every write. None if there is no lease."""
+        with suppress(FileNotFoundError), reaching(self._folder.location):
+            self._folder.store.invalidate_cache(self._key)
+            return str(self._folder.store.info(self._key).get("ETag", ""))
+        return None
 
     def _holder(self) -> _Holder | None:
         try:
@@ -127,11 +146,14 @@ class Lease:
             return None
         return _Holder("", "", "whose lease cannot be read", written)
 
-    def _write(self, mode: str) -> None:
+    def _write(self, replacing: str | None) -> None:
+        """Only if the lease still has the version `replacing`; or for None, if there is none."""
         owner = {"host": socket.gethostname(), "pid": os.getpid(), "id": self._id}
         lease = json.dumps({**owner, "renewed": time.time()}).encode()
+        mode = "create" if replacing is None else "overwrite"
+        condition = {"IfMatch": replacing} if replacing and _is_on_s3(self._folder) else {}
         with reaching(self._folder.location):
-            self._folder.store.pipe_file(self._key, lease, mode=mode)
+            self._folder.store.pipe_file(self._key, lease, mode=mode, **condition)
 
     def _is_mine(self) -> bool:
         return (holder := self._holder()) is not None and holder.id == self._id
@@ -143,8 +165,9 @@ class Lease:
     def _renew(self, ended: threading.Event) -> None:
         while not ended.wait(LEASE_SECONDS / 6):
             with suppress(SegmenterError, OSError):
+                version = self._version()
                 self._check()
-                self._write("overwrite")
+                self._write(replacing=version)
 
 
 def _is_known_dead(holder: _Holder) -> bool:
