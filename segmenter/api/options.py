@@ -65,6 +65,8 @@ class RunOptions(TypedDict, total=False):
     """estimate a missing aggressor by the tick rule"""
     orders: bool
     """find the hidden orders of every member"""
+    patches: bool
+    """cut the studied members' trading into the paper's patches"""
     max_q: float
     """the largest q of an order that is shown"""
     min_confidence: float | None

@@ -421,6 +421,7 @@ _PRIVATE = {
     },
 }
 _ALL = TABLES | _PRIVATE
+PATCH_TABLES = ("patches", "comparisons", "summary", "impact", "changes")
 ORDER_TABLES = ("orders", "order_fills", "order_changes", "order_impact", "candidates")
 
 

@@ -72,7 +72,7 @@ def run(options: Options, progress: Progress) -> News:
         "rows": asdict(manifest.rows),
         **asdict(manifest.run),
         **_orders_as_json(stored),
-        "summary": pooled(stored).drop("symbol").to_dicts(),
+        "summary": pooled(stored).drop("symbol").to_dicts() if stored.has_patches else [],
         "notes": manifest.notes,
     }
     return News(json.dumps(summary, indent=1, default=lambda moment: moment.isoformat()), stored)
@@ -99,7 +99,7 @@ def _run_text(stored: Stored) -> str:
         f"Parsed {counted(facts.files_parsed, 'file')} ({facts.files_reused:,} unchanged) and "
         f"segmented {counted(facts.symbols_segmented, 'symbol')} "
         f"({facts.symbols_reused:,} unchanged).",
-        f"Directed patches, all methods: {changes}.",
+        *[f"Directed patches, all methods: {changes}."] * stored.has_patches,
         f"Result: {location}",
     ]
     if "bad row" in stored.manifest.rows.dropped:

@@ -69,6 +69,7 @@ class Analysis(Patching):
     top_members: int = option(50, "how many of each symbol's most active members to study", ge=1)
     infer_aggressor: bool = option(False, "estimate a missing aggressor by the tick rule")
     orders: bool = option(True, "find the hidden orders of every member")
+    patches: bool = option(True, "cut the studied members' trading into the paper's patches")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,7 @@ def rate_batch(
     q: pl.DataFrame,
     tape_end: datetime.datetime | None,
 ) -> Rated:
-    rated = rate_candidates(read_file(assignment.folder, candidates.path), q, tape_end)
+    rated = rate_candidates(read_file(assignment.folder, candidates), q, tape_end)
     orders = conform(rated, "orders")
     earlier = read_symbols(
         assignment.folder, "orders", assignment.baseline.get("orders", []), assignment.batch.symbols

@@ -37,7 +37,8 @@ def update(
         plan = make_plan(intake, held, settings, lambda: runner.threads)
         assignments = assign(plan, intake, held, settings)
         written = segment_batches(assignments, runner)
-        tables = small_tables(held.earlier, intake, plan, written, settings.methods)
+        held.notes += dict.fromkeys(note for batch in written for note in batch.notes)
+        tables = small_tables(held.earlier, intake, plan, written, settings)
         rated = rate_batches(assignments, written, tables["symbols"], runner)
         whole = tables | intake.index | {"inputs": inputs_table(intake.records)}
         outcome = store_tables(held, whole, written, rated)

@@ -14,16 +14,18 @@ from segmenter.tape.findings import FileRecord
 
 MANIFEST = "manifest.json"
 FORMAT = "segmenter-result"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MOST_LISTED_INPUTS = 1000
 
 
 @dataclass
 class TableFile:
-    """A Parquet file, and the range of symbols in it where a table has several."""
+    """A Parquet file, the range of symbols in it where a table has several, and its CRC-32."""
 
     path: str
     symbols: tuple[str, str] | None = None
+    # Format versions before 5 have none.
+    checksum: int | None = None
 
 
 TableFiles = dict[str, list[TableFile]]

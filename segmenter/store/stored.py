@@ -5,24 +5,28 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.base.remote import StorageOptions
-from segmenter.base.tables import ORDER_TABLES, STORED_TABLES, among
+from segmenter.base.tables import ORDER_TABLES, PATCH_TABLES, STORED_TABLES, among
 from segmenter.config.settings import Listing, Period, Reading, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.inputs import records_in
-from segmenter.store.manifest import Manifest, TableFile, paths_of, read_manifest
+from segmenter.store.manifest import Manifest, TableFile, read_manifest
 from segmenter.store.table_files import UNREADABLE, reaches, read_file, read_table, scan_table
 from segmenter.store.trades.pieces import chunks_of, load_rows
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.merging.lineup import Lineup, line_up
 from segmenter.tape.merging.merge import merge_rows
 
+NO_PATCHES = (
+    "This result has no patches, because of --no-patches. Run again without it to add them."
+)
 _EARLIER_RELEASE = (
     "because an earlier release made it. Run the same command into its folder again to add them."
 )
@@ -58,7 +62,15 @@ class Stored:
 
     @property
     def methods(self) -> list[str]:
-        return list(self.manifest.parameters["methods"])
+        return list(self.manifest.parameters["methods"]) if self.has_patches else []
+
+    @property
+    def has_patches(self) -> bool:
+        return "patches" in self.manifest.tables
+
+    def require_patches(self) -> None:
+        if not self.has_patches:
+            raise InputError(f"{self.folder.location}: {NO_PATCHES}")
 
     @property
     def has_orders(self) -> bool:
@@ -112,6 +124,8 @@ class Stored:
     def _files(self, table: str) -> list[TableFile]:
         if table in ORDER_TABLES and not self.has_orders:
             raise InputError(f"{self.folder.location}: {self.why_no_orders()}")
+        if table in PATCH_TABLES:
+            self.require_patches()
         if table == "order_fills":
             self.require_kinds()
         if table not in self.manifest.tables:
@@ -147,8 +161,8 @@ class Stored:
         try:
             yield
         except UNREADABLE:
-            for path in paths_of(self.manifest.tables):
-                read_file(self.folder, path)
+            for file in chain.from_iterable(self.manifest.tables.values()):
+                read_file(self.folder, file)
             raise
 
     def trades(self, symbols: Sequence[str]) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import polars as pl
+from isal.isal_zlib import crc32
 
 from segmenter.base.errors import SegmenterError
 from segmenter.base.tables import stack
@@ -25,7 +26,7 @@ def write_table(
     else:
         frame.lazy().sink_parquet(content, compression_level=1)
     write(folder, path, content.getvalue())
-    return TableFile(path)
+    return TableFile(path, checksum=crc32(content.getbuffer()))
 
 
 def stored_bytes(folder: Folder, path: str, start: int = 0, end: int | None = None) -> bytes:
@@ -42,30 +43,35 @@ def _gone(folder: Folder, path: str) -> SegmenterError:
     )
 
 
-def damaged(folder: Folder, path: str) -> SegmenterError:
-    return SegmenterError(
+class DamagedError(SegmenterError):
+    """A file of the result is not as it was written."""
+
+
+def damaged(folder: Folder, path: str) -> DamagedError:
+    return DamagedError(
         f"{folder.location}: {path} is damaged. Delete it and run again to rebuild the result."
     )
 
 
-def read_file(folder: Folder, path: str) -> pl.DataFrame:
-    content = stored_bytes(folder, path)
+def read_file(folder: Folder, file: TableFile) -> pl.DataFrame:
+    content = stored_bytes(folder, file.path)
+    # Parquet has no checksum of its own, and many a wrong bit reads as another number.
+    if file.checksum not in (None, crc32(content)):
+        raise damaged(folder, file.path)
     try:
         return pl.read_parquet(content)
     except UNREADABLE:
-        raise damaged(folder, path) from None
+        raise damaged(folder, file.path) from None
 
 
 def read_table(folder: Folder, files: Sequence[TableFile]) -> pl.DataFrame:
-    return pl.concat([read_file(folder, file.path) for file in files])
+    return pl.concat([read_file(folder, file) for file in files])
 
 
 def scan_table(folder: Folder, files: Sequence[TableFile]) -> pl.LazyFrame:
     if not isinstance(folder, LocalFolder):
-        schema = read_file(folder, files[0].path).schema
-        return pl.concat(
-            [pl.defer(partial(read_file, folder, f.path), schema=schema) for f in files]
-        )
+        schema = read_file(folder, files[0]).schema
+        return pl.concat([pl.defer(partial(read_file, folder, f), schema=schema) for f in files])
     for file in files:
         try:
             with (folder.path / file.path).open("rb") as content:
@@ -90,5 +96,5 @@ def read_symbols(
     folder: Folder, table: str, files: Sequence[TableFile], symbols: Sequence[str]
 ) -> pl.DataFrame:
     """A table's rows for the sorted symbols, from the files that can hold them."""
-    frames = (read_file(folder, file.path) for file in files if reaches(file.symbols, symbols))
+    frames = (read_file(folder, file) for file in files if reaches(file.symbols, symbols))
     return stack(table, [frame.filter(pl.col("symbol").is_in(symbols)) for frame in frames])

@@ -13,9 +13,12 @@ from watching import HEADER, alerts, append, lines, recorded, watching
 
 import segmenter
 from helpers import wait_until
+from segmenter.analysis.orders.checkpoints import packed
 from segmenter.config.settings import Live, checked
 from segmenter.live.feeds.followed import Followed
+from segmenter.live.folder.checkpoint import read_checkpoint
 from segmenter.live.session import Session
+from segmenter.store.folders import LocalFolder
 
 DAY = 2880
 
@@ -76,6 +79,26 @@ def test_damaged_lines_are_passed_over(tape, out, caplog):
     with watching(tape, out):
         wait_until(lambda: "trades are lost" in caplog.text)
     assert "alerts.jsonl, line 3: it is damaged" in caplog.text
+
+
+def test_a_checkpoint_with_any_wrong_byte_is_passed_over_or_is_whole(tape, out):
+    def states():
+        checkpoint = read_checkpoint(LocalFolder(str(out)))
+        return checkpoint and [packed(symbol.state) for symbol in checkpoint.symbols]
+
+    watch_until(20, tape, out)
+    whole, content = states(), (out / ".segmenter-watch-states").read_bytes()
+    found = []
+    # The archive's index lies at its end, and has no checksum.
+    for place in [*range(0, len(content), 97), *range(len(content) - 200, len(content))]:
+        for bit in (1, 8, 128):
+            damaged = bytearray(content)
+            damaged[place] ^= bit
+            (out / ".segmenter-watch-states").write_bytes(damaged)
+            found.append(states())
+    assert whole
+    assert found.count(None) > len(found) / 3
+    assert found.count(None) + found.count(whole) == len(found)
 
 
 def test_only_so_many_days_are_kept_and_ticks_go_on(tape, out):

@@ -68,3 +68,15 @@ def test_the_state_of_another_detector_is_not_used(night, tape, monkeypatch):
     night(dict(enumerate(tape[:5])))
     monkeypatch.setattr(checkpoints, "version", lambda: "another")
     assert night({5: tape[5]}) == trades_in(tape)
+
+
+@pytest.mark.parametrize("place", [0.001, 0.3, 0.7, 0.999])
+def test_a_state_with_one_wrong_bit_is_rebuilt_with_a_note(night, tape, tmp_path, place):
+    night(dict(enumerate(tape[:5])))
+    (file,) = (tmp_path / "out").glob("tables/*/checkpoints/*")
+    content = bytearray(file.read_bytes())
+    content[int(place * len(content))] ^= 4
+    file.write_bytes(content)
+    assert night({5: tape[5]}) == trades_in(tape)
+    (note,) = segmenter.open_results(tmp_path / "out").manifest["notes"]
+    assert "was damaged. It is rebuilt" in note

@@ -116,6 +116,14 @@ def test_a_result_without_orders(open_page, market, tmp_path):
     assert "price" in click(page, "#names a").text_content("#chart")
 
 
+def test_a_result_without_patches(open_page, market, tmp_path):
+    segmenter.run(market, tmp_path, patches=False)
+    page = open_page(report_of(tmp_path))
+    assert "because of --no-patches" in page.inner_text("main")
+    chart = click(click(page, "#names a"), "#names a").text_content("#chart")
+    assert ("inventory" in chart, "composite" in chart) == (True, False)
+
+
 def test_a_tape_with_no_times_or_prices_and_long_names(open_page, market, tmp_path):
     trades = market.select(
         pl.col("symbol").str.pad_start(77, "7"), pl.col("buyer", "seller").str.zfill(42), "size"

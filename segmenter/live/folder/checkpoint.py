@@ -69,7 +69,8 @@ def read_checkpoint(folder: LocalFolder) -> Checkpoint | None:
             return _loaded(archive, contents) if contents.pop("maker") == _maker() else None
     except FileNotFoundError:
         return None
-    except (zipfile.BadZipFile, KeyError, ValueError, EOFError, NotImplementedError):
+    # The archive has a checksum for each entry. Damage to its index can fail in any way.
+    except Exception:
         logging.getLogger("segmenter").warning(
             "%s is damaged, so it is rebuilt from the recorded trades.", folder.path / _FILE
         )

@@ -57,7 +57,11 @@ def describe(
             files_reused=len(records) - len(intake.bad_rows),
             symbols_segmented=len(plan.fingerprints) - len(plan.unchanged),
             symbols_reused=len(plan.unchanged),
-            changes={kind: outcome.changes[kind] for kind in ("new", "changed", "gone")},
+            changes={
+                kind: outcome.changes[kind]
+                for kind in ("new", "changed", "gone")
+                if settings.patches
+            },
             order_changes={k: outcome.order_changes[k] for k in ORDER_CHANGES if settings.orders},
             compared="orders" in held.baseline,
         ),
@@ -77,7 +81,7 @@ def reads_the_same(before: Manifest | None, now: Manifest) -> bool:
         run = described.run
         news = run.order_changes if run.compared and any(run.order_changes.values()) else None
         return (
-            described.tables["patches"],
+            described.tables.get("member_days"),
             described.rows,
             described.notes,
             run.files,

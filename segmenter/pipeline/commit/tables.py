@@ -8,6 +8,7 @@ import polars as pl
 
 from segmenter.analysis.patches.summary import with_pooled_rows
 from segmenter.base.tables import among, empty, stack
+from segmenter.config.settings import Settings
 from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.rate import Rated
 from segmenter.pipeline.read.intake import Intake
@@ -32,7 +33,7 @@ def small_tables(
     intake: Intake,
     plan: Plan,
     written: Sequence[Written],
-    methods: Sequence[str],
+    settings: Settings,
 ) -> Tables:
     def by_symbol(table: str) -> pl.DataFrame:
         frames = [batch.tables[table] for batch in written]
@@ -48,14 +49,16 @@ def small_tables(
             earlier.read("bad_rows").filter(among("file", names), pl.col("symbol").is_null())
         )
     fingerprint = pl.col("symbol").replace_strict(plan.fingerprints)
-    return {
-        "comparisons": by_symbol("comparisons"),
+    tables = {
         "remarks": by_symbol("remarks"),
         "members": by_symbol("members"),
-        "summary": with_pooled_rows(by_symbol("summary"), methods),
         "symbols": by_symbol("symbols").with_columns(fingerprint=fingerprint),
         "bad_rows": stack("bad_rows", bad_rows).sort("file", "line"),
     }
+    if settings.patches:
+        tables["comparisons"] = by_symbol("comparisons")
+        tables["summary"] = with_pooled_rows(by_symbol("summary"), settings.methods)
+    return tables
 
 
 def store_tables(

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -36,8 +36,8 @@ class Assignment:
         """Store the batch's part of each table."""
         number, span = self.batch.number, (self.batch.symbols[0], self.batch.symbols[-1])
         return {
-            name: TableFile(
-                write_table(self.folder, self.generation, name, rows, number).path, span
+            name: replace(
+                write_table(self.folder, self.generation, name, rows, number), symbols=span
             )
             for name, rows in sorted(tables.items())
         }

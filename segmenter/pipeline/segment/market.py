@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.market import Market, build_market, join_stretches, with_estimates
-from segmenter.base.tables import conform
+from segmenter.base.tables import conform, stack
 from segmenter.pipeline.plan.assignments import Assignment
+from segmenter.store.table_files import DamagedError, read_symbols
 from segmenter.store.trades.pieces import load_rows
 from segmenter.tape.findings import TIMELESS
 from segmenter.tape.merging.ledger import Ledger
@@ -28,6 +29,9 @@ class Loaded:
     symbols: pl.DataFrame
     bad_rows: pl.DataFrame
     remarks: pl.DataFrame
+    # The detector's states from the run before, for all of the batch's symbols.
+    checkpoints: pl.DataFrame
+    notes: list[str]
 
 
 def load_batch(assignment: Assignment) -> Loaded:
@@ -55,7 +59,22 @@ def load_batch(assignment: Assignment) -> Loaded:
         .with_columns(pl.col("trades", "members").fill_null(0), fingerprint=pl.lit(""))
     )
     studied = members.filter(pl.col("rank") <= assignment.settings.top_members)
-    return Loaded(market, studied, conform(symbols, "symbols"), ledger.bad_rows, ledger.remarks())
+    tables = studied, conform(symbols, "symbols"), ledger.bad_rows, ledger.remarks()
+    return Loaded(market, *tables, *_checkpoints(assignment))
+
+
+def _checkpoints(assignment: Assignment) -> tuple[pl.DataFrame, list[str]]:
+    """The states that are whole, and a note on each file that is not. They only save time."""
+    folder, states, notes = assignment.folder, [], []
+    for file in assignment.earlier.get("checkpoints", []) if assignment.settings.orders else []:
+        try:
+            states.append(read_symbols(folder, "checkpoints", [file], assignment.batch.symbols))
+        except DamagedError:
+            notes.append(
+                f"The detector's stored state in {file.path} was damaged. It is rebuilt from the "
+                "stored trades, and nothing is lost."
+            )
+    return stack("checkpoints", states), notes
 
 
 def _merged(assignment: Assignment) -> tuple[Market, Ledger]:

@@ -1,7 +1,7 @@
 """The segmenting stage's tasks: load a batch's trades, study its members, write its tables."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -35,6 +35,7 @@ class Written:
     tables: Tables
     changes: Counter[str]
     scores: pl.DataFrame
+    notes: list[str]
 
 
 def segment_batches(assignments: Sequence[Assignment], runner: Runner) -> list[Written]:
@@ -54,53 +55,42 @@ def _step(assignment: Assignment) -> Step:
     )
     if splits == 1:
         return Step(segment_batch, (assignment,), work)
-    loaded = Step(load_batch, (assignment,))
-    count = min(splits, _MOST_SEARCHES)
-    searches = [Step(search_for_orders, (assignment, loaded, i, count)) for i in range(count)]
-    orders = Step(find_orders, (assignment, loaded, *searches))
-    shares = [Step(study_share, (assignment.settings, loaded, i, splits)) for i in range(splits)]
-    return Step(write_batch, (assignment, loaded, orders, *shares), work)
+    loaded, settings = Step(load_batch, (assignment,)), assignment.settings
+    # Without patches a share has only the tables of the days, which the first one makes.
+    count = splits if settings.patches else 1
+    shares = [Step(study_share, (settings, loaded, share, count)) for share in range(count)]
+    if settings.orders:
+        count = min(splits, _MOST_SEARCHES)
+        searches = [Step(search_for_orders, (loaded, share, count)) for share in range(count)]
+        shares.insert(0, Step(find_orders, (loaded, *searches)))
+    return Step(write_batch, (assignment, loaded, *shares), work)
 
 
 def segment_batch(assignment: Assignment) -> Written:
-    loaded = load_batch(assignment)
-    return write_batch(
-        assignment,
-        loaded,
-        find_orders(assignment, loaded),
-        study_share(assignment.settings, loaded, 0, 1),
-    )
+    loaded, settings = load_batch(assignment), assignment.settings
+    orders = find_orders(loaded, _search(loaded, 0, 1)) if settings.orders else {}
+    return write_batch(assignment, loaded, orders, study_share(settings, loaded, 0, 1))
 
 
-def _checkpoints(assignment: Assignment) -> pl.DataFrame:
-    """The detector goes on from those of the run before."""
-    files = assignment.earlier.get("checkpoints", [])
-    return read_symbols(assignment.folder, "checkpoints", files, assignment.batch.fresh)
-
-
-def search_for_orders(
-    assignment: Assignment, loaded: Loaded, share: int, shares: int
-) -> list["Part"]:
-    """One of several shares of a large batch's members."""
+def _search(loaded: Loaded, share: int, shares: int) -> Iterator["Part"]:
+    """One symbol after another, so that only one's state need be held unpacked."""
     from segmenter.analysis.orders.candidates import search_members
     from segmenter.core.orders.sharing import Share
 
-    if not assignment.settings.orders:
-        return []
-    return list(search_members(loaded.market, _checkpoints(assignment), Share(share, shares)))
+    return search_members(loaded.market, loaded.checkpoints, Share(share, shares))
 
 
-def find_orders(assignment: Assignment, loaded: Loaded, *searches: list["Part"]) -> Tables:
-    """The tables of orders, from the `searches` of all shares. Without those, it searches."""
+def search_for_orders(loaded: Loaded, share: int, shares: int) -> list["Part"]:
+    """One of several shares of a large batch's members."""
+    return list(_search(loaded, share, shares))
+
+
+def find_orders(loaded: Loaded, *searches: Iterable["Part"]) -> Tables:
+    """The tables of orders, from the `searches` of all shares."""
     from segmenter.analysis.impact.control import shuffled_impact
-    from segmenter.analysis.orders.candidates import gather_shares, search_market
+    from segmenter.analysis.orders.candidates import gather_shares
 
-    if not assignment.settings.orders:
-        return {}
-    if searches:
-        search = gather_shares(loaded.market, _checkpoints(assignment), searches)
-    else:
-        search = search_market(loaded.market, _checkpoints(assignment))
+    search = gather_shares(loaded.market, loaded.checkpoints, searches)
     return search._asdict() | {"shuffled_impact": shuffled_impact(loaded.market)}
 
 
@@ -108,10 +98,13 @@ def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> 
     """One of several runs of members that hold about equally many trades."""
     from segmenter.analysis.brief.reasons import brief_tables
     from segmenter.analysis.days import member_days
-    from segmenter.analysis.patches.cutting import study_members
 
-    is_in_share = share_of(loaded.studied["trades"].to_numpy(), shares) == share
-    tables = study_members(loaded.market, loaded.studied.filter(is_in_share), settings)
+    tables = {}
+    if settings.patches:
+        from segmenter.analysis.patches.cutting import study_members
+
+        is_in_share = share_of(loaded.studied["trades"].to_numpy(), shares) == share
+        tables = study_members(loaded.market, loaded.studied.filter(is_in_share), settings)
     if share == 0:
         tables |= {"member_days": member_days(loaded.market), **brief_tables(loaded.market)}
     return tables
@@ -126,25 +119,31 @@ def write_batch(assignment: Assignment, loaded: Loaded, *shares: Tables) -> Writ
         rows = conform(found[name], name)
         if not batch.unchanged:
             return rows
-        kept = read_symbols(folder, name, assignment.earlier[name], batch.unchanged)
+        if name == "checkpoints":
+            kept = loaded.checkpoints.filter(among("symbol", batch.unchanged))
+        else:
+            kept = read_symbols(folder, name, assignment.earlier[name], batch.unchanged)
         return stack(name, [rows, kept]).sort("symbol", maintain_order=True)
 
     # The largest table takes its stored form only piece by piece, as it is written.
     streamed = found.keys() & ({"order_fills"} if not batch.unchanged else set())
     large = {name: with_unchanged(name) for name in found.keys() - {"comparisons"} - streamed}
-    changes = find_changes(
-        read_symbols(folder, "patches", assignment.baseline.get("patches", []), batch.to_compare),
-        large["patches"].filter(among("symbol", batch.to_compare)),
-    )
-    lazy = {name: conform(found[name].lazy(), name) for name in streamed}
-    files = assignment.write({**large, **lazy, "changes": changes})
     small = {
-        "comparisons": found["comparisons"],
-        "summary": summarise(loaded.market, found["patches"], assignment.settings.methods),
         "members": conform(loaded.studied, "members"),
         "symbols": loaded.symbols,
         "bad_rows": loaded.bad_rows,
         "remarks": loaded.remarks,
     }
+    if assignment.settings.patches:
+        earlier = assignment.baseline.get("patches", [])
+        large["changes"] = find_changes(
+            read_symbols(folder, "patches", earlier, batch.to_compare),
+            large["patches"].filter(among("symbol", batch.to_compare)),
+        )
+        small["comparisons"] = found["comparisons"]
+        small["summary"] = summarise(loaded.market, found["patches"], assignment.settings.methods)
+    lazy = {name: conform(found[name].lazy(), name) for name in streamed}
+    files = assignment.write({**large, **lazy})
+    changes = large.get("changes", empty("changes"))["change"].value_counts()
     scores = count_scores(*(large.get(name, empty(name)) for name in ("candidates", "tries")))
-    return Written(files, small, Counter(dict(changes["change"].value_counts().rows())), scores)
+    return Written(files, small, Counter(dict(changes.rows())), scores, loaded.notes)

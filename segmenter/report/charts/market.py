@@ -268,7 +268,13 @@ def market_spec(
 
     if methods is not None:
         panels = [price(bare)] * display.priced
-        panels += [_inventory(bare), _by_method(labelled, methods, display.has_orders, estimated)]
+        if methods or display.has_orders:
+            panels += [
+                _inventory(bare),
+                _by_method(labelled, methods, display.has_orders, estimated),
+            ]
+        else:
+            panels.append(_inventory(labelled))
     elif display.has_orders:
         panels = [price(bare)] * display.priced + [_by_member(labelled)]
     else:

@@ -12,6 +12,7 @@ from segmenter.analysis.laws.resampling import Estimate
 from segmenter.analysis.laws.scaling import scaling_exponent
 from segmenter.analysis.laws.signs import Memory, arrivals_in, memory_of_signs
 from segmenter.analysis.laws.tails import tail_exponent
+from segmenter.base.errors import InputError
 from segmenter.base.sharing import even_runs
 from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats
@@ -38,6 +39,8 @@ class Study:
     def __init__(self, stored: Stored, filters: Filters) -> None:
         self._stored, self._max_q = stored, filters.query().largest_q(stored)
         self._min_confidence = filters.query().least_confidence(stored)
+        if not (stored.has_orders or stored.has_patches):
+            raise InputError(f"{stored.folder.location}: {stored.why_no_orders()}")
         self._symbols = [pl.lit(True), *filters.by_name(stored)]
         self._dates, self._filters = [pl.lit(True), *filters.dates.rules(stored)], filters
 

@@ -16,7 +16,7 @@ from segmenter.report.text.headline import (
     news,
 )
 from segmenter.report.text.wording import Grid, number, shortened
-from segmenter.store.stored import Stored
+from segmenter.store.stored import NO_PATCHES, Stored
 from segmenter.tape.findings import TIME_OF_DAY, UTC
 
 # Tóth, Lillo and Farmer: AstraZeneca on the London Stock Exchange, 2002-04.
@@ -40,6 +40,7 @@ COMPARISON_MEANINGS = (
 
 def choose_method(stored: Stored, method: str | None = None) -> str:
     """The method asked for, or else the best of those that were run."""
+    stored.require_patches()
     if method is None:
         return next(m for m in ("optimal", "composite", "global", "local") if m in stored.methods)
     if method not in stored.methods:
@@ -54,7 +55,7 @@ def pooled(stored: Stored) -> pl.DataFrame:
 
 
 def is_estimated(stored: Stored) -> bool:
-    return ESTIMATED in pooled(stored)["f_mo_note"].to_list()
+    return stored.has_patches and ESTIMATED in pooled(stored)["f_mo_note"].to_list()
 
 
 def account(stored: Stored) -> str:
@@ -159,18 +160,16 @@ def orders_text(stored: Stored) -> str:
     return _paragraphs([finding(stored), kinds_table(stored), *largest, meanings * bool(largest)])
 
 
-def as_text(stored: Stored, next_steps: Grid | None = None) -> str:
+def _patch_blocks(stored: Stored) -> list[Grid | str | None]:
+    if not stored.has_patches:
+        return [NO_PATCHES]
     comparisons = comparison_table(stored)
-    blocks = [
-        news(stored),
-        next_steps,
-        account(stored),
-        patch_sentence(stored),
-        table_one(stored),
-        f_mo_remark(stored),
-        comparisons and COMPARISON_MEANINGS,
-        comparisons,
-    ]
+    tables = [table_one(stored), f_mo_remark(stored), comparisons and COMPARISON_MEANINGS]
+    return [patch_sentence(stored), *tables, comparisons]
+
+
+def as_text(stored: Stored, next_steps: Grid | None = None) -> str:
+    blocks = [news(stored), next_steps, account(stored), *_patch_blocks(stored)]
     return "\n\n".join(filter(None, [orders_text(stored), _paragraphs(blocks)]))
 
 

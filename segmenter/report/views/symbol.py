@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.base.errors import InputError, listed, shown
+from segmenter.base.tables import among, empty
 from segmenter.core.arrays import Floats, Ints
 from segmenter.report.charts.series import thinned
 from segmenter.report.text.headline import largest_of_each
@@ -230,14 +231,19 @@ class SymbolTape:
 
     @cached_property
     def _directed(self) -> pl.DataFrame:
-        member_patches = self._stored.scan("patches", [self.symbol]).filter("directed")
-        return member_patches.with_columns(
-            volume=pl.col("buy_volume") + pl.col("sell_volume")
-        ).collect()
+        stored = self._stored
+        patches = (
+            stored.scan("patches", [self.symbol]) if stored.has_patches else empty("patches").lazy()
+        )
+        return (
+            patches.filter("directed")
+            .with_columns(volume=pl.col("buy_volume") + pl.col("sell_volume"))
+            .collect()
+        )
 
     def _patches(self, query: Query, methods: Sequence[str], most: int) -> pl.DataFrame:
         member_patches = self._directed.filter(
-            pl.col("method").is_in(methods),
+            among("method", methods),
             pl.col("last_tick") >= query.first,
             pl.col("first_tick") <= query.last,
             member=query.member,

@@ -13,7 +13,7 @@ from segmenter.report.brief.items import Briefs
 from segmenter.report.views.campaigns import select_campaigns
 from segmenter.report.views.selection import Filters, flows_within, listed_orders
 from segmenter.store.fills import fills_of, in_turns, orders_named
-from segmenter.store.stored import Stored
+from segmenter.store.stored import NO_PATCHES, Stored
 
 EXPORTED = [*STORED_TABLES, "flows", "brief"]
 _OF_ORDERS = ("orders", "order_impact", "order_fills")
@@ -41,6 +41,10 @@ class Choice(NamedTuple):
 def chosen_rows(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame, int]:
     """The rows, and how many they are."""
     _require_applying(stored, table, choice)
+    if table == "patches" and not stored.has_patches:
+        raise InputError(
+            f"{stored.folder.location}: {NO_PATCHES} For the orders, give --table orders."
+        )
     filters = choice.filters
     if table in _OF_ORDERS:
         return _of_orders(stored, table, choice)

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from segmenter.analysis.impact.power_law import ImpactFit, NoFit
 from segmenter.base.errors import InputError
 from segmenter.report import impact
 from segmenter.report.brief.forms import STATUSES
@@ -34,7 +35,7 @@ from segmenter.report.views.flows import is_dated
 from segmenter.report.web.embedded import embedded_data
 from segmenter.report.web.scripts import vega_script
 from segmenter.report.web.templates import templates
-from segmenter.store.stored import Stored
+from segmenter.store.stored import NO_PATCHES, Stored
 
 
 def _summary(stored: Stored) -> dict[str, Any]:
@@ -44,10 +45,27 @@ def _summary(stored: Stored) -> dict[str, Any]:
         "news": news(stored),
         "account": digest.account(stored),
         "notes": stored.manifest.notes,
+        "paper": _paper_tables(stored) if stored.has_patches else None,
+        "no_patches": NO_PATCHES,
+    }
+
+
+def _paper_tables(stored: Stored) -> dict[str, Any]:
+    return {
         "patch_sentence": digest.patch_sentence(stored),
         "table_one": digest.table_one(stored),
         "f_mo_remark": digest.f_mo_remark(stored),
         "comparisons": digest.comparison_table(stored),
+    }
+
+
+def _paper_figures(stored: Stored, fit: ImpactFit | NoFit) -> dict[str, Spec | str | None]:
+    return {
+        "survival": _drawn(survival_chart, stored, False),
+        "alpha_v": _drawn(density_chart, stored, "alpha_v"),
+        "f_mo": _drawn(density_chart, stored, "f_mo"),
+        "scaled": _drawn(survival_chart, stored, True),
+        "patches": None if fit.bins is None else impact_chart(fit).to_dict(),
     }
 
 
@@ -67,15 +85,11 @@ def explorer_html(stored: Stored, version: str, dates: Sequence[datetime.date]) 
 
 
 def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
-    method = digest.choose_method(stored)
-    patch_fit = impact.fit_stored(stored, method)
+    method = digest.choose_method(stored) if stored.has_patches else None
+    patch_fit = impact.fit_stored(stored, method) if method else None
     order_fits = impact.fits_of_orders(stored) if stored.has_orders else {}
     figures = {
-        "survival": _drawn(survival_chart, stored, False),
-        "alpha_v": _drawn(density_chart, stored, "alpha_v"),
-        "f_mo": _drawn(density_chart, stored, "f_mo"),
-        "scaled": _drawn(survival_chart, stored, True),
-        "patches": None if patch_fit.bins is None else impact_chart(patch_fit).to_dict(),
+        **({} if patch_fit is None else _paper_figures(stored, patch_fit)),
         "orders": groups_chart(order_fits).to_dict()
         if any(fit.bins is not None for fit in order_fits.values())
         else None,
@@ -89,6 +103,7 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
         "max_q": stored.max_q,
         "gutter": GUTTER,
         "figures": {name: spec for name, spec in figures.items() if isinstance(spec, dict)},
+        "has_patches": stored.has_patches,
         "has_kinds": stored.has_kinds,
         "has_confidence": stored.has_confidence,
         "min_confidence": opening_confidence(stored),
@@ -120,7 +135,7 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
             least_score=impact.LEAST_SCORE,
             q_meaning=Q_MEANING,
             crowd=CROWD,
-            by_symbol=digest.jaccard_by_symbol(stored),
+            by_symbol=digest.jaccard_by_symbol(stored) if stored.has_patches else None,
             estimated=estimated,
             data=data,
             vega=vega,

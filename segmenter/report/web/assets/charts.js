@@ -100,7 +100,7 @@ function chartNote(now, view) {
   const notes = [
     orders.length ? `The bars are the ${noun}s of the list below. One is darker for a larger share of the market's volume; select it to see it.` : `There is no ${noun} to draw here.`,
     orders.length && view.all_bars > orders.length && `Only ${whole(orders.length)} are drawn, the largest of each group.`,
-    now.member && "The methods' lanes show directed patches, for the members that they studied.",
+    now.member && data.has_patches && "The methods' lanes show directed patches, for the members that they studied.",
     fills?.length ? "Each dot is a fill." : view.all_fills && "Zoom in to see single fills.",
     data.embedded && "In this file the lines are thinned, and zooming in adds no detail.",
     drawn && "Drag across the chart to zoom.",
