@@ -52,7 +52,7 @@ def brief(out):
             "x",
             "round_trip",
             24e4,
-            "bought 960,000 (9,600 shares) from member y, and sold it 960,000",
+            "bought 960,000 (9,600 shares) from member y, and sold 960,000",
         ),
         (
             "E",

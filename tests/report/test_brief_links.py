@@ -13,7 +13,7 @@ import segmenter
 AMOUNT = r"([\d,.]+(?: \w+illion)?(?: \([\d,.]+(?: \w+illion)? \w+\))?)"
 SHARE, PRICE = r"((?:under )?[\d.]+%)", r"([\d,.]*\d)"
 LARGE = rf"it \w+ {AMOUNT}(?: shares)? net, which is {SHARE} .*? were at {PRICE} on"
-CAMPAIGN = rf"it has \w+ {AMOUNT}(?: shares)? net, adding on \d+ days, at {PRICE} on"
+CAMPAIGN = rf"it has \w+ {AMOUNT}(?: shares)? net, adding on \d+ days\. Its \w+ were at {PRICE} on"
 # By the words of a link, the sentence of its item whose figures its page must have.
 SENTENCES = {
     "its trades that day": LARGE,
@@ -23,8 +23,8 @@ SENTENCES = {
         rf"It \w+ {AMOUNT} \w+ member OTHER in ([\d,]+ trades)\. That is {SHARE} .*? made {SHARE}"
     ),
     r"its trades with (\S+)": (
-        rf"bought {AMOUNT} from member OTHER, and sold it {AMOUNT}\. "
-        rf"That is {SHARE} .*? had {AMOUNT}"
+        rf"bought {AMOUNT} from member OTHER, and sold {AMOUNT} back to it\. "
+        rf"That is {SHARE} .*? the two traded {AMOUNT}"
     ),
     "its closing trades": r"last trade on (\d+) of the last (\d+) days",
     "the basket's fills here": rf"It \w+ {AMOUNT} in an order",
@@ -151,6 +151,8 @@ def test_days_and_reasons_are_chosen_and_the_brief_is_saved(open_page, address, 
         page.click("#save-brief")
     saved = download.value.path().read_text("utf-8")
     assert ("Sunday 7 January" in saved, saved.count("<li>")) == (True, 2)
+    assert "Only items with the reason close" in saved
+    assert download.value.suggested_filename == "brief-2024-01-07.html"
     for source in (address, report_of(result)):
         page = open_page(source, "?day=2024-01-20")
         assert page.inner_text("#brief-title") == "No trading on 2024-01-20"

@@ -110,9 +110,9 @@ class Facts:
 
 
 SENTENCES = {
-    rf"It (\w+) in {NUMBER} slices, where a slice is one fill, .*": Facts.slices,
+    rf"It (\w+) in {NUMBER} slices, where a slice is one piece .*": Facts.slices,
     rf"Of these, {NUMBER} keep a beat, as if a timer sent them: one every {TIME}, give or take "
-    rf"{TIME}, with (?:{NUMBER}|no) beats? missed": Facts.beat,
+    rf"{TIME}; It missed (?:{NUMBER}|no) beats?.*": Facts.beat,
     rf"Of its slices, {NUMBER} have a size of (?:exactly {NUMBER}|between {NUMBER} and "
     rf"{NUMBER})": Facts.sizes,
     r"Unrelated clients trade all kinds of sizes, .*": Facts.marked,
@@ -168,6 +168,8 @@ def check_every_sentence(trades):
         is_own = span["id"].eq_missing(order["id"])
         fills, others = span.filter(is_own), span.filter(~is_own)
         text = f"{evidence(order, fills)} {meanwhile(order, others)}"
+        # The beats that were kept and those that were missed are checked together.
+        text = text.replace(". It missed", "; It missed")
         for sentence in text.removesuffix(".").split(". "):
             (pattern,) = (template for template in SENTENCES if re.fullmatch(template, sentence))
             used.add(pattern)

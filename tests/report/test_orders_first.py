@@ -69,6 +69,8 @@ def test_the_search_is_at_the_top_and_finds_ids_and_members(open_page, address, 
     assert page.locator("#search").bounding_box()["y"] < 60
     page.fill("#search", flow)
     assert cells(page, "kind") == ["flow"]
+    assert page.inner_text("#orders-count") == "1–1 of 1 one-sided flow."
+    assert not page.is_visible("#few-orders")
     assert click(page, "#places a").inner_text("#order-id") == flow
     page.fill("#search", "member 4")
     assert click(settled(page), "#places a").inner_text("#title") == "Member 4 in all symbols"
@@ -86,7 +88,7 @@ def test_a_members_figures_cover_what_they_say(open_page, address, results):
     assert page.locator("#counterparties td.member").all_inner_texts() == ["5"]
 
 
-@pytest.mark.parametrize("button", ["#earlier", "#zoom-out", "#zoom-in"])
+@pytest.mark.parametrize("button", ["#earlier", "#zoom-out"])
 def test_the_leaders_are_those_of_the_days_shown(open_page, address, results, button):
     page = click(open_page(address, "?symbol=NBL&since=2024-01-15"), button)
     since, until = (page.input_value(f"[name={end}]") for end in ("since", "until"))
@@ -95,10 +97,23 @@ def test_the_leaders_are_those_of_the_days_shown(open_page, address, results, bu
         page.locator("#flows td.net_volume").first.inner_text() == f"+{top['net_volume'][0]:,.0f}"
     )
     days = results.trades("NBL")["time"].dt.date().cast(pl.String)
-    if button != "#zoom-in":
-        within = ((days >= since) & (days <= until)).sum()
-        assert page.inner_text("#facts").startswith(f"{within:,} trades")
-        assert page.input_value("[name=since]") < "2024-01-15"
+    within = ((days >= since) & (days <= until)).sum()
+    assert page.inner_text("#facts").startswith(f"{within:,} trades")
+    assert since < "2024-01-15"
+
+
+def test_in_a_stretch_of_ticks_the_figures_are_of_just_those_trades(open_page, address, results):
+    page, trades = open_page(address, "?symbol=NBL&first=1000&last=1400"), results.trades("NBL")
+    member = page.locator("#flows td.member").first.inner_text()
+    bought, sold = (
+        trades[1000:1401].filter(pl.col(role) == member)["size"].sum()
+        for role in ("buyer", "seller")
+    )
+    assert page.locator("#flows td.net_volume").first.inner_text() == f"+{bought - sold:,.0f}"
+    assert page.inner_text("#flows-title").endswith("in the stretch shown")
+    page = open_page(address, "?symbol=NBL&first=1000&last=1400&member=1")
+    bought = trades[1000:1401].filter(pl.col("seller") != "1", buyer="1")["size"].sum()
+    assert f"{bought:,.0f}" in page.inner_text("#totals")
 
 
 @pytest.mark.parametrize("view", ["", "&symbol=NBL", "&symbol=NBL&trades=true"])
@@ -118,6 +133,8 @@ def test_trades_without_prices_or_dates(open_page, market, tmp_path):
         page = open_page(served, "?trades=true&symbol=SIM1&member=M01&counterparty=M02&side=buy")
         assert f"{bought['size'].sum():,.0f} shares" in page.inner_text("#trades-tiles")
         assert page.locator("#chart .mark-symbol.role-mark path").count() == bought.height
+        row = page.locator("#counterparties tr:has-text('M02') td.n")
+        assert row.inner_text() == str(bought.height)
 
 
 def test_campaigns_follow_the_side_and_all_can_be_reached(open_page, market, tmp_path):

@@ -9,7 +9,7 @@ from segmenter.base.errors import InputError, counted
 from segmenter.report.brief.evidence import trades_behind
 from segmenter.report.brief.items import Brief
 from segmenter.report.brief.ranking import MOST_DAYS_AWAY
-from segmenter.report.brief.sentences import CAUTION, MEANINGS
+from segmenter.report.brief.sentences import AMOUNTS, CAUTION, MEANINGS
 from segmenter.report.destination import writing_to
 from segmenter.report.export import flattened, workbook
 from segmenter.report.sending import as_plain_text
@@ -76,13 +76,18 @@ def _rows_text(item: Item) -> str:
 
 
 def _closing(brief: Brief) -> list[str]:
+    reason = brief.reason and brief.reason.replace("_", " ")
     if not brief.total:
-        return [NOTHING] * brief.names_members + brief.notes
+        nothing = f"No item has the reason {reason}." if reason else NOTHING
+        return [nothing] * brief.names_members + brief.notes
     shown = brief.items.height
     part = (
         f"Of the {counted(brief.total, 'item')}, {shown:,} {'is' if shown == 1 else 'are'} shown."
     )
-    return [part] * (shown < brief.total) + [CAUTION] * bool(shown) + brief.notes
+    chosen = [f"Only items with the reason {reason} are chosen."] * bool(reason)
+    has_money = brief.items["value"].count() > 0
+    remarks = [AMOUNTS] * has_money + [CAUTION] * bool(shown)
+    return chosen + [part] * (shown < brief.total) + remarks + brief.notes
 
 
 def as_text(brief: Brief) -> str:

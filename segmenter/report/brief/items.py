@@ -31,6 +31,8 @@ class Brief(NamedTuple):
     items: pl.DataFrame
     facts: list[list[Facts]]
     confidences: list[list[float | None]]
+    # The reason that its items were chosen by, if any.
+    reason: str | None
     # How many items there are to choose from, and whether the day names any member at all.
     total: int
     names_members: bool
@@ -132,6 +134,7 @@ class Briefs:
             ),
             facts=facts,
             confidences=shown["confidences"].to_list(),
+            reason=choice.reason,
             total=items.height,
             names_members=undisclosed != (1, 1),
             notes=caveats(stored, self._days, day, undisclosed),

@@ -12,6 +12,7 @@ CAUTION = (
     "These are reasons to look, never accusations. A broker has many clients, and its cross is "
     "usually two of them meeting."
 )
+AMOUNTS = "An amount is in the money of the tape's prices, with its size in brackets."
 MEANINGS = {
     "large": "It bought or sold, net, a tenth or more of what the symbol trades on a usual day.",
     "campaign": "It has built a position over several days, and added to it on this one.",
@@ -51,10 +52,9 @@ def _large(facts: Facts) -> str:
 
 
 def _campaign(facts: Facts) -> str:
-    price = "" if facts["price"] is None else f", at {average_text(facts['price'])} on average"
     return (
         f"Since {day_text(facts['since'])} it has {PAST[facts['side']]} {_amount(facts, 'total_')} "
-        f"net, adding on {facts['days']:,} days{price}."
+        f"net, adding on {facts['days']:,} days.{_at(facts)}"
     )
 
 
@@ -81,11 +81,11 @@ def _round_trip(facts: Facts) -> str:
     # An earlier release stored no count, and left out the days on which the pair traded little.
     about = "at least " * (facts["count"] is None)
     since = f"Since {day_text(facts['since'])} it has" if facts["is_dated"] else "It has"
-    today = f" This day had {about}{_amount(facts)}." * facts["is_dated"]
+    today = f" This day the two traded {about}{_amount(facts)}." * facts["is_dated"]
     return (
-        f"{since} bought {about}{_amount(facts, 'total_')} from {_other(facts)}, and sold it "
-        f"{about}{_amount(facts, 'back_')}. That is {percent(facts['share'])} of the symbol's "
-        f"recent volume, where their numbers of trades explain "
+        f"{since} bought {about}{_amount(facts, 'total_')} from {_other(facts)}, and sold "
+        f"{about}{_amount(facts, 'back_')} back to it. That is {percent(facts['share'])} of "
+        f"the symbol's recent volume, where chance would give "
         f"{percent(facts['expected_share'])}.{today}"
     )
 

@@ -226,7 +226,7 @@ def _slices(x: Spec, data: str, title: str) -> list[Spec]:
     y = _from_zero(x, title)
     band = {
         "data": {"name": f"stated_{data}"},
-        "mark": {"type": "rect", "fill": GREEN, "stroke": GREEN, "opacity": 0.25},
+        "mark": {"type": "rect", "fill": GREEN, "stroke": GREEN, "fillOpacity": 0.2},
         "encoding": {"y": {**y, "field": "low"}, "y2": {"field": "high"}},
     }
     dots = _dots(x, y, data, type="point", strokeWidth=0, size=36)

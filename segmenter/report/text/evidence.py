@@ -25,7 +25,7 @@ def evidence(order: dict[str, Any], fills: pl.DataFrame) -> str:
         grounds = [_beat(order), _sizes(order)]
     slices = (
         f"It {PAST[order['side']]} in {counted(order['slices'], 'slice')}, where a slice is one "
-        "fill, or several that came at once."
+        "piece of the whole, with one fill or several."
     )
     return " ".join(filter(None, [slices, *grounds]))
 
@@ -34,10 +34,12 @@ def _beat(order: dict[str, Any]) -> str:
     if order["step"] is None:
         return ""
     missed = order["beats_due"] - order["beats"]
+    lapses = f"It missed {counted(missed, 'beat')}, by pausing or by being early or late"
+    lapses = lapses if missed else "It missed no beat"
     return (
         f"Of these, {order['beats']:,} keep a beat, as if a timer sent them: one every "
-        f"{_duration(order['step'])}, give or take {_duration(order['step_error'])}, with "
-        f"{counted(missed, 'beat') if missed else 'no beat'} missed."
+        f"{_duration(order['step'])}, give or take {_duration(order['step_error'])}. "
+        f"{lapses}."
     )
 
 
@@ -48,7 +50,7 @@ def _sizes(order: dict[str, Any]) -> str:
     sizes = f"exactly {least}" if least == most else f"between {least} and {most}"
     return (
         f"Of its slices, {order['sized_slices']:,} have a size of {sizes}. Unrelated clients trade "
-        "all kinds of sizes, so a run of like ones points to one trader."
+        "all kinds of sizes, so this many like ones point to one trader."
     )
 
 

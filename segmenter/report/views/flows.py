@@ -131,6 +131,30 @@ def net_flows(
         flows = flows.with_columns(pl.col(_LISTED).fill_null(0))
     else:
         flows = flows.with_columns(listed_buy_volume=None, listed_sell_volume=None)
+    return _ranked(flows)
+
+
+def flows_of_trades(symbol: str, trades: pl.DataFrame) -> pl.DataFrame:
+    """The table `flows` for some of one symbol's trades, without the share in listed orders."""
+    between_two = trades.lazy().filter(pl.col("buyer").ne_missing(pl.col("seller")))
+    value = pl.col("size") * pl.col("price")
+    sides = [
+        between_two.select(
+            pl.col(role).cast(pl.String).alias("member"),
+            pl.col("size").alias(f"{side}_volume"),
+            value.alias(f"{side}_value"),
+        )
+        for role, side in (("buyer", "buy"), ("seller", "sell"))
+    ]
+    flows = pl.concat(sides, how="diagonal").drop_nulls("member").group_by("member")
+    return _ranked(
+        flows.agg(pl.col(_AMOUNTS).sum().fill_nan(None)).with_columns(
+            symbol=pl.lit(symbol), listed_buy_volume=None, listed_sell_volume=None
+        )
+    )
+
+
+def _ranked(flows: pl.LazyFrame) -> pl.DataFrame:
     bought, sold = pl.col("buy_volume"), pl.col("sell_volume")
     flows = flows.with_columns(
         net_volume=bought - sold,

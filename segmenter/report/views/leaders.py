@@ -5,9 +5,16 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.report.views.flows import crossed_amounts, net_flows, whole_sum, with_listed_share
+from segmenter.report.views.flows import (
+    crossed_amounts,
+    flows_of_trades,
+    net_flows,
+    whole_sum,
+    with_listed_share,
+)
 from segmenter.report.views.lists import all_orders, select_orders
 from segmenter.report.views.query import Query, mentions, search_rule, symbols_sought
+from segmenter.report.views.symbol import SymbolTape
 from segmenter.store.stored import Stored
 
 _EACH_WAY = 6
@@ -18,6 +25,18 @@ def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
     return net_flows(stored, query.symbols, members, query.dates, None)
 
 
+def leaders_in_stretch(stored: Stored, tape: SymbolTape, query: Query) -> dict[str, Any]:
+    """Where a chart shows only some of its days' trades, the figures are of just those."""
+    trades = tape.trades[query.first : query.last + 1]
+    flows = flows_of_trades(tape.symbol, trades)
+    if query.member is None:
+        return leaders(stored, query, flows)
+    member = tape.known_member(query.member)
+    answer = leaders(stored, query, flows.filter(member=member))
+    answer["totals"]["crossed"] = trades.filter(buyer=member, seller=member)["size"].sum()
+    return answer
+
+
 def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
     """Within one symbol they go by shares, and across symbols by value where there are prices."""
     everyone, flows = flows, flows.filter(search_rule(stored, query))
@@ -25,7 +44,9 @@ def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
     ranked = flows.drop_nulls(by).sort(by, descending=True, maintain_order=True)
     buyers, sellers = ranked.filter(pl.col(by) > 0), ranked.filter(pl.col(by) < 0)
     rows = pl.concat([buyers.head(_EACH_WAY), sellers.tail(_EACH_WAY)])
-    rows = with_listed_share(stored, rows, query.dates, query.largest_q(stored)).select(
+    if not query.is_zoomed:
+        rows = with_listed_share(stored, rows, query.dates, query.largest_q(stored))
+    rows = rows.select(
         "symbol",
         "member",
         pl.col("net_volume", "net_value").round_sig_figs(12),
@@ -49,13 +70,15 @@ def places_found(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str,
         mentions(query.search, member=None), pl.col("trades") > 0
     )
     by_length = symbols.sort(pl.col("symbol").str.len_chars(), "symbol")
-    orders = all_orders(stored).filter(id=query.search.strip().lower()).select("id").collect()
+    orders = (
+        all_orders(stored).filter(id=query.search.strip().lower()).select("id", "kind").collect()
+    )
     return {
         "members": named.sort(-pl.col("len").cast(int), "member")["member"]
         .head(_EACH_WAY)
         .to_list(),
         "symbols": by_length["symbol"].head(_EACH_WAY).to_list(),
-        "orders": orders["id"].to_list(),
+        "orders": orders.to_dicts(),
     }
 
 
@@ -77,6 +100,7 @@ def _totals(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
     bought, sold, net = flows.select(whole_sum(f"buy_{unit}", f"sell_{unit}", f"net_{unit}")).row(0)
     every_kind = Query(symbol=query.symbol, member=query.member, search=query.search)
     dated = replace(every_kind, since=query.since, until=query.until)
+    dated = replace(dated, first=query.first, last=query.last)
     chosen = replace(dated, max_q=query.max_q, min_confidence=0)
     kinds = select_orders(stored, chosen).group_by("kind").len().collect().drop_nulls()
     assert query.member is not None

@@ -40,8 +40,7 @@ def order_view(
     is_fill = pl.col("id").eq_missing(facts["id"])
     fills, others = trades.filter(is_fill), trades.filter(~is_fill)
     between = others.filter(pl.col("tick").is_between(first, last))
-    is_zoomed = (zoom.first, zoom.last) != (0, Query.last)
-    start, end = tape.ticks_in_view(zoom) if is_zoomed else _around(tape, first, last)
+    start, end = tape.ticks_in_view(zoom) if zoom.is_zoomed else _around(tape, first, last)
     stretch, in_view = Query(first=min(start, end), last=end), pl.col("tick").is_between(start, end)
     visible = [fills.filter(in_view), others.filter(in_view)]
     shown = [spread(rows, points) for rows in visible]

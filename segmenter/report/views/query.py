@@ -69,6 +69,10 @@ class Query:
         return Dates(self.since, self.until)
 
     @property
+    def is_zoomed(self) -> bool:
+        return (self.first, self.last) != (0, Query.last)
+
+    @property
     def symbols(self) -> list[str] | None:
         return None if self.symbol is None else [self.symbol]
 

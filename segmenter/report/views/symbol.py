@@ -92,7 +92,7 @@ class SymbolTape:
 
     def ticks_in_view(self, query: Query) -> tuple[int, int]:
         """The first and last tick that are asked for, or else those of the dates."""
-        if (query.first, query.last) != (0, Query.last) or not query.dates.rules(self._stored):
+        if query.is_zoomed or not query.dates.rules(self._stored):
             return query.first, min(query.last, self.length - 1)
         days = pl.DataFrame({"date": self._dates}).cast(pl.Date).with_row_index()
         chosen = days.filter(query.dates.rules(self._stored))["index"]

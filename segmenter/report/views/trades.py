@@ -25,16 +25,18 @@ class MemberTrades:
         self._member, self._unit = tape.known_member(query.member), unit_of(stored)
         self._other = query.counterparty and tape.known_member(query.counterparty)
         self._first, self._last = tape.ticks_in_view(query)
-        # All of the member's trades in view, and those that pass the filters.
+        # All of the member's trades in view, those that pass the filters other than the
+        # counterparty, and those that pass them all.
         self._own = tape.trades_of(self._member, with_crosses=True).filter(
             pl.col("tick").is_between(self._first, self._last)
         )
-        self.chosen = self._own.filter(True, *self._rules())
+        self._with_anyone = self._own.filter(True, *self._rules())
+        self.chosen = self._with_anyone.filter(
+            pl.col("other") == self._other if self._other else True
+        )
 
     def _rules(self) -> list[pl.Expr]:
         query, rules = self._query, []
-        if self._other:
-            rules.append(pl.col("other") == self._other)
         if query.side:
             rules.append(pl.col("buyer" if query.side == "buy" else "seller") == self._member)
         if query.closes:
@@ -53,7 +55,7 @@ class MemberTrades:
                 "drawn": drawn.height,
                 "tiles": self._tiles(),
                 "rows": tape.fill_points(listed, listed["price"].to_numpy()),
-                "counterparties": counterparties(self._own, _COUNTERPARTIES, query.search),
+                "counterparties": counterparties(self._with_anyone, _COUNTERPARTIES, query.search),
             },
             "data": {
                 "price": tape.price_points(query, points),

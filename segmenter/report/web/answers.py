@@ -15,7 +15,7 @@ from segmenter.report.brief.forms import as_data, as_page
 from segmenter.report.brief.items import Brief, Briefs, Choice, NoTrading
 from segmenter.report.export import write_csv
 from segmenter.report.views.campaigns import campaign_page, campaign_view
-from segmenter.report.views.leaders import flows_for, leaders, places_found
+from segmenter.report.views.leaders import flows_for, leaders, leaders_in_stretch, places_found
 from segmenter.report.views.lists import (
     for_download,
     in_order,
@@ -108,6 +108,8 @@ class Answers:
         return self._frames.get(key, lambda: flows_for(self.stored, query))
 
     def flows(self, query: Query) -> dict[str, Any]:
+        if query.symbol is not None and query.is_zoomed:
+            return leaders_in_stretch(self.stored, self._tape(query.symbol), query)
         return leaders(self.stored, query, self._flows(query))
 
     def places(self, query: Query) -> dict[str, Any]:

@@ -86,9 +86,8 @@ class _Handler(web.RequestHandler):
                 return
         self.set_header("Content-Type", f"{kind}; charset=utf-8")
         if is_download:
-            self.set_header(
-                "Content-Disposition", f'attachment; filename="{self.request.path[1:]}"'
-            )
+            # With no name here, the one that the page's link gives is used.
+            self.set_header("Content-Disposition", "attachment")
         is_data = isinstance(answer, dict)
         self.finish(
             json.dumps({**answer, "version": version}, allow_nan=False) if is_data else answer

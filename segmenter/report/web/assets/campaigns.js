@@ -19,7 +19,7 @@ function showCampaigns(now, { total, rows }) {
   byId("campaigns-section").hidden = !rows.length || Boolean(now.campaign);
   fillTable(byId("campaigns"), CAMPAIGN_COLUMNS.filter(([name]) => name === "side" || !now[name]), rows);
   const among = data.embedded ? " in this file" : "";
-  const dated = now.since || now.until ? " that reach into the dates, counted whole" : "";
+  const dated = now.since || now.until ? " reaching into the dates, counted whole" : "";
   byId("campaigns-note").textContent =
     `${rangeText(offset, rows)} of ${counted(total, "campaign")}${among}${dated}. A campaign is a position built over days; it is shown at its peak.`;
   turnPages("campaigns", "campaigns", offset, CAMPAIGN_ROWS, total);

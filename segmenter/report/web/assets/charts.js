@@ -98,7 +98,7 @@ function chartNote(now, view) {
   const { orders, fills } = view.data;
   const noun = nounOf(groupOf(now));
   const notes = [
-    orders.length ? `The bars are the ${noun}s of the list below. One is darker for a larger share of the market's volume; select it to see it.` : `There is no ${noun} to draw here.`,
+    orders.length ? `The bars are the ${noun}s of the list below. One is darker for a larger share of the market's volume${data.embedded ? "" : "; select it to see it"}.` : `There is no ${noun} to draw here.`,
     orders.length && view.all_bars > orders.length && `Only ${whole(orders.length)} are drawn, the largest of each group.`,
     now.member && data.has_patches && "The methods' lanes show directed patches, for the members that they studied.",
     fills?.length ? "Each dot is a fill." : view.all_fills && "Zoom in to see single fills.",

@@ -110,7 +110,7 @@ function embedded({ orders, shelves, symbols, views, pages, trades, flows, brief
       if (!brief && day >= briefs.at(-1).date) return { date: day, title: `No trading on ${day}`, items: [], notes: [] };
       if (!brief) throw new Error("This file holds the briefs of its last days only. segmenter brief has any.");
       const fits = (item) => (!reason || item.reasons.includes(reason)) && (!symbol || (item.symbol === symbol && item.member === member));
-      const filtered = reason ? ["The reason is looked for only among the items that this file holds."] : [];
+      const filtered = reason ? ["The reason is looked for only among the items that this file holds, and saving saves them all."] : [];
       return { ...brief, items: brief.items.filter(fits), notes: [...filtered, ...brief.notes.filter((note) => !reason || !note.endsWith("shown."))] };
     },
     briefFile: ({ day }) => briefOf(day).file,
@@ -119,7 +119,7 @@ function embedded({ orders, shelves, symbols, views, pages, trades, flows, brief
       return {
         members: [...members].filter((member) => mentions(search, "", member)).slice(0, 6),
         symbols: views.map((view) => view.name).filter((name) => mentions(search, name)),
-        orders: all.filter((order) => isNamed(order, { search })).map((order) => order.id),
+        orders: all.filter((order) => isNamed(order, { search })),
       };
     },
     trades(query) {
@@ -143,7 +143,7 @@ function embedded({ orders, shelves, symbols, views, pages, trades, flows, brief
     flows(query) {
       const held = flows.find((own) => own.symbol === (query.symbol ?? null) && own.member === (query.member ?? null));
       if (held && !(query.since || query.until || query.search)) return { ...held, rows: rowsOf(held.rows) };
-      return { absent: "This file holds the main flows over the whole tape only. segmenter explore has any." };
+      return { absent: "This file holds the largest buyers and sellers over the whole tape only. Select Clear filters to see those, or use segmenter explore." };
     },
     view(query) {
       if (!holds(query)) throw new Error("This file does not hold that view. segmenter explore does.");

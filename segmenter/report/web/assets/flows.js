@@ -13,12 +13,15 @@ const flowColumns = (search) => [
   ["listed_share", "listed", (f) => percent(f.listed_share)],
 ];
 
+// What the figures are of. The report has them for the whole tape only.
+const periodText = (now) => (now.symbol && now.last && !data.embedded ? " in the stretch shown" : datesText(now));
+
 function coverage(now, { symbols }) {
   const where = symbols ? symbols.slice(0, 5).map((symbol) => short(symbol, 30)).join(", ") : "all symbols";
   const more = symbols?.length > 5 ? ` and ${counted(symbols.length - 5, "other symbol")}` : "";
   const isUnused = now.search && !now.symbol && !symbols;
   const advice = isUnused ? ` No symbol matches “${now.search}”. Select a symbol below to look for it among the counterparties there.` : "";
-  return `These figures cover its trades in ${where}${more}${datesText(now) || " over the whole tape"}.${advice}`;
+  return `These figures cover its trades in ${where}${more}${periodText(now) || " over the whole tape"}.${advice}`;
 }
 
 function showTotals(now, totals) {
@@ -47,10 +50,10 @@ async function showFlows(now, flows) {
   if (byId("flows-section").hidden) return;
   const rows = flows.rows ?? [];
   const sideOf = (row) => (row[flows.by] > 0 ? "buy" : "sell");
-  byId("flows-title").textContent = (now.member ? "Largest positions" : "Largest buyers and sellers") + datesText(now);
+  byId("flows-title").textContent = (now.member ? "Largest positions" : "Largest buyers and sellers") + periodText(now);
   byId("flows-note").textContent =
     flows.absent ??
-    `${datesText(now) ? "" : "Over the whole tape. "}Net is bought less sold. “At” is the average price on that side, and “listed” the share of the member's volume that is in orders or one-sided flows.`;
+    `${periodText(now) ? "" : "Over the whole tape. "}Net is bought less sold. “At” is the average price on that side, and “listed” the share of the member's volume that is in orders or one-sided flows.`;
   byId("flows-body").hidden = !rows.length;
   flowsDrawn?.finalize();
   if (!rows.length) return;

@@ -95,11 +95,14 @@ function floorText(floor) {
 function showOrders(now, { total, rows, kinds, standings, floor }) {
   const [group, offset] = [groupOf(now), +(now.offset ?? 0)];
   if (total && !rows.length) return change({ offset: (Math.ceil(total / PAGE_ROWS) - 1) * PAGE_ROWS || "" }, true);
-  const [noun, focused] = [nounOf(group), document.activeElement.id];
+  // A row that is searched for by its id is shown whatever its group.
+  const named = rows.find((order) => order.id === now.search?.trim().toLowerCase());
+  const noun = named ? nounOf({ rows: named.kind === "flow" ? "flows" : "orders" }) : nounOf(group);
+  const focused = document.activeElement.id;
   const title = noun === "row" ? "orders and flows" : `${noun}s`;
   byId("orders-title").textContent = `${title[0].toUpperCase()}${title.slice(1)}${(now.sort ?? "value") === "value" ? " by value" : ""}`;
   showKinds(group, kinds);
-  showGroups(group, standings, floor === undefined ? total : Infinity);
+  showGroups(group, standings, floor === undefined && !named ? total : Infinity);
   byId("filters").elements.min_confidence?.setAttribute("placeholder", group.rows === "flows" ? "" : group.min_confidence);
   const hidden = [
     now.symbol && "symbol",
@@ -122,6 +125,7 @@ function showOrders(now, { total, rows, kinds, standings, floor }) {
       ? "These rows reach into the dates, and are counted whole."
       : "A row's value, fills and volume count only its fills within the dates.";
   turnPages("", "offset", offset, PAGE_ROWS, total);
+  return named;
 }
 
 function showNames(now, group, { total, rows }) {

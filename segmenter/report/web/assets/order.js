@@ -37,11 +37,11 @@ function showOrder(view) {
     costTile(order),
     tile(percent(order.alpha_v), "of the market's volume meanwhile"),
   );
-  const when = `From ${order.first_time} to ${order.last_time}${order.open ? ", and still open" : ""}.`;
+  const when = `It ran from ${order.first_time} to ${order.last_time}${order.open ? ", and is still open" : ""}.`;
   const q = order.q < 0.001 ? "below 0.001" : order.q.toFixed(3);
   const unlisted = order.q > +(state().max_q ?? data.max_q) ? ", too high for it to be listed" : "";
   byId("order-evidence").replaceChildren(element("strong", {}, `Kind: ${order.kind}. `), order.evidence);
-  byId("order-meanwhile").textContent = `${order.meanwhile} ${when} Its q is ${q}${unlisted}.`;
+  byId("order-meanwhile").textContent = `${when} ${order.meanwhile} Its q is ${q}${unlisted}.`;
   showOtherRows(order.other_rows);
   showCounterparties({ ...meanwhile, fills_of: order.id }, order.counterparties, order.kind === "flow" ? "of the flow" : "of the order");
   byId("order-id").textContent = order.id;

@@ -83,14 +83,15 @@ async function showLists(now) {
   // All are asked at once, so that the server works while the page draws.
   const answers = [
     source.orders({ ...sorted, offset: now.offset, limit: PAGE_ROWS }),
-    source.flows({ ...scope, max_q: now.max_q }),
+    source.flows({ ...scope, ...pick(now, ["max_q", "first", "last"]) }),
     source.names({ ...linked, search: byId("find").value, limit: MOST_NAMES }),
     now.symbol && source.view({ ...selection, campaign: now.campaign }),
     source.campaigns({ ...scope, side: now.side, offset: now.campaigns, limit: CAMPAIGN_ROWS }),
   ].map((answer) => Promise.resolve(answer));
   Promise.allSettled(answers);
-  showOrders(now, await answers[0]);
+  const named = showOrders(now, await answers[0]);
   await showFlows(now, await answers[1]);
+  if (named) byId("flows-section").hidden = true;
   showNames(now, linked, await answers[2]);
   const view = await answers[3];
   if (view?.counterparties) showOwnCounterparties(now, view.counterparties);

@@ -18,7 +18,7 @@ function showPlaces(now, places) {
   const { members = [], symbols = [], orders = [] } = places ?? {};
   const trades = (counterparty) => ({ trades: "true", symbol: now.symbol, member: now.member, counterparty });
   const links = [
-    ...orders.map((order) => linkIfHeld({ order }, `Order ${order}`)),
+    ...orders.map(({ id, kind }) => linkIfHeld({ order: id }, `${kind === "flow" ? "One-sided flow" : "Order"} ${id}`)),
     ...(now.symbol && now.member ? members.map((other) => linkIfHeld(trades(other), `Its trades with member ${short(other, 20)}`)) : []),
     ...members.map((member) => linkIfHeld({ symbol: now.symbol, member }, `Member ${short(member, 20)}`)),
     ...symbols.map((symbol) => linkIfHeld({ symbol, member: now.symbol ? "" : now.member }, short(symbol, 20))),

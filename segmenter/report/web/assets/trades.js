@@ -24,14 +24,17 @@ function showCounterparties(keys, parties, whose, title = "Its main counterparti
 function showOwnCounterparties(now, parties) {
   const count = parties.n.length ? "Its counterparties that match" : "None of its counterparties here matches";
   const title = now.search && !data.embedded ? `${count} “${now.search}”` : undefined;
-  showCounterparties(pick(now, ["symbol", "member", "first", "last"]), parties, "of its volume", title);
+  const filters = now.trades ? ["side", "closes", "fills_of"] : [];
+  const whose = filters.some((name) => now[name]) ? "of these, with anyone" : "of its volume";
+  showCounterparties(pick(now, ["symbol", "member", "first", "last", ...filters]), parties, whose, title);
 }
 
 function tradesTitle(now) {
   const isCrosses = now.counterparty === now.member;
   const own = { buy: "purchases", sell: "sales" }[now.side] ?? "trades";
   const what = now.fills_of ? `fills of order ${now.fills_of}` : isCrosses ? "crosses" : now.closes ? `closing ${own}` : own;
-  const other = now.counterparty && !isCrosses ? ` with member ${short(now.counterparty, 20)}` : "";
+  const way = { buy: "from", sell: "to" }[now.side] ?? "with";
+  const other = now.counterparty && !isCrosses ? ` ${way} member ${short(now.counterparty, 20)}` : "";
   return `Member ${short(now.member, 20)} in ${short(now.symbol, 30)}: its ${what}${other}${datesText(now)}`;
 }
 
