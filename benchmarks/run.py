@@ -40,6 +40,7 @@ BENCHMARKS = {
         kernels.optimal,
         nested.nested,
         scale.nightly,
+        scale.long_histories,
         scale.markets,
         views.views,
         brief.brief,

@@ -4,7 +4,8 @@ import shutil
 
 import polars as pl
 
-from common import RATIOS, TAPES, fresh, medians, nepse, ratio_row, run, table, tenfold
+import truths
+from common import RATIOS, TAPES, fresh, medians, nepse, ratio_row, run, table, tenfold, years_later
 from segmenter import simulate_market
 
 
@@ -34,6 +35,61 @@ def nightly(work):
     pairs.insert(1, ("the same with `--no-orders`", bare_day, bare))
     rows = [ratio_row(what, "a run from nothing", a.seconds, b.seconds) for what, a, b in pairs]
     table("Reruns of NEPSE", RATIOS, rows)
+    fresh(TAPES / "nepse", out)
+    size = f"{sum(stored_files(out).values()) / nepse().height:.1f}"
+    table("NEPSE's result on disk", ["bytes a trade", "mark"], [[size, "at most 45"]])
+
+
+def stored_files(out):
+    """The size of each, by its inode."""
+    found = (path.stat() for path in out.rglob("*") if path.is_file())
+    return {status.st_ino: status.st_size for status in found}
+
+
+def night_after(days, write_day, work):
+    """Without patches: a first run over these days, one more day, and the share that it writes."""
+    (tapes := work / "tapes").mkdir(exist_ok=True)
+    for day in range(days):
+        write_day(tapes, day)
+    first, before = fresh(tapes, work / "out", "--no-patches"), stored_files(work / "out")
+    write_day(tapes, days)
+    night = run(tapes, work / "out", "--no-report", "--no-patches")
+    written = sum(size for file, size in stored_files(work / "out").items() if file not in before)
+    shutil.rmtree(tapes)
+    return first, night, written / sum(before.values())
+
+
+def long_histories(work):
+    """Whether a night costs its own trades: on one long symbol, and on a wide market."""
+    days = nepse().with_columns(day=pl.col("time").dt.date()).sort("day", maintain_order=True)
+    days = days.partition_by("day", include_key=False)
+
+    def nepse_day(tapes, day):
+        trades = years_later(days[day % len(days)], day // len(days))
+        trades.write_parquet(tapes / f"{day:04}.parquet")
+
+    def busy_day(tapes, day):
+        truths.busy_symbol().write(tapes, [day])
+
+    rows = []
+    for name, write_day, lengths in (
+        ("busy symbol", busy_day, (5, 40)),
+        ("NEPSE", nepse_day, (65, 650)),
+    ):
+        for length in lengths:
+            first, night, written = night_after(length, write_day, work)
+            figures = first.seconds, first.gib, night.seconds, night.gib, written
+            rows.append([name, length, *(f"{figure:.3g}" for figure in figures)])
+    header = [
+        "",
+        "days",
+        "first run, s",
+        "GiB",
+        "the next night, s",
+        "GiB",
+        "it writes, of the result",
+    ]
+    table("Nights without patches", header, rows)
 
 
 def markets(work):

@@ -20,15 +20,14 @@ _START, _DAYS, _POSITION, _PAID, _SIDE_VOLUME, _SIDE_VALUE, _SQUARES, _PEAK, _PE
 
 
 @kernel
-def _follow(sessions: Codes, first_sessions: Codes, members: Codes, amounts: Floats) -> Floats:
+def _follow(
+    sessions: Codes, first_sessions: Codes, members: Codes, member_count: int, amounts: Floats
+) -> Floats:
     """For each member's day that adds to its position, `_FIGURES` so far; else zeros.
 
     `amounts` has the volumes bought and sold, and then their values.
     """
-    state, found = (
-        np.zeros((members.max() + 1 if len(members) else 0, 9)),
-        np.zeros((len(members), 7)),
-    )
+    state, found = np.zeros((member_count, 9)), np.zeros((len(members), 7))
     for row in range(len(members)):
         session, run, net = sessions[row], state[members[row]], amounts[row, 0] - amounts[row, 1]
         sign = 1 if run[_POSITION] > 0 else -1
@@ -59,7 +58,8 @@ def campaign_days(days: Days) -> pl.DataFrame:
     members, sessions = days.members, days.sessions
     amounts = members.select("buy_volume", "sell_volume", "buy_value", "sell_value")
     session, member = members["session"].to_numpy(), members["member"].to_numpy()
-    found = _follow(session, sessions["first_session"].to_numpy(), member, amounts.to_numpy())
+    first_sessions, count = sessions["first_session"].to_numpy(), int(member.max(initial=0)) + 1
+    found = _follow(session, first_sessions, member, count, amounts.to_numpy())
     is_long = found[:, _DAYS] >= _FEWEST_DAYS
     position, sign = pl.col("total_volume").abs(), pl.col("total_volume").sign()
     return (

@@ -116,6 +116,20 @@ class _Contents(caching.CompileResultCacheImpl):
 class _Cache(caching.FunctionCache):
     _impl_class = _Contents
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first imports all that it could compile, which takes over half a second.
+        Code that is compiled already needs only the runtime.
+        """
+        start_runtime()
+        return cast(Any, self)._load_overload(sig, target_context)
+
+
+def start_runtime() -> None:
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
+    cast(Any, rtsys).initialize(cpu_target.target_context)
+
 
 def load(function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """The kernel from the cache. If it is not there, it is compiled, and kept where it can be."""

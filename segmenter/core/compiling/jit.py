@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core.compiler import Compiler
 
-from segmenter.core.compiling.cache import load, note_source
+from segmenter.core.compiling.cache import load, note_source, start_runtime
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -110,11 +110,9 @@ def kernel(function: Function) -> Function:
 
 
 def prepare() -> None:
-    """Do the half second of imports that numba needs before it loads any kernel."""
-    from numba.core.registry import cpu_target
-
+    """Do what numba needs before it loads any kernel."""
     with _loading:
-        cpu_target.target_context.refresh()
+        start_runtime()
 
 
 def _type_of(argument: Any) -> Any:
