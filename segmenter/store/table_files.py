@@ -10,7 +10,7 @@ from isal.isal_zlib import crc32
 
 from segmenter.base.errors import SegmenterError
 from segmenter.base.tables import stack
-from segmenter.store.folders import Folder, LocalFolder, write
+from segmenter.store.folders import Folder, LocalFolder
 from segmenter.store.manifest import TableFile
 
 UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
@@ -25,7 +25,8 @@ def write_table(
         frame.lazy().sink_parquet(content, compression="uncompressed", statistics=False)
     else:
         frame.lazy().sink_parquet(content, compression_level=1)
-    write(folder, path, content.getvalue())
+    with folder.writing(path) as file:
+        file.write(content.getbuffer())
     return TableFile(path, checksum=crc32(content.getbuffer()))
 
 

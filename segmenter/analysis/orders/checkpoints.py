@@ -30,16 +30,21 @@ class Checkpoint(NamedTuple):
     settled: bytes
 
 
-def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> bytes:
+def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> np.ndarray:
     """Block by block, from records of `width` bytes to a plane for each of their bytes, or back."""
     block = _BLOCK_RECORDS * width
     whole = len(content) - len(content) % block
-    parts = []
-    for part, records in ((content[:whole], _BLOCK_RECORDS), (content[whole:], None)):
-        records = records or len(part) // width
-        shape = (records, width) if is_to_planes else (width, records)
-        parts.append(part.reshape(-1, *shape).transpose(0, 2, 1).tobytes() if len(part) else b"")
-    return b"".join(parts)
+    # Copying into an array, unlike making bytes, lets other threads run meanwhile.
+    moved = np.empty(len(content), np.uint8)
+    for part, records in (
+        (slice(whole), _BLOCK_RECORDS),
+        (slice(whole, None), (len(content) - whole) // width),
+    ):
+        if records:
+            rows, columns = (records, width) if is_to_planes else (width, records)
+            blocks = content[part].reshape(-1, rows, columns)
+            moved[part].reshape(-1, columns, rows)[:] = blocks.transpose(0, 2, 1)
+    return moved
 
 
 def packed(arrays: Sequence[np.ndarray]) -> bytes:
@@ -57,7 +62,7 @@ def unpacked(content: bytes) -> list[bytes]:
         length, width = _HEADER.unpack_from(content, end)
         start, end = end + _HEADER.size, end + _HEADER.size + length
         planes = np.frombuffer(lz4.decompress(content[start:end]), np.uint8)
-        parts.append(_transposed(planes, width, False))
+        parts.append(_transposed(planes, width, False).tobytes())
     return parts
 
 

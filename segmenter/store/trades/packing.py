@@ -196,7 +196,8 @@ class _Chunk:
     def _numbers(self, form: Form, rows: slice | Array) -> Array:
         if "unit" in form:
             planes = np.frombuffer(lz4.decompress(self._body[form["at"] : form["end"]]), np.uint8)
-            steps = np.ascontiguousarray(planes.reshape(-1, form["count"]).T)
+            # A plane at a time is faster than NumPy's own transposing of so narrow an array.
+            steps = np.stack(list(planes.reshape(-1, form["count"])), axis=1)
             steps = steps.view(f"<i{steps.shape[1]}").ravel()
             walked: Array = steps.cumsum(dtype=np.int64)[rows] * form["unit"] + form["base"]
             return walked

@@ -10,7 +10,8 @@ from segmenter.base.errors import InputError
 MOST_EXPANSION = 200
 FREE_EXPANSION = 64 << 20
 _KEPT_IN_MEMORY = 48 << 20
-_STEP = 1 << 22
+# Most days of a tape fit in one step, and then need not be copied together.
+_STEP = 1 << 25
 
 
 class Allowance:
