@@ -126,7 +126,7 @@ class _Cache(caching.FunctionCache):
 
 def start_runtime() -> None:
     from numba.core.registry import cpu_target
-    from numba.core.runtime import rtsys
+    from numba.core.runtime.nrt import rtsys
 
     cast(Any, rtsys).initialize(cpu_target.target_context)
 
