@@ -95,17 +95,26 @@ class Sequence:
     def remember(self, trades: pl.DataFrame) -> None:
         """Trades that count, in the order in which they were counted."""
         times = pl.concat([self.last_times, trades.select("symbol", "time")])
+        # Sorting is many times faster than a window for each symbol, where symbols are many.
+        symbol = pl.col("symbol")
+        times = (
+            times.with_row_index()
+            .sort("symbol", maintain_order=True)
+            .with_columns(
+                before=pl.when(symbol == symbol.shift()).then(pl.col("time").shift()),
+                is_recent=symbol.ne_missing(symbol.shift(-2)),
+            )
+            .sort("index")
+        )
         self._note_jumps(times, trades.height)
-        is_recent = pl.int_range(pl.len(), 0, -1).over("symbol") <= 2
-        self.last_times = times.filter(is_recent).tail(_MOST_REMEMBERED)
+        self.last_times = times.filter("is_recent").select("symbol", "time").tail(_MOST_REMEMBERED)
 
     def _note_jumps(self, times: pl.DataFrame, new: int) -> None:
         """From the last `new` of these times. A symbol's first trade may be misdated too, so it
         counts as a step from the earliest time that is known of the tape.
         """
         earliest = pl.concat([times["time"], self.jumps["before"]]).min()
-        before = pl.col("time").shift().over("symbol").fill_null(earliest)
-        steps = times.select("symbol", before=before, after="time").tail(new)
+        steps = times.select("symbol", pl.col("before").fill_null(earliest), after="time").tail(new)
         length = pl.col("after") - pl.col("before")
         if (jumps := steps.filter(length > JUMP)).height:
             self.jumps = pl.concat([self.jumps, jumps], rechunk=True).tail(_MOST_REMEMBERED)

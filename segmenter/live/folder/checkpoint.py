@@ -3,6 +3,7 @@
 It is a cache. One that is damaged, or that other code wrote, is passed over.
 """
 
+import io
 import json
 import logging
 import zipfile
@@ -19,9 +20,9 @@ from segmenter.live.repeats import Keys
 from segmenter.live.symbol import Symbol
 from segmenter.store.folders import LocalFolder
 
-_FILE, _CONTENTS = ".segmenter-watch-states", "contents.json"
+_FILE, _CONTENTS, _WAITING = ".segmenter-watch-states", "contents.json", "waiting trades"
 # Raise this when the fields of `Checkpoint` change, so that older ones are passed over.
-_LAYOUT = 2
+_LAYOUT = 3
 
 
 class Checkpoint(NamedTuple):
@@ -50,14 +51,18 @@ def write_checkpoint(folder: LocalFolder, checkpoint: Checkpoint) -> None:
             [symbol.name, symbol.ticks, symbol.time, symbol.tries.tolist(), symbol.has_open_orders]
             for symbol in checkpoint.symbols
         ],
+        "waiting": [len(symbol.waiting) for symbol in checkpoint.symbols],
+        "has_state": [symbol.state is not None for symbol in checkpoint.symbols],
         "names": list(checkpoint.names.items()),
         "blocks": [latest for _, latest in checkpoint.blocks],
     }
     with folder.writing(_FILE) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_CONTENTS, json.dumps(contents))
+        # One entry serves all symbols, since most of them may be too thin to have a state.
+        archive.writestr(_WAITING, b"".join(symbol.waiting for symbol in checkpoint.symbols))
         for number, symbol in enumerate(checkpoint.symbols):
-            waiting = np.frombuffer(symbol.waiting, np.uint8)
-            archive.writestr(f"symbol {number}", packed([waiting, *(symbol.state or ())]))
+            if symbol.state is not None:
+                archive.writestr(f"state {number}", packed(symbol.state))
         for number, (keys, _) in enumerate(checkpoint.blocks):
             archive.writestr(f"keys {number}", keys.tobytes())
 
@@ -78,10 +83,12 @@ def read_checkpoint(folder: LocalFolder) -> Checkpoint | None:
 
 
 def _loaded(archive: zipfile.ZipFile, contents: Any) -> Checkpoint:
-    symbols = []
+    symbols, has_state = [], contents.pop("has_state")
+    all_waiting, lengths = io.BytesIO(archive.read(_WAITING)), contents.pop("waiting")
     for number, (name, ticks, time, tries, has_open_orders) in enumerate(contents["symbols"]):
-        waiting, *parts = unpacked(archive.read(f"symbol {number}"))
-        state = state_from(parts) if parts else None
+        waiting, state = all_waiting.read(lengths[number]), None
+        if has_state[number]:
+            state = state_from(unpacked(archive.read(f"state {number}")))
         symbols.append(Symbol(name, ticks, time, waiting, state, np.array(tries), has_open_orders))
     blocks = [
         (np.frombuffer(archive.read(f"keys {number}"), np.uint64), latest)
