@@ -24,7 +24,7 @@ def as_if_huge(monkeypatch):
 
     def shrink():
         monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 250)
-        monkeypatch.setattr("segmenter.pipeline.segment.market._STRETCH_CHUNKS", 3)
+        monkeypatch.setattr("segmenter.pipeline.segment.loading._STRETCH_CHUNKS", 3)
         monkeypatch.setattr("segmenter.analysis.patches.cutting.FILLS_AT_ONCE", 1500)
         monkeypatch.setattr("segmenter.analysis.orders.checkpoints._AT_ONCE", 1000)
         merges, merge = [], loading.merge_rows

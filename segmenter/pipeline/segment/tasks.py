@@ -15,7 +15,7 @@ from segmenter.base.tables import among, conform, empty, stack
 from segmenter.config.settings import Settings
 from segmenter.pipeline.engine.runner import Runner, Step
 from segmenter.pipeline.plan.assignments import Assignment
-from segmenter.pipeline.segment.market import Loaded, load_batch
+from segmenter.pipeline.segment.loading import Loaded, load_batch
 from segmenter.store.manifest import TableFile
 from segmenter.store.table_files import read_symbols
 
