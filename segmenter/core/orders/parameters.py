@@ -192,6 +192,9 @@ class Parameters(NamedTuple):
     quiet_start: int = 30
     # A stretch that gains less evidence than this for each slice is given up.
     least_gain: float = 0.03
+    # A long stretch ends when, among its member's last `look_back` slices, its side has fewer than
+    # this many for each on the other side.
+    least_lean: float = 1.5
     # The share of a rate's evidence that counts in the score, since crowds raise a rate too.
     rate_weight: float = 0.3
     # A flow's evidence times this is its score. Set so that decoys have e times fewer flows at

@@ -16,6 +16,8 @@ from segmenter.core.orders.records import Record, Workspace, record, side_index
 
 # An account has a lane for each side's slices, and one for each side's blocks.
 LANES = 4
+# A long stretch's lean is checked once in this many of its slices, which saves time.
+_LEAN_CHECKED_EVERY = 16
 LANE = record(
     # For each rate, the best stretch that is still running: its lead over the best choice of
     # finished stretches, its own evidence, the place of its first slice and its length.
@@ -62,6 +64,28 @@ def _drop_stretch(work: Workspace, at: int) -> None:
     work.stretches[at] = work.stretches[work.account.stretches]
 
 
+@inlined
+def _is_in_lane(slice: Record, blocks_only: bool) -> bool:
+    """On either side."""
+    return bool(slice.in_flow and (slice.blocks > 1 or not blocks_only))
+
+
+@helper
+def _has_stopped_leaning(work: Workspace, stretch: Record) -> bool:
+    """A steady member who works both sides can seem a little faster than usual for weeks. Such a
+    stretch is no order, and would only hold on to its slices.
+    """
+    since = stretch.last - work.parameters.look_back
+    if since < stretch.first or stretch.length % _LEAN_CHECKED_EVERY:
+        return False
+    along = against = 0
+    for slice in work.slices[since : stretch.last]:
+        if _is_in_lane(slice, stretch.blocks_only):
+            along += slice.side == stretch.side
+            against += slice.side != stretch.side
+    return bool(along < work.parameters.least_lean * against)
+
+
 @helper
 def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_only: bool) -> None:
     """Make a rate's stretch a track, in place of those that it covers."""
@@ -88,7 +112,8 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
     span = slice.clock - work.slices[first].clock
     patience = max(span / 2, 4 * min(span, parameters.longest_pause))
     # A stretch that ends in a market maker's slice is not listed, so nothing is waited for.
-    stretch.deadline = slice.clock + (0.0 if slice.makes_market else patience)
+    is_spent = slice.makes_market or _has_stopped_leaning(work, stretch)
+    stretch.deadline = slice.clock + (0.0 if is_spent else patience)
 
 
 @helper
@@ -173,8 +198,7 @@ def end_stretch(work: Workspace, at: int) -> None:
     count = taken = 0
     for place in range(stretch.first, stretch.last + 1):
         slice = work.slices[place]
-        is_in_lane = slice.side == stretch.side and (slice.blocks > 1 or not stretch.blocks_only)
-        if slice.in_flow and is_in_lane:
+        if slice.side == stretch.side and _is_in_lane(slice, stretch.blocks_only):
             work.path[count] = place
             count, taken = count + (not slice.settled), taken + slice.settled
     if count > taken:
