@@ -18,6 +18,8 @@ from common import (
     table,
 )
 from segmenter.analysis.brief.reasons import brief_tables
+from segmenter.analysis.days import tally_days
+from segmenter.analysis.periods.period import open_period
 from segmenter.report.brief.ranking import REASONS
 
 
@@ -79,7 +81,7 @@ def brief(work):
 
     (command,) = medians([python("-m", "segmenter", "brief", out)] for _ in range(5))
     market = market_of(nepse())
-    (tables,) = side_by_side(lambda: market.facts.clear() or brief_tables(market), rounds=3)
+    (tables,) = side_by_side(lambda: brief_tables(tally_days(open_period(market))), rounds=3)
     rows = [
         ratio_row("`segmenter brief`", "the run", command.seconds, run.seconds),
         ratio_row("making its tables, in one batch", "the run", tables, run.seconds),

@@ -7,6 +7,7 @@ import segmenter
 import truths
 from common import market_of, nepse, on_threads, once
 from segmenter.analysis.orders.decoy import decoy_of
+from segmenter.analysis.orders.q_values import rate_decoy
 from segmenter.analysis.scoring.yardstick import best_overlaps, list_fills
 
 SIMULATED_MARKETS = 10
@@ -100,7 +101,6 @@ def chance_finds(names, listings):
 
 
 def decoy_ratio(real, decoy):
-    """In per cent. The decoy is held to the real tape's scores, since its own q lists little."""
-    bars = real.orders.group_by("kind").agg(bar=pl.min("score"))
-    passed = decoy.candidates.join(bars, "kind").filter(pl.col("score") >= pl.col("bar"))
+    """In per cent. The decoy is held to the real tape's counts, since its own q lists little."""
+    passed = rate_decoy(decoy.candidates, real.chance).filter(measures.LISTED)
     return 100 * passed.height / max(real.orders.height, 1)

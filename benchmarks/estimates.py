@@ -5,9 +5,11 @@ import polars as pl
 
 import segmenter
 from common import TAPES, market_of, table
+from segmenter.analysis.impact.course import Course
 from segmenter.analysis.impact.power_law import fit_impact
 from segmenter.analysis.impact.returns import measure_impact
-from segmenter.analysis.market import tick_rule
+from segmenter.analysis.periods.period import open_period
+from segmenter.analysis.tick_rule import tick_rule
 
 
 def aggressors(work):
@@ -45,7 +47,8 @@ def aggressors(work):
 
 def true_impact(trades, orders):
     code = pl.col("symbol").rank("dense").cast(pl.Int64) - 1
-    return measure_impact(market_of(trades), orders.with_columns(symbol_code=code)).lazy()
+    period = open_period(market_of(trades))
+    return measure_impact(period, Course(period), orders.with_columns(symbol_code=code)).lazy()
 
 
 def exponents(work):

@@ -9,7 +9,7 @@ import truths
 from common import on_threads, once
 from segmenter.analysis.market import Market, build_market
 from segmenter.analysis.orders.candidates import search_market
-from segmenter.analysis.orders.q_values import count_scores, q_values, rate_candidates
+from segmenter.analysis.orders.q_values import Chance, add_up, rate_candidates
 from segmenter.analysis.scoring.scores import judge, judge_by_fills
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills, orders_among
 from segmenter.config.settings import Reading
@@ -26,11 +26,12 @@ ENGINE_DRAWS = {"tuning": 6, "held out": 3}
 
 
 class Listing(NamedTuple):
-    """The listed `orders`, their `fills`, and the `candidates` at any q."""
+    """The listed `orders`, their `fills`, the `candidates` at any q, and the counts behind q."""
 
     orders: pl.DataFrame
     fills: pl.DataFrame | None
     candidates: pl.DataFrame | None = None
+    chance: Chance | None = None
 
 
 class Case(NamedTuple):
@@ -108,10 +109,10 @@ def engine_cases(half):
 def listing_of(market, parameters=DEFAULTS):
     """The orders that a run would list, and their fills."""
     search = search_market(market, parameters=parameters)
-    q = q_values([count_scores(search.candidates, search.tries)])
+    chance = add_up(search.chance)
     end = market.times(market.time.argmax()[None]).cast(pl.Datetime("ns"))[0]
-    rated = rate_candidates(search.candidates, q, end)
-    return Listing(rated.filter(LISTED), search.order_fills, rated)
+    rated = rate_candidates(search.candidates, chance, end)
+    return Listing(rated.filter(LISTED), search.order_fills, rated, chance)
 
 
 def listings_of(cases, listing_of):

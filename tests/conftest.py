@@ -2,6 +2,7 @@ import gc
 import socket
 import sys
 import uuid
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import pytest
@@ -51,6 +52,31 @@ def market():
 @pytest.fixture(scope="session")
 def reference(market):
     return segmenter.run(market)
+
+
+@pytest.fixture
+def in_small_parts():
+    """Within this context, a tape of a few thousand trades is stored as a long history would be."""
+    limits = {
+        "plan.groups._GROUP_TRADES": (1000, 4000),
+        "plan.groups._SMALL_TRADES": 1000,
+        "plan.batches._BATCH_TRADES": 2000,
+        "plan.periods._PERIOD_TRADES": 1500,
+        "plan.periods._SHARED_TRADES": 0,
+        "plan.periods._FEWEST_SETTLED": 1,
+        "plan.periods._LEAST_GAP": 500,
+        "segment.tasks._LEAST_SHARE": 1500,
+        "segment.compaction._FEWEST_PARTS": 3,
+    }
+
+    @contextmanager
+    def shrunk():
+        with pytest.MonkeyPatch.context() as patch:
+            for name, limit in limits.items():
+                patch.setattr(f"segmenter.pipeline.{name}", limit)
+            yield
+
+    return shrunk
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from pathlib import Path
 from polars.testing import assert_frame_equal
 
 from segmenter.analysis.market import build_market
-from segmenter.analysis.orders.checkpoints import Tape
 from segmenter.analysis.orders.rows import member_numbers
+from segmenter.analysis.orders.searching import records_of
 from segmenter.analysis.scoring.scores import listed_candidates
 from segmenter.config.settings import Reading
 from segmenter.tape.reading.whole_input import read_tape
@@ -39,7 +39,9 @@ def assert_same_tables(a, b):
 
 
 def assert_no_debris(out, results):
-    stored = {path.relative_to(out).as_posix() for path in out.rglob("*") if path.is_file()}
+    files = [path for path in out.rglob("*") if path.is_file() and not path.is_symlink()]
+    stored = {path.relative_to(out).as_posix() for path in files}
+    assert all(path.exists() for path in out.rglob("*"))
     fixed = {"manifest.json", "report.html", ".segmenter", ".segmenter-lock"}
     assert stored - fixed == set(results.manifest["files"])
 
@@ -92,8 +94,7 @@ def trade_records_of(trades):
     """Each symbol's trades, as the detector takes them."""
     market = market_of(trades)
     members = member_numbers(market.members)
-    tapes = [Tape(market, rows, members) for rows in market.symbol_rows()]
-    return [tape.between(0, tape.ticks) for tape in tapes]
+    return [records_of(market, rows, members) for rows in market.symbol_rows()]
 
 
 def listed_orders(trades):

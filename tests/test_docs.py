@@ -27,11 +27,12 @@ def commands(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
 )
-def test_examples_run(cli, page, market, tmp_path, monkeypatch):
+def test_examples_run(cli, page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "jobs", "jobs")
     shutil.copy(ROOT / "tests" / "tape" / "faults" / "dex-swaps.csv", "swaps.csv")
     Path("tapes").mkdir()
+    market = segmenter.simulate_market(3, 12, 9000, 4, seed=1, engines=True)[0]
     market.write_parquet("tapes/tape.parquet")
     for arguments in commands(page):
         outcome = cli(*arguments)

@@ -1,25 +1,19 @@
-"""Each symbol's trading days: what all, each member, and the main pairs of members did on them.
+"""Each symbol's trading days: what each member, and the main pairs of members, did on them."""
 
-A `session` is one day of one symbol, numbered through the market.
-"""
-
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.market import Market, day_bounds, remembered
+from segmenter.analysis.market import day_bounds
+from segmenter.analysis.periods.period import Period
+from segmenter.analysis.periods.sessions import LARGE_TRADE, with_usual_volume
 from segmenter.core.arrays import Codes, Floats, Ints
 from segmenter.core.compiling.jit import kernel
 
-# A pair counts on a day if so much of its volume went from the one to the other.
+# A pair counts on a day if this share of the day's volume went from the one to the other.
 LEAST_PAIR_SHARE = 0.01
 _MOST_PAIRS = round(1 / LEAST_PAIR_SHARE) + 1
-# A large trade has so many times the day's mean size.
-_LARGE = 2.0
-# A symbol's usual day is the median of so many before.
-USUAL_DAYS = 20
 # The columns of the two tallies. A member's trades count its crosses too, and the rest do not.
 _MEMBER = ("session", "member", "trades", "volume", "value", "squares")
 _SESSION, _CODE, _TRADES, _VOLUME, _VALUE, _SQUARES, _CROSSED = 0, 1, 2, 4, 6, 8, 10
@@ -28,25 +22,41 @@ _OF_MEMBERS = (
     *(f"{side}_{name}" for name in _MEMBER[2:] for side in ("buy", "sell")),
     "crossed_volume",
     "crossed_value",
+    "crossed_trades",
 )
 _OF_PAIRS = ("session", "buyer", "seller", "trades", "large_trades", "volume", "value")
 _WHOLE = pl.col("^(session|member|buyer|seller)$").cast(pl.Int32)
 
 
 class Days(NamedTuple):
+    """`sessions` reach back to the start. `members` and `pairs` are of the period alone."""
+
+    period: Period
     sessions: pl.DataFrame
     members: pl.DataFrame
     pairs: pl.DataFrame
+    # An account is one member in one symbol. These are the keys of all so far, in order, and the
+    # column `account` of `members` has places among them.
+    accounts: Ints
+
+    def accounts_of(self, rows: pl.DataFrame) -> Ints:
+        """For rows with a `symbol_code` and a member's code."""
+        return self.accounts.searchsorted(_keys(self.period, rows))
+
+    def owners(self) -> pl.DataFrame:
+        """The `symbol_code` and the `member` of each account."""
+        symbols, members = np.divmod(self.accounts, max(len(self.period.market.members), 1))
+        return pl.DataFrame({"symbol_code": symbols, "member": members}).cast(pl.Int32)
 
 
 @kernel
 def _tally(
     bounds: Ints, buyer: Codes, seller: Codes, size: Floats, price: Floats, members: int
-) -> tuple[Floats, Floats, Floats]:
-    """The rows of `_OF_MEMBERS` and `_OF_PAIRS`, and each session's volume and large trades."""
+) -> tuple[Floats, Floats]:
+    """The rows of `_OF_MEMBERS` and `_OF_PAIRS`."""
     sessions = len(bounds) - 1
-    tally = np.empty((min(2 * len(size), members * sessions), 12))
-    pairs, totals = np.empty((min(len(size), _MOST_PAIRS * sessions), 7)), np.zeros((sessions, 2))
+    tally = np.empty((min(2 * len(size), members * sessions), 13))
+    pairs = np.empty((min(len(size), _MOST_PAIRS * sessions), 7))
     row_of, places = np.full(members, -1), np.zeros((members, 2), np.int64)
     grid = np.zeros((_MOST_PAIRS, _MOST_PAIRS, 4))
     codes, counts = np.zeros((2, _MOST_PAIRS), np.int64), np.zeros(2, np.int64)
@@ -59,7 +69,7 @@ def _tally(
                 if member < 0:
                     continue
                 if row_of[member] < first:
-                    for column in range(12):
+                    for column in range(13):
                         tally[used, column] = 0
                     tally[used, _SESSION], tally[used, _CODE] = session, member
                     row_of[member], used = used, used + 1
@@ -72,6 +82,7 @@ def _tally(
                 elif side == 0:
                     tally[row, _CROSSED] += size[trade]
                     tally[row, _CROSSED + 1] += size[trade] * price[trade]
+                    tally[row, _CROSSED + 2] += 1
         # Only members with that share of the day can be in such a pair, so a small grid serves.
         counts[0] = counts[1] = 0
         for row in range(first, used):
@@ -82,8 +93,7 @@ def _tally(
                     places[member, side], codes[side, counts[side]] = counts[side], member
                     counts[side] += 1
         for trade in range(start, end):
-            is_large = size[trade] >= _LARGE * volume / (end - start)
-            totals[session, 1] += is_large
+            is_large = size[trade] >= LARGE_TRADE * volume / (end - start)
             if min(buyer[trade], seller[trade]) >= 0 and buyer[trade] != seller[trade]:
                 across, down = places[buyer[trade], 0], places[seller[trade], 1]
                 if min(across, down) >= 0:
@@ -102,54 +112,47 @@ def _tally(
                     pairs[pairs_used, 0] = session
                     pairs[pairs_used, 1], pairs[pairs_used, 2] = codes[0, across], codes[1, down]
                     pairs_used += 1
-        totals[session, 0] = volume
-    return tally[:used], pairs[:pairs_used], totals
+    return tally[:used], pairs[:pairs_used]
 
 
-@remembered
-def tally_days(market: Market) -> Days:
+def tally_days(period: Period) -> Days:
     """Members go by their codes. A value is NaN where any of its trades has no price."""
-    bounds = day_bounds(market)
+    market, sessions = period.market, with_usual_volume(period.sessions)
     tape = market.buyer, market.seller, market.size, market.price
-    members, pairs, totals = _tally(bounds, *tape, len(market.members))
-    starts, lasts = bounds[:-1], bounds[1:] - 1
-    symbols = market.bounds.searchsorted(starts, "right") - 1
-    usual = pl.col("day_volume").shift().rolling_median(USUAL_DAYS, min_samples=1).over("symbol")
-    sessions = pl.DataFrame(
-        {
-            "session": np.arange(len(starts), dtype=np.int32),
-            "symbol": market.symbols.gather(symbols),
-            "first_session": symbols.searchsorted(symbols).astype(np.int32),
-            "date": market.day[starts],
-            "day_trades": np.diff(bounds),
-            "day_large_trades": totals[:, 1],
-            "day_volume": totals[:, 0],
-            "day_value": [
-                float(np.einsum("i,i", market.size[start:end], market.price[start:end]))
-                for start, end in itertools.pairwise(bounds)
-            ],
-            "first_time": market.time[starts],
-            "last_time": market.time[lasts],
-            "last_buyer": market.buyer[lasts],
-            "last_seller": market.seller[lasts],
-        },
-        schema_overrides={"day_value": pl.Float64},
-    ).with_columns(usual_volume=usual)
-    return Days(sessions, _as_frame(members, _OF_MEMBERS), _as_frame(pairs, _OF_PAIRS))
+    tallies = _tally(day_bounds(market), *tape, len(market.members))
+    new = sessions.filter("is_new").select("session", "symbol_code", "date")
+    members, pairs = (
+        _as_frame(rows, columns, new)
+        for rows, columns in zip(tallies, (_OF_MEMBERS, _OF_PAIRS), strict=True)
+    )
+    keys = _keys(period, members)
+    earlier = _keys(period, period.past["totals"]) if "totals" in period.past else keys[:0]
+    accounts, places = np.unique(np.append(keys, earlier), return_inverse=True)
+    return Days(
+        period, sessions, members.with_columns(account=places[: len(keys)]), pairs, accounts
+    )
 
 
-def _as_frame(rows: Floats, columns: tuple[str, ...]) -> pl.DataFrame:
-    return pl.DataFrame(dict(zip(columns, rows.T, strict=True))).with_columns(_WHOLE)
+def _keys(period: Period, rows: pl.DataFrame) -> Ints:
+    symbols = rows["symbol_code"].to_numpy().astype(np.int64)
+    keys: Ints = symbols * len(period.market.members) + rows["member"].to_numpy()
+    return keys
 
 
-def named(market: Market, rows: pl.DataFrame) -> pl.DataFrame:
+def _as_frame(rows: Floats, columns: tuple[str, ...], sessions: pl.DataFrame) -> pl.DataFrame:
+    """The kernel counts only the period's own `sessions`."""
+    frame = pl.DataFrame(dict(zip(columns, rows.T, strict=True))).with_columns(_WHOLE)
+    return frame.with_columns(*sessions[frame["session"]])
+
+
+def named(days: Days, rows: pl.DataFrame) -> pl.DataFrame:
     """Rows with a `session` and a member's code get their symbol, date and member's name."""
-    days = tally_days(market).sessions.select("symbol", "date")[rows["session"]]
-    names = rows.with_columns(*days, member=market.members.gather(rows["member"]))
+    sessions = days.sessions.select("symbol", "date")[rows["session"]]
+    names = rows.with_columns(*sessions, member=days.period.market.members.gather(rows["member"]))
     return names.with_columns(pl.col(pl.Float64).fill_nan(None))
 
 
-def member_days(market: Market) -> pl.DataFrame:
+def member_days(days: Days) -> pl.DataFrame:
     """What each member bought from others and sold to others, of each symbol on each day."""
-    members = tally_days(market).members.select(*_MEMBER[:2], "^(buy|sell)_(volume|value)$")
-    return named(market, members.filter(pl.col("buy_volume") + pl.col("sell_volume") > 0))
+    members = days.members.select(*_MEMBER[:2], "^(buy|sell)_(volume|value)$")
+    return named(days, members.filter(pl.col("buy_volume") + pl.col("sell_volume") > 0))

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
@@ -107,26 +106,3 @@ def join_stretches(stretches: Iterable[Market], most_trades: int) -> Market:
         members=members,
         **{name: array[:end] for name, array in arrays.items()},
     )
-
-
-def with_estimates(market: Market, unnamed: NDArray[np.bool_]) -> Market:
-    """With the tick rule's aggressors for the trades whose files name none."""
-    guess = np.zeros(len(unnamed), np.int8)
-    if unnamed.any():
-        symbol = np.arange(len(market.symbols), dtype=np.int32).repeat(np.diff(market.bounds))
-        prices = pl.DataFrame({"symbol": symbol, "price": market.price}, nan_to_null=True)
-        guess = prices.select(tick_rule(pl.col("price")).over("symbol")).to_series().to_numpy()
-    guessed = unnamed & (guess != 0)
-    estimated = [bool(guessed[rows].any()) for rows in market.symbol_rows()]
-    return replace(
-        market,
-        guessed=np.where(guessed, guess, market.aggressor),
-        estimated=pl.Series(estimated, dtype=pl.Boolean),
-    )
-
-
-def tick_rule(price: pl.Expr) -> pl.Expr:
-    """1 if the last change of price was up, -1 if down, and 0 before any change."""
-    move = price.forward_fill().diff().sign()
-    last_move = pl.when(move != 0).then(move).forward_fill()
-    return pl.when(price.is_not_null()).then(last_move).fill_null(0).cast(pl.Int8)

@@ -115,7 +115,7 @@ class Results:
 
     def scan(self, table: str) -> pl.LazyFrame:
         """A table by name, without loading it."""
-        return self._stored.scan(table)
+        return self._stored.ordered(table)
 
     def fills(self, id: str) -> pl.DataFrame:
         """The trades of the order with this id, each with its counterparty."""
@@ -202,7 +202,8 @@ class Results:
     @property
     def campaigns(self) -> pl.DataFrame:
         """Positions that were built over days, each at its peak."""
-        return daily_table(self._stored, "campaigns").collect()
+        campaigns = daily_table(self._stored, "campaigns")
+        return campaigns.sort("symbol", "member", "first_date").collect()
 
     def fit_impact(self, method: str | None = None) -> ImpactFit:
         """Fit impact against size, for a method's directed patches or for "orders".

@@ -43,9 +43,13 @@ _IMPACT = {
         pl.Float64, "from the price before it to its last trade, negated for a sell", True
     ),
     "daily_volume_share": Column(
-        pl.Float64, "its volume over the symbol's mean daily volume", True
+        pl.Float64,
+        "its volume over the symbol's mean daily volume; for an order, up to its last day",
+        True,
     ),
-    "daily_volatility": Column(pl.Float64, "the symbol's, from daily highs and lows", True),
+    "daily_volatility": Column(
+        pl.Float64, "the symbol's, from daily highs and lows, over the same days", True
+    ),
     "days": Column(pl.Int64, "trading days from its first trade to its last", True),
     "overnight": Column(pl.Boolean, "whether log_return spans a night", True),
 }
@@ -89,7 +93,8 @@ _EVIDENCE = {
 }
 _Q = {
     "q": Column(
-        pl.Float64, "the share of chance finds among orders of its kind with this score or more"
+        pl.Float64,
+        "the share of chance finds among orders of its kind with such a score, up to its last day",
     )
 }
 _CONFIDENCE = {
@@ -357,21 +362,24 @@ _PRIVATE = {
         **_PATH,
         **_OPEN,
         **_CONFIDENCE,
+        "rated_on": Column(pl.Date, "the day at whose end the market's counts give its q"),
+        "counted_on": Column(pl.Date, "the day from which it counts for other orders' q", True),
         "settles_at": Column(_TIME, "when it is no longer open, if its symbol stays silent", True),
         **_ESTIMATED,
     },
-    "tries": {
-        **_SYMBOL,
-        **_KIND,
+    "chance": {
+        **_DATE,
+        "kind": Column(pl.Int8, "its place among the kinds"),
+        "level": Column(pl.Int16, "a score, in tenths"),
+        "orders": Column(pl.Int64, "the settled orders that count for q from this day on"),
         "tries": Column(pl.Int64, "chance gives this times exp(-s) orders of score s or more"),
     },
+    "prices": {"price": Column(pl.Float64, "of each of a group's trades, by day, symbol and tick")},
     "checkpoints": {
-        **_SYMBOL,
-        "ticks": Column(pl.Int64, "how many of the symbol's trades the detector had taken"),
-        "digest": Column(pl.String, "of those trades, and of the detector's code"),
-        "state": Column(pl.Binary, "what it remembered then"),
-        "settled": Column(pl.Binary, "the orders that it had settled"),
+        "name": Column(pl.String, "of a table that a group carries past a cut"),
+        "content": Column(pl.Binary, "that table, in Arrow's format"),
     },
+    "groups": {**_SYMBOL, "group": Column(pl.Int64, "whose parts hold its rows")},
     "member_days": {**_MEMBER, **_DATE, **_TRADED},
     "crosses": {**_MEMBER, **_DATE, **{name: _FOUND[name] for name in ("volume", "value")}},
     "symbol_days": {
@@ -422,6 +430,11 @@ _PRIVATE = {
 }
 _ALL = TABLES | _PRIVATE
 PATCH_TABLES = ("patches", "comparisons", "summary", "impact", "changes")
+# The tables whose parts before a cut are settled, and stay from run to run.
+SETTLING_TABLES = (
+    *("candidates", "order_fills", "order_days", "chance", "prices"),
+    *("member_days", "symbol_days", "crosses", "reasons", "campaigns"),
+)
 ORDER_TABLES = ("orders", "order_fills", "order_changes", "order_impact", "candidates")
 
 

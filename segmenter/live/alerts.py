@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.orders.q_values import chance_share
+from segmenter.analysis.orders.q_values import LEVELS, chance_share, levels_of
 from segmenter.analysis.orders.rows import member_numbers, order_rows
 from segmenter.base.tables import TABLES
 from segmenter.core.orders.definitions import BUY, CLOCKWORK, KINDS, SELL
@@ -18,8 +18,6 @@ from segmenter.live.symbol import Snapshot
 
 Event = dict[str, Any]
 _COLUMNS = [name for name, column in TABLES["orders"].items() if not column.optional]
-# Scores are counted in tenths, up to this one.
-_TOP_SCORE = 40
 _MOST_REMEMBERED = 100_000
 _SPAN = ("member", "side", "first_tick", "last_tick", "open")
 
@@ -63,7 +61,7 @@ class Alerts:
         self.told_until: dict[str, int] = {}
         self.tries = np.zeros(len(KINDS), np.int64)
         # By kind, the settled orders with each score or more.
-        self.scores = np.zeros((len(KINDS), 10 * _TOP_SCORE + 1), np.int64)
+        self.scores = np.zeros((len(KINDS), LEVELS), np.int64)
         self._named: defaultdict[str, list[Named]] = defaultdict(list)
         # The last event of each recent order, by its symbol, side and first tick.
         self._last_event: dict[tuple[str, int, int], str] = {}
@@ -169,11 +167,13 @@ class Alerts:
         if not len(orders):
             return []
         kinds, scores = orders["kind"], orders["score"]
-        tenths = np.minimum(np.maximum(10 * scores, 0), 10 * _TOP_SCORE).astype(int)
-        q = chance_share(scores, self.scores[kinds, tenths] + 1, self.tries[kinds])
+        levels = levels_of(scores)
+        q: list[float] = chance_share(
+            scores, self.scores[kinds, levels], self.tries[kinds]
+        ).tolist()
         for at in (~orders["open"]).nonzero()[0]:
-            self.scores[kinds[at], : tenths[at] + 1] += 1
-        return [min(share, 1.0) for share in q.tolist()]
+            self.scores[kinds[at], : levels[at] + 1] += 1
+        return q
 
     def _is_likely_a_bot(self, snapshot: Snapshot, order: Record) -> bool:
         bots, member = self._likely_bots[snapshot.symbol], int(order["member"])

@@ -71,7 +71,7 @@ class Symbol:
         is_open = orders["open"]
         open_kinds = orders["kind"][is_open].tolist()
         self.has_open_orders = bool(open_kinds) or (self.has_open_orders and not at_all)
-        tries, self.tries = self.tries, tries_of(self.state.symbol)
+        tries, self.tries = self.tries, tries_of(self.state.days[-1:]).sum(axis=0)
         members = np.concatenate([trades["buyer"], trades["seller"], orders["member"][~is_open]])
         state = self.state if CLOCKWORK in open_kinds else None
         return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, state)

@@ -5,13 +5,12 @@ from typing import Any
 
 from segmenter.config.settings import Settings
 from segmenter.pipeline.commit.manifest import describe, reads_the_same
-from segmenter.pipeline.commit.tables import small_tables, store_tables
+from segmenter.pipeline.commit.tables import parts_of, small_tables, store_tables
 from segmenter.pipeline.engine.runner import Progress, Runner, Step
-from segmenter.pipeline.plan.assignments import assign
 from segmenter.pipeline.plan.symbols_to_redo import make_plan
-from segmenter.pipeline.rate import rate_batches
+from segmenter.pipeline.rate import rate_groups
 from segmenter.pipeline.read.intake import ingest
-from segmenter.pipeline.segment.tasks import segment_batches
+from segmenter.pipeline.segment.tasks import segment_groups
 from segmenter.store.folders import Folder, open_folder, write
 from segmenter.store.holding.claim import REPORT, claim
 from segmenter.store.inputs import inputs_table
@@ -35,13 +34,14 @@ def update(
     with claim(folder) as held, Runner(settings, client, progress, sources, folder) as runner:
         intake = ingest(sources, options, settings, held, runner)
         plan = make_plan(intake, held, settings, lambda: runner.threads)
-        assignments = assign(plan, intake, held, settings)
-        written = segment_batches(assignments, runner)
-        held.notes += dict.fromkeys(note for batch in written for note in batch.notes)
+        written = segment_groups(plan, intake, held, settings, runner)
         tables = small_tables(held.earlier, intake, plan, written, settings)
-        rated = rate_batches(assignments, written, tables["symbols"], runner)
+        rated = []
+        if plan.groups and settings.orders:
+            parts = parts_of(plan, written)
+            rated = rate_groups(plan, parts, tables["symbols"], held, settings.max_q, runner)
         whole = tables | intake.index | {"inputs": inputs_table(intake.records)}
-        outcome = store_tables(held, whole, written, rated)
+        outcome = store_tables(held, plan, whole, written, rated)
         manifest = describe(held, settings, skipped, intake, plan, tables, outcome)
         held.commit(manifest, keep_report=reads_the_same(held.previous, manifest))
         for note in manifest.notes:

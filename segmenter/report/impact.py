@@ -32,7 +32,7 @@ def label_of(rows: str) -> str:
 
 
 def clear_orders(stored: Stored, group: str) -> pl.LazyFrame:
-    rows = stored.scan("order_impact").filter(pl.col("q") <= min(stored.max_q, LARGEST_Q))
+    rows = stored.ordered("order_impact").filter(pl.col("q") <= min(stored.max_q, LARGEST_Q))
     if not stored.has_kinds and group == "orders":
         return rows
     stored.require_kinds()

@@ -43,8 +43,9 @@ def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
         symbol=pl.col("value").cast(pl.String), first_row=pl.col("len").cum_sum() - pl.col("len")
     )
     fills = (
-        ticks_of(stored, orders)
-        .join(orders.select("id", "member", "side"), "id", maintain_order="left")
+        orders.sort("symbol", "member", "first_tick")
+        .select("id", "member", "side")
+        .join(ticks_of(stored, orders), "id", maintain_order="left_right")
         .join(first_rows, "symbol", maintain_order="left")
     )
     order_trades = public_trades(trades, stored.manifest.clock)[fills["first_row"] + fills["tick"]]

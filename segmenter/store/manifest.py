@@ -20,12 +20,23 @@ MOST_LISTED_INPUTS = 1000
 
 @dataclass
 class TableFile:
-    """A Parquet file, the range of symbols in it where a table has several, and its CRC-32."""
+    """A Parquet file, which never changes. A large table has many, which are its *parts*."""
 
     path: str
+    # Of a part: the range that its symbols lie in.
     symbols: tuple[str, str] | None = None
-    # Format versions before 5 have none.
+    # Format versions before 5 have none of the rest. The checksum is a CRC-32.
     checksum: int | None = None
+    rows: int | None = None
+    # Of a part: its group of symbols. If it is settled, the cut that it lies before, as a day
+    # since 1970.
+    group: int | None = None
+    cut: int | None = None
+    # Of a state, or of orders with their q: a digest of all that it was made from.
+    key: str | None = None
+    # Of candidates: the last day with a fill, and the time by which silence settles them all.
+    last_day: int | None = None
+    settles_at: int | None = None
 
 
 TableFiles = dict[str, list[TableFile]]
@@ -64,6 +75,8 @@ class Manifest:
     notes: list[str]
     run: RunFacts
     tables: TableFiles
+    # By table, the folder that its link leads to. In earlier formats that is the one of its files.
+    folders: dict[str, str] = field(default_factory=dict)
     # The tables that the changes are counted from.
     compared_with: TableFiles = field(default_factory=dict)
     reading_digest: str

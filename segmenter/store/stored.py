@@ -18,7 +18,14 @@ from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.inputs import records_in
 from segmenter.store.manifest import Manifest, TableFile, read_manifest
-from segmenter.store.table_files import UNREADABLE, reaches, read_file, read_table, scan_table
+from segmenter.store.table_files import (
+    UNREADABLE,
+    are_in_order,
+    reaches,
+    read_file,
+    read_table,
+    scan_table,
+)
 from segmenter.store.trades.pieces import chunks_of, load_rows
 from segmenter.tape.findings import FileRecord
 from segmenter.tape.merging.lineup import Lineup, line_up
@@ -30,6 +37,12 @@ NO_PATCHES = (
 _EARLIER_RELEASE = (
     "because an earlier release made it. Run the same command into its folder again to add them."
 )
+# What each table is sorted by. The others are sorted by symbol, and within it as they are stored.
+_ORDER_OF = {
+    "orders": ["symbol", "member", "first_tick"],
+    "order_impact": ["symbol", "member", "first_tick"],
+    "campaigns": ["symbol", "member", "first_date"],
+}
 
 
 @dataclass
@@ -133,27 +146,35 @@ class Stored:
         return self.manifest.tables[table]
 
     def read(self, table: str) -> pl.DataFrame:
+        """A whole table, in its order."""
         if table not in self._loaded:
-            self._loaded[table] = read_table(self.folder, self._files(table))
+            rows = read_table(self.folder, self._files(table))
+            self._loaded[table] = self.in_order(table, rows.lazy()).collect()
         return self._loaded[table]
 
+    def ordered(self, table: str) -> pl.LazyFrame:
+        """A scan of a whole table, in its order."""
+        return self.in_order(table, self.scan(table))
+
+    def in_order(self, table: str, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """Some rows of a scan, in an order that does not depend on how the table is parted."""
+        if are_in_order(self._files(table)):
+            return rows
+        if table == "order_fills":
+            ids = self.ordered("orders").select("id")
+            return ids.join(rows, "id", maintain_order="left_right")
+        return rows.sort(_ORDER_OF.get(table, "symbol"), maintain_order=True)
+
     def scan(self, table: str, symbols: Sequence[str] | None = None) -> pl.LazyFrame:
-        """With `symbols`, only their rows, and only the files that can hold those are opened."""
+        """A table's rows, part by part. With `symbols`, only their rows, and only the files that
+        can hold those are opened.
+        """
         files = self._files(table)
         if symbols is None:
             return scan_table(self.folder, files)
         wanted = sorted(symbols)
         files = [file for file in files if reaches(file.symbols, wanted)] or files[:1]
         return scan_table(self.folder, files).filter(among("symbol", wanted))
-
-    def least_scores(self, max_q: float) -> dict[str, float]:
-        """Within a kind q follows from the score. This is the lowest that each kind lists."""
-        listed = self._scores_by_q.filter(pl.col("q") <= max_q)
-        return dict(listed.group_by("kind").agg(pl.min("score")).rows())
-
-    @cached_property
-    def _scores_by_q(self) -> pl.DataFrame:
-        return self.scan("orders").group_by("kind", "q").agg(pl.min("score")).collect()
 
     @contextmanager
     def naming_damage(self) -> Iterator[None]:

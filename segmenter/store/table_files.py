@@ -1,6 +1,7 @@
 """Writing and reading a result's Parquet tables."""
 
 import io
+import itertools
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import partial
@@ -9,7 +10,7 @@ import polars as pl
 from isal.isal_zlib import crc32
 
 from segmenter.base.errors import SegmenterError
-from segmenter.base.tables import stack
+from segmenter.base.tables import conform, stack
 from segmenter.store.folders import Folder, LocalFolder
 from segmenter.store.manifest import TableFile
 
@@ -17,17 +18,19 @@ UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
 def write_table(
-    folder: Folder, generation: str, table: str, frame: pl.DataFrame | pl.LazyFrame, part: int = 0
+    folder: Folder, generation: str, table: str, frame: pl.DataFrame, part: str = "00000"
 ) -> TableFile:
-    path = f"tables/{generation}/{table}/part-{part:0>5}.parquet"
-    content = io.BytesIO()
+    path = f"tables/{generation}/{table}/part-{part}.parquet"
+    content, rows = io.BytesIO(), frame.lazy()
+    if table == "order_fills":  # The largest table takes its stored form only piece by piece.
+        rows = conform(rows, table)
     if table == "checkpoints":  # Its cells are long, and compressed already.
-        frame.lazy().sink_parquet(content, compression="uncompressed", statistics=False)
+        rows.sink_parquet(content, compression="uncompressed", statistics=False)
     else:
-        frame.lazy().sink_parquet(content, compression_level=1)
+        rows.sink_parquet(content, compression_level=1)
     with folder.writing(path) as file:
         file.write(content.getbuffer())
-    return TableFile(path, checksum=crc32(content.getbuffer()))
+    return TableFile(path, checksum=crc32(content.getbuffer()), rows=frame.height)
 
 
 def stored_bytes(folder: Folder, path: str, start: int = 0, end: int | None = None) -> bytes:
@@ -47,11 +50,15 @@ def _gone(folder: Folder, path: str) -> SegmenterError:
 class DamagedError(SegmenterError):
     """A file of the result is not as it was written."""
 
+    path = ""
+
 
 def damaged(folder: Folder, path: str) -> DamagedError:
-    return DamagedError(
+    error = DamagedError(
         f"{folder.location}: {path} is damaged. Delete it and run again to rebuild the result."
     )
+    error.path = path
+    return error
 
 
 def read_file(folder: Folder, file: TableFile) -> pl.DataFrame:
@@ -91,6 +98,12 @@ def reaches(span: tuple[str, str] | None, symbols: Sequence[str]) -> bool:
         return bool(symbols)
     at = bisect_left(symbols, span[0])
     return at < len(symbols) and symbols[at] <= span[1]
+
+
+def are_in_order(files: Sequence[TableFile]) -> bool:
+    """Whether the parts hold the rows in the table's order, each with symbols of its own."""
+    spans = [file.symbols for file in files if file.symbols]
+    return all(earlier[1] < later[0] for earlier, later in itertools.pairwise(spans))
 
 
 def read_symbols(

@@ -13,9 +13,10 @@ import segmenter
 from helpers import market_of
 from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.orders.decoy import decoy_of
-from segmenter.analysis.orders.q_values import count_scores, q_values
+from segmenter.analysis.orders.q_values import add_up, count_scores, rate_candidates
 from segmenter.analysis.scoring.scores import judge
 from segmenter.analysis.scoring.yardstick import best_overlaps, list_fills
+from segmenter.core.orders.definitions import KINDS
 
 LISTED = pl.col("q") <= 0.1
 
@@ -49,25 +50,40 @@ def test_nothing_is_listed_without_orders_or_on_a_fresh_decoy():
         assert repr(results).startswith("No hidden order stands out from chance")
 
 
-def counts_of(kind, scores, tries):
-    candidates = pl.DataFrame({"kind": kind, "score": scores})
-    return count_scores(candidates, pl.DataFrame({"kind": [kind], "tries": [tries]}))
+def q_of(orders, tries):
+    """`orders` has each one's kind, score, `rated_on` and `counted_on`; `tries` each day's."""
+    schema = {"kind": pl.String, "score": pl.Float64, "rated_on": pl.Int32, "counted_on": pl.Int32}
+    candidates = pl.DataFrame(orders, schema, orient="row")
+    by_day = [(day, KINDS.index(kind), count) for (day, kind), count in tries.items()]
+    chances = pl.DataFrame(by_day, ["date", "kind", "tries"], orient="row")
+    chance = add_up(count_scores(candidates.drop_nulls("counted_on"), chances))
+    at_rest = candidates.with_columns(open=False, settles_at=pl.lit(None, pl.Datetime("ns")))
+    return rate_candidates(at_rest, chance)["q"].to_list()
 
 
-def test_q_is_the_share_that_chance_gives_and_never_falls_as_the_score_does():
-    counts = counts_of("flow", [12.0] + [11.9] * 9 + [8.0] * 10, 10_000)
-    expected = [1000 * math.exp(-11.9)] * 2 + [500 * math.exp(-8)]
-    assert q_values([counts])["q"].to_list() == pytest.approx(expected)
+def test_q_is_the_share_that_chance_gives_among_the_orders_that_score_as_much():
+    q = q_of([("flow", 12.0, 0, 0), *[("flow", 8.0, 0, 0)] * 10], {(0, "flow"): 10_000})
+    alone, among_ten_more = 10_000 / 0.25, 10_000 / (0.25 + 1.45 * 10)
+    assert q[:2] == pytest.approx([alone * math.exp(-12), among_ten_more * math.exp(-8)])
+
+
+def test_no_later_day_changes_a_q():
+    first_day = [("flow", 12.0, 0, 0), ("flow", 11.0, 0, None)]
+    so_far = q_of(first_day, {(0, "flow"): 1000})
+    later = [first_day[0], ("flow", 11.0, 0, 1), *[("flow", 20.0, 1, 1)] * 50, ("flow", 12.0, 1, 1)]
+    q = q_of(later, {(0, "flow"): 1000, (1, "flow"): 1000})
+    assert q[:2] == so_far
+    assert q[-1] < q[0] / 100
 
 
 def test_a_weak_candidate_does_not_ride_on_sure_ones():
-    counts = counts_of("flow", [30.0] * 999 + [3.0], 100)
-    assert q_values([counts])["q"][1] == pytest.approx(10 * math.exp(-3))
+    q = q_of([("flow", 30.0, 0, 0)] * 999 + [("flow", 3.0, 0, 0)], {(0, "flow"): 100})
+    assert q[-1] == pytest.approx(10 * math.exp(-3))
 
 
 def test_each_kind_has_a_q_of_its_own():
-    spoilt, clock = counts_of("flow", [5.0], 10**6), counts_of("solo", [9.0], 20)
-    assert q_values([spoilt, clock])["q"].to_list() == [1, pytest.approx(20 * math.exp(-9))]
+    q = q_of([("flow", 5.0, 0, 0), ("solo", 9.0, 0, 0)], {(0, "flow"): 10**6, (0, "solo"): 20})
+    assert q == [1, pytest.approx(80 * math.exp(-9))]
 
 
 def test_names_change_no_row(market):
@@ -251,9 +267,10 @@ def test_export_writes_fills_with_their_counterparties(cli, days, tmp_path, refe
     assert (refused.status, "no order has the id 'nothing'" in refused.err) == (2, True)
 
 
-def test_summaries_count_by_kind_and_say_what_a_flow_is(reference):
-    flows = reference.orders.filter(LISTED, kind="flow").height
-    for text in (repr(reference), reference._repr_html_()):
+def test_summaries_count_by_kind_and_say_what_a_flow_is(market):
+    results = segmenter.run(market, max_q=0.2)
+    flows = results.listed(kinds="flow").height
+    for text in (repr(results), results._repr_html_()):
         assert "and not one order" in " ".join(text.split())
         assert re.search(rf"Apart from orders,\s{flows}\sone-sided", text)
         # The tape has few likely orders, so the summary leads on to the flows.
@@ -264,7 +281,7 @@ def test_summaries_count_by_kind_and_say_what_a_flow_is(reference):
 
 def test_the_summary_leads_with_orders_and_commands_that_work(cli, days, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shown = cli("run", days, "--out", "my out", "--no-report").out
+    shown = cli("run", days, "--out", "my out", "--no-report", "--max-q", 0.2).out
     assert shown.index("likely hidden") < shown.index("segmenter explore") < shown.index("α_V")
     exports = re.findall(r"segmenter (export .*)", shown)
     assert [cli(*shlex.split(line)).status for line in exports] == [0, 0, 0]

@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 import dense
 import segmenter
 from helpers import assert_same_tables
+from segmenter.pipeline.plan.batches import plan_batches
 
 
 @pytest.fixture(scope="module")
@@ -132,21 +133,17 @@ def test_a_known_aggressor_is_never_replaced_by_an_estimate(market, reference):
 
 @pytest.mark.parametrize("options", [{"scheduler": "sync"}, {"workers": 7}])
 def test_batches_splits_and_schedulers_change_nothing(days, reference, monkeypatch, options):
-    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (500, 500))
+    monkeypatch.setattr("segmenter.pipeline.plan.groups._GROUP_TRADES", (500, 500))
+    monkeypatch.setattr("segmenter.pipeline.segment.tasks._LEAST_SHARE", 500)
     monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 700)
     monkeypatch.setattr("segmenter.store.trades.pieces._BUFFER_ROWS", 2000)
     assert_same_tables(segmenter.run(sorted(days.iterdir(), reverse=True), **options), reference)
 
 
-def test_small_symbols_share_a_task_and_a_large_one_is_split():
-    from segmenter.pipeline.plan.batches import plan_batches
-
-    rows = [1000] * 1000 + [5_000_000]
-    names = [f"S{i:04}" for i in range(1001)]
-    symbols = pl.DataFrame({"symbol": names, "rows": rows, "fingerprint": ""})
-    *small, large = plan_batches(symbols, {}, {}, threads=4)
-    assert len(small) == 3
-    assert (large.symbols, large.splits) == (["S1000"], 4)
+def test_small_symbols_share_a_batch_and_a_large_one_has_its_own():
+    rows = {f"S{number:04}": 1000 for number in range(1000)} | {"Z": 5_000_000}
+    *small, large = plan_batches(rows, [], [])
+    assert (len(small), large.symbols) == (2, ["Z"])
 
 
 def test_choosing_symbols(market, reference):

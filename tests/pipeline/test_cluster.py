@@ -10,6 +10,7 @@ import cloudpickle
 import psutil
 import pytest
 from distributed import Client, LocalCluster, Security, get_task_stream
+from histories import assert_as_fresh, trading_days
 
 import segmenter
 from helpers import assert_no_debris, assert_same_tables, free_port, running, wait_until
@@ -52,7 +53,8 @@ def joined(file, workers):
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1000, 1000))
+    monkeypatch.setattr("segmenter.pipeline.plan.groups._GROUP_TRADES", (1000, 1000))
+    monkeypatch.setattr("segmenter.pipeline.segment.tasks._LEAST_SHARE", 1000)
     monkeypatch.setattr("segmenter.pipeline.read.tasks.TASK_BYTES", (1, 1))
 
 
@@ -103,6 +105,31 @@ def test_a_worker_killed_mid_run(days, tmp_path, reference, small_tasks, stage):
         assert victim.wait(5) == -signal.SIGKILL
     assert_same_tables(segmenter.open_results(out), reference)
     assert_no_debris(out, segmenter.open_results(out))
+
+
+@pytest.mark.exhaustive
+def test_thirty_nights_on_two_workers_of_which_one_is_killed(tmp_path, in_small_parts):
+    file, tapes, out = tmp_path / "scheduler.json", tmp_path / "tapes", tmp_path / "out"
+    tapes.mkdir()
+    options = {"report": False, "methods": "local"}
+    with cluster(file, {}, {}) as (_, victim, _), joined(file, 2) as client, ExitStack() as later:
+
+        def kill(stage, done, total):
+            if night == 17 and stage == "Segmenting" and any(done.values()):
+                victim.kill()
+
+        for night, trades in enumerate(trading_days()[:30]):
+            trades.write_parquet(tapes / f"{night}.parquet")
+            with in_small_parts():
+                mark_reported(update(tapes, str(out), make_settings(options), client, kill))
+            if night == 17:
+                assert victim.wait(5) == -signal.SIGKILL
+                worker = ["worker", "--nthreads", "1", "--no-nanny", "--scheduler-file", file]
+                later.enter_context(running([*DASK, *worker, *LOOPBACK], cwd=tmp_path))
+                wait_until(lambda: len(client.nthreads()) == 2)
+    results = segmenter.open_results(out)
+    assert_as_fresh(results, segmenter.run(tapes, **options), out)
+    assert len(results.manifest["tables"]["checkpoints"]) > 3
 
 
 def test_an_adaptive_cluster_with_no_worker_yet(days, reference):

@@ -8,9 +8,8 @@ from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import assert_same_tables
-from segmenter.analysis.orders import candidates
-from segmenter.pipeline.segment import market as loading
-from segmenter.pipeline.segment import tasks as batches
+from segmenter.analysis.orders import searching
+from segmenter.pipeline.segment import loading, tasks
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +25,7 @@ def as_if_huge(monkeypatch):
         monkeypatch.setattr("segmenter.store.trades.pieces._CHUNK_ROWS", 250)
         monkeypatch.setattr("segmenter.pipeline.segment.loading._STRETCH_CHUNKS", 3)
         monkeypatch.setattr("segmenter.analysis.patches.cutting.FILLS_AT_ONCE", 1500)
-        monkeypatch.setattr("segmenter.analysis.orders.checkpoints._AT_ONCE", 1000)
+        monkeypatch.setattr("segmenter.analysis.orders.searching._AT_ONCE", 1000)
         merges, merge = [], loading.merge_rows
         monkeypatch.setattr(
             loading, "merge_rows", lambda *arguments: merges.append(1) or merge(*arguments)
@@ -69,11 +68,11 @@ def test_a_symbol_in_stretches_and_its_members_in_turns(symbol, as_if_huge, chan
 
 
 def test_threads_share_a_symbols_members_from_night_to_night(symbol, tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1000, 1000))
-    monkeypatch.setattr("segmenter.analysis.orders.searching._FEWEST_TRADES", 1000)
-    shares, search = [], candidates.search_share
+    monkeypatch.setattr("segmenter.pipeline.segment.tasks._LEAST_SHARE", 500)
+    monkeypatch.setattr("segmenter.pipeline.plan.periods._FEWEST_SETTLED", 1000)
+    shares, search = [], searching.search_members
     monkeypatch.setattr(
-        candidates, "search_share", lambda *given: shares.append(given[-1]) or search(*given)
+        searching, "search_members", lambda *given: shares.append(given[-1]) or search(*given)
     )
     (tapes := tmp_path / "tapes").mkdir()
     for night, (trades, workers) in enumerate([(symbol[:4000], 2), (symbol[4000:], 3)]):
@@ -100,31 +99,23 @@ def test_many_inputs_leave_the_manifest_but_not_the_results(days, tmp_path, monk
     assert again.manifest["run"]["files_reused"] == len(again.manifest["inputs"]) == 4
 
 
-def test_a_batch_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1, 1))
+def test_a_group_is_told_of_its_own_files_only(market, tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.pipeline.plan.groups._GROUP_TRADES", (1, 1))
     for (name,), part in market.group_by("symbol"):
         part.write_csv(tmp_path / f"{name}.csv")
-    sent, segment = [], batches.segment_batch
+    sent, segment = [], tasks.segment_whole
 
-    def segment_batch(part):
-        sent.append(pickle.dumps(part).count(b".csv"))
-        return segment(part)
+    def segment_whole(*assignments):
+        sent.append(pickle.dumps(assignments).count(b".csv"))
+        return segment(*assignments)
 
-    monkeypatch.setattr(batches, "segment_batch", segment_batch)
+    monkeypatch.setattr(tasks, "segment_whole", segment_whole)
     segmenter.run(list(tmp_path.iterdir()), scheduler="sync")
     assert sent == [1, 1, 1]
 
 
-def test_fills_are_listed_the_same_in_turns(market, reference, monkeypatch):
-    monkeypatch.setattr("segmenter.analysis.orders.fills._FILLS_A_BATCH", 100)
-    results = segmenter.run(market)
-    assert results.order_fills.height > 1000
-    assert_same_tables(results, reference)
-    assert_frame_equal(results.flows(), reference.flows())
-
-
 def test_some_symbols_are_read_from_their_own_files_alone(market, tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.pipeline.plan.batches._BATCH_TRADES", (1, 1000))
+    monkeypatch.setattr("segmenter.pipeline.plan.groups._GROUP_TRADES", (1, 1000))
     results = segmenter.run(market, tmp_path, report=False)
     expected = results.flows().filter(symbol="SIM2")
     first, _, last = sorted(tmp_path.glob("tables/*/member_days/*"))

@@ -121,7 +121,7 @@ def test_files_reach_the_disk_before_the_commit_and_the_commit_before_deletes(
 ):
     out, events = tmp_path / "out", []
     for members in (2, 3):
-        segmenter.run(days, out, report=False, top_members=members)
+        committed = segmenter.run(days, out, report=False, top_members=members).manifest["files"]
 
     def logged(name, subject):
         real = getattr(os, name)
@@ -135,7 +135,8 @@ def test_files_reach_the_disk_before_the_commit_and_the_commit_before_deletes(
     logged("fsync", lambda handle: os.fstat(handle).st_ino)
     logged("replace", lambda _, target: Path(target).name)
     logged("unlink", lambda path: Path(path).suffix)
-    files = segmenter.run(days, out, report=False).manifest["files"]
+    files = segmenter.run(days, out, report=False).manifest["files"].keys() - committed.keys()
+    assert files
     commit, delete = events.index(("replace", "now")), events.index(("unlink", ".parquet"))
     folders = {(out / up).stat().st_ino for name in files for up in Path(name).parents}
     assert folders <= {subject for name, subject in events[:commit] if name == "fsync"}

@@ -144,7 +144,7 @@ def test_a_damaged_table_is_named(cli, days, tmp_path, earlier, reference, harm)
         file.write_bytes(data[:500] if harm == "cut" else data[:4] + bytes(1500) + data[1504:])
     for line in (["export", out, "--out", tmp_path / "a.csv"], ["report", out]):
         status, _, message = cli(*line)
-        assert (status, "part-00000.parquet is damaged" in message) == (1, True), message
+        assert (status, ".parquet is damaged" in message) == (1, True), message
     with pytest.raises(segmenter.SegmenterError, match="is damaged"):
         assert segmenter.open_results(out).patches
     assert not (tmp_path / "a.csv").exists()

@@ -4,12 +4,12 @@ The null is the day with its buyers shuffled among its trades, and its sellers t
 against it is a log likelihood ratio, which chance reaches in at most one of exp(evidence) tries.
 """
 
-import numpy as np
 import polars as pl
 
+from segmenter.analysis.brief.meetings import trades_between
+from segmenter.analysis.brief.recent import Recent
 from segmenter.analysis.brief.window import WINDOW
 from segmenter.analysis.days import Days
-from segmenter.analysis.market import Market, day_bounds
 
 # A pair matters on a day if it has so much of its volume.
 _LEAST_SHARE = 0.03
@@ -42,9 +42,11 @@ def _windows(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
     return rows.with_columns(earlier=earlier).explode("earlier", empty_as_null=False)
 
 
-def _with_activity(rows: pl.DataFrame, days: Days, member: str, prefix: str = "") -> pl.DataFrame:
+def _with_activity(
+    rows: pl.DataFrame, days: Days, recent: Recent, member: str, prefix: str = ""
+) -> pl.DataFrame:
     """With the member's shares of the `earlier` day's trades, as buyer and as seller."""
-    active = days.members.filter(pl.col("member").is_in(rows[member].unique().implode()))
+    active = recent.activity.filter(pl.col("member").is_in(rows[member].unique().implode()))
     trades = pl.lit(days.sessions["day_trades"]).gather("session")
     shares = {f"{prefix}{side}s": pl.col(f"{side}_trades") / trades for side in ("buy", "sell")}
     activity = active.select(pl.col("member").alias(member), earlier="session", **shares)
@@ -85,15 +87,15 @@ def one_counterparty(days: Days) -> pl.DataFrame:
     return pl.concat(found, how="diagonal")
 
 
-def round_trips(market: Market, days: Days) -> pl.DataFrame:
+def round_trips(days: Days, recent: Recent) -> pl.DataFrame:
     """Two members who traded both ways in the window, and met today. Each gets a row."""
-    ways = _both_ways(days)
+    ways = _both_ways(days, recent)
     keys = ["session", "member", "other"]
     today = (
         ways.group_by(keys)
         .agg(pl.sum("volume"))
-        .join(days.sessions["session", "day_volume"], "session")
-        .filter(pl.col("volume") >= _LEAST_SHARE * pl.col("day_volume"))
+        .join(days.sessions["session", "day_volume", "is_new"], "session")
+        .filter("is_new", pl.col("volume") >= _LEAST_SHARE * pl.col("day_volume"))
     )
     totals = ["day_volume", "day_trades", "day_large_trades"]
     windows = _windows(today.select(keys), days)
@@ -114,7 +116,8 @@ def round_trips(market: Market, days: Days) -> pl.DataFrame:
         )
     )
     windows = windows.join(seen.select(keys), keys, "semi", maintain_order="left")
-    active = _with_activity(_with_activity(windows, days, "member"), days, "other", "other_")
+    active = _with_activity(windows, days, recent, "member")
+    active = _with_activity(active, days, recent, "other", "other_")
     chances = {"total": ("buys", "other_sells"), "back": ("sells", "other_buys")}
     expected = active.group_by(keys).agg(
         (pl.col(one) * pl.col(two) * pl.col(f"day_{name}")).sum().alias(f"due_{way}_{name}")
@@ -131,7 +134,7 @@ def round_trips(market: Market, days: Days) -> pl.DataFrame:
     due = pl.col("due_total_volume") + pl.col("due_back_volume")
     found = (
         pairs.select(*keys, "window_volume", expected_share=due / pl.col("window_volume"))
-        .hstack(_trades_between(market, days, pairs.select(keys)))
+        .hstack(trades_between(days, pairs.select(keys)))
         .with_columns(
             share=(pl.col("total_volume") + pl.col("back_volume")) / pl.col("window_volume")
         )
@@ -141,37 +144,9 @@ def round_trips(market: Market, days: Days) -> pl.DataFrame:
     return pl.concat([found, mirrored], how="diagonal")
 
 
-def _trades_between(market: Market, days: Days, pairs: pl.DataFrame) -> pl.DataFrame:
-    """What each `member` and `other` traded in the window, and on its last day, the `session`.
-
-    The tally of pairs leaves out their small days, so these sums are taken from the trades.
-    """
-    bounds, first_sessions, sums = day_bounds(market), days.sessions["first_session"], []
-    for session, member, other in pairs.iter_rows():
-        start = bounds[max(first_sessions[session], session - WINDOW + 1)]
-        buyer, seller = (
-            side[start : bounds[session + 1]] for side in (market.buyer, market.seller)
-        )
-        bought = start + np.flatnonzero((buyer == member) & (seller == other))
-        sold = start + np.flatnonzero((buyer == other) & (seller == member))
-        both = np.append(bought, sold)
-        figures = {"since": int(market.day[both.min()]), "count": len(both)}
-        for part, rows in (
-            ("total_", bought),
-            ("back_", sold),
-            ("", both[both >= bounds[session]]),
-        ):
-            figures[f"{part}volume"] = market.size[rows].sum()
-            figures[f"{part}value"] = (market.size[rows] * market.price[rows]).sum()
-        sums.append(figures)
-    amounts = [f"{part}{name}" for part in ("total_", "back_", "") for name in ("volume", "value")]
-    schema = {"since": pl.Int32, "count": pl.Int64, **dict.fromkeys(amounts, pl.Float64)}
-    return pl.DataFrame(sums, schema)
-
-
-def _both_ways(days: Days) -> pl.DataFrame:
+def _both_ways(days: Days, recent: Recent) -> pl.DataFrame:
     """The days of the pairs that ever go both ways, with the lesser code as `member`."""
-    pairs = days.pairs.with_columns(
+    pairs = recent.pairs.with_columns(
         member=pl.min_horizontal("buyer", "seller"),
         other=pl.max_horizontal("buyer", "seller"),
         bought=pl.col("buyer") < pl.col("seller"),
@@ -183,16 +158,17 @@ def _both_ways(days: Days) -> pl.DataFrame:
     return pairs.join(goes_back, keys, "semi", maintain_order="left")
 
 
-def closes(days: Days) -> pl.DataFrame:
+def closes(days: Days, recent: Recent) -> pl.DataFrame:
     """A member who was in the day's last trade, as on many days of the window."""
     found = []
     for side, _, role, _ in _SIDES:
-        closers = days.sessions.select("session", member=f"last_{role}")
+        closers = days.sessions.select("session", "is_new", member=f"last_{role}")
         closed = pl.lit(closers["member"]).gather("earlier") == pl.col("member")
-        windows = _windows(closers.filter(pl.col("member") >= 0), days).with_columns(closed=closed)
+        new = closers.filter("is_new", pl.col("member") >= 0).drop("is_new")
+        windows = _windows(new, days).with_columns(closed=closed)
         windows = windows.filter(pl.col("closed").sum().over("session") >= _FEWEST_CLOSES)
         counted = (
-            _with_activity(windows, days, "member")
+            _with_activity(windows, days, recent, "member")
             .group_by("session", "member")
             .agg(
                 count=pl.sum("closed"),

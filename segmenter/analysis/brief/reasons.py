@@ -2,10 +2,11 @@
 
 import polars as pl
 
-from segmenter.analysis.brief.campaigns import campaign_days, campaigns_at_their_peak
+from segmenter.analysis.brief.campaigns import follow_campaigns
 from segmenter.analysis.brief.patterns import closes, one_counterparty, round_trips
-from segmenter.analysis.days import Days, named, tally_days
-from segmenter.analysis.market import Market
+from segmenter.analysis.brief.recent import recent_days, recent_to_carry
+from segmenter.analysis.days import Days, member_days, named
+from segmenter.analysis.periods.period import Findings
 from segmenter.base.tables import conform, empty
 
 # Of the symbol's usual day: a large net position, the least that adds to a campaign, and crosses.
@@ -14,29 +15,29 @@ _LARGE, _ADDS, _CROSSES = 0.1, 0.01, 0.1
 _MUCH = 0.25
 
 
-def brief_tables(market: Market) -> dict[str, pl.DataFrame]:
-    """`reasons`, `campaigns`, `crosses` and `symbol_days`."""
-    days = tally_days(market)
+def brief_tables(days: Days) -> Findings:
+    """`reasons`, `campaigns`, `crosses`, `member_days` and `symbol_days`."""
     crosses = days.members.filter(pl.col("crossed_volume") > 0).select(
         "session", "member", volume="crossed_volume", value="crossed_value"
     )
-    adding = campaign_days(days)
+    (adding, campaigns), recent = follow_campaigns(days), recent_days(days)
     found = {
         "large": _large(days),
-        "campaign": adding.filter("counts", pl.col("volume") >= _ADDS * pl.col("usual_volume")),
+        "campaign": adding.filter(pl.col("volume") >= _ADDS * pl.col("usual_volume")),
         "one_counterparty": one_counterparty(days),
         "crossed": _crossed(days, crosses),
-        "round_trip": round_trips(market, days),
-        "close": closes(days),
+        "round_trip": round_trips(days, recent),
+        "close": closes(days, recent),
     }
-    reasons = pl.concat(_as_reason(market, name, rows) for name, rows in found.items())
+    reasons = pl.concat(_as_reason(days, name, rows) for name, rows in found.items())
     tables = {
         "reasons": reasons.sort("symbol", "date", "member", "reason", "side", "other"),
-        "campaigns": campaigns_at_their_peak(named(market, adding)),
-        "crosses": named(market, crosses),
-        "symbol_days": days.sessions.with_columns(pl.col("day_value").fill_nan(None)),
+        "crosses": named(days, crosses),
+        "member_days": member_days(days),
+        "symbol_days": days.sessions.filter("is_new").fill_nan(None),
     }
-    return {name: conform(rows, name) for name, rows in tables.items()}
+    daily = days.period.by_date({name: conform(rows, name) for name, rows in tables.items()})
+    return daily | campaigns | Findings(carried=recent_to_carry(days, recent))
 
 
 def _with_day(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
@@ -71,10 +72,10 @@ def _crossed(days: Days, crosses: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _as_reason(market: Market, reason: str, rows: pl.DataFrame) -> pl.DataFrame:
+def _as_reason(days: Days, reason: str, rows: pl.DataFrame) -> pl.DataFrame:
     if "other" in rows.columns:
-        rows = rows.with_columns(other=market.members.gather(rows["other"]))
+        rows = rows.with_columns(other=days.period.market.members.gather(rows["other"]))
     lacking = {name: None for name in empty("reasons").columns if name not in rows.columns}
-    whole = named(market, rows.with_columns(**lacking | {"reason": pl.lit(reason)}))
+    whole = named(days, rows.with_columns(**lacking | {"reason": pl.lit(reason)}))
     # Sums of floats depend on the order of their parts, and so on how symbols are batched.
     return conform(whole, "reasons").with_columns(pl.col(pl.Float64).round_sig_figs(12))

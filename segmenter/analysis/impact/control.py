@@ -7,48 +7,71 @@ the orders' law says something about parents only where it differs from this one
 import numpy as np
 import polars as pl
 
+from segmenter.analysis.impact.course import Course
 from segmenter.analysis.impact.returns import measure_impact
-from segmenter.analysis.market import Market
 from segmenter.analysis.orders.decoy import digests
+from segmenter.analysis.periods.past import after
+from segmenter.analysis.periods.period import Findings, Period
+from segmenter.base.tables import conform
+from segmenter.core.arrays import Ints, bounds_of
 from segmenter.core.orders.bursts import scramble
 
-# So many of each symbol's last trades are shuffled, and a run has at least so many fills.
+# The runs lie among this many of each symbol's last trades, and have at least this many fills.
 _TRADES, _FEWEST_FILLS = 1500, 3
 
 
-def shuffled_impact(market: Market) -> pl.DataFrame:
-    """Each trade goes to the member of another. A run is one member's, on one side, in one day.
-
-    Where the aggressor is known, only its side of the trade counts.
+def shuffled_impact(period: Period, course: Course) -> Findings:
+    """Each trade goes to the member of another of its day. A run is one member's, on one side, in
+    one day. Where the aggressor is known, only its side of the trade counts.
     """
-    lengths = np.minimum(np.diff(market.bounds), _TRADES)
-    symbol = np.arange(len(lengths)).repeat(lengths)
-    back = np.cumsum(lengths)[symbol] - np.arange(len(symbol))
-    row = market.bounds[symbol + 1] - back
-    bits = scramble(digests(market.symbols)[symbol] + back.astype(np.uint64))
-    other = (
-        market.bounds[symbol + 1] - 1 - (bits >> np.uint64(1)).astype(np.int64) % lengths[symbol]
+    ticks_at_cut = period.ticks(period.is_before_cut())
+    day_end = pl.col("first_tick") + pl.col("day_trades") - 1
+    sessions = period.sessions.filter(
+        "is_new", _is_recent(day_end, ticks_at_cut) | _is_recent(day_end, course.ticks)
     )
+    new = measure_impact(period, course, _runs(period, course, sessions))
+    runs = after(period.past, "runs", conform(new, "shuffled_impact").hstack([new["symbol_code"]]))
+    first = pl.col("first_tick")
+    recent = runs.filter(_is_recent(first, course.ticks)).sort("symbol_code", "first_tick")
+    return Findings(
+        open={"shuffled_impact": recent.drop("symbol_code")},
+        carried={"runs": runs.filter(_is_recent(first, ticks_at_cut))},
+    )
+
+
+def _is_recent(tick: pl.Expr, ticks: Ints) -> pl.Expr:
+    """Whether it is among the last trades of its symbol, when each symbol has had these `ticks`."""
+    return (pl.lit(pl.Series(ticks)).gather("symbol_code") - tick).is_between(1, _TRADES)
+
+
+def _runs(period: Period, course: Course, sessions: pl.DataFrame) -> pl.DataFrame:
+    """From the last trades of each of these sessions."""
+    market, trades = period.market, sessions["day_trades"].to_numpy()
+    lengths = np.minimum(trades, _TRADES)
+    owner = np.arange(len(lengths)).repeat(lengths)
+    # Places count from the start of the session.
+    place = (trades - bounds_of(lengths)[1:])[owner] + np.arange(len(owner))
+    symbol, tick = (sessions[name].to_numpy()[owner] for name in ("symbol_code", "first_tick"))
+    tick = tick + place
+    bits = scramble(digests(market.symbols)[symbol] + tick.astype(np.uint64))
+    other_place = trades[owner] - 1 - (bits >> np.uint64(2)).astype(np.int64) % lengths[owner]
+    start = course.rows_at(sessions["session"].to_numpy())[owner]
+    row, other = start + place, start + other_place
     aggressor = market.aggressor[row]
-    buys = np.where(aggressor == 0, bits % np.uint64(2) == 0, aggressor > 0)
     fills = pl.DataFrame(
         {
             "symbol_code": symbol,
-            "member": np.where(
-                other % 2 == market.bounds[symbol] % 2, market.buyer[other], market.seller[other]
-            ),
-            "day": market.day[row],
-            "buys": buys,
-            "tick": row - market.bounds[symbol],
+            "session": owner,
+            "member": np.where(other_place % 2, market.seller[other], market.buyer[other]),
+            "buys": np.where(aggressor == 0, bits % np.uint64(2) == 0, aggressor > 0),
+            "tick": tick,
             "size": market.size[row],
         }
     )
     runs = (
         fills.filter(pl.col("member") >= 0)
-        .sort("symbol_code", "member", maintain_order=True)
-        .group_by(
-            run=pl.struct("symbol_code", "member", "day", "buys").rle_id(), maintain_order=True
-        )
+        .sort("session", "member", maintain_order=True)
+        .group_by(run=pl.struct("session", "member", "buys").rle_id(), maintain_order=True)
         .agg(
             pl.first("symbol_code", "buys"),
             first_tick=pl.first("tick"),
@@ -58,8 +81,7 @@ def shuffled_impact(market: Market) -> pl.DataFrame:
         )
         .filter(pl.col("n") >= _FEWEST_FILLS)
     )
-    named = runs.with_columns(
+    return runs.with_columns(
         symbol=market.symbols.gather(runs["symbol_code"]),
         side=pl.when("buys").then(pl.lit("buy")).otherwise(pl.lit("sell")),
     )
-    return measure_impact(market, named)

@@ -70,16 +70,18 @@ def fit_impact(
             "The tape has no dates, so there is no daily volume to measure impact against."
         )
     usable = rows.filter(~pl.col("overnight") & pl.col("impact").is_finite())
+    # A total order, so that the fit does not depend on how the table is stored.
+    usable = usable.sort("share", "symbol", "impact", "cluster")
     too_few = (
         f"The tape has too few {what} that lie within one day and have prices: "
         f"{usable.height:,}, where a fit needs {FEWEST_PATCHES}. So nothing is fitted."
     )
     if usable.height < 2 * _FEWEST_IN_A_BIN:
-        each = usable.select("share", "impact", low="impact", high="impact").sort("share")
+        each = usable.select("share", "impact", low="impact", high="impact")
         return NoFit(too_few, each if each.height else None)
     if scale_by_symbol and usable.height >= FEWEST_PATCHES:
         usable = usable.with_columns(pl.col("impact") / _relative_scales(usable))
-    counts, log_shares, impacts = _resampled_bins(usable.sort("share", maintain_order=True))
+    counts, log_shares, impacts = _resampled_bins(usable)
     below, above = np.quantile(impacts[1:], [0.025, 0.975], axis=0)
     bins = pl.DataFrame(
         {"share": np.exp(log_shares[0]), "impact": impacts[0], "low": below, "high": above}

@@ -1,24 +1,24 @@
-"""A market's candidate orders, their fills, and how often chance could try for one."""
+"""A period's candidate orders, their fills, and how often chance could try for one."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
 
-import numpy as np
 import polars as pl
 
-from segmenter.analysis.impact.returns import measure_orders
-from segmenter.analysis.market import Market, remembered
-from segmenter.analysis.orders.checkpoints import Checkpoint, Tape
+from segmenter.analysis.impact.control import shuffled_impact
+from segmenter.analysis.impact.course import Course
+from segmenter.analysis.impact.returns import measure_orders, path_end
+from segmenter.analysis.market import Market
 from segmenter.analysis.orders.fills import list_order_fills
-from segmenter.analysis.orders.rows import member_numbers, order_rows, tries_rows
-from segmenter.analysis.orders.searching import Part, join_parts, search_share
-from segmenter.base.tables import conform, empty
-from segmenter.core.arrays import Floats, Ints, bounds_of
-from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.detector import Found, joined, tries_of
+from segmenter.analysis.orders.gathering import Gathered, gather_shares
+from segmenter.analysis.orders.q_values import count_scores
+from segmenter.analysis.orders.searching import Part, numbers_of_members, search_members
+from segmenter.analysis.periods.past import after
+from segmenter.analysis.periods.period import Findings, Period, open_period
+from segmenter.base.tables import conform
+from segmenter.core.arrays import Ints
 from segmenter.core.orders.parameters import DEFAULTS, Parameters
-from segmenter.core.orders.sharing import EVERYONE, Share
-from segmenter.core.orders.slicing.clock import silence_until
+from segmenter.core.orders.sharing import EVERYONE
 
 
 class Search(NamedTuple):
@@ -27,87 +27,106 @@ class Search(NamedTuple):
     candidates: pl.DataFrame
     order_fills: pl.DataFrame
     order_days: pl.DataFrame
-    tries: pl.DataFrame
-    checkpoints: pl.DataFrame
+    chance: pl.DataFrame
 
 
-def search_market(
-    market: Market, checkpoints: pl.DataFrame | None = None, parameters: Parameters = DEFAULTS
-) -> Search:
-    """All of an order that does not depend on other symbols. An earlier run's `checkpoints` save
-    time, and change nothing.
+def search_market(market: Market, parameters: Parameters = DEFAULTS) -> Search:
+    """All of an order that does not depend on other symbols, for a whole history at once."""
+    period = open_period(market)
+    members = numbers_of_members(period)
+    parts = search_members(period, members, EVERYONE, parameters)
+    gathered = gather_shares(period, members, [parts], parameters)
+    tables = _candidate_tables(period, Course(period), gathered).open
+    return Search(*(tables[name] for name in Search._fields))
+
+
+def order_tables(
+    period: Period, members: Ints, shares: Sequence[Iterable[Part | None]]
+) -> Findings:
+    """From the searches of all shares, in the order of their numbers."""
+    gathered, course = gather_shares(period, members, shares, DEFAULTS), Course(period)
+    numbers = pl.DataFrame({"number": members[:-1]}).with_row_index("member")
+    for_later = Findings(
+        settled={"prices": course.prices_to_store()},
+        carried={"states": gathered.states, "numbers": numbers},
+    )
+    return _candidate_tables(period, course, gathered) | shuffled_impact(period, course) | for_later
+
+
+def _candidate_tables(period: Period, course: Course, gathered: Gathered) -> Findings:
+    """An order's fills are stored for good once it is settled. Its row is *pending* for longer:
+    until it has been counted for q, and the tape has reached the end of its price's path.
     """
-    parts = search_members(market, checkpoints, EVERYONE, parameters)
-    return gather_shares(market, checkpoints, [parts], parameters)
+    is_early, is_counted = pl.col("is_early"), period.is_before_cut("counted_on")
+    fills = (
+        list_order_fills(period, course, gathered.orders.filter(which), gathered.runs)
+        for which in (is_early, ~is_early)
+    )
+    findings = Findings(*fills)
+    orders = after(
+        period.past, "pending", _with_days_rated(gathered.orders.drop("runs_from"), gathered.clocks)
+    )
+    orders = _with_days_counted(orders, gathered.clocks)
+    counts = count_scores(orders.filter("is_newly_counted"), gathered.tries)
+    orders = orders.drop("is_newly_counted").sort("symbol_code", "member", "first_tick")
+
+    ticks = pl.lit(pl.Series(period.ticks(period.is_before_cut()))).gather("symbol_code")
+    has_path = path_end(pl.col("first_tick"), pl.col("last_tick")) < ticks
+    is_final = is_early & is_counted & has_path
+    findings.carried["pending"] = orders.filter(is_early, ~is_final).with_columns(
+        counted_on=pl.when(is_counted).then("counted_on")
+    )
+    orders = orders.with_columns(is_final=is_final).filter(pl.col("is_final") | period.is_last)
+    measured = _measured(period, course, orders)
+    findings.settled["candidates"] = measured.filter(orders["is_final"])
+    findings.open["candidates"] = measured.filter(~orders["is_final"])
+    return findings | period.by_date({"chance": counts})
 
 
-def search_members(
-    market: Market,
-    checkpoints: pl.DataFrame | None,
-    share: Share,
-    parameters: Parameters = DEFAULTS,
-) -> Iterator[Part]:
-    """The search of one share of the members, in one symbol after another."""
-    earlier, members = _by_symbol(checkpoints), numbers_of_members(market)
-    for symbol, rows in zip(market.symbols, market.symbol_rows(), strict=True):
-        yield search_share(Tape(market, rows, members), earlier.get(symbol), parameters, share)
-
-
-@remembered
-def numbers_of_members(market: Market) -> Ints:
-    return member_numbers(market.members)
-
-
-def _by_symbol(checkpoints: pl.DataFrame | None) -> dict[str, Checkpoint]:
-    stored = () if checkpoints is None else checkpoints.iter_rows()
-    return {symbol: Checkpoint(*fields) for symbol, *fields in stored}
-
-
-def gather_shares(
-    market: Market,
-    checkpoints: pl.DataFrame | None,
-    shares: Sequence[Iterable[Part]],
-    parameters: Parameters = DEFAULTS,
-) -> Search:
-    """The tables, from the searches of all shares in the order of their numbers."""
-    earlier, members = _by_symbol(checkpoints), numbers_of_members(market)
-    parts, tries, silences, kept = [], [], [np.empty(0)], []
-    for symbol, *of_symbol in zip(market.symbols, *shares, strict=True):
-        found, record, checkpoint = join_parts(of_symbol, earlier.get(symbol))
-        parts.append(found)
-        tries.append(tries_of(record, parameters))
-        silence = silence_until(parameters, record[0], found.orders["settled_at"])
-        silences.append(silence * found.orders["open"])
-        if checkpoint:
-            kept.append((symbol, *checkpoint))
-    symbols = np.arange(len(parts)).repeat([len(found.orders) for found in parts])
-    found = joined(parts)
-    candidates = _described(market, found, symbols, members, np.concatenate(silences))
-    ticks, slice_starts = found.ticks(), found.slice_starts()
-    # The slices of a large symbol take as much memory as its table of fills.
-    del found, parts
-    return Search(
-        conform(measure_orders(market, candidates), "candidates"),
-        *list_order_fills(market, candidates, ticks, slice_starts),
-        tries_rows(market.symbols, np.array(tries)),
-        # Polars takes long cells much faster by column than by row.
-        pl.DataFrame(list(zip(*kept, strict=True)), empty("checkpoints").schema, orient="col"),
+def _with_days_counted(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFrame:
+    """An order counts for others' q from the first of its symbol's days by whose end it was sure to
+    be settled. That day is the same wherever the tape is cut.
+    """
+    date = pl.when(~pl.col("open")).then(_day_near_settling(orders, clocks, "clock", "forward"))
+    return orders.with_columns(
+        is_newly_counted=pl.col("counted_on").is_null() & date.is_not_null(),
+        counted_on=pl.coalesce("counted_on", date),
     )
 
 
-def _described(
-    market: Market, found: Found, symbols: Ints, members: Ints, silences: Floats
-) -> pl.DataFrame:
-    """`silences` has the seconds without a trade in its symbol that would settle each order."""
-    by_number = members.argsort()
-    codes = by_number[members[by_number].searchsorted(found.orders["member"])]
-    names = market.symbols.gather(symbols), market.members.gather(codes)
-    ends = market.time[market.bounds[symbols + 1] - 1]
-    rows = order_rows(found.orders, *names, market.timed).with_columns(
-        symbol_code=symbols,
-        ticks_from=bounds_of(found.orders["n"])[:-1],
-        settles_at=pl.Series(ends + (silences * SECOND).astype(np.int64)) if market.timed else None,
+def _with_days_rated(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFrame:
+    """An order's own q rests on the last of its symbol's days that opened before it was settled.
+    So one that a night's silence settles need not wait for the symbol's next trade.
+    """
+    return orders.with_columns(
+        rated_on=_day_near_settling(orders, clocks, "opening_clock", "backward")
     )
-    if market.estimated is not None:
-        rows = rows.with_columns(f_mo_estimated=market.estimated.gather(symbols))
-    return rows.sort("symbol_code", "member", "first_tick")
+
+
+def _day_near_settling(
+    orders: pl.DataFrame, clocks: pl.DataFrame, clock: str, way: Literal["forward", "backward"]
+) -> pl.Series:
+    """For each order, the day whose `clock` is the next after its settling, or the last before."""
+    settlings = orders.select("symbol_code", "settled_at").with_row_index().sort("settled_at")
+    days = settlings.join_asof(
+        clocks,
+        left_on="settled_at",
+        right_on=clock,
+        by="symbol_code",
+        strategy=way,
+        allow_exact_matches=False,
+        check_sortedness=False,
+    )
+    return days.sort("index")["date"]
+
+
+def _measured(period: Period, course: Course, orders: pl.DataFrame) -> pl.DataFrame:
+    last_days = course.sessions_at(orders["symbol_code"].to_numpy(), orders["last_tick"].to_numpy())
+    of_days = [pl.col("date")]
+    if period.market.estimated is not None:
+        of_days.append(
+            pl.col("has_estimates").cum_max().over("symbol_code").alias("f_mo_estimated")
+        )
+    orders = orders.hstack(period.sessions.select(of_days)[last_days])
+    orders = orders.with_columns(rated_on=pl.max_horizontal("rated_on", "date"))
+    return conform(measure_orders(period, course, orders), "candidates")

@@ -3,7 +3,7 @@
 import polars as pl
 
 from segmenter.analysis.pairing import OWNER, pair_off, placed
-from segmenter.base.tables import conform
+from segmenter.base.tables import conform, empty
 
 ORDER_CHANGES = ("new", "grown", "finished", "gone", "recut")
 
@@ -20,7 +20,10 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
             change=pl.lit("new"), earlier_n=None, earlier_q=None, earlier_volume=None
         )
         return _listed([new.filter(is_listed)])
-    now, earlier = (placed(orders).with_row_index("row") for orders in (now, earlier))
+    now, earlier = _without_equal_rows(placed(now), placed(earlier), is_listed)
+    if now.is_empty() and earlier.is_empty():
+        return empty("order_changes")
+    now, earlier = now.with_row_index("row"), earlier.with_row_index("row")
     before = earlier.select(
         partner="row",
         earlier_n="n",
@@ -51,6 +54,15 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
         ),
     ]
     return _listed(kinds)
+
+
+def _without_equal_rows(
+    now: pl.DataFrame, earlier: pl.DataFrame, is_listed: pl.Expr
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Most rows are as they were, and their hashes tell that far sooner than pairing does."""
+    facts = pl.col(*OWNER, "id", "start", "end", "n", "open"), is_listed
+    ours, theirs = (orders.select(facts).hash_rows() for orders in (now, earlier))
+    return now.filter(~ours.is_in(theirs.implode())), earlier.filter(~theirs.is_in(ours.implode()))
 
 
 def _listed(kinds: list[pl.DataFrame]) -> pl.DataFrame:

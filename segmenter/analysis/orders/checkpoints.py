@@ -1,33 +1,15 @@
-"""A symbol's checkpoint: how it is packed, and the digest of the trades that it stands for."""
+"""A detector's state as bytes."""
 
 import struct
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from isal.isal_zlib import crc32
 from lz4 import block as lz4
 
-from segmenter.analysis.market import Market
-from segmenter.core.arrays import Ints
-from segmenter.core.orders.detector import version
-from segmenter.core.orders.records import Records, trade_records
-
-# The detector takes this many trades at a time, so that their slices stay in the processor's cache.
-_AT_ONCE = 50_000
-# Records are transposed this many at a time, for the same reason.
+# Records are transposed this many at a time, so that they stay in the processor's cache.
 _BLOCK_RECORDS = 250
 # Of a packed array: its length in bytes, and that of one record.
 _HEADER = struct.Struct("<qq")
-
-
-class Checkpoint(NamedTuple):
-    """A row of the table `checkpoints`."""
-
-    ticks: int
-    digest: str
-    state: bytes
-    settled: bytes
 
 
 def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> np.ndarray:
@@ -56,54 +38,12 @@ def packed(arrays: Sequence[np.ndarray]) -> bytes:
     return b"".join(parts)
 
 
-def unpacked(content: bytes) -> list[bytes]:
+def unpacked(content: bytes) -> list[np.ndarray]:
+    """The bytes of each array."""
     parts, end = [], 0
     while end < len(content):
         length, width = _HEADER.unpack_from(content, end)
         start, end = end + _HEADER.size, end + _HEADER.size + length
-        planes = np.frombuffer(lz4.decompress(content[start:end]), np.uint8)
-        parts.append(_transposed(planes, width, False).tobytes())
+        planes = np.frombuffer(lz4.decompress(memoryview(content)[start:end]), np.uint8)
+        parts.append(_transposed(planes, width, False))
     return parts
-
-
-class Tape:
-    """One symbol's trades, and a running digest of them."""
-
-    def __init__(self, market: Market, rows: slice, members: Ints) -> None:
-        self._market, self._first, self._members = market, rows.start, members
-        self.ticks = rows.stop - rows.start
-        days = market.day[rows]
-        self.before_last_day = int(days.searchsorted(days[-1]))
-        self._digested = self._sum = 0
-
-    def between(self, start: int, end: int) -> Records:
-        market, rows = self._market, slice(self._first + start, self._first + end)
-        return trade_records(
-            buyer=self._members[market.buyer[rows]],
-            seller=self._members[market.seller[rows]],
-            volume=market.size[rows],
-            price=market.price[rows],
-            time=market.time[rows],
-            day=market.day[rows],
-            aggressor=market.aggressor[rows],
-            guessed=market.guessed_aggressor()[rows],
-        )
-
-    def pieces(self, start: int, end: int) -> Iterator[tuple[int, Records]]:
-        """Each with its first tick. Trades that the digest lacks are added to it on the way."""
-        for tick in range(start, end, _AT_ONCE):
-            trades = self.between(tick, min(tick + _AT_ONCE, end))
-            if tick == self._digested and tick < self.before_last_day:
-                self._sum = crc32(trades.view(np.uint8).data, self._sum)
-                self._digested += len(trades)
-            yield tick, trades
-
-    def digest(self, ticks: int) -> str:
-        """Of the first so many trades."""
-        if ticks < self._digested:
-            self._digested = self._sum = 0
-        for tick in range(self._digested, ticks, _AT_ONCE):
-            trades = self.between(tick, min(tick + _AT_ONCE, ticks))
-            self._sum = crc32(trades.view(np.uint8).data, self._sum)
-        self._digested = ticks
-        return f"{version()}{self._sum:08x}"

@@ -2,55 +2,48 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from segmenter.analysis.market import Market
-from segmenter.base.sharing import share_of
+from segmenter.analysis.impact.course import Course
+from segmenter.analysis.periods.period import Period
+from segmenter.base.tables import conform
 from segmenter.core.arrays import Ints, bounds_of
+from segmenter.core.orders.records import Records
 
-_FILLS_A_BATCH = 250_000
 # A name as text takes four times the memory. These stay apart from the categories of members.
 _NAMES = "names of orders"
 
 
 def list_order_fills(
-    market: Market, orders: pl.DataFrame, ticks: Ints, slice_starts: NDArray[np.bool_]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The tables `order_fills` and `order_days`. In both arrays, an order's fills start at its
-    `ticks_from`.
+    period: Period, course: Course, orders: pl.DataFrame, runs: Records
+) -> dict[str, pl.DataFrame]:
+    """The tables `order_fills` and `order_days`. An order's slices start at its `runs_from`.
 
     In `order_fills`, the id and the symbol are categories until they are written.
     """
-    batch = share_of(orders["n"].to_numpy().astype(np.int64), len(ticks) // _FILLS_A_BATCH + 1)
-    batches = orders.with_columns(batch=batch).partition_by("batch") or [orders]
-    fills, days = zip(
-        *(_list_some(market, some_orders, ticks, slice_starts) for some_orders in batches),
-        strict=True,
-    )
-    return pl.concat(fills), pl.concat(days)
+    slices = orders["slices"].to_numpy()
+    owner = np.arange(orders.height, dtype=np.uint32).repeat(slices)
+    number = _places_within(slices)
+    places = orders["runs_from"].to_numpy()[owner] + number
+    ticks, fills = runs["tick"][places].astype(np.int64), runs["fills"][places]
 
-
-def _list_some(
-    market: Market, orders: pl.DataFrame, ticks: Ints, slice_starts: NDArray[np.bool_]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    counts, symbols = orders["n"].to_numpy(), orders["symbol_code"].to_numpy()
-    owner = np.arange(orders.height, dtype=np.uint32).repeat(counts)
-    firsts = bounds_of(counts)[:-1]
-    places = np.arange(len(owner)) + (orders["ticks_from"].to_numpy() - firsts).repeat(counts)
-    ticks, slices = ticks[places], slice_starts[places].cumsum(dtype=np.int32)
-    slices -= (slices[firsts] - 1).repeat(counts)
-    rows = ticks + market.bounds[symbols].repeat(counts)
-
-    day, size = market.day[rows], market.size[rows]
-    is_first = np.ones(len(rows), bool)
-    is_first[1:] = (owner[1:] != owner[:-1]) | (day[1:] != day[:-1])
-    starts = np.flatnonzero(is_first)
+    # No slice lies across two days.
+    sessions = course.sessions_at(orders["symbol_code"].to_numpy()[owner], ticks)
+    starts = np.flatnonzero((number == 0) | (np.diff(sessions, prepend=-1) != 0))
     days = orders.select("id", "symbol", "member", "side", "kind", "score")[owner[starts]]
     days = days.with_columns(
-        date=day[starts],
-        n=np.diff(starts, append=len(rows)),
-        volume=np.add.reduceat(size, starts),
-        value=pl.Series(np.add.reduceat(size * market.price[rows], starts), nan_to_null=True),
+        date=period.sessions["date"].gather(sessions[starts]),
+        n=np.add.reduceat(fills, starts),
+        volume=np.add.reduceat(runs["volume"][places], starts),
+        value=pl.Series(np.add.reduceat(runs["value"][places], starts), nan_to_null=True),
     )
     names = orders.select("id", "symbol").cast(pl.Categorical(_NAMES))
-    return names[owner].with_columns(tick=ticks, slice=slices), days
+    order_fills = names[owner.repeat(fills)].with_columns(
+        tick=ticks.repeat(fills) + _places_within(fills),
+        slice=(number + 1).astype(np.int32).repeat(fills),
+    )
+    return {"order_fills": order_fills, "order_days": conform(days, "order_days")}
+
+
+def _places_within(lengths: Ints) -> Ints:
+    """0, 1, 2 and so on, anew for each of these lengths."""
+    return np.arange(lengths.sum()) - bounds_of(lengths)[:-1].repeat(lengths)

@@ -1,61 +1,96 @@
-"""What only the whole tape can say of a candidate: its q, and whether it is still open.
+"""What only the whole market can say of a candidate: its q, and whether it is still open.
 
 Each kind is judged by itself. A score is a log likelihood ratio, so chance reaches s in about
-exp(-s) of its tries.
+exp(-s) of its tries. An order's q rests on the market as it stood at the end of the day on
+which the order was settled, so no later day changes it.
 """
 
 import datetime
 import math
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
+
+from segmenter.base.tables import conform
+from segmenter.core.arrays import Floats, Ints
+from segmenter.core.orders.definitions import KINDS
 
 # No q is below this times exp(-score). Where a tape has many sure orders, weak candidates could
 # otherwise fill up the share that q allows, though nearly all of them are chance.
 WEAK = 10
+# What an order counts for, and each settled one that scores as much; the first was set on decoys,
+# and the second on simulated markets. The first is under 1 since a tape with no orders has a new
+# chance at a false one on each day. The second is over 1 since open orders cannot be counted.
+_OWN_WEIGHT, _OTHERS_WEIGHT = 0.25, 1.45
+# Scores are counted by their level, which is their number of tenths, up to a score of 40.
+LEVELS = 401
 
 
-def count_scores(candidates: pl.DataFrame, tries: pl.DataFrame) -> pl.DataFrame:
-    """How many `candidates` each kind has at each score, and its `tries` under a null score."""
-    none = pl.lit(0, pl.Int64)
-    return _summed(
-        [
-            candidates.select("kind", "score", candidates=none + 1, tries=none),
-            tries.select("kind", score=pl.lit(None, pl.Float64), candidates=none, tries="tries"),
-        ]
+class Chance(NamedTuple):
+    """The market's counts up to the end of each of its days."""
+
+    dates: Ints
+    # By day and kind.
+    tries: Ints
+    # By day, kind and level: the settled orders of that level or a higher one.
+    orders: Ints
+
+
+def levels_of(scores: Floats) -> Ints:
+    return np.minimum(np.maximum(10 * scores, 0), LEVELS - 1).astype(np.int64)
+
+
+def chance_share(score: Any, others: Any, tries: Any) -> Any:
+    """The q of an order, where this many `others` score as much or more."""
+    orders = _OWN_WEIGHT + _OTHERS_WEIGHT * others
+    return np.minimum(np.maximum(tries / orders, WEAK) * math.e ** (-score), 1.0)
+
+
+def count_scores(counted: pl.DataFrame, tries: pl.DataFrame) -> pl.DataFrame:
+    """Rows of the table `chance`, from candidates with a `counted_on` and from each day's tries."""
+    orders = pl.DataFrame(
+        {
+            "date": counted["counted_on"],
+            "kind": _kinds_of(counted),
+            "level": levels_of(counted["score"].to_numpy()),
+        }
     )
+    parts = [orders.with_columns(orders=1, tries=0), tries.with_columns(level=0, orders=0)]
+    counts = pl.concat(conform(part, "chance") for part in parts)
+    return counts.group_by("date", "kind", "level").sum().sort("date", "kind", "level")
 
 
-def _summed(counts: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(counts).group_by("kind", "score").sum()
-
-
-def chance_share(score: Any, candidates: Any, tries: Any) -> Any:
-    """Among so many candidates with this score or more. It takes arrays and expressions alike."""
-    return (tries / candidates).clip(WEAK, None) * math.e ** (-score)
-
-
-def q_values(counts: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    """The q of each kind and score, from the counts of all batches (Wang and Ramdas 2022).
-
-    No q is worse than that of a lower score.
-    """
-    share = chance_share(pl.col("score"), pl.col("candidates").cum_sum(), pl.col("tries").sum())
-    return (
-        _summed(counts)
-        .sort("kind", "score", descending=[False, True], nulls_last=True)
-        .with_columns(q=share.cum_min(reverse=True).over("kind").clip(upper_bound=1))
-        .filter(pl.col("candidates") > 0)
-        .select("kind", "score", "q")
-    )
+def add_up(counts: pl.DataFrame) -> Chance:
+    """From the table `chance` of all the market's symbols."""
+    dates, days = np.unique(counts["date"].to_physical().to_numpy(), return_inverse=True)
+    kinds, levels = counts["kind"].to_numpy(), counts["level"].to_numpy()
+    tries = np.zeros((len(dates), len(KINDS)), np.int64)
+    orders = np.zeros((*tries.shape, LEVELS), np.int64)
+    np.add.at(tries, (days, kinds), counts["tries"].to_numpy())
+    np.add.at(orders, (days, kinds, levels), counts["orders"].to_numpy())
+    from_level_up = orders[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
+    return Chance(dates, tries.cumsum(axis=0), from_level_up.cumsum(axis=0))
 
 
 def rate_candidates(
-    candidates: pl.DataFrame, q: pl.DataFrame, tape_end: datetime.datetime | None
+    candidates: pl.DataFrame, chance: Chance, tape_end: datetime.datetime | None = None
 ) -> pl.DataFrame:
     """The candidates with their `q`. A symbol may fall silent long before the tape ends."""
+    days = chance.dates.searchsorted(candidates["rated_on"].to_physical().to_numpy())
+    kinds, scores = _kinds_of(candidates), candidates["score"].to_numpy()
+    is_counted = (candidates["counted_on"] <= candidates["rated_on"]).fill_null(False).to_numpy()
+    others = chance.orders[days, kinds, levels_of(scores)] - is_counted
     is_silent = (pl.col("settles_at") <= pl.lit(tape_end, pl.Datetime("ns"))).fill_null(False)
-    return candidates.join(q, ["kind", "score"], "left", maintain_order="left").with_columns(
-        open=pl.col("open") & ~is_silent
+    return candidates.with_columns(
+        q=chance_share(scores, others, chance.tries[days, kinds]), open=pl.col("open") & ~is_silent
     )
+
+
+def rate_decoy(candidates: pl.DataFrame, real: Chance) -> pl.DataFrame:
+    """A decoy is held to the real tape's counts: by counts of its own it would list nothing."""
+    return rate_candidates(candidates.with_columns(counted_on=pl.lit(None, pl.Date)), real)
+
+
+def _kinds_of(candidates: pl.DataFrame) -> Ints:
+    return candidates["kind"].cast(pl.Enum(KINDS)).to_physical().cast(pl.Int64).to_numpy()

@@ -48,11 +48,3 @@ def order_rows(
         alpha_v=(pl.col("volume") / pl.col("market_volume")).clip(0, 1),
         f_mo=(pl.col("aggressive_fills") / pl.col("known_fills")).fill_nan(None),
     )
-
-
-def tries_rows(symbols: pl.Series, tries: Ints) -> pl.DataFrame:
-    """The table `tries`, from each symbol's for each kind."""
-    names = symbols.to_frame("symbol").join(
-        pl.DataFrame({"kind": KINDS}), how="cross", maintain_order="left_right"
-    )
-    return names.with_columns(tries=pl.Series(tries.ravel(), dtype=pl.Int64))

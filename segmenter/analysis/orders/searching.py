@@ -1,77 +1,114 @@
-"""Taking one symbol through the detector, from its checkpoint if that still fits its trades.
+"""Taking a period's symbols through the detector, each from the state that it carries.
 
 Each share of the members is searched by itself, and the parts are then joined.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from segmenter.analysis.orders.checkpoints import Checkpoint, Tape, packed, unpacked
-from segmenter.core.orders.detector import (
-    UNKNOWN_TIME,
-    Found,
-    advance,
-    found_from,
-    joined,
-)
-from segmenter.core.orders.parameters import Parameters
-from segmenter.core.orders.records import Records
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.market import Market
+from segmenter.analysis.orders.checkpoints import packed, unpacked
+from segmenter.analysis.orders.rows import member_numbers
+from segmenter.analysis.periods.period import Period
+from segmenter.core.arrays import Ints
+from segmenter.core.orders.definitions import UNDISCLOSED
+from segmenter.core.orders.detector import UNKNOWN_TIME, Found, advance, found_from, joined
+from segmenter.core.orders.parameters import DEFAULTS, Parameters
+from segmenter.core.orders.records import Records, trade_records
 from segmenter.core.orders.search import NO_OPEN_ORDERS
-from segmenter.core.orders.sharing import Share, join_states, join_symbols, share_of_state
+from segmenter.core.orders.sharing import EVERYONE, Share, join_days, join_states, share_of_state
 from segmenter.core.orders.state import State, new_state, state_from
 
-# With fewer trades than this, a symbol is searched again faster than its state is loaded.
-_FEWEST_TRADES = 4000
+# The detector takes this many trades at a time, so that their slices stay in the processor's cache.
+_AT_ONCE = 50_000
 
 
 class Part(NamedTuple):
     """The search of one share of a symbol's members."""
 
-    # The checkpoint's place and digest, and the state there if that is a new one.
-    ticks: int
-    digest: str
+    # The state at the cut, unless the symbol has had no trade since the state that it carried.
     state: State | None
-    # The orders that were settled before the checkpoint, and all later ones.
+    # The orders that were settled before the cut, and all later ones.
     settled: Found
     later: Found
-    # The symbol's record at the end, which has the counts of chance's tries.
+    # The symbol's record at the end, and those of all its days.
     symbol: Records
+    days: Records
 
 
-def search_share(
-    tape: Tape, earlier: Checkpoint | None, parameters: Parameters, share: Share
-) -> Part:
-    """The checkpoint lies before the last day, which is the likeliest to grow or be corrected."""
+def numbers_of_members(period: Period) -> Ints:
+    """The detector's number for each member's code. Only new names are hashed."""
+    names = period.market.members
+    numbers = np.full(len(names) + 1, UNDISCLOSED, np.int64)
+    if (known := period.past.get("numbers")) is not None:
+        numbers[known["member"].to_numpy()] = known["number"].to_numpy()
+    new = np.flatnonzero(numbers[:-1] == UNDISCLOSED)
+    numbers[new] = member_numbers(names.gather(new))[:-1]
+    return numbers
 
-    def search(state: State, start: int, end: int) -> tuple[State, Found]:
+
+def carried_states(period: Period) -> dict[int, bytes]:
+    """By the symbol's code."""
+    return dict(period.past["states"].iter_rows()) if "states" in period.past else {}
+
+
+def records_of(market: Market, rows: slice, members: Ints) -> Records:
+    return trade_records(
+        buyer=members[market.buyer[rows]],
+        seller=members[market.seller[rows]],
+        volume=market.size[rows],
+        price=market.price[rows],
+        time=market.time[rows],
+        day=market.day[rows],
+        aggressor=market.aggressor[rows],
+        guessed=market.guessed_aggressor()[rows],
+    )
+
+
+def search_members(
+    period: Period, members: Ints, share: Share = EVERYONE, parameters: Parameters = DEFAULTS
+) -> Iterator[Part | None]:
+    """One symbol after another, so that only one's state need be held unpacked.
+
+    A symbol is passed over if it has no trade in the period, unless its open orders are wanted.
+    """
+
+    def search(state: State, start: int, end: int, lists_open: bool) -> tuple[State, Found]:
         parts = []
-        for tick, trades in tape.pieces(start, end):
-            open_since = 0 if tick + len(trades) == tape.ticks else NO_OPEN_ORDERS
+        for first in range(start, max(end, start + lists_open), _AT_ONCE):
+            trades = records_of(period.market, slice(first, min(first + _AT_ONCE, end)), members)
+            open_since = 0 if lists_open and first + _AT_ONCE >= end else NO_OPEN_ORDERS
             state, found = advance(state, trades, open_since, UNKNOWN_TIME, parameters, share)
             # The detector's arrays have room to spare, which a copy frees.
             parts.append(found_from([array.tobytes() for array in found]))
         return state, joined(parts)
 
-    state, settled, done, digest, to_keep = new_state(), joined([]), 0, "", None
-    if earlier and earlier.ticks < tape.ticks and earlier.digest == tape.digest(earlier.ticks):
-        state = share_of_state(state_from(unpacked(earlier.state)), share)
-        settled = found_from(unpacked(earlier.settled)) if share.number == 0 else settled
-        done, digest = earlier.ticks, earlier.digest
-    if tape.before_last_day >= max(done + 1, _FEWEST_TRADES):
-        state, more = search(state, done, tape.before_last_day)
-        done, settled, to_keep = tape.before_last_day, joined([settled, more]), state
-        digest = tape.digest(done) if share.number == 0 else ""
-    state, later = search(state, done, tape.ticks)
-    return Part(done, digest, to_keep, settled, later, state.symbol)
+    states, bounds = carried_states(period), period.market.bounds.tolist()
+    early = period.ticks(period.is_before_cut() & pl.col("is_new")).tolist()
+    for symbol, (start, end) in enumerate(itertools.pairwise(bounds)):
+        if start == end and not (period.is_last and symbol in states):
+            yield None
+            continue
+        state = new_state()
+        if symbol in states:
+            state = share_of_state(state_from(unpacked(states[symbol])), share)
+        cut = start + early[symbol]
+        state, settled = search(state, start, cut, lists_open=False)
+        at_cut = state if cut > start else None
+        state, later = search(state, cut, end, lists_open=period.is_last)
+        yield Part(at_cut, settled, later, state.symbol, state.days)
 
 
-def join_parts(
-    parts: Sequence[Part], earlier: Checkpoint | None
-) -> tuple[Found, Records, Checkpoint | None]:
-    """All of the symbol's orders, its record at the end, and the checkpoint to keep."""
-    first, settled = parts[0], joined([part.settled for part in parts])
-    kept = earlier if first.ticks else None
-    if states := [part.state for part in parts if part.state]:
-        kept = Checkpoint(first.ticks, first.digest, packed(join_states(states)), packed(settled))
-    symbol = join_symbols([part.symbol for part in parts])
-    return joined([settled, *(part.later for part in parts)]), symbol, kept
+def join_parts(parts: Sequence[Part]) -> tuple[Part, bytes | None]:
+    """The whole search of a symbol, from those of all shares, and its new state as bytes."""
+    settled, later = (
+        joined([part.settled for part in parts]),
+        joined([part.later for part in parts]),
+    )
+    whole = Part(None, settled, later, parts[0].symbol, join_days([part.days for part in parts]))
+    states = [part.state for part in parts if part.state]
+    return whole, packed(join_states(states)) if states else None

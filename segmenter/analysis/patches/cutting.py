@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from segmenter.analysis.impact.course import Course
 from segmenter.analysis.impact.returns import measure_impact
 from segmenter.analysis.inventory import inventory_series
 from segmenter.analysis.market import FILLS_AT_ONCE, Market
 from segmenter.analysis.patches.statistics import measure_patches
+from segmenter.analysis.periods.period import open_period
 from segmenter.base.tables import conform, empty
 from segmenter.config.settings import Analysis
 from segmenter.core.patches.agreement import compare_cuts
@@ -21,7 +23,11 @@ def study_members(
     batch = (pl.col("trades").cum_sum() - pl.col("trades")) // FILLS_AT_ONCE
     groups = chosen.with_columns(batch=batch).partition_by("batch", include_key=False) or [chosen]
     found = [_study(market, group, settings) for group in groups]
-    return {table: pl.concat([tables[table] for tables in found]) for table in found[0]}
+    tables = {table: pl.concat([tables[table] for tables in found]) for table in found[0]}
+    volume, period = pl.col("buy_volume") + pl.col("sell_volume"), open_period(market)
+    directed = tables["patches"].filter("directed").with_columns(volume=volume)
+    impact = measure_impact(period, Course(period), directed, by_whole_tape=True)
+    return tables | {"impact": conform(impact, "impact")}
 
 
 def _study(market: Market, chosen: pl.DataFrame, settings: Analysis) -> dict[str, pl.DataFrame]:
@@ -35,10 +41,4 @@ def _study(market: Market, chosen: pl.DataFrame, settings: Analysis) -> dict[str
         )
         columns = pl.DataFrame(dict(zip(_COMPARISONS, figures, strict=True)), nan_to_null=True)
         comparisons = conform(chosen.hstack(columns), "comparisons")
-    volume = pl.col("buy_volume") + pl.col("sell_volume")
-    directed = patches.filter("directed").with_columns(volume=volume)
-    return {
-        "patches": patches,
-        "impact": conform(measure_impact(market, directed), "impact"),
-        "comparisons": comparisons,
-    }
+    return {"patches": patches, "comparisons": comparisons}

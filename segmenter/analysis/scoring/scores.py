@@ -6,7 +6,7 @@ from segmenter.analysis.inventory import rank_members
 from segmenter.analysis.market import Market
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.decoy import decoy_of
-from segmenter.analysis.orders.q_values import count_scores, q_values
+from segmenter.analysis.orders.q_values import add_up, rate_candidates, rate_decoy
 from segmenter.analysis.patches.cutting import study_members
 from segmenter.analysis.scoring.yardstick import (
     count_hidden,
@@ -29,8 +29,7 @@ Lists = dict[tuple[str, str | None], pl.DataFrame]
 def listed_candidates(market: Market, max_q: float) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The orders that a run would list, and the table `order_fills`."""
     search = search_market(market)
-    q = q_values([count_scores(search.candidates, search.tries)])
-    rated = search.candidates.join(q, ["kind", "score"], maintain_order="left")
+    rated = rate_candidates(search.candidates, add_up(search.chance))
     return rated.filter(pl.col("q") <= max_q), search.order_fills
 
 
@@ -38,14 +37,13 @@ def score_lists(
     market: Market, fills: pl.DataFrame, true: pl.DataFrame, settings: Settings, has_clock: bool
 ) -> pl.DataFrame:
     """The `scores` table, by kind too. The gap rule needs times of day."""
-    real, order_fills = listed_candidates(market, settings.max_q)
-    # The decoy is held to the real tape's scores: by a q of its own it would list nothing.
-    bars = real.group_by("kind").agg(bar=pl.min("score"))
+    candidates, order_fills, _, counts = search_market(market)
+    chance = add_up(counts)
 
-    def lists(tape: Market, true_orders: pl.DataFrame, candidates: pl.DataFrame) -> Lists:
+    def lists(tape: Market, true_orders: pl.DataFrame, rated: pl.DataFrame) -> Lists:
         members = rank_members(tape).filter(pl.col("trades") >= settings.min_trades)
         patches = study_members(tape, members, settings)["patches"].filter("directed")
-        orders = candidates.join(bars, "kind").filter(pl.col("score") >= pl.col("bar"))
+        orders = rated.filter(pl.col("q") <= settings.max_q)
         return {
             ("orders", None): orders,
             **{("orders", kind): orders.filter(kind=kind) for kind in KINDS},
@@ -55,7 +53,7 @@ def score_lists(
 
     decoy = decoy_of(market, seed=1)
     decoy_fills = list_fills(decoy)
-    by_chance = lists(decoy, decoy_fills, search_market(decoy).candidates)
+    by_chance = lists(decoy, decoy_fills, rate_decoy(search_market(decoy).candidates, chance))
     rows = [
         {
             "method": method,
@@ -64,7 +62,9 @@ def score_lists(
             **judge(true, listed, fills),
             **judge_by_fills(true, listed, fills, order_fills if method == "orders" else None),
         }
-        for (method, kind), listed in lists(market, fills, real).items()
+        for (method, kind), listed in lists(
+            market, fills, rate_candidates(candidates, chance)
+        ).items()
     ]
     ratio = pl.when(pl.col("rows") > 0).then(pl.col("decoy_rows") / pl.col("rows"))
     return conform(pl.DataFrame(rows).with_columns(decoy_ratio=ratio), "scores")

@@ -80,7 +80,8 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
         if due == math.inf or (due > now and not is_full):
             account.next_due = due
             return
-        reached, settled = max(reached, due), work.tally.orders
+        # A track that must make room ends at once, and not when it is due.
+        reached, settled = reached if is_full else max(reached, due), work.tally.orders
         if what == _RELEASE:
             _release(work, evidence, due)
         elif what == _SCHEDULE:
@@ -92,7 +93,7 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
         if work.tally.orders > settled:
             invalidate_windows(work)
         for order in work.orders[settled : work.tally.orders]:
-            order.settled_at = reached
+            order.settled_at = max(order.settled_at, reached)
 
 
 @helper

@@ -1,11 +1,9 @@
 """The detector: from a symbol's state and its new trades to its new state and its orders."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from segmenter.core.arrays import Ints
 from segmenter.core.compiling.cache import source_digest
@@ -17,35 +15,12 @@ from segmenter.core.orders.slicing.slices import cut_slices
 from segmenter.core.orders.state import State, state_from
 
 UNKNOWN_TIME = -(2**62)
-_RUNS_AT_ONCE = 250_000
 
 
 class Found(NamedTuple):
     orders: Records
     # The orders' slices, end to end.
     runs: Records
-
-    def ticks(self) -> Ints:
-        """The orders' fills, end to end."""
-        starts, fills = self.runs["tick"], self.runs["fills"]
-        ticks, place = np.empty(fills.sum(), np.int64), 0
-        for first in range(0, len(fills), _RUNS_AT_ONCE):
-            counts = fills[first : first + _RUNS_AT_ONCE]
-            shifts = starts[first : first + _RUNS_AT_ONCE] - counts.cumsum() + counts
-            total = int(counts.sum())
-            ticks[place : place + total] = shifts.repeat(counts) + np.arange(total)
-            place += total
-        return ticks
-
-    def slice_starts(self) -> NDArray[np.bool_]:
-        """For each of `ticks`, whether it is the first fill of a slice."""
-        fills = self.runs["fills"]
-        starts = np.zeros(fills.sum(), np.bool_)
-        starts[fills.cumsum() - fills] = True
-        return starts
-
-    def only(self, wanted: np.ndarray) -> "Found":
-        return Found(self.orders[wanted], self.runs[wanted.repeat(self.orders["slices"])])
 
 
 def joined(parts: Sequence[Found]) -> Found:
@@ -81,27 +56,33 @@ def advance(
     orders have not changed. `now` is a time before which the symbol has no further trade. Only
     the members of the `share` are searched.
     """
-    symbol, accounts, arriving, slices, ended, clock = cut_slices(
-        as_records(parameters), state.symbol, state.accounts, state.arriving, trades, now
+    symbol, days, accounts, arriving, slices, ended, clock = cut_slices(
+        as_records(parameters),
+        state.symbol,
+        state.days,
+        state.accounts,
+        state.arriving,
+        trades,
+        now,
     )
     accounts, slices, ended = map(np.frombuffer, (accounts, slices, ended), (ACCOUNT, SLICE, SLICE))
-    stored, today = Accounts(accounts, *state[3:]), symbol["days"].item()
+    stored, today = Accounts(accounts, *state[4:]), len(days)
     kept, orders, runs, chain_tries = search_accounts(
         parameters, share, stored, slices, ended, clock, today, open_since
     )
-    symbol["chain_tries"] += chain_tries
+    days["chain_tries"] += chain_tries.cumsum()
     if len(kept.accounts) < len(accounts):
         is_arriving = arriving["fills"] > 0
         forgotten = accounts["is_forgotten"].cumsum()
         arriving["account"][is_arriving] -= forgotten[arriving["account"][is_arriving]]
-    return state_from((symbol, arriving, *kept)), Found(orders, runs)
+    return state_from((symbol, days, arriving, *kept)), Found(orders, runs)
 
 
-def tries_of(symbol: Records, parameters: Parameters = DEFAULTS) -> Ints:
-    """For each kind, chance gives about this number times exp(-s) orders with a score over s."""
-    slices, chains, members = (
-        symbol[name].item() for name in ("slices", "chain_tries", "active_members")
-    )
+def tries_of(days: Records, parameters: Parameters = DEFAULTS) -> Ints:
+    """A row for each day, and a column for each kind. By the end of that day, chance has given
+    about this number times exp(-s) orders with a score over s.
+    """
+    slices, chains, members = days["slices"], days["chain_tries"], days["active_members"]
     solo, resting = parameters.solo_tries * members, parameters.resting_tries * chains
     tries = slices, slices, solo, resting, parameters.flow_tries * slices
-    return np.array([math.ceil(count) for count in tries])
+    return np.ceil(tries).astype(np.int64).T

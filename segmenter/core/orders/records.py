@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from segmenter.core.arrays import Codes, Floats
+from segmenter.core.arrays import Codes, Floats, Ints
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.definitions import SELL
 
@@ -77,6 +77,10 @@ SLICE = record(
     seems_passive="?",
     is_passive="?",
     in_auction="?",
+    # Whether it was finished only by the first trade of the next day.
+    ends_day="?",
+    # How many trades its member had on this side just before it, with no wait of over a second.
+    sweep="u2",
     # How many slices back its chain of links starts.
     chain_start="i4",
     # How many slices back the slice that it is linked to lies, or 0; and the log odds of that link.
@@ -183,6 +187,8 @@ ORDER = record(
     first_time="i8",
     last_time="i8",
     rank="i8",
+    # That of its first slice. Its price impact is measured from before that sweep.
+    sweep="i8",
     n="i8",
     slices="i8",
     bursts="i8",
@@ -206,10 +212,10 @@ ORDER = record(
     opposite_slices="i8",
     **TRAITS,
 )
-# The ticks of one slice of an order. The fields are narrow, as all of a symbol's are held at once.
-RUN = record(tick="u4", fills="i4")
-# How many orders and runs have been written, and how often chance could have made a resting order.
-TALLY = record(orders="i8", runs="i8", chain_tries="i8")
+# The ticks of one slice of an order, and what was traded in them.
+RUN = record(tick="u4", fills="i4", volume="f8", value="f8")
+# How many orders and runs have been written.
+TALLY = record(orders="i8", runs="i8")
 # A step of the search for a path: a slice, the node before it, the likelihood ratio of the best
 # path to it, and the level that this path has led to.
 NODE = record(place="i4", back="i4", ratio="f8", tempo="f8", log_size="f8")
@@ -237,6 +243,8 @@ class Workspace(NamedTuple):
     orders: Records
     runs: Records
     tally: Record
+    # For each of the symbol's days, chance's tries at a resting order in this search.
+    chain_tries: Ints
 
 
 def trade_records(**columns: NDArray[Any]) -> Records:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segmenter.core.arrays import Ints
 from segmenter.core.compiling.jit import allocating_helper, helper, inlined, kernel
 from segmenter.core.orders.accounts import oldest_in_reach, oldest_needed, work_through
 from segmenter.core.orders.definitions import FEWEST_BURSTS
@@ -162,17 +163,17 @@ def search_accounts(
     now: float,
     today: int,
     open_since: int,
-) -> tuple[Accounts, Records, Records, int]:
-    """The accounts after the `new` slices, the orders and their runs, and chance's new tries at a
-    resting order. An account that has traded from the tick `open_since` on gives its open orders
-    too, as they would be if the tape ended with the two `arriving` slices.
+) -> tuple[Accounts, Records, Records, Ints]:
+    """The accounts after the `new` slices, the orders and their runs, and for each day chance's new
+    tries at a resting order. An account that has traded from the tick `open_since` on gives its
+    open orders too, as they would be if the tape ended with the two `arriving` slices.
     """
     settings, evidence = as_records(parameters), rate_evidence(parameters)
-    kept, orders, runs, cursors, tally = search_kernel(
+    kept, orders, runs, cursors, tally, chain_tries = search_kernel(
         settings, evidence, share, *stored, new, arriving, now, today, open_since
     )
     used = (array[:count] for array, count in zip(kept, cursors[1].item(), strict=True))
-    order_count, run_count, chain_tries = tally.item()
+    order_count, run_count = tally.item()
     return Accounts(*used), orders[:order_count], runs[:run_count], chain_tries
 
 
@@ -192,7 +193,7 @@ def search_kernel(
     now: float,
     today: int,
     open_since: int,
-) -> tuple[Accounts, Records, Records, Records, Records]:
+) -> tuple[Accounts, Records, Records, Records, Records, Ints]:
     """The arrays have room to spare. The cursors and the tally say how much of each is used."""
     parameters = settings[0]
     stored = Accounts(accounts, slices, schedules, chains, stretches, lanes)
@@ -236,6 +237,7 @@ def search_kernel(
         orders=np.empty(total // FEWEST_BURSTS + 2, ORDER),
         runs=np.empty(total, RUN),
         tally=tally[0],
+        chain_tries=np.zeros(today, np.int64),
     )
     work.orders[-1] = np.zeros(1, ORDER)[0]
     for index in range(len(accounts)):
@@ -273,9 +275,9 @@ def search_kernel(
                 if slice.fills and slice.account == index:
                     work.slices[account.held] = slice
                     account.held += 1
-            settled, chain_tries = tally[0].orders, tally[0].chain_tries
+            settled, chain_tries = tally[0].orders, work.chain_tries[today - 1]
             work_through(work, evidence, math.inf)
-            tally[0].chain_tries = chain_tries
+            work.chain_tries[today - 1] = chain_tries
             for order in work.orders[settled : tally[0].orders]:
                 order.open = True
-    return kept, work.orders, work.runs, cursors, tally
+    return kept, work.orders, work.runs, cursors, tally, work.chain_tries

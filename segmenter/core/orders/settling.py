@@ -35,7 +35,8 @@ def settle(work: Workspace, count: int, kind: int, score: float) -> bool:
     order.member, order.kind, order.side, order.score = work.account.member, kind, first.side, score
     order.first_tick, order.last_tick = first.tick, last.tick + last.fills - 1
     order.first_time, order.last_time = first.time, last.time + last.duration
-    order.rank, order.slices = first.rank, count
+    order.rank, order.sweep, order.slices = first.rank, first.sweep, count
+    order.settled_at = slices[work.account.shown - 1].clock
     order.market_volume = last.market_volume - first.market_volume + last.volume
     burst, blocks = -1, 0.0
     for place in path:
@@ -62,6 +63,7 @@ def settle(work: Workspace, count: int, kind: int, score: float) -> bool:
     for place in path:
         run, slice = work.runs[tally.runs], slices[place]
         run.tick, run.fills, slice.settled = slice.tick, slice.fills, True
+        run.volume, run.value = slice.volume, slice.value
         tally.runs += 1
     tally.orders += 1
     return True

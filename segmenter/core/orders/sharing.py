@@ -42,47 +42,47 @@ def only_accounts(state: State, is_kept: NDArray[np.bool_]) -> State:
     counts = _record_counts(state.accounts)
     kept = [
         _as_bytes(array)[is_kept.repeat(count)].view(array.dtype)
-        for array, count in zip(state[3:], counts, strict=True)
+        for array, count in zip(state[4:], counts, strict=True)
     ]
     of_slices = ("held", "shown", "released", "blanked")
     for count in (*of_slices, "schedules", "chains", "stretches", "is_searched"):
         accounts[count][~is_kept] = 0
-    return State(state.symbol, state.arriving, accounts, *kept)
+    return State(state.symbol, state.days, state.arriving, accounts, *kept)
 
 
 def share_of_state(state: State, share: Share) -> State:
     if share == EVERYONE:
         return state
-    symbol = state.symbol.copy()
+    days = state.days.copy()
     # The shares' counts are added up again, so only the first starts with the count so far.
-    symbol["chain_tries"] *= share.number == 0
+    days["chain_tries"] *= share.number == 0
     is_own = state.accounts["member"] % share.shares == share.number
-    return only_accounts(state._replace(symbol=symbol), is_own)
+    return only_accounts(state._replace(days=days), is_own)
 
 
-def join_symbols(symbols: Sequence[Records]) -> Records:
-    """The shares' records of the symbol differ only in what their own searches have counted."""
-    symbol = symbols[0].copy()
-    symbol["chain_tries"] = sum(one["chain_tries"] for one in symbols)
-    return symbol
+def join_days(shares: Sequence[Records]) -> Records:
+    """The shares' records of the days differ only in what their own searches have counted."""
+    days = shares[0].copy()
+    days["chain_tries"] = sum(one["chain_tries"] for one in shares)
+    return days
 
 
 def join_states(states: Sequence[State]) -> State:
     """From the states of all shares, in the order of their numbers."""
     if len(states) == 1:
         return states[0]
-    symbol, accounts = join_symbols([state.symbol for state in states]), states[0].accounts.copy()
+    days, accounts = join_days([state.days for state in states]), states[0].accounts.copy()
     owners = accounts["member"] % len(states)
     for number, state in enumerate(states):
         accounts[owners == number] = state.accounts[owners == number]
     arrays = []
-    for at, counts in enumerate(_record_counts(accounts), start=3):
+    for at, counts in enumerate(_record_counts(accounts), start=4):
         record_owners = owners.repeat(counts)
         array = np.empty(len(record_owners), states[0][at].dtype)
         for number, state in enumerate(states):
             _as_bytes(array)[record_owners == number] = _as_bytes(state[at])
         arrays.append(array)
-    return State(symbol, states[0].arriving, accounts, *arrays)
+    return State(states[0].symbol, days, states[0].arriving, accounts, *arrays)
 
 
 def thinned(state: State) -> State:

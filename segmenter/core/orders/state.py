@@ -9,13 +9,14 @@ from segmenter.core.orders.flow.stretches import LANE, STRETCH
 from segmenter.core.orders.records import ACCOUNT, SLICE, Records
 from segmenter.core.orders.resting.chains import CHAIN
 from segmenter.core.orders.schedule.track import SCHEDULE
-from segmenter.core.orders.slicing.symbol import SYMBOL
+from segmenter.core.orders.slicing.symbol import DAY_END, SYMBOL
 
-_LAYOUTS = (SYMBOL, SLICE, ACCOUNT, SLICE, SCHEDULE, CHAIN, STRETCH, LANE)
+_LAYOUTS = (SYMBOL, DAY_END, SLICE, ACCOUNT, SLICE, SCHEDULE, CHAIN, STRETCH, LANE)
 
 
 class State(NamedTuple):
     symbol: Records
+    days: Records
     # The buyer's and the seller's slice of the last trade, which the next may continue.
     arriving: Records
     accounts: Records
@@ -28,7 +29,7 @@ class State(NamedTuple):
 
 
 def new_state() -> State:
-    return State(*map(np.zeros, (1, 2, 0, 0, 0, 0, 0, 0), _LAYOUTS))
+    return State(*map(np.zeros, (1, 0, 2, 0, 0, 0, 0, 0, 0), _LAYOUTS))
 
 
 def state_from(parts: Sequence[bytes | Records]) -> State:

@@ -49,7 +49,7 @@ def _compile_tracking() -> None:
     """The slow half. The run itself compiles the cutting of slices meanwhile."""
     state = new_state()
     search_accounts(
-        DEFAULTS, EVERYONE, Accounts(*state[2:]), state.slices, state.arriving, 0.0, 0, 0
+        DEFAULTS, EVERYONE, Accounts(*state[3:]), state.slices, state.arriving, 0.0, 0, 0
     )
 
 

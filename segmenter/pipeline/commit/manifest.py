@@ -3,6 +3,7 @@
 import datetime
 
 from segmenter.analysis.orders.changes import ORDER_CHANGES
+from segmenter.analysis.periods.past import Tables
 from segmenter.base.errors import listed
 from segmenter.base.version import VERSION
 from segmenter.config.settings import (
@@ -18,7 +19,6 @@ from segmenter.config.settings import (
 from segmenter.pipeline.commit.tables import Outcome
 from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.read.intake import Intake
-from segmenter.pipeline.segment.tasks import Tables
 from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import MOST_LISTED_INPUTS, Manifest, RunFacts
 from segmenter.tape.account import count_rows, input_notes, merging_notes, spelling_notes

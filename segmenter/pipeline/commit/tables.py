@@ -1,22 +1,27 @@
 """The result's tables: what this run made, joined with what still holds of the last one."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
 from segmenter.analysis.patches.summary import with_pooled_rows
+from segmenter.analysis.periods.past import Tables
 from segmenter.base.tables import among, empty, stack
 from segmenter.config.settings import Settings
+from segmenter.pipeline.plan.groups import groups_table
 from segmenter.pipeline.plan.symbols_to_redo import Plan
-from segmenter.pipeline.rate import Rated
+from segmenter.pipeline.rate import RATED_TABLES
 from segmenter.pipeline.read.intake import Intake
-from segmenter.pipeline.segment.tasks import Tables, Written
+from segmenter.pipeline.segment.written import Written
 from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import TableFiles
 from segmenter.store.stored import Stored
 from segmenter.store.table_files import write_table
+
+# Each table of changes, by the table whose changes it lists.
+_NEWS = {"patches": "changes", "orders": "order_changes"}
 
 
 @dataclass
@@ -24,8 +29,8 @@ class Outcome:
     """Every table's files, and how many patches and orders have changed in each way."""
 
     files: TableFiles
-    changes: Counter[str] = field(default_factory=Counter)
-    order_changes: Counter[str] = field(default_factory=Counter)
+    changes: Counter[str]
+    order_changes: Counter[str]
 
 
 def small_tables(
@@ -35,10 +40,12 @@ def small_tables(
     written: Sequence[Written],
     settings: Settings,
 ) -> Tables:
-    def by_symbol(table: str) -> pl.DataFrame:
-        frames = [batch.tables[table] for batch in written]
-        if earlier and plan.unchanged:
-            frames.append(earlier.read(table).filter(among("symbol", plan.unchanged)))
+    redone = {symbol for group in plan.groups if group.calendar for symbol in group.symbols}
+
+    def by_symbol(table: str, kept: Collection[str] = plan.unchanged - redone) -> pl.DataFrame:
+        frames = [task.tables[table] for task in written if table in task.tables]
+        if earlier and kept:
+            frames.append(earlier.read(table).filter(among("symbol", list(kept))))
         return stack(table, frames).sort("symbol", maintain_order=True)
 
     bad_rows = [by_symbol("bad_rows"), *(rows for bad in intake.bad_rows.values() for rows in bad)]
@@ -55,36 +62,62 @@ def small_tables(
         "symbols": by_symbol("symbols").with_columns(fingerprint=fingerprint),
         "bad_rows": stack("bad_rows", bad_rows).sort("file", "line"),
     }
+    if plan.groups:
+        tables["groups"] = groups_table(plan.groups)
     if settings.patches:
-        tables["comparisons"] = by_symbol("comparisons")
-        tables["summary"] = with_pooled_rows(by_symbol("summary"), settings.methods)
+        tables["comparisons"] = by_symbol("comparisons", plan.unchanged)
+        tables["summary"] = with_pooled_rows(by_symbol("summary", plan.unchanged), settings.methods)
     return tables
 
 
+def parts_of(plan: Plan, written: Sequence[Written]) -> TableFiles:
+    """Of the groups that were left alone and those that were redone, before rating."""
+    made_anew = (*RATED_TABLES, *_NEWS.values())
+    left_alone = [
+        {table: parts for table, parts in group.files.items() if table not in made_anew}
+        for group in plan.groups
+        if not group.calendar
+    ]
+    return _joined([*left_alone, *(task.files for task in written)])
+
+
+def _joined(all_files: Sequence[TableFiles]) -> TableFiles:
+    """By group, and within a group by time. Groups that follow each other in text order then
+    list their rows in that order too.
+    """
+    joined: TableFiles = {}
+    for files in all_files:
+        for table, parts in files.items():
+            joined.setdefault(table, []).extend(parts)
+    firsts: dict[int | None, str] = {}
+    for parts in joined.values():
+        for part in parts:
+            first = min(part.symbols or [""])
+            firsts[part.group] = min(firsts.get(part.group, first), first)
+    return {
+        table: sorted(parts, key=lambda part: (firsts[part.group], part.cut is None, part.cut or 0))
+        for table, parts in sorted(joined.items())
+        if parts
+    }
+
+
 def store_tables(
-    held: Claim, whole: Tables, written: Sequence[Written], rated: Sequence[Rated]
+    held: Claim, plan: Plan, whole: Tables, written: Sequence[Written], rated: Sequence[Written]
 ) -> Outcome:
-    """Write the `whole` tables, unless they are as they were, and list them with the batches'."""
-    if written or held.earlier is None:
-        outcome = Outcome({})
-        for batch in written:
-            outcome.changes += batch.changes
-        for rated_batch in rated:
-            outcome.order_changes += rated_batch.changes
-        for files in [batch.files for batch in written] + [
-            rated_batch.files for rated_batch in rated
-        ]:
-            for table, file in files.items():
-                outcome.files.setdefault(table, []).append(file)
+    """Write the `whole` tables, unless they are as they were, and list them with the parts."""
+    if plan.groups or held.earlier is None:
+        files = _joined([parts_of(plan, written), *(task.files for task in rated)])
+        counts = (sum((task.changes for task in tasks), Counter()) for tasks in (written, rated))
+        outcome = Outcome(files, *counts)
+        news = [news for table, news in _NEWS.items() if table in files and news not in files]
     else:
         earlier, facts = held.earlier, held.earlier.manifest.run
-        outcome = Outcome(dict(earlier.manifest.tables))
+        outcome = Outcome(dict(earlier.manifest.tables), Counter(), Counter())
         whole = {name: rows for name, rows in whole.items() if not rows.equals(earlier.read(name))}
-        if held.is_reported:
-            whole |= {t: empty(t) for t in ("changes", "order_changes") if t in outcome.files}
-        else:
+        news = [news for news in _NEWS.values() if news in outcome.files and held.is_reported]
+        if not held.is_reported:
             outcome.changes.update(facts.changes)
             outcome.order_changes.update(facts.order_changes)
-    for table, rows in whole.items():
+    for table, rows in (whole | {name: empty(name) for name in news}).items():
         outcome.files[table] = [write_table(held.folder, held.generation, table, rows)]
     return outcome

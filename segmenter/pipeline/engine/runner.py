@@ -22,6 +22,10 @@ Progress = Callable[[str, Work, Work], None]
 _LEAST_PLANNED = 16
 
 
+class Setback(Exception):
+    """Ends a step and those that depend on it, but not the stage. It is then their result."""
+
+
 @dataclass(eq=False)
 class Step:
     """A call. Where an argument is itself a Step, the function gets that step's result."""
@@ -132,11 +136,14 @@ class _Failure:
 def _attempt(function: Callable[..., Any], given: list[Any], *results: Any) -> Any:
     """Call the function, with the results of other steps where `given` has Step."""
     for result in results:
-        if isinstance(result, _Failure):
+        if isinstance(result, _Failure | Setback):
             return result
     rest = iter(results)
     try:
         return function(*(next(rest) if argument is Step else argument for argument in given))
+    except Setback as setback:
+        # Its traceback would keep the step's data alive.
+        return setback.with_traceback(None)
     except (SegmenterError, OSError) as error:
         return _Failure(error)
 

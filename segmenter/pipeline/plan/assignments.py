@@ -1,87 +1,142 @@
-"""What each batch's tasks are sent: only what concerns its own symbols."""
+"""What each task is sent: only what concerns its own symbols and days."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from segmenter.config.settings import Settings
-from segmenter.pipeline.plan.batches import Batch
+from segmenter.pipeline.plan.batches import Batch, plan_batches
+from segmenter.pipeline.plan.calendars import END
+from segmenter.pipeline.plan.groups import Group
+from segmenter.pipeline.plan.periods import Route, Span
 from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.read.intake import Intake
 from segmenter.store.folders import Folder
 from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import TableFile, TableFiles
-from segmenter.store.table_files import write_table
+from segmenter.store.table_files import reaches, write_table
 from segmenter.store.trades.pieces import Chunk, chunks_of
 from segmenter.tape.merging.lineup import Entry, Rules
 
+# A part's name has the number of its group, one of these, and a number of its own.
+SETTLED, MERGED, OPEN, OF_BATCH, RATED = range(5)
+_WRITES_AT_ONCE = 4
+
 
 @dataclass
-class Assignment:
+class Destination:
+    """Where the parts of a group go."""
+
     folder: Folder
     generation: str
-    settings: Settings
-    rules: Rules
-    batch: Batch
-    # Where its fresh symbols' rows lie, and the input tables that they came from.
+    group: int
+    symbols: list[str]
+
+    def write(
+        self, tables: Mapping[str, pl.DataFrame], role: int, number: int, cut: int | None = None
+    ) -> dict[str, TableFile]:
+        name, span = f"{self.group:05}_{role}_{number:05}", (self.symbols[0], self.symbols[-1])
+
+        def write(table: str) -> TableFile:
+            file = write_table(self.folder, self.generation, table, tables[table], name)
+            if table == "candidates":
+                latest = tables[table].select(pl.col("rated_on", "settles_at").to_physical().max())
+                file.last_day, file.settles_at = latest.row(0)
+            return replace(file, symbols=span, group=self.group, cut=cut)
+
+        # Most parts are small, so most of their time is spent waiting for the disk or the store.
+        with ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
+            return dict(zip(tables, pool.map(write, tables), strict=True))
+
+
+@dataclass
+class Origin:
+    """Where some symbols' rows lie, and the input tables that they came from."""
+
+    folder: Folder
     chunks: list[Chunk]
     entries: list[Entry]
-    # The tables that unchanged symbols are copied from, and those that changes are counted from.
+    rules: Rules
+
+
+@dataclass
+class PeriodAssignment:
+    settings: Settings
+    origin: Origin
+    destination: Destination
+    number: int
+    span: Span
+
+
+@dataclass
+class BatchAssignment:
+    settings: Settings
+    origin: Origin
+    destination: Destination
+    number: int
+    batch: Batch
+    # The parts that unchanged symbols are copied from, and those that changes are counted from.
     earlier: TableFiles
-    baseline: TableFiles
+    baseline: list[TableFile]
 
-    def write(self, tables: Mapping[str, pl.DataFrame | pl.LazyFrame]) -> dict[str, TableFile]:
-        """Store the batch's part of each table."""
-        number, span = self.batch.number, (self.batch.symbols[0], self.batch.symbols[-1])
-        return {
-            name: replace(
-                write_table(self.folder, self.generation, name, rows, number), symbols=span
+
+class Assigner:
+    def __init__(self, plan: Plan, intake: Intake, held: Claim, settings: Settings) -> None:
+        self._plan, self._lineup, self._held, self._settings = plan, intake.lineup, held, settings
+        redone = [group for group in plan.groups if group.calendar]
+        chunks = chunks_of(intake.index["chunks"], [group.symbols for group in redone])
+        self._chunks = {group.number: some for group, some in zip(redone, chunks, strict=True)}
+
+    def periods(self, group: Group, route: Route) -> list[PeriodAssignment]:
+        assert group.calendar is not None
+        return [
+            PeriodAssignment(
+                self._settings,
+                self._origin(group, group.calendar.reach_from(span.since), span.until),
+                self._destination(group.number, group.symbols),
+                number,
+                span,
             )
-            for name, rows in sorted(tables.items())
-        }
+            for number, span in enumerate(route.spans)
+        ]
 
+    def batches(self, group: Group) -> list[BatchAssignment]:
+        assert group.calendar is not None
+        rows = dict(group.calendar.symbols.select("symbol", "rows").iter_rows())
+        batches = plan_batches(rows, self._plan.unchanged, self._plan.to_compare)
+        origin = self._origin(group, -END, END)
+        return [self._batch(origin, group.number, *numbered) for numbered in enumerate(batches)]
 
-def assign(plan: Plan, intake: Intake, held: Claim, settings: Settings) -> list[Assignment]:
-    chunks = chunks_of(intake.index["chunks"], [batch.fresh for batch in plan.batches])
-    entries = _entries_by_batch(plan, intake)
-    earlier = held.earlier.manifest.tables if held.earlier else {}
-    return [
-        Assignment(
-            held.folder,
-            held.generation,
-            settings,
-            intake.lineup.rules,
+    def departures(self) -> list[BatchAssignment]:
+        """The patches of the symbols that have left the input are gone."""
+        names, nowhere = self._plan.departed, Origin(self._held.folder, [], [], self._lineup.rules)
+        batch = Batch(names, [], [], names, 0)
+        return [self._batch(nowhere, self._plan.spare_number, 0, batch)] if names else []
+
+    def _batch(self, origin: Origin, group: int, number: int, batch: Batch) -> BatchAssignment:
+        def holding(symbols: list[str], tables: TableFiles, table: str) -> list[TableFile]:
+            parts = tables.get(table, []) if symbols else []
+            return [part for part in parts if reaches(part.symbols, symbols)]
+
+        earlier = self._held.earlier.manifest.tables if self._held.earlier else {}
+        chunks = [chunk for chunk in origin.chunks if chunk.may_hold(batch.fresh)]
+        return BatchAssignment(
+            self._settings,
+            replace(origin, chunks=chunks),
+            self._destination(group, batch.symbols),
+            number,
             batch,
-            chunks[batch.number],
-            entries.get(batch.number, []),
-            _files_of(batch, earlier),
-            _files_of(batch, held.baseline),
+            {table: holding(batch.unchanged, earlier, table) for table in ("patches", "impact")},
+            holding(batch.to_compare, self._held.baseline, "patches"),
         )
-        for batch in plan.batches
-    ]
 
+    def _origin(self, group: Group, since: int, until: int) -> Origin:
+        assert group.calendar is not None
+        chunks = [chunk for chunk in self._chunks[group.number] if chunk.has_days(since, until)]
+        entries = [self._lineup.entries[at] for at in group.calendar.ranks_between(since, until)]
+        return Origin(self._held.folder, chunks, entries, self._lineup.rules)
 
-def _entries_by_batch(plan: Plan, intake: Intake) -> dict[int, list[Entry]]:
-    entries = intake.lineup.entries
-    ranks = pl.Series("part", [entry.number for entry in entries], pl.Int64).to_frame()
-    batches = pl.DataFrame(
-        [(symbol, batch.number) for batch in plan.batches for symbol in batch.fresh],
-        {"symbol": pl.String, "batch": pl.Int64},
-        orient="row",
-    )
-    held = intake.index["holdings"].join(batches, "symbol").join(ranks.with_row_index(), "part")
-    needed = held.group_by("batch").agg(pl.col("index").unique().sort())
-    return {batch: [entries[rank] for rank in ranks] for batch, ranks in needed.iter_rows()}
-
-
-def _files_of(batch: Batch, tables: TableFiles) -> TableFiles:
-    """Of the tables that are stored by batch, the files whose symbols overlap this one's."""
-
-    def overlapping(files: list[TableFile]) -> list[TableFile]:
-        start = bisect_left(files, batch.symbols[0], key=lambda file: max(file.symbols or []))
-        end = bisect_right(files, batch.symbols[-1], key=lambda file: min(file.symbols or []))
-        return files[start:end]
-
-    return {name: overlapping(files) for name, files in tables.items() if files[0].symbols}
+    def _destination(self, group: int, symbols: list[str]) -> Destination:
+        return Destination(self._held.folder, self._held.generation, group, symbols)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,8 @@ import polars as pl
 from segmenter.config.settings import Analysis, Settings, section
 from segmenter.config.validation import require_symbols
 from segmenter.core.compiling.sources import package_digest
-from segmenter.pipeline.plan.batches import Batch, plan_batches
+from segmenter.pipeline.plan.calendars import Basis
+from segmenter.pipeline.plan.groups import Group, plan_groups
 from segmenter.pipeline.read.intake import Intake
 from segmenter.store.folders import Folder
 from segmenter.store.holding.claim import Claim
@@ -18,27 +19,44 @@ from segmenter.store.manifest import FORMAT_VERSION, TableFiles
 from segmenter.store.table_files import read_table
 from segmenter.tape.account import count_rows
 from segmenter.tape.merging.lineup import Lineup
+from segmenter.tape.merging.window import Window
+
+# Raise this when a carried table or a settled row is worked out otherwise, so that stored ones are
+# made again. A change to the detector is noticed without it.
+_CARRIED_VERSION = 1
 
 
 @dataclass
 class Plan:
     fingerprints: dict[str, str]
-    unchanged: list[str]
+    # The symbols whose fingerprint is as in the last result, and those whose patches differ from
+    # the ones that changes are counted from.
+    unchanged: set[str]
+    to_compare: set[str]
     rows_not_asked_for: int
     # Empty where the last result's tables all hold.
-    batches: list[Batch]
+    groups: list[Group] = field(default_factory=list)
+
+    @property
+    def departed(self) -> list[str]:
+        """The symbols that have left the input."""
+        return sorted(self.to_compare - self.fingerprints.keys())
+
+    @property
+    def spare_number(self) -> int:
+        """No group has it. The changes of the departed symbols are stored under it."""
+        return max(group.number for group in self.groups) + 1
 
 
 def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable[[], int]) -> Plan:
-    options = repr(
-        (FORMAT_VERSION, intake.digest, section(settings, Analysis), intake.lineup.rules)
-    )
-    if settings.orders:
-        # The source alone: another version of a library or of Python is no reason to redo a symbol.
-        options += package_digest("segmenter.core.orders")
-    present = fingerprint_symbols(intake.index["holdings"], intake.lineup, options)
+    lineup = intake.lineup
+    basis = Basis(_state_options(intake, settings), _marks(lineup), lineup.rules)
+    ranks = pl.Series("part", [part.number for part in lineup.parts], pl.Int64).to_frame()
+    holdings = intake.index["holdings"].join(ranks.with_row_index("rank"), "part")
+    options = basis.options + repr((section(settings, Analysis), lineup.rules))
+    present = _fingerprinted(holdings, basis.marks, options)
     if present.is_empty():
-        raise intake.no_trades(count_rows(intake.records, intake.lineup, {}))
+        raise intake.no_trades(count_rows(intake.records, lineup, {}))
     require_symbols(settings.symbols, present["symbol"].to_list())
     symbols = present.filter(pl.col("symbol").is_in(settings.symbols) if settings.symbols else True)
     now = dict(symbols.select("symbol", "fingerprint").iter_rows())
@@ -46,12 +64,26 @@ def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable
         _fingerprints(held.folder, tables)
         for tables in (held.earlier.manifest.tables if held.earlier else {}, held.baseline)
     )
-    return Plan(
+    plan = Plan(
         fingerprints=now,
-        unchanged=[name for name, digest in now.items() if earlier.get(name) == digest],
+        unchanged={name for name, digest in now.items() if earlier.get(name) == digest},
+        to_compare={name for name in now | baseline if baseline.get(name) != now.get(name)},
         rows_not_asked_for=sum(present["rows"]) - sum(symbols["rows"]),
-        batches=[] if now == earlier else plan_batches(symbols, earlier, baseline, threads()),
     )
+    if now != earlier:
+        changed = ((now | earlier).keys() - plan.unchanged) | plan.to_compare
+        wanted = holdings.join(symbols, "symbol", "semi")
+        plan.groups = plan_groups(wanted, changed, held.earlier, basis, settings, threads())
+    return plan
+
+
+def _state_options(intake: Intake, settings: Settings) -> str:
+    """All but the files that a stored state depends on. No cut lies past the window's end."""
+    rules = intake.lineup.rules
+    rules = rules._replace(window=Window(rules.window.starts if rules.window else ()))
+    options = FORMAT_VERSION, _CARRIED_VERSION, intake.digest, settings.infer_aggressor, rules
+    # The source alone: another version of a library or of Python is no reason to redo a symbol.
+    return repr(options) + (package_digest("segmenter.core.orders") if settings.orders else "")
 
 
 def _fingerprints(folder: Folder, tables: TableFiles) -> dict[str, str]:
@@ -60,8 +92,8 @@ def _fingerprints(folder: Folder, tables: TableFiles) -> dict[str, str]:
     return dict(read_table(folder, tables["symbols"]).select("symbol", "fingerprint").iter_rows())
 
 
-def fingerprint_symbols(holdings: pl.DataFrame, lineup: Lineup, options: str) -> pl.DataFrame:
-    """Each symbol's stored rows, and a digest of everything that its results depend on."""
+def _marks(lineup: Lineup) -> np.ndarray:
+    """For each input table by its rank, a digest of its content and of how it is read."""
     labels = [
         repr(
             (
@@ -75,11 +107,13 @@ def fingerprint_symbols(holdings: pl.DataFrame, lineup: Lineup, options: str) ->
         + (part.name if "member" in part.columns or part.cancellations else "")
         for part, entry in zip(lineup.parts, lineup.entries, strict=True)
     ]
-    marks = np.array([hashlib.sha256(label.encode()).digest()[:16] for label in labels], "V16")
-    parts = pl.Series("part", [part.number for part in lineup.parts], pl.Int64).to_frame()
+    return np.array([hashlib.sha256(label.encode()).digest()[:16] for label in labels], "V16")
+
+
+def _fingerprinted(holdings: pl.DataFrame, marks: np.ndarray, options: str) -> pl.DataFrame:
+    """Each symbol's stored rows, and a digest of everything that its results depend on."""
     held = (
-        holdings.join(parts.with_row_index("rank"), "part")
-        .group_by("symbol")
+        holdings.group_by("symbol")
         .agg(pl.col("rows").sum(), pl.col("rank").unique().sort())
         .sort("symbol")
     )

@@ -41,7 +41,12 @@ def ingest(
     sources: Sequence[Source], options: ReadOptions, settings: Reading, held: Claim, runner: Runner
 ) -> Intake:
     folder, earlier, digest = held.folder, held.earlier, options.digest()
-    is_read_alike = earlier is not None and earlier.manifest.reading_digest == digest
+    # The index of a result without groups does not go by day, so its files are parsed once more.
+    is_read_alike = (
+        earlier is not None
+        and earlier.manifest.reading_digest == digest
+        and "groups" in earlier.manifest.tables
+    )
     known = {r.path: r for r in earlier.records} if earlier and is_read_alike else {}
     reading = FileReading(options, folder, known, runner)
     if earlier and known:

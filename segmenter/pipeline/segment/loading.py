@@ -1,110 +1,84 @@
-"""A batch's first step: its trades out of the store, merged, as a market."""
+"""Some symbols' trades of some days, out of the store and merged, as a market."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from segmenter.analysis.market import Market, build_market, join_stretches, with_estimates
-from segmenter.base.tables import conform, stack
-from segmenter.pipeline.plan.assignments import Assignment
-from segmenter.store.table_files import DamagedError, read_symbols
-from segmenter.store.trades.pieces import load_rows
+from segmenter.analysis.market import Market, build_market, join_stretches
+from segmenter.pipeline.plan.assignments import Origin
+from segmenter.pipeline.plan.calendars import END
+from segmenter.store.trades.pieces import Chunk, load_rows, most_rows
 from segmenter.tape.findings import TIMELESS
 from segmenter.tape.merging.ledger import Ledger
 from segmenter.tape.merging.merge import merge_rows
 from segmenter.tape.merging.stretches import EntangledError, merge_stretches
 
-# A symbol with more chunks than this is merged so many at a time.
+# One symbol with more than twice this many chunks is merged this many at a time.
 _STRETCH_CHUNKS = 32
 
 
-@dataclass
-class Loaded:
+class Loaded(NamedTuple):
     market: Market
-    studied: pl.DataFrame
-    symbols: pl.DataFrame
-    bad_rows: pl.DataFrame
-    remarks: pl.DataFrame
-    # The detector's states from the run before, for all of the batch's symbols.
-    checkpoints: pl.DataFrame
-    notes: list[str]
+    ledger: Ledger
+    # If it was asked for: whether each trade's file names no aggressor.
+    unnamed: NDArray[np.bool_] | None
 
 
-def load_batch(assignment: Assignment) -> Loaded:
-    # Imported here so that the client, which only builds the graph, need not load numba.
-    from segmenter.analysis.inventory import rank_members
+class _Wanted(NamedTuple):
+    origin: Origin
+    symbols: Sequence[str]
+    since: int
+    until: int
 
-    fresh = assignment.batch.fresh
-    market, ledger = _merged(assignment)
-    if assignment.settings.orders:
-        from segmenter.analysis.orders.candidates import numbers_of_members
-
-        # The market remembers them, so that its shares need not each hash every name.
-        numbers_of_members(market)
-    members = rank_members(market)
-    traded = pl.DataFrame({"symbol": market.symbols}).with_columns(
-        trades=np.diff(market.bounds),
-        members=np.bincount(members["symbol_code"].to_numpy(), minlength=len(market.symbols)),
-        first_time=market.times(market.bounds[:-1]),
-        last_time=market.times(market.bounds[1:] - 1),
-    )
-    dropped = {name: [rows.get(s, 0) for s in fresh] for name, rows in ledger.dropped.items()}
-    symbols = (
-        pl.DataFrame({"symbol": pl.Series(fresh, dtype=pl.String), **dropped})
-        .join(traded, "symbol", "left", maintain_order="left")
-        .with_columns(pl.col("trades", "members").fill_null(0), fingerprint=pl.lit(""))
-    )
-    studied = members.filter(pl.col("rank") <= assignment.settings.top_members)
-    tables = studied, conform(symbols, "symbols"), ledger.bad_rows, ledger.remarks()
-    return Loaded(market, *tables, *_checkpoints(assignment))
+    def rows_in(self, chunks: Sequence[Chunk]) -> list[pl.DataFrame]:
+        frames = load_rows(self.origin.folder, chunks, self.symbols)
+        if all(self.since <= chunk.first_day <= chunk.last_day < self.until for chunk in chunks):
+            return frames
+        is_wanted = pl.col("day").is_between(self.since, self.until, "left")
+        return [frame.filter(is_wanted) for frame in frames if frame.height]
 
 
-def _checkpoints(assignment: Assignment) -> tuple[pl.DataFrame, list[str]]:
-    """The states that are whole, and a note on each file that is not. They only save time."""
-    folder, states, notes = assignment.folder, [], []
-    for file in assignment.earlier.get("checkpoints", []) if assignment.settings.orders else []:
-        try:
-            states.append(read_symbols(folder, "checkpoints", [file], assignment.batch.symbols))
-        except DamagedError:
-            notes.append(
-                f"The detector's stored state in {file.path} was damaged. It is rebuilt from the "
-                "stored trades, and nothing is lost."
-            )
-    return stack("checkpoints", states), notes
-
-
-def _merged(assignment: Assignment) -> tuple[Market, Ledger]:
-    is_unnamed = np.array([not entry.has_aggressor for entry in assignment.entries], bool)
-    unnamed = []
+def load_market(
+    origin: Origin,
+    symbols: Sequence[str],
+    since: int = -END,
+    until: int = END,
+    marks_unnamed: bool = False,
+) -> Loaded:
+    """The trades from the day `since` on, and before the day `until`."""
+    wanted, entries, rules = _Wanted(origin, symbols, since, until), origin.entries, origin.rules
+    chunks = [one for one in origin.chunks if one.has_days(since, until) and one.may_hold(symbols)]
+    is_unnamed, unnamed = np.array([not entry.has_aggressor for entry in entries], bool), []
 
     def as_market(trades: pl.DataFrame) -> Market:
-        if assignment.settings.infer_aggressor:
+        if marks_unnamed:
             unnamed.append(is_unnamed.take(trades["part"].to_numpy()))
-        return build_market(trades, assignment.rules.clock not in TIMELESS)
+        return build_market(trades, rules.clock not in TIMELESS)
 
-    market, ledger = None, Ledger(assignment.entries)
-    if len(assignment.batch.fresh) == 1 and len(assignment.chunks) > _STRETCH_CHUNKS:
+    market, ledger = None, Ledger(entries)
+    if len(symbols) == 1 and len(chunks) > 2 * _STRETCH_CHUNKS:
         with suppress(EntangledError):
-            stretches = merge_stretches(_arrivals(assignment), ledger, assignment.rules)
-            market = join_stretches(map(as_market, stretches), assignment.batch.trades)
+            stretches = merge_stretches(_arrivals(wanted, chunks), ledger, rules)
+            market = join_stretches(map(as_market, stretches), most_rows(chunks))
     if market is None:
         unnamed.clear()
-        frames = load_rows(assignment.folder, assignment.chunks, assignment.batch.fresh)
-        trades, ledger = merge_rows(frames, assignment.entries, assignment.rules)
+        trades, ledger = merge_rows(wanted.rows_in(chunks), entries, rules)
         market = as_market(trades)
-    return with_estimates(market, np.concatenate(unnamed)) if unnamed else market, ledger
+    return Loaded(market, ledger, np.concatenate(unnamed) if marks_unnamed else None)
 
 
-def _arrivals(assignment: Assignment) -> Iterator[tuple[list[pl.DataFrame], int | None]]:
-    chunks = sorted(assignment.chunks, key=lambda chunk: chunk.earliest)
+def _arrivals(
+    wanted: _Wanted, chunks: Sequence[Chunk]
+) -> Iterator[tuple[list[pl.DataFrame], int | None]]:
+    chunks = sorted(chunks, key=lambda chunk: chunk.earliest)
 
     def load(start: int) -> list[pl.DataFrame]:
-        stretch = chunks[start : start + _STRETCH_CHUNKS]
-        return load_rows(assignment.folder, stretch, assignment.batch.fresh)
+        return wanted.rows_in(chunks[start : start + _STRETCH_CHUNKS])
 
     # The next stretch is unpacked while this one is merged.
     with ThreadPoolExecutor(1) as ahead:

@@ -1,149 +1,185 @@
-"""The segmenting stage's tasks: load a batch's trades, study its members, write its tables."""
+"""The segmenting stage: each group's periods one after another, and its batches of patches."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import polars as pl
-
-from segmenter.analysis.orders.q_values import count_scores
-from segmenter.analysis.patches.changes import find_changes
-from segmenter.analysis.patches.summary import summarise
-from segmenter.base.sharing import share_of
-from segmenter.base.tables import among, conform, empty, stack
+from segmenter.analysis.market import Market
 from segmenter.config.settings import Settings
-from segmenter.pipeline.engine.runner import Runner, Step
-from segmenter.pipeline.plan.assignments import Assignment
-from segmenter.pipeline.segment.loading import Loaded, load_batch
-from segmenter.store.manifest import TableFile
-from segmenter.store.table_files import read_symbols
+from segmenter.pipeline.engine.runner import Runner, Setback, Step
+from segmenter.pipeline.plan.assignments import Assigner, BatchAssignment, PeriodAssignment
+from segmenter.pipeline.plan.groups import Group
+from segmenter.pipeline.plan.periods import Route, plan_route
+from segmenter.pipeline.plan.symbols_to_redo import Plan
+from segmenter.pipeline.read.intake import Intake
+from segmenter.pipeline.segment.patches import cut_batch, cut_share, load_batch, write_batch
+from segmenter.pipeline.segment.periods import (
+    Begun,
+    DamagedPast,
+    Reached,
+    begin_period,
+    find_orders,
+    load_period,
+    search_for_orders,
+    study_days,
+    write_period,
+)
+from segmenter.pipeline.segment.written import Written
+from segmenter.store.holding.claim import Claim
+from segmenter.store.manifest import paths_of
+from segmenter.store.table_files import damaged
 
-if TYPE_CHECKING:
-    from segmenter.analysis.orders.searching import Part
-
-Tables = dict[str, pl.DataFrame]
 # Every share of a search cuts all of the slices, which is about a tenth of the whole search.
 _MOST_SEARCHES = 8
+# A task with fewer trades than this costs more to schedule than to do.
+_LEAST_SHARE = 50_000
 
 
-@dataclass
-class Written:
-    """The large tables stay in the store. Only the small ones come back, for fresh symbols."""
-
-    files: dict[str, TableFile]
-    tables: Tables
-    changes: Counter[str]
-    scores: pl.DataFrame
-    notes: list[str]
+class _Job(NamedTuple):
+    group: Group
+    route: Route
+    batches: list[BatchAssignment]
 
 
-def segment_batches(assignments: Sequence[Assignment], runner: Runner) -> list[Written]:
-    steps = [_step(assignment) for assignment in assignments]
-    if not (steps and assignments[0].settings.orders and runner.has_spare_threads):
-        return runner.run("Segmenting", steps)
+def segment_groups(
+    plan: Plan, intake: Intake, held: Claim, settings: Settings, runner: Runner
+) -> list[Written]:
+    """A group that meets a setback goes through its periods again, from the start."""
+    if not plan.groups:
+        return []
+    assigner, has_patches = Assigner(plan, intake, held, settings), settings.patches
+    jobs = [
+        _Job(group, plan_route(group, has_patches), assigner.batches(group) if has_patches else [])
+        for group in plan.groups
+        if group.calendar
+    ]
+    departures = [Step(cut_batch, (batch,)) for batch in assigner.departures() if has_patches]
+    written: list[Written] = []
+    with _compiling(settings, runner):
+        while jobs or departures:
+            total = sum(job.route.trades + _unshared_trades(job) for job in jobs)
+            share = max(total / (4 * runner.threads), _LEAST_SHARE)
+            steps = [_steps(job, assigner, share, runner.threads) for job in jobs]
+            everything = [step for of_job in steps for step in of_job] + departures
+            results = dict(zip(everything, runner.run("Segmenting", everything), strict=True))
+            written += [result for result in results.values() if isinstance(result, Written)]
+            jobs, departures = (
+                [
+                    _again(job.group, setback, held, has_patches)
+                    for job, of_job in zip(jobs, steps, strict=True)
+                    if isinstance(setback := results[of_job[-1]], Setback)
+                ],
+                [],
+            )
+    return written
+
+
+def _compiling(settings: Settings, runner: Runner) -> AbstractContextManager[None]:
+    if not (settings.orders and runner.has_spare_threads):
+        return nullcontext()
     from segmenter.core.orders.warm_up import compiling_alongside
 
-    with compiling_alongside():
-        return runner.run("Segmenting", steps)
+    return compiling_alongside()
 
 
-def _step(assignment: Assignment) -> Step:
-    work, splits = (
-        {"symbol": len(assignment.batch.fresh), "trade": assignment.batch.trades},
-        assignment.batch.splits,
+def _again(group: Group, setback: Setback, held: Claim, has_patches: bool) -> _Job:
+    """Its patches have been cut, as they never depend on a period that can meet a setback."""
+    if not isinstance(setback, DamagedPast):
+        return _Job(group, plan_route(group, has_patches, at_once=True), [])
+    (path,) = setback.args
+    if path not in paths_of(group.files):
+        raise damaged(held.folder, path)
+    held.notes.append(
+        f"The stored state in {path} was damaged. It is rebuilt from the stored trades, and "
+        "nothing is lost."
     )
-    if splits == 1:
-        return Step(segment_batch, (assignment,), work)
-    loaded, settings = Step(load_batch, (assignment,)), assignment.settings
-    # Without patches a share has only the tables of the days, which the first one makes.
-    count = splits if settings.patches else 1
-    shares = [Step(study_share, (settings, loaded, share, count)) for share in range(count)]
-    if settings.orders:
-        count = min(splits, _MOST_SEARCHES)
-        searches = [Step(search_for_orders, (loaded, share, count)) for share in range(count)]
-        shares.insert(0, Step(find_orders, (loaded, *searches)))
-    return Step(write_batch, (assignment, loaded, *shares), work)
+    group = replace(group, files={})
+    return _Job(group, plan_route(group, has_patches), [])
 
 
-def segment_batch(assignment: Assignment) -> Written:
-    loaded, settings = load_batch(assignment), assignment.settings
-    orders = find_orders(loaded, _search(loaded, 0, 1)) if settings.orders else {}
-    return write_batch(assignment, loaded, orders, study_share(settings, loaded, 0, 1))
+def _shares_market(job: _Job) -> bool:
+    """Whether the group's one period and its one batch have the same trades."""
+    return job.route.is_whole and len(job.batches) == 1 and not job.batches[0].batch.unchanged
 
 
-def _search(loaded: Loaded, share: int, shares: int) -> Iterator["Part"]:
-    """One symbol after another, so that only one's state need be held unpacked."""
-    from segmenter.analysis.orders.candidates import search_members
-    from segmenter.core.orders.sharing import Share
-
-    return search_members(loaded.market, loaded.checkpoints, Share(share, shares))
+def _unshared_trades(job: _Job) -> int:
+    return 0 if _shares_market(job) else sum(one.batch.trades for one in job.batches)
 
 
-def search_for_orders(loaded: Loaded, share: int, shares: int) -> list["Part"]:
-    """One of several shares of a large batch's members."""
-    return list(_search(loaded, share, shares))
+def _steps(job: _Job, assigner: Assigner, share: float, threads: int) -> list[Step]:
+    """The last is that of the group's last period. Where the trades are several times a thread's
+    `share` of the stage, the members are shared out among several tasks.
+    """
 
+    def splits(trades: int) -> int:
+        return max(min(int(trades / share), threads), 1)
 
-def find_orders(loaded: Loaded, *searches: Iterable["Part"]) -> Tables:
-    """The tables of orders, from the `searches` of all shares."""
-    from segmenter.analysis.impact.control import shuffled_impact
-    from segmenter.analysis.orders.candidates import gather_shares
-
-    search = gather_shares(loaded.market, loaded.checkpoints, searches)
-    return search._asdict() | {"shuffled_impact": shuffled_impact(loaded.market)}
-
-
-def study_share(settings: Settings, loaded: Loaded, share: int, shares: int) -> Tables:
-    """One of several runs of members that hold about equally many trades."""
-    from segmenter.analysis.brief.reasons import brief_tables
-    from segmenter.analysis.days import member_days
-
-    tables = {}
-    if settings.patches:
-        from segmenter.analysis.patches.cutting import study_members
-
-        is_in_share = share_of(loaded.studied["trades"].to_numpy(), shares) == share
-        tables = study_members(loaded.market, loaded.studied.filter(is_in_share), settings)
-    if share == 0:
-        tables |= {"member_days": member_days(loaded.market), **brief_tables(loaded.market)}
-    return tables
-
-
-def write_batch(assignment: Assignment, loaded: Loaded, *shares: Tables) -> Written:
-    folder, batch = assignment.folder, assignment.batch
-    names = dict.fromkeys(name for share in shares for name in share)
-    found = {name: pl.concat([part[name] for part in shares if name in part]) for name in names}
-
-    def with_unchanged(name: str) -> pl.DataFrame:
-        rows = conform(found[name], name)
-        if not batch.unchanged:
-            return rows
-        if name == "checkpoints":
-            kept = loaded.checkpoints.filter(among("symbol", batch.unchanged))
+    periods, route = assigner.periods(job.group, job.route), job.route
+    work = {"symbol": len(job.group.symbols), "trade": route.spans[-1].trades}
+    if _shares_market(job) and splits(route.trades) == 1:
+        return [Step(segment_whole, (periods[0], job.batches[0]), work)]
+    steps, awaited = [], list[Step]()
+    reached: Reached | Step = Reached(route.kept, route.start)
+    for assignment in periods:
+        if splits(route.trades) == 1:
+            reached = Step(segment_period, (assignment, reached))
         else:
-            kept = read_symbols(folder, name, assignment.earlier[name], batch.unchanged)
-        return stack(name, [rows, kept]).sort("symbol", maintain_order=True)
+            # A period is loaded while the one before is searched, and no sooner.
+            loaded = Step(load_period, (assignment, *awaited))
+            begun = Step(begin_period, (assignment, loaded, reached))
+            reached = _shared_out(assignment, begun, splits(route.trades))
+            awaited = [Step(note_done, (begun,))]
+        # Only a step's result that is asked for shows as progress, and is held to the end.
+        steps.append(Step(note_done, (reached,), {"symbol": 0, "trade": assignment.span.trades}))
+    assert isinstance(reached, Step)
+    steps[-1] = replace(reached, work=work)
+    if _shares_market(job):
+        market = Step(market_of, (begun,))
+        return [_batch_step(job.batches[0], splits(route.trades), market), *steps]
+    for batch in job.batches:
+        step = _batch_step(batch, splits(batch.batch.trades))
+        steps.insert(0, replace(step, work={"symbol": 0, "trade": batch.batch.trades}))
+    return steps
 
-    # The largest table takes its stored form only piece by piece, as it is written.
-    streamed = found.keys() & ({"order_fills"} if not batch.unchanged else set())
-    large = {name: with_unchanged(name) for name in found.keys() - {"comparisons"} - streamed}
-    small = {
-        "members": conform(loaded.studied, "members"),
-        "symbols": loaded.symbols,
-        "bad_rows": loaded.bad_rows,
-        "remarks": loaded.remarks,
-    }
-    if assignment.settings.patches:
-        earlier = assignment.baseline.get("patches", [])
-        large["changes"] = find_changes(
-            read_symbols(folder, "patches", earlier, batch.to_compare),
-            large["patches"].filter(among("symbol", batch.to_compare)),
-        )
-        small["comparisons"] = found["comparisons"]
-        small["summary"] = summarise(loaded.market, found["patches"], assignment.settings.methods)
-    lazy = {name: conform(found[name].lazy(), name) for name in streamed}
-    files = assignment.write({**large, **lazy})
-    changes = large.get("changes", empty("changes"))["change"].value_counts()
-    scores = count_scores(*(large.get(name, empty(name)) for name in ("candidates", "tries")))
-    return Written(files, small, Counter(dict(changes.rows())), scores, loaded.notes)
+
+def _shared_out(assignment: PeriodAssignment, begun: Step, splits: int) -> Step:
+    count = min(splits, _MOST_SEARCHES) if assignment.settings.orders else 0
+    searches = [Step(search_for_orders, (begun, share, count)) for share in range(count)]
+    of_orders = Step(find_orders, (begun, *searches))
+    of_days = Step(study_days, (assignment.settings, begun))
+    return Step(write_period, (assignment, begun, of_orders, of_days))
+
+
+def _batch_step(assignment: BatchAssignment, splits: int, market: Step | None = None) -> Step:
+    if splits == 1:
+        return Step(cut_batch, (assignment, market))
+    studied, settings = Step(load_batch, (assignment, market)), assignment.settings
+    shares = [Step(cut_share, (settings, studied, share, splits)) for share in range(splits)]
+    return Step(write_batch, (assignment, studied, *shares))
+
+
+def segment_period(assignment: PeriodAssignment, reached: Reached) -> Reached | Written:
+    """All steps of a period, in one task."""
+    return _finished(assignment, begin_period(assignment, load_period(assignment), reached))
+
+
+def segment_whole(assignment: PeriodAssignment, batch: BatchAssignment) -> Written:
+    """All steps of a group whose history is one period, in one task."""
+    begun = begin_period(assignment, load_period(assignment), Reached({}, None))
+    of_period, of_batch = _finished(assignment, begun), cut_batch(batch, market_of(begun))
+    assert isinstance(of_period, Written)
+    files, tables = of_period.files | of_batch.files, of_period.tables | of_batch.tables
+    return Written(files, tables, of_batch.changes)
+
+
+def _finished(assignment: PeriodAssignment, begun: Begun) -> Reached | Written:
+    of_orders = find_orders(begun)
+    return write_period(assignment, begun, of_orders, study_days(assignment.settings, begun))
+
+
+def market_of(begun: Begun) -> Market:
+    return begun.period.market
+
+
+def note_done(_result: Any) -> None:
+    """A step to wait for, which holds no data."""

@@ -57,15 +57,16 @@ def daily_table(stored: Stored, table: str, symbols: Sequence[str] | None = None
 
 def _daily_tables(stored: Stored, symbols: Sequence[str] | None) -> dict[str, pl.DataFrame]:
     from segmenter.analysis.brief.reasons import brief_tables
-    from segmenter.analysis.days import member_days
+    from segmenter.analysis.days import tally_days
     from segmenter.analysis.market import build_market
+    from segmenter.analysis.periods.period import open_period
 
     known = stored.read("symbols").filter(True if symbols is None else among("symbol", symbols))
     parts = defaultdict(list)
     for run in even_runs(known["trades"].to_list(), _TRADES_AT_ONCE):
         market = build_market(stored.trades(known["symbol"][run].to_list()), True)
-        for name, rows in {"member_days": member_days(market), **brief_tables(market)}.items():
-            parts[name].append(conform(rows, name))
+        for name, rows in brief_tables(tally_days(open_period(market))).open.items():
+            parts[name].append(rows)
     names = ("member_days", "reasons", "campaigns", "crosses", "symbol_days")
     return {name: stack(name, parts[name]) for name in names}
 
@@ -81,16 +82,13 @@ def crossed_amounts(
 def _in_listed_orders(
     stored: Stored, symbols: Sequence[str] | None, rules: list[pl.Expr], max_q: float
 ) -> pl.LazyFrame:
-    bars = stored.least_scores(max_q).items()
-    is_listed = pl.any_horizontal(
-        False, *((pl.col("kind") == kind) & (pl.col("score") >= bar) for kind, bar in bars)
-    )
+    listed = stored.scan("orders", symbols).filter(pl.col("q") <= max_q)
     volumes = {
         f"listed_{side}_volume": (pl.col("volume") * (pl.col("side") == side)).sum()
         for side in ("buy", "sell")
     }
-    days = stored.scan("order_days", symbols)
-    return days.filter(is_listed, *rules).group_by(_ACCOUNT).agg(**volumes)
+    days = stored.scan("order_days", symbols).filter(True, *rules)
+    return days.join(listed, "id", "semi").group_by(_ACCOUNT).agg(**volumes)
 
 
 def _rules(stored: Stored, members: Sequence[str] | None, dates: Dates) -> list[pl.Expr]:

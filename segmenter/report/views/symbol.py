@@ -69,6 +69,7 @@ class SymbolTape:
         self._dates = day[self._day_bounds[:-1]]
         self._opens = self._time[self._day_bounds[:-1]]
         self._lengths = self._time[self._day_bounds[1:] - 1] - self._opens
+        self._counted: dict[tuple[int, int], pl.DataFrame] = {}
 
     def days(self, ticks: Ints) -> Floats:
         day = self._day_bounds.searchsorted(ticks, "right") - 1
@@ -166,11 +167,15 @@ class SymbolTape:
         return with_orders(self._trades_by_member(scope), self.orders(scope), "member")
 
     def _trades_by_member(self, scope: Query) -> pl.DataFrame:
-        first, last = self.ticks_in_view(scope)
-        trades = self.trades[first : last + 1]
-        sellers = trades["seller"].filter(trades["seller"].ne_missing(trades["buyer"]))
-        names = pl.concat([trades["buyer"], sellers]).drop_nulls().rename("name")
-        return names.value_counts(name="trades").cast({"name": pl.String})
+        """The last count is kept, since each member's view of the same ticks asks for it."""
+        first, last = ticks = self.ticks_in_view(scope)
+        if (counted := self._counted.get(ticks)) is None:
+            trades = self.trades[first : last + 1]
+            sellers = trades["seller"].filter(trades["seller"].ne_missing(trades["buyer"]))
+            names = pl.concat([trades["buyer"], sellers]).drop_nulls().rename("name")
+            counted = names.value_counts(name="trades").cast({"name": pl.String})
+            self._counted = {ticks: counted}
+        return counted
 
     def known_member(self, member: str) -> str:
         """Its name as the result spells it: a hexadecimal address has no case."""

@@ -56,7 +56,7 @@ def chosen_rows(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFram
     elif table == "campaigns":
         rows = select_campaigns(stored, filters.query())
     else:
-        rows = stored.scan(table)
+        rows = stored.ordered(table)
         rules += [pl.col("side") == filters.side] if filters.side else []
         rules += [pl.col("directed")] if choice.directed and table == "patches" else []
     return _counted(rows.filter(*rules))
@@ -103,7 +103,7 @@ def _of_orders(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame
         return _fills_in_turns(stored, found), int(found["n"].sum())
     if table == "order_impact":
         keys = ["symbol", "member", "side", "first_tick"]
-        orders = stored.scan(table).join(orders, keys, "semi", maintain_order="left")
+        orders = stored.ordered(table).join(orders, keys, "semi", maintain_order="left")
     return _counted(orders)
 
 

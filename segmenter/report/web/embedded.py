@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from segmenter.base.tables import among
 from segmenter.config.validation import validate
 from segmenter.report.brief.forms import as_data, as_page
 from segmenter.report.brief.items import Briefs
@@ -32,6 +33,8 @@ _MEMBER_POINTS, _MEMBER_BARS = 500, 40
 _STATUSES: tuple[Any, ...] = ("open", "new", "grown", "finished", "recut", "gone")
 # Trades that are read for the views of symbols: at one time, and in all.
 _AT_ONCE, _IN_ALL = 1_000_000, 8_000_000
+# A view needs all of its symbol's trades in memory, so a longer symbol is left to the explorer.
+_LONGEST = 2_500_000
 _EVERY_ROW = Query(min_confidence=0)
 
 
@@ -75,13 +78,17 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
         shelves.add(rows, _OF_A_STATUS, status=status)
     # The pages are those of the rows that come first: likely orders, and flows if those are few.
     top = top.sort(pl.col("standing") != "likely", maintain_order=True)
-    paged = top.head(_PAGES if stored.has_kinds else 0).filter(pl.col("n").cum_sum() <= _PAGE_FILLS)
     lengths = dict(symbols.select("name", "trades").iter_rows())
     wanted = list(dict.fromkeys(symbol for symbol, _ in also))
+    too_long = [
+        name for name, length in lengths.items() if length > _LONGEST and name not in wanted
+    ]
+    paged = top.filter(~among("symbol", too_long)).head(_PAGES if stored.has_kinds else 0)
+    paged = paged.filter(pl.col("n").cum_sum() <= _PAGE_FILLS)
     ranked = [item["symbol"] for item in first_items]
     ranked += [*top["symbol"].head(_SYMBOLS // 3), *symbols["name"].head(_SYMBOLS)]
     for symbol in list(dict.fromkeys(ranked))[:_SYMBOLS]:
-        if symbol not in wanted and sum(lengths[name] for name in wanted) < _IN_ALL:
+        if symbol not in (*wanted, *too_long) and sum(lengths[name] for name in wanted) < _IN_ALL:
             wanted.append(symbol)
     views, pages, trades, leading = [], [], [], [Query()]
     for tape in _tapes(stored, list({*wanted, *paged["symbol"]}), lengths):

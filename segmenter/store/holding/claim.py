@@ -12,6 +12,7 @@ from segmenter.store.folders import PARTIAL, Folder, LocalFolder, write
 from segmenter.store.holding.commit import has_links, mend_links, settle, switch
 from segmenter.store.holding.lease import LOCK
 from segmenter.store.holding.lock import locked
+from segmenter.store.holding.views import choose_folders, clear_views, make_views
 from segmenter.store.manifest import (
     MANIFEST,
     Manifest,
@@ -59,16 +60,21 @@ class Claim:
                 f"{folder.location}: {listed(lost, 1)} was written but is not there. "
                 "Put --out where this machine and every worker see the same files."
             )
-        # The result before stays for one more run, for whoever is reading it.
+        # The result before stays for one more run, for whoever is reading it. No reader needs its
+        # states.
         kept = {*manifest.needed(), *paths_of(self.baseline)}
-        kept.update(self.previous.needed() if self.previous else [])
+        if self.previous:
+            states = {state.path for state in self.previous.tables.get("checkpoints", [])}
+            kept.update(set(self.previous.needed()) - states)
         sizes = present | (self.previous.files if self.previous else {})
         manifest.files = {path: sizes[path] for path in sorted(kept & present.keys())}
         write(folder, _UNREPORTED + self.generation, b"")
-        folder.sync(manifest.files)
+        folder.sync(manifest.files.keys() - (self.previous.files if self.previous else {}))
         self.check_hold()
         dropped = [] if keep_report else [REPORT]
         if self.can_link and isinstance(folder, LocalFolder):
+            manifest.folders = choose_folders(manifest, self.previous, present)
+            make_views(folder, manifest)
             switch(folder, manifest, as_json(manifest), dropped)
         else:
             folder.delete(dropped)
@@ -91,6 +97,8 @@ def claim(folder: Folder) -> Iterator[Claim]:
     with locked(folder) as check_hold:
         previous, present = _sweep(folder)
         held = Claim(folder, check_hold, has_links(folder), previous)
+        if held.can_link and isinstance(folder, LocalFolder):
+            make_views(folder, previous)
         held.notes += mend_links(folder, previous, held.can_link)
         if previous is not None:
             _take_stock(held, previous, present)
@@ -168,6 +176,7 @@ def _sweep(folder: Folder) -> tuple[Manifest | None, dict[str, int]]:
         folder.sync([])
         folder.delete(debris)
     if isinstance(folder, LocalFolder):
+        clear_views(folder, manifest)
         for top in ("tables", "trades"):
             for parent, _, files in os.walk(folder.path / top, topdown=False):
                 if not files:

@@ -1,7 +1,8 @@
 """The fixed paths of a result, such as patches/, and moving them with the manifest in one step.
 
-At rest each is a symbolic link into tables/. For a commit, the links, the manifest and the report
-are all led through one more link, `now`, and a single rename of that one changes them together.
+At rest each is a symbolic link to a folder that shows the table's parts. For a commit, the links,
+the manifest and the report are all led through one more link, `now`, and a single rename of that
+one changes them together.
 """
 
 import errno
@@ -20,13 +21,18 @@ from segmenter.store.manifest import MANIFEST, Manifest
 
 _SWITCH = ".segmenter-switch"
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
-_COPY = re.compile(r"part-\d+\.parquet")
+_COPY = re.compile(r"part-[\d_]+\.parquet")
 _LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
 
 
 def _targets(manifest: Manifest | None) -> dict[str, str]:
-    tables = manifest.tables if manifest else {}
-    return {t: os.path.dirname(tables[t][0].path) for t in STORED_TABLES if t in tables}
+    if manifest is None:
+        return {}
+    return {
+        table: manifest.folders.get(table, os.path.dirname(parts[0].path))
+        for table, parts in manifest.tables.items()
+        if table in STORED_TABLES
+    }
 
 
 def _point(link: Path, target: str) -> None:
@@ -122,7 +128,7 @@ def _clear_copy(folder: Folder, table: str) -> bool:
     path = Path(folder.location, table)
     if isinstance(folder, LocalFolder) and path.is_file():
         # Some unzippers write a link as a file that holds its target.
-        if re.fullmatch(rb"tables/\w+/\w+", folder.read(table, 0, 100)):
+        if re.fullmatch(rb"(tables|views)/\w+/\w+", folder.read(table, 0, 100)):
             path.unlink()
         return not path.exists()
     names = [name.removeprefix(f"{table}/") for name in folder.sizes(table)]

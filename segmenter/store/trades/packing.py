@@ -1,6 +1,7 @@
 """Parsed rows as bytes: each column as the narrowest whole numbers that hold it exactly.
 
-That is about as small as LZ4 makes Arrow, and several times faster both ways. A chunk is MAGIC,
+That is about as small as LZ4 makes Arrow, and several times faster both ways. Columns that
+move in small steps, such as times, are stored as those steps, compressed. A chunk is MAGIC,
 a CRC-32 of the rest, a header's length, the header as JSON, and the arrays that it describes.
 """
 
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 from isal.isal_zlib import crc32
+from lz4 import block as lz4
 from numpy.typing import NDArray
 
 from segmenter.base.categories import dense_codes
@@ -23,6 +25,8 @@ _LEAD = struct.Struct("<4sII")
 _WIDTHS = [np.dtype(kind) for kind in ("<u1", "<u2", "<u4")]
 # Rows are grouped by symbol, so these columns come in long runs.
 _IN_RUNS = ("symbol", "part", "day")
+# Within a symbol and a file, these move in small steps.
+_IN_STEPS = ("time", "id", "line", "price")
 _SCALES = (1, 100, 10_000)
 
 Array = NDArray[Any]
@@ -44,16 +48,24 @@ def by_symbol(rows: pl.DataFrame) -> Columns:
 
 
 def runs_of(columns: Columns) -> dict[str, Any]:
-    """The part, symbol and number of rows of each run that shares the two."""
-    part, (symbol, names, _) = columns["part"].values, columns["symbol"]
+    """Each run of rows that share their part, symbol and day, with its length and its times."""
+    part, day, time = (columns[name].values for name in ("part", "day", "time"))
+    symbol, names, _ = columns["symbol"]
     assert names is not None
-    starts = np.flatnonzero(np.append(True, (symbol[1:] != symbol[:-1]) | (part[1:] != part[:-1])))
-    rows = np.diff(starts, append=len(part))
-    return {"part": part[starts], "symbol": names[symbol[starts]].tolist(), "rows": rows}
+    changes = (symbol[1:] != symbol[:-1]) | (part[1:] != part[:-1]) | (day[1:] != day[:-1])
+    starts = np.flatnonzero(np.append(True, changes))
+    return {
+        "part": part[starts],
+        "symbol": names[symbol[starts]].tolist(),
+        "rows": np.diff(starts, append=len(part)),
+        "day": day[starts],
+        "earliest": np.minimum.reduceat(time, starts),
+        "latest": np.maximum.reduceat(time, starts),
+    }
 
 
 def pack(columns: Columns, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
-    """The rows in chunks. Each has the range of its symbols and times."""
+    """The rows in chunks. Each has the range of its symbols and days, and its earliest time."""
     for start in range(0, len(columns["symbol"].values), chunk_rows):
         chunk, body = slice(start, start + chunk_rows), _Body()
         forms: dict[str, Form] = {}
@@ -61,11 +73,13 @@ def pack(columns: Columns, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
             if values.dtype == object:
                 forms[name] = {"texts": values[chunk].tolist()}
                 continue
-            forms[name] = body.column(values[chunk], names, name in _IN_RUNS)
+            forms[name] = body.column(name, values[chunk], names)
             if missing is not None:
                 forms[name]["missing"] = body.numbers(missing[chunk])
         symbols, times = forms["symbol"]["names"], forms["time"]["values"]
         span = {"first": symbols[0], "last": symbols[-1], "earliest": times["base"]}
+        days = columns["day"].values[chunk]
+        span |= {"first_day": int(days.min()), "last_day": int(days.max())}
         header = json.dumps(forms).encode()
         rest = b"".join([header, *body.arrays])
         yield span, _LEAD.pack(MAGIC, crc32(rest), len(header)) + rest
@@ -105,9 +119,9 @@ class _Body:
         self.arrays: list[Any] = []
         self._size = 0
 
-    def column(self, values: Array, names: Array | None, in_runs: bool) -> Form:
+    def column(self, name: str, values: Array, names: Array | None) -> Form:
         form: Form = {}
-        if in_runs:
+        if name in _IN_RUNS:
             starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
             form["runs"] = self.numbers(np.diff(starts, append=len(values)))
             values = values.take(starts)
@@ -117,7 +131,25 @@ class _Body:
             form["names"], values = names[used].tolist(), (np.cumsum(used) - 1).take(values)
         elif values.dtype.kind == "f":
             form["scale"], values = _as_whole(values)
-        return form | {"values": self.numbers(values)}
+        return form | {"values": self.steps(values) if name in _IN_STEPS else self.numbers(values)}
+
+    def steps(self, values: Array) -> Form:
+        """The step to each value, with the like bytes of all steps side by side."""
+        low = int(values.min())
+        if int(values.max()) - low < 2**8:
+            return self.numbers(values)
+        # Eight bytes may wrap around, and wrap back when they are read.
+        steps = np.diff(values, prepend=np.int64(low))
+        # Times are in nanoseconds, and few tapes have more than micro- or milliseconds.
+        unit = next((unit for unit in (10**6, 10**3) if _are_multiples(steps, unit)), 1)
+        steps = steps // unit if unit > 1 else steps
+        largest = max(-int(steps.min()), int(steps.max()))
+        width = next((size for size in (2, 4) if largest < 2 ** (8 * size - 1)), 8)
+        planes = steps.astype(f"<i{width}").view(np.uint8).reshape(-1, width).T.tobytes()
+        self.arrays.append(content := lz4.compress(planes))
+        self._size += len(content)
+        place = {"at": self._size - len(content), "end": self._size}
+        return {"base": low, "count": len(values), "unit": unit, **place}
 
     def numbers(self, values: Array) -> Form:
         low, high = int(values.min()), int(values.max())
@@ -129,6 +161,10 @@ class _Body:
         self.arrays.append(np.subtract(values, low, dtype=np.int64).astype(width, copy=False))
         self._size += (size := self.arrays[-1].nbytes)
         return form | {"type": width.str, "at": self._size - size}
+
+
+def _are_multiples(values: Array, unit: int) -> bool:
+    return all(np.array_equal(some // unit * unit, some) for some in (values[:32], values))
 
 
 def _as_whole(values: Array) -> tuple[int | None, Array]:
@@ -168,6 +204,13 @@ class _Chunk:
         self._rows = slice(rows[0], rows[-1] + 1) if is_one_run else rows
 
     def _numbers(self, form: Form, rows: slice | Array) -> Array:
+        if "unit" in form:
+            planes = np.frombuffer(lz4.decompress(self._body[form["at"] : form["end"]]), np.uint8)
+            # A plane at a time is faster than NumPy's own transposing of so narrow an array.
+            steps = np.stack(list(planes.reshape(-1, form["count"])), axis=1)
+            steps = steps.view(f"<i{steps.shape[1]}").ravel()
+            walked: Array = steps.cumsum(dtype=np.int64)[rows] * form["unit"] + form["base"]
+            return walked
         if "type" not in form:
             return np.broadcast_to(np.int64(form["base"]), form["count"])[rows]
         stored = np.frombuffer(self._body, form["type"], form["count"], form["at"])

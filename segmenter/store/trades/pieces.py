@@ -10,13 +10,13 @@ from typing import IO, NamedTuple
 import polars as pl
 
 from segmenter.store.folders import Folder
-from segmenter.store.table_files import UNREADABLE, damaged, stored_bytes
+from segmenter.store.table_files import UNREADABLE, damaged, reaches, stored_bytes
 from segmenter.store.trades.packing import MAGIC, by_symbol, pack, runs_of, unpack
 
 _CHUNK_ROWS = 16_384
 _BUFFER_ROWS = 500_000
 
-# `chunks` says where rows lie; `holdings` how many each input table has of each symbol.
+# `chunks` says where rows lie; `holdings` how many each input table has of a symbol on a day.
 INDEX = {
     "chunks": pl.Schema(
         {
@@ -26,9 +26,20 @@ INDEX = {
             "first": pl.String(),
             "last": pl.String(),
             "earliest": pl.Int64(),
+            "first_day": pl.Int32(),
+            "last_day": pl.Int32(),
         }
     ),
-    "holdings": pl.Schema({"part": pl.Int64(), "symbol": pl.String(), "rows": pl.Int64()}),
+    "holdings": pl.Schema(
+        {
+            "part": pl.Int64(),
+            "symbol": pl.String(),
+            "rows": pl.Int64(),
+            "day": pl.Int32(),
+            "earliest": pl.Int64(),
+            "latest": pl.Int64(),
+        }
+    ),
 }
 
 
@@ -40,6 +51,16 @@ class Chunk(NamedTuple):
     last: str
     # Its earliest time. Format version 1 does not say.
     earliest: int = 0
+    # Format versions before 5 do not say.
+    first_day: int = -(2**31)
+    last_day: int = 2**31 - 1
+
+    def has_days(self, since: int, until: int) -> bool:
+        """Whether it has rows from the one day on and before the other."""
+        return self.first_day < until and self.last_day >= since
+
+    def may_hold(self, symbols: Sequence[str]) -> bool:
+        return reaches((self.first, self.last), symbols)
 
 
 class PieceWriter:
@@ -59,7 +80,12 @@ class PieceWriter:
     def finish(self) -> dict[str, pl.DataFrame]:
         """Write what is left, and return this piece's rows of the index."""
         self._flush()
-        holdings = pl.concat(self._holdings).group_by("part", "symbol").sum()
+        holdings = (
+            pl.concat(self._holdings)
+            .group_by("part", "symbol", "day")
+            .agg(pl.sum("rows"), pl.min("earliest"), pl.max("latest"))
+            .select(INDEX["holdings"].names())
+        )
         return {
             "chunks": pl.DataFrame(self._chunks, INDEX["chunks"], orient="row"),
             "holdings": holdings,
@@ -78,9 +104,10 @@ class PieceWriter:
 
 
 def chunks_of(index: pl.DataFrame, groups: Sequence[Sequence[str]]) -> list[list[Chunk]]:
-    """The chunks that can hold any symbol of each group. The symbols rise from first to last."""
-    symbols = pl.Series([symbol for group in groups for symbol in group], dtype=pl.String)
-    group_of = [number for number, group in enumerate(groups) for _ in group]
+    """The chunks that can hold any symbol of each group."""
+    members = sorted((symbol, number) for number, group in enumerate(groups) for symbol in group)
+    symbols = pl.Series([symbol for symbol, _ in members], dtype=pl.String)
+    group_of = [number for _, number in members]
     found: list[list[Chunk]] = [[] for _ in groups]
     near = index.with_columns(
         low=symbols.search_sorted(index["first"], "left"),
@@ -88,10 +115,13 @@ def chunks_of(index: pl.DataFrame, groups: Sequence[Sequence[str]]) -> list[list
     )
     for *row, low, high in near.filter(pl.col("low") < pl.col("high")).iter_rows():
         chunk = Chunk(*row)
-        for number in range(group_of[low], group_of[high - 1] + 1):
-            if groups[number]:
-                found[number].append(chunk)
+        for number in set(group_of[low:high]):
+            found[number].append(chunk)
     return found
+
+
+def most_rows(chunks: Sequence[Chunk]) -> int:
+    return len(chunks) * _CHUNK_ROWS
 
 
 def load_rows(

@@ -40,16 +40,20 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         others = namesakes[tuple(map(cancel.get, key))]
         meant = [trade for trade in others if trade["day"] == cancel["day"]]
         if not meant:
-            ids_restart = bool(others) and cancel["symbol"] in restarting()
+            ledger.looked_back_on.add(cancel["day"])
+            # Later days are no evidence, so that they change nothing that was settled.
+            since = restarting().get(cancel["symbol"]) if others else None
+            ids_restart = since is not None and since <= cancel["day"]
             meant = _of_an_earlier_day(cancel, others, ids_restart, ledger)
         removed.update(trade["row"] for trade in _cancelled_among(meant, cancel))
     return ledger.drop(rows, pl.col("row").is_in(list(removed)), "cancelled").drop("row")
 
 
-def _restarting(trades: pl.DataFrame, key: list[str]) -> set[str]:
-    """The symbols in which one id stands on two days."""
-    daily = trades.filter(has_id(trades)).select(*key, "day").unique()
-    return set(daily.filter(pl.struct(key).is_duplicated())["symbol"].unique())
+def _restarting(trades: pl.DataFrame, key: list[str]) -> dict[str, int]:
+    """By symbol, the first day that has an id of an earlier day."""
+    daily = trades.filter(has_id(trades)).select(*key, "day").unique().sort("day")
+    repeats = daily.filter(~pl.struct(key).is_first_distinct())
+    return dict(repeats.group_by("symbol").agg(pl.min("day")).iter_rows())
 
 
 def _agrees(trade: Row, cancel: Row) -> bool:

@@ -1,5 +1,6 @@
 """What merging notes as it goes: the rows it drops, and what the user should be told."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,23 +17,30 @@ DROP_REASONS = {
     "lone_sides": "bad row",
     "outside_window": "outside the window",
 }
+_DAY = {"symbol": pl.String(), "date": pl.Int32()}
+_DROPPED = _DAY | {"reason": pl.String(), "rows": pl.Int64()}
+_REMARKS = _DAY | {"text": pl.String(), "place": pl.String(), "rows": pl.Int64()}
 Row = dict[str, Any]
 
 
 class Ledger:
     def __init__(self, entries: Sequence[Entry]) -> None:
         self.entries = entries
-        self.dropped: dict[str, dict[str, int]] = {name: {} for name in DROP_REASONS}
+        # For each reason, by symbol and day.
+        self.dropped = {name: Counter[tuple[str, int]]() for name in DROP_REASONS}
         self.bad_rows = empty("bad_rows")
-        self._remarks: dict[tuple[str, str], tuple[str, int]] = {}
+        self.days_of_bad_rows: list[int] = []
+        # The days of the cancellations that have had to look for their trade on earlier days.
+        self.looked_back_on: set[int] = set()
+        self._remarks: dict[tuple[str, int, str], tuple[str, int]] = {}
 
     def drop(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
         mask = rows.select(unwanted).to_series()
         if not mask.any():
             return rows
-        counts = self.dropped[reason]
-        for symbol, count in rows["symbol"].filter(mask).value_counts().iter_rows():
-            counts[symbol] = counts.get(symbol, 0) + count
+        counts = rows.select("symbol", "day").filter(mask).group_by("symbol", "day").len()
+        for symbol, day, count in counts.iter_rows():
+            self.dropped[reason][symbol, day] += count
         return rows.filter(~mask)
 
     def place(self, row: Row) -> str:
@@ -40,13 +48,31 @@ class Ledger:
         return f"{entry.name}, {entry.unit} {row['line']}"
 
     def remark(self, row: Row, text: str, rows: int = 1) -> None:
-        """Each text is kept once for a symbol, with its first place and how often it applies."""
-        place, count = self._remarks.get((row["symbol"], text), (self.place(row), 0))
-        self._remarks[row["symbol"], text] = place, count + rows
+        """A text is kept once a day for a symbol, with its first place and how often it applies."""
+        key = row["symbol"], row["day"], text
+        place, count = self._remarks.get(key, (self.place(row), 0))
+        self._remarks[key] = place, count + rows
 
-    def remarks(self) -> pl.DataFrame:
-        rows = [(*key, *value) for key, value in sorted(self._remarks.items())]
-        return pl.DataFrame(rows, empty("remarks").schema, orient="row")
+    def by_day(self) -> dict[str, pl.DataFrame]:
+        """All that is noted, as tables with a `date`. Those of later days can be appended."""
+        dropped = [
+            (*key, reason, rows)
+            for reason, counts in self.dropped.items()
+            for key, rows in counts.items()
+        ]
+        remarks = [(*key, *value) for key, value in sorted(self._remarks.items())]
+        dates = pl.Series(self.days_of_bad_rows, dtype=pl.Int32)
+        return {
+            "dropped": pl.DataFrame(dropped, _DROPPED, orient="row"),
+            "remarks": pl.DataFrame(remarks, _REMARKS, orient="row"),
+            "bad_rows": self.bad_rows.with_columns(date=dates),
+        }
+
+
+def all_remarks(by_day: pl.DataFrame) -> pl.DataFrame:
+    """The table `remarks`, which has each text once for a symbol."""
+    remarks = by_day.group_by("symbol", "text").agg(pl.first("place"), pl.sum("rows"))
+    return remarks.sort("symbol", "text")
 
 
 def id_columns(rows: pl.DataFrame) -> list[str]:

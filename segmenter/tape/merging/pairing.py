@@ -20,7 +20,7 @@ def pair_neighbours(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame | None:
     opposite = (a["kind"] * b["kind"] == BUY_SIDE * SELL_SIDE).all()
     if not (agree and opposite and plainly_distinct(a)):
         return None
-    ledger.drop(b.select("symbol"), pl.repeat(True, b.height, eager=True), "second_sides")
+    ledger.drop(b.select("symbol", "day"), pl.repeat(True, b.height, eager=True), "second_sides")
     return a.with_columns(
         *(
             pl.coalesce(name, b[name])
@@ -57,6 +57,7 @@ def pair_sides(rows: pl.DataFrame, ledger: Ledger, skip_bad_rows: bool) -> pl.Da
         for row, reason in zip(lone_rows, reasons, strict=True)
     ]
     ledger.bad_rows = ledger.bad_rows.vstack(pl.DataFrame(bad_rows, empty("bad_rows").schema))
+    ledger.days_of_bad_rows += [row["day"] for row in lone_rows]
     sides = ledger.drop(sides, alone, "lone_sides")
     require_agreement(sides, key, ["size", "price"], ledger)
     sides = sides.with_columns(

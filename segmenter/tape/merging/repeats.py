@@ -75,7 +75,7 @@ def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, should_drop: bool) ->
     repeats = places.filter(is_repeat)
     if should_drop:
         return ledger.drop(rows, pl.int_range(pl.len()).is_in(repeats.implode()), "duplicates")
-    by_symbol = rows[repeats].group_by("symbol", maintain_order=True)
+    by_symbol = rows[repeats].group_by("symbol", "day", maintain_order=True)
     for row in by_symbol.agg(pl.first("part", "line"), rows=pl.len()).to_dicts():
         text = (
             "a row has no trade id and equals another in every column that is read, and both "
@@ -120,7 +120,7 @@ def _name_differences(rows: pl.DataFrame, key: list[str], ledger: Ledger) -> Non
     )
     for slot in range(UNREAD_SLOTS):
         differing = differences.filter(pl.col("bits") // 256**slot % 256 != 0)
-        groups = differing.group_by("symbol", "part", "other_part", maintain_order=True)
+        groups = differing.group_by("symbol", "day", "part", "other_part", maintain_order=True)
         for row in groups.agg(pl.first("line"), rows=pl.len()).to_dicts():
             unused = ledger.entries[row["part"]].unused
             if unused == ledger.entries[row["other_part"]].unused:

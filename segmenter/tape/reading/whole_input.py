@@ -18,7 +18,7 @@ from segmenter.tape.files.sources.source import TASK_BYTES, Source
 from segmenter.tape.findings import TIMELESS, FileRecord
 from segmenter.tape.layouts.layout import TRUTH_ROLES
 from segmenter.tape.layouts.options import ReadOptions
-from segmenter.tape.merging.ledger import DROP_REASONS
+from segmenter.tape.merging.ledger import DROP_REASONS, all_remarks
 from segmenter.tape.merging.lineup import line_up
 from segmenter.tape.merging.merge import merge_rows
 from segmenter.tape.reading.file import Outcome, parse_sources
@@ -112,7 +112,7 @@ def read_tape(
             [*(rows for source in sources for rows in bad_rows[source.path]), ledger.bad_rows],
         ),
         input_notes(records, lineup, skipped, reading.row_order)
-        + merging_notes(ledger.remarks())
+        + merging_notes(all_remarks(ledger.by_day()["remarks"]))
         + spelling_notes(trades["symbol"], members),
         lineup.clock,
     )

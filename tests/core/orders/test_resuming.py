@@ -17,7 +17,7 @@ from segmenter.analysis.orders.checkpoints import packed, unpacked
 from segmenter.analysis.orders.ids import order_ids
 from segmenter.core.orders.confidence import features_of
 from segmenter.core.orders.definitions import KINDS
-from segmenter.core.orders.detector import UNKNOWN_TIME, advance, joined, tries_of
+from segmenter.core.orders.detector import UNKNOWN_TIME, Found, advance, joined, tries_of
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.sharing import Share, join_states, share_of_state
 from segmenter.core.orders.state import new_state, state_from
@@ -38,14 +38,15 @@ def trades_of(seed):
 
 def described(found, is_open):
     """By id, with all that its confidence rests on."""
-    chosen = found.only(found.orders["open"] == is_open)
+    is_wanted = found.orders["open"] == is_open
+    chosen = Found(found.orders[is_wanted], found.runs[is_wanted.repeat(found.orders["slices"])])
     ids = order_ids(np.zeros(len(chosen.orders), np.uint64), chosen.orders)
-    fills = np.split(chosen.ticks(), chosen.orders["n"].cumsum())
+    fills = np.split(chosen.runs, chosen.orders["slices"].cumsum())
     features = zip(
         *(values.tolist() for values in features_of(chosen.orders).values()), strict=True
     )
     rows = zip(ids, chosen.orders[FIGURES].tolist(), features, fills, strict=False)
-    return {name: (figures, traits, ticks.tolist()) for name, figures, traits, ticks in rows}
+    return {name: (figures, traits, runs.tobytes()) for name, figures, traits, runs in rows}
 
 
 def assert_pieces_give_the_whole(trades, ends, is_told_the_time=False, parameters=DEFAULTS):
@@ -59,7 +60,9 @@ def assert_pieces_give_the_whole(trades, ends, is_told_the_time=False, parameter
         settled |= new
     assert settled == described(whole, is_open=False)
     assert described(found, is_open=True) == described(whole, is_open=True)
-    assert tries_of(state.symbol).tolist() == tries_of(whole_state.symbol).tolist()
+    assert tries_of(state.days)[-1].tolist() == tries_of(whole_state.days)[-1].tolist()
+    # A silence finishes a day's last slices on that day, and a run on the next.
+    assert is_told_the_time or state.days.tolist() == whole_state.days.tolist()
 
 
 @settings(max_examples=30)
@@ -99,12 +102,13 @@ def test_sharing_the_members_changes_no_order(seed):
         settled |= described(found, is_open=False)
     assert settled == described(whole, is_open=False)
     assert described(found, is_open=True) == described(whole, is_open=True)
-    assert tries_of(state.symbol).tolist() == tries_of(whole_state.symbol).tolist()
+    assert state.days.tolist() == whole_state.days.tolist()
 
 
 def test_members_who_never_return_are_forgotten():
     trades = np.resize(trades_of(0), 60_000)
     trades["time"] = trades["time"][0] + 10**8 * np.arange(len(trades))
+    trades["day"] = trades["day"][0]
     trades["buyer"], trades["seller"] = np.arange(1, 2 * len(trades) + 1).reshape(2, -1)
     early = advance(new_state(), trades[:20_000])[0]
     late = advance(early, trades[20_000:])[0]

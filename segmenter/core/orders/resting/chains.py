@@ -84,7 +84,8 @@ def follow_chains(work: Workspace, place: int) -> None:
         at = account.chains
         account.chains += 1
         work.chains[at].first = start
-        work.tally.chain_tries += math.ceil(math.exp(mean_odds))
+        # A try counts for the day on which it became known.
+        work.chain_tries[slice.day - 1 + slice.ends_day] += math.ceil(math.exp(mean_odds))
     work.chains[at].last = place
     work.chains[at].deadline = slice.clock + parameters.longest_pause
 

@@ -11,6 +11,9 @@ from segmenter.core.orders.slicing.levels import note_price
 from segmenter.core.orders.slicing.members import count_slice, is_forgotten, slot_of
 from segmenter.core.orders.slicing.sizes import note_trade_size, weigh_size
 
+# The most that a slice's field `sweep` holds.
+_LONGEST_SWEEP = 2**16 - 1
+
 
 @inlined
 def _repeats(parameters: Record, symbol: Record, account: Record, index: int, role: int) -> bool:
@@ -32,6 +35,7 @@ def _start(
     slice.tick, slice.burst, slice.market_volume = symbol.ticks, symbol.bursts, symbol.volume
     slice.time, slice.rank = symbol.time, symbol.rank % 2**31
     slice.session, slice.in_auction = symbol.sessions, symbol.in_auction
+    slice.sweep = min(symbol.ticks - symbol.sweep_starts[index], _LONGEST_SWEEP)
     slice.repeats = _repeats(parameters, symbol, account, index, slice.role)
     # By the tick rule, the side that the price last moved against was the resting one.
     slice.seems_passive = slice.side * symbol.last_move < 0
@@ -77,8 +81,31 @@ def _finish(parameters: Record, symbol: Record, slice: Record, member: int, over
 
 
 @inlined
+def _starts_day(symbol: Record, trade: Record) -> bool:
+    return bool(trade.day != symbol.day or symbol.days == 0)
+
+
+@inlined
+def _known_clock(symbol: Record, arriving: Records) -> float:
+    """The clock before which all slices are finished."""
+    clock = symbol.clock
+    for slice in arriving:
+        if slice.fills:
+            clock = min(clock, slice.clock)
+    return float(clock)
+
+
+@inlined
+def _note_day_end(symbol: Record, arriving: Records, days: Records) -> None:
+    if symbol.days > 0:
+        day = days[symbol.days - 1]
+        day.clock = _known_clock(symbol, arriving)
+        day.slices, day.active_members = symbol.slices, symbol.active_members
+
+
+@inlined
 def _note_trade(parameters: Record, symbol: Record, trade: Record, starts_burst: bool) -> None:
-    is_new_day = trade.day != symbol.day
+    is_new_day = _starts_day(symbol, trade)
     move_clock(parameters, symbol, trade.time, starts_burst)
     note_trade_size(parameters, symbol, trade.volume, trade.buyer, trade.seller)
     for index in range(2):
@@ -97,19 +124,28 @@ def _note_trade(parameters: Record, symbol: Record, trade: Record, starts_burst:
 def cut_slices(
     settings: Records,
     symbols: Records,
+    old_days: Records,
     old_accounts: Records,
     old_arriving: Records,
     trades: Records,
     now: int,
-) -> tuple[Records, Records, Records, Records, Records, float]:
-    """The symbol, its accounts and its two arriving slices after these trades; the slices that
-    they finish; the arriving ones as if they ended here; and the clock up to which all is known.
+) -> tuple[Records, Records, Records, Records, Records, Records, float]:
+    """The symbol, its days, its accounts and its two arriving slices after these trades; the slices
+    that they finish; the arriving ones as if they ended here; and the clock up to which all is
+    known.
     """
     parameters = settings[0]
     symbols, arriving, most = symbols.copy(), old_arriving.copy(), 2 * len(trades)
     symbol, slices, count = symbols[0], np.empty(most + 2, arriving.dtype), 0
     blank_slice, blank_account = np.zeros(1, arriving.dtype), np.zeros(1, old_accounts.dtype)
     accounts, known = np.empty(len(old_accounts) + most, old_accounts.dtype), len(old_accounts)
+    most_days = len(old_days) + 1
+    for at in range(len(trades)):
+        most_days += at > 0 and trades[at].day != trades[at - 1].day
+    days = np.zeros(most_days, old_days.dtype)
+    for at in range(most_days if len(old_days) else 0):
+        # A new day starts with the totals of the last.
+        days[at] = old_days[min(at, len(old_days) - 1)]
     room = 4
     while room < 2 * len(accounts):
         room *= 2
@@ -125,18 +161,26 @@ def cut_slices(
         same_buyer = buyer == symbol.buyer and buyer != UNDISCLOSED
         same_seller = seller == symbol.seller and seller != UNDISCLOSED
         same_burst = goes_on(same_buyer, same_seller, time - symbol.time)
+        is_new_day = _starts_day(symbol, trade)
+        if is_new_day:
+            _note_day_end(symbol, arriving, days)
         for index in range(2):
             slice, is_same = arriving[index], same_seller if index else same_buyer
+            if not is_same or time - symbol.time > SECOND:
+                symbol.sweep_starts[index] = symbol.ticks
             if slice.fills and not (
                 is_same
                 and buyer != seller
-                and trade.day == symbol.day
+                and not is_new_day
                 and _continues(parameters, slice, trade, same_buyer and same_seller)
             ):
+                slice.ends_day = is_new_day
                 _finish(parameters, symbol, slice, accounts[slice.account].member, same_burst)
                 slices[count], count = slice, count + 1
                 arriving[index] = blank_slice[0]
         _note_trade(parameters, symbol, trade, not same_burst)
+        if is_new_day:
+            days[symbol.days - 1].opening_clock = symbol.clock
         for index in range(2):
             member, counterparty = (seller, buyer) if index else (buyer, seller)
             slice = arriving[index]
@@ -160,15 +204,15 @@ def cut_slices(
     for at in range(known):
         accounts[at].is_forgotten = is_forgotten(parameters, accounts[at], symbol)
     ended, spare = arriving.copy(), symbols.copy()
-    is_over, clock = now - symbol.time > SECOND, symbol.clock
+    is_over, clock = now - symbol.time > SECOND, _known_clock(symbol, arriving)
     for index in range(2):
         if ended[index].fills:
             member = accounts[ended[index].account].member
             _finish(parameters, symbol if is_over else spare[0], ended[index], member, False)
-            clock = min(clock, ended[index].clock)
             if is_over:
                 slices[count], count = ended[index], count + 1
                 ended[index] = arriving[index] = blank_slice[0]
     if is_over:
         clock = symbol.clock + least_time_passed(parameters, symbol, now)
-    return symbols, accounts[:known], arriving, slices[:count], ended, clock
+    _note_day_end(symbol, arriving, days)
+    return symbols, days[: symbol.days], accounts[:known], arriving, slices[:count], ended, clock

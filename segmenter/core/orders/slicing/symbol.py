@@ -52,8 +52,21 @@ SYMBOL = record(
     level_trades=("i4", (2, LEVELS)),
     members="i8",
     two_sided_members="i8",
-    # How often chance could have made an order: see `detector.tries_of`.
+    # The ticks at which the last trade's buyer, and its seller, began their present sweep.
+    sweep_starts=("i8", 2),
     slices="i8",
-    chain_tries="i8",
     active_members="i8",
+)
+
+# The symbol as it stood at the end of one of its days, or stands now on the last.
+DAY_END = record(
+    # The clock at the day's first trade.
+    opening_clock="f8",
+    # The clock before which every order that was due has been settled.
+    clock="f8",
+    # Totals since the first day, which say how often chance could have made an order: see
+    # `detector.tries_of`.
+    slices="i8",
+    active_members="i8",
+    chain_tries="i8",
 )

@@ -1,0 +1,98 @@
+"""The searches of a period's symbols and shares, gathered into tables."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from segmenter.analysis.orders.rows import order_rows
+from segmenter.analysis.orders.searching import Part, carried_states, join_parts
+from segmenter.analysis.periods.period import Period
+from segmenter.core.arrays import Codes, Floats, Ints, bounds_of
+from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import KINDS
+from segmenter.core.orders.detector import joined, tries_of
+from segmenter.core.orders.parameters import Parameters
+from segmenter.core.orders.records import Records
+from segmenter.core.orders.slicing.clock import silence_until
+from segmenter.core.orders.state import new_state
+
+
+class Gathered(NamedTuple):
+    # An order `is_early` if it was settled before the cut. Its `runs` start at its `runs_from`.
+    orders: pl.DataFrame
+    runs: Records
+    # For each session, the detector's `opening_clock`, and its `clock` at the session's end.
+    clocks: pl.DataFrame
+    # For each of the period's dates and each kind, chance's new `tries`.
+    tries: pl.DataFrame
+    # Each symbol's state at the cut.
+    states: pl.DataFrame
+
+
+def gather_shares(
+    period: Period, members: Ints, shares: Sequence[Iterable[Part | None]], parameters: Parameters
+) -> Gathered:
+    states, wholes = carried_states(period), dict[int, Part]()
+    for symbol, parts in enumerate(zip(*shares, strict=True)):
+        if searched := [part for part in parts if part]:
+            wholes[symbol], state = join_parts(searched)
+            states |= {symbol: state} if state else {}
+    lists = [found for whole in wholes.values() for found in (whole.settled, whole.later)]
+    lengths = [len(found.orders) for found in lists]
+    silences = [
+        silence_until(parameters, whole.symbol[0], found.orders["settled_at"])
+        for whole in wholes.values()
+        for found in (whole.settled, whole.later)
+    ]
+    found, symbols = joined(lists), np.array(list(wholes), np.int32).repeat(2).repeat(lengths)
+    orders = _described(period, members, found.orders, symbols, np.concatenate([[], *silences]))
+    is_early = np.tile([True, False], len(wholes)).repeat(lengths)
+    # Polars takes long cells much faster by column than by row.
+    kept = {"symbol_code": list(states), "state": list(states.values())}
+    return Gathered(
+        orders.with_columns(is_early=is_early).sort("symbol_code", "member", "first_tick"),
+        found.runs,
+        *_day_ends(period, wholes, parameters),
+        pl.DataFrame(kept, {"symbol_code": pl.Int32, "state": pl.Binary}),
+    )
+
+
+def _described(
+    period: Period, members: Ints, orders: Records, symbols: Codes, silences: Floats
+) -> pl.DataFrame:
+    """`silences` has the seconds without a trade in its symbol that would settle each order."""
+    market, sessions, by_number = period.market, period.sessions, members.argsort()
+    codes = by_number[members[by_number].searchsorted(orders["member"])]
+    names = market.symbols.gather(symbols), market.members.gather(codes)
+    last_sessions = sessions["symbol_code"].to_numpy().searchsorted(symbols, "right") - 1
+    settles_at = sessions["last_time"][last_sessions] + (silences * SECOND).astype(np.int64)
+    return order_rows(orders, *names, market.timed).with_columns(
+        symbol_code=symbols,
+        runs_from=bounds_of(orders["slices"])[:-1],
+        settles_at=pl.when(pl.col("open") & market.timed).then(settles_at),
+        counted_on=pl.lit(None, pl.Int32),
+    )
+
+
+def _day_ends(
+    period: Period, wholes: dict[int, Part], parameters: Parameters
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The detector has a record for each of a symbol's sessions, those of the past among them."""
+    sessions = period.sessions.filter(pl.col("symbol_code").is_in(list(wholes)))
+    no_days = new_state().days
+    days = np.frombuffer(b"".join(whole.days.tobytes() for whole in wholes.values()), no_days.dtype)
+    so_far, is_new = tries_of(days, parameters), sessions["is_new"].to_numpy()
+    is_first = (sessions["session"] == sessions["first_session"]).to_numpy()
+    tries = (so_far - np.roll(so_far, 1, axis=0) * ~is_first[:, None])[is_new]
+    new = sessions.filter("is_new")
+    by_kind = {
+        "date": new["date"].to_numpy().repeat(len(KINDS)),
+        "kind": np.tile(np.arange(len(KINDS)), new.height),
+        "tries": tries.ravel(),
+    }
+    clocks = sessions.select(
+        "symbol_code", "date", opening_clock=days["opening_clock"], clock=days["clock"]
+    )
+    return clocks, pl.DataFrame(by_kind)

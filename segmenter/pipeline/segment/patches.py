@@ -1,0 +1,74 @@
+"""A batch's tasks: cut its members' whole histories into patches, and write those.
+
+The analysis is imported within them, so that a client which only builds the graph loads no numba.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import polars as pl
+
+from segmenter.analysis.market import Market
+from segmenter.analysis.patches.changes import find_changes
+from segmenter.analysis.patches.summary import summarise
+from segmenter.analysis.periods.past import Tables
+from segmenter.analysis.tick_rule import with_estimates
+from segmenter.base.sharing import share_of
+from segmenter.base.tables import among, conform, stack
+from segmenter.config.settings import Settings
+from segmenter.pipeline.plan.assignments import OF_BATCH, BatchAssignment
+from segmenter.pipeline.segment.loading import load_market
+from segmenter.pipeline.segment.written import Written, with_parts
+from segmenter.store.table_files import read_symbols
+
+
+class Studied(NamedTuple):
+    market: Market
+    # The rows of `rank_members` whose trading is cut.
+    members: pl.DataFrame
+
+
+def cut_batch(assignment: BatchAssignment, market: Market | None = None) -> Written:
+    """All of the steps below, in one task."""
+    studied = load_batch(assignment, market)
+    return write_batch(assignment, studied, cut_share(assignment.settings, studied, 0, 1))
+
+
+def load_batch(assignment: BatchAssignment, market: Market | None = None) -> Studied:
+    """The `market` is given where a period has loaded the very same trades."""
+    from segmenter.analysis.inventory import rank_members
+
+    settings, fresh = assignment.settings, assignment.batch.fresh
+    if market is None:
+        market, _, unnamed = load_market(
+            assignment.origin, fresh, marks_unnamed=settings.infer_aggressor
+        )
+        market = market if unnamed is None else with_estimates(market, unnamed, {})
+    return Studied(market, rank_members(market).filter(pl.col("rank") <= settings.top_members))
+
+
+def cut_share(settings: Settings, studied: Studied, share: int, shares: int) -> Tables:
+    """One of several runs of members that hold about equally many trades."""
+    from segmenter.analysis.patches.cutting import study_members
+
+    is_in_share = share_of(studied.members["trades"].to_numpy(), shares) == share
+    return study_members(studied.market, studied.members.filter(is_in_share), settings)
+
+
+def write_batch(assignment: BatchAssignment, studied: Studied, *shares: Tables) -> Written:
+    folder, batch = assignment.destination.folder, assignment.batch
+    found = {name: pl.concat([share[name] for share in shares]) for name in shares[0]}
+    large = {name: conform(found[name], name) for name in assignment.earlier}
+    for name, parts in assignment.earlier.items() if batch.unchanged else ():
+        kept = read_symbols(folder, name, parts, batch.unchanged)
+        large[name] = stack(name, [large[name], kept]).sort("symbol", maintain_order=True)
+    large["changes"] = find_changes(
+        read_symbols(folder, "patches", assignment.baseline, batch.to_compare),
+        large["patches"].filter(among("symbol", batch.to_compare)),
+    )
+    small = {
+        "comparisons": found["comparisons"],
+        "summary": summarise(studied.market, found["patches"], assignment.settings.methods),
+    }
+    files = with_parts({}, assignment.destination.write(large, OF_BATCH, assignment.number))
+    return Written(files, small, Counter(dict(large["changes"]["change"].value_counts().rows())))

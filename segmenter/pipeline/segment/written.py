@@ -1,0 +1,23 @@
+"""What a task tells the client of the parts that it has written."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from segmenter.analysis.periods.past import Tables
+from segmenter.store.manifest import TableFile, TableFiles
+
+
+@dataclass
+class Written:
+    """The large tables stay in the store. Only the rows of the small ones come back."""
+
+    files: TableFiles = field(default_factory=dict)
+    tables: Tables = field(default_factory=dict)
+    # How many patches or orders have changed in each way.
+    changes: Counter[str] = field(default_factory=Counter)
+
+
+def with_parts(files: TableFiles, parts: Mapping[str, TableFile]) -> TableFiles:
+    """With one more part at the end of some tables."""
+    return files | {table: [*files.get(table, []), part] for table, part in parts.items()}
