@@ -46,17 +46,26 @@ def stored_files(out):
     return {status.st_ino: status.st_size for status in found}
 
 
-def night_after(days, write_day, work):
-    """Without patches: a first run over these days, one more day, and the share that it writes."""
-    (tapes := work / "tapes").mkdir(exist_ok=True)
-    for day in range(days):
-        write_day(tapes, day)
-    first, before = fresh(tapes, work / "out", "--no-patches"), stored_files(work / "out")
-    write_day(tapes, days)
-    night = run(tapes, work / "out", "--no-report", "--no-patches")
-    written = sum(size for file, size in stored_files(work / "out").items() if file not in before)
-    shutil.rmtree(tapes)
-    return first, night, written / sum(before.values())
+def nights_after(lengths, write_day, work, rounds=3):
+    """Without patches, for each length of history: a first run, the median of the next nights, and
+    the share of the result that the first of those writes. The histories take turns.
+    """
+    firsts, shares, nights = [], [], []
+    folders = [(work / f"tapes{length}", work / f"out{length}") for length in lengths]
+    for length, (tapes, out) in zip(lengths, folders, strict=True):
+        tapes.mkdir()
+        for day in range(length):
+            write_day(tapes, day)
+        firsts.append(fresh(tapes, out, "--no-patches"))
+    for later in range(rounds):
+        nights.append([])
+        for length, (tapes, out) in zip(lengths, folders, strict=True):
+            before = stored_files(out)
+            write_day(tapes, length + later)
+            nights[-1].append(run(tapes, out, "--no-report", "--no-patches"))
+            written = sum(size for file, size in stored_files(out).items() if file not in before)
+            shares.append((sum(before.values()), written / sum(before.values())))
+    return zip(lengths, firsts, medians(nights), shares, strict=False)
 
 
 def long_histories(work):
@@ -72,24 +81,20 @@ def long_histories(work):
         truths.busy_symbol().write(tapes, [day])
 
     rows = []
+    # 56 days of the busy symbol are 30 million trades.
     for name, write_day, lengths in (
-        ("busy symbol", busy_day, (5, 40)),
+        ("busy symbol", busy_day, (5, 40, 56)),
         ("NEPSE", nepse_day, (65, 650)),
     ):
-        for length in lengths:
-            first, night, written = night_after(length, write_day, work)
-            figures = first.seconds, first.gib, night.seconds, night.gib, written
+        (folder := work / name).mkdir()
+        for length, first, night, (size, written) in nights_after(lengths, write_day, folder):
+            figures = first.seconds, first.gib, size / 1e9, night.seconds, night.gib, written
             rows.append([name, length, *(f"{figure:.3g}" for figure in figures)])
-    header = [
-        "",
-        "days",
-        "first run, s",
-        "GiB",
-        "the next night, s",
-        "GiB",
-        "it writes, of the result",
-    ]
+        shutil.rmtree(folder)
+    header = ["", "days", "first run, s", "GiB", "GB stored", "a night, s", "GiB", "share written"]
     table("Nights without patches", header, rows)
+    print("\nMarks: a night after 40 days takes at most 1.3 times one after 5, and writes at most")
+    print("0.1; after 650 days at most 1.5 times one after 65; 56 days peak at 1 GiB at most.")
 
 
 def markets(work):
