@@ -61,6 +61,7 @@ class Begun:
     # What merging has noted on each day since the start.
     ledger: Tables
     files: TableFiles
+    is_one_of_several: bool
 
 
 @contextmanager
@@ -70,6 +71,12 @@ def _minding_damage() -> Iterator[None]:
         yield
     except DamagedError as error:
         raise DamagedPast(error.path) from None
+
+
+def _make_room(begun: Begun) -> None:
+    """It costs a little time, and one period alone leaves too little behind to repay that."""
+    if begun.is_one_of_several:
+        release_free_memory()
 
 
 def load_period(assignment: PeriodAssignment, *_awaited: None) -> Loaded:
@@ -99,7 +106,8 @@ def begin_period(assignment: PeriodAssignment, loaded: Loaded, reached: Reached)
 
         members = numbers_of_members(period)
     ledger = {name: after(period.past, name, rows) for name, rows in loaded.ledger.by_day().items()}
-    return Begun(period, members, ledger, reached.files)
+    is_one_of_several = assignment.number > 0 or not period.is_last
+    return Begun(period, members, ledger, reached.files, is_one_of_several)
 
 
 def _earlier_prices(folder: Folder, parts: Sequence[TableFile], places: Ints) -> Floats:
@@ -121,7 +129,9 @@ def _search(begun: Begun, share: int, shares: int) -> Iterator["Part | None"]:
 
 def search_for_orders(begun: Begun, share: int, shares: int) -> list["Part | None"]:
     """One of several shares of the members."""
-    return list(_search(begun, share, shares))
+    parts = list(_search(begun, share, shares))
+    _make_room(begun)
+    return parts
 
 
 def find_orders(begun: Begun, *searches: Iterable["Part | None"]) -> Findings:
@@ -148,6 +158,7 @@ def write_period(
 ) -> Reached | Written:
     """After the last period, all of the group's parts but those of patches."""
     period, destination, number = begun.period, assignment.destination, assignment.number
+    _make_room(begun)
     findings = of_orders | of_days
     carried = findings.carried | period.carried() | period.by_date(begun.ledger).settled
     settled = {name: rows for name, rows in findings.settled.items() if rows.height}
@@ -156,8 +167,8 @@ def write_period(
         state = {"checkpoints": as_checkpoint(carried)}
         (file,) = destination.write(state, SETTLED, number, period.cut).values()
         files = with_parts(files, {"checkpoints": replace(file, key=assignment.span.key)})
+    _make_room(begun)
     if not period.is_last:
-        release_free_memory()
         return Reached(files, carried)
     with _minding_damage():
         files = compacted(destination, files)
