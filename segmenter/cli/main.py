@@ -23,6 +23,10 @@ def program() -> int:
     """`main` as a process of its own, where start-up and exit may be made cheaper."""
     # Nothing here is large linear algebra, and idle BLAS threads spin on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Polars' allocator would give memory back within half a second, only to fault it in again for
+    # the next task. With an arena for each core, what one thread has freed also serves the others.
+    allocator = f"dirty_decay_ms:2000,muzzy_decay_ms:0,narenas:{os.cpu_count() or 1}"
+    os.environ.setdefault("_RJEM_MALLOC_CONF", allocator)
     # The imports make a great many objects that live to the end; collecting them is wasted time.
     gc.set_threshold(200_000)
     # Polars and the kernels drop the GIL often, and should not wait 5 ms to have it back.

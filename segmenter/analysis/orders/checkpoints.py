@@ -14,6 +14,8 @@ _HEADER = struct.Struct("<qq")
 
 def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> np.ndarray:
     """Block by block, from records of `width` bytes to a plane for each of their bytes, or back."""
+    if len(content) <= width:
+        return content
     block = _BLOCK_RECORDS * width
     whole = len(content) - len(content) % block
     # Copying into an array, unlike making bytes, lets other threads run meanwhile.
@@ -22,7 +24,7 @@ def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> np.ndarr
         (slice(whole), _BLOCK_RECORDS),
         (slice(whole, None), (len(content) - whole) // width),
     ):
-        if records:
+        if len(content[part]):
             rows, columns = (records, width) if is_to_planes else (width, records)
             blocks = content[part].reshape(-1, rows, columns)
             moved[part].reshape(-1, columns, rows)[:] = blocks.transpose(0, 2, 1)

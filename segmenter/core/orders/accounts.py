@@ -147,7 +147,10 @@ def work_through(work: Workspace, evidence: RateEvidence, now: float) -> None:
             and place - oldest_needed(work, slice.day) > parameters.most_held
         )
         if is_too_long:
+            settled = work.tally.orders
             _catch_up(work, evidence, math.inf)
+            for order in work.orders[settled : work.tally.orders]:
+                order.settled_at = slice.clock
             for lane in work.lanes:
                 for rate in range(RATES):
                     lane.lead[rate] = -math.inf

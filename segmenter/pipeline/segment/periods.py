@@ -130,7 +130,7 @@ def _search(begun: Begun, share: int, shares: int) -> Iterator["Part | None"]:
 def search_for_orders(begun: Begun, share: int, shares: int) -> list["Part | None"]:
     """One of several shares of the members."""
     parts = list(_search(begun, share, shares))
-    _make_room(begun)
+    release_free_memory()
     return parts
 
 
