@@ -10,7 +10,7 @@ from helpers import ROOT, assert_same_tables
 from segmenter.store.manifest import FORMAT_VERSION
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=[*range(1, FORMAT_VERSION + 1), "5-parts"])
 def stored(request, tmp_path):
     return shutil.copytree(ROOT / "tests" / "stored" / f"v{request.param}", tmp_path / "out")
 
@@ -19,7 +19,8 @@ def test_it_opens_whole(stored):
     results = segmenter.open_results(stored)
     assert results.manifest["rows"]["kept"] == results.symbols["trades"].sum() == 1200
     for table in ("patches", "comparisons", "summary", "members", "impact", "changes"):
-        written = pl.read_parquet(stored / "tables" / "*" / table / "*.parquet")
+        parts = results.manifest["tables"][table]
+        written = pl.read_parquet([stored / part["path"] for part in parts])
         assert written.height
         assert getattr(results, table).select(written.columns).equals(written)
 
@@ -27,6 +28,13 @@ def test_it_opens_whole(stored):
 def test_its_report_is_redrawn_from_its_stored_trades(cli, stored):
     assert cli("report", stored).status == 0
     assert "1,200 trades kept" in (stored / "report.html").read_text("utf-8")
+
+
+def test_the_settled_and_open_parts_of_version_5_read_as_one_table():
+    results = segmenter.open_results(ROOT / "tests" / "stored" / "v5-parts")
+    assert len({part["cut"] for part in results.manifest["tables"]["order_fills"]}) > 1
+    assert results.order_fills["id"].unique(maintain_order=True).equals(results.orders["id"])
+    assert results.listed_fills().height == results.listed()["n"].sum() > 0
 
 
 def test_a_later_run_takes_it_over(stored, market, reference):
