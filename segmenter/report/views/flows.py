@@ -49,10 +49,10 @@ def daily_table(stored: Stored, table: str, symbols: Sequence[str] | None = None
     if table in stored.manifest.tables:
         return stored.scan(table, symbols)
     key = None if symbols is None else tuple(symbols)
-    if key not in stored.made_anew:
-        stored.made_anew.clear()
-        stored.made_anew[key] = _daily_tables(stored, symbols)
-    return stored.made_anew[key][table].lazy()
+    if (tables := stored.made_anew.get(key)) is None:
+        tables = _daily_tables(stored, symbols)
+        stored.made_anew = {key: tables}
+    return tables[table].lazy()
 
 
 def _daily_tables(stored: Stored, symbols: Sequence[str] | None) -> dict[str, pl.DataFrame]:

@@ -1,6 +1,7 @@
 """What report.html has room for: the largest orders, their pages, and views of the main symbols."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -68,10 +69,21 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
     """`also` has pairs of a symbol and a member that get a view whatever their size."""
     for symbol, _ in also:
         require_symbol(stored, symbol)
+    briefs = _briefs(stored)
+    last_brief = next(briefs)
+    # Nothing else waits for the earlier briefs, so a second core can make them.
+    with ThreadPoolExecutor(1) as beside:
+        earlier_briefs = beside.submit(list, briefs)
+        data = _orders_and_views(stored, also, last_brief["items"][:_ITEMS_WITH_VIEWS])
+        return data | {"briefs": [last_brief, *earlier_briefs.result()]}
+
+
+def _orders_and_views(
+    stored: Stored, also: Sequence[Sequence[str]], first_items: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """The `first_items` of the last brief get the views that they lead to."""
     opening = Query(rows="orders", min_confidence=opening_confidence(stored))
-    symbols, briefs, shelves = list_symbols(stored, opening), _briefs(stored), _Shelves(stored)
-    # The first items of the last brief get the views that they lead to.
-    first_items = briefs[0]["items"][:_ITEMS_WITH_VIEWS]
+    symbols, shelves = list_symbols(stored, opening), _Shelves(stored)
     top = shelves.add(select_orders(stored, _EVERY_ROW), _ORDERS)
     for status in _STATUSES:
         rows = select_orders(stored, replace(_EVERY_ROW, status=status))
@@ -115,7 +127,6 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
         "shelves": shelves.shelves,
         "pages": pages,
         "trades": trades,
-        "briefs": briefs,
         "campaigns": campaign_page(stored, Query(limit=_CAMPAIGNS))["rows"],
         "flows": [_leaders(stored, query, flows) for query in leading],
         "symbols": _names(symbols, wanted, _SYMBOL_NAMES),
@@ -123,12 +134,12 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
     }
 
 
-def _briefs(stored: Stored) -> list[dict[str, Any]]:
+def _briefs(stored: Stored) -> Iterator[dict[str, Any]]:
     """The last first, each with the file that saves it."""
     briefs = Briefs(stored)
     last_days = briefs.dates[: -_BRIEFS - 1 : -1] if is_dated(stored) else [None]
     recent = (briefs.of(day, _BRIEF_ITEMS) for day in last_days)
-    return [as_data(brief) | {"file": as_page(brief)} for brief in recent]
+    return (as_data(brief) | {"file": as_page(brief)} for brief in recent)
 
 
 def _trades(stored: Stored, tape: SymbolTape, links: list[dict[str, Any]]) -> list[dict[str, Any]]:
