@@ -88,8 +88,8 @@ def behind_brokers(trades, seed):
 
 def idx():
     """Indonesia's tape. Each side's type of client stands in the column of its true order."""
-    columns = {"buyer": "BC", "seller": "SC", "buyer_order": "BT", "seller_order": "ST"}
-    return segmenter.read_trades(TAPES / "idx", columns=columns, file_name="*-{date} - Sheet1.csv")
+    columns = {"buyer_order": "BT", "seller_order": "ST"}
+    return segmenter.read_trades(TAPES / "idx", columns=columns)
 
 
 @once

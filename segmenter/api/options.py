@@ -23,6 +23,8 @@ class RunOptions(TypedDict, total=False):
     """the decimal mark, which settles 1,200"""
     time_unit: Literal["s", "ms", "us", "ns", "excel", "counter"] | None
     """the unit of times that are plain numbers"""
+    time_format: str | None
+    lot_size: float | None
     timezone: str | None
     """the exchange's time zone, such as Europe/London"""
     encoding: str | None

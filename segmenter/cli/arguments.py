@@ -74,6 +74,7 @@ _REPEATED: dict[str, tuple[str, dict[str, Any]]] = {
 
 def _add_option(group: Any, spec: "Field[Any]", default: Any) -> None:
     flag, text = "--" + spec.name.replace("_", "-"), spec.metadata["description"]
+    text = text.replace("%", "%%")
     kind: Any = spec.type
     if type(None) in typing.get_args(kind):
         kind = typing.get_args(kind)[0]

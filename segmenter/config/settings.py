@@ -41,6 +41,8 @@ class Parsing:
     date_order: DateOrder | None = option(None, "how to read a date such as 03/04/2024")
     decimal: Decimal | None = option(None, "the decimal mark, which settles 1,200")
     time_unit: TimeUnit | None = option(None, "the unit of times that are plain numbers")
+    time_format: str | None = option(None, "an unusual spelling of times, as in %d%m%y-%H%M%S")
+    lot_size: float | None = option(None, "the shares in one unit of a file's sizes", gt=0)
     timezone: str | None = option(None, "the exchange's time zone, such as Europe/London")
     encoding: str | None = option(None, "the encoding of text files with no byte-order mark")
     row_order: RowOrder | None = option(None, "the order of rows that tie in time and have no id")

@@ -1,6 +1,6 @@
 """The account of an input: rows read, kept and dropped, and all that a user should be told."""
 
-import itertools
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,6 @@ from segmenter.tape.findings import (
     DATES,
     NO_CLOCK,
     TIME_OF_DAY,
-    TIMELESS,
     FileRecord,
     Part,
 )
@@ -73,7 +72,7 @@ def input_notes(
         )
         names[remark].append(part.name)
     notes += [f"{listed(files, 1)}: it {remark}." for remark, files in names.items()]
-    return notes + _overlaps(lineup)
+    return notes + _renamed_copies(lineup)
 
 
 def _assumptions(
@@ -131,7 +130,9 @@ def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
     for kind, codes in {"symbols": symbols, "members": members}.items():
         alike = defaultdict(list)
         for code in codes.unique().drop_nulls().cast(pl.String).sort():
-            alike[plain(code).lstrip("0") or code].append(code)
+            # Punctuation between digits tells numbers apart, as in 1-11 and 11-1.
+            spelling = plain(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", code))
+            alike[spelling.lstrip("0") or code].append(code)
         if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
             notes.append(
                 f"These count as different {kind}: {listed(groups, 3)}. If they are the same, "
@@ -140,19 +141,16 @@ def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
     return notes
 
 
-def _overlaps(lineup: Lineup) -> list[str]:
-    """Without ids, a trade that two files hold would count twice; overlapping times hint at it."""
-    nameless = [
-        part for part in lineup.parts if part.rows_without_id and part.clock not in TIMELESS
-    ]
-    pairs = [
-        f"{earlier.name} and {later.name}"
-        for earlier, later in itertools.pairwise(nameless)
-        if (later.first_time or 0) <= (earlier.last_time or 0)
-    ]
-    if not pairs:
+def _renamed_copies(lineup: Lineup) -> list[str]:
+    """Files that differ only in what their names stand for. Which name is right is not known."""
+    names = defaultdict(list)
+    for part in lineup.parts:
+        if part.content:
+            names[part.content].append(part.name)
+    copies = [" = ".join(same) for same in names.values() if len(same) > 1]
+    if not copies:
         return []
     return [
-        f"These files have no trade ids and overlap in time, so a trade that is in both "
-        f"counts twice, unless --drop-repeats is given: {listed(pairs, 3)}."
+        "These files have the same content under another date or symbol, and each counts. If one "
+        f"is a copy, move it away: {listed(copies, 20)}."
     ]

@@ -60,7 +60,9 @@ class Part:
     unit: str
     columns: dict[str, str]
     unused: list[str]
+    # Digests: of its content with what its name stands for, and of its content alone.
     key: str = ""
+    content: str = ""
     clock: str | None = None
     rows: int = 0
     dropped: dict[str, int] = field(default_factory=dict)
@@ -70,6 +72,10 @@ class Part:
     cancellations: int = 0
     # Its layout says that its ids are hashes, which name a trade only with its time.
     hashed_ids: bool = False
+    # As its layout says.
+    equal_rows_are_trades: bool = False
+    own_fills: bool = False
+    lot_size: float = 1.0
     # Its rows show that they give no order.
     unordered_ids: bool = False
     rows_without_id: int = 0

@@ -7,7 +7,16 @@ from urllib.parse import unquote
 from segmenter.base.errors import InputError, shown
 
 _FIELD = re.compile(r"(\{\w*\}|\*)")
-_DATE = r"\d{8}|\d{1,4}[-._/]\w{1,9}[-._/]\d{1,4}"
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}"
+_DAY_OR_MONTH, _MARK = r"(?:[0-2]?\d|3[01])", "[-._/]"
+_MIDDLE = f"{_MARK}(?:{_DAY_OR_MONTH}|{_MONTH}){_MARK}"
+_DATE = "|".join(
+    [
+        r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])",
+        rf"\d{{4}}{_MIDDLE}{_DAY_OR_MONTH}",
+        rf"\d\d?{_MIDDLE}(?:\d{{4}}|\d\d)",
+    ]
+)
 NAMED_ROLES = ("symbol", "date")
 
 
@@ -42,6 +51,10 @@ def name_pattern(template: str) -> re.Pattern[str]:
             "as in '{symbol}_{date}.csv'."
         )
     pattern = "".join(meanings.get(piece, re.escape(piece)) for piece in _FIELD.split(template))
+    # Beside a star, a date must not be a piece of some longer number.
+    star, date = meanings["*"], meanings["{date}"]
+    pattern = pattern.replace(star + date, rf"{star}(?<!\d){date}")
+    pattern = pattern.replace(date + star, rf"{date}(?!\d)(?:{star})")
     return re.compile(
         rf"(?:^|/){pattern}(?:\.(?:csv|tsv|txt|jsonl?|parquet|xlsx))?(?:\.(?:gz|zip|zst|bz2|xz|lz4))?$"
     )

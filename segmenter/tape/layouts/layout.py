@@ -25,8 +25,10 @@ ROLES: tuple[str, ...] = get_args(Role)
 ORDER_ROLES = ("buyer_order", "seller_order", "order")
 # These tell what is to be found, so they are read only when asked for.
 TRUTH_ROLES = (*ORDER_ROLES, "twap_hash")
-# Only a name can be made of several columns.
-JOINABLE_ROLES = ("symbol", *ORDER_ROLES)
+# A name can be made of several columns, and so can a side such as "long" and "close".
+JOINABLE_ROLES = (
+    "symbol", "buyer", "seller", "member", "taker", "maker", "counterparty", "side", *ORDER_ROLES,
+)  # fmt: skip
 
 _FOLDER = Path(__file__).with_name("venues")
 # These fit many tables, so they are tried after the venues.
@@ -60,7 +62,7 @@ class Layout:
         {}, "each role's column: a name or JSON path, several possible ones, or a position from 1"
     )
     joined: dict[Role, list[int | str]] = option(
-        {}, "further columns that complete a symbol or an order, each a name or a position"
+        {}, "further columns that complete a name or a side, each a name or a position"
     )
     fallbacks: dict[Role, list[str]] = option({}, "names tried where none in `columns` is found")
     optional: tuple[Role, ...] = option((), "roles that a file may lack")
@@ -93,6 +95,15 @@ class Layout:
     cancels_in_place: bool = option(
         False, "a cancelled row is the trade itself, not a later notice"
     )
+    equal_rows_are_trades: bool = option(
+        False, "equal rows with no id in one file are separate trades, and need no warning"
+    )
+    own_fills: bool = option(
+        False, "the rows are one desk's fills, so a cancellation with no id means its equal fill"
+    )
+    file_name: str | None = option(None, "a template for the names, where they give the date")
+    lot_size: float = option(1.0, "the shares in one unit of the size column", gt=0)
+    time_format: str | None = option(None, "an unusual spelling of times, in strftime's codes")
     separator: str | None = option(None, "the character between fields; detected if unset")
     fields: int | None = option(None, "fields a row, for files with no header", ge=1)
     envelope: tuple[str, str] | None = option(
@@ -129,6 +140,8 @@ class Layout:
                 re.compile(pattern)
             except re.error:
                 raise ValueError(f"signature.{name} is not a valid regular expression") from None
+        if self.file_name is not None and "{date}" not in self.file_name:
+            raise ValueError("file_name must hold {date}")
         if self.echoes and self.shape != "taker-maker":
             raise ValueError("echoes needs the shape taker-maker")
         if self.separator is not None and len(self.separator.encode()) != 1:

@@ -1,8 +1,12 @@
 """Reading options, checked and in the form that is sent to workers."""
 
+import datetime
 import hashlib
 import zoneinfo
+from contextlib import suppress
 from dataclasses import dataclass, replace
+
+import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.base.version import VERSION
@@ -12,6 +16,7 @@ from segmenter.tape.files.file_names import name_pattern
 from segmenter.tape.layouts.layout import ROLES, Layout, built_in_layouts, load_layout
 from segmenter.tape.layouts.shapes import has_role, shape_of
 from segmenter.tape.layouts.words import with_words
+from segmenter.tape.values.time_cells import by_format
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,8 @@ class ReadOptions:
         _check(given)
         layouts = list(built_in_layouts().values())
         forced = None if given.layout is None else load_layout(given.layout)
-        if forced is not None and _names_no_columns(forced):
-            layouts = [_with_additions(forced, layout) for layout in layouts]
+        if forced is not None and names_no_columns(forced):
+            layouts = [with_additions(forced, layout) for layout in layouts]
         elif forced is not None:
             variants = [layout for layout in layouts if layout.variant_of == given.layout]
             return cls(given, (forced, *variants), forced, truth)
@@ -54,13 +59,13 @@ class ReadOptions:
         return hashlib.sha256(repr((VERSION, given, self.layouts)).encode()).hexdigest()[:16]
 
 
-def _names_no_columns(layout: Layout) -> bool:
+def names_no_columns(layout: Layout) -> bool:
     """A file with only words and drop rules adds them to the built-in layouts."""
     bare = Layout(name=layout.name, description=layout.description)
     return layout != bare and replace(layout, words={}, drop=()) == bare
 
 
-def _with_additions(file: Layout, layout: Layout) -> Layout:
+def with_additions(file: Layout, layout: Layout) -> Layout:
     added = {
         role: with_words(role, layout.words.get(role), words) for role, words in file.words.items()
     }
@@ -71,12 +76,26 @@ def _shape_of_layout(layout: Layout) -> str:
     return layout.shape or shape_of([role for role, wanted in layout.columns.items() if wanted])
 
 
+def _check_time_format(time_format: str) -> None:
+    """It must read a moment that it has written itself."""
+    moment = datetime.datetime(2024, 3, 12, 10, 5, 7, tzinfo=datetime.UTC)
+    with suppress(ValueError, pl.exceptions.PolarsError):
+        if by_format(pl.Series([moment.strftime(time_format)]), time_format).count():
+            return
+    raise InputError(
+        f"--time-format: {shown(time_format)} gives no whole date or time of day. Use strftime's "
+        "codes, as in '%d/%m/%Y %H:%M:%S.%f'."
+    )
+
+
 def _check(given: Reading) -> None:
     for role in given.columns:
         if role not in ROLES:
             raise InputError(f"--column: unknown role {shown(role)}. {suggest(role, list(ROLES))}")
     if given.file_name is not None:
         name_pattern(given.file_name)
+    if given.time_format is not None:
+        _check_time_format(given.time_format)
     if given.encoding is not None:
         try:
             "".encode(given.encoding)

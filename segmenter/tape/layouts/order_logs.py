@@ -25,12 +25,13 @@ def keep_trades_only(table_name: str, match: Match, values: dict[int, list[str]]
         column, words = match.name(position), sorted(set(cells))
         trades = [word for word in words if _TRADE.match(plain(word))]
         others = [plain(word) for word in words if word not in trades]
-        has_orders = any(map(_OF_AN_ORDER.fullmatch, others))
+        # Beside an exit, an entry is into a position and not into the book.
+        has_orders = any(map(_OF_AN_ORDER.fullmatch, others)) and "exit" not in others
         has_changes = any(map(_OF_AN_ORDER_OR_TRADE.fullmatch, others))
         is_event_column = _EVENT_COLUMN.fullmatch(plain(column)) is not None
         names_orders_only = has_orders and (is_event_column or len(others) > 1)
         if len(words) <= 12 and (names_orders_only or (trades and (has_orders or has_changes))):
-            _drop(
+            add_drop(
                 match, position, Drop(column=column, other_than=(*_TRADES, *trades), reason=_REASON)
             )
             match.notes.append(
@@ -42,7 +43,7 @@ def keep_trades_only(table_name: str, match: Match, values: dict[int, list[str]]
         if is_event_column and not others:
             # The first rows may all be trades, as at an opening auction.
             events = (*_OF_ORDERS, "add", "amend")
-            _drop(match, position, Drop(column=column, values=events, reason=_REASON))
+            add_drop(match, position, Drop(column=column, values=events, reason=_REASON))
             return
         if is_event_column and "a" in others and {"c", "d", "m"} & set(others):
             raise InputError(
@@ -53,6 +54,6 @@ def keep_trades_only(table_name: str, match: Match, values: dict[int, list[str]]
             )
 
 
-def _drop(match: Match, position: int, rule: Drop) -> None:
+def add_drop(match: Match, position: int, rule: Drop) -> None:
     match.fitting[f"drop{len(match.layout.drop)}"] = [position]
     match.layout = dataclasses.replace(match.layout, drop=(*match.layout.drop, rule))

@@ -7,6 +7,8 @@ from segmenter.tape.files.table import Table
 from segmenter.tape.layouts.assignment import Match
 from segmenter.tape.layouts.layout import plain
 from segmenter.tape.layouts.order_logs import keep_trades_only
+from segmenter.tape.layouts.own_fills import keep_fills_only, note_coded_sides
+from segmenter.tape.layouts.words import POSITION_EFFECTS
 
 _WRITTEN_TIME = re.compile(r".*\d{1,4}[-/. ]\w+,?[-/. ]\d{1,4}.*\d:\d\d.*|\d?\d:\d\d:\d\d[.,\d]*")
 _EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?")
@@ -21,7 +23,7 @@ _SYMBOL_NAMES = ("instrumentname", "market")
 
 def look_at_unused(table: Table, match: Match, given: Reading) -> None:
     """Give a role to a column whose values leave no doubt, and name one whose values raise it."""
-    if not (unused := match.unused()):
+    if not (unused := match.unused()) and not match.layout.own_fills:
         return
     sample = table.sample(match.header)
 
@@ -36,7 +38,11 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
     for at, texts in filled.items():
         if is_open("status") and set(texts) <= _REPORT_STATUS:
             match.fitting["status"] = [at]
-    if "status" not in given.columns and not match.layout.drop:
+    _complete_side(match, values(match.positions.get("side", -1)), filled)
+    if match.layout.own_fills:
+        note_coded_sides(match, values(match.positions["side"]))
+        keep_fills_only(match, filled, given)
+    elif "status" not in given.columns and not match.layout.drop:
         keep_trades_only(table.name, match, filled)
     named = {plain(name.removeprefix(match.header.wrapper)): at for at, name in unused.items()}
     for name in _SYMBOL_NAMES:
@@ -62,6 +68,16 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
             for at, cells in filled.items()
             if _are_serials(cells) and cells != sorted(cells)
         ]
+
+
+def _complete_side(match: Match, sides: list[str], unused: dict[int, list[str]]) -> None:
+    """Long and short name a position. Whether a row opens or closes it then decides the side."""
+    if "side+" in match.fitting or not sides or set(map(plain, sides)) - {"long", "short"}:
+        return
+    for at, cells in unused.items():
+        if set(map(plain, cells)) <= set(POSITION_EFFECTS):
+            match.fitting["side+"] = [at]
+            return
 
 
 def _is_in_list(match: Match, position: int) -> bool:

@@ -1,6 +1,7 @@
 """Coded columns: the usual words for a side, a flag and a status."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 
 import polars as pl
 
@@ -8,18 +9,31 @@ from segmenter.base.categories import categorised, dense_codes
 
 _BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador", "long"]
 _SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor", "short"]
+# As brokers' exports spell a side. Closing a long position is a sale.
+_OPENING, _CLOSING = ("open", "opening", "entry"), ("close", "closing", "exit")
+_OWN_BUY = [
+    "bid", "bot", "cover", "bto", "btc", "buy to cover", "buy cover", "buy to open", "buy to close",
+    "buy open", "buy close", "short > long",
+    *(f"{word} long" for word in _OPENING), *(f"{word} short" for word in _CLOSING),
+]  # fmt: skip
+_OWN_SELL = [
+    "ask", "offer", "sld", "shrt", "ss", "sto", "stc", "sell short", "sell short exempt",
+    "short sale", "sell to open", "sell to close", "sell open", "sell close", "long > short",
+    *(f"{word} short" for word in _OPENING), *(f"{word} long" for word in _CLOSING),
+]  # fmt: skip
+POSITION_EFFECTS = (*_OPENING, *_CLOSING)
 MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
 _YES = ["1", "true", "t", "yes", "y"]
 _REFUSALS = ["0", "false", "f", "no", "n"]
 _NO = _REFUSALS + MISSING
 _AGGRESSIVE = ["taker", "aggressor", "aggressive", "removed", "remove"]
 _PASSIVE = ["maker", "m", "passive", "added", "add"]
-_CANCELLED = ["cancelled", "canceled", "cancel", "canc", "busted", "bust", "deleted", "void"]
+CANCELLED = ["cancelled", "canceled", "cancel", "canc", "busted", "bust", "deleted", "void"]
 
 _USUAL: dict[str, dict[str, list[str]]] = {
     # Bid and ask are left out: venues disagree on which of them is the buyer's trade.
     "aggressor": {"buy": _BUY, "sell": _SELL, "neither": ["0", "n", "u", "unknown", *MISSING]},
-    "side": {"buy": [*_BUY, "bid"], "sell": [*_SELL, "ask", "offer"]},
+    "side": {"buy": [*_BUY, *_OWN_BUY], "sell": [*_SELL, *_OWN_SELL]},
     "status": {
         "trade": [
             "",
@@ -33,9 +47,9 @@ _USUAL: dict[str, dict[str, list[str]]] = {
             "executed",
             "filled",
         ],
-        "cancelled": _CANCELLED,
+        "cancelled": CANCELLED,
     },
-    "cancelled": {"yes": _YES + _CANCELLED, "no": _NO},
+    "cancelled": {"yes": _YES + CANCELLED, "no": _NO},
     "taker": {"yes": _YES + _AGGRESSIVE, "no": _REFUSALS + _PASSIVE, "neither": MISSING},
     "maker": {
         "yes": _YES + _PASSIVE,
@@ -76,8 +90,20 @@ def read_words(
     # An empty cell has the place -1.
     found = [*names, ""]
     tidy = (word.strip().casefold().removesuffix(".0").replace("\u2212", "-") for word in found)
-    meanings = [codes.get(word, codes.get("*")) for word in tidy]
+    meanings = [
+        next((codes[form] for form in (*_forms(word, codes), "*") if form in codes), None)
+        for word in tidy
+    ]
     return pl.Series(column.name, meanings, pl.Int8).gather(places)
+
+
+def _forms(word: str, known: Collection[str]) -> list[str]:
+    """The word itself, and then the known phrases that it spells in another order or spacing."""
+    if word in known:
+        return [word]
+    pieces = re.findall("[a-z]+", word) if re.fullmatch("[a-z _:/-]+", word) else []
+    spellings = {"".join(pieces), "".join(reversed(pieces))} - {""}
+    return [word, *(phrase for phrase in known if phrase.replace(" ", "") in spellings)]
 
 
 def expected_words(role: str, layout_words: Mapping[str, list[str]] | None) -> str:

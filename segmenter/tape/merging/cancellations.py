@@ -46,7 +46,16 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
             ids_restart = since is not None and since <= cancel["day"]
             meant = _of_an_earlier_day(cancel, others, ids_restart, ledger)
         removed.update(trade["row"] for trade in _cancelled_among(meant, cancel))
+    for cancel in cancels.filter(~has_id(rows)).to_dicts():
+        if ledger.entries[cancel["part"]].own_fills:
+            removed.update(_equal_fill(cancel, trades.filter(~pl.col("row").is_in(list(removed)))))
     return ledger.drop(rows, pl.col("row").is_in(list(removed)), "cancelled").drop("row")
+
+
+def _equal_fill(cancel: Row, fills: pl.DataFrame) -> list[int]:
+    """The row of the last equal fill that is no later than its cancellation, if there is one."""
+    is_equal = (pl.col(name).eq_missing(cancel[name]) for name in ("symbol", *_CONTENT))
+    return fills.filter(*is_equal, pl.col("time") <= cancel["time"])["row"].tail(1).to_list()
 
 
 def _restarting(trades: pl.DataFrame, key: list[str]) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """How the tables of an input stand to each other: their order, their copies and their clocks."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ class Entry(NamedTuple):
     # Whether its counter starts anew, so that it stands for a day of its own.
     restarts: bool
     unused: tuple[str, ...]
+    equal_rows_are_trades: bool
+    own_fills: bool
 
 
 class Rules(NamedTuple):
@@ -83,6 +86,8 @@ def line_up(records: Sequence[FileRecord], given: Reading) -> Lineup:
             part.ids_give_order,
             restarts,
             tuple(part.unused),
+            part.equal_rows_are_trades,
+            part.own_fills,
         )
         for part in parts
     ]
@@ -123,10 +128,17 @@ def _common_clock(parts: list[Part]) -> str:
             f"{a.name} and {b.name} cannot be put in one order: the first tells the time as "
             f"'{one}' and the second as '{other}'. {fix}"
         )
-    if TIME_OF_DAY in by_clock and len(parts) > 1:
-        raise InputError(
-            f"{parts[0].name}: its times have no date, so it cannot be put in order with the other "
-            "files. Name a date column with --column date=NAME, or take the date from the files' "
-            "names, as in --file-name '*{date}.csv'."
-        )
+    require_dates(parts)
     return next(iter(by_clock), NO_CLOCK)
+
+
+def require_dates(parts: Sequence[Part]) -> None:
+    """Several tables cannot be put in order by their times of day alone."""
+    dateless = [part for part in parts if part.clock == TIME_OF_DAY]
+    if len(dateless) > 1:
+        template = "*{date}.csv" if re.search(r"\d\.csv", dateless[0].name) else "*{date}*"
+        raise InputError(
+            f"{dateless[0].name}: its times have no date, so it cannot be put in order with the "
+            "other files. Name a date column with --column date=NAME, or take the date from the "
+            f"files' names, as in --file-name '{template}'."
+        )

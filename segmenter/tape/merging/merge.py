@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.tape.findings import CANCELLATION, COUNTER, DATES, NO_CLOCK, ROW_SCHEMA
+from segmenter.tape.findings import CANCELLATION, COUNTER, ROW_SCHEMA
 from segmenter.tape.merging.cancellations import without_cancelled
 from segmenter.tape.merging.ledger import Ledger, id_columns
 from segmenter.tape.merging.lineup import Entry, Rules
@@ -35,9 +35,7 @@ def merge_rows(
         rows = rows.with_columns(scope=pl.when(hashed).then("time").otherwise("day"))
     ledger = ledger or Ledger(entries)
     rows = _each_trade_once(_in_order(rows, entries, rules), ledger, rules)
-    # With no time of day, equal rows are too common to be worth a word.
-    if rules.drop_repeats or rules.clock not in (NO_CLOCK, DATES):
-        rows = without_equal_rows(rows, ledger, rules.drop_repeats)
+    rows = without_equal_rows(rows, ledger, rules)
     if rules.window is not None:
         rows = ledger.drop(rows, ~rules.window.holds(), "outside_window")
     if rules.clock == COUNTER:

@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 
 from segmenter.base.errors import InputError
-from segmenter.tape.findings import UNREAD_SLOTS
+from segmenter.tape.findings import DATES, NO_CLOCK, UNREAD_SLOTS
 from segmenter.tape.merging.ledger import Ledger, has_id, id_columns, id_of, identity
+from segmenter.tape.merging.lineup import Rules
 
 _MINUTE = 60 * 10**9
 # What the rows of one trade say together, where one of them may not say it.
@@ -13,6 +14,15 @@ KNOWN = {
     "price": pl.col("price").drop_nulls().first(),
     "aggressor": pl.col("aggressor").sum().sign().cast(pl.Int8),
 }
+_CONTENT = ("symbol", "time", "size", "price", "buyer", "seller", "aggressor")
+_ROWS_EQUAL = (
+    "a row has no trade id and equals another in every column that is read, and both count; if "
+    "they are one trade, as when polls overlap, give --drop-repeats"
+)
+_FILES_OVERLAP = (
+    "a row has no trade id and equals one in another file, so the files overlap in time and it "
+    "counts twice, unless --drop-repeats is given"
+)
 _REUSE_ADVICE = (
     " Remove the wrong row or file. If the column does not identify trades, give "
     "--column trade_id=."
@@ -63,25 +73,27 @@ def without_repeats(rows: pl.DataFrame, ledger: Ledger, *also: str) -> pl.DataFr
     return rows
 
 
-def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, should_drop: bool) -> pl.DataFrame:
+def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, rules: Rules) -> pl.DataFrame:
     """Equal rows with no id are two trades, or one that was fetched twice. Only the user knows."""
-    if not rows["id"].null_count():
+    if not rows["id"].null_count() or (rules.clock == NO_CLOCK and not rules.drop_repeats):
         return rows
     # Rows are in time order, so only those that tie with a neighbour can be equal.
     ties = (rows["time"].diff() == 0).fill_null(False)
-    places = (ties | ties.shift(-1, fill_value=False)).arg_true()
-    content = pl.struct("symbol", "time", "size", "price", "buyer", "seller", "aggressor")
-    is_repeat = rows[places].select(~has_id(rows) & ~content.is_first_distinct()).to_series()
-    repeats = places.filter(is_repeat)
-    if should_drop:
-        return ledger.drop(rows, pl.int_range(pl.len()).is_in(repeats.implode()), "duplicates")
-    by_symbol = rows[repeats].group_by("symbol", "day", maintain_order=True)
-    for row in by_symbol.agg(pl.first("part", "line"), rows=pl.len()).to_dicts():
-        text = (
-            "a row has no trade id and equals another in every column that is read, and both "
-            "count; if they are one trade, as when polls overlap, give --drop-repeats"
-        )
-        ledger.remark(row, text, row["rows"])
+    tied = rows.with_row_index("place").filter(ties | ties.shift(-1, fill_value=False))
+    tied = tied.filter(~has_id(rows) & pl.struct(_CONTENT).is_duplicated())
+    # With no time of day, equal rows within one file are too common to be worth a word.
+    is_common = rules.clock == DATES and not rules.drop_repeats
+    are_trades = pl.Series([is_common or entry.equal_rows_are_trades for entry in ledger.entries])
+    occurrence = pl.int_range(pl.len()).over(*_CONTENT, "part") * pl.lit(are_trades).gather("part")
+    repeats = tied.with_columns(
+        occurrence=occurrence, is_in_other_file=pl.col("part") != pl.first("part").over(_CONTENT)
+    ).filter(~pl.struct(*_CONTENT, "occurrence").is_first_distinct())
+    if rules.drop_repeats:
+        is_repeat = pl.int_range(pl.len()).is_in(repeats["place"].implode())
+        return ledger.drop(rows, is_repeat, "duplicates")
+    by_day = repeats.group_by("symbol", "day", "is_in_other_file", maintain_order=True)
+    for row in by_day.agg(pl.first("part", "line"), rows=pl.len()).to_dicts():
+        ledger.remark(row, _FILES_OVERLAP if row["is_in_other_file"] else _ROWS_EQUAL, row["rows"])
     return rows
 
 

@@ -18,12 +18,15 @@ from segmenter.tape.files.table import Table
 from segmenter.tape.findings import FileRecord, Part
 from segmenter.tape.layouts.mismatch import NoHeaderError
 from segmenter.tape.layouts.options import ReadOptions
+from segmenter.tape.merging.lineup import require_dates
 from segmenter.tape.reading.bundle import Bundler
 from segmenter.tape.reading.table import Sink, TableReader
 from segmenter.tape.values.doubts import Hints
 
 # A file's record, and the bad rows that were skipped; None if the file was not parsed anew.
 Outcome = tuple[FileRecord, list[pl.DataFrame] | None]
+# A task looks at this many files by themselves, so that a missing date is told at once.
+_FIRST_FILES = 2
 
 
 def parse_sources(
@@ -49,9 +52,12 @@ def parse_sources(
                 origins.append((reader.part, origin_of(reader, record)))
                 record.parts.append(reader.part)
         found.append((record, bad_rows))
+        if len(found) == _FIRST_FILES:
+            bundler.flush()
+            require_dates(list({origin.content: part for part, origin in origins}.values()))
     bundler.flush()
     for part, origin in origins:
-        part.key = origin.key(part.rows)
+        origin.mark(part)
     return found
 
 
@@ -71,8 +77,12 @@ class Origin(NamedTuple):
     content: str
     named: dict[str, str | None]
 
-    def key(self, rows: int) -> str:
-        return hashlib.sha256(repr((*self, rows)).encode()).hexdigest()[:24]
+    def mark(self, part: Part) -> None:
+        """Give a table that has been read its digests."""
+        part.key, part.content = (
+            hashlib.sha256(repr((*facts, part.rows)).encode()).hexdigest()[:24]
+            for facts in (self, [self.content])
+        )
 
 
 def origin_of(reader: TableReader, record: FileRecord) -> Origin:
@@ -89,7 +99,7 @@ def readers(
 ) -> Iterator[TableReader]:
     """One for each table of a file. What is skipped goes into its record."""
     is_tape, headerless = False, list[NoHeaderError]()
-    for table in _tables(source, stream, options, record.skipped):
+    for table in tables_in(source, stream, options.given.encoding, record.skipped):
         try:
             if not table.is_empty:
                 yield TableReader(table, options, hints.get(table.name, {}))
@@ -103,13 +113,11 @@ def readers(
         raise next(iter(headerless), InputError(f"{source.path}: it holds no tape. Move it away."))
 
 
-def _tables(
-    source: Source, stream: Any, options: ReadOptions, skipped: list[str]
+def tables_in(
+    source: Source, stream: Any, encoding: str | None, skipped: list[str]
 ) -> Iterator[Table]:
     if source.frame is not None:
         return iter([FrameTable(source.path, "frame", source.frame.lazy)])
     stream.seek(0)
-    opener = Opener(
-        Allowance(source.path, os.fstat(stream.fileno()).st_size), options.given.encoding, skipped
-    )
+    opener = Opener(Allowance(source.path, os.fstat(stream.fileno()).st_size), encoding, skipped)
     return opener.tables(stream, source.path)

@@ -103,7 +103,7 @@ def join_shares(surveyed: Survey, outcomes: Sequence[ShareOutcome]) -> Outcome |
         bad_rows += bad
     assert whole is not None
     assert surveyed.origin is not None
-    whole.key = surveyed.origin.key(whole.rows)
+    surveyed.origin.mark(whole)
     return replace(surveyed.record, parts=[whole]), bad_rows
 
 

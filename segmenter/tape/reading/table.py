@@ -2,13 +2,14 @@
 
 import secrets
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 import polars as pl
 
 from segmenter.base.errors import InputError, counted, shown
 from segmenter.base.tables import conform
 from segmenter.core.arrays import bounds_of
-from segmenter.tape.files.file_names import name_columns
+from segmenter.tape.files.file_names import column_of, name_columns
 from segmenter.tape.files.table import Table
 from segmenter.tape.files.text import ASSUMED_ENCODING
 from segmenter.tape.findings import CANCELLATION, SKIP_ADVICE, Part
@@ -35,7 +36,8 @@ class TableReader:
         self.table, self.options, self.hints = table, options, hints
         self.folders = name_columns(table.name, options.given.file_name)
         self.match = match = match_layout(table, options, list(self.folders))
-        self.part = _describe(table, match)
+        self._date_from_name()
+        self.part = _describe(table, match, options.given.lot_size)
         self.bad_rows: list[pl.DataFrame] = []
         self.sifter = Sifter(match, self.part)
         self._echoes = Echoes(match.layout, self.part) if match.layout.echoes else None
@@ -48,6 +50,16 @@ class TableReader:
         if "trade_id" in wanted and not match.layout.is_venue:
             wanted |= {f"unread{at}": at for at in match.unused() if table.is_plain(at)}
         self.wanted, self.blocks = wanted, table.blocks(match.header, wanted)
+
+    def _date_from_name(self) -> None:
+        """Where the layout knows that a name gives the date, and the user has named no other."""
+        match, column = self.match, column_of("date")
+        if match.layout.file_name and "date" not in (*match.fitting, *self.options.given.columns):
+            # A name with no date is left to the message on times that have none.
+            with suppress(InputError):
+                self.folders[column] = name_columns(self.table.name, match.layout.file_name)[column]
+                match.fitting["date"] = [~len(match.constants)]
+                match.constants.append(column)
 
     def read(self, sink: Sink) -> None:
         """All the blocks that are left."""
@@ -127,7 +139,7 @@ def _without_zeros(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
     return kept.with_columns(pl.when(size != 0).then(size))
 
 
-def _describe(table: Table, match: Match) -> Part:
+def _describe(table: Table, match: Match, lot_size: float | None) -> Part:
     part = Part(
         name=table.name,
         # Random, so that workers need not agree on numbers.
@@ -142,6 +154,9 @@ def _describe(table: Table, match: Match) -> Part:
         unused=list(match.unused().values()),
         usual_row_order=match.layout.row_order,
         hashed_ids=not match.layout.ids_give_order,
+        equal_rows_are_trades=match.layout.equal_rows_are_trades,
+        own_fills=match.layout.own_fills,
+        lot_size=lot_size or match.layout.lot_size,
         notes=list(match.notes),
     )
     has_header = match.header.cells[:1] != ["field 1"]

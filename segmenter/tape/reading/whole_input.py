@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -16,7 +16,7 @@ from segmenter.tape.account import RowCounts, count_rows, input_notes, merging_n
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.files.sources.source import TASK_BYTES, Source
 from segmenter.tape.findings import TIMELESS, FileRecord
-from segmenter.tape.layouts.layout import TRUTH_ROLES
+from segmenter.tape.layouts.layout import TRUTH_ROLES, Layout
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.merging.ledger import DROP_REASONS, all_remarks
 from segmenter.tape.merging.lineup import line_up
@@ -36,11 +36,14 @@ class Tape:
     notes: list[str]
     clock: str
 
+    def warnings(self) -> list[str]:
+        """What was assumed, and the first rows that were skipped."""
+        skipped = self.bad_rows.head(10).select("file", "line", "reason").iter_rows()
+        return self.notes + [f"Skipped {file}, line {line}: {why}." for file, line, why in skipped]
+
     def log_account(self) -> None:
-        for note in self.notes:
-            log.warning("%s", note)
-        for file, line, _, reason, *_ in self.bad_rows.head(10).iter_rows():
-            log.warning("Skipped %s, line %d: %s.", file, line, reason)
+        for warning in self.warnings():
+            log.warning("%s", warning)
         if self.rows.dropped:
             log.warning("%s.", self.rows.sentence())
 
@@ -75,9 +78,16 @@ def parse_input(
 
 
 def read_tape(
-    inputs: Any, reading: Reading, truth: bool = False, symbols: Sequence[str] = ()
+    inputs: Any,
+    reading: Reading,
+    truth: bool = False,
+    symbols: Sequence[str] = (),
+    layout: Layout | None = None,
 ) -> Tape:
+    """A `layout` is used in place of any that `reading` names."""
     options = ReadOptions.of(reading, truth or any(map(reading.columns.get, TRUTH_ROLES)))
+    if layout is not None:
+        options = replace(options, layouts=(layout,), forced=layout)
     sources, skipped = find_sources(inputs, reading.storage_options)
     frames: list[pl.DataFrame] = []
 

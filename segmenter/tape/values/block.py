@@ -14,7 +14,7 @@ from segmenter.tape.layouts.words import MEANINGS, MISSING, expected_words, read
 from segmenter.tape.values.codes import lost_digits, read_ids, read_members, read_symbols
 from segmenter.tape.values.date_cells import read_dates
 from segmenter.tape.values.doubts import Question
-from segmenter.tape.values.numbers import as_trades, find_decimal, read_numbers
+from segmenter.tape.values.numbers import as_trades, find_decimal, read_numbers, without_units
 from segmenter.tape.values.parties import parties
 from segmenter.tape.values.time_cells import Spelling, split_moments
 from segmenter.tape.values.timeline import build_timeline
@@ -48,6 +48,8 @@ class BlockParser:
         shape, layout = self._match.shape, self._match.layout
         if layout.cash is not None:
             self._block = as_trades(self._block, layout.cash, layout.amount_unit)
+        if "symbol" in self._block.columns:
+            self._block = without_units(self._block)
         named = [*SHAPES[shape].members, *{"counterparty"} & set(self._block.columns)]
         members = {role: self.members(role) for role in named}
         coded = MEANINGS.keys() & set(self._block.columns) - members.keys()
@@ -96,7 +98,17 @@ class BlockParser:
         return Question(name, self._part, given, self._hints.get(name), default)
 
     def members(self, role: str) -> pl.Series:
-        return read_members(self._block[role], self._match.layout, self._part.note)
+        """Further columns, such as a type of client, follow the code where they are not empty."""
+        codes = read_members(self._block[role], self._match.layout, self._part.note)
+        if not (further := self._further(role)):
+            return codes
+        joined = pl.concat_str(codes.cast(pl.String), *further, separator=":", ignore_nulls=True)
+        return pl.select(pl.when(codes.is_not_null()).then(joined).cast(pl.Categorical)).to_series()
+
+    def _further(self, role: str) -> list[pl.Series]:
+        """The text in the role's columns after its first."""
+        names = (name for name in self._block.columns if name != role == name.rstrip("+"))
+        return [read_symbols(self._block[name]).cast(pl.String) for name in names]
 
     def days(self, role: str, dates: pl.Series) -> pl.Series:
         return read_dates(dates, self._question("date_order"), partial(self._place, role))
@@ -112,7 +124,8 @@ class BlockParser:
 
     def _words(self, role: str) -> pl.Series:
         layout_words = self._match.layout.words.get(role)  # type: ignore[call-overload]
-        codes = read_words(self._block[role], role, layout_words)
+        cells = self._name(role) if self._further(role) else self._block[role]
+        codes = read_words(cells, role, layout_words)
         cause = (
             f"is not a known word for {role} ({expected_words(role, layout_words)}); list "
             f"your words in a layout file, or leave the column out with --column {role}="
@@ -133,14 +146,10 @@ class BlockParser:
 
     def _name(self, role: str) -> pl.Series:
         """A role's text, from all its columns. Null if any is empty."""
-        first, *further = (
-            read_symbols(self._block[name])
-            for name in self._block.columns
-            if name.rstrip("+") == role
-        )
+        first, further = read_symbols(self._block[role]), self._further(role)
         if not further:
             return first
-        pieces = [piece.cast(pl.String) for piece in (first, *further)]
+        pieces = [first.cast(pl.String), *further]
         return pl.select(pl.concat_str(pieces, separator=":").cast(pl.Categorical)).to_series()
 
     def _true_orders(self, words: dict[str, pl.Series]) -> dict[str, pl.Expr]:
@@ -191,6 +200,7 @@ class BlockParser:
             is_date=role == "date",
             beside_date=role == "time" and "date" in self._block.columns,
             column=self._match.column(role),
+            time_format=self._given.time_format or self._match.layout.time_format,
         )
         return split_moments(self._block[role], spelling)
 
@@ -229,6 +239,9 @@ class BlockParser:
         self._fault("size", size.is_null(), unreadable)
         self._fault("size", ~size.is_finite(), "is NaN or infinite, which a size cannot be")
         self._fault("size", size < 0, "is negative, and a size must be above zero")
+        if (lot_size := self._given.lot_size or self._match.layout.lot_size) != 1:
+            # Without rounding, three lots of 0.1 would be 0.30000000000000004.
+            size = (size * lot_size).round_sig_figs(15)
         if "price" not in cells:
             return {"size": size, "price": pl.lit(None)}
         price = read_numbers(cells["price"], decimal).fill_nan(None)

@@ -7,11 +7,14 @@ from segmenter.base.errors import InputError
 from segmenter.tape.findings import Part
 
 _TRADE = ["symbol", "time", "size", "price"]
+_ARRIVAL = ["symbol", "time", "aggressor"]
 _CONTENT = [*_TRADE, "buyer", "seller"]
 
 
 def may_have_doubles(rows: pl.DataFrame) -> pl.Series:
-    return rows.select(_TRADE).is_duplicated()
+    """The rows that are equal to another, or that may be a taker's and its makers'."""
+    shares_arrival = pl.struct(_ARRIVAL).is_duplicated() & (pl.col("aggressor") != 0)
+    return rows.select(pl.struct(_TRADE).is_duplicated() | shares_arrival).to_series()
 
 
 def join_sides(rows: pl.DataFrame, part: Part, was_told: bool) -> pl.DataFrame:
@@ -48,7 +51,41 @@ def join_sides(rows: pl.DataFrame, part: Part, was_told: bool) -> pl.DataFrame:
         part.drop("second side of a trade", rows.height - kept.height)
         part.note("has a taker's and a maker's row that agree, which are taken for one trade")
         rows = kept
-    return rows.drop("pair", "occurrence", "is_telling", "is_paired")
+    rows = rows.drop("pair", "occurrence", "is_telling", "is_paired")
+    return rows if was_told else _join_sweeps(rows, part)
+
+
+def _join_sweeps(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
+    """One taker's rows may stand against several makers' rows of the same instant, which add up to
+    as much. The makers' rows are then the trades, and get the taker's name.
+    """
+    is_lone = (pl.col("buyer").is_null() | pl.col("seller").is_null()) & (pl.col("aggressor") != 0)
+    is_taker, size = pl.col("member_side") == pl.col("aggressor"), pl.col("size")
+    balance = (size * pl.col("member_side")).cum_sum()
+    is_balanced = balance.abs() <= 1e-9 * size.cum_sum()
+    # A sweep ends where the purchases of its instant have come to equal the sales.
+    rows = rows.with_columns(is_lone=is_lone).with_columns(
+        sweep=is_balanced.shift(fill_value=False).cum_sum().over(*_ARRIVAL, "is_lone")
+    )
+    sweep = [*_ARRIVAL, "is_lone", "sweep"]
+    takers = pl.coalesce("buyer", "seller").filter(is_taker).n_unique()
+    rows = rows.with_columns(
+        is_swept=pl.col("is_lone") & (is_balanced.last() & (takers == 1)).over(sweep)
+    )
+    named = pl.col("^(buyer|seller)(_order)?$")
+    completed = named.fill_null(named.filter(is_taker).first().over(sweep))
+    joined = rows.with_columns(pl.when("is_swept").then(completed).otherwise(named).name.keep())
+    kept = joined.filter(~(pl.col("is_swept") & is_taker))
+    if kept.height < rows.height:
+        part.drop("second side of a trade", rows.height - kept.height)
+        part.note("has a taker's row that several makers' rows add up to, which are its trades")
+    has_both = (is_taker.any() & ~is_taker.all()).over(sweep)
+    if kept.select((pl.col("is_lone") & ~pl.col("is_swept") & has_both).any()).item():
+        part.note(
+            "has takers' and makers' rows of one instant that cannot be paired, so each counts "
+            "as a trade; if a column pairs them, give --column trade_id=NAME"
+        )
+    return kept.drop("is_lone", "sweep", "is_swept")
 
 
 def _are_mostly_pairs(rows: pl.DataFrame) -> bool:

@@ -18,6 +18,9 @@ _SPELLINGS = {
 }
 _CURRENCY = r"^(?:R\$|Rs\.?|\p{Sc})\s*|\s*\p{Sc}$"
 _SAMPLE = 200
+_WITH_UNIT = r"^(?P<number>[^A-Za-z]*[\d.])\s*(?P<unit>[A-Za-z][A-Za-z\d]*)\s*$"
+# After a number these mean thousands, millions or billions, whatever a symbol starts with.
+_MULTIPLES = ["K", "M", "B", "MM", "MN", "BN"]
 
 
 def _bare(text: pl.Series) -> pl.Series:
@@ -40,6 +43,18 @@ def read_numbers(column: pl.Series, decimal: str) -> pl.Series:
     valid = bare.str.contains(_SPELLINGS[decimal])
     values = digits.filter(valid).cast(pl.Float64, strict=False)
     return text.replace_strict(spelt.filter(valid), values, default=None, return_dtype=pl.Float64)
+
+
+def without_units(block: pl.DataFrame) -> pl.DataFrame:
+    """A size may end in its symbol, or in the start of it, as 0.5BTC does in BTCUSDT."""
+    sizes = block["size"]
+    if sizes.dtype != pl.String or not sizes.head(_SAMPLE).str.contains("[A-Za-z]").any():
+        return block
+    written = pl.col("size").str.extract_groups(_WITH_UNIT)
+    unit = written.struct["unit"].str.to_uppercase()
+    symbol = pl.col("symbol").cast(pl.String).str.strip_chars().str.to_uppercase()
+    is_own = symbol.str.starts_with(unit) & ~unit.is_in(_MULTIPLES)
+    return block.with_columns(size=pl.when(is_own).then(written.struct["number"]).otherwise("size"))
 
 
 def find_decimal(

@@ -15,13 +15,19 @@ from segmenter.tape.values.date_cells import EXCEL_DAYS, EXCEL_EPOCH, YEARS
 _SECOND = 10**9
 _UNITS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 _NUMBER = r"^(?P<whole>\d+)(?:[.,](?P<fraction>\d*))?$"
-_COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)\.?(\d{3})?(Z?)$"
+_COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)[T;,_ -]?([0-2]\d)([0-5]\d)([0-5]\d)\.?(\d{3})?(Z?)$"
 _TEXT = (
-    r"(?i)^(?P<date>.*?)[T\s_,-]*(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?"
+    r"(?i)^(?P<date>.*?)[T\s_,;-]*(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>Z|UTC|GMT)?"
     r"(?:(?P<sign>[+-])(?P<zh>[01]?\d)(?::?(?P<zm>[0-5]\d))?)?"
     r"(?:\s*\([^)]*\)|\s*(?P<zone>[A-Z]{1,4}T)\b)?(?P<year>\s+\d{4})?$"
 )
+_CLOCK_FIRST = (
+    r"^(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp][Mm])?)[\s,;]+"
+    r"(\d{8}|\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4})$"
+)
+# strftime's codes that give a time of day, and those that give a date.
+_CLOCK_CODE, _DATE_CODE = re.compile("%-?[HIRTXcs]"), re.compile("%-?[djeDFxcs]")
 _COUNTER_NAME = re.compile(r"(?i)block|height|slot|tick|seq|step")
 # 1989, in seconds. No tape that counts from 1970 is older.
 _EARLIEST_EPOCH = 6 * 10**8
@@ -52,6 +58,7 @@ class Spelling:
     is_date: bool
     beside_date: bool
     column: str
+    time_format: str | None = None
 
 
 def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
@@ -64,6 +71,9 @@ def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
     if column.dtype.is_temporal():
         return _typed(column)
     text = column.cast(pl.String)
+    # A column that the format fits nowhere has a usual spelling, as a tape has beside odd fills.
+    if spelling.time_format and (typed := by_format(text, spelling.time_format)).count():
+        return split_moments(typed, spelling)
     if (fast := _iso(text)) is not None:
         return fast
     text = text.str.strip_chars()
@@ -72,7 +82,24 @@ def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
         text = text.str.replace(_COMPACT, "${1} ${2}:${3}:${4}.${5}0${6}")
     elif 2 * sample.str.contains(_NUMBER).sum() > len(sample):
         return _numeric(text, spelling)
+    elif sample.str.contains(_CLOCK_FIRST).any():
+        text = text.str.replace(_CLOCK_FIRST, "${2} ${1}")
     return _written(text, spelling)
+
+
+def by_format(text: pl.Series, time_format: str) -> pl.Series:
+    """Timestamps, dates or times of day by strftime's codes, and null where a cell does not fit."""
+    # In Python %f is the digits after the point, and in Polars a count of nanoseconds.
+    pattern = re.sub(r"(?<![.\d])%f", "%6f", re.sub("[.,]%f", "%.f", time_format))
+    text = text.str.strip_chars()
+    if ",%f" in time_format:
+        text = text.str.replace(r"(:\d\d),(\d)", "${1}.${2}")
+    if not _DATE_CODE.search(time_format):
+        return text.str.to_time(pattern, strict=False)
+    if not _CLOCK_CODE.search(time_format):
+        return text.str.to_date(pattern, strict=False)
+    zone = "UTC" if "%s" in time_format else None
+    return text.str.to_datetime(pattern, time_unit="ns", time_zone=zone, strict=False)
 
 
 def _parts(rows: int, **known: pl.Series) -> pl.DataFrame:

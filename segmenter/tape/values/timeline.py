@@ -44,7 +44,7 @@ def build_timeline(
     day, nanos, offset = main["day"], main["nanos"], main["offset"]
     if not _mostly(nanos) and (_mostly(day) or time is None):
         return Timeline(day * DAY, day, DATES, [(role, day.is_null(), "is not a date")])
-    faults = [(role, nanos.is_null(), "is not a time that can be read")]
+    faults = [(role, nanos.is_null(), "is not a time that can be read; see --time-format")]
     if _mostly(day) or time is None:
         faults.append((role, day.is_null(), "has no date that can be read"))
     elif date is None:

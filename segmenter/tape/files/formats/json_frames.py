@@ -23,8 +23,17 @@ _INDENTED = re.compile(r"\s*\{\s*[\r\n]|\s*\{[^\r\n{}]*,[ \t]*[\r\n]+\s*\"")
 
 def json_form(start: str) -> str | None:
     """`array`, `indented` or `lines`, from how a text starts; None if it is not JSON."""
+    if start.lstrip().startswith("{") and _first_line_goes_on(start.lstrip()):
+        return "indented"
     forms = {"array": _ARRAY, "indented": _INDENTED, "lines": _LINES}
     return next((form for form, pattern in forms.items() if pattern.match(start)), None)
+
+
+def _first_line_goes_on(start: str) -> bool:
+    """Whether it leaves a bracket open at a place where a writer would break a line."""
+    first, is_whole, rest = start.partition("\n")
+    is_break = first.rstrip().endswith(tuple("[{,:")) or rest.lstrip().startswith(tuple(",]"))
+    return bool(is_whole and is_break and _marks(first.encode(errors="replace")).depth[-1] > 0)
 
 
 class _Marks(NamedTuple):
