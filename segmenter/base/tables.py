@@ -327,13 +327,22 @@ TABLES: dict[str, dict[str, Column]] = {
         "id": Column(pl.String, "of the listed order that matches it by fills", True),
         "kind": Column(pl.String, "of that order", True),
         "q": Column(pl.Float64, "of that order", True),
-        "shared": Column(pl.Float64, "the volume that both hold, over what either holds", True),
+        "shared": Column(
+            pl.Float64,
+            "the volume that both hold, over what either holds, with the broker's own crosses",
+            True,
+        ),
         "done_when_named": Column(pl.Float64, "the share that was done at its first alert", True),
         "gave_away": Column(pl.List(pl.String), "such as the beat, the sizes or the price"),
         "move_before": Column(
             pl.Float64, "the price's move its way until then, or its end, in bp", True
         ),
         "move_after": Column(pl.Float64, "the same from then to its last fill", True),
+        "verdict": Column(pl.String, "listed, partly listed, not listed or not matched"),
+        "in_listed": Column(pl.Float64, "the share of its matched volume in any listed rows", True),
+        "main_id": Column(pl.String, "of the listed row that holds most of it", True),
+        "main_kind": Column(pl.String, "of that row", True),
+        "main_confidence": Column(pl.Float64, "of that row; null for a flow", True),
     },
     "scores": {
         "method": Column(pl.String, "orders, a method's directed patches, or the gap rule"),

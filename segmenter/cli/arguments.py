@@ -218,6 +218,11 @@ def build_parser() -> argparse.ArgumentParser:
         help="as --column, for that file",
     )
     audit.add_argument(
+        "--fills-symbols",
+        metavar="FILE",
+        help="a table of two columns: the desk's name for a symbol, and the tape's",
+    )
+    audit.add_argument(
         "--by",
         action="append",
         default=[],

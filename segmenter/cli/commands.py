@@ -278,16 +278,17 @@ def study(options: Options, progress: Progress) -> str:
 
 
 def audit(options: Options, progress: Progress) -> str:
-    from segmenter.api.auditing import audit_orders, summed_up
+    from segmenter.analysis.audit.visibility import summed_up
+    from segmenter.api.auditing import audit_orders
     from segmenter.report.export import checked_format, write_rows
     from segmenter.report.text.audit import orders_text, summary_text
 
-    inputs, fills, by, columns, out = map(
-        options.pop, ("inputs", "fills", "by", "fills_column", "out")
+    inputs, fills, by, columns, symbols, out = map(
+        options.pop, ("inputs", "fills", "by", "fills_column", "fills_symbols", "out")
     )
     format = out and checked_format(out, None)
-    orders, sentence = audit_orders(inputs, fills, by, columns, options)
-    blocks = [sentence, orders_text(orders)]
+    orders, account = audit_orders(inputs, fills, by, columns, symbols, options)
+    blocks = ["\n".join(account), orders_text(orders)]
     if by:
         blocks.append(summary_text(summed_up(orders, by), by))
     if out:

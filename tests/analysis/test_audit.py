@@ -84,7 +84,10 @@ def test_a_file_with_other_names_whole_seconds_and_strays(cli, trades, desk, tmp
     assert f"Matched {desk.height:,} of {file.height:,} fills to the tape; 7 could not be" in text
     assert ("clock is 3 h and" in text, "behind" in text) == (True, True)
     written = pl.read_csv(tmp_path / "audit.csv")
-    assert written.filter(order="elsewhere")["matched_fills", "id"].row(0) == (0, None)
+    assert written.filter(order="elsewhere")["matched_fills", "verdict"].row(0) == (
+        0,
+        "not matched",
+    )
     assert written.filter(algo="exact")["id"].null_count() == 0
 
 
@@ -95,6 +98,66 @@ def test_it_sums_up_by_a_column(trades, desk, audited):
         exact.height,
         exact["done_when_named"].median(),
     )
+
+
+def test_an_order_in_listed_rows_is_never_called_not_listed(trades, desk, audited):
+    held = segmenter.run(trades, patches=False).listed_fills()
+    own = desk_of(trades, datetime.timedelta(0), pl.col("order").is_in(desk["order"].implode()))
+    own = own.cast({"time": held["time"].dtype})
+    shares = own.join(held, ["symbol", "side", "time", "size"], "left").group_by("symbol", "order")
+    shares = shares.agg(
+        share=pl.col("size").filter(pl.col("id").is_not_null()).sum() / pl.sum("size")
+    )
+    both = audited.join(shares, ["symbol", "order"])
+    assert both["in_listed"].to_list() == pytest.approx(both["share"].to_list())
+    assert (both["verdict"] == "not listed").equals(both["share"] == 0)
+    assert "partly listed" in both["verdict"]
+
+
+def test_a_brokers_trades_with_itself_count_in_what_is_shared(trades, desk, audited):
+    order = audited.filter(kind="clockwork", side="buy", shared=1).row(0, named=True)
+    own = trades.filter(buyer_order=order["order"], symbol=order["symbol"])
+    later = pl.col("time") + pl.duration(seconds=2)
+    cross = own.tail(1).with_columns(later, seller="buyer", seller_order=None, size=order["volume"])
+    tape = pl.concat([trades, cross], how="vertical_relaxed").drop("trade_id").sort("time")
+    fills = desk_of(tape, datetime.timedelta(0), pl.col("order") == order["order"])
+    found = segmenter.audit(tape, fills.filter(symbol=order["symbol"]))
+    assert found.select("verdict", "shared", "in_listed").rows() == [("listed", 0.5, 0.5)]
+
+
+def test_it_lists_the_orders_that_score_matches(trades):
+    is_large = pl.col("order").is_not_null() & (pl.len().over("symbol", "side", "order") >= 10)
+    audited = segmenter.audit(trades, desk_of(trades, datetime.timedelta(0), is_large))
+    scores = segmenter.score(trades, methods="local").row(0, named=True)
+    assert audited["id"].count() == round(scores["matched"] * scores["true_orders"])
+
+
+@pytest.mark.parametrize(
+    "change", [datetime.datetime(2024, 1, 5), datetime.datetime(2024, 1, 4, 13)]
+)
+def test_the_clocks_may_change_between_days_or_within_one(trades, desk, change, caplog):
+    is_later = pl.col("time") + pl.duration(hours=3) >= change
+    shifted = desk.with_columns(pl.col("time") + pl.duration(hours=is_later.cast(int)))
+    assert segmenter.audit(trades, shifted)["matched_fills"].sum() == desk.height
+    assert "2 h and -0.400 s behind" in caplog.text
+
+
+def test_times_that_are_cut_to_the_minute(trades, desk, audited):
+    cut = segmenter.audit(trades, desk.with_columns(pl.col("time").dt.truncate("1m")))
+    assert cut["matched_fills"].sum() >= 0.99 * desk.height
+    assert set(cut["id"]) == set(audited["id"])
+
+
+def test_fills_that_merge_several_trades(trades, desk, audited):
+    halves = [
+        trades.with_columns(pl.col("size") * share, pl.col("price") + step)
+        for share, step in ((0.25, -0.03), (0.75, 0.01))
+    ]
+    tape = pl.concat(halves).drop("trade_id").sort("symbol", "time", maintain_order=True)
+    merged = segmenter.audit(tape, desk)
+    assert merged["matched_fills"].sum() == desk.height
+    exact = merged.filter(pl.col("order").str.starts_with("exact"))
+    assert set(exact["verdict"]) == {"listed"}
 
 
 def test_fills_of_other_symbols_or_days_are_told(trades, desk, caplog):

@@ -1,0 +1,1 @@
+"""How visible a desk's own orders were: its fills on the tape, and what lists them."""
