@@ -24,7 +24,9 @@ class RunOptions(TypedDict, total=False):
     time_unit: Literal["s", "ms", "us", "ns", "excel", "counter"] | None
     """the unit of times that are plain numbers"""
     time_format: str | None
+    """an unusual spelling of times, as in %d%m%y-%H%M%S"""
     lot_size: float | None
+    """the shares in one unit of a file's sizes"""
     timezone: str | None
     """the exchange's time zone, such as Europe/London"""
     encoding: str | None

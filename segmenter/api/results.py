@@ -31,6 +31,7 @@ from segmenter.store.fills import fills_of, in_turns, orders_named
 from segmenter.store.holding.claim import mark_reported
 from segmenter.store.manifest import as_json
 from segmenter.store.stored import Stored
+from segmenter.tape.files.formats.frames import is_frame
 from segmenter.tape.reading.whole_input import public_trades
 
 if TYPE_CHECKING:
@@ -104,8 +105,9 @@ class Results:
     symbols: pl.DataFrame = _table("symbols", "Each symbol's trades and dropped rows.")
     bad_rows: pl.DataFrame = _table("bad_rows", "The rows that skip_bad_rows left out.")
 
-    def __init__(self, stored: Stored) -> None:
-        self._stored = stored
+    def __init__(self, stored: Stored, frame: Any = None) -> None:
+        # A frame cannot be read again as a file can, so it is kept for the study's true orders.
+        self._stored, self._frame = stored, frame
 
     @property
     def manifest(self) -> dict[str, Any]:
@@ -156,7 +158,7 @@ class Results:
         min_confidence: float | None = None,
     ) -> dict[str, "Chart"]:
         """The study's figures by name, as far as the tape allows them."""
-        from segmenter.report.laws.forms import figures
+        from segmenter.report.laws.figures import figures
 
         return dict(figures(self._study(max_q, symbols, since, until, min_confidence)))
 
@@ -176,7 +178,7 @@ class Results:
             max_q=max_q,
             min_confidence=min_confidence,
         )
-        return Study(self._stored, filters)
+        return Study(self._stored, filters, self._frame)
 
     def trades(self, symbol: str) -> pl.DataFrame:
         """A symbol's trades as they were studied, each with its `tick`."""
@@ -316,7 +318,7 @@ def run(
         atexit.register(shutil.rmtree, out, ignore_errors=True)
     stored = update(inputs, os.fspath(out), settings, client)
     mark_reported(stored)
-    return Results(stored)
+    return Results(stored, inputs if is_frame(inputs) else None)
 
 
 def open_results(

@@ -309,7 +309,9 @@ TABLES: dict[str, dict[str, Column]] = {
         "symbol": Column(pl.String, "set where the fault shows only across rows", True),
     },
     "study": {
-        "rows": Column(pl.String, "the way of cutting: orders, one kind of them, or a method"),
+        "rows": Column(
+            pl.String, "confident, true or all listed orders, one kind of them, or a method"
+        ),
         "measure": Column(pl.String, "what is estimated"),
         "estimate": Column(pl.Float64, "null where the tape cannot support it", True),
         "low": Column(pl.Float64, "the lower end of its 95% interval", True),

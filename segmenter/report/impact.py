@@ -40,7 +40,11 @@ def clear_orders(stored: Stored, group: str) -> pl.LazyFrame:
     clear = rows.filter(pl.col("score") >= LEAST_SCORE, pl.col("net_volume_share") > 0)
     if group != "orders":
         clear = clear.filter(~among("symbol", _symbols_with_guesses(stored)))
-    return clear.filter(_GROUPS[group][1]).with_columns(daily_volume_share="net_volume_share")
+    return of_group(clear, group).with_columns(daily_volume_share="net_volume_share")
+
+
+def of_group(orders: pl.LazyFrame, group: str) -> pl.LazyFrame:
+    return orders.filter(_GROUPS[group][1])
 
 
 def _symbols_with_guesses(stored: Stored) -> list[str]:
@@ -84,10 +88,16 @@ def conclusion(fit: ImpactFit, control: ImpactFit | NoFit | None) -> str:
         return f"Inconclusive: the interval holds {' and '.join(held)}."
     law = "It agrees with" if "0.5" in held else "It departs from"
     if not isinstance(control, ImpactFit):
-        return f"{law} the square-root law."
-    is_apart = fit.low > control.high or fit.high < control.low
-    sequel = "and differs from" if is_apart else "but cannot be told from"
-    return f"{law} the square-root law, {sequel} the control."
+        if control is not None and control.shows_no_growth:
+            return f"{law} the square-root law, and the control shows no such growth."
+        return "Inconclusive: no control could be fitted to compare it with."
+    if not are_apart(fit, control) or ("0.5" in held and control.low <= 0.5 <= control.high):
+        return "Inconclusive: it cannot be told from the control."
+    return f"{law} the square-root law, and differs from the control."
+
+
+def are_apart(one: ImpactFit, other: ImpactFit) -> bool:
+    return one.low > other.high or one.high < other.low
 
 
 def conclusions(fits: Mapping[str, ImpactFit | NoFit]) -> list[str]:

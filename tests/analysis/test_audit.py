@@ -100,9 +100,10 @@ def test_it_sums_up_by_a_column(trades, desk, audited):
     )
 
 
-def test_an_order_in_listed_rows_is_never_called_not_listed(trades, desk, audited):
+def test_an_order_in_listed_rows_is_never_called_not_listed(trades):
+    own = desk_of(trades, datetime.timedelta(0), pl.col("order").is_not_null())
+    audited = segmenter.audit(trades, own)
     held = segmenter.run(trades, patches=False).listed_fills()
-    own = desk_of(trades, datetime.timedelta(0), pl.col("order").is_in(desk["order"].implode()))
     own = own.cast({"time": held["time"].dtype})
     shares = own.join(held, ["symbol", "side", "time", "size"], "left").group_by("symbol", "order")
     shares = shares.agg(

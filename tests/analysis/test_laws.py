@@ -1,5 +1,8 @@
 """Each of the study's estimators, on samples whose answer is known."""
 
+import re
+
+import known_laws
 import numpy as np
 import polars as pl
 import pytest
@@ -31,9 +34,32 @@ def test_hill_finds_a_tail_above_another_body(alpha, are_counts):
     assert "fits better" not in tail.note
 
 
+@pytest.mark.parametrize(
+    ("estimator", "truth"),
+    [
+        (known_laws.tail_of_values, 1.5),
+        (known_laws.tail_of_counts, 2.5),
+        (known_laws.scaling, 0.7),
+        (known_laws.memory, 0.4),
+        (known_laws.impact, 0.5),
+    ],
+)
+def test_an_interval_covers_the_truth_and_no_effect_is_made_up(estimator, truth):
+    found, absent = (
+        [estimator(np.random.default_rng(seed), exponent) for seed in range(30)]
+        for exponent in (truth, 0)
+    )
+    assert sum(one.estimate is not None and one.low <= truth <= one.high for one in found) >= 27
+    assert sum("lognormal fits better" in (one.note or "") for one in found) <= 3
+    assert sum(one.estimate is None or one.low <= 0 <= one.high for one in absent) >= 27
+
+
 def test_a_thin_tail_is_told_and_too_few_rows_give_a_reason():
     sizes = np.random.default_rng(2).uniform(1, 100, 20_000)
-    assert "A lognormal fits better" in tail_exponent(sizes, DAYS).note
+    assert "as fast as an exponential's" in tail_exponent(sizes, DAYS).note
+    cut_short = 1 + np.random.default_rng(2).pareto(0.5, 20_000)
+    cut_short = cut_short[cut_short < 3000]
+    assert "A lognormal fits better" in tail_exponent(cut_short, DAYS[: len(cut_short)]).note
     assert tail_exponent(sizes[:60], DAYS[:60])[::4] == (
         None,
         "Too few rows: a tail needs 100 to choose from.",
@@ -90,9 +116,43 @@ def test_a_result_is_called_inconclusive_where_its_interval_holds_too_much():
         conclusion(fit(0.5, 0.4, 0.6), control)
         == "It agrees with the square-root law, and differs from the control."
     )
-    assert "departs from the square-root law, but cannot" in conclusion(
-        fit(0.3, 0.25, 0.35), control
-    )
+    for shared in (control, fit(0.45, 0.2, 0.7)):
+        assert "cannot be told from the control" in conclusion(fit(0.3, 0.25, 0.35), shared)
+    assert conclusion(fit(0.5, 0.4, 0.6), fit(0.3, 0.1, 0.55)).startswith("Inconclusive")
+    assert conclusion(fit(0.5, 0.4, 0.6), None).startswith("Inconclusive")
+
+
+def test_true_orders_get_rows_of_their_own_while_the_input_is_there(tmp_path):
+    trades = segmenter.simulate_market(2, 30, 30_000, 6, seed=31, engines=True)[0]
+    trades.write_parquet(file := tmp_path / "tape.parquet")
+    of_file, of_frame = (segmenter.run(tape, patches=False) for tape in (file, trades))
+    table = of_file.study()
+    assert table["rows"].unique(maintain_order=True)[:4].to_list() == [
+        "confident parents",
+        "confident resting",
+        "true orders",
+        "orders",
+    ]
+    assert table.equals(of_frame.study())
+    true = table.filter(rows="true orders", measure="scaling of n")
+    assert true["count"].item() == segmenter.score(trades, methods="local")["true_orders"][0]
+    trades.head(100).write_parquet(file)
+    assert "has changed" in of_file.study().filter(rows="true orders")["note"].item()
+    file.unlink()
+    assert "true orders" not in of_file.study()["rows"]
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("brokers", [None, 20])
+def test_the_leading_rows_scale_as_an_outside_simulators_parents(shared, brokers):
+    trades = segmenter.read_trades(shared / "tapes" / "abides", truth=True)
+    if brokers:
+        trades = trades.with_columns(pl.col("buyer", "seller").cast(pl.String).hash() % brokers)
+    table = segmenter.run(trades).study()
+    scalings = table.filter(measure="scaling of duration")
+    true = scalings.filter(rows="true orders")["estimate"].item()
+    assert scalings["estimate"][0] == pytest.approx(true, abs=0.2)
+    assert not table["note"].str.contains("agrees with the square-root").any()
 
 
 def test_the_study_gives_reasons_and_keeps_guessed_signs_out(market):
@@ -117,11 +177,15 @@ def test_the_command_writes_the_table_and_its_figures(cli, tmp_path):
     ).out
     table = results.study(symbols="SIM1")
     assert pl.read_csv(tmp_path / "study.csv")["estimate"].equals(table["estimate"])
-    assert f"{table['estimate'][0]:.2f}" in shown.splitlines()[1]
-    assert (tmp_path / "study.tex").read_text("ascii").count(r" \\") == table.height + 1
-    assert "composite" in (tmp_path / "tail-of-value.svg").read_text("utf-8")
+    estimates, latex = table["estimate"].drop_nulls(), (tmp_path / "study.tex").read_text("ascii")
+    assert all(f" {one:.2f} " in shown and f"${one:.2f}$" in latex for one in estimates)
+    assert latex.count(" \\\\\n") == table.height + 1
+    fit = table.filter(rows="orders", measure="scaling of n").row(0, named=True)
+    legend = f"orders: {fit['estimate']:.2f} ({fit['low']:.2f} to {fit['high']:.2f})"
+    assert legend in (tmp_path / "scaling-of-n.svg").read_text("utf-8")
+    assert not re.search(r">\d+[mkµ]<", (tmp_path / "tail-of-duration.svg").read_text("utf-8"))
     counts = [
-        results.study(**chosen).filter(measure="scaling of n")["count"][0]
+        results.study(**chosen).filter(rows="orders", measure="scaling of n")["count"][0]
         for chosen in ({}, {"until": "2024-01-09"}, {"max_q": 0.01})
     ]
     assert counts[0] == results.listed().height > max(counts[1:])

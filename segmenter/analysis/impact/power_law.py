@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from segmenter.analysis.laws.resampling import interval_of
 from segmenter.core.arrays import Floats
 
 FEWEST_PATCHES = 100
@@ -44,6 +45,8 @@ class NoFit:
 
     reason: str
     bins: pl.DataFrame | None = None
+    # Whether there were rows enough, so that the lack of a fit says something.
+    shows_no_growth: bool = False
 
 
 def fit_impact(
@@ -94,7 +97,7 @@ def fit_impact(
     norm = np.einsum("rb,rbe->re", counts, powers**2)
     best = (along**2 / norm).argmax(axis=1)
     scales = (along / norm)[np.arange(len(best)), best]
-    lowest, highest = np.quantile(scales, [0.025, 0.975])
+    lowest, highest = interval_of(scales[1:])
     # Orders that give liquidity are filled as the price moves against them.
     is_clear = lowest > 0 or (scale_by_symbol and highest < 0)
     if not is_clear or best[0] in (0, len(_EXPONENTS) - 1):
@@ -102,8 +105,9 @@ def fit_impact(
             f"The {usable.height:,} {what} within one day show no growth of mean impact with size "
             "that stands out from the noise, so nothing is fitted.",
             bins,
+            shows_no_growth=True,
         )
-    low, high = np.quantile(_EXPONENTS[best[1:]], [0.025, 0.975])
+    low, high = interval_of(_EXPONENTS[best[1:]])
     root = int(np.abs(_EXPONENTS - 0.5).argmin())
     return ImpactFit(
         exponent=float(_EXPONENTS[best[0]]),

@@ -6,9 +6,12 @@ import numpy as np
 
 from segmenter.core.arrays import Floats, Ints
 
-_RESAMPLES, _MOST_CLUSTERS = 300, 500
+_RESAMPLES, _MOST_CLUSTERS = 600, 500
+# The share of resamples beyond each end of a 95% interval. It is under 2.5%, since an interval of
+# percentiles from a few dozen clusters covers the truth less often than its percentiles say.
+_BEYOND = 0.01
 _FEWEST_CLUSTERS = 20
-# With too few days, so many rows in a row are drawn together instead.
+# With too few days, the rows are cut into this many blocks, which are drawn in their place.
 _BLOCKS = 30
 
 
@@ -24,8 +27,12 @@ class Estimate(NamedTuple):
 
 def estimate_of(values: Floats, count: int, note: str | None = None) -> Estimate:
     """From the sample's value, followed by those of the resamples."""
-    low, high = np.nanquantile(values[1:], [0.025, 0.975])
-    return Estimate(float(values[0]), float(low), float(high), count, note)
+    return Estimate(float(values[0]), *interval_of(values[1:]), count, note)
+
+
+def interval_of(resampled: Floats) -> tuple[float, float]:
+    low, high = np.nanquantile(resampled, [_BEYOND, 1 - _BEYOND])
+    return float(low), float(high)
 
 
 class Bootstrap:
@@ -41,7 +48,7 @@ class Bootstrap:
         self._weights = np.vstack([np.ones(self._count), draws])
 
     def sums(self, values: Floats) -> Floats:
-        """In the sample, and then in each resample. They are of the first so many rows."""
+        """In the sample, and then in each resample. `values` may lack the last rows."""
         totals: Floats = self._weights @ np.bincount(
             self.clusters[: len(values)], values, self._count
         )

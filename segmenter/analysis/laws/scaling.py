@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of
+from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of, interval_of
 from segmenter.core.arrays import Floats, Ints
 
 _FEWEST = 30
@@ -24,7 +24,7 @@ def scaling_exponent(x: Floats, y: Floats, symbols: Ints, days: Ints) -> Estimat
         return Estimate(count=len(x), note=f"Too few rows: a slope needs {_FEWEST} within symbols.")
     x, y, bootstrap = centred_logs(x, symbols), centred_logs(y, symbols), Bootstrap(days)
     xx, yy, xy = (bootstrap.sums(product) for product in (x * x, y * y, x * y))
-    if np.quantile(xy[1:], 0.025) <= 0:
+    if interval_of(xy[1:])[0] <= 0:
         return Estimate(
             count=len(x), note="They do not clearly grow together, so there is no slope."
         )

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of
-from segmenter.core.arrays import Floats
+from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of, interval_of
+from segmenter.core.arrays import Floats, Ints
 
 # The power law holds only for long lags, and the longest are noise.
 LAGS = np.unique(np.geomspace(5, 300, 14).round().astype(int))
 _FEWEST_ARRIVALS, _FEWEST_LAGS = 2000, 5
+# Centring takes out much of what distant days share, so an interval is widened by this at most.
+_MOST_WIDENING = 1.5
 
 
 class Memory(NamedTuple):
@@ -22,7 +24,7 @@ class Memory(NamedTuple):
     within: Estimate
     between: Estimate
     share_within: Estimate
-    # For a figure: `lag`, `part` and `correlation`.
+    # For a figure: `lag`, `part`, `correlation`, and the `fitted` one.
     curves: pl.DataFrame | None = None
 
     @classmethod
@@ -45,46 +47,100 @@ def memory_of_signs(arrivals: pl.DataFrame) -> Memory:
     count = arrivals.height
     if count < _FEWEST_ARRIVALS:
         return Memory.lacking(f"Too few arrivals: it needs {_FEWEST_ARRIVALS:,}.", count)
-    symbol, member = (
-        arrivals[name].cast(pl.Int64).fill_null(-1).to_numpy() for name in ("symbol", "member")
-    )
-    sign = arrivals["sign"].to_numpy() - arrivals["sign"].to_numpy().mean()
-    bootstrap = Bootstrap(
-        arrivals.select(pl.struct("symbol", "day").rle_id()).to_series().to_numpy()
-    )
-    whole, within = [], []
-    for lag in LAGS:
-        is_pair = symbol[lag:] == symbol[:-lag]
-        products = sign[lag:] * sign[:-lag] * is_pair
-        is_same = (member[lag:] == member[:-lag]) & (member[lag:] >= 0)
-        scale = np.maximum(bootstrap.sums(is_pair * 1.0), 1) * max(float(sign.var()), 1e-300)
-        whole.append(bootstrap.sums(products) / scale)
-        within.append(bootstrap.sums(products * is_same) / scale)
-    parts = {"all": np.array(whole).T, "within members": np.array(within).T}
-    parts["between members"] = parts["all"] - parts["within members"]
-    decays = [_decay(part, count) for part in parts.values()]
-    share = decays[0]
-    if decays[0].estimate is not None:
+    parts, lost = _correlations(arrivals)
+    days_a_symbol = arrivals.n_unique(["symbol", "day"]) / arrivals["symbol"].n_unique()
+    decays = {name: _decay(part, lost[name], count, days_a_symbol) for name, part in parts.items()}
+    whole, within, between = (decay for decay, _ in decays.values())
+    share = whole
+    if whole.estimate is not None:
         lags = slice(_clear_lags(parts["all"]))
         shares = parts["within members"][:, lags].sum(axis=1) / parts["all"][:, lags].sum(axis=1)
         share = estimate_of(shares, count, "Of the autocorrelation, summed over those lags.")
     curves = pl.concat(
-        pl.DataFrame({"lag": LAGS, "part": name, "correlation": part[0]})
+        pl.DataFrame({"lag": LAGS, "part": name, "correlation": part[0], "fitted": decays[name][1]})
         for name, part in parts.items()
     )
-    return Memory(decays[0], decays[1], decays[2], share, curves)
+    return Memory(whole, within, between, share, curves.fill_nan(None))
+
+
+def _correlations(arrivals: pl.DataFrame) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """For each part, a row for the sample and each resample, and a column for each lag. Then, for
+    each part, what centring may have taken from those.
+    """
+    symbol = arrivals["symbol"].rle_id().to_numpy()
+    member = arrivals["member"].cast(pl.Int64).fill_null(-1).to_numpy()
+    lengths, sign = np.bincount(symbol), arrivals["sign"].to_numpy()
+    # Each symbol is centred by itself, since their different leans would pass for memory.
+    sign = sign - (np.bincount(symbol, sign) / lengths)[symbol]
+    days = arrivals.select(pl.struct("symbol", "day").rle_id()).to_series().to_numpy()
+    bootstrap, variance = Bootstrap(days), max(float(sign.var()), 1e-300)
+    whole, within, same = [], [], []
+    for lag in LAGS:
+        is_pair = symbol[lag:] == symbol[:-lag]
+        products = sign[lag:] * sign[:-lag] * is_pair / variance
+        is_same = is_pair & (member[lag:] == member[:-lag]) & (member[lag:] >= 0)
+        pairs = np.maximum(bootstrap.sums(is_pair * 1.0), 1)
+        whole.append(bootstrap.sums(products) / pairs)
+        within.append(bootstrap.sums(products * is_same) / pairs)
+        same.append(is_same.sum() / pairs[0])
+    lost = _lost_by_centring(np.array(whole).T, lengths)
+    return _in_parts(np.array(whole).T, np.array(within).T), _in_parts(lost, lost * same)
+
+
+def _in_parts(whole: Floats, within: Floats) -> dict[str, Floats]:
+    return {"all": whole, "within members": within, "between members": whole - within}
+
+
+def _lost_by_centring(correlations: Floats, lengths: Ints) -> Floats:
+    """Taking out a symbol's mean lowers every correlation by the variance of that mean. Under long
+    memory that is not small, and steepens the decay. This is that variance if the law held at every
+    lag, but at most the last clear correlation, since no tape shows that it does.
+    """
+    used = _clear_lags(correlations)
+    if used < _FEWEST_LAGS:
+        return np.zeros((len(correlations), 1))
+    gammas = np.linspace(0.1, 0.9, 81)[:, None]
+    # For C = τ^−γ, the variance of the mean of n signs, averaged over the arrivals.
+    variance = (lengths ** (1 - gammas)).sum(axis=1, keepdims=True) / lengths.sum()
+    variance *= 2 / ((1 - gammas) * (2 - gammas))
+    shapes = (LAGS[:used] ** -gammas - variance) / np.abs(correlations[0, :used])
+    observed = correlations[:, :used] / np.abs(correlations[0, :used])
+    along, norm = observed @ shapes.T, (shapes**2).sum(axis=1)
+    best = (np.maximum(along, 0) ** 2 / norm).argmax(axis=1)
+    scales = along[np.arange(len(best)), best] / norm[best]
+    lost: Floats = np.minimum(scales[:, None] * variance[best], correlations[0, used - 1])
+    return lost
 
 
 def _clear_lags(correlations: Floats) -> int:
-    """So many of the first lags have a correlation that stands out from the noise."""
+    """How many of the first lags have a correlation that stands out from the noise."""
     return int(np.cumprod(correlations[0] > 3 * correlations[1:].std(axis=0)).sum())
 
 
-def _decay(correlations: Floats, count: int) -> Estimate:
-    used = _clear_lags(correlations)
+def _decay(
+    correlations: Floats, lost: Floats, count: int, days_a_symbol: float
+) -> tuple[Estimate, Floats]:
+    """The exponent, and the fitted correlation at each lag, which is NaN beyond those fitted.
+
+    The interval holds both the observed decay and the one with the `lost` correlation restored.
+    """
+    used, fitted = _clear_lags(correlations), np.full(len(LAGS), np.nan)
     if used < _FEWEST_LAGS:
         reason = f"The correlation is not clearly above zero at the lag {LAGS[used]}."
-        return Estimate(count=count, note=reason)
-    logs = np.log(np.maximum(correlations[:, :used], 1e-6))
-    slopes = np.polyfit(np.log(LAGS[:used]), logs.T, 1)[0]
-    return estimate_of(-slopes, count, f"Over the lags {LAGS[0]} to {LAGS[used - 1]}.")
+        return Estimate(count=count, note=reason), fitted
+    (slopes, levels), (restored_slopes, _) = (
+        np.polyfit(np.log(LAGS[:used]), np.log(np.maximum(values[:, :used], 1e-6)).T, 1)
+        for values in (correlations, correlations + lost)
+    )
+    fitted[:used] = np.exp(levels[0]) * LAGS[:used] ** slopes[0]
+    # For a γ under ½ even distant days move together, and resampling K of them understates the
+    # error by up to K^(½ − γ).
+    least_gamma = max(interval_of(-restored_slopes[1:])[0], 0)
+    widening = np.clip(max(days_a_symbol, 8) ** (0.5 - least_gamma), 1, _MOST_WIDENING)
+    ends = [
+        end
+        for gammas in (-slopes, -restored_slopes)
+        for end in interval_of(gammas[0] + widening * (gammas[1:] - gammas[0]))
+    ]
+    note = f"Over the lags {LAGS[0]} to {LAGS[used - 1]}."
+    return Estimate(float(-slopes[0]), min(ends), max(ends), count, note), fitted

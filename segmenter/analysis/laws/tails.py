@@ -1,61 +1,171 @@
 """Hill's exponent α in P(size ≥ x) ~ x^−α, above a cut-off that the data choose."""
 
+from typing import NamedTuple, Protocol
+
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of
+from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of, interval_of
 from segmenter.core.arrays import Floats, Ints
 
 FEWEST_IN_A_TAIL = 50
-_EDGES = 120
+# The cut-off is chosen among at most this many sizes, and leaves at least this many above it.
+_EDGES, _EDGES_ABOVE = 120, 4
+# Whether there is a heavy tail at all is judged on this share of the rows, the largest.
+_TOP_SHARE = 0.2
+# The log likelihood ratio that it takes, which an exponential reaches about once in 400 samples.
+_LEAST_EVIDENCE = 4
+# The discrete law is tabulated at these exponents.
+_EXPONENTS = np.geomspace(0.05, 30, 400)
+
+
+class Tail(NamedTuple):
+    exponent: Estimate
+    # For a figure: the cut-off, and the share of the rows from there on by the fitted law.
+    fitted: pl.DataFrame | None = None
+
+
+class _Law(Protocol):
+    """A power law that starts at one of the edges. Arrays have a row for each resample."""
+
+    def exponents(self, start: int, mean_logs: Floats) -> Floats:
+        """The likeliest, for these means of ln(size / edge)."""
+
+    def shares(self, start: int, exponents: Floats) -> Floats:
+        """Of the tail, from each edge on."""
+
+    def variances(self, start: int, exponents: Floats) -> Floats:
+        """Of ln(size)."""
+
+
+class _Continuous:
+    def __init__(self, edges: Floats) -> None:
+        self._edges = edges
+
+    def exponents(self, start: int, mean_logs: Floats) -> Floats:
+        return 1 / mean_logs
+
+    def shares(self, start: int, exponents: Floats) -> Floats:
+        shares: Floats = (self._edges[start:] / self._edges[start]) ** -exponents[:, None]
+        return shares
+
+    def variances(self, start: int, exponents: Floats) -> Floats:
+        return exponents**-2
+
+
+class _Discrete:
+    """For counts: P(k) is k^−(α + 1) over Hurwitz's ζ(α + 1, edge)."""
+
+    def __init__(self, edges: Floats) -> None:
+        from scipy.special import zeta
+
+        step = 1e-3
+        below, self._log_zeta, above = (
+            np.log(zeta(_EXPONENTS[:, None] + 1 + shift, edges)) for shift in (-step, 0, step)
+        )
+        # The derivatives of ln ζ are the mean and the variance of ln(size).
+        self._mean_logs = (below - above) / (2 * step) - np.log(edges)
+        self._variances = (below - 2 * self._log_zeta + above) / step**2
+
+    def exponents(self, start: int, mean_logs: Floats) -> Floats:
+        return np.interp(-mean_logs, -self._mean_logs[:, start], _EXPONENTS)
+
+    def shares(self, start: int, exponents: Floats) -> Floats:
+        logs = self._log_zeta[:, start:] - self._log_zeta[:, start, None]
+        place = np.interp(np.nan_to_num(exponents), _EXPONENTS, np.arange(len(_EXPONENTS)))
+        lower = np.minimum(place.astype(int), len(_EXPONENTS) - 2)
+        beyond = (place - lower)[:, None]
+        shares: Floats = np.exp(logs[lower] * (1 - beyond) + logs[lower + 1] * beyond)
+        return shares
+
+    def variances(self, start: int, exponents: Floats) -> Floats:
+        variances: Floats = np.interp(exponents, _EXPONENTS, self._variances[:, start])
+        return variances
 
 
 def tail_exponent(sizes: Floats, days: Ints, are_counts: bool = False) -> Estimate:
+    return fit_tail(sizes, days, are_counts).exponent
+
+
+def fit_tail(sizes: Floats, days: Ints, are_counts: bool = False) -> Tail:
     """The cut-off is the one above which the fit is closest, by Kolmogorov and Smirnov's distance
     (Clauset, Shalizi and Newman 2009). Each resample chooses its own.
     """
-    if len(sizes) < 2 * FEWEST_IN_A_TAIL:
-        needed = 2 * FEWEST_IN_A_TAIL
-        return Estimate(
-            count=len(sizes), note=f"Too few rows: a tail needs {needed} to choose from."
-        )
-    ranks = np.geomspace(len(sizes), 1, _EDGES).round().astype(int)
-    edges = np.unique(np.sort(sizes)[-ranks])
+    if reason := _why_no_tail(sizes):
+        return Tail(Estimate(count=len(sizes), note=reason))
+    edges = _edges_of(sizes)
     bins, logs, bootstrap = edges.searchsorted(sizes, "right") - 1, np.log(sizes), Bootstrap(days)
     # From each edge on: the rows, and the sums of their logs and of the squares of those.
     count, first, second = (
         bootstrap.sums_by_bin(bins, values)[:, ::-1].cumsum(axis=1)[:, ::-1]
         for values in (None, logs, logs**2)
     )
-    # A count of k stands for the sizes from k − ½ on.
-    floor = np.log(edges - 0.5 * are_counts)
-    can_start = (count[0] >= FEWEST_IN_A_TAIL) & (np.arange(len(edges)) < len(edges) - 4)
-    if not can_start.any():
-        return Estimate(
-            count=len(sizes), note="Nearly all rows have one size, so there is no tail."
-        )
+    law: _Law = _Discrete(edges) if are_counts else _Continuous(edges)
+    exponents, distances = np.full((2, *count.shape), np.inf)
     with np.errstate(all="ignore"):
-        mean = first / count - floor
-        squares = second / count - 2 * floor * first / count + floor**2
-        distances = np.full(mean.shape, np.inf)
-        for start in np.flatnonzero(can_start):
-            fitted = np.exp(-(floor[start:] - floor[start]) / mean[:, start, None])
-            distances[:, start] = abs(count[:, start:] / count[:, start, None] - fitted).max(axis=1)
+        mean = first / count
+        for start in np.flatnonzero(count[0, :-_EDGES_ABOVE] >= FEWEST_IN_A_TAIL).tolist():
+            exponents[:, start] = law.exponents(start, mean[:, start] - np.log(edges[start]))
+            observed = count[:, start:] / count[:, start, None]
+            distances[:, start] = abs(observed - law.shares(start, exponents[:, start])).max(axis=1)
         best = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
-        # Logs above the cut-off are exponential under a power law, which makes this 1. A lognormal
-        # makes it less. It is the best test between the two (del Castillo and Puig 1999).
-        shape = estimate_of((squares / (2 * mean**2))[:, best[0]], 0)
-    verdict = "A lognormal fits as well."
-    if (shape.high or 1) < 1:
-        verdict = "A lognormal fits better."
-    elif (shape.low or 1) > 1:
-        verdict = "The tail is heavier than a lognormal's."
-    note = f"From {float(f'{edges[best[0]]:.3g}'):,.10g} on. {verdict}"
-    return estimate_of(1 / mean[np.arange(len(best)), best], int(count[0, best[0]]), note)
+        start = int(best[0])
+        # A power law makes this 1, and a lognormal less. It is the best test between the two (del
+        # Castillo and Puig 1999).
+        spread = (second / count - mean**2)[:, start] / law.variances(start, exponents[:, start])
+    note = f"From {float(f'{edges[start]:.3g}'):,.10g} on. {_verdict(spread, count[0, start])}"
+    shares = law.shares(start, exponents[:1, start])[0] * count[0, start] / len(sizes)
+    return Tail(
+        estimate_of(exponents[np.arange(len(best)), best], int(count[0, start]), note),
+        pl.DataFrame({"size": edges[start:], "share": shares}),
+    )
+
+
+def _edges_of(sizes: Floats) -> Floats:
+    return np.unique(np.sort(sizes)[-np.geomspace(len(sizes), 1, _EDGES).round().astype(int)])
+
+
+def _why_no_tail(sizes: Floats) -> str | None:
+    if len(sizes) < 2 * FEWEST_IN_A_TAIL:
+        return f"Too few rows: a tail needs {2 * FEWEST_IN_A_TAIL} to choose from."
+    if len(_edges_of(sizes)) <= _EDGES_ABOVE:
+        return "Nearly all rows have one size, so there is no tail."
+    if _evidence_of_a_heavy_tail(sizes) < _LEAST_EVIDENCE:
+        return "The largest rows may thin out as fast as an exponential's, so no tail is fitted."
+    return None
+
+
+def _evidence_of_a_heavy_tail(sizes: Floats) -> float:
+    """The log likelihood ratio of a generalised Pareto law over an exponential one, for the largest
+    rows. They are counted between edges, which serves counts and amounts alike.
+    """
+    threshold = np.quantile(sizes, min(1 - _TOP_SHARE, 1 - FEWEST_IN_A_TAIL / len(sizes)))
+    top = sizes[sizes >= threshold]
+    edges = _edges_of(top)
+    counts = np.bincount(edges.searchsorted(top, "right") - 1)
+    scales = max((top - edges[0]).mean(), 1e-300) * np.geomspace(1e-3, 10, 1000)[:, None]
+    likelihoods = []
+    # The first shape is so small that the law is an exponential.
+    for shape in (1e-9, *np.geomspace(0.03, 3, 20)):
+        reaching = np.exp(-np.log1p(shape * (edges - edges[0]) / scales) / shape)
+        between = -np.diff(reaching, append=0, axis=1)
+        likelihoods.append((np.log(np.maximum(between, 1e-300)) @ counts).max())
+    return float(max(likelihoods) - likelihoods[0])
+
+
+def _verdict(spread: Floats, rows: float) -> str:
+    """`spread` is of the sample and then of its resamples. Those seldom reach far enough up, so
+    its standard error under a power law, 2 / √rows, must agree.
+    """
+    low, high = interval_of(spread[1:])
+    is_clear = abs(spread[0] - 1) > 2 * 2 / np.sqrt(rows)
+    if is_clear and high < 1:
+        return "A lognormal fits better."
+    return "The tail is heavier than a lognormal's." if low > 1 else "A lognormal fits as well."
 
 
 def survival(sizes: Floats) -> pl.DataFrame:
     """Some points of the `share` of rows with at least each `size`, for a figure."""
-    ordered = np.sort(sizes)
-    points = np.unique(ordered[-np.geomspace(len(sizes), 1, _EDGES).round().astype(int)])
-    return pl.DataFrame({"size": points, "share": 1 - ordered.searchsorted(points) / len(sizes)})
+    points = _edges_of(sizes)
+    shares = 1 - np.sort(sizes).searchsorted(points) / len(sizes)
+    return pl.DataFrame({"size": points, "share": shares})

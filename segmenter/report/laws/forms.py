@@ -1,32 +1,32 @@
-"""The study's table for a terminal and for LaTeX, and its figures."""
+"""The study's table for a terminal and for LaTeX, and its files."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from segmenter.analysis.laws.scaling import centred_logs
-from segmenter.analysis.laws.tails import survival
 from segmenter.base.errors import InputError
-from segmenter.report import impact
-from segmenter.report.charts.chart import Chart, Spec, log_axis
-from segmenter.report.charts.colours import PALETTE
-from segmenter.report.charts.impact import groups_chart
 from segmenter.report.destination import writing_to
 from segmenter.report.export import write_csv
-from segmenter.report.laws.table import SIZES, Study
+from segmenter.report.laws.figures import figures
+from segmenter.report.laws.table import HIGH_CONFIDENCE, Study
 from segmenter.report.text.wording import Grid
 
-_TITLES = {"n": "fills", "value": "value", "duration": "duration (seconds of trading)"}
-_GROUPS = {"impact of takers": "taking", "impact of givers": "giving", "impact": "orders"}
-_BINS = 15
+# How each column of the LaTeX table is set, and its share of the width. The rest is the gaps.
+_LATEX_COLUMNS = (
+    ("raggedright", 0.2),
+    ("raggedleft", 0.1),
+    ("raggedleft", 0.17),
+    ("raggedleft", 0.11),
+    ("raggedright", 0.35),
+)
 _MEANINGS = (
     "Intervals are 95%. A tail is α in P(size ≥ x) ~ x^−α, and its count the rows in the tail. "
     "Scaling is the exponent of value. Memory is γ in C(lag) ~ lag^−γ. Impact is the exponent of "
-    "size."
+    "size.\n"
+    f"Confident rows have a confidence of {HIGH_CONFIDENCE} or more: parents are worked in slices, "
+    "and resting orders wait in the book. Orders are all listed rows, one-sided flows among them."
 )
 
 
@@ -59,105 +59,36 @@ def _escaped(text: str) -> str:
 
 
 def as_latex(table: pl.DataFrame) -> str:
-    """A longtable, with the packages booktabs and longtable."""
+    """A longtable as wide as the text, in which each measure heads its own rows."""
     lines, last = [], None
     for line in _by_measure(table):
-        is_new, last = line["measure"] != last, line["measure"]
-        figures = [
-            cell if cell == "–" else f"${cell.replace(',', '{,}')}$" for cell in _cells(line)
-        ]
-        words = [
-            _escaped(text) for text in (last if is_new else "", line["rows"], line["note"] or "")
-        ]
-        cells = [*words[:2], *(cell.replace("–", "--") for cell in figures), words[2]]
-        lines += [r"\midrule"] * is_new + [" & ".join(cells) + r" \\"]
+        if line["measure"] != last:
+            heading = rf"\multicolumn{{5}}{{@{{}}l}}{{\emph{{{_escaped(line['measure'])}}}}} \\*"
+            lines += [r"\addlinespace", heading]
+        last, figures = line["measure"], ["--"] * 3
+        if line["estimate"] is not None:
+            estimate, low, high, count = _cells(line)
+            figures = [f"${estimate}$", f"$[{low}, {high}]$", count]
+        cells = [_escaped(line["rows"]), *figures, _escaped(line["note"] or "")]
+        lines.append(" & ".join(cells) + r" \\")
+    columns = "".join(
+        rf">{{\{ragged}\arraybackslash}}p{{{width}\linewidth}}" for ragged, width in _LATEX_COLUMNS
+    )
     return "\n".join(
         [
-            r"% Needs \usepackage{booktabs,longtable}.",
-            r"\begin{longtable}{llrrrrp{0.3\linewidth}}",
+            r"% Needs \usepackage{array,booktabs,longtable}.",
+            r"\begingroup\footnotesize\setlength{\tabcolsep}{0.008\linewidth}",
+            rf"\begin{{longtable}}{{@{{}}{columns}@{{}}}}",
             r"\toprule",
-            r"measure & rows & estimate & low & high & count & note \\",
+            r"rows & estimate & 95\% interval & count & note \\",
+            r"\midrule\endhead",
+            r"\bottomrule\endfoot",
             *lines,
-            r"\bottomrule",
             r"\end{longtable}",
+            r"\endgroup",
             "",
         ]
     )
-
-
-def _lines(points: pl.DataFrame, x: Spec, y: Spec, by: str) -> Chart:
-    names = points[by].unique(maintain_order=True).to_list()
-    scale = {"domain": names, "range": PALETTE[: len(names)]}
-    colour = {"field": by, "type": "nominal", "scale": scale, "legend": {"columns": 5}}
-    encoding = {"x": x, "y": y, "color": colour}
-    return Chart(
-        {
-            "width": 460,
-            "height": 300,
-            "data": {"values": points.to_dicts()},
-            "mark": "line",
-            "encoding": encoding,
-        }
-    )
-
-
-def _binned(rows: pl.DataFrame, size: str) -> pl.DataFrame:
-    """Geometric means in equally full bins of value, each against its symbol's."""
-    logs = {
-        name: centred_logs(rows[column].to_numpy().astype(float), rows["code"].to_numpy())
-        for name, column in {"x": "value", "y": size}.items()
-    }
-    bins = np.arange(rows.height) * _BINS // rows.height
-    means = (
-        pl.DataFrame(logs).sort("x").group_by(pl.Series("bin", bins), maintain_order=True).mean()
-    )
-    return means.select(pl.col("x", "y").exp())
-
-
-def figures(study: Study) -> Iterator[tuple[str, Chart]]:
-    """Those that the tape allows, by name."""
-    for size in (size for size in SIZES if not study.why_not(size)):
-        cuts = {name: rows.filter(pl.col(size) > 0) for name, rows in study.cuts.items()}
-        cuts = {name: rows for name, rows in cuts.items() if rows.height >= _BINS}
-        if tails := [
-            survival(rows[size].to_numpy().astype(float)).with_columns(rows=pl.lit(name))
-            for name, rows in cuts.items()
-        ]:
-            y = log_axis("share", "share of rows with at least so much")
-            yield (
-                f"tail-of-{size}",
-                _lines(pl.concat(tails), log_axis("size", _TITLES[size], "~s"), y, "rows"),
-            )
-        valued = {name: rows.filter(pl.col("value") > 0) for name, rows in cuts.items()}
-        means = [
-            _binned(rows, size).with_columns(rows=pl.lit(name))
-            for name, rows in valued.items()
-            if rows.height >= _BINS
-        ]
-        if size != "value" and means:
-            x, y = (
-                log_axis(field, f"{_TITLES[name]}, over the symbol's usual")
-                for field, name in (("x", "value"), ("y", size))
-            )
-            yield f"scaling-of-{size}", _lines(pl.concat(means), x, y, "rows")
-    if study.memory.curves is not None:
-        points = study.memory.curves.filter(pl.col("correlation") > 0)
-        x, y = (
-            log_axis("lag", "lag, in arrivals"),
-            log_axis("correlation", "autocorrelation of signs"),
-        )
-        if points.height:
-            yield "memory-of-signs", _lines(points, x, y, "part")
-    fits = study.impacts("orders") if "orders" in study.cuts else {}
-    drawn = {
-        impact.label_of(_GROUPS.get(name, impact.CONTROL)): fit
-        for name, fit in fits.items()
-        if fit.bins is not None
-    }
-    if "orders that take liquidity" in drawn:
-        drawn.pop(impact.label_of("orders"), None)
-    if drawn:
-        yield "impact", groups_chart(drawn)
 
 
 def write_study(study: Study, table: pl.DataFrame, folder: Path, format: str) -> list[str]:

@@ -1,8 +1,8 @@
 """The same measures for each way of cutting a tape into orders."""
 
 from collections.abc import Iterator
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,12 +11,13 @@ from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
 from segmenter.analysis.laws.resampling import Estimate
 from segmenter.analysis.laws.scaling import scaling_exponent
 from segmenter.analysis.laws.signs import Memory, arrivals_in, memory_of_signs
-from segmenter.analysis.laws.tails import tail_exponent
+from segmenter.analysis.laws.tails import Tail, fit_tail
 from segmenter.base.errors import InputError
 from segmenter.base.sharing import even_runs
 from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats
 from segmenter.report import impact
+from segmenter.report.laws.truth import find_true_orders
 from segmenter.report.text.headline import KIND_MEANINGS
 from segmenter.report.views.flows import daily_table
 from segmenter.report.views.selection import Filters
@@ -27,6 +28,10 @@ SIZES = ("n", "value", "duration")
 _TRADES_AT_ONCE = 2_000_000
 _SPAN = ["symbol", "member", "side", "first_tick"]
 Fit = ImpactFit | NoFit
+PARENTS, RESTING, TRUE = "confident parents", "confident resting", "true orders"
+# The study leads with the orders that have this confidence or more.
+HIGH_CONFIDENCE = 0.8
+IMPACTS = {"impact": "orders", "impact of takers": "taking", "impact of givers": "giving"}
 
 
 class Line(NamedTuple):
@@ -36,7 +41,12 @@ class Line(NamedTuple):
 
 
 class Study:
-    def __init__(self, stored: Stored, filters: Filters) -> None:
+    def __init__(self, stored: Stored, filters: Filters, frame: Any = None) -> None:
+        """`frame` is the run's input, if that was no file. It may name the true orders."""
+        self._frame, self.methods = frame, stored.methods
+        # The table and the figures ask for the same fits.
+        self.tail, self.scaling = cache(self._tail), cache(self._scaling)
+        self.impacts = cache(self._impacts)
         self._stored, self._max_q = stored, filters.query().largest_q(stored)
         self._min_confidence = filters.query().least_confidence(stored)
         if not (stored.has_orders or stored.has_patches):
@@ -46,6 +56,8 @@ class Study:
 
     def table(self) -> pl.DataFrame:
         lines = [line for name in self.cuts for line in self._lines(name)]
+        if isinstance(self._truth, str):
+            lines.append(Line(TRUE, "tail of n", Estimate(note=self._truth)))
         rows = [
             {"rows": rows, "measure": measure, **figure._asdict()}
             for rows, measure, figure in lines
@@ -60,7 +72,15 @@ class Study:
             orders = stored.scan("orders").filter(pl.col("q") <= self._max_q)
             if self._min_confidence:
                 orders = orders.filter(pl.col("confidence") >= self._min_confidence)
-            found["orders"] = self._timed(orders.with_columns(slices="bursts"))
+            listed = self._timed(orders.with_columns(slices="bursts"))
+            if stored.has_confidence:
+                # A resting order is one order in the book, and follows other laws than a parent.
+                confident = listed.filter(pl.col("confidence") >= HIGH_CONFIDENCE)
+                found[PARENTS] = confident.filter(pl.col("kind") != "resting")
+                found[RESTING] = confident.filter(kind="resting")
+            if isinstance(self._truth, pl.DataFrame):
+                found[TRUE] = self._timed(self._truth.lazy().with_columns(slices="bursts"))
+            found["orders"] = listed
         for kind in KIND_MEANINGS if stored.has_kinds else ():
             found[kind] = found["orders"].filter(kind=kind)
         for method in stored.methods:
@@ -70,6 +90,10 @@ class Study:
             joined = patches.join(prices, _SPAN, "left")
             found[method] = self._timed(joined.with_columns(value=value, slices="n"))
         return found
+
+    @cached_property
+    def _truth(self) -> pl.DataFrame | str | None:
+        return find_true_orders(self._stored, self._frame) if self._stored.has_orders else None
 
     @cached_property
     def _sessions(self) -> pl.DataFrame:
@@ -110,31 +134,42 @@ class Study:
         )
 
     def _lines(self, name: str) -> Iterator[Line]:
-        rows = self.cuts[name]
         for size in SIZES:
-            yield Line(name, f"tail of {size}", self._tail(rows, size))
+            yield Line(name, f"tail of {size}", self.tail(name, size).exponent)
         for size in ("n", "duration"):
-            yield Line(name, f"scaling of {size}", self._scaling(rows, size))
-        yield Line(name, "memory from lengths", _less_one(self._tail(rows, "slices")))
-        if name == next(iter(self.cuts)):
+            yield Line(name, f"scaling of {size}", self.scaling(name, size))
+        yield Line(name, "memory from lengths", _less_one(self.tail(name, "slices").exponent))
+        if name == ("orders" if self._stored.has_orders else self._stored.methods[0]):
             measures = ("of signs", "within members", "between members", "share within members")
             for measure, figure in zip(measures, self.memory[:4], strict=True):
                 yield Line(name, f"memory {measure}", figure)
         for measure, fit in self.impacts(name).items():
-            yield Line(
-                name, measure, _as_estimate(fit, None if "control" in measure else self._control)
-            )
+            yield Line(name, measure, self._impact_estimate(name, measure, fit))
 
-    def _tail(self, rows: pl.DataFrame, size: str) -> Estimate:
+    def _impact_estimate(self, name: str, measure: str, fit: Fit) -> Estimate:
+        if isinstance(fit, NoFit):
+            return Estimate(note=fit.reason)
+        note = impact.conclusion(fit, self._control)
+        if "control" in measure:
+            note = "Runs of members drawn at random, which are no orders."
+        elif name != TRUE and TRUE in self.cuts and not self._true_orders_show(measure, fit):
+            note = "Inconclusive: the true orders do not show the same."
+        return Estimate(fit.exponent, fit.low, fit.high, fit.patches, note)
+
+    def _true_orders_show(self, measure: str, fit: ImpactFit) -> bool:
+        true = self.impacts(TRUE).get(measure)
+        return isinstance(true, ImpactFit) and not impact.are_apart(fit, true)
+
+    def _tail(self, name: str, size: str) -> Tail:
         if reason := self.why_not(size):
-            return Estimate(note=reason)
-        rows = rows.filter(pl.col(size) > 0)
-        return tail_exponent(_floats(rows[size]), rows["day"].to_numpy(), size in ("n", "slices"))
+            return Tail(Estimate(note=reason))
+        rows = self.cuts[name].filter(pl.col(size) > 0)
+        return fit_tail(_floats(rows[size]), rows["day"].to_numpy(), size in ("n", "slices"))
 
-    def _scaling(self, rows: pl.DataFrame, size: str) -> Estimate:
+    def _scaling(self, name: str, size: str) -> Estimate:
         if reason := self.why_not("value") or self.why_not(size):
             return Estimate(note=reason)
-        rows = rows.filter(pl.col(size) > 0, pl.col("value") > 0)
+        rows = self.cuts[name].filter(pl.col(size) > 0, pl.col("value") > 0)
         groups = rows["code"].to_numpy(), rows["day"].to_numpy()
         return scaling_exponent(_floats(rows["value"]), _floats(rows[size]), *groups)
 
@@ -162,25 +197,22 @@ class Study:
             self._stored.scan("shuffled_impact").filter(*self._symbols), "shuffled runs"
         )
 
-    def impacts(self, name: str) -> dict[str, Fit]:
+    def _impacts(self, name: str) -> dict[str, Fit]:
         """By measure."""
         stored, days = self._stored, self.cuts[name].lazy().select(*_SPAN, cluster="day")
         if name in stored.methods:
-            patches = (
-                stored.scan("impact").filter(method=name).join(days, _SPAN, maintain_order="left")
-            )
-            return {"impact": fit_impact(patches)}
+            patches = stored.scan("impact").filter(method=name)
+            return {"impact": fit_impact(patches.join(days, _SPAN))}
         fits: dict[str, Fit] = {}
-        for measure, group in {
-            "impact": "orders",
-            "impact of takers": "taking",
-            "impact of givers": "giving",
-        }.items():
-            if group == "orders" or group in impact.order_groups(stored):
-                rows = impact.clear_orders(stored, group).join(days, _SPAN, maintain_order="left")
+        for measure, group in IMPACTS.items():
+            if group != "orders" and group not in impact.order_groups(stored):
+                fits |= {measure: NoFit("The tape names no aggressor.")} if name == "orders" else {}
+            elif name == TRUE:
+                rows = impact.of_group(self.cuts[name].lazy(), group).with_columns(cluster="day")
+                fits[measure] = fit_impact(rows, TRUE, scale_by_symbol=True)
+            else:
+                rows = impact.clear_orders(stored, group).join(days, _SPAN)
                 fits[measure] = fit_impact(rows, impact.label_of(group), scale_by_symbol=True)
-            elif name == "orders":
-                fits[measure] = NoFit("The tape names no aggressor.")
         if name == "orders" and self._control is not None:
             fits["impact of the control"] = self._control
         return fits
@@ -197,9 +229,3 @@ def _less_one(tail: Estimate) -> Estimate:
     if not 1 < tail.estimate < 2:
         note += " The prediction needs an α between 1 and 2."
     return Estimate(tail.estimate - 1, tail.low - 1, tail.high - 1, tail.count, note)
-
-
-def _as_estimate(fit: Fit, control: Fit | None) -> Estimate:
-    if isinstance(fit, NoFit):
-        return Estimate(note=fit.reason)
-    return Estimate(fit.exponent, fit.low, fit.high, fit.patches, impact.conclusion(fit, control))
