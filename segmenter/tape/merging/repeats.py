@@ -79,11 +79,13 @@ def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, rules: Rules) -> pl.D
         return rows
     # Rows are in time order, so only those that tie with a neighbour can be equal.
     ties = (rows["time"].diff() == 0).fill_null(False)
-    tied = rows.with_row_index("place").filter(ties | ties.shift(-1, fill_value=False))
-    tied = tied.filter(~has_id(rows) & pl.struct(_CONTENT).is_duplicated())
     # With no time of day, equal rows within one file are too common to be worth a word.
     is_common = rules.clock == DATES and not rules.drop_repeats
     are_trades = pl.Series([is_common or entry.equal_rows_are_trades for entry in ledger.entries])
+    if are_trades.all() and not (ties & (rows["part"].diff() != 0)).any():
+        return rows
+    tied = rows.with_row_index("place").filter(ties | ties.shift(-1, fill_value=False))
+    tied = tied.filter(~has_id(rows) & pl.struct(_CONTENT).is_duplicated())
     occurrence = pl.int_range(pl.len()).over(*_CONTENT, "part") * pl.lit(are_trades).gather("part")
     repeats = tied.with_columns(
         occurrence=occurrence, is_in_other_file=pl.col("part") != pl.first("part").over(_CONTENT)

@@ -106,7 +106,9 @@ class BundleParser(BlockParser):
             return None
         has_gaps = any(0 < column.count() < len(column) for column in moments.iter_columns())
         is_plain = moments.columns == ["day", "nanos", "offset"] and not has_gaps
-        if not (is_plain and is_one_kind_of_number(self._block[role])):
+        cells = self._block[role]
+        cells = cells.unique(maintain_order=True) if role == "date" else cells
+        if not (is_plain and is_one_kind_of_number(cells)):
             raise MixedError
         return moments
 

@@ -76,6 +76,9 @@ def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
         return split_moments(typed, spelling)
     if (fast := _iso(text)) is not None:
         return fast
+    # A column of dates has few spellings, so it is quick to see that all are like 20240312.
+    if spelling.is_date and text.unique().str.contains(r"^(19|20)\d{6}$").all():
+        return _parts(len(text), day=spelling.days(text))
     text = text.str.strip_chars()
     sample = text.drop_nulls().head(50)
     if 2 * sample.str.contains(_COMPACT).sum() > len(sample):
