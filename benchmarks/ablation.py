@@ -14,7 +14,7 @@ import scoreboard
 from common import TAPES
 from marks import NEITHER, PER_CENT, row_of
 from segmenter.core.orders.parameters import DEFAULTS, Parameters
-from segmenter.study.engines import SCHEDULES
+from segmenter.simulation.engines import SCHEDULES
 
 QUICK_GROUPS = ["engines", "abides", "idx", "clocks", "planted", "decoys", "b3"]
 # A seed needs the five slices of an order, so it can only be longer.

@@ -13,7 +13,7 @@ import peers
 import segmenter
 from common import nepse, table
 from segmenter.core.patches.thresholds import METHODS
-from segmenter.study.experiments import simulate_run
+from segmenter.simulation.experiments import simulate_run
 
 SYMBOLS = ["SONA", "ILI", "PFL", "RNLI", "NFS", "HDL", "UPPER", "NABIL"]
 POINTS = {

@@ -14,7 +14,7 @@ from segmenter.analysis.scoring.scores import judge, judge_by_fills
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills, orders_among
 from segmenter.config.settings import Reading
 from segmenter.core.orders.parameters import DEFAULTS
-from segmenter.study.engines import DRIFTING, STEADY
+from segmenter.simulation.engines import DRIFTING, STEADY
 from segmenter.tape.findings import TRUTH
 from segmenter.tape.reading.whole_input import read_tape
 

@@ -6,7 +6,7 @@ import typing
 from dataclasses import fields
 from pathlib import Path
 
-from segmenter.base.tables import TABLES
+from segmenter.base.columns import TABLES
 from segmenter.config.job import Job
 from segmenter.config.settings import Settings
 from segmenter.config.validation import adapter

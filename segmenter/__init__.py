@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from segmenter.api.watching import watch
     from segmenter.base.errors import InputError, SegmenterError
     from segmenter.report.charts.chart import Chart
-    from segmenter.study.market import simulate_market
-    from segmenter.study.models import random_cuts, simulate_model_1, simulate_model_2
+    from segmenter.simulation.models import random_cuts, simulate_model_1, simulate_model_2
+    from segmenter.simulation.synthetic_tape import simulate_market
     from segmenter.tape.reading.whole_input import read_trades
 
 __version__ = VERSION
@@ -59,8 +59,8 @@ _HOMES = {
     "api.scoring": ("score",),
     "api.series": ("Segmentation", "bin_times", "jaccard", "segment", "segment_events"),
     "api.watching": ("watch",),
-    "study.market": ("simulate_market",),
-    "study.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),
+    "simulation.synthetic_tape": ("simulate_market",),
+    "simulation.models": ("random_cuts", "simulate_model_1", "simulate_model_2"),
     "tape.reading.whole_input": ("read_trades",),
 }
 

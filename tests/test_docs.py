@@ -10,7 +10,7 @@ import pytest
 import generate
 import segmenter
 from helpers import ROOT
-from segmenter.base.tables import STORED_TABLES
+from segmenter.base.columns import STORED_TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from segmenter.analysis.days import Days
 from segmenter.analysis.periods.period import Findings
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 
 _AMOUNTS = {
     "trades": pl.col("buy_trades") + pl.col("sell_trades") - 2 * pl.col("crossed_trades"),

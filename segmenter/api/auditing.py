@@ -10,8 +10,8 @@ import polars as pl
 from segmenter.analysis.audit.matching import Matches, match_fills
 from segmenter.analysis.audit.visibility import ORDER, audit_table, summed_up
 from segmenter.analysis.market import build_market
+from segmenter.base.columns import TABLES
 from segmenter.base.errors import InputError, listed
-from segmenter.base.tables import TABLES
 from segmenter.config.settings import Auditing, make_settings
 from segmenter.live.feeds.batch import TRADES_A_BATCH, trades_of
 from segmenter.live.watcher import Watcher

@@ -15,9 +15,9 @@ import polars as pl
 
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit
 from segmenter.api.options import RunOptions
+from segmenter.base.columns import empty
 from segmenter.base.errors import InputError, shown
 from segmenter.base.remote import StorageOptions
-from segmenter.base.tables import empty
 from segmenter.config.settings import make_settings
 from segmenter.config.validation import read_date, suggest
 from segmenter.pipeline.update import update
@@ -36,7 +36,7 @@ from segmenter.tape.reading.whole_input import public_trades
 
 if TYPE_CHECKING:
     from segmenter.report.charts.chart import Chart
-    from segmenter.report.laws.table import Study
+    from segmenter.report.study.measures import Study
 
 
 def _table(name: str, meaning: str) -> Any:
@@ -158,7 +158,7 @@ class Results:
         min_confidence: float | None = None,
     ) -> dict[str, "Chart"]:
         """The study's figures by name, as far as the tape allows them."""
-        from segmenter.report.laws.figures import figures
+        from segmenter.report.study.figures import figures
 
         return dict(figures(self._study(max_q, symbols, since, until, min_confidence)))
 
@@ -170,7 +170,7 @@ class Results:
         until: Day,
         min_confidence: float | None,
     ) -> "Study":
-        from segmenter.report.laws.table import Study
+        from segmenter.report.study.measures import Study
 
         filters = Filters(
             symbols=_names(symbols),

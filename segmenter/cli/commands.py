@@ -131,7 +131,7 @@ def _next_steps(stored: Stored) -> Grid:
 def demo(options: Options, progress: Progress) -> News:
     from segmenter.report.brief import forms
     from segmenter.report.brief.items import Briefs
-    from segmenter.study.demo import run_demo
+    from segmenter.simulation.demo import run_demo
 
     out, wants_tables = options.pop("out"), options.pop("paper_tables")
     stored, verdict = run_demo(out, options, progress)
@@ -249,7 +249,7 @@ def _filters(options: Options) -> "Filters":
 def export(options: Options, progress: Progress) -> str:
     from segmenter.report.destination import is_standard_output
     from segmenter.report.export import export_table
-    from segmenter.report.views.tables import Choice
+    from segmenter.report.views.exported_rows import Choice
 
     stored, choice = (
         _opened(options),
@@ -266,8 +266,8 @@ def export(options: Options, progress: Progress) -> str:
 
 
 def study(options: Options, progress: Progress) -> str:
-    from segmenter.report.laws.forms import as_text, write_study
-    from segmenter.report.laws.table import Study
+    from segmenter.report.study.forms import as_text, write_study
+    from segmenter.report.study.measures import Study
 
     stored = _opened(options)
     with stored.naming_damage():
@@ -298,14 +298,14 @@ def audit(options: Options, progress: Progress) -> str:
 
 
 def simulate(options: Options, progress: Progress) -> str:
-    from segmenter.study.demo import write_simulation
+    from segmenter.simulation.demo import write_simulation
 
     tape, orders = write_simulation(Path(options.pop("out")), options)
     return f"Tape: {tape}\nTrue hidden orders: {orders}"
 
 
 def paper(options: Options, progress: Progress) -> str:
-    from segmenter.study.paper import reproduce_paper
+    from segmenter.simulation.paper import reproduce_paper
 
     study = {name: options.pop(name) for name in ("out", "runs", "seed", "format")}
     return reproduce_paper(settings=make_settings(options), progress=progress, **study)

@@ -9,7 +9,7 @@ import polars as pl
 
 from segmenter.analysis.orders.q_values import LEVELS, chance_share, levels_of
 from segmenter.analysis.orders.rows import member_numbers, order_rows
-from segmenter.base.tables import TABLES
+from segmenter.base.columns import TABLES
 from segmenter.core.orders.definitions import BUY, CLOCKWORK, KINDS, SELL
 from segmenter.core.orders.records import ORDER, Record
 from segmenter.live.bots import is_likely_a_bot

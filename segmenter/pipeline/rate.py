@@ -14,7 +14,7 @@ import polars as pl
 
 from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.orders.q_values import Chance, add_up, rate_candidates
-from segmenter.base.tables import conform, stack
+from segmenter.base.columns import conform, stack
 from segmenter.pipeline.engine.runner import Runner, Step
 from segmenter.pipeline.plan.assignments import RATED, Destination
 from segmenter.pipeline.plan.symbols_to_redo import Plan

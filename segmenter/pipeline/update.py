@@ -4,8 +4,8 @@ import logging
 from typing import Any
 
 from segmenter.config.settings import Settings
+from segmenter.pipeline.commit.assembling import parts_of, small_tables, store_tables
 from segmenter.pipeline.commit.manifest import describe, reads_the_same
-from segmenter.pipeline.commit.tables import parts_of, small_tables, store_tables
 from segmenter.pipeline.engine.runner import Progress, Runner, Step
 from segmenter.pipeline.plan.symbols_to_redo import make_plan
 from segmenter.pipeline.rate import rate_groups

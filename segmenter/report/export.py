@@ -11,7 +11,7 @@ import polars as pl
 from segmenter.base.errors import InputError, shown
 from segmenter.config.validation import suggest
 from segmenter.report.destination import is_stream, writing_to
-from segmenter.report.views.tables import EXPORTED, Choice, chosen_rows
+from segmenter.report.views.exported_rows import EXPORTED, Choice, chosen_rows
 from segmenter.store.stored import Stored
 
 _SHEET_ROWS = 1_048_575

@@ -6,8 +6,8 @@ import polars as pl
 
 from segmenter.analysis.impact.path import mean_path
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
+from segmenter.base.columns import among
 from segmenter.base.errors import InputError
-from segmenter.base.tables import among
 from segmenter.report.text.digest import choose_method
 from segmenter.store.stored import Stored
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from segmenter.base.tables import empty
+from segmenter.base.columns import empty
 from segmenter.core.arrays import Floats, Ints, bounds_of
 from segmenter.store.folders import Folder
 from segmenter.store.manifest import TableFile

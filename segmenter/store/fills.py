@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from segmenter.base.columns import TABLES, among, empty, stack
 from segmenter.base.errors import InputError, shown
 from segmenter.base.sharing import even_runs
-from segmenter.base.tables import TABLES, among, empty, stack
 from segmenter.store.stored import Stored
 from segmenter.tape.reading.whole_input import public_trades
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import polars as pl
 
+from segmenter.base.columns import ORDER_TABLES, PATCH_TABLES, STORED_TABLES, among
 from segmenter.base.errors import InputError, shown
 from segmenter.base.remote import StorageOptions
-from segmenter.base.tables import ORDER_TABLES, PATCH_TABLES, STORED_TABLES, among
 from segmenter.config.settings import Listing, Period, Reading, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder

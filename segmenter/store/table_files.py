@@ -9,8 +9,8 @@ from functools import partial
 import polars as pl
 from isal.isal_zlib import crc32
 
+from segmenter.base.columns import conform, stack
 from segmenter.base.errors import SegmenterError
-from segmenter.base.tables import conform, stack
 from segmenter.store.folders import Folder, LocalFolder
 from segmenter.store.manifest import TableFile
 

@@ -8,10 +8,10 @@ import polars as pl
 from scipy import stats
 
 from segmenter.analysis.impact.power_law import ImpactFit, fit_impact
-from segmenter.analysis.laws.resampling import Estimate
-from segmenter.analysis.laws.scaling import scaling_exponent
-from segmenter.analysis.laws.signs import memory_of_signs
-from segmenter.analysis.laws.tails import tail_exponent
+from segmenter.analysis.study.resampling import Estimate
+from segmenter.analysis.study.scaling import scaling_exponent
+from segmenter.analysis.study.signs import memory_of_signs
+from segmenter.analysis.study.tails import tail_exponent
 
 ROWS = 3000
 DAYS, SYMBOLS = np.arange(ROWS) // 50, np.arange(ROWS) * 4 // ROWS

@@ -9,7 +9,7 @@ import segmenter
 from helpers import market_of
 from segmenter.analysis.scoring.scores import judge
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills
-from segmenter.study.planting import KINDS, plant_orders
+from segmenter.simulation.planting import KINDS, plant_orders
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import assert_no_debris
-from segmenter.base.tables import STORED_TABLES
+from segmenter.base.columns import STORED_TABLES
 
 DAYS = 32
 _NEWS = ("changes", "order_changes")

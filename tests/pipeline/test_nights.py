@@ -13,7 +13,7 @@ from segmenter.analysis.orders import searching
 from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.patches.changes import find_changes
 from segmenter.core.compiling import sources
-from segmenter.report.views.tables import EXPORTED
+from segmenter.report.views.exported_rows import EXPORTED
 
 
 class Nights:

@@ -8,7 +8,7 @@ import pytest
 
 from segmenter import InputError
 from segmenter.config.settings import Reading
-from segmenter.tape.reading.table import TableReader
+from segmenter.tape.reading.table_reader import TableReader
 from segmenter.tape.reading.whole_input import read_tape
 
 # For each column, the ways to write it, each as a choice of cells.

@@ -12,7 +12,7 @@ from segmenter.analysis.market import Market
 from segmenter.analysis.pairing import OWNER
 from segmenter.analysis.scoring.scores import MATCHED, listed_candidates
 from segmenter.analysis.scoring.yardstick import fills_named, list_fills
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 
 ORDER = ["symbol", "side", "order"]
 _EVIDENCE = {"kind": pl.String, "step": pl.Float64, "sized_slices": pl.Int64}

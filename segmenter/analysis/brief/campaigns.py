@@ -10,7 +10,7 @@ import polars as pl
 from segmenter.analysis.days import Days
 from segmenter.analysis.periods.past import after
 from segmenter.analysis.periods.period import Findings
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 from segmenter.core.arrays import Floats, Ints
 from segmenter.core.compiling.jit import kernel
 

@@ -7,7 +7,7 @@ from segmenter.analysis.brief.patterns import closes, one_counterparty, round_tr
 from segmenter.analysis.brief.recent import recent_days, recent_to_carry
 from segmenter.analysis.days import Days, member_days, named
 from segmenter.analysis.periods.period import Findings
-from segmenter.base.tables import conform, empty
+from segmenter.base.columns import conform, empty
 
 # Of the symbol's usual day: a large net position, the least that adds to a campaign, and crosses.
 _LARGE, _ADDS, _CROSSES = 0.1, 0.01, 0.1

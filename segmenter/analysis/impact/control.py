@@ -12,7 +12,7 @@ from segmenter.analysis.impact.returns import measure_impact
 from segmenter.analysis.orders.decoy import digests
 from segmenter.analysis.periods.past import after
 from segmenter.analysis.periods.period import Findings, Period
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.core.orders.bursts import scramble
 

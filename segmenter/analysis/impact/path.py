@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from segmenter.base.tables import PATH_POINTS
+from segmenter.base.columns import PATH_POINTS
 
 _FEWEST = 8
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.laws.resampling import interval_of
+from segmenter.analysis.study.resampling import interval_of
 from segmenter.core.arrays import Floats
 
 FEWEST_PATCHES = 100

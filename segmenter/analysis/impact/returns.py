@@ -5,7 +5,7 @@ import polars as pl
 
 from segmenter.analysis.impact.course import Course
 from segmenter.analysis.periods.period import Period
-from segmenter.base.tables import PATH_POINTS
+from segmenter.base.columns import PATH_POINTS
 from segmenter.core.arrays import Floats, Ints
 
 

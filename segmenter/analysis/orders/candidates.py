@@ -15,7 +15,7 @@ from segmenter.analysis.orders.q_values import count_scores
 from segmenter.analysis.orders.searching import Part, numbers_of_members, search_members
 from segmenter.analysis.periods.past import after
 from segmenter.analysis.periods.period import Findings, Period, open_period
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.parameters import DEFAULTS, Parameters
 from segmenter.core.orders.sharing import EVERYONE

@@ -3,7 +3,7 @@
 import polars as pl
 
 from segmenter.analysis.pairing import OWNER, pair_off, placed
-from segmenter.base.tables import conform, empty
+from segmenter.base.columns import conform, empty
 
 ORDER_CHANGES = ("new", "grown", "finished", "gone", "recut")
 

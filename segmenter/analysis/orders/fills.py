@@ -5,7 +5,7 @@ import polars as pl
 
 from segmenter.analysis.impact.course import Course
 from segmenter.analysis.periods.period import Period
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.core.orders.records import Records
 

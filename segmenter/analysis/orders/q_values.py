@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 from segmenter.core.arrays import Floats, Ints
 from segmenter.core.orders.definitions import KINDS
 

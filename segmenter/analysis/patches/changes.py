@@ -3,7 +3,7 @@
 import polars as pl
 
 from segmenter.analysis.pairing import pair_off, placed
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 
 _FIGURES = ["start", "end", "n", "buy_volume", "sell_volume", "alpha_v", "f_mo"]
 

@@ -8,7 +8,7 @@ from segmenter.analysis.inventory import inventory_series
 from segmenter.analysis.market import FILLS_AT_ONCE, Market
 from segmenter.analysis.patches.statistics import measure_patches
 from segmenter.analysis.periods.period import open_period
-from segmenter.base.tables import conform, empty
+from segmenter.base.columns import conform, empty
 from segmenter.config.settings import Analysis
 from segmenter.core.patches.agreement import compare_cuts
 from segmenter.core.patches.methods import find_cuts

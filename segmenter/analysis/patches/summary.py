@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.market import Market
-from segmenter.base.tables import conform, stack
+from segmenter.base.columns import conform, stack
 
 ESTIMATED = "estimated by the tick rule"
 NO_AGGRESSOR = "the tape names no aggressor"

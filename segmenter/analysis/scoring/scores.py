@@ -17,7 +17,7 @@ from segmenter.analysis.scoring.yardstick import (
     match_orders,
     shared_volume,
 )
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 from segmenter.config.settings import Settings
 from segmenter.core.orders.definitions import KINDS
 

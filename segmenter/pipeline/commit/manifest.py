@@ -16,7 +16,7 @@ from segmenter.config.settings import (
     Trusting,
     section,
 )
-from segmenter.pipeline.commit.tables import Outcome
+from segmenter.pipeline.commit.assembling import Outcome
 from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.read.intake import Intake
 from segmenter.store.holding.claim import Claim

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from segmenter.analysis.periods.period import NO_CUT
+from segmenter.base.columns import SETTLING_TABLES
 from segmenter.base.sharing import even_runs
-from segmenter.base.tables import SETTLING_TABLES
 from segmenter.pipeline.plan.calendars import END, Calendar
 from segmenter.pipeline.plan.groups import Group
 from segmenter.store.manifest import TableFile, TableFiles

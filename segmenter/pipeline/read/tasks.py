@@ -19,7 +19,7 @@ from segmenter.tape.findings import FileRecord
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.reading.file import Outcome, parse_sources
 from segmenter.tape.reading.shares import Survey, join_shares, parse_share, survey
-from segmenter.tape.reading.table import Sink
+from segmenter.tape.reading.table_reader import Sink
 from segmenter.tape.values.doubts import Hints
 
 Index = dict[str, pl.DataFrame]

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import groupby
 
-from segmenter.base.tables import SETTLING_TABLES
+from segmenter.base.columns import SETTLING_TABLES
 from segmenter.pipeline.plan.assignments import MERGED, Destination
 from segmenter.store.manifest import TableFile, TableFiles
 from segmenter.store.table_files import read_table

@@ -13,8 +13,8 @@ from segmenter.analysis.patches.changes import find_changes
 from segmenter.analysis.patches.summary import summarise
 from segmenter.analysis.periods.past import Tables
 from segmenter.analysis.tick_rule import with_estimates
+from segmenter.base.columns import among, conform, stack
 from segmenter.base.sharing import share_of
-from segmenter.base.tables import among, conform, stack
 from segmenter.config.settings import Settings
 from segmenter.pipeline.plan.assignments import OF_BATCH, BatchAssignment
 from segmenter.pipeline.segment.loading import load_market

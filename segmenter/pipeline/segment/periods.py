@@ -14,7 +14,7 @@ import polars as pl
 from segmenter.analysis.market import Market
 from segmenter.analysis.periods.past import Tables, after
 from segmenter.analysis.periods.period import NO_CUT, Findings, Lookups, Period, open_period
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 from segmenter.config.settings import Settings
 from segmenter.core.arrays import Floats, Ints
 from segmenter.pipeline.engine.memory import release_free_memory

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from segmenter.base.tables import empty, stack
+from segmenter.base.columns import empty, stack
 from segmenter.store.stored import Stored
 
 # Orders are of one basket if their steps differ by at most this share, and they start within one.

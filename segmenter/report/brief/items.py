@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from segmenter.analysis.brief.window import WINDOW
+from segmenter.base.columns import conform, empty
 from segmenter.base.errors import InputError
-from segmenter.base.tables import conform, empty
 from segmenter.report.brief.baskets import basket_reasons
 from segmenter.report.brief.caveats import caveats, undisclosed_shares
 from segmenter.report.brief.ranking import ITEM, in_turns, with_news
 from segmenter.report.brief.sentences import Facts, item_text
-from segmenter.report.text.market import market_sentence, unit_of
+from segmenter.report.text.venue import market_sentence, unit_of
 from segmenter.report.views.flows import daily_table, is_dated
 from segmenter.report.views.lists import all_orders
 from segmenter.store.stored import Stored

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from segmenter.base.columns import empty
 from segmenter.base.errors import InputError
-from segmenter.base.tables import empty
-from segmenter.report.text.market import unit_of
+from segmenter.report.text.venue import unit_of
 from segmenter.report.text.wording import PAST, average_text, day_text, traded
 from segmenter.report.views.flows import daily_table
 from segmenter.report.views.query import Query, search_rule

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.report.charts.chart import Chart, Spec
-from segmenter.report.charts.market import GUTTER, Display, market_spec, order_spec
+from segmenter.report.charts.timelines import GUTTER, Display, market_spec, order_spec
 from segmenter.report.text.digest import choose_method, is_estimated
 from segmenter.report.text.wording import amount, confidence_text, shortened
 from segmenter.report.views.flows import Dates

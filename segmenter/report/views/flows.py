@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from segmenter.base.columns import among, conform, stack
 from segmenter.base.errors import InputError
 from segmenter.base.sharing import even_runs
-from segmenter.base.tables import among, conform, stack
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import DATES, LOCAL, UTC
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.base.tables import empty
+from segmenter.base.columns import empty
 from segmenter.report.text.headline import LARGEST_FIRST, standing
 from segmenter.report.text.wording import time_text
 from segmenter.report.views.flows import daily_table, whole_sum

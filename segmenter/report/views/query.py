@@ -6,8 +6,8 @@ from typing import Literal
 
 import polars as pl
 
+from segmenter.base.columns import among
 from segmenter.base.errors import InputError
-from segmenter.base.tables import among
 from segmenter.config.settings import Kind
 from segmenter.core.patches.thresholds import option
 from segmenter.report.views.flows import Dates

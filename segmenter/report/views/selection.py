@@ -6,8 +6,8 @@ from typing import Any, get_args
 
 import polars as pl
 
+from segmenter.base.columns import among
 from segmenter.base.errors import InputError, shown
-from segmenter.base.tables import among
 from segmenter.config.settings import Kind
 from segmenter.config.validation import suggest, validate
 from segmenter.report.views.flows import Dates, net_flows

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from segmenter.base.columns import among, empty
 from segmenter.base.errors import InputError, listed, shown
-from segmenter.base.tables import among, empty
 from segmenter.core.arrays import Floats, Ints
 from segmenter.report.charts.series import thinned
 from segmenter.report.text.headline import largest_of_each

@@ -3,7 +3,7 @@
 import polars as pl
 
 from segmenter.base.errors import InputError, counted
-from segmenter.report.text.market import unit_of
+from segmenter.report.text.venue import unit_of
 from segmenter.report.text.wording import PAST, average_text, day_text, percent, shortened, traded
 from segmenter.report.views.flows import is_dated
 from segmenter.report.views.query import Query

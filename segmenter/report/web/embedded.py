@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.base.tables import among
+from segmenter.base.columns import among
 from segmenter.config.validation import validate
 from segmenter.report.brief.forms import as_data, as_page
 from segmenter.report.brief.items import Briefs

@@ -14,7 +14,7 @@ from segmenter.report.charts.chart import Chart, Spec
 from segmenter.report.charts.distributions import density_chart, survival_chart
 from segmenter.report.charts.flows import flows_spec
 from segmenter.report.charts.impact import groups_chart, impact_chart, path_chart
-from segmenter.report.charts.market import GUTTER, Display, market_spec, order_spec, trades_spec
+from segmenter.report.charts.timelines import GUTTER, Display, market_spec, order_spec, trades_spec
 from segmenter.report.text import digest
 from segmenter.report.text.headline import (
     CONFIDENCE_MEANING,
@@ -30,7 +30,7 @@ from segmenter.report.text.headline import (
     news,
     opening_confidence,
 )
-from segmenter.report.text.market import unit_of
+from segmenter.report.text.venue import unit_of
 from segmenter.report.views.flows import is_dated
 from segmenter.report.web.embedded import embedded_data
 from segmenter.report.web.scripts import vega_script

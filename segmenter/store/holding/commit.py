@@ -14,8 +14,8 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
+from segmenter.base.columns import STORED_TABLES
 from segmenter.base.errors import listed
-from segmenter.base.tables import STORED_TABLES
 from segmenter.store.folders import PARTIAL, Folder, LocalFolder, sync_folder, write
 from segmenter.store.manifest import MANIFEST, Manifest
 

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from segmenter.base.tables import STORED_TABLES
+from segmenter.base.columns import STORED_TABLES
 from segmenter.store.folders import LocalFolder
 from segmenter.store.manifest import Manifest
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.base.tables import empty
+from segmenter.base.columns import empty
 from segmenter.tape.merging.lineup import Entry
 
 # The columns of the symbols table that count dropped rows, and the manifest's reasons.

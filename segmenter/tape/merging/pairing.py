@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from segmenter.base.columns import empty
 from segmenter.base.errors import InputError
-from segmenter.base.tables import empty
 from segmenter.tape.findings import BUY_SIDE, SELL_SIDE, SKIP_ADVICE, TRADE
 from segmenter.tape.merging.ledger import Ledger, id_of, identity
 from segmenter.tape.merging.repeats import KNOWN, plainly_distinct, require_agreement

@@ -11,7 +11,7 @@ import polars as pl
 from segmenter.base.errors import InputError
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.tape.files.formats.csv import DelimitedTable, parse_bodies
-from segmenter.tape.reading.table import Sink, TableReader
+from segmenter.tape.reading.table_reader import Sink, TableReader
 from segmenter.tape.reading.tally import tally
 from segmenter.tape.values.bundled_block import BundleParser, MixedError, tables_with
 from segmenter.tape.values.parties import with_lone_sides

@@ -20,7 +20,7 @@ from segmenter.tape.layouts.mismatch import NoHeaderError
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.merging.lineup import require_dates
 from segmenter.tape.reading.bundle import Bundler
-from segmenter.tape.reading.table import Sink, TableReader
+from segmenter.tape.reading.table_reader import Sink, TableReader
 from segmenter.tape.values.doubts import Hints
 
 # A file's record, and the bad rows that were skipped; None if the file was not parsed anew.

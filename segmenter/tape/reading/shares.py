@@ -22,7 +22,7 @@ from segmenter.tape.files.text import ASSUMED_ENCODING
 from segmenter.tape.findings import FileRecord, Part
 from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.reading.file import Origin, Outcome, new_record, origin_of, readers
-from segmenter.tape.reading.table import Sink
+from segmenter.tape.reading.table_reader import Sink
 from segmenter.tape.values.doubts import Hints
 
 _SUMS = ("rows", "cancellations", "rows_without_id", "aggressors", "steps_forward", "steps_back")

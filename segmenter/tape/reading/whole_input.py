@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
+from segmenter.base.columns import conform, stack
 from segmenter.base.sharing import even_runs, work_per_task
-from segmenter.base.tables import conform, stack
 from segmenter.config.settings import Choosing, Reading, make_settings
 from segmenter.config.validation import require_symbols
 from segmenter.tape.account import RowCounts, count_rows, input_notes, merging_notes, spelling_notes

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 from helpers import market_of
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.analysis.orders.decoy import bursts_of, decoy_of
-from segmenter.base.tables import conform
+from segmenter.base.columns import conform
 
 TRADES = 20_000
 

@@ -11,7 +11,7 @@ from helpers import listed_orders, market_of
 from segmenter.analysis.orders.candidates import search_market
 from segmenter.core.orders.detector import advance
 from segmenter.core.orders.state import new_state
-from segmenter.study.engines import SCHEDULES
+from segmenter.simulation.engines import SCHEDULES
 
 
 @pytest.fixture(scope="module")

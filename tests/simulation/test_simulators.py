@@ -2,8 +2,8 @@ import polars as pl
 import pytest
 
 import segmenter
-from segmenter.study.claims import check_claims
-from segmenter.study.experiments import measure_point
+from segmenter.simulation.claims import check_claims
+from segmenter.simulation.experiments import measure_point
 
 # J_local and J_global of local, global and composite, from a separate implementation.
 PUBLISHED = {

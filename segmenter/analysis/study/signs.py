@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of, interval_of
+from segmenter.analysis.study.resampling import Bootstrap, Estimate, estimate_of, interval_of
 from segmenter.core.arrays import Floats, Ints
 
 # The power law holds only for long lags, and the longest are noise.

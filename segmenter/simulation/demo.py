@@ -14,9 +14,9 @@ from segmenter.config.settings import make_settings
 from segmenter.pipeline.engine.runner import Progress
 from segmenter.pipeline.update import update
 from segmenter.report.destination import writing_to
+from segmenter.simulation.synthetic_tape import simulate_market
 from segmenter.store.folders import write
 from segmenter.store.stored import Stored
-from segmenter.study.market import simulate_market
 
 TAPE, _TRUE_ORDERS = "tape.parquet", "true_orders.csv"
 

@@ -9,14 +9,14 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.impact.power_law import ImpactFit
-from segmenter.analysis.laws.resampling import Estimate
-from segmenter.analysis.laws.scaling import centred_logs
-from segmenter.analysis.laws.tails import survival
+from segmenter.analysis.study.resampling import Estimate
+from segmenter.analysis.study.scaling import centred_logs
+from segmenter.analysis.study.tails import survival
 from segmenter.report import impact
 from segmenter.report.charts.chart import Chart, Spec, axis
 from segmenter.report.charts.colours import PALETTE
 from segmenter.report.charts.impact import groups_chart
-from segmenter.report.laws.table import IMPACTS, PARENTS, SIZES, Fit, Study
+from segmenter.report.study.measures import IMPACTS, PARENTS, SIZES, Fit, Study
 from segmenter.report.text.headline import KIND_MEANINGS
 
 _TITLES = {"n": "fills", "value": "value", "duration": "duration in seconds of trading"}

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.core.arrays import Floats, Ints
-from segmenter.study.agents import merge_fills
+from segmenter.simulation.agents import merge_fills
 
 STEADY = (
     "exact",

@@ -8,16 +8,16 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit, fit_impact
-from segmenter.analysis.laws.resampling import Estimate
-from segmenter.analysis.laws.scaling import scaling_exponent
-from segmenter.analysis.laws.signs import Memory, arrivals_in, memory_of_signs
-from segmenter.analysis.laws.tails import Tail, fit_tail
+from segmenter.analysis.study.resampling import Estimate
+from segmenter.analysis.study.scaling import scaling_exponent
+from segmenter.analysis.study.signs import Memory, arrivals_in, memory_of_signs
+from segmenter.analysis.study.tails import Tail, fit_tail
+from segmenter.base.columns import conform
 from segmenter.base.errors import InputError
 from segmenter.base.sharing import even_runs
-from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats
 from segmenter.report import impact
-from segmenter.report.laws.truth import find_true_orders
+from segmenter.report.study.rereading import find_true_orders
 from segmenter.report.text.headline import KIND_MEANINGS
 from segmenter.report.views.flows import daily_table
 from segmenter.report.views.selection import Filters

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from segmenter.base.columns import STORED_TABLES, TABLES, stack
 from segmenter.base.errors import InputError
-from segmenter.base.tables import STORED_TABLES, TABLES, stack
 from segmenter.report.brief.items import Briefs
 from segmenter.report.views.campaigns import select_campaigns
 from segmenter.report.views.selection import Filters, flows_within, listed_orders

@@ -7,7 +7,13 @@ import numpy as np
 
 from segmenter.api.series import Segmentation, jaccard, segment_events
 from segmenter.core.patches.thresholds import METHODS
-from segmenter.study.models import Lengths, Seed, random_cuts, simulate_model_1, simulate_model_2
+from segmenter.simulation.models import (
+    Lengths,
+    Seed,
+    random_cuts,
+    simulate_model_1,
+    simulate_model_2,
+)
 
 _C_ACT = 50
 # Each experiment's axis title and settings.

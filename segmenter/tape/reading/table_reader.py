@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import polars as pl
 
+from segmenter.base.columns import conform
 from segmenter.base.errors import InputError, counted, shown
-from segmenter.base.tables import conform
 from segmenter.core.arrays import bounds_of
 from segmenter.tape.files.file_names import column_of, name_columns
 from segmenter.tape.files.table import Table

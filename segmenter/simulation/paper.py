@@ -16,9 +16,9 @@ from segmenter.report.charts.chart import Chart, axis
 from segmenter.report.charts.colours import by_method
 from segmenter.report.charts.series import segmentation_chart
 from segmenter.report.destination import writing_to
-from segmenter.study.claims import check_claims
-from segmenter.study.experiments import EXPERIMENTS, measure_point
-from segmenter.study.models import Lengths, simulate_model_1
+from segmenter.simulation.claims import check_claims
+from segmenter.simulation.experiments import EXPERIMENTS, measure_point
+from segmenter.simulation.models import Lengths, simulate_model_1
 
 
 def reproduce_paper(

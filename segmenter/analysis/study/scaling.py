@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of, interval_of
+from segmenter.analysis.study.resampling import Bootstrap, Estimate, estimate_of, interval_of
 from segmenter.core.arrays import Floats, Ints
 
 _FEWEST = 30

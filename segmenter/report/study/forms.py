@@ -9,8 +9,8 @@ import polars as pl
 from segmenter.base.errors import InputError
 from segmenter.report.destination import writing_to
 from segmenter.report.export import write_csv
-from segmenter.report.laws.figures import figures
-from segmenter.report.laws.table import HIGH_CONFIDENCE, Study
+from segmenter.report.study.figures import figures
+from segmenter.report.study.measures import HIGH_CONFIDENCE, Study
 from segmenter.report.text.wording import Grid
 
 # How each column of the LaTeX table is set, and its share of the width. The rest is the gaps.

@@ -8,7 +8,7 @@ import polars as pl
 
 from segmenter.analysis.patches.summary import with_pooled_rows
 from segmenter.analysis.periods.past import Tables
-from segmenter.base.tables import among, empty, stack
+from segmenter.base.columns import among, empty, stack
 from segmenter.config.settings import Settings
 from segmenter.pipeline.plan.groups import groups_table
 from segmenter.pipeline.plan.symbols_to_redo import Plan

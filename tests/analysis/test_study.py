@@ -6,13 +6,13 @@ import known_laws
 import numpy as np
 import polars as pl
 import pytest
+from splitting import simulate_splitting
 
 import segmenter
 from segmenter.analysis.impact.power_law import ImpactFit
-from segmenter.analysis.laws.scaling import scaling_exponent
-from segmenter.analysis.laws.tails import tail_exponent
+from segmenter.analysis.study.scaling import scaling_exponent
+from segmenter.analysis.study.tails import tail_exponent
 from segmenter.report.impact import conclusion
-from segmenter.study.splitting import simulate_splitting
 
 DAYS = np.arange(20_000) // 100
 

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
+from segmenter.base.columns import conform
 from segmenter.base.errors import InputError
-from segmenter.base.tables import conform
 from segmenter.core.arrays import Floats, Ints
-from segmenter.study.agents import add_agents
-from segmenter.study.engines import add_engines
-from segmenter.study.planting import draw_order_shape
+from segmenter.simulation.agents import add_agents
+from segmenter.simulation.engines import add_engines
+from segmenter.simulation.planting import draw_order_shape
 
 _TICKS_PER_ORDER = 120
 _DAILY_VOLATILITY = 0.01

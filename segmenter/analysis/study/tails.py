@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import polars as pl
 
-from segmenter.analysis.laws.resampling import Bootstrap, Estimate, estimate_of, interval_of
+from segmenter.analysis.study.resampling import Bootstrap, Estimate, estimate_of, interval_of
 from segmenter.core.arrays import Floats, Ints
 
 FEWEST_IN_A_TAIL = 50

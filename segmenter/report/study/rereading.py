@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from segmenter.analysis.laws.truth import true_orders
 from segmenter.analysis.market import build_market
+from segmenter.analysis.study.truth import true_orders
 from segmenter.base.errors import InputError
 from segmenter.config.settings import Parsing, Period, Reading
 from segmenter.store.stored import Stored
