@@ -48,7 +48,8 @@ __all__ = [
     "watch",
 ]
 
-# Loaded on first use, so that importing the package costs nothing.
+# The module of each public name. It is loaded on first use, so that importing the package costs
+# nothing.
 _HOMES = {
     "base.errors": ("InputError", "SegmenterError"),
     "report.charts.chart": ("Chart",),

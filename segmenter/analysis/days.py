@@ -14,7 +14,8 @@ from segmenter.core.compiling.jit import kernel
 # A pair counts on a day if this share of the day's volume went from the one to the other.
 LEAST_PAIR_SHARE = 0.01
 _MOST_PAIRS = round(1 / LEAST_PAIR_SHARE) + 1
-# The columns of the two tallies. A member's trades count its crosses too, and the rest do not.
+# The columns of the tallies of members and of pairs. A member's count of trades includes its
+# crosses, which are its trades with itself. Its volumes and values do not.
 _MEMBER = ("session", "member", "trades", "volume", "value", "squares")
 _SESSION, _CODE, _TRADES, _VOLUME, _VALUE, _SQUARES, _CROSSED = 0, 1, 2, 4, 6, 8, 10
 _OF_MEMBERS = (
@@ -29,18 +30,20 @@ _WHOLE = pl.col("^(session|member|buyer|seller)$").cast(pl.Int32)
 
 
 class Days(NamedTuple):
-    """`sessions` reach back to the start. `members` and `pairs` are of the period alone."""
+    """A period's daily tallies. `sessions` has all of the history, and `members` and `pairs` only
+    the period's own days.
+    """
 
     period: Period
     sessions: pl.DataFrame
     members: pl.DataFrame
     pairs: pl.DataFrame
-    # An account is one member in one symbol. These are the keys of all so far, in order, and the
-    # column `account` of `members` has places among them.
+    # An account is one member in one symbol. These are the sorted keys of all accounts so far, and
+    # the column `account` of `members` is an index into them.
     accounts: Ints
 
     def accounts_of(self, rows: pl.DataFrame) -> Ints:
-        """For rows with a `symbol_code` and a member's code."""
+        """The index in `accounts` of each row, by its `symbol_code` and its member's code."""
         return self.accounts.searchsorted(_keys(self.period, rows))
 
     def owners(self) -> pl.DataFrame:
@@ -53,7 +56,9 @@ class Days(NamedTuple):
 def _tally(
     bounds: Ints, buyer: Codes, seller: Codes, size: Floats, price: Floats, members: int
 ) -> tuple[Floats, Floats]:
-    """The rows of `_OF_MEMBERS` and `_OF_PAIRS`."""
+    """Sum up each session's trades by member and by pair, in the columns `_OF_MEMBERS` and
+    `_OF_PAIRS`.
+    """
     sessions = len(bounds) - 1
     tally = np.empty((min(2 * len(size), members * sessions), 13))
     pairs = np.empty((min(len(size), _MOST_PAIRS * sessions), 7))
@@ -83,7 +88,8 @@ def _tally(
                     tally[row, _CROSSED] += size[trade]
                     tally[row, _CROSSED + 1] += size[trade] * price[trade]
                     tally[row, _CROSSED + 2] += 1
-        # Only members with that share of the day can be in such a pair, so a small grid serves.
+        # Only members with `LEAST_PAIR_SHARE` of the day's volume can be in a pair that counts, so
+        # a small grid holds all such pairs.
         counts[0] = counts[1] = 0
         for row in range(first, used):
             for side in range(2):
@@ -116,7 +122,9 @@ def _tally(
 
 
 def tally_days(period: Period) -> Days:
-    """Members go by their codes. A value is NaN where any of its trades has no price."""
+    """Tally a period's trades by day. Members are given by their codes, and a value is NaN if any
+    of its trades has no price.
+    """
     market, sessions = period.market, with_usual_volume(period.sessions)
     tape = market.buyer, market.seller, market.size, market.price
     tallies = _tally(day_bounds(market), *tape, len(market.members))
@@ -140,7 +148,9 @@ def _keys(period: Period, rows: pl.DataFrame) -> Ints:
 
 
 def _as_frame(rows: Floats, columns: tuple[str, ...], sessions: pl.DataFrame) -> pl.DataFrame:
-    """The kernel counts only the period's own `sessions`."""
+    """A tally as a frame. The kernel numbers only the period's own `sessions`, so their numbers in
+    the whole history are put in.
+    """
     frame = pl.DataFrame(dict(zip(columns, rows.T, strict=True))).with_columns(_WHOLE)
     return frame.with_columns(*sessions[frame["session"]])
 

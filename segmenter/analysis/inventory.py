@@ -67,7 +67,7 @@ def _scatter(
     series_bounds: Ints,
 ) -> tuple[Ints, Floats]:
     ticks, sizes = np.empty(series_bounds[-1], np.int64), np.empty(series_bounds[-1])
-    # The spare last entry is where -1, an undisclosed member, looks.
+    # The array has a spare last entry, which the code -1 of an undisclosed member indexes.
     next_event = np.full(members + 1, -1)
     first = 0
     while first < len(symbol_of):

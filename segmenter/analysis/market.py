@@ -11,7 +11,8 @@ import polars as pl
 from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
 
-# A large symbol's members are worked on in turns of about so many fills, to bound the memory.
+# A large symbol's members are cut into patches in turns of about this many fills, to bound the
+# memory.
 FILLS_AT_ONCE = 2_000_000
 _COLUMNS = ("buyer", "seller", "size", "price", "aggressor", "time", "day")
 Fact = TypeVar("Fact")
@@ -29,7 +30,7 @@ class Market:
     size: Floats
     price: Floats
     aggressor: Signs
-    # Both are 0 unless the tape is `timed`.
+    # Nanoseconds and days since 1970. Both are 0 unless the tape is `timed`.
     time: Ints
     day: Codes
     timed: bool
@@ -49,7 +50,7 @@ class Market:
 
 
 def remembered(function: Callable[[Market], Fact]) -> Callable[[Market], Fact]:
-    """Work a fact out once for each market."""
+    """A decorator that computes a function of a market only once for each market."""
 
     @functools.wraps(function)
     def call(market: Market) -> Fact:
@@ -63,12 +64,12 @@ def remembered(function: Callable[[Market], Fact]) -> Callable[[Market], Fact]:
 
 @remembered
 def day_bounds(market: Market) -> Ints:
-    """Like `bounds`, for each symbol's days."""
+    """The row at which each day of each symbol starts, and then the number of rows."""
     return np.union1d(np.flatnonzero(market.day[1:] != market.day[:-1]) + 1, market.bounds)
 
 
 def build_market(trades: pl.DataFrame, timed: bool) -> Market:
-    """From merged rows."""
+    """A market from the reader's merged rows."""
     runs = trades["symbol"].rle().struct.unnest()
     members, (buyer, seller) = dense_codes(trades["buyer"], trades["seller"])
     return Market(

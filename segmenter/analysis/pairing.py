@@ -27,7 +27,9 @@ def pair_off(
 
 
 def _with_turns(keys: pl.DataFrame) -> pl.DataFrame:
-    """Where times tie, the first pairs with the first and the second with the second."""
+    """Number the rows whose times tie, so that the first pairs with the first and the second with
+    the second.
+    """
     may_tie = keys.hash_rows().n_unique() < keys.height
     occurrence = pl.int_range(pl.len()).over(keys.columns) if may_tie else pl.lit(0, pl.Int64)
     return keys.with_columns(occurrence=occurrence).with_row_index()

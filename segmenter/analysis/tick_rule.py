@@ -18,7 +18,7 @@ def tick_rule(price: pl.Expr) -> pl.Expr:
 
 
 def with_estimates(market: Market, unnamed: NDArray[np.bool_], past: Tables) -> Market:
-    """With the tick rule's aggressors for the trades whose files name none."""
+    """The market with the tick rule's aggressors for the trades whose files name none."""
     guess = np.zeros(len(unnamed), np.int8)
     if unnamed.any():
         prices = after(past, "last_prices", _prices(market))

@@ -14,7 +14,9 @@ _AMOUNTS = {
 
 
 def total_tables(days: Days, top_members: int) -> Findings:
-    """`symbols` lacks the counts of dropped rows, and the symbols that have no trade."""
+    """The tables `members` and `symbols`. The second still lacks the counts of dropped rows, and
+    the symbols that have no trade.
+    """
     period = days.period
     carried = _totals(days, days.members.filter(period.is_before_cut()))
     findings = Findings(carried={"totals": carried})

@@ -6,13 +6,16 @@ from segmenter.analysis.market import Market, remembered
 from segmenter.core.arrays import Floats, Ints
 from segmenter.core.compiling.jit import helper, kernel
 
-# The running volume is kept for one row in so many, and summed on from there.
+# The running volume is stored for one row in this many, to save memory, and is summed on from
+# there.
 _STRIDE = 8
 
 
 @helper
 def _add(total: float, lost: float, size: float) -> tuple[float, float]:
-    """Without what rounding has `lost`, one huge trade would blur every later volume."""
+    """A compensated sum. Without the part that rounding has `lost`, one huge trade would blur every
+    later volume.
+    """
     larger, smaller = max(total, size), min(total, size)
     total = larger + smaller
     return total, lost + ((larger - total) + smaller)
@@ -58,5 +61,7 @@ def _ahead(market: Market) -> Floats:
 
 
 def market_volume(market: Market, base: Ints, first: Ints, last: Ints) -> Floats:
-    """From each `first` row through its `last`. `base` is the first row of their symbol."""
+    """The market's volume from each `first` row through its `last`. `base` is the first row of
+    their symbol.
+    """
     return _between(base, first, last, market.size, _ahead(market))

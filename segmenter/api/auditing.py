@@ -112,7 +112,9 @@ def _on_absent_symbols(symbols: set[str], on_tape: list[str]) -> list[str]:
 def _matched_in_shares_or_lots(
     desk: pl.DataFrame, trades: pl.DataFrame, tape: Tape
 ) -> tuple[float, Matches]:
-    """A desk may count in shares where its venue counts in lots. The unit that fits more wins."""
+    """The shares in a unit of the desk's sizes, and the matches. A desk may count in shares or in
+    its venue's lots, so the unit that matches more fills is chosen.
+    """
     lot_sizes = dict.fromkeys([1.0, *(p.lot_size for file in tape.records for p in file.parts)])
     tries = {
         size: match_fills(desk.with_columns(pl.col("size") * size), trades) for size in lot_sizes

@@ -42,7 +42,7 @@ class RunOptions(TypedDict, total=False):
     to_date: str | datetime.date | None
     """the last date or time to study"""
     last_days: int | None
-    """study so many calendar days, up to the tape's last"""
+    """study this many calendar days, up to the tape's last"""
     storage_options: Mapping[str, Mapping[str, Any]]
     """for the URLs below a prefix, an option of their store, such as anon=true"""
     significance: float

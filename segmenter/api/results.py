@@ -52,14 +52,18 @@ def _dates(since: Day, until: Day) -> Dates:
 
 
 def _names(given: Names) -> list[str] | None:
-    """One name may stand for a list of one, and a number for its digits."""
+    """A filter's names as a list of texts. One name may stand for a list of one, and a number for
+    its digits.
+    """
     if given is None:
         return None
     return list(map(str, [given] if isinstance(given, str | int) else given))
 
 
 class OrderFilters(TypedDict, total=False):
-    """Both dates are included. `min_value` is a volume on a tape without prices."""
+    """The filters of `listed`. Both dates are included, and `min_value` is a volume on a tape
+    without prices.
+    """
 
     symbols: Names
     members: Names
@@ -314,7 +318,7 @@ def run(
     else:
         settings = make_settings({"report": False, **options})
         out = tempfile.mkdtemp(prefix="segmenter-")
-        # Not sooner: a LazyFrame from `scan` may outlive its Results.
+        # The folder is deleted only at exit, since a LazyFrame from `scan` may outlive its Results.
         atexit.register(shutil.rmtree, out, ignore_errors=True)
     stored = update(inputs, os.fspath(out), settings, client)
     mark_reported(stored)

@@ -16,7 +16,7 @@ def _numbers(column: pl.Series) -> NDArray[np.intp]:
 
 
 def _distinct(column: pl.Series, numbers: NDArray[np.intp]) -> pl.Series:
-    # The spare last entry is where -1 writes.
+    # The array has a spare last entry, which the number -1 of a null writes to.
     row_of = np.full(numbers.max(initial=0) + 2, -1, np.int32)
     row_of[numbers] = np.arange(len(numbers), dtype=np.int32)
     return column.gather(row_of[:-1][row_of[:-1] >= 0])

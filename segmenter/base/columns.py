@@ -78,7 +78,7 @@ _EVIDENCE = {
     "beats": Column(pl.Int64, "with a beat: the beats on which it traded", True),
     "beats_due": Column(pl.Int64, "with a beat: those and the missed ones between them", True),
     "step_error": Column(
-        pl.Float64, "with a beat: a wait is on it if within so many seconds of whole steps", True
+        pl.Float64, "with a beat: a wait is on it if within this many seconds of whole steps", True
     ),
     "slices": Column(pl.Int64, "the pieces in which it came; each is one fill, or several at once"),
     "least_size": Column(pl.Float64, "where sizes are evidence: the least of the range", True),
@@ -165,7 +165,8 @@ TABLES: dict[str, dict[str, Column]] = {
         "earlier_n": Column(pl.Int64, "n in the run before; null if it was no candidate", True),
         "earlier_q": Column(pl.Float64, "q in the run before", True),
         "earlier_volume": Column(pl.Float64, "volume in the run before", True),
-        # A gone row of format version 2 has none of these.
+        # These may be null, since an order that is gone from a result of format version 2 has none
+        # of them.
         **{name: column._replace(nullable=True) for name, column in _EVIDENCE.items()},
         **_CONFIDENCE,
     },
@@ -364,7 +365,7 @@ TABLES: dict[str, dict[str, Column]] = {
 _MADE_ON_DEMAND = ("trades", "fills", "flows", "brief", "study", "audit", "scores")
 STORED_TABLES = [name for name in TABLES if name not in _MADE_ON_DEMAND]
 
-# Stored for reruns, and no part of the public surface.
+# Tables that are stored for reruns and the pages, and are no part of the public surface.
 _PRIVATE = {
     "candidates": {
         **_FOUND,

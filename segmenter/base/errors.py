@@ -25,7 +25,7 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
 
 def cause_of(error: OSError) -> str:
-    """Polars raises errors that have a text and no number."""
+    """An OSError's cause in words. Those that Polars raises have a text and no error number."""
     return str(error.strerror or next(iter(error.args), type(error).__name__))
 
 

@@ -13,10 +13,12 @@ from segmenter.base.errors import InputError, SegmenterError
 StorageOptions = Mapping[str, Mapping[str, Any]]
 Fetched = TypeVar("Fetched")
 
-# Seconds for which a web server may be silent, and to wait before each further try of a download.
+# The seconds for which a web server may be silent.
 SILENCE = 120.0
+# The seconds to wait before each further try of a download.
 _PAUSES = (0.2, 1.0, 3.0)
-# By name, as the clients that raise them need not be installed.
+# The exceptions that mean a dropped connection. They go by name, as the clients that raise them
+# need not be installed.
 _DROPS = {
     "ClientPayloadError",
     "ConnectionClosedError",
@@ -59,7 +61,7 @@ def filesystem(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any,
     import fsspec
 
     try:
-        # Other processes write there too, so a remembered listing would be wrong.
+        # Listings are not cached, since other processes write to the store too.
         given = {"use_listings_cache": False, **(options or {})}
         if is_web(url):
             return fsspec.filesystem("http", **_for_the_web(given)), url
@@ -73,7 +75,9 @@ def filesystem(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any,
 
 
 def _for_the_web(given: dict[str, Any]) -> dict[str, Any]:
-    """By itself aiohttp ignores http_proxy, and ends even a steady download after five minutes."""
+    """The options of the web client. By itself aiohttp ignores http_proxy, and ends even a steady
+    download after five minutes.
+    """
     from aiohttp import ClientTimeout
 
     timeout = ClientTimeout(total=None, sock_connect=SILENCE, sock_read=SILENCE)
@@ -82,7 +86,7 @@ def _for_the_web(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _is_dropped(error: BaseException | None) -> bool:
-    """Whether a connection broke, in the words of any client on the way."""
+    """Whether an error, or any of its causes, says that a connection broke."""
     while error is not None:
         if any(kind.__name__ in _DROPS for kind in type(error).__mro__):
             return True
@@ -98,7 +102,7 @@ def in_words(error: BaseException) -> str:
 
 @contextmanager
 def reaching(url: str) -> Iterator[None]:
-    """Each store's client has its own exceptions; this gives them one plain form."""
+    """Turn the exceptions of any store's client into one plain error."""
     try:
         yield
     except (FileNotFoundError, FileExistsError, SegmenterError):
@@ -115,7 +119,9 @@ def reaching(url: str) -> Iterator[None]:
 
 
 def download(url: str, fetch: Callable[[], Fetched]) -> Fetched:
-    """Fetch again where the connection drops. s3fs does not, for the parts of a large object."""
+    """Download a file, and try again if the connection drops. s3fs does not retry the parts of a
+    large object.
+    """
     with reaching(url):
         for pause in _PAUSES:
             try:

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 
 def work_per_task(total: float, threads: int, least: int, most: int) -> float:
-    """Several tasks a thread, so that none is left working alone for long at the end."""
+    """How much work to give each task. There are several tasks a thread, so that no thread is left
+    working alone for long at the end.
+    """
     return min(max(total / (4 * threads), least), most)
 
 
@@ -20,7 +22,8 @@ def even_runs(weights: Sequence[float], target: float) -> list[slice]:
     for at, weight in enumerate(weights):
         if at > start and (load + weight / 2 > share or weight > target):
             runs.append(slice(start, at))
-            # What is left is shared anew, lest a last run be left over for one thread alone.
+            # The target is worked out anew from what is left, so that no small last run is left
+            # over for one thread.
             left -= load
             share = left / max(count - len(runs), round(left / target), 1)
             start, load = at, 0.0
@@ -29,7 +32,9 @@ def even_runs(weights: Sequence[float], target: float) -> list[slice]:
 
 
 def share_of(weights: NDArray[np.int64], shares: int) -> NDArray[np.int64]:
-    """For each item, its number among so many consecutive runs that weigh about the same."""
+    """Divide the items into `shares` consecutive runs of about equal weight, and give each item's
+    run.
+    """
     middles = weights.cumsum() - weights // 2 - 1
     numbers: NDArray[np.int64] = middles * shares // max(weights.sum(), 1)
     return numbers

@@ -288,7 +288,9 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--kind", dest="kinds", action="append", choices=typing.get_args(Kind), help=_AGAIN
     )
-    export.add_argument("--min-value", type=float, metavar="X", help="only rows worth so much")
+    export.add_argument(
+        "--min-value", type=float, metavar="X", help="only rows worth at least this"
+    )
     _add_options(export, Access)
     _add_options(export, Listing, max_q="the run's")
     _add_options(export, Trusting, min_confidence="the run's")

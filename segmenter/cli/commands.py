@@ -195,7 +195,7 @@ def report(options: Options, progress: Progress) -> str:
     from segmenter.report.web.page import report_html
 
     opened = _opened(options)
-    # Under the lock, or a run could replace the result while it is being drawn.
+    # The report is drawn under the folder's lock, or a run could replace the result meanwhile.
     with locked(opened.folder):
         stored = Stored.in_folder(opened.folder, opened.chosen_max_q)
         with stored.naming_damage():

@@ -15,7 +15,7 @@ from typing import Any
 from segmenter.base.errors import InputError, SegmenterError, cause_of
 from segmenter.cli.arguments import build_parser
 
-# Signals within so many seconds are one.
+# Signals that come within this many seconds count as one.
 _SAME_SIGNAL = 5.0
 
 
@@ -68,7 +68,7 @@ def _answer(options: dict[str, Any]) -> int:
         answer = COMMANDS[options.pop("command")](options, progress)
     if answer:
         print(answer if isinstance(answer, str) else answer.text, flush=True)
-    # One object on standard output, whatever happens now.
+    # Standard output has had its one JSON object, so a later failure must not print another.
     options["json"] = False
     if isinstance(answer, News):
         mark_reported(answer.stored)
@@ -77,18 +77,18 @@ def _answer(options: dict[str, Any]) -> int:
 
 @contextmanager
 def _stopping_on_signals() -> Iterator[None]:
-    """Schedulers stop a job by SIGTERM. It should end as after Ctrl-C, tidily."""
+    """Make SIGTERM and SIGHUP end a run as tidily as Ctrl-C does. Schedulers stop a job by them."""
     is_main = threading.current_thread() is threading.main_thread()
     names = [name for name in ("SIGTERM", "SIGHUP") if is_main and hasattr(signal, name)]
-    # One that is ignored, as under nohup, stays so.
+    # A signal that is being ignored, as under nohup, stays ignored.
     usual = [signal.Signals[name] for name in names]
     numbers = [number for number in usual if signal.getsignal(number) == signal.SIG_DFL]
 
     last = -math.inf
 
     def stop(number: int, frame: object) -> None:
-        # It often comes twice, to the process and to its group. But a first one that falls into
-        # a finaliser is swallowed, so a later one must count again.
+        # A signal often comes twice, to the process and to its group, and must then count once. But
+        # one that arrives during a finaliser is swallowed, so a later one must count again.
         nonlocal last
         if time.monotonic() - last > _SAME_SIGNAL:
             last = time.monotonic()

@@ -12,13 +12,16 @@ from segmenter.base.errors import counted
 from segmenter.pipeline.engine.runner import Progress, Work
 
 log = logging.getLogger("segmenter")
-# Seconds into a stage of its first line, and the longest silence after that.
-_FIRST_LINE, _LONGEST_SILENCE = 1.0, 60.0
+# In a log, a stage gets its first line after this many seconds.
+_FIRST_LINE = 1.0
+# Its later lines are at most this many seconds apart.
+_LONGEST_SILENCE = 60.0
 
 
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, because the bars redirect it to print above themselves.
+        # Standard error is looked up each time, because the progress bars redirect it to print
+        # above themselves.
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
@@ -47,7 +50,9 @@ def _amounts(done: Work, total: Work) -> str:
 
 
 class _Lines:
-    """A stage has lines only once it has lasted a while, and then ever more rarely."""
+    """Progress for a log. A stage gets a line only once it has lasted a while, and then ever more
+    rarely.
+    """
 
     def __init__(self) -> None:
         self._turn = threading.Lock()

@@ -41,7 +41,9 @@ def show_watch(source: str, out: str, settings: Live) -> str:
 
 @contextmanager
 def _stopping_tidily(stop: threading.Event) -> Iterator[None]:
-    """The first signal lets what has been received be recorded. A second does not wait."""
+    """Let a first signal stop the watch once it has recorded what it has received. A second stops
+    it at once.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     usual = {
         number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if is_main

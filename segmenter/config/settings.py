@@ -29,7 +29,9 @@ class Access:
 class Period:
     from_date: str | None = option(None, "the first date or time to study, as in 2024-03-12")
     to_date: str | None = option(None, "the last date or time to study")
-    last_days: int | None = option(None, "study so many calendar days, up to the tape's last", ge=1)
+    last_days: int | None = option(
+        None, "study this many calendar days, up to the tape's last", ge=1
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,9 +135,9 @@ class Watching:
     kinds: tuple[Kind, ...] = option(
         (), "show and send only this kind; if unset, all are shown and all but flow are sent"
     )
-    min_value: float = option(0.0, "show and send an order once it is worth so much", ge=0)
+    min_value: float = option(0.0, "show and send an order once it is worth this much", ge=0)
     max_silence: float = option(300.0, "seconds with no trade until the feed counts as dead", gt=0)
-    keep_days: int | None = option(None, "keep only so many days of recorded trades", ge=1)
+    keep_days: int | None = option(None, "keep only this many days of recorded trades", ge=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,7 +150,9 @@ def section(settings: Any, *kinds: type) -> dict[str, Any]:
 
 
 def as_fields(options: Mapping[str, Any]) -> dict[str, Any]:
-    """`from` is a word of Python's, so the field has a longer name. Its value may be a date."""
+    """Users' options under their fields' names. `from` is a keyword of Python, so its field is
+    `from_date`. A date becomes text.
+    """
     longer = {"from": "from_date", "to": "to_date"}
     return {
         longer.get(name, name): value.isoformat() if isinstance(value, datetime.date) else value
@@ -162,7 +166,7 @@ def make_settings(options: Mapping[str, Any], allowed: type = Settings) -> Setti
 
 
 def checked(options: Mapping[str, Any], allowed: type[Options]) -> Options:
-    """One method, symbol, kind or URL may stand for a list of one."""
+    """Validate users' options. One method, symbol, kind or URL may stand for a list of one."""
     from segmenter.config.validation import validate
 
     given = {name: value for name, value in as_fields(options).items() if value is not None}

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from segmenter.core.arrays import Floats, Ints
 
-# Ticks are exact as floats up to here.
+# The longest series, in ticks. Beyond it, ticks are no longer exact as floats.
 LONGEST = 2**53
 
 

@@ -39,7 +39,8 @@ class Named:
     side: int
     first_tick: int
     last_tick: int
-    # As it was named; after a restart, that is its event. And as it is now.
+    # The order as it was when it was named, which after a restart is its event. The next field has
+    # it as it is now.
     started: Sighting | Event
     latest: Sighting | None = None
 
@@ -57,7 +58,7 @@ class Alerts:
         self._max_q = max_q
         self.names: dict[int, str] = {}
         self.can_be_declared = False
-        # By symbol: up to this tick, the events are in the journal.
+        # For each symbol, the tick up to which its events are in the journal.
         self.told_until: dict[str, int] = {}
         self.tries = np.zeros(len(KINDS), np.int64)
         # By kind, the settled orders with each score or more.
@@ -67,17 +68,20 @@ class Alerts:
         self._last_event: dict[tuple[str, int, int], str] = {}
         self._likely_bots: defaultdict[str, set[int]] = defaultdict(set)
         self._due: list[_Due] = []
-        # While recorded trades are taken again, the last snapshot before the restart is old too.
+        # Whether recorded trades are being taken again after a restart. The last snapshot before
+        # the restart is then no news either.
         self.is_taking_up = False
         # The time of the last event before a restart, and whether only that can be trusted.
         self._told_time, self._doubts_ticks = "", False
 
     def doubt_ticks(self) -> None:
-        """Version 3 counted a folder's trades anew at each start, and files may have gone since."""
+        """Trust only the times of earlier events, and not their ticks. Format version 3 counted a
+        folder's trades anew at each start, and files may have gone since.
+        """
         self._doubts_ticks = bool(self._told_time)
 
     def remember(self, event: Event) -> None:
-        """An event from before a restart."""
+        """Take in an event from before a restart, so that it is not told again."""
         if event["event"] == "gap":
             return
         symbol, side, first = (
@@ -161,7 +165,9 @@ class Alerts:
             self._withdraw(alert, snapshot, time, None)
 
     def _q_of(self, snapshot: Snapshot) -> list[float]:
-        """As in a run, but among the orders that have been settled so far."""
+        """Each order's q, by the formula of a run and among the orders that have been settled so
+        far.
+        """
         orders = snapshot.orders
         self.tries += snapshot.new_tries
         if not len(orders):

@@ -7,15 +7,20 @@ from segmenter.core.orders.bursts import SECOND
 from segmenter.core.orders.records import Record, Records
 from segmenter.core.orders.state import State
 
-# So many members who start together on one beat, with sizes of their own, follow one signal.
+# If this many members start together on one beat, with sizes of their own, they follow one signal.
 _HERD = 6
-# Steps are the same within this share, and beats within so many seconds.
+# Two steps are the same if they differ by at most this share, and two beats if by at most this many
+# seconds.
 _SAME_STEP, _SAME_BEAT = 0.002, 1.0
 
 
 def is_likely_a_bot(clock: Record, orders: Records, state: State) -> bool:
-    """Whether its member has just changed sides on that beat, or most others with that step keep
-    doing so, or it trades in lockstep with a herd. `orders` are those of the same look.
+    """Whether an open clock will likely prove two-sided, and so a bot's.
+
+    The detector alone decides that, once the clock has changed sides often. This forecast only
+    holds back an alert until then. It is true if the member has just changed sides on that beat, if
+    most clocks with that step are two-sided, or if it trades in lockstep with a herd. `orders` are
+    the symbol's open orders.
     """
     turned = orders[(orders["member"] == clock["member"]) & (orders["side"] != clock["side"])]
     if _is_in_step(clock, turned["step"], turned["last_time"]).any():

@@ -35,7 +35,9 @@ class Faults:
             log.warning("Skipped %s (%d so far)", first, before + count)
 
     def skip_bad_rows(self, bad_rows: pl.DataFrame) -> None:
-        """They have the columns of the table `bad_rows`."""
+        """Set aside rows that could not be parsed. They have the columns of the table
+        `bad_rows`.
+        """
         if rows := bad_rows.select("file", "line", "row", cause="reason").to_dicts():
             self.skip("bad row", rows, "{file}, line {line}: {cause}.".format(**rows[0]))
 
@@ -52,7 +54,9 @@ class Faults:
             log.warning("%s", text)
 
     def set_troubles(self, troubles: dict[str, str]) -> None:
-        """Each is told when it begins."""
+        """Replace the list of what keeps trades from coming, and log each trouble when
+        it begins.
+        """
         for subject, text in troubles.items():
             if self.troubles.get(subject) != text:
                 log.warning("%s", text)
@@ -60,5 +64,5 @@ class Faults:
 
 
 def _is_worth_a_line(before: int, after: int) -> bool:
-    """The first few are named, and then ever fewer."""
+    """Whether to log a skipped row. The first few are logged, and then ever fewer."""
     return before < 10 or before.bit_length() < after.bit_length()

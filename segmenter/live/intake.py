@@ -74,7 +74,9 @@ class Intake:
         return self._watcher.add(trades, is_live=True, is_time_sure=is_time_sure)
 
     def _require_same_tape(self, late: int, received: int) -> None:
-        """After a restart, old trades of which none is known are another tape's."""
+        """Refuse another tape. After a restart, old trades of which none is known can only be
+        another tape's.
+        """
         is_all_remembered = self._repeats.forgotten_until < 0
         if late > max(received / 2, 10) and is_all_remembered and self._watcher.latest:
             raise InputError(
@@ -89,7 +91,7 @@ class Intake:
         return self._sequence.held.is_empty()
 
     def checkpoint(self, keep_days: int | None) -> bool:
-        """Returns whether one could be made."""
+        """Write a checkpoint, and return whether one could be made."""
         if not self.is_all_recorded():
             return False
         checkpoint = Checkpoint(

@@ -13,7 +13,9 @@ _PAUSE, _LONGEST_PAUSE = 4.0, 300.0
 
 
 class News(NamedTuple):
-    """How things stand. A service that was away gets this, and no history."""
+    """The present state of the running orders and the feed. A service that was away is sent this,
+    and no history.
+    """
 
     orders: Sequence[dict[str, Any]] = ()
     # The ids of all running orders, of which the services need not hear again.
@@ -29,7 +31,9 @@ class Notifier:
         self._senders = [_Sender(service, source) for service in services_of(urls)]
 
     def start(self, saved: Mapping[str, Any] | None, running: Sequence[str]) -> None:
-        """With nothing saved, the orders that are running count as told."""
+        """Start sending. If nothing was saved of what was sent, the orders that are running count
+        as told.
+        """
         for sender in self._senders:
             told, sender.is_told_of_silence = (saved or {}).get(
                 sender.service.key, (running if saved is None else (), False)
@@ -88,7 +92,7 @@ class _Sender:
                 self.closing.wait(pause)
 
     def _send_next(self, news: News) -> bool:
-        """Returns whether there was anything to send."""
+        """Send the next message, and return whether there was any."""
         is_silent = news.silence is not None or (self.is_told_of_silence and not news.has_trades)
         due = [order for order in news.orders if order["id"] not in self.told]
         if is_silent != self.is_told_of_silence:

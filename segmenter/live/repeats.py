@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from segmenter.live.feeds.copies import CONTENT
 
-# So many trades are remembered, in so many blocks.
+# How many trades are remembered to tell repeats by, and in how many blocks.
 _REMEMBERED, _BLOCKS = 2_500_000, 100
 Keys = NDArray[np.uint64]
 _KEY = (
@@ -26,10 +26,11 @@ class Repeats:
         self.forgotten_until = -1
 
     def without_repeats(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """The others are remembered from now on.
+        """The trades that have not been seen before, which are remembered from now on.
 
-        A file's first trades may equal the last of the file before, and still be new. So they are
-        repeats only of the same file's, unless its next trade shows that the two overlap.
+        A file's first trades may equal the last of the file before, and still be new. So they count
+        as repeats only of the same file's trades, unless its next trade shows that the two files
+        overlap.
         """
         if trades.is_empty():
             return trades

@@ -25,10 +25,11 @@ _LATENESS = 60 * SECOND
 JUMP = 3600 * SECOND
 # The number of trades that must make a jump, or go back before one, to be believed at once.
 _WITNESSES = 3
-# Seconds without any trade after which those in doubt count, as nothing has spoken against them.
+# Trades that are in doubt count after this many seconds without any other trade, as nothing has
+# spoken against them.
 _PATIENCE = 3.0
-# Seconds after which they count although other symbols keep trading. No checkpoint can be made
-# while a trade waits.
+# Trades in doubt count after this many seconds even if other symbols keep trading, since no
+# checkpoint can be made while one waits.
 _LONGEST_WAIT = 60.0
 # The most rows of `last_times` and of `jumps`, which bounds the memory.
 _MOST_REMEMBERED = 100_000
@@ -56,7 +57,7 @@ class Sequence:
         # By the monotonic clock: when the wait began, and when a trade last came and last counted.
         self._held_since = self._last_came = 0.0
         self._last_counted: float | None = None
-        # What did not count, until someone takes it from here.
+        # The trades that did not count. The caller empties this list as it reports them.
         self.refused: list[Refused] = []
 
     @property
@@ -93,7 +94,7 @@ class Sequence:
         return trades
 
     def remember(self, trades: pl.DataFrame) -> None:
-        """Trades that count, in the order in which they were counted."""
+        """Note the times of trades that count, given in the order in which they were counted."""
         times = pl.concat([self.last_times, trades.select("symbol", "time")])
         # Sorting is many times faster than a window for each symbol, where symbols are many.
         symbol = pl.col("symbol")
@@ -110,8 +111,8 @@ class Sequence:
         self.last_times = times.filter("is_recent").select("symbol", "time").tail(_MOST_REMEMBERED)
 
     def _note_jumps(self, times: pl.DataFrame, new: int) -> None:
-        """From the last `new` of these times. A symbol's first trade may be misdated too, so it
-        counts as a step from the earliest time that is known of the tape.
+        """Note the jumps in time among the last `new` of these trades. A symbol's first trade may
+        be misdated too, so it counts as a step from the earliest time that is known of the tape.
         """
         earliest = pl.concat([times["time"], self.jumps["before"]]).min()
         steps = times.select("symbol", pl.col("before").fill_null(earliest), after="time").tail(new)
@@ -140,7 +141,9 @@ class Sequence:
         )
 
     def _without_late(self, trades: pl.DataFrame, forgotten_until: int) -> pl.DataFrame:
-        """A late trade stays if its symbol jumped over its time, since the jump may be wrong."""
+        """Refuse the trades that come too late. One stays if its symbol jumped over its time, since
+        the jump may be wrong.
+        """
         is_late = self._with_last_times(trades)["is_late"]
         if not is_late.any():
             return trades
@@ -159,7 +162,9 @@ class Sequence:
         return (placed["time"] < placed["after"]).fill_null(False)
 
     def _without_future(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """No market reopens in the future, however many rows say so. A day allows for zones."""
+        """Refuse the trades that are dated in the future, however many there are. A day's margin
+        allows for time zones.
+        """
         tomorrow = time.time_ns() + DAY
         if not (trades["time"] > tomorrow).any():
             return trades
@@ -173,9 +178,10 @@ class Sequence:
         return trades.filter(pl.col("time") < leaps[0])
 
     def _refuse_belied(self, trades: pl.DataFrame) -> None:
-        """Refuse the held trades whose own symbol goes on from where it was with these new ones.
+        """Refuse the held trades if their own symbol goes on from before their jump.
 
-        Other symbols prove nothing: each may have a file or a partition that runs at its own pace.
+        Other symbols prove nothing, since each may have a file or a partition that runs at its own
+        pace.
         """
         if self.held.is_empty():
             return

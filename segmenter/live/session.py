@@ -40,7 +40,7 @@ log = logging.getLogger("segmenter")
 HYPERLIQUID, PIPE = "hyperliquid", "-"
 # Seconds from one writing to the next: of the status, the journal's state and a checkpoint.
 _STATUS_EVERY, _SAVE_EVERY, _CHECKPOINT_EVERY = 1.0, 20.0, 600.0
-# Orders are no news if the last trade came longer ago than this.
+# No orders are sent if the last trade came more than this many seconds ago.
 _NEWS_FOR = 3600.0
 
 
@@ -56,7 +56,8 @@ class Session:
         self._notifier = Notifier(settings.notify, self._name)
         self.watcher = Watcher(settings.max_q)
         self.trades = self.gaps = 0
-        # By the wall clock: when it began, when a trade last came, and when that one was new.
+        # By the wall clock: when the watch began, and when a trade last came that was not an old
+        # one. `heard_at` is when any trade last came.
         self._began, self._fresh_at = time.time(), 0.0
         self.heard_at: float | None = None
         self._lag: float | None = None
@@ -94,7 +95,9 @@ class Session:
         return Files(self._name, self._out, live_options(settings), faults)
 
     def _deciding_options(self) -> dict[str, Any]:
-        """A socket has no past, so its coins may change from one start to the next."""
+        """The options that a restart must keep. A socket has no past, so its coins may change from
+        one start to the next.
+        """
         settings = self._settings
         options = section(settings, Listing, Parsing) | {"replay": settings.replay}
         if self._name != HYPERLIQUID:
@@ -112,7 +115,8 @@ class Session:
             stack.callback(self._write_last_status, folder)
             stack.enter_context(closing(self.watcher))
             stack.enter_context(closing(self._notifier))
-            # Before the first trade, or the first alerts would wait for it.
+            # The detector is compiled before the first trade, or the first alerts would wait for
+            # it.
             compile_detector()
             intake = None if self._settings.replay else self._intake(folder)
             yield self._take_up(journal, intake)
@@ -251,6 +255,7 @@ class Session:
         write_status(folder, status)
 
     def _write_last_status(self, folder: LocalFolder) -> None:
-        # On a full disk, the error that ended the watch says more.
+        # A failure to write the status is ignored. On a full disk, the error that ended the watch
+        # says more.
         with suppress(OSError):
             self._write_status(folder, is_running=False)

@@ -21,14 +21,15 @@ class Snapshot(NamedTuple):
     orders: Records
     members: Ints
     new_tries: Ints
-    # Only with an open clock, which may be a bot's. Many snapshots wait at once, and it is large.
+    # The detector's state, kept only if there is an open clock that may be a bot's. It is large,
+    # and many snapshots wait at once.
     state: State | None
 
 
 @dataclass(slots=True)
 class Symbol:
     name: str
-    # How many trades it has had, and the time of the last.
+    # How many trades the symbol has had, and the time of the last.
     ticks: int = 0
     time: int = 0
     # The last trades, which the detector has yet to take.
@@ -49,14 +50,16 @@ class Symbol:
             self.time = int(trades["time"][-1])
 
     def skip_to(self, tick: int) -> None:
-        """The trades before it are lost."""
+        """Go on from a later tick. The trades before it are lost."""
         if self.state is not None:
             self.state = self.state._replace(symbol=self.state.symbol.copy())
             self.state.symbol["ticks"] += tick - self.ticks
         self.ticks = tick
 
     def look(self, now: int = UNKNOWN_TIME, at_all: bool = False) -> Snapshot:
-        """With `now`, the symbol is known to have been silent until then. With that or `at_all`,
+        """Take the waiting trades through the detector.
+
+        `now` is a time until which the symbol is known to have been silent. With that or `at_all`,
         every open order is given.
         """
         at_all |= now != UNKNOWN_TIME
@@ -77,7 +80,9 @@ class Symbol:
         return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, state)
 
     def members_in_reach(self) -> Ints:
-        """Those who can have an order before their name comes again with a trade."""
+        """The numbers of the members who can have an order listed before they trade again, so that
+        their names must be kept.
+        """
         trades = np.frombuffer(self.waiting, TRADE)
         members = [trades["buyer"], trades["seller"]]
         if self.state is not None:

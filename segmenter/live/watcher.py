@@ -20,15 +20,16 @@ from segmenter.live.feeds.batch import Batch, Gap, moment
 from segmenter.live.symbol import Snapshot, Symbol
 from segmenter.tape.findings import TIMELESS
 
-# A replay looks at a symbol once in so many trades, and more often while it has had few.
+# A replay looks at a symbol once in `_EVERY` trades, and more often while it has had few.
 _EVERY, _GROWTH = 48, 16
-# Symbols that have been silent for so long are looked at too: live each minute, else each hour.
+# A symbol that has been silent for `_SILENCE` is looked at too, once in each round: a minute if
+# live, and an hour in a replay.
 _SILENCE, _LIVE_ROUND, _REPLAY_ROUND = 1800 * SECOND, 60 * SECOND, 3600 * SECOND
-# Beyond so many symbols, the longest silent are ended and forgotten.
+# With more symbols than this, those that have been silent longest are ended and forgotten.
 _MOST_SYMBOLS = 30_000
-# Beyond so many bytes of the detector's states, a live watch thins out the largest.
+# If the detector's states take more bytes than this, a live watch thins out the largest.
 _MOST_MEMORY = 256 * 2**20
-# Members' names are sorted out when so many new ones have come.
+# The names that no order can need are dropped whenever this many new names have come.
 _NEW_NAMES = 200_000
 
 
@@ -48,7 +49,7 @@ class Watcher:
         self.alerts = Alerts(max_q)
         # How the tape tells the time, and the time that it has reached.
         self.clock, self.latest = "", 0
-        # The one that traded last comes last.
+        # The symbols in the order of their last trades.
         self._symbols: dict[str, Symbol] = {}
         self._names_kept, self._has_thinned = 0, False
         self._running: list[Event] | None = None
@@ -67,7 +68,7 @@ class Watcher:
         return self._running
 
     def memory(self) -> tuple[list[Symbol], dict[int, str], list[list[int]]]:
-        """What `resume` takes."""
+        """What the watcher remembers, in the form that `resume` takes."""
         self._sort_out_names()
         return list(self._symbols.values()), self.alerts.names, self.alerts.scores.tolist()
 
@@ -82,21 +83,25 @@ class Watcher:
         self._symbols = {name: Symbol(name, tick) for name, tick in ticks.items()}
 
     def review_named(self) -> list[Event]:
-        """Once the recorded trades have been taken again."""
+        """Bring the named orders up to date after a restart, once the recorded trades have been
+        taken again.
+        """
         for name in self.alerts.symbols_with_named_orders():
             if name in self._symbols:
                 self.alerts.review(self._symbols[name].look(at_all=True), self.latest)
         return self._new_events()
 
     def numbered(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """With the `tick` that each of these next trades has in its symbol."""
+        """Add the `tick` that each of these next trades has in its symbol."""
         names = trades["symbol"].unique()
         starts = [self._symbols[name].ticks if name in self._symbols else 0 for name in names]
         start = pl.col("symbol").replace_strict(names, starts, return_dtype=pl.Int64)
         return trades.with_columns(tick=start + pl.int_range(pl.len()).over("symbol"))
 
     def gap_events(self, batch: Batch) -> list[Event]:
-        """Trades were also lost if the feed's oldest repeat is later than the last one seen."""
+        """The events for gaps in the feed. Trades were also lost if the oldest that it repeats is
+        later than the last one seen.
+        """
         gaps = [
             Gap(name, self._symbols[name].time, oldest)
             for name, oldest in batch.repeats_from.items()
@@ -142,7 +147,7 @@ class Watcher:
         return self._new_events()
 
     def finish(self) -> list[Event]:
-        """Once a replay has ended."""
+        """The events that the end of a replay brings."""
         for _, watched in sorted(self._symbols.items()):
             if watched.waiting and watched.ticks >= FEWEST_FILLS:
                 self.alerts.judge(watched.look(), self.latest)

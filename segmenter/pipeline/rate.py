@@ -43,7 +43,9 @@ class Rating:
 def rate_groups(
     plan: Plan, files: TableFiles, symbols: pl.DataFrame, held: Claim, max_q: float, runner: Runner
 ) -> list[Written]:
-    """`files` has the parts of all groups. The first of the results has the parts that stay."""
+    """Rate the candidates whose q is not stored yet. `files` has the parts of all groups, and the
+    first of the results has the rated parts that stay.
+    """
     chance, ends = add_up(read_table(held.folder, files["chance"])), symbols["last_time"]
     key_of = _keying(chance, ends.to_physical().sort(descending=True, nulls_last=True)[0])
     candidates = {key_of(part): part for part in files["candidates"]}
@@ -72,7 +74,9 @@ def rate_groups(
 
 
 def _keying(chance: Chance, tape_end: int | None) -> Callable[[TableFile], str]:
-    """From a part of `candidates` to a digest of all that its orders depend on."""
+    """A function that gives, for a part of `candidates`, a digest of all that its
+    orders depend on.
+    """
     running, digests = hashlib.sha256(), {}
     for date, tries, orders in zip(chance.dates.tolist(), chance.tries, chance.orders, strict=True):
         running.update(tries.tobytes() + orders.tobytes())
@@ -103,5 +107,7 @@ def rate_group(rating: Rating, chance: Chance, tape_end: datetime.datetime | Non
 
 
 def _in_order(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """Rows that tie are paired in their order, which must not depend on the parts."""
+    """The parts' orders in one sorted table, so that their pairing does not depend on how they are
+    stored.
+    """
     return stack("orders", list(parts)).sort("symbol", "member", "first_tick")

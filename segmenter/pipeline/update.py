@@ -54,7 +54,9 @@ def update(
 
 
 def draw_report(folder: Folder) -> bytes:
-    """A task, as it reads trades. It writes nothing, for it may end after a later run has."""
+    """The report's HTML. It is drawn in a task, as it reads trades. The task writes nothing, for it
+    may end after a later run has.
+    """
     from segmenter.report.web.page import report_html
 
     return report_html(Stored.in_folder(folder))

@@ -25,7 +25,9 @@ def is_stream(name: str) -> bool:
 
 @contextmanager
 def writing_to(name: str) -> Iterator[IO[bytes]]:
-    """A plain file is replaced whole or not at all, unless others would then miss it."""
+    """Open an output file. A plain file is replaced whole or not at all. A link, a pipe or a device
+    is written to, since others would miss it if it were replaced.
+    """
     try:
         if is_standard_output(name):
             yield sys.stdout.buffer

@@ -56,12 +56,13 @@ def write_rows(rows: pl.LazyFrame, name: str, path: str, format: str) -> None:
 
 
 def flattened(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """A list becomes one text."""
+    """The rows with each list joined into one text, which a spreadsheet can hold."""
     return rows.with_columns(pl.col(pl.List(pl.String)).list.join(", "))
 
 
 def write_csv(rows: pl.LazyFrame, file: IO[bytes]) -> None:
-    # A spreadsheet runs a cell that starts so as a formula, unless a quote comes first.
+    # A spreadsheet runs a cell that starts with one of these signs as a formula, unless a quote
+    # comes first.
     rows = rows.with_columns(pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'${0}"))
     # Python does the writing, since Polars would lose the cause of a failure.
     file.write(rows.collect_schema().to_frame().write_csv().encode())

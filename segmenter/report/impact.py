@@ -11,7 +11,8 @@ from segmenter.base.errors import InputError
 from segmenter.report.text.digest import choose_method
 from segmenter.store.stored import Stored
 
-# Chance finds and fragments are small and move the price less, so they steepen the fit.
+# Only orders within these limits are fitted. Chance finds and fragments are small and move the
+# price less, so they would steepen the fit.
 LARGEST_Q, LEAST_SCORE = 0.01, 15
 # An order takes liquidity if it is the aggressor in most of its fills, and else gives it.
 _GROUPS = {
@@ -36,7 +37,8 @@ def clear_orders(stored: Stored, group: str) -> pl.LazyFrame:
     if not stored.has_kinds and group == "orders":
         return rows
     stored.require_kinds()
-    # Other clients' fills on its side swell an order's volume, and not its member's position.
+    # An order's size is taken as the move in its member's position, since other clients' fills on
+    # its side swell its volume.
     clear = rows.filter(pl.col("score") >= LEAST_SCORE, pl.col("net_volume_share") > 0)
     if group != "orders":
         clear = clear.filter(~among("symbol", _symbols_with_guesses(stored)))
@@ -48,7 +50,9 @@ def of_group(orders: pl.LazyFrame, group: str) -> pl.LazyFrame:
 
 
 def _symbols_with_guesses(stored: Stored) -> list[str]:
-    """Their f_mo rests on the tick rule, which calls an order a taker because the price rose."""
+    """The symbols whose f_mo rests on the tick rule, which calls an order a taker because the price
+    rose.
+    """
     orders = stored.scan("orders")
     if "f_mo_estimated" not in orders.collect_schema():
         return []
@@ -65,7 +69,7 @@ def order_groups(stored: Stored) -> list[str]:
 
 
 def fit_stored(stored: Stored, rows: str | None) -> ImpactFit | NoFit:
-    """For a group of orders, for the control, or for a method's directed patches."""
+    """Fit impact for a group of orders, for the control, or for a method's directed patches."""
     if rows == CONTROL:
         stored.require_kinds()
         return fit_impact(stored.scan("shuffled_impact"), "runs of shuffled members")
@@ -101,7 +105,7 @@ def are_apart(one: ImpactFit, other: ImpactFit) -> bool:
 
 
 def conclusions(fits: Mapping[str, ImpactFit | NoFit]) -> list[str]:
-    """For each group of orders among `fits_of_orders`."""
+    """A sentence of conclusion for each group of orders among `fits_of_orders`."""
     control = fits.get(label_of(CONTROL))
     return [
         f"{label.capitalize()}: {conclusion(fit, control)}"
@@ -111,13 +115,15 @@ def conclusions(fits: Mapping[str, ImpactFit | NoFit]) -> list[str]:
 
 
 def fits_of_orders(stored: Stored) -> dict[str, ImpactFit | NoFit]:
-    """By label: each group, and the control."""
+    """The fit of each group of orders and of the control, by its label."""
     groups = order_groups(stored) + [CONTROL] * stored.has_kinds
     return {label_of(rows): fit_stored(stored, rows) for rows in groups}
 
 
 def paths_of_orders(stored: Stored) -> dict[str, pl.DataFrame]:
-    """By label, for each group that has enough orders. Raises InputError if none has."""
+    """The price's mean path for each group that has enough orders, by its label. Raises InputError
+    if none has.
+    """
     stored.require_kinds()
     paths = {
         label_of(group): mean_path(clear_orders(stored, group)) for group in order_groups(stored)

@@ -29,7 +29,9 @@ _clues: ContextVar[dict[str, Any]] = ContextVar("clues")
 
 
 def as_plain_text(name: str) -> str:
-    """A name that calls nobody, links nowhere and formats nothing."""
+    """A user's text, changed so that a chat service takes nothing in it for a mention, a link or
+    markup.
+    """
     return _CALLS.sub(lambda call: call[0] + "\u200b", name.translate(_LOOKALIKES))
 
 
@@ -40,7 +42,9 @@ class Failure(NamedTuple):
 
 
 def _note_and_hide(record: logging.LogRecord) -> bool:
-    """Apprise logs addresses and answers. Only what shows why a request failed is kept."""
+    """A logging filter that hides Apprise's records, which hold addresses and answers, and notes
+    why a request failed.
+    """
     clues, message = _clues.get({}), record.getMessage()
     if status := re.search(r"error=(\d{3})", message):
         clues["status"] = status[1]
@@ -77,12 +81,15 @@ class Service:
         plugin.overflow_mode = apprise.OverflowMode.SPLIT
         self._plugin, self._target, self.name = plugin, apprise.Apprise(plugin), name
         self.key = hashlib.sha256(plugin.url().encode()).hexdigest()[:16]
-        # Apprise does not say which of several chats failed, and the others have their message.
-        # Its length counts each chat once for every try that ?retry= asks for.
+        # Only a service with one chat is tried again, since Apprise does not say which of several
+        # failed and the others have their message. The plugin's length counts each chat once for
+        # every try that ?retry= asks for.
         self._has_one_chat = len(plugin) <= getattr(plugin, "retry", 0) + 1
 
     def _fits(self, text: str) -> bool:
-        """As it is sent. In HTML every space takes six characters."""
+        """Whether a message fits the service's limit as it is sent. In HTML every space takes six
+        characters.
+        """
         from apprise import conversion
 
         convert: Callable[[str, str, str], str] = conversion.convert_between
@@ -92,7 +99,9 @@ class Service:
         return bool(longest + _MARKUP <= self._plugin.body_maxlen)
 
     def _bodies(self, title: str, paragraphs: Sequence[str]) -> list[str]:
-        """As few as fit. Only a paragraph that is too long by itself is split, between words."""
+        """Pack paragraphs into as few messages as fit. Only one that is too long by itself is
+        split, between words.
+        """
         bodies: list[str] = []
         for paragraph in paragraphs:
             pieces = [paragraph] if self._fits(title + paragraph) else paragraph.split(" ")
@@ -105,12 +114,13 @@ class Service:
         return bodies
 
     def send(self, title: str, paragraphs: Sequence[str]) -> Failure | None:
-        """Returns what went wrong, if anything."""
+        """Send a message, and return what went wrong if anything did."""
         bodies = self._bodies(title, paragraphs)
         for number, body in enumerate(bodies, 1):
             _clues.set(clues := dict[str, Any]())
             numbered = f"{title} ({number}/{len(bodies)})" if len(bodies) > 1 else title
-            # Any of a hundred plugins may fail in its own way, and name the URL.
+            # Exceptions are swallowed, since any of a hundred plugins may fail in its own way and
+            # name the secret URL.
             with suppress(Exception):
                 if self._target.notify(body, numbered, body_format="text"):
                     continue

@@ -44,7 +44,9 @@ def add_agents(
 def merge_fills(
     random: np.random.Generator, tape: pl.DataFrame, fills: pl.DataFrame, brokers: pl.Series
 ) -> tuple[pl.DataFrame, pl.DataFrame, Ints]:
-    """Each fill meets a broker, at the price of the trade before unless it has its own."""
+    """Put simulated fills into a tape. Each meets a broker, at the price of the trade before unless
+    it has its own.
+    """
     others = brokers.gather(random.integers(len(brokers), size=fills.height))
     # Only a broker can meet itself, and then the market maker steps in.
     other = pl.when(pl.col("member") == others).then(pl.lit(MARKET_MAKER)).otherwise(others)
@@ -82,7 +84,7 @@ def _parents_in(trades: pl.DataFrame) -> pl.DataFrame:
 
 
 def _beats(random: np.random.Generator, start: float, step: float, count: int) -> Ints:
-    """Each comes a few milliseconds late."""
+    """The times of a schedule's beats. Each comes a few milliseconds late."""
     due = start + step * _SECOND * np.arange(count) + random.exponential(5000, count)
     return due.astype(np.int64)
 

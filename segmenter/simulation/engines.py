@@ -30,7 +30,9 @@ _SECOND = 10**6
 def add_engines(
     random: np.random.Generator, tape: pl.DataFrame, brokers: pl.Series, first_number: int
 ) -> tuple[pl.DataFrame, pl.DataFrame, Ints]:
-    """As `add_agents`. The styles take turns, and every other parent has a wallet of its own."""
+    """Add parents on the engines' schedules, and return what `add_agents` does. The styles take
+    turns, and every other parent has a wallet of its own.
+    """
     added, number = [], first_number
     days = tape.with_columns(pl.col("time").dt.epoch("us"), day=pl.col("time").dt.date())
     for day in days.partition_by("day"):
@@ -57,7 +59,9 @@ def add_engines(
 
 
 def _best_price(day: pl.DataFrame, fills: pl.DataFrame) -> float:
-    """The market does not trade through an order while it rests."""
+    """The price at which an order can rest, which is one that the market does not trade through
+    meanwhile.
+    """
     first, last = day["time"].search_sorted(fills["time"].gather([0, -1]))
     prices = day["price"].to_numpy()[max(first - 1, 0) : last + 1]
     return round(float(prices.min() - 0.01 if fills["buys"][0] else prices.max() + 0.01), 2)

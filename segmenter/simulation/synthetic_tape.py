@@ -68,7 +68,9 @@ def simulate_market(
 
 
 def _with_parents(orders: pl.DataFrame, parents: pl.DataFrame, ticks: Ints) -> pl.DataFrame:
-    """`ticks` says where the agents' trades have moved each earlier one."""
+    """The true orders with the agents' parents among them. `ticks` says where the agents' trades
+    have moved each earlier trade.
+    """
     moved = orders.with_columns(
         pl.Series(end, ticks[orders[end].to_numpy()]) for end in ("first_tick", "last_tick")
     )

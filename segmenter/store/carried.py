@@ -29,7 +29,9 @@ def read_carried(folder: Folder, file: TableFile) -> dict[str, pl.DataFrame]:
 
 
 def read_prices(folder: Folder, parts: Sequence[TableFile], places: Ints) -> Floats:
-    """At these places of a group's table `prices`. Only the parts that hold any are read."""
+    """The prices at these indices of a group's table `prices`. Only the parts that hold any are
+    read.
+    """
     starts = bounds_of(np.array([part.rows for part in parts], np.int64))
     holders, prices = starts.searchsorted(places, "right") - 1, np.empty(len(places))
     for holder in np.unique(holders):

@@ -33,7 +33,7 @@ class Folder(Protocol):
     def writing(self, name: str) -> AbstractContextManager[IO[bytes]]: ...
 
     def stamp(self, name: str) -> str:
-        """What changes whenever the file does; empty if there is none."""
+        """A stamp that changes whenever the file does, or an empty one if there is no file."""
 
     def names(self) -> list[str]:
         """What lies directly in the folder."""
@@ -78,7 +78,8 @@ class LocalFolder:
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
         target = self.path / name
-        # Never the folder itself: a worker that outlives a failed run must not bring it back.
+        # Only subfolders are made. A worker that outlives a failed run must not bring the result's
+        # folder back.
         for parent in reversed(Path(name).parents[:-1]):
             (self.path / parent).mkdir(exist_ok=True)
         partial = target.with_name(PARTIAL + secrets.token_hex(6))
@@ -157,7 +158,8 @@ class RemoteFolder:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
-        # Uploaded only once complete, so that a failure leaves nothing under the name.
+        # The file is uploaded only once it is complete, so that a failure leaves nothing under its
+        # name.
         with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
             # The store takes the content type from this file's ending.
             local = Path(folder, Path(name).name)
@@ -190,4 +192,4 @@ class RemoteFolder:
                 self.store.rm_file(f"{self.path}/{name}")
 
     def sync(self, names: Iterable[str]) -> None:
-        """An object is durable once its upload has ended."""
+        """Nothing need be done, since an object is durable once its upload has ended."""

@@ -23,18 +23,19 @@ class TableFile:
     """A Parquet file, which never changes. A large table has many, which are its *parts*."""
 
     path: str
-    # Of a part: the range that its symbols lie in.
+    # For a part: the first and the last of its symbols.
     symbols: tuple[str, str] | None = None
-    # Format versions before 5 have none of the rest. The checksum is a CRC-32.
+    # The file's CRC-32. Format versions before 5 have neither this nor the later fields.
     checksum: int | None = None
     rows: int | None = None
-    # Of a part: its group of symbols. If it is settled, the cut that it lies before, as a day
-    # since 1970.
+    # For a part: the number of its group of symbols.
     group: int | None = None
+    # For a settled part: the cut that it lies before, in days since 1970.
     cut: int | None = None
-    # Of a state, or of orders with their q: a digest of all that it was made from.
+    # For a state, or for orders with their q: a digest of all that it was made from.
     key: str | None = None
-    # Of candidates: the last day with a fill, and the time by which silence settles them all.
+    # For candidates: the last day that any of them is rated on, and the time by which silence
+    # settles them all.
     last_day: int | None = None
     settles_at: int | None = None
 
@@ -87,7 +88,9 @@ class Manifest:
     inputs: list[FileRecord] | None
 
     def needed(self) -> list[str]:
-        """The result's own files. The rest of `files` is what is left of the one before."""
+        """The paths of the result's own files. The rest of `files` is what is left of the result
+        before.
+        """
         pieces = self.pieces or [record.piece for record in self.inputs or [] if record.piece]
         return paths_of(self.tables) + pieces
 

@@ -178,7 +178,7 @@ class Stored:
 
     @contextmanager
     def naming_damage(self) -> Iterator[None]:
-        """A scan that meets a damaged page does not say in which file."""
+        """Name the damaged file when a scan fails, which Polars' own error does not."""
         try:
             yield
         except UNREADABLE:

@@ -40,7 +40,9 @@ class RowCounts:
 def count_rows(
     records: Sequence[FileRecord], lineup: Lineup, later: Mapping[str, int]
 ) -> RowCounts:
-    """`later` counts, by reason, the rows dropped after parsing."""
+    """Count the rows that were read, kept and dropped. `later` counts, by reason, those dropped
+    after parsing.
+    """
     parts = [part for record in records for part in record.parts]
     dropped = Counter(later)
     for part in parts:
@@ -125,7 +127,9 @@ def merging_notes(remarks: pl.DataFrame) -> list[str]:
 
 
 def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
-    """Codes are text, so 007 and 7, or abc and ABC, differ; but one may be a slip for the other."""
+    """Warnings on codes that differ only in zeros, case or punctuation, such as 007 and 7. They
+    count as different, but one may be a slip for the other.
+    """
     notes = []
     for kind, codes in {"symbols": symbols, "members": members}.items():
         alike = defaultdict(list)
@@ -142,7 +146,9 @@ def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
 
 
 def _renamed_copies(lineup: Lineup) -> list[str]:
-    """Files that differ only in what their names stand for. Which name is right is not known."""
+    """A warning on files that differ only in the date or symbol in their names. Which name is right
+    is not known.
+    """
     names = defaultdict(list)
     for part in lineup.parts:
         if part.content:

@@ -60,7 +60,8 @@ class Part:
     unit: str
     columns: dict[str, str]
     unused: list[str]
-    # Digests: of its content with what its name stands for, and of its content alone.
+    # Two digests of the table: of its content with the columns that its name stands for, and of its
+    # content alone.
     key: str = ""
     content: str = ""
     clock: str | None = None
@@ -70,13 +71,14 @@ class Part:
     last_time: int | None = None
     last_day: int | None = None
     cancellations: int = 0
-    # Its layout says that its ids are hashes, which name a trade only with its time.
+    # Whether the layout says that the ids are hashes, which name a trade only together with its
+    # time.
     hashed_ids: bool = False
-    # As its layout says.
+    # These three are as the table's layout, or the user, says.
     equal_rows_are_trades: bool = False
     own_fills: bool = False
     lot_size: float = 1.0
-    # Its rows show that they give no order.
+    # Whether the rows show that their ids give no order.
     unordered_ids: bool = False
     rows_without_id: int = 0
     text_ids: bool = False
@@ -101,7 +103,7 @@ class Part:
             self.notes.append(remark)
 
     def cover(self, first_time: int, last_time: int, last_day: int) -> None:
-        """Widen its span of time to hold some more trades."""
+        """Widen the table's span of time to hold some more trades."""
         known = (self.first_time, self.last_time, self.last_day)
         if known[0] is not None and known[1] is not None and known[2] is not None:
             first_time, last_time = min(first_time, known[0]), max(last_time, known[1])

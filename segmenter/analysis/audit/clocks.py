@@ -6,20 +6,22 @@ import polars as pl
 from segmenter.core.orders.bursts import SECOND
 
 MINUTE = 60 * SECOND
-# No two time zones are further apart.
+# The largest offset that is looked for, in nanoseconds. No two time zones are further apart.
 FURTHEST = 27 * 60 * MINUTE
-# Time zones, and changes of the clocks, are multiples of this.
+# Time zones, and changes of the clocks, are multiples of a quarter of an hour.
 QUARTER_HOUR = 15 * MINUTE
 _MOST_PAIRS = 2_000_000
 
 
 def grain_of(*tables: pl.DataFrame) -> int:
-    """A minute if all the times of either table have lost their seconds, and else a second."""
+    """The precision of the times: a minute if either table has lost all its seconds, and else a
+    second.
+    """
     return MINUTE if any((rows["time"] % MINUTE == 0).all() for rows in tables) else SECOND
 
 
 def tolerance_of(grain: int) -> int:
-    """How near a fill lies to its trade, once the offset is taken out."""
+    """The nanoseconds that a fill may lie from its trade, once the clock's offset is taken out."""
     return grain // 2 + SECOND
 
 

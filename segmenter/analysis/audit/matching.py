@@ -30,12 +30,14 @@ class Matches(NamedTuple):
     pairs: pl.DataFrame
     # How many fills were matched at each offset, which is how far the desk's clock is ahead.
     offsets: Counter[int]
-    # What the times are cut to. It and the offsets are in nanoseconds.
+    # The precision of the times. It and the offsets are in nanoseconds.
     grain: int
 
 
 def match_fills(fills: pl.DataFrame, trades: pl.DataFrame) -> Matches:
-    """`fills` has `fill`, `order` and `side`; `trades` has `tick`, `buyer` and `seller`. Both have
+    """Pair each fill with the trades on the tape that it stands for.
+
+    `fills` has `fill`, `order` and `side`; `trades` has `tick`, `buyer` and `seller`. Both have
     `symbol`, `time`, `size` and `price`.
     """
     fills, trades = (
@@ -65,8 +67,10 @@ class _Matcher:
     def match_day(
         self, fills: pl.DataFrame, trades: pl.DataFrame, usual: int
     ) -> list[pl.DataFrame]:
-        """By the usual offset, or by the day's own if that is clearly better. The clocks may change
-        within a day, so the fills that are left get one more try at an offset of their own.
+        """Match one day's fills at the usual offset, or at the day's own if that matches more.
+
+        The clocks may change within a day, so the fills that are left get one more try at an offset
+        of their own.
         """
         found = [self._at(fills, trades, usual)]
         if _count(found[0]) < fills.height:
@@ -89,7 +93,9 @@ class _Matcher:
     def best_offset(
         self, fills: pl.DataFrame, trades: pl.DataFrame
     ) -> tuple[int | None, pl.DataFrame]:
-        """With its pairs. If few fills are single trades, whole arrivals are tried too."""
+        """The clock's likeliest offset, and the pairs that it gives. If few fills match single
+        trades, the offset is also sought among whole arrivals.
+        """
         offset = clock_offset(fills, trades, self._keys, self.grain)
         pairs = self._at(fills, trades, offset)
         if 2 * _count(pairs) < fills.height:
@@ -107,7 +113,7 @@ class _Matcher:
         candidates = [singles.with_columns(member=_MEMBER, ticks=pl.concat_list("tick"))]
         pairs = _one_to_one(candidates[0], self.grain)
         if (rest := fills.join(pairs, "fill", "anti")).height:
-            # A merged fill may be like a single trade by chance, so all are chosen among anew.
+            # The fills that match no single trade may each merge several.
             candidates.append(self._runs_near(rest, trades))
             pairs = _one_to_one(pl.concat(candidates, how="diagonal"), self.grain)
         return pairs.with_columns(offset=offset).cast(_PAIRS)
@@ -165,7 +171,9 @@ def _arrivals(trades: pl.DataFrame) -> pl.DataFrame:
 
 
 def _one_to_one(pairs: pl.DataFrame, grain: int) -> pl.DataFrame:
-    """The nearest first. Among trades that are about as near, one with the order's usual member."""
+    """Choose pairs so that no fill or trade is used twice, the nearest in time first. Among trades
+    that are about as near, the one with the order's usual member is chosen.
+    """
     if grain == MINUTE:
         # Within its minute, no trade is nearer to a fill than another.
         pairs = pairs.with_columns(apart=pl.col("apart") // (MINUTE // 2 + 1))

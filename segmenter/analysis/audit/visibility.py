@@ -93,7 +93,9 @@ def _listed_rows(market: Market, matched: pl.DataFrame, max_q: float) -> pl.Data
 
 
 def _when_named(matched: pl.DataFrame, rows: pl.DataFrame, alerts: pl.DataFrame) -> pl.DataFrame:
-    """The first alert with the listed row's id, or that starts and ends on the order's fills."""
+    """Each order's first alert: one with its listed row's id, or that starts and ends
+    on its fills.
+    """
     ends = [
         matched.select(*ORDER, pl.col("tick").alias(end)) for end in ("first_tick", "last_tick")
     ]
@@ -110,7 +112,9 @@ def _when_named(matched: pl.DataFrame, rows: pl.DataFrame, alerts: pl.DataFrame)
 
 
 def _progress(matched: pl.DataFrame, named: pl.DataFrame, trades: pl.DataFrame) -> pl.DataFrame:
-    """How much was done when it was named, and the price's moves its way in basis points."""
+    """The share of each order that was done at its first alert, and how far the price moved in the
+    order's direction before and after, in basis points.
+    """
     done = pl.col("size").filter(pl.col("tick") < pl.col("at_tick")).sum() / pl.sum("size")
     spans = (
         matched.join(named, ORDER, "left")
@@ -140,7 +144,7 @@ def _progress(matched: pl.DataFrame, named: pl.DataFrame, trades: pl.DataFrame) 
 
 
 def _gave_away(orders: pl.DataFrame) -> pl.Series:
-    """The listed row's evidence, or else that of the first alert."""
+    """What gave each order away, by the evidence of its listed row or else of its first alert."""
     evidence = orders.select(
         pl.when(pl.col("id").is_not_null()).then(name).otherwise(f"first_{name}")
         for name in _EVIDENCE
@@ -150,8 +154,8 @@ def _gave_away(orders: pl.DataFrame) -> pl.Series:
 
 
 def summed_up(orders: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    """An order counts under the values of its first fill. The shares are of the orders that were
-    found on the tape.
+    """The audit summed up by some columns. An order counts under the values of its first fill, and
+    the shares leave out the orders that were not found on the tape.
     """
     is_judged = pl.col("verdict") != "not matched"
     return (

@@ -15,10 +15,12 @@ from segmenter.core.arrays import Floats, Ints
 from segmenter.core.compiling.jit import kernel
 
 IDLE_DAYS = 10
-# A position counts once it has added on this many days, is this many usual days' volume, and is
-# this many standard deviations from what days of those sizes would add up to by the toss of a coin.
+# A position counts as a campaign once it has grown on `_FEWEST_DAYS` days, has reached
+# `_USUAL_DAYS` times a usual day's volume, and is `_DEVIATIONS` standard deviations from zero if
+# each day's side were a coin's toss.
 _FEWEST_DAYS, _USUAL_DAYS, _DEVIATIONS = 3, 0.5, 1.7
-# What is known of a position. `start` and `peaked` count the symbol's trading days.
+# The columns that describe a position. `start` and `peaked` are numbers of the symbol's trading
+# days.
 _FIGURES = ("start", "days", "total_volume", "total_value", "side_volume", "side_value", "squares")
 _POSITION_COLUMNS = (*_FIGURES, "peak", "peaked")
 _START, _DAYS, _POSITION, _PAID, _SIDE_VOLUME, _SIDE_VALUE, _SQUARES, _PEAK, _PEAKED = range(9)
@@ -27,8 +29,10 @@ _AT_PEAK = ("days", "buys", "since", "date", "total_volume", "total_value", "pri
 
 @kernel
 def _follow(earlier: Floats, days: Ints, accounts: Ints, amounts: Floats) -> tuple[Floats, Floats]:
-    """Each account's position after these days. And for each day that adds to its position,
-    `_FIGURES` so far; else zeros. `amounts` has the volumes bought and sold, and then their values.
+    """Follow each account's position through these days.
+
+    Returns the positions at the end, and a row for each day: its `_FIGURES` so far if it adds to
+    the position, and else zeros. `amounts` has the volumes bought and sold, and then their values.
     """
     positions, found = earlier.copy(), np.zeros((len(accounts), 7))
     for row in range(len(accounts)):

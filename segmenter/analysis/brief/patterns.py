@@ -11,31 +11,36 @@ from segmenter.analysis.brief.recent import Recent
 from segmenter.analysis.brief.window import WINDOW
 from segmenter.analysis.days import Days
 
-# A pair matters on a day if it has so much of its volume.
+# A pair of members is considered on a day if it traded at least this share of the day's volume.
 _LEAST_SHARE = 0.03
-# "Far more" is so many times what is expected, with this evidence.
+# A count is "far more" than expected from this multiple on.
 _FAR_MORE = 3
+# The log likelihood ratio that each of the three reasons needs.
 _ONE_COUNTERPARTY_EVIDENCE, _EACH_WAY_EVIDENCE, _CLOSE_EVIDENCE = 10, 4.5, 14
-# The lesser way of a round trip has so much of the window's volume.
+# In a round trip, the smaller direction has at least this share of the window's volume.
 _LEAST_WAY = 0.01
 _FEWEST_CLOSES = 5
 _SIDES = (("buy", "sell", "buyer", "seller"), ("sell", "buy", "seller", "buyer"))
 
 
 def _share_evidence(share: pl.Expr, expected: pl.Expr, tries: pl.Expr) -> pl.Expr:
-    """Of a binomial share that is above the expected."""
+    """`core.orders.evidence.binomial_evidence` for Polars columns: the log likelihood ratio of an
+    observed share of `tries`, or null where it is not above the expected.
+    """
     rest = ((1 - share) * ((1 - share) / (1 - expected)).log()).fill_nan(0)
     return pl.when(share > expected).then(tries * (share * (share / expected).log() + rest))
 
 
 def _count_evidence(count: pl.Expr, expected: pl.Expr) -> pl.Expr:
-    """Of a Poisson count that is far above the expected."""
+    """The log likelihood ratio of a Poisson count, or 0 unless it is far above the expected."""
     evidence = count * (count / expected).log() - count + expected
     return pl.when(count > _FAR_MORE * expected).then(evidence).otherwise(0)
 
 
 def _windows(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
-    """Each row once for each `earlier` session of its window, which ends with its own."""
+    """Repeat each row for every session of its window, which is named in `earlier`. The window ends
+    with the row's own session.
+    """
     first = pl.lit(days.sessions["first_session"]).gather("session")
     start = pl.max_horizontal(first, pl.col("session") - WINDOW + 1)
     earlier = pl.int_ranges(start, pl.col("session") + 1, dtype=pl.Int32)
@@ -45,7 +50,7 @@ def _windows(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
 def _with_activity(
     rows: pl.DataFrame, days: Days, recent: Recent, member: str, prefix: str = ""
 ) -> pl.DataFrame:
-    """With the member's shares of the `earlier` day's trades, as buyer and as seller."""
+    """Add the member's shares of the `earlier` day's trades, as buyer and as seller."""
     active = recent.activity.filter(pl.col("member").is_in(rows[member].unique().implode()))
     trades = pl.lit(days.sessions["day_trades"]).gather("session")
     shares = {f"{prefix}{side}s": pl.col(f"{side}_trades") / trades for side in ("buy", "sell")}
@@ -67,7 +72,7 @@ def one_counterparty(days: Days) -> pl.DataFrame:
             "session", "member", whole=f"{side}_volume", squares=f"{side}_squares"
         )
         theirs = days.members.select("session", other="member", offered=f"{other_side}_volume")
-        # Sizes differ, so so many equal trades would tell as much.
+        # The effective number of trades: how many trades of equal size would give as much evidence.
         tries = pl.col("whole") ** 2 / pl.col("squares")
         found.append(
             pairs.rename({role: "member", other_role: "other"})
@@ -159,7 +164,9 @@ def _both_ways(days: Days, recent: Recent) -> pl.DataFrame:
 
 
 def closes(days: Days, recent: Recent) -> pl.DataFrame:
-    """A member who was in the day's last trade, as on many days of the window."""
+    """The members who were in the day's last trade, and were so on unusually many days of the
+    window.
+    """
     found = []
     for side, _, role, _ in _SIDES:
         closers = days.sessions.select("session", "is_new", member=f"last_{role}")

@@ -9,14 +9,15 @@ from segmenter.analysis.days import Days, member_days, named
 from segmenter.analysis.periods.period import Findings
 from segmenter.base.columns import conform, empty
 
-# Of the symbol's usual day: a large net position, the least that adds to a campaign, and crosses.
+# As shares of the symbol's usual daily volume: the least net position that is large, the least that
+# a day must add to a campaign, and the least that a member must trade with itself.
 _LARGE, _ADDS, _CROSSES = 0.1, 0.01, 0.1
-# Crosses are much of the day from this share of its volume on.
+# A member's trades with itself are a reason only from this share of that day's volume on.
 _MUCH = 0.25
 
 
 def brief_tables(days: Days) -> Findings:
-    """`reasons`, `campaigns`, `crosses`, `member_days` and `symbol_days`."""
+    """Make the tables `reasons`, `campaigns`, `crosses`, `member_days` and `symbol_days`."""
     crosses = days.members.filter(pl.col("crossed_volume") > 0).select(
         "session", "member", volume="crossed_volume", value="crossed_value"
     )
@@ -41,7 +42,9 @@ def brief_tables(days: Days) -> Findings:
 
 
 def _with_day(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
-    """On a symbol's first day, that day stands for the usual one."""
+    """Add the day's volume, and the usual volume as the `yardstick`. A symbol's first day has no
+    usual volume, and is its own yardstick.
+    """
     totals = days.sessions.select("day_volume", "usual_volume")[rows["session"]]
     return rows.hstack(totals).with_columns(yardstick=pl.coalesce("usual_volume", "day_volume"))
 
@@ -77,5 +80,5 @@ def _as_reason(days: Days, reason: str, rows: pl.DataFrame) -> pl.DataFrame:
         rows = rows.with_columns(other=days.period.market.members.gather(rows["other"]))
     lacking = {name: None for name in empty("reasons").columns if name not in rows.columns}
     whole = named(days, rows.with_columns(**lacking | {"reason": pl.lit(reason)}))
-    # Sums of floats depend on the order of their parts, and so on how symbols are batched.
+    # The figures are rounded, since the last digits of a sum depend on how symbols are batched.
     return conform(whole, "reasons").with_columns(pl.col(pl.Float64).round_sig_figs(12))

@@ -9,7 +9,7 @@ from segmenter.analysis.days import Days
 from segmenter.analysis.periods.past import Tables
 
 # A member with less than this share of a day's trades on each side counts as absent on that day.
-# Most wallets of a busy symbol are, so that few rows need be carried.
+# That holds for most wallets of a busy symbol, which keeps the carried table small.
 _LEAST_ACTIVITY = 1e-4
 
 
@@ -20,7 +20,9 @@ class Recent(NamedTuple):
 
 
 def recent_days(days: Days) -> Recent:
-    """Those of the period, and those of the past that its windows reach."""
+    """The pairs and the activity of the period's days, and of the earlier days that its windows
+    reach.
+    """
     day_trades = pl.lit(days.sessions["day_trades"]).gather("session")
     trades = pl.col("buy_trades", "sell_trades")
     active = days.members.select("session", "member", trades.cast(pl.Int32))
@@ -39,7 +41,9 @@ def recent_days(days: Days) -> Recent:
 
 
 def recent_to_carry(days: Days, recent: Recent) -> Tables:
-    """The next period numbers its sessions anew, so a row goes by its symbol and its day there."""
+    """The rows that the next period's windows will need. That period numbers its sessions anew, so
+    a row is keyed by its symbol and that symbol's day.
+    """
     day = pl.col("session") - pl.col("first_session")
     next_days = days.period.sum_by_symbol(pl.lit(1), days.period.is_before_cut())
     age = pl.lit(pl.Series(next_days)).gather("symbol_code") - day

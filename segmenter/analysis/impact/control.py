@@ -21,8 +21,11 @@ _TRADES, _FEWEST_FILLS = 1500, 3
 
 
 def shuffled_impact(period: Period, course: Course) -> Findings:
-    """Each trade goes to the member of another of its day. A run is one member's, on one side, in
-    one day. Where the aggressor is known, only its side of the trade counts.
+    """The control's runs with their impact.
+
+    Each trade is given to the member of a random trade of its day. A run is then one member's
+    consecutive trades on one side in one day. Where the aggressor is known, only its side of a
+    trade counts.
     """
     ticks_at_cut = period.ticks(period.is_before_cut())
     day_end = pl.col("first_tick") + pl.col("day_trades") - 1
@@ -40,12 +43,14 @@ def shuffled_impact(period: Period, course: Course) -> Findings:
 
 
 def _is_recent(tick: pl.Expr, ticks: Ints) -> pl.Expr:
-    """Whether it is among the last trades of its symbol, when each symbol has had these `ticks`."""
+    """Whether a tick is among its symbol's last `_TRADES`. `ticks` has each symbol's number of
+    trades.
+    """
     return (pl.lit(pl.Series(ticks)).gather("symbol_code") - tick).is_between(1, _TRADES)
 
 
 def _runs(period: Period, course: Course, sessions: pl.DataFrame) -> pl.DataFrame:
-    """From the last trades of each of these sessions."""
+    """The runs of shuffled members among the last trades of each of these sessions."""
     market, trades = period.market, sessions["day_trades"].to_numpy()
     lengths = np.minimum(trades, _TRADES)
     owner = np.arange(len(lengths)).repeat(lengths)

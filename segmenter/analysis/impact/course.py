@@ -16,7 +16,8 @@ class Course:
         self._trades = sessions["day_trades"].to_numpy()
         self._is_new = sessions["is_new"].to_numpy()
         self.ticks = period.ticks()
-        # Where each symbol and each session starts, with all trades counted through.
+        # The index at which each symbol, and each session, starts among all trades of the whole
+        # history.
         self._symbol_starts, self._starts = bounds_of(self.ticks), bounds_of(self._trades)
         # Where each session's prices lie: in the market if it is new, and else in `prices`.
         self._places = np.zeros(sessions.height, np.int64)
@@ -31,7 +32,9 @@ class Course:
         return self._places[sessions]
 
     def prices_at(self, symbols: Ints, ticks: Ints) -> Floats:
-        """NaN before a symbol's first trade, and after its last."""
+        """The price at each tick of each symbol. It is NaN before the first trade and after the
+        last.
+        """
         prices = np.full(ticks.shape, np.nan)
         is_there = (ticks >= 0) & (ticks < self.ticks[symbols])
         symbols, ticks = np.broadcast_to(symbols, ticks.shape)[is_there], ticks[is_there]

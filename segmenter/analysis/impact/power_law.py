@@ -11,11 +11,12 @@ from segmenter.core.arrays import Floats
 
 FEWEST_PATCHES = 100
 _BINS = 12
-# Too few for a fit still make some bins, of at least so many.
+# A bin has at least this many rows. Rows that are too few for a fit are still binned, for the
+# chart.
 _FEWEST_IN_A_BIN = 8
 _RESAMPLES = 400
 _MOST_CLUSTERS = 500
-# By about this share, symbols are taken to differ in their scale.
+# The prior standard deviation of the symbols' scales, as a share of their common scale.
 _SPREAD = 0.5
 _EXPONENTS = np.linspace(-0.5, 2, 251)
 
@@ -98,7 +99,8 @@ def fit_impact(
     best = (along**2 / norm).argmax(axis=1)
     scales = (along / norm)[np.arange(len(best)), best]
     lowest, highest = interval_of(scales[1:])
-    # Orders that give liquidity are filled as the price moves against them.
+    # A negative scale counts for orders, since those that give liquidity are filled as the price
+    # moves against them.
     is_clear = lowest > 0 or (scale_by_symbol and highest < 0)
     if not is_clear or best[0] in (0, len(_EXPONENTS) - 1):
         return NoFit(

@@ -42,7 +42,7 @@ def measure_impact(
 def _with_returns(
     course: Course, spans: pl.DataFrame, before: Ints, points: dict[str, int]
 ) -> pl.DataFrame:
-    """A column for each point, which is a place in the span in per cent."""
+    """Add the log return up to each of the `points`, which are places in the span in per cent."""
     symbols, first, last = (spans[n].to_numpy() for n in ("symbol_code", "first_tick", "last_tick"))
     ticks = [before, *(first + (last - first) * point // 100 for point in points.values())]
     start, *later = _log(course.prices_at(symbols, np.array(ticks)))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from segmenter.core.arrays import Ints
 
-# As in a burst, in nanoseconds. Pages use this module, and must not wait for numba to load.
+# The longest wait within a sweep, in nanoseconds.
 _LONGEST_WAIT = 10**9
 
 

@@ -22,7 +22,7 @@ from segmenter.core.orders.sharing import EVERYONE
 
 
 class Search(NamedTuple):
-    """The tables of these names."""
+    """The tables that a search gives, each under its own name."""
 
     candidates: pl.DataFrame
     order_fills: pl.DataFrame
@@ -31,7 +31,9 @@ class Search(NamedTuple):
 
 
 def search_market(market: Market, parameters: Parameters = DEFAULTS) -> Search:
-    """All of an order that does not depend on other symbols, for a whole history at once."""
+    """Search a whole history at once. The candidates still lack their q, which rests on all
+    symbols.
+    """
     period = open_period(market)
     members = numbers_of_members(period)
     parts = search_members(period, members, EVERYONE, parameters)
@@ -43,7 +45,9 @@ def search_market(market: Market, parameters: Parameters = DEFAULTS) -> Search:
 def order_tables(
     period: Period, members: Ints, shares: Sequence[Iterable[Part | None]]
 ) -> Findings:
-    """From the searches of all shares, in the order of their numbers."""
+    """The period's tables of orders, from the searches of all shares of the members in
+    their order.
+    """
     gathered, course = gather_shares(period, members, shares, DEFAULTS), Course(period)
     numbers = pl.DataFrame({"number": members[:-1]}).with_row_index("member")
     for_later = Findings(
@@ -54,8 +58,10 @@ def order_tables(
 
 
 def _candidate_tables(period: Period, course: Course, gathered: Gathered) -> Findings:
-    """An order's fills are stored for good once it is settled. Its row is *pending* for longer:
-    until it has been counted for q, and the tape has reached the end of its price's path.
+    """The period's candidates, their fills and the counts behind q.
+
+    An order's fills are stored for good once it is settled. Its row is carried as *pending* until
+    it has also been counted for q, and the tape has reached the end of its price's path.
     """
     is_early, is_counted = pl.col("is_early"), period.is_before_cut("counted_on")
     fills = (
@@ -84,8 +90,10 @@ def _candidate_tables(period: Period, course: Course, gathered: Gathered) -> Fin
 
 
 def _with_days_counted(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFrame:
-    """An order counts for others' q from the first of its symbol's days by whose end it was sure to
-    be settled. That day is the same wherever the tape is cut.
+    """Add `counted_on`, the day from which an order counts for the q of others.
+
+    That is the first of its symbol's days by whose end it was sure to be settled, which is the same
+    wherever the tape is cut.
     """
     date = pl.when(~pl.col("open")).then(_day_near_settling(orders, clocks, "clock", "forward"))
     return orders.with_columns(
@@ -95,8 +103,10 @@ def _with_days_counted(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFra
 
 
 def _with_days_rated(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFrame:
-    """An order's own q rests on the last of its symbol's days that opened before it was settled.
-    So one that a night's silence settles need not wait for the symbol's next trade.
+    """Add `rated_on`, the day whose counts give an order its own q.
+
+    That is the last of its symbol's days that opened before it was settled. So an order that a
+    night's silence settles has its final q before the symbol trades again.
     """
     return orders.with_columns(
         rated_on=_day_near_settling(orders, clocks, "opening_clock", "backward")

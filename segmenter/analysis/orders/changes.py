@@ -59,7 +59,9 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
 def _without_equal_rows(
     now: pl.DataFrame, earlier: pl.DataFrame, is_listed: pl.Expr
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Most rows are as they were, and their hashes tell that far sooner than pairing does."""
+    """Leave out the orders that have not changed. Most have not, and hashes show that faster than
+    pairing does.
+    """
     facts = pl.col(*OWNER, "id", "start", "end", "n", "open"), is_listed
     ours, theirs = (orders.select(facts).hash_rows() for orders in (now, earlier))
     return now.filter(~ours.is_in(theirs.implode())), earlier.filter(~theirs.is_in(ours.implode()))
@@ -81,7 +83,8 @@ def _partners(
     earlier = earlier.select(*OWNER, "start", "end", "n", partner="row", was_listed=is_listed)
     unchanged, now, earlier = pair_off(now, earlier, ["start", "end", "n"])
     pairs, changed = [unchanged], earlier.filter("was_listed")
-    # A listed row looks among those that were listed first, or it would pass for new.
+    # A listed row is paired with an earlier listed row before any other, or it could be reported as
+    # new.
     for ours, theirs in ((now.filter("listed"), changed), (now, earlier)):
         paired = pl.concat(pair.select("row", "partner") for pair in pairs)
         ours, theirs = ours.join(paired, "row", "anti"), theirs.join(paired, "partner", "anti")

@@ -8,12 +8,14 @@ from lz4 import block as lz4
 
 # Records are transposed this many at a time, so that they stay in the processor's cache.
 _BLOCK_RECORDS = 250
-# Of a packed array: its length in bytes, and that of one record.
+# The header of a packed array: its length in bytes, and the length of one record.
 _HEADER = struct.Struct("<qq")
 
 
 def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> np.ndarray:
-    """Block by block, from records of `width` bytes to a plane for each of their bytes, or back."""
+    """Regroup bytes so that the first bytes of all records come together, then the second, and so
+    on; or undo that. It works on a block of records at a time.
+    """
     if len(content) <= width:
         return content
     block = _BLOCK_RECORDS * width

@@ -30,7 +30,9 @@ def digests(names: Iterable[str], seed: int = 0) -> NDArray[np.uint64]:
 
 
 def decoy_of(market: Market, seed: int = 0) -> Market:
-    """The decoy as a market of its own. Whoever took liquidity still takes it."""
+    """The market with the sides of each burst swapped on the toss of a coin. The member who took
+    liquidity still takes it.
+    """
     seeds = digests(market.symbols, seed).repeat(np.diff(market.bounds))
     swapped = toss_coins(seeds, bursts_of(market))
     return replace(

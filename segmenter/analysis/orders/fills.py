@@ -9,7 +9,8 @@ from segmenter.base.columns import conform
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.core.orders.records import Records
 
-# A name as text takes four times the memory. These stay apart from the categories of members.
+# The name of the Polars categories that hold orders' ids and symbols, which as text would take four
+# times the memory. They are kept apart from the categories of members.
 _NAMES = "names of orders"
 
 
@@ -45,5 +46,5 @@ def list_order_fills(
 
 
 def _places_within(lengths: Ints) -> Ints:
-    """0, 1, 2 and so on, anew for each of these lengths."""
+    """Count 0, 1, 2 and so on within each of some runs, which have these lengths."""
     return np.arange(lengths.sum()) - bounds_of(lengths)[:-1].repeat(lengths)

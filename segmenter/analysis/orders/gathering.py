@@ -25,7 +25,8 @@ class Gathered(NamedTuple):
     runs: Records
     # For each session, the detector's `opening_clock`, and its `clock` at the session's end.
     clocks: pl.DataFrame
-    # For each of the period's dates and each kind, chance's new `tries`.
+    # For each of the period's dates and each kind, how many new `tries` chance had at a false
+    # order.
     tries: pl.DataFrame
     # Each symbol's state at the cut.
     states: pl.DataFrame
@@ -49,7 +50,7 @@ def gather_shares(
     found, symbols = joined(lists), np.array(list(wholes), np.int32).repeat(2).repeat(lengths)
     orders = _described(period, members, found.orders, symbols, np.concatenate([[], *silences]))
     is_early = np.tile([True, False], len(wholes)).repeat(lengths)
-    # Polars takes long cells much faster by column than by row.
+    # Polars builds a frame of long cells much faster from columns than from rows.
     kept = {"symbol_code": list(states), "state": list(states.values())}
     return Gathered(
         orders.with_columns(is_early=is_early).sort("symbol_code", "member", "first_tick"),
@@ -62,7 +63,9 @@ def gather_shares(
 def _described(
     period: Period, members: Ints, orders: Records, symbols: Codes, silences: Floats
 ) -> pl.DataFrame:
-    """`silences` has the seconds without a trade in its symbol that would settle each order."""
+    """The detector's records as rows of a table. `silences` has, for each order, the seconds
+    without a trade in its symbol that would settle it.
+    """
     market, sessions, by_number = period.market, period.sessions, members.argsort()
     codes = by_number[members[by_number].searchsorted(orders["member"])]
     names = market.symbols.gather(symbols), market.members.gather(codes)
@@ -79,7 +82,7 @@ def _described(
 def _day_ends(
     period: Period, wholes: dict[int, Part], parameters: Parameters
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The detector has a record for each of a symbol's sessions, those of the past among them."""
+    """The tables `clocks` and `tries` of `Gathered`, from the detector's record of each session."""
     sessions = period.sessions.filter(pl.col("symbol_code").is_in(list(wholes)))
     no_days = new_state().days
     days = np.frombuffer(b"".join(whole.days.tobytes() for whole in wholes.values()), no_days.dtype)

@@ -7,14 +7,17 @@ from numpy.typing import NDArray
 from segmenter.core.orders.bursts import scramble
 from segmenter.core.orders.records import Records
 
-# A letter comes first, so that no spreadsheet takes an id for a number. No vowel spells a word.
+# An id starts with a letter, so that no spreadsheet takes it for a number. It has no vowel, so that
+# it spells no word.
 _LETTERS = b"bcdfghjkmnpqrstvwxz"
 _ALPHABET = np.frombuffer(_LETTERS + b"23456789", np.uint8)
 _LENGTH = 12
 
 
 def order_ids(symbol_digests: NDArray[np.uint64], orders: Records) -> pl.Series:
-    """The first fill counts by its time, as a late file renumbers every later tick."""
+    """Each order's id, from its symbol, member, side and first fill. That fill is named by its time
+    and not its tick, as a late file renumbers every later tick.
+    """
     bits = symbol_digests
     for part in ("member", "side", "first_time", "rank"):
         bits = scramble(bits + orders[part].astype(np.uint64))

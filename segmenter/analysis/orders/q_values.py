@@ -19,9 +19,10 @@ from segmenter.core.orders.definitions import KINDS
 # No q is below this times exp(-score). Where a tape has many sure orders, weak candidates could
 # otherwise fill up the share that q allows, though nearly all of them are chance.
 WEAK = 10
-# What an order counts for, and each settled one that scores as much; the first was set on decoys,
-# and the second on simulated markets. The first is under 1 since a tape with no orders has a new
-# chance at a false one on each day. The second is over 1 since open orders cannot be counted.
+# In the formula of q, the weight of the order itself, and that of each settled order that scores as
+# much. The first is under 1, since a tape with no orders has a new chance at a false one on each
+# day; it was set on decoys. The second is over 1, since open orders cannot be counted; it was set
+# on simulated markets.
 _OWN_WEIGHT, _OTHERS_WEIGHT = 0.25, 1.45
 # Scores are counted by their level, which is their number of tenths, up to a score of 40.
 LEVELS = 401
@@ -31,7 +32,7 @@ class Chance(NamedTuple):
     """The market's counts up to the end of each of its days."""
 
     dates: Ints
-    # By day and kind.
+    # How many tries chance has had at a false order, by day and kind.
     tries: Ints
     # By day, kind and level: the settled orders of that level or a higher one.
     orders: Ints
@@ -62,7 +63,7 @@ def count_scores(counted: pl.DataFrame, tries: pl.DataFrame) -> pl.DataFrame:
 
 
 def add_up(counts: pl.DataFrame) -> Chance:
-    """From the table `chance` of all the market's symbols."""
+    """The running totals of the table `chance`, which must have all the market's symbols."""
     dates, days = np.unique(counts["date"].to_physical().to_numpy(), return_inverse=True)
     kinds, levels = counts["kind"].to_numpy(), counts["level"].to_numpy()
     tries = np.zeros((len(dates), len(KINDS)), np.int64)
@@ -76,7 +77,9 @@ def add_up(counts: pl.DataFrame) -> Chance:
 def rate_candidates(
     candidates: pl.DataFrame, chance: Chance, tape_end: datetime.datetime | None = None
 ) -> pl.DataFrame:
-    """The candidates with their `q`. A symbol may fall silent long before the tape ends."""
+    """Add each candidate's `q`. One whose symbol has been silent for long enough by `tape_end` is
+    also marked as no longer open.
+    """
     days = chance.dates.searchsorted(candidates["rated_on"].to_physical().to_numpy())
     kinds, scores = _kinds_of(candidates), candidates["score"].to_numpy()
     is_counted = (candidates["counted_on"] <= candidates["rated_on"]).fill_null(False).to_numpy()
@@ -88,7 +91,9 @@ def rate_candidates(
 
 
 def rate_decoy(candidates: pl.DataFrame, real: Chance) -> pl.DataFrame:
-    """A decoy is held to the real tape's counts: by counts of its own it would list nothing."""
+    """Rate a decoy's candidates by the real tape's counts. By its own counts it would list nothing,
+    which would flatter the detector.
+    """
     return rate_candidates(candidates.with_columns(counted_on=pl.lit(None, pl.Date)), real)
 
 

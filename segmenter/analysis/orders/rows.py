@@ -17,14 +17,16 @@ _COLUMNS = [name for name in ORDER.names or () if name not in TRAITS]
 
 
 def member_numbers(names: Iterable[str]) -> Ints:
-    """The detector's number for each name. The spare last one is where a code of -1 looks."""
+    """The detector's number for each name, and then a spare one that the undisclosed code -1
+    indexes.
+    """
     return np.append(digests(names).view(np.int64), UNDISCLOSED)
 
 
 def order_rows(
     orders: Records, symbols: pl.Series, members: pl.Series, timed: bool
 ) -> pl.DataFrame:
-    """`symbols` and `members` have each order's names."""
+    """The detector's orders as rows of a table. `symbols` and `members` have each order's names."""
     names = symbols.unique().sort()
     places = names.search_sorted(symbols).to_numpy()
     value, has_beat = pl.col("value").fill_nan(None), pl.col("step") > 0

@@ -52,7 +52,7 @@ def numbers_of_members(period: Period) -> Ints:
 
 
 def carried_states(period: Period) -> dict[int, bytes]:
-    """By the symbol's code."""
+    """The packed state that the period before has left for each symbol, by the symbol's code."""
     return dict(period.past["states"].iter_rows()) if "states" in period.past else {}
 
 
@@ -72,9 +72,10 @@ def records_of(market: Market, rows: slice, members: Ints) -> Records:
 def search_members(
     period: Period, members: Ints, share: Share = EVERYONE, parameters: Parameters = DEFAULTS
 ) -> Iterator[Part | None]:
-    """One symbol after another, so that only one's state need be held unpacked.
+    """Search a share of each symbol's members, one symbol after another so that only one state is
+    unpacked at a time.
 
-    A symbol is passed over if it has no trade in the period, unless its open orders are wanted.
+    A symbol with no trade in the period gives None, unless its open orders are wanted.
     """
 
     def search(state: State, start: int, end: int, lists_open: bool) -> tuple[State, Found]:

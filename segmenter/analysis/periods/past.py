@@ -14,17 +14,19 @@ _MEMBER_COLUMNS = ("member", "buyer", "seller", "last_buyer", "last_seller")
 
 
 def after(past: Tables, name: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """The carried table of this name, if there is one, and then these rows."""
+    """The carried table of this name, if there is one, with these rows appended."""
     return pl.concat([past[name], rows]) if name in past else rows
 
 
 def names_of(market: Market) -> Tables:
-    """What the codes in the carried tables stand for."""
+    """The tables of names that the codes of symbols and members in the carried tables stand for."""
     return {"symbols": market.symbols.to_frame("name"), "members": market.members.to_frame("name")}
 
 
 def in_common_codes(market: Market, past: Tables) -> tuple[Market, Tables]:
-    """Both with the symbols and members of both. Some symbols may then have no trades."""
+    """Recode a market and the carried tables so that both use the same codes for symbols and
+    members. Some of the market's symbols may then have no trades.
+    """
     if not past:
         return market, past
     symbols, old_symbols, new_symbols = _united(past["symbols"]["name"], market.symbols)
@@ -44,9 +46,10 @@ def in_common_codes(market: Market, past: Tables) -> tuple[Market, Tables]:
 
 
 def _united(old: pl.Series, new: pl.Series) -> tuple[pl.Series, Codes, Codes]:
-    """All the names in order, and the place there of each old name and of each new one.
+    """The sorted union of two lists of names, and the index in it of each old name and of each new
+    one.
 
-    Both lists of places end with a spare -1, which is where the code of the undisclosed looks.
+    Both lists of indices end with a spare -1, so that the undisclosed code -1 stays -1.
     """
     sides = [
         names.to_frame("name").with_columns(is_new=is_new)

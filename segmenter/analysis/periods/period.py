@@ -19,22 +19,24 @@ from segmenter.analysis.periods.sessions import list_sessions, sessions_to_carry
 from segmenter.analysis.tick_rule import last_prices, with_estimates
 from segmenter.core.arrays import Floats, Ints
 
-# As a cut, this lies before every day, so that all is open and nothing is carried.
+# A cut that lies before every day. With it all rows are open, and nothing is carried.
 NO_CUT = -(2**31)
 
 
 class Lookups(NamedTuple):
-    """The rare things that are fetched from the store, since they are too large to carry."""
+    """Functions that fetch from the store what is seldom needed and too large to carry."""
 
-    # From places in the table `prices` to the prices there.
+    # Gives the prices at some indices of the table `prices`.
     prices: Callable[[Ints], Floats]
-    # From some symbols and a day to their trades, from that day up to the period.
+    # Gives some symbols' trades from a day on, up to the start of the period.
     trades: Callable[[Sequence[str], int], Market]
 
 
 @dataclass
 class Findings:
-    """The rows of some tables."""
+    """What a period yields, by table: rows that are settled for good, rows that are open, and rows
+    that are carried to the next period.
+    """
 
     settled: Tables = field(default_factory=dict)
     open: Tables = field(default_factory=dict)
@@ -54,14 +56,16 @@ class Period:
     cut: int
     # Only the last period of a run has days from its cut on, and only its open rows are kept.
     is_last: bool
-    # A period with no past needs none.
+    # None serves for a period that has no past.
     lookups: Lookups | None
 
     def is_before_cut(self, column: str = "date") -> pl.Expr:
         return (pl.col(column).to_physical() < self.cut).fill_null(False)
 
     def by_date(self, tables: Tables) -> Findings:
-        """For tables whose rows each rest on their own day and earlier ones."""
+        """Split tables into settled and open rows by their date. Each row must rest only on its own
+        day and earlier ones.
+        """
         is_settled = self.is_before_cut()
         return Findings(
             {name: rows.filter(is_settled) for name, rows in tables.items()},
@@ -95,8 +99,9 @@ def open_period(
     lookups: Lookups | None = None,
     unnamed: NDArray[np.bool_] | None = None,
 ) -> Period:
-    """By default the market is a whole history. The tick rule estimates the aggressors of the
-    trades that are `unnamed`.
+    """Join a market with what was carried into it. By default the market is a whole history.
+
+    The tick rule estimates the aggressors of the trades that are flagged in `unnamed`.
     """
     market, past = in_common_codes(market, past or {})
     if unnamed is not None:

@@ -15,9 +15,9 @@ _DERIVED = ("session", "symbol", "first_session", "first_tick")
 
 
 def list_sessions(market: Market, past: Tables) -> pl.DataFrame:
-    """Those of the past and those of the market, by symbol and then in order of time.
+    """The sessions of the past and of the market, by symbol and then in order of time.
 
-    A value is NaN where any of its trades has no price. Members go by their codes.
+    A value is NaN if any of its trades has no price. Members are given by their codes.
     """
     sessions = after(past, "sessions", _summed(market)).sort("symbol_code", maintain_order=True)
     symbols, trades = sessions["symbol_code"].to_numpy(), sessions["day_trades"].to_numpy()

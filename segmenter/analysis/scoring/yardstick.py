@@ -9,14 +9,15 @@ from segmenter.analysis.pairing import OWNER
 from segmenter.core.orders.definitions import FEWEST_BURSTS, FEWEST_FILLS
 
 _PAUSE = 30 * 60 * 10**9
-# A row finds a true order if they overlap so much, and holds it whole if its volume is also
-# within these times the order's.
+# A row finds a true order if their overlap is at least `_FOUND`. It holds the order whole if its
+# volume, over the order's, also lies within `_WHOLE`.
 _FOUND = 0.5
 _WHOLE = (0.8, 1.25)
 
 
 def list_fills(market: Market, true_orders: pl.DataFrame | None = None) -> pl.DataFrame:
-    """Each member's trades in a run, numbered by `place`, with a running count of its bursts.
+    """A row for each member's side of each trade, by symbol and member and numbered by `place`. A
+    member's trades with itself are left out.
 
     `true_orders` has the `buyer_order` and `seller_order` of each of the market's trades.
     """
@@ -67,7 +68,9 @@ def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
 
 
 def fills_within(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
-    """For rows that name no fills: each `row` with all of its owner's from first to last tick."""
+    """The fills of rows that name none: each `row` gets all of its member's trades on its side and
+    within its span.
+    """
     spans = _spans(rows, fills).select(
         "row", "side", place=pl.int_ranges("first", pl.col("last") + 1)
     )
@@ -76,7 +79,7 @@ def fills_within(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
 
 
 def fills_named(rows: pl.DataFrame, order_fills: pl.DataFrame) -> pl.DataFrame:
-    """The same for listed orders, from the table `order_fills`."""
+    """The fills of listed orders, each with its `row`, from the table `order_fills`."""
     names = rows.select("id", "symbol", "side").with_row_index("row")
     return names.join(order_fills.select(pl.col("id").cast(pl.String), "tick"), "id").drop("id")
 

@@ -16,7 +16,7 @@ _BLOCKS = 30
 
 
 class Estimate(NamedTuple):
-    """With its 95% interval. Where there is none, `note` says why."""
+    """An estimate with its 95% interval. Where there is none, `note` says why."""
 
     estimate: float | None = None
     low: float | None = None
@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
 
 
 def estimate_of(values: Floats, count: int, note: str | None = None) -> Estimate:
-    """From the sample's value, followed by those of the resamples."""
+    """An estimate from its value in the sample, followed by its value in each resample."""
     return Estimate(float(values[0]), *interval_of(values[1:]), count, note)
 
 
@@ -48,7 +48,9 @@ class Bootstrap:
         self._weights = np.vstack([np.ones(self._count), draws])
 
     def sums(self, values: Floats) -> Floats:
-        """In the sample, and then in each resample. `values` may lack the last rows."""
+        """The sum of `values` in the sample, and then in each resample. `values` may lack the last
+        rows.
+        """
         totals: Floats = self._weights @ np.bincount(
             self.clusters[: len(values)], values, self._count
         )

@@ -11,7 +11,9 @@ _WEAK = 0.5
 
 
 def centred_logs(values: Floats, symbols: Ints) -> Floats:
-    """Symbols differ in price and pace, which would pass for an exponent."""
+    """The logs less their symbol's mean. Symbols differ in price and pace, which would otherwise
+    pass for an exponent.
+    """
     logs = np.log(values)
     means = np.bincount(symbols, logs) / np.maximum(np.bincount(symbols), 1)
     centred: Floats = logs - means[symbols]
@@ -19,7 +21,9 @@ def centred_logs(values: Floats, symbols: Ints) -> Floats:
 
 
 def scaling_exponent(x: Floats, y: Floats, symbols: Ints, days: Ints) -> Estimate:
-    """Both have scatter, so least squares would give too flat a line."""
+    """The slope of the major axis of ln y against ln x. Both have scatter, so least squares would
+    give too flat a line.
+    """
     if len(x) - len(np.unique(symbols)) < _FEWEST:
         return Estimate(count=len(x), note=f"Too few rows: a slope needs {_FEWEST} within symbols.")
     x, y, bootstrap = centred_logs(x, symbols), centred_logs(y, symbols), Bootstrap(days)

@@ -12,10 +12,12 @@ import polars as pl
 from segmenter.analysis.study.resampling import Bootstrap, Estimate, estimate_of, interval_of
 from segmenter.core.arrays import Floats, Ints
 
-# The power law holds only for long lags, and the longest are noise.
+# The lags that are fitted, in arrivals. The power law does not hold at shorter ones, and longer
+# ones are mostly noise.
 LAGS = np.unique(np.geomspace(5, 300, 14).round().astype(int))
 _FEWEST_ARRIVALS, _FEWEST_LAGS = 2000, 5
-# Centring takes out much of what distant days share, so an interval is widened by this at most.
+# The most by which an interval is widened for long memory. It is small, since centring takes out
+# much of what distant days share.
 _MOST_WIDENING = 1.5
 
 
@@ -34,7 +36,9 @@ class Memory(NamedTuple):
 
 
 def arrivals_in(trades: pl.DataFrame) -> pl.DataFrame:
-    """From merged rows. The fills that one aggressor makes at one instant are one arrival."""
+    """The signed arrivals in merged rows. The fills that one aggressor makes at one instant are one
+    arrival.
+    """
     member = pl.when(pl.col("aggressor") > 0).then("buyer").otherwise("seller").to_physical()
     signed = trades.filter(pl.col("aggressor") != 0).select(
         pl.col("symbol").to_physical(), "day", "time", sign="aggressor", member=member

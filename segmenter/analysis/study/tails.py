@@ -13,7 +13,8 @@ FEWEST_IN_A_TAIL = 50
 _EDGES, _EDGES_ABOVE = 120, 4
 # Whether there is a heavy tail at all is judged on this share of the rows, the largest.
 _TOP_SHARE = 0.2
-# The log likelihood ratio that it takes, which an exponential reaches about once in 400 samples.
+# The log likelihood ratio that a heavy tail must reach. An exponential does so about once in 400
+# samples.
 _LEAST_EVIDENCE = 4
 # The discrete law is tabulated at these exponents.
 _EXPONENTS = np.geomspace(0.05, 30, 400)
@@ -29,13 +30,13 @@ class _Law(Protocol):
     """A power law that starts at one of the edges. Arrays have a row for each resample."""
 
     def exponents(self, start: int, mean_logs: Floats) -> Floats:
-        """The likeliest, for these means of ln(size / edge)."""
+        """The likeliest exponents, for these means of ln(size / edge)."""
 
     def shares(self, start: int, exponents: Floats) -> Floats:
-        """Of the tail, from each edge on."""
+        """The share of the tail that the law puts at or above each edge."""
 
     def variances(self, start: int, exponents: Floats) -> Floats:
-        """Of ln(size)."""
+        """The variance of ln(size) under the law."""
 
 
 class _Continuous:
@@ -110,8 +111,8 @@ def fit_tail(sizes: Floats, days: Ints, are_counts: bool = False) -> Tail:
             distances[:, start] = abs(observed - law.shares(start, exponents[:, start])).max(axis=1)
         best = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
         start = int(best[0])
-        # A power law makes this 1, and a lognormal less. It is the best test between the two (del
-        # Castillo and Puig 1999).
+        # The observed variance of the logs over the law's is 1 for a power law, and less for a
+        # lognormal. It is the best test between the two (del Castillo and Puig 1999).
         spread = (second / count - mean**2)[:, start] / law.variances(start, exponents[:, start])
     note = f"From {float(f'{edges[start]:.3g}'):,.10g} on. {_verdict(spread, count[0, start])}"
     shares = law.shares(start, exponents[:1, start])[0] * count[0, start] / len(sizes)
@@ -154,8 +155,9 @@ def _evidence_of_a_heavy_tail(sizes: Floats) -> float:
 
 
 def _verdict(spread: Floats, rows: float) -> str:
-    """`spread` is of the sample and then of its resamples. Those seldom reach far enough up, so
-    its standard error under a power law, 2 / √rows, must agree.
+    """Say whether a lognormal fits better. `spread` is the ratio of variances in the sample and
+    then in each resample. Resamples understate its error, so the ratio must also be two standard
+    errors from 1.
     """
     low, high = interval_of(spread[1:])
     is_clear = abs(spread[0] - 1) > 2 * 2 / np.sqrt(rows)

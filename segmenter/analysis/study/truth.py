@@ -11,8 +11,8 @@ from segmenter.analysis.scoring.yardstick import list_fills, orders_among
 
 
 def true_orders(market: Market, names: pl.DataFrame) -> pl.DataFrame:
-    """Those with fills enough to be listed. `names` has each trade's `buyer_order` and
-    `seller_order`.
+    """The true orders that have fills enough to be listed. `names` has each trade's `buyer_order`
+    and `seller_order`.
     """
     codes = market.symbols.to_frame("symbol").with_row_index("symbol_code")
     fills = list_fills(market, names).drop_nulls("order").join(codes, "symbol")

@@ -32,17 +32,21 @@ _bounds_settings: set[bool] = set()
 
 @functools.cache
 def source_digest(module: str) -> str:
-    """Of a module's source, of what it imports from the core, and of the tools that compile it.
+    """A digest of a module's source, of what it imports from the core, and of the tools that
+    compile it.
 
-    Numba notices a change to a kernel's own file only, not to the helpers it imports.
+    Numba itself notices a change to a kernel's own file only, and not to the helpers that it
+    imports.
     """
     parts = [module_digest(module), numba.__version__, np.__version__, sys.implementation.cache_tag]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 def note_source(function: Callable[..., Any]) -> None:
-    """Call it as a kernel is defined. If its files have changed since they were read, the code in
-    memory may be a mix of two versions that no digest names. The cache is then left alone.
+    """Check a kernel's source as the kernel is defined.
+
+    If its files have changed since they were read, the code in memory may be a mix of two versions
+    that no digest names. The cache is then left alone.
     """
     if not is_unchanged(function.__module__):
         _changed_modules.add(function.__module__)
@@ -64,7 +68,7 @@ def _may_be_mixed(function: Callable[..., Any]) -> bool:
 
 
 def _folder_of(function: Callable[..., Any]) -> Path | None:
-    """None where the kernel cannot be kept."""
+    """The kernel's folder in the cache, or None if it cannot be cached."""
     if _may_be_mixed(function):
         return None
     variant = "-boundscheck" if _checks_bounds() else ""
@@ -78,7 +82,9 @@ def is_cold(function: Callable[..., Any]) -> bool:
 
 
 class _Locator(caching._CacheLocator):
-    """Numba's own choose a folder by where the package is installed."""
+    """Tells numba which folder to cache in. Its own locators choose by where the package is
+    installed.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -117,8 +123,8 @@ class _Cache(caching.FunctionCache):
     _impl_class = _Contents
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba's own first imports all that it could compile, which takes over half a second.
-        Code that is compiled already needs only the runtime.
+        """Load a cached kernel with the runtime alone. Numba's own method first imports all that it
+        could compile, which takes over half a second.
         """
         start_runtime()
         return cast(Any, self)._load_overload(sig, target_context)

@@ -23,7 +23,9 @@ _LINKING_WORKS_ON = ((0, 61), (0, 68))
 
 @functools.cache
 def _helper_compiler() -> type[Compiler]:
-    """`linking.py` rests on numba's private parts. Numba's own compiler is only slower."""
+    """The compiler for helpers. `linking.py` rests on numba's private parts, so any other version
+    of numba gets its own compiler, which is only slower.
+    """
     first, last = _LINKING_WORKS_ON
     if first <= numba.version_info.short <= last:
         with suppress(ImportError):
@@ -36,18 +38,21 @@ def _helper_compiler() -> type[Compiler]:
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call, and that makes no array.
 
-    It then counts no references, which would cost more than a small function's own work.
+    It is compiled without reference counting, which would cost more than a small function's own
+    work.
     """
     return _inner(function, _nrt=False, pipeline_class=_helper_compiler())
 
 
 def inlined(function: Function) -> Function:
-    """A helper in a hot loop, where a call would cost more than its work."""
+    """Compile a helper that is inlined, for hot loops where a call would cost more than
+    its work.
+    """
     return _inner(function, _nrt=False, forceinline=True, pipeline_class=_helper_compiler())
 
 
 def allocating_helper(function: Function) -> Function:
-    """The same for one that makes an array, or returns one."""
+    """Compile a function that only kernels call, and that makes or returns an array."""
     return _inner(function)
 
 
@@ -55,7 +60,8 @@ def _inner(function: Function, **options: Any) -> Function:
     options |= {**_OPTIONS, "no_cpython_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
     if not cast(Any, numba.config).DISABLE_JIT:
-        # Numba would compile it once more for each constant that it is called with.
+        # Constants are passed as plain values, or numba would compile the helper once more for
+        # each.
         usual = dispatcher.get_call_template
         dispatcher.get_call_template = lambda given, named: usual(
             tuple(map(numba.types.unliteral, given)), named
@@ -71,7 +77,9 @@ class _Loaded(NamedTuple):
 
 
 def _layouts(arguments: Iterable[Any]) -> list[Any]:
-    """What compiled code relies on, of each array. It converts numbers by itself."""
+    """The type, dimensions and order of each array among the arguments. Compiled code relies on
+    these, and converts plain numbers by itself.
+    """
     layouts: list[Any] = []
     for argument in arguments:
         if isinstance(argument, np.ndarray):
@@ -84,14 +92,15 @@ def _layouts(arguments: Iterable[Any]) -> list[Any]:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may not write to the arrays it is given."""
     if cast(Any, numba.config).DISABLE_JIT:
-        # Compiled code wraps around and divides by zero without a word.
+        # NumPy's warnings are turned off, since compiled code too wraps around and divides by zero
+        # silently.
         return np.errstate(all="ignore")(function)
     note_source(function)
     loaded: list[_Loaded] = []
 
     @functools.wraps(function)
     def call(*given: Any) -> Any:
-        # It is compiled once, for arrays whose items lie side by side.
+        # A kernel is compiled only for contiguous arrays.
         arguments = [np.ascontiguousarray(one) if type(one) is np.ndarray else one for one in given]
         if not loaded:
             with _loading:

@@ -29,7 +29,8 @@ def _module_of(path: Path) -> str:
     return ".".join([_CORE, *parts]).removesuffix(".__init__")
 
 
-# By module. Editors leave files such as `.#model.py`, which are no modules.
+# The source file of each module of the core. Editors leave files such as `.#model.py`, which are no
+# modules.
 _paths = {_module_of(path): path for path in _CORE_FOLDER.rglob("*.py") if path.stem.isidentifier()}
 _sources = {module: _read(path) for module, path in _paths.items()}
 # A module outside the core is read when it is first asked for, which is while it is imported.
@@ -37,7 +38,7 @@ _outside: dict[str, bytes | None] = {}
 
 
 def package_digest(package: str) -> str:
-    """Of every module in a package of the core, whether or not it has been imported."""
+    """A digest of every module in a package of the core, whether or not it has been imported."""
     modules = [module for module in _sources if f"{module}.".startswith(f"{package}.")]
     if not modules:
         raise ValueError(f"{package} is no package of {_CORE}")
@@ -45,7 +46,7 @@ def package_digest(package: str) -> str:
 
 
 def module_digest(module: str) -> str:
-    """Of a module, and of all that it imports from the core, directly or not."""
+    """A digest of a module, and of all that it imports from the core, directly or not."""
     return _digest(_with_imports(module))
 
 

@@ -22,7 +22,8 @@ from segmenter.core.orders.schedule.ending.deadline import end_schedule
 from segmenter.core.orders.schedule.search.tracking import follow_schedules
 from segmenter.core.orders.schedule.search.windows import invalidate_windows
 
-# What can fall due.
+# The events that can fall due: the release of a waiting slice, and the end of a track of each
+# model.
 _RELEASE, _SCHEDULE, _CHAIN, _STRETCH = range(4)
 
 
@@ -35,7 +36,7 @@ def _release_time(work: Workspace) -> float:
     if account.shown - account.released > work.parameters.look_back:
         return -math.inf
     slice = slices[account.released]
-    # A slow member's schedule needs longer to show.
+    # A slow member's slices wait longer, since its schedule takes longer to show.
     wait = slice.clock - slices[max(account.released - 1, 0)].clock
     return float(slice.clock + min(max(2 * FEWEST_BURSTS * wait, pause), 8 * pause))
 
@@ -140,7 +141,8 @@ def work_through(work: Workspace, evidence: RateEvidence, now: float) -> None:
     while account.shown < account.held:
         place, slice = account.shown, work.slices[account.shown]
         _catch_up(work, evidence, slice.clock)
-        # The limit is checked only now and then, at ticks that do not depend on the cuts.
+        # The limit on held slices is checked only now and then, at ticks that do not depend on
+        # where the tape is cut.
         is_too_long = (
             place > parameters.most_held
             and slice.tick % parameters.memory < slice.fills

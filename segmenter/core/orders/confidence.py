@@ -50,7 +50,9 @@ def features_of(orders: Records) -> dict[str, Floats]:
 
 
 def confidence_of(orders: Records) -> Floats:
-    """To three decimals. It is NaN for a flow, which is not claimed to be one order."""
+    """Each order's confidence, to three decimals. It is NaN for a flow, which is not claimed to be
+    one order.
+    """
     confidence, features = np.full(len(orders), np.nan), features_of(orders)
     for kind, weights in WEIGHTS.items():
         is_of_kind = orders["kind"] == KINDS.index(kind)

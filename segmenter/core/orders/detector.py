@@ -24,7 +24,9 @@ class Found(NamedTuple):
 
 
 def joined(parts: Sequence[Found]) -> Found:
-    """The parts end to end. Where only one has orders, that one is returned and not copied."""
+    """The orders of several searches, end to end. If only one has any, it is returned and not
+    copied.
+    """
     parts = [part for part in parts if len(part.orders)]
     if len(parts) == 1:
         return parts[0]
@@ -37,7 +39,7 @@ def found_from(parts: Sequence[bytes]) -> Found:
 
 
 def version() -> str:
-    """A state is good only for the very code that made it."""
+    """A digest of the detector's code. A stored state is used only by the code that made it."""
     return source_digest(__name__)
 
 
@@ -79,8 +81,11 @@ def advance(
 
 
 def tries_of(days: Records, parameters: Parameters = DEFAULTS) -> Ints:
-    """A row for each day, and a column for each kind. By the end of that day, chance has given
-    about this number times exp(-s) orders with a score over s.
+    """How many tries chance has had at a false order, with a row for each day and a column for each
+    kind.
+
+    By the end of a day, chance has given about this number times exp(-s) orders with a score over
+    s.
     """
     slices, chains, members = days["slices"], days["chain_tries"], days["active_members"]
     solo, resting = parameters.solo_tries * members, parameters.resting_tries * chains

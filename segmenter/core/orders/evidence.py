@@ -20,5 +20,7 @@ def binomial_evidence(hits: int, misses: int, usual_share: float) -> float:
 
 @helper
 def one_sidedness(along: int, opposite: int) -> float:
-    """The evidence against coin tosses, where these many bursts are on one side and the other."""
+    """The log likelihood ratio against coin tosses, for `along` bursts on one side and `opposite`
+    on the other.
+    """
     return binomial_evidence(along, opposite, 0.5)

@@ -50,13 +50,15 @@ class Parameters(NamedTuple):
 
     # Limits on the state.
 
-    # Waits and rates follow about this many trades or slices.
+    # Running means of waits and rates remember about this many trades or slices.
     memory: int = 1024
-    # The shares of sizes follow about this many slices, enough to tell a size of 1 in 2,000.
+    # The shares of sizes remember about this many slices, which is enough to tell a size that 1 in
+    # 2,000 have.
     size_memory: int = 4096
-    # What a member usually does follows about this many of its slices.
+    # A member's running counts remember about this many of its slices.
     member_memory: int = 256
-    # A slice waits for its order until this many newer slices of its member have come.
+    # A slice is released to the flows at the latest when this many newer slices of its member have
+    # come.
     look_back: int = 1024
     # A resting order goes on across at most this many other slices of its member. A schedule's
     # sizes are compared with as many slices on either side.
@@ -78,8 +80,9 @@ class Parameters(NamedTuple):
 
     # Slices that come faster than one in this many seconds keep no beat.
     shortest_step: float = 2.0
-    # The least scale of the waits' errors, in seconds, and of the sizes' errors, in logs.
+    # The least scale of the waits' errors, in seconds.
     least_spread: float = 0.0001
+    # The least scale of the errors in log size.
     least_size_spread: float = 0.05
     # A schedule is a clock if the scale of its waits' errors is at most this share of its step.
     clock_spread: float = 0.05
@@ -92,8 +95,9 @@ class Parameters(NamedTuple):
     change_of_side: float = 0.1
     # In a crowd, a clock takes no slice that misses its beat by this many spreads.
     beat_gate: float = 6
-    # The score that it costs to fit a step or a size, and to let either drift besides.
+    # The score that it costs to fit a step or a size.
     fitting_cost: float = 1.5
+    # The further score that it costs to let a step or a size drift.
     drift_cost: float = 2.5
     # A drifting step or size moves by this share of each error.
     drift_gain: float = 0.3
@@ -101,9 +105,11 @@ class Parameters(NamedTuple):
     jump: float = 0.5
     # Sizes that differ by at most this, in logs, are alike.
     alike: float = 0.4
-    # A slice of the member's counts as clutter with at least this weight, however unlike its size.
+    # The least weight with which another slice of the member counts as clutter, however unlike its
+    # size is.
     least_clutter: float = 0.2
-    # Even where no other slice is seen, this much of one is expected in a track's span.
+    # The number of other slices that are expected in a track's span even where none is seen, so
+    # that the clutter is never zero.
     clutter_prior: float = 0.25
     # Medians are estimated from at most this many evenly spaced slices, which keeps a refit cheap.
     median_sample_size: int = 15
@@ -117,8 +123,9 @@ class Parameters(NamedTuple):
     # A beat of any sizes is the costliest seed, and a passive slice seldom has one of its own. So
     # it is always tried for that only while its side has at most this many slices waiting.
     passive_window: int = 64
-    # Of other passive slices, and of a market maker's, one in this many is tried. That still finds
-    # the long runs that meet another member's clock, which would else be listed as flows.
+    # Of the other passive slices, and of a market maker's, only one in this many is tried as the
+    # end of a seed. That still finds the long runs that meet another member's clock, which would
+    # otherwise be listed as flows.
     seed_stride: int = 5
     # The score at which a seed becomes a tentative track. Below it a track is given up.
     seed_score: float = 2.0
@@ -169,8 +176,9 @@ class Parameters(NamedTuple):
     # slices seem passive, and have the counterparty of the slice before.
     mirror_passive: float = 0.6
     mirror_same: float = 0.2
-    # A `patterned` order scores at most this over the evidence of its sides. It is about the log
-    # of the slices for each pattern of a trader who works both sides, and was set on decoys.
+    # A `patterned` order scores at most this much more than the evidence of its sides. A trader who
+    # works both sides shows a chance pattern about once in e to this power slices. It was set on
+    # decoys.
     pattern_rarity: float = 7
 
     # Resting orders.
@@ -182,7 +190,8 @@ class Parameters(NamedTuple):
 
     # Without an order, a member's slices come at this share of its mean rate.
     background: float = 0.6
-    # Without an order, slices also come in clusters: at the rate of this over the last wait.
+    # Without an order, slices also come in clusters. After a wait w, they come at the further rate
+    # of this number over w.
     clustering: float = 0.25
     # The weight of a slice on the other side. It is small, as other clients trade against an order.
     against: float = 0.05
@@ -207,7 +216,8 @@ class Parameters(NamedTuple):
     least_score: float = 3.0
     # An order of this many bursts is large, and must move its member's position by half its volume.
     large_bursts: float = 400
-    # An order is large too if its volume in blocks, squared, is this many times its span in ticks.
+    # An order is also large if the square of its volume, counted in blocks, is this many times its
+    # span in ticks.
     large_blocks: float = 2.0
     # Chance's tries at a flow for each slice. This and the next two were set on decoys, so that q
     # is above the share of rows that a decoy gets.

@@ -19,11 +19,13 @@ Record: TypeAlias = Any
 
 
 def record(**fields: Any) -> np.dtype[Any]:
-    """Its fields are attributes under NUMBA_DISABLE_JIT too, so none may be called `size`."""
+    """A NumPy record type. Its fields are attributes under NUMBA_DISABLE_JIT too, so none may be
+    called `size`.
+    """
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-# What a tape lacks is 0, or NaN in price.
+# A trade as the detector takes it. A field that the tape lacks is 0, or NaN for the price.
 TRADE = record(
     # Each member has a number of its own, which is the same in every call.
     buyer="i8",
@@ -33,13 +35,14 @@ TRADE = record(
     time="i8",
     day="i4",
     aggressor="i1",
-    # The aggressor with the estimates of --infer-aggressor. It is only counted, for `f_mo`.
+    # The aggressor, with the estimates of --infer-aggressor. It only counts for `f_mo`, and does
+    # not affect the search.
     guessed="i1",
-    # Whether the aggressor is one of the venue's own TWAPs. It is only counted too.
+    # Whether the aggressor is one of the venue's own TWAPs. This does not affect the search either.
     declared="i2",
 )
 SLICE = record(
-    # Seconds of trading time.
+    # The trading time of the slice's first fill, in seconds.
     clock="f8",
     volume="f8",
     log_size="f4",
@@ -47,77 +50,84 @@ SLICE = record(
     size_share="f4",
     # The density of the symbol's recent slices at this log size.
     size_density="f4",
-    # The number of the confirmed schedule that holds it, or 0.
+    # The number of the confirmed schedule that holds the slice, or 0.
     holder="i4",
-    # The density that its holder gives it. It is 0 for an extra, which is not on the holder's path.
+    # The likelihood that its holder gives the slice. It is 0 for an extra, which is held but is not
+    # on the holder's path.
     claim="f4",
     side="i1",
     role="i1",
-    # Whether the member's slice before it on its side is in the same burst, and may be one with it.
+    # Whether the member's previous slice on this side is in the same burst, so that the two may be
+    # one child order.
     repeats="?",
-    # Whether it is passive, and likely goes on from an order that rests at its price.
+    # Whether the slice is passive, and is likely a further fill of an order that rests at its
+    # price.
     rests="?",
-    # Whether it is on the path of a confirmed schedule that keeps a clock.
+    # Whether the slice is on the path of a confirmed schedule that keeps a clock.
     on_clock="?",
-    # Whether it has gone on to the search for flows.
+    # Whether the slice has been offered to the search for flows.
     in_flow="?",
-    # Whether it is in an order, or has been ruled out of any.
+    # Whether the slice is in an order, or has been ruled out of any.
     settled="?",
-    # Whether others were filled before it in its burst.
+    # Whether other members were filled before the slice in its burst.
     queued="?",
-    # Whether its burst went on after it.
+    # Whether the slice's burst went on after it.
     overrun="?",
-    # Whether a later slice may still be linked to it.
+    # Whether a later slice may still be linked to this one, in a chain of resting fills.
     is_chain_end="?",
-    # Whether the tape has shown enough for a member who does nothing else to be remarkable.
+    # Whether the tape has shown enough that a member who does nothing else is remarkable.
     newness_counts="?",
-    # Whether its member has lately been making a market.
+    # Whether the slice's member has lately been making a market.
     makes_market="?",
-    # Whether its role is unknown and the tick rule calls it passive; whether it is or seems so.
+    # Whether the slice's role is unknown and the tick rule calls it passive. `is_passive` is also
+    # set where the tape says so.
     seems_passive="?",
     is_passive="?",
     in_auction="?",
-    # Whether it was finished only by the first trade of the next day.
+    # Whether the slice was known to be complete only at the first trade of the next day.
     ends_day="?",
-    # How many trades its member had on this side just before it, with no wait of over a second.
+    # How many trades the member had on this side just before the slice, with no wait of over a
+    # second.
     sweep="u2",
-    # How many slices back its chain of links starts.
+    # How many slices back this slice's chain of links starts.
     chain_start="i4",
-    # How many slices back the slice that it is linked to lies, or 0; and the log odds of that link.
+    # How many slices back the slice lies that this one is linked to, or 0. The next field has the
+    # log odds of that link.
     link="i4",
     link_odds="f4",
     # Log of 1 + the member's recent slices on this side.
     log_busy="f4",
-    # Its member's share of the symbol's purchases and sales so far.
+    # The member's share of the symbol's purchases and sales so far.
     member_share="f4",
-    # The volume of its chain up to and including it, and how round that is.
+    # How round the volume of the slice's chain is, up to and including this slice.
     chain_roundness="f4",
     chain_volume="f8",
-    # The price levels of its last fill, for buying and for selling: their numbers and trades.
+    # The price levels at the slice's last fill, for buying and for selling: their numbers, and then
+    # their counts of trades.
     level=("i4", 2),
     level_trades=("i4", 2),
     price="f8",
     value="f8",
-    # The symbol's volume before it.
+    # The symbol's total volume before the slice.
     market_volume="f8",
     tick="i8",
     burst="i8",
     time="i8",
-    # Nanoseconds from its first fill to its last.
+    # Nanoseconds from the slice's first fill to its last.
     duration="i4",
-    # How many trades came before it at its very time.
+    # How many of the symbol's earlier trades have the very time of the slice's first fill.
     rank="i4",
     fills="i4",
     aggressive_fills="i4",
     known_fills="i4",
     declared_fills="i4",
-    # Counted among the days on which the symbol traded.
+    # The slice's day, counted among the days on which the symbol traded.
     day="i4",
-    # Counted up at each new day and after each break.
+    # The slice's session. A new one starts on each day and after each break.
     session="i4",
     counterparty="i4",
     account="i4",
-    # Its volume over that of a block.
+    # The slice's volume, as a multiple of the size from which a trade is a block.
     blocks="f4",
     # The finest step of time that the tape has shown, in seconds.
     grain="f4",
@@ -129,28 +139,29 @@ ACCOUNT = record(
     last_time="i8",
     slices_seen="i8",
     fills_seen="i8",
-    # How many slices it keeps. Of those, the first `shown` have been offered to the schedules and
-    # the resting orders, and the first `released` have waited long enough for either.
+    # How many slices the account keeps. Of those, the first `shown` have been offered to the
+    # schedules and the resting orders, and the first `released` have stopped waiting for either.
     held="i4",
     shown="i4",
     released="i4",
     # How many of the first slices are kept only for a flow, and so have most fields blank.
     blanked="i4",
-    # How many tracks of each model it has.
+    # How many tracks of each model the account has.
     schedules="i4",
     chains="i4",
     stretches="i4",
-    # The number of its last schedule.
+    # The number that the account's newest schedule was given.
     schedules_started="i4",
     # Released slices that no order explained, for buying and for selling.
     unexplained=("i4", 2),
-    # The day on which it was last searched, and the clock at which something is due next.
+    # The day on which the account was last searched, and the clock at which something of it is due
+    # next.
     kept_on="i4",
     next_due="f8",
-    # Its recent slices on each side, and how many of those were not passive.
+    # The account's recent slices on each side, and how many of those were not passive.
     recent=("f4", 2),
     recent_active="f4",
-    # Whether it has had slices enough for an order, and so has lanes and may have tracks.
+    # Whether the account has had slices enough for an order, and so has lanes and may have tracks.
     is_searched="?",
     is_forgotten="?",
 )
@@ -159,9 +170,9 @@ TRAITS = {
     # The standard deviation of its slices' log sizes, and the largest one's share of its volume.
     "size_spread": "f4",
     "largest_share": "f4",
-    # Its longest wait, over all the trading time that it took.
+    # The order's longest wait, as a share of all the trading time that it took.
     "longest_wait_share": "f4",
-    # Its share of what its member traded on that side meanwhile.
+    # The order's share of what its member traded on that side meanwhile.
     "side_share": "f4",
     # Its member's share of the symbol's purchases and sales up to its end.
     "member_share": "f4",
@@ -170,7 +181,7 @@ TRAITS = {
     "named_role_share": "f4",
     # The least log odds of a link between two of its slices.
     "weakest_link": "f4",
-    # The member's slices of its sizes that came soon after its end.
+    # How many slices of the order's sizes its member had soon after its end.
     "sequels": "i4",
     # Whether its last burst went on after it, which shows that it was used up.
     "ends_overrun": "?",
@@ -180,14 +191,14 @@ ORDER = record(
     kind="i1",
     side="i1",
     open="?",
-    # The clock at which it was settled, or will be unless its member trades again.
+    # The clock at which the order was settled, or will be unless its member trades again.
     settled_at="f8",
     first_tick="i8",
     last_tick="i8",
     first_time="i8",
     last_time="i8",
     rank="i8",
-    # That of its first slice. Its price impact is measured from before that sweep.
+    # The `sweep` of the order's first slice. Price impact is measured from before that sweep.
     sweep="i8",
     n="i8",
     slices="i8",

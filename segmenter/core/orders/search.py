@@ -93,7 +93,9 @@ def _load(work: Workspace, stored: Accounts, cursor: Record) -> None:
 
 @helper
 def _blank_spent_fields(slices: Records) -> None:
-    """Of slices that are kept only for a flow. It needs none of these, and zeros compress well."""
+    """Zero the fields that a flow does not need, in slices that are kept only for one. Zeros
+    compress well.
+    """
     for slice in slices:
         slice.log_size = slice.size_share = slice.size_density = slice.log_busy = 0.0
         slice.member_share = slice.price = slice.claim = slice.link_odds = 0.0
@@ -194,7 +196,9 @@ def search_kernel(
     today: int,
     open_since: int,
 ) -> tuple[Accounts, Records, Records, Records, Records, Ints]:
-    """The arrays have room to spare. The cursors and the tally say how much of each is used."""
+    """The compiled part of `search_accounts`. The arrays that it returns have room to spare, and
+    the cursors and the tally say how much of each is used.
+    """
     parameters = settings[0]
     stored = Accounts(accounts, slices, schedules, chains, stretches, lanes)
     # The new slices of each account, as linked lists.
@@ -241,7 +245,7 @@ def search_kernel(
     )
     work.orders[-1] = np.zeros(1, ORDER)[0]
     for index in range(len(accounts)):
-        # Most wallets never have slices enough for an order, and only keep theirs.
+        # Most wallets never have slices enough for an order. Theirs are stored, and not searched.
         is_too_small = accounts[index].slices_seen < FEWEST_BURSTS
         is_idle = heads[index] < 0 and _is_idle(accounts[index], now, today, open_since)
         if is_too_small or is_idle or not is_own[index]:

@@ -13,8 +13,10 @@ from segmenter.core.orders.traits import note_traits
 
 @helper
 def _is_hollow(parameters: Record, order: Record, blocks: float) -> bool:
-    """Other clients can undo a small order inside a busy broker, so less is asked of it. A large
-    one that moves no position is the broker's standing lean, or a trader who works both sides.
+    """Whether a large row hardly moves its member's position, and so is only the broker's standing
+    lean or a trader who works both sides.
+
+    Less is asked of a small row, since other clients can undo it inside a busy broker.
     """
     span = order.last_tick - order.first_tick + 1
     by_blocks = blocks * blocks / span / parameters.large_blocks

@@ -32,7 +32,7 @@ def _record_counts(accounts: Records) -> list[NDArray[np.integer]]:
 
 
 def _as_bytes(records: Records) -> Records:
-    """NumPy copies plain bytes many times faster than records."""
+    """A view of records as plain bytes, which NumPy copies many times faster."""
     return records.view(np.dtype((np.void, records.itemsize)))
 
 
@@ -61,14 +61,16 @@ def share_of_state(state: State, share: Share) -> State:
 
 
 def join_days(shares: Sequence[Records]) -> Records:
-    """The shares' records of the days differ only in what their own searches have counted."""
+    """The records of a symbol's days, from those of all shares. They differ only in the tries that
+    each search has counted.
+    """
     days = shares[0].copy()
     days["chain_tries"] = sum(one["chain_tries"] for one in shares)
     return days
 
 
 def join_states(states: Sequence[State]) -> State:
-    """From the states of all shares, in the order of their numbers."""
+    """A symbol's whole state, from the states of all shares in the order of their numbers."""
     if len(states) == 1:
         return states[0]
     days, accounts = join_days([state.days for state in states]), states[0].accounts.copy()
@@ -86,13 +88,15 @@ def join_states(states: Sequence[State]) -> State:
 
 
 def thinned(state: State) -> State:
-    """Without the slices of members who have five or more, but no confirmed schedule. Orders that
-    had begun among those are lost, so only a watch that is short of memory does this.
+    """The state without the slices of members who have five or more, but no confirmed schedule.
+
+    Orders that had begun among those slices are lost, so only a watch that is short of memory does
+    this.
     """
     owners = np.arange(len(state.accounts)).repeat(state.accounts["schedules"])
     is_kept = ~state.accounts["is_searched"]
     is_kept[owners[state.schedules["confirmed"]]] = True
     thin = only_accounts(state, is_kept)
-    # What such a member has done is still counted, lest it seem to do nothing else.
+    # Such a member's dropped slices are still counted, or it would seem to do nothing else.
     thin.accounts["unexplained"][~is_kept] += state.accounts["held"][~is_kept, None] // 2
     return thin

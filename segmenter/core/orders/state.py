@@ -33,7 +33,9 @@ def new_state() -> State:
 
 
 def state_from(parts: Sequence[bytes | Records]) -> State:
-    """From each array's bytes. A kernel's arrays go through here too: they come with copies of the
-    layouts, which would be compared field by field at every later call.
+    """A state from the bytes of each of its arrays.
+
+    A kernel's arrays go through here too. They come with copies of their record types, which NumPy
+    would otherwise compare field by field at every later call.
     """
     return State(*map(np.frombuffer, parts, _LAYOUTS))

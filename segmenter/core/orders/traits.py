@@ -29,7 +29,9 @@ def _count_sequels(work: Workspace, last: int, until: float, order: Record, log_
 
 @helper
 def _note_resting_traits(work: Workspace, count: int, order: Record) -> None:
-    """These fields may be blank in the slices of a `solo` order, which were kept for a flow."""
+    """Measure the traits of a resting order. Their fields may be blank in the slices of a `solo`
+    order, which were kept for a flow.
+    """
     order.weakest_link = math.inf
     for at in range(count):
         slice = work.slices[work.path[at]]
@@ -41,7 +43,7 @@ def _note_resting_traits(work: Workspace, count: int, order: Record) -> None:
 
 @helper
 def note_traits(work: Workspace, count: int, order: Record) -> None:
-    """Of the order that is made of the first `count` slices of `work.path`."""
+    """Measure the traits of the order that is made of the first `count` slices of `work.path`."""
     slices, path = work.slices, work.path[:count]
     first, last = slices[path[0]], slices[path[-1]]
     log_sizes = log_squares = longest_wait = side_volume = 0.0

@@ -24,7 +24,9 @@ from segmenter.core.orders.state import new_state
 
 @contextmanager
 def compiling_alongside() -> Iterator[None]:
-    """If the process fails or is late, the run compiles that kernel itself."""
+    """Compile the largest kernel in another process meanwhile. If that fails or is late, the run
+    compiles it itself.
+    """
     # The process must run this very copy of the package, wherever it was imported from.
     places = [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH", "")]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, places))}
@@ -46,7 +48,9 @@ def compile_detector() -> None:
 
 
 def _compile_tracking() -> None:
-    """The slow half. The run itself compiles the cutting of slices meanwhile."""
+    """Compile the search, which is the slower half. The run itself compiles the cutting of slices
+    meanwhile.
+    """
     state = new_state()
     search_accounts(
         DEFAULTS, EVERYONE, Accounts(*state[3:]), state.slices, state.arriving, 0.0, 0, 0

@@ -8,9 +8,10 @@ from segmenter.core.arrays import Floats, Ints
 from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.patches.partition import best_partition
 
-# Calibrated on series of 50 events with no change; longer ones stay under the level.
+# A margin on the penalty for deciding that a series changes at all. It was calibrated on series of
+# 50 events with no change; longer ones stay under the level.
 DETECT_MARGIN = 0.4
-# Gives the best Jaccard index on the paper's simulations.
+# A margin on the penalty of the refit. It gives the best Jaccard index on the paper's simulations.
 REFIT_MARGIN = 1.5
 # Real flow is burstier than the model; a lower penalty cuts it into many more patches
 # and recovers no more of the orders planted in it.

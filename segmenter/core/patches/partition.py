@@ -40,7 +40,8 @@ def _cost(table: Floats, ticks: int, buys: int, sells: int) -> float:
         return float(table[np.uint64(ticks)] - table[np.uint64(ticks - events)] - sides)
     share = events / ticks
     if share < 1e-3:
-        # The series of the line below: one logarithm fewer, and no cancellation on long tapes.
+        # This is the Taylor series of the formula in the last line. It saves a logarithm, and
+        # loses no digits on long tapes.
         rest = 1 - share * (1 / 2 + share * (1 / 6 + share * (1 / 12 + share / 20)))
         return events * (math.log(ticks) + rest) - sides
     return ticks * math.log(ticks) - _x_log_x(table, ticks - events) - sides

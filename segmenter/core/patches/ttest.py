@@ -37,7 +37,9 @@ def _summarise(values: Floats, before: Floats, n: float) -> tuple[float, float, 
 
 @helper
 def _score(left_sum: float, total: float, p: float, n: float) -> float:
-    """n times `between`; zero for the splits at either end."""
+    """The length n times the variance between the two sides of a split. It is zero for the splits
+    at either end.
+    """
     imbalance = left_sum * n - total * p
     weight = p * (n - p)
     return imbalance * imbalance / (weight if weight > 1.0 else 1.0)

@@ -8,7 +8,7 @@ import polars as pl
 
 from segmenter.live.feeds.batch import Batch, in_time_order
 
-# Beyond so many trades, the rest wait on disk.
+# At most this many trades wait in memory. The rest wait on disk.
 _MOST_IN_MEMORY = 500_000
 
 
@@ -20,7 +20,9 @@ class _Piece(NamedTuple):
 
 
 class Backlog:
-    """Only files that overlap in time are held at once."""
+    """Trades that wait to be given in order of time. Only files that overlap in time are in memory
+    at once.
+    """
 
     def __init__(self, spool: IO[bytes]) -> None:
         self._spool, self._pieces = spool, list[_Piece]()

@@ -13,7 +13,7 @@ from segmenter.tape.findings import TIMELESS
 
 # Seconds from one batch of a live feed to the next.
 TURN = 0.4
-# A backlog is given in batches of so many trades.
+# A backlog is given in batches of this many trades.
 TRADES_A_BATCH = 50_000
 TRADES = pl.Schema(
     {
@@ -67,13 +67,15 @@ Batches = Generator[Batch, None, None]
 
 
 class Pace:
-    """A turn includes the work on its batch, so a feed that has fallen behind does not wait."""
+    """Spaces a feed's batches a turn apart. A turn includes the work on its batch, so a feed that
+    has fallen behind does not wait.
+    """
 
     def __init__(self, stop: Event) -> None:
         self._stop, self._began = stop, time.monotonic()
 
     def wait(self, is_behind: bool = False) -> bool:
-        """Until the next turn. Returns whether the feed is to stop."""
+        """Wait until the next turn. Returns whether the feed is to stop."""
         rest = 0 if is_behind else self._began + TURN - time.monotonic()
         is_stopped = self._stop.wait(max(rest, 0))
         self._began = time.monotonic()
@@ -82,14 +84,18 @@ class Pace:
 
 class Feed(Protocol):
     def batches(self, stop: Event, saved: Any) -> Batches:
-        """Until the source ends or `stop` is set. What has been received is yielded first."""
+        """Yield batches until the source ends or `stop` is set. What has been received is still
+        yielded then.
+        """
 
     def saved(self) -> Any:
-        """What a restart is given, as JSON. It covers only batches that have been worked on."""
+        """The feed's position as JSON, for a restart. It covers only batches that have been worked
+        on.
+        """
 
 
 def trades_of(merged: pl.DataFrame, clock: str) -> pl.DataFrame:
-    """From the reader's merged rows, in order of time."""
+    """The trades of a batch, in order of time, from the reader's merged rows."""
     trades = merged.with_columns(
         trade_id=pl.coalesce(pl.col("^id_text$"), pl.col("id").cast(pl.String)),
         time=0 if clock in TIMELESS else "time",

@@ -13,7 +13,7 @@ from segmenter.live.feeds.batch import TRADES
 from segmenter.tape.findings import TIMELESS
 
 CONTENT = pl.struct("symbol", "time", "buyer", "seller", "size", pl.col("price").fill_nan(None))
-# Equal trades lie close together, so only the last so many are counted.
+# Equal trades lie close together, so only this many of the latest distinct trades are counted.
 _MOST_COUNTS = 50_000
 
 
@@ -27,7 +27,7 @@ def origin_of(merged: pl.DataFrame, clock: str, is_newest_first: bool) -> str:
 
 
 class Copies:
-    """For one file, whose trades may come a few at a time."""
+    """Numbers the equal trades of one file, whose trades may come a few at a time."""
 
     def __init__(self, origin: str, first_time: int, clock: str) -> None:
         self._origin, self._first_time = origin, first_time

@@ -17,7 +17,7 @@ from segmenter.tape.files.sources.listing import local_sources
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.layouts.options import ReadOptions
 
-# Other files' trades wait at most so many seconds for a file that is being saved.
+# Other files' trades wait at most this many seconds for a file that is being saved.
 _PATIENCE = 5.0
 _MOST_OPEN = 64
 _IN_TRANSIT = re.compile(r"(?i).*\.(part|partial|filepart|crdownload|tmp)")
@@ -30,7 +30,8 @@ class Files:
                 f"{path}: no such file or folder. Check the path, or create the folder."
             )
         self._path, self._out, self._options, self._faults = path, out, options, faults
-        # By inode, so that a new name or a link is no new file. The last to change comes last.
+        # The files that are followed, by inode, so that a new name or a link is no new file. The
+        # last to change comes last.
         self._files: dict[str, Followed] = {}
         # The stamps of the files whose trades have all been worked on.
         self._done: dict[str, str] = {}
@@ -53,7 +54,7 @@ class Files:
                 followed.close()
 
     def _gather(self, backlog: Backlog, stop: Event) -> Batches:
-        """Until there are trades, and no file that may hold earlier ones is half saved."""
+        """Read until there are trades, and no file that may hold earlier ones is half saved."""
         pace, since = Pace(stop), time.monotonic()
         while True:
             self._troubles = {}
@@ -68,7 +69,9 @@ class Files:
                 return
 
     def _release(self, backlog: Backlog, stop: Event) -> Batches:
-        """At a stop the files keep what is left, and a restart reads them again."""
+        """Yield the waiting trades as batches. At a stop the files keep what is left, and a restart
+        reads them again.
+        """
         left, pace = backlog.trades, Pace(stop)
         for stretch in backlog.stretches():
             for trades in stretch.iter_slices(TRADES_A_BATCH):
@@ -92,7 +95,7 @@ class Files:
         }
 
     def _read_changes(self, backlog: Backlog, stop: Event) -> bool:
-        """Returns whether all that the folder holds has been read."""
+        """Read what has changed in the folder. Returns whether all that it holds has been read."""
         listing = self._listing()
         for key in [key for key in self._files if key not in listing]:
             self._read_rest(self._files.pop(key), backlog)
@@ -114,7 +117,9 @@ class Files:
         return not backlog.trades or self._are_the_same(listing.keys(), self._listing())
 
     def _are_the_same(self, keys: Iterable[str], later: dict[str, Source]) -> bool:
-        """A file that was renamed in between may have been missed, with earlier trades."""
+        """Whether two listings have the same files. One that was renamed in between may have been
+        missed, with earlier trades.
+        """
         return later.keys() == set(keys) and all(
             source.path == self._files[key].path for key, source in later.items()
         )

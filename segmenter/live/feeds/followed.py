@@ -16,20 +16,24 @@ from segmenter.tape.files.containers import HEAD_BYTES
 from segmenter.tape.files.sources.source import inode_of, local_stamp
 from segmenter.tape.layouts.options import ReadOptions
 
-# In seconds: a file that has not changed for the first has been saved, and for the second is done.
+# A file counts as saved once it has not changed for `SAVED_AFTER` seconds, and as finished after
+# `_DONE_AFTER`.
 SAVED_AFTER, _DONE_AFTER = 1.0, 3600.0
 _WARN_AFTER = 60.0
 
 
 class Followed:
-    """Lines that are added are read by themselves. After any other change it is read anew."""
+    """A file that is being watched. Lines that are added are read by themselves, and after any
+    other change it is read anew.
+    """
 
     def __init__(self, path: str, options: ReadOptions, faults: Faults) -> None:
         self.path, self._options, self._faults = path, options, faults
-        # As it was last read, and why that failed.
+        # The file's stamp when it was last read.
         self.stamp = ""
+        # Why the last reading failed, if it did.
         self.error: InputError | None = None
-        # It stays open, so that its last lines can be read after it has been moved away.
+        # The file stays open, so that its last lines can be read after it has been moved away.
         self.file: IO[bytes] | None = None
         self._table: GrowingTable | None = None
         self._lines = Lines(b"", None)
@@ -73,7 +77,7 @@ class Followed:
                 file.close()
 
     def read(self) -> Batch:
-        """The trades that it has gained, and perhaps some that it had."""
+        """The trades that the file has gained, and perhaps some that it had before."""
         if (file := self.file) is None:
             return Batch()
         status = os.fstat(file.fileno())
@@ -86,7 +90,9 @@ class Followed:
         return batch
 
     def last_line(self) -> Batch:
-        """A line with no end may be half written, unless the file is saved whole or long done."""
+        """The trades of a last line that has no line end. It may be half written, so it is read
+        only if the file is saved whole or long finished.
+        """
         if not (self._half_line.strip() and self._table):
             return Batch()
         if self.age < (SAVED_AFTER if self._table.goes_back else _DONE_AFTER):
@@ -111,7 +117,8 @@ class Followed:
             self._lines = Lines(file.read(HEAD_BYTES), self._options.given.encoding)
         if not self._lines.can_grow:
             self._half_line = b""
-            # Some formats are opened by name, and this one may not be the file's for long.
+            # A copy is read, since some formats are opened by name and the file may be renamed
+            # meanwhile.
             with tempfile.NamedTemporaryFile() as copy:
                 file.seek(0)
                 shutil.copyfileobj(file, copy)

@@ -11,7 +11,8 @@ from segmenter.tape.findings import DAY
 
 URL = "wss://api.hyperliquid.xyz/ws"
 PING, EXCHANGES_QUESTION = {"method": "ping"}, {"type": "perpDexs"}
-# For each IP address. It allows 2,000 messages a minute, of which some are left for pings.
+# Hyperliquid's limits for each IP address. It allows 2,000 messages a minute, of which some are
+# left for pings.
 MOST_COINS, SUBSCRIPTIONS_A_MINUTE = 1000, 1800
 _GREETING = "Websocket connection established."
 _SIDES = {"B": 1, "A": -1}
@@ -31,7 +32,9 @@ def info_url(socket: str) -> str:
 
 
 def coins_question(exchange: str | None = None) -> dict[str, str]:
-    """For the venue's own perpetuals, or for those of another exchange on it (HIP-3)."""
+    """The request for the list of coins: the venue's own perpetuals, or those of another exchange
+    on it (HIP-3).
+    """
     return {"type": "meta"} | ({"dex": exchange} if exchange else {})
 
 
@@ -45,7 +48,7 @@ def coins_in(answer: Any) -> dict[str, bool]:
 
 
 def is_spot(coin: str) -> bool:
-    """These are in no list of perpetuals."""
+    """Whether a coin is a spot pair, which no list of perpetuals has."""
     return bool(re.fullmatch(r"[@#]\d+|.+/.+", coin))
 
 
@@ -68,7 +71,9 @@ def trades_in(text: str) -> tuple[list[Trade], int]:
 
 @functools.lru_cache(maxsize=1 << 16)
 def _wallet(address: str) -> str | None:
-    """Encoding it refuses half a surrogate pair, which JSON can spell and no file can hold."""
+    """A wallet's name, checked. Encoding it refuses half a surrogate pair, which JSON can spell and
+    no file can hold.
+    """
     return None if _ZEROS.fullmatch(address) else address.lower().encode().decode()
 
 

@@ -9,7 +9,9 @@ from segmenter.tape.files.text import detect_encoding
 
 
 class Lines:
-    """UTF-16 and UTF-32 come out as UTF-8, in which a line feed is one byte and no half of one."""
+    """The lines of a growing file. UTF-16 and UTF-32 come out as UTF-8, in which a line feed is
+    always one whole byte.
+    """
 
     def __init__(self, head: bytes, encoding: str | None) -> None:
         try:
@@ -24,7 +26,8 @@ class Lines:
         text = head.decode(codec, "replace").lstrip("\ufeff")
         is_binary = is_packed(head) or head.startswith((b"PAR1", b"ARROW1"))
         is_old_mac = "\r" in text.rstrip("\r") and "\n" not in text
-        # B3's files state their length in their first and last line.
+        # A binary file cannot grow by lines, and nor can one of B3's, which states its length in
+        # its first and last line.
         self.can_grow = not (is_binary or is_old_mac or text.startswith("RH ")) and (
             json_form(text) in (None, "lines")
         )
@@ -40,7 +43,8 @@ class Lines:
         """The next bytes of the file, with a line feed at their end."""
         if self._wide and content:
             text = content.decode(self._wide, "replace").removeprefix("\ufeff")
-            # The mark overrules --encoding.
+            # A byte-order mark is put in front, so that the reader takes the text as UTF-8 whatever
+            # --encoding says.
             content = (codecs.BOM_UTF8 if self._is_at_start else b"") + text.encode()
             self._is_at_start = False
         return content if content.endswith(b"\n") or not content else content + b"\n"

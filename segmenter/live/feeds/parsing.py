@@ -26,23 +26,26 @@ from segmenter.tape.reading.file import readers
 from segmenter.tape.reading.whole_input import parse_input
 from segmenter.tape.values.doubts import Hints
 
-# So many of a file's first lines are read again with each addition, to tell its layout.
+# This many of a file's first lines are read again with each addition, to tell its layout.
 _HEAD_LINES = 60
-# With fewer lines, a title may still wait for its header.
+# A file is refused only once it has this many lines, since with fewer its header may still be to
+# come.
 _FEWEST_TO_JUDGE = 5
-# A side waits for its other side for so many additions.
+# Where a trade is two rows, one side waits for the other through this many additions to the file.
 _TURNS_TO_PAIR = 3
 Frames = list[pl.DataFrame]
 
 
 def live_options(given: Parsing) -> ReadOptions:
-    """A bad row must not stop a feed."""
+    """The reading options of a watch, which always skips bad rows so that none can stop a feed."""
     reading = Reading(**section(given, Parsing))
     return ReadOptions.of(replace(reading, skip_bad_rows=True), truth=True)
 
 
 def note_dropped(ledger: Ledger, faults: Faults) -> None:
-    """Duplicates and cancelled trades are no loss, so they are only counted."""
+    """Report what merging has dropped. Duplicates and cancelled trades are no loss, so they are
+    only counted.
+    """
     for name in ("duplicates", "cancelled"):
         faults.skipped[DROP_REASONS[name]] += sum(ledger.dropped[name].values())
     # These are the sides whose other side never came.
@@ -50,7 +53,7 @@ def note_dropped(ledger: Ledger, faults: Faults) -> None:
 
 
 class GrowingTable:
-    """One file or pipe, from its start."""
+    """Reads the trades of one file or pipe from its start, as its lines come."""
 
     def __init__(self, name: str, options: ReadOptions, faults: Faults) -> None:
         self._name, self._options, self._faults = name, options, faults
@@ -76,7 +79,7 @@ class GrowingTable:
             return Batch()
 
     def read_whole(self, stream: IO[bytes]) -> Batch:
-        """For a format that cannot be read from the middle."""
+        """The trades of a whole file, for a format that cannot be read from the middle."""
         return self._merged(*self._parse(stream))
 
     def end(self) -> None:
@@ -158,7 +161,9 @@ class GrowingTable:
         return Batch(self._copies.named(trades), lineup.clock)
 
     def _merge(self, rows: pl.DataFrame, lineup: Lineup) -> Merged:
-        """A run refuses an id that two trades have. Here it names a trade only with its time."""
+        """Merge the rows as a run does. But where two trades have one id, which a run refuses, the
+        id names a trade only together with its time.
+        """
         try:
             return merge_rows([rows], lineup.entries, lineup.rules)
         except ReusedIdError as error:
@@ -173,13 +178,15 @@ class GrowingTable:
         return merge_rows([distinct], entries, lineup.rules)
 
     def _described(self, row: Row) -> Row:
-        """A parsed row, whose text is no longer at hand."""
+        """A parsed row in words, for when its own text is no longer at hand."""
         values = (f"{name} {row[name]}" for name in ("symbol", "buyer", "seller", "size", "price"))
         text = ", ".join([f"id {id_of(row)}", f"time {moment(row['time'] or 0)}", *values])
         return {"file": self._name, "line": row["line"], "row": text}
 
     def _with_both_sides(self, rows: pl.DataFrame, part: int) -> pl.DataFrame:
-        """Where a trade is two rows, the second may come with the next lines."""
+        """The rows whose trades are complete. Where a trade is two rows, a first one waits, since
+        the second may come with the next lines.
+        """
         is_side = pl.col("kind").is_in([BUY_SIDE, SELL_SIDE])
         if self._lone.is_empty() and not rows.select(is_side.any()).item():
             return rows

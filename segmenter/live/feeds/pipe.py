@@ -12,7 +12,8 @@ from segmenter.live.feeds.parsing import GrowingTable
 from segmenter.tape.files.containers import HEAD_BYTES
 from segmenter.tape.layouts.options import ReadOptions
 
-# A batch has at most so many reads. When twice as many wait, the writer is made to wait too.
+# A batch has at most this many reads of the pipe. When twice as many wait, the writer is made to
+# wait too.
 _MOST_WAITING = 32
 
 

@@ -29,7 +29,9 @@ from segmenter.tape.values.doubts import Hints
 
 
 class Replay:
-    """The parsed rows wait on disk, so that only files that overlap in time are held at once."""
+    """A feed that plays finished files. The parsed rows wait on disk, so that only files that
+    overlap in time are held at once.
+    """
 
     def __init__(
         self, inputs: Any, out: str, options: ReadOptions, symbols: tuple[str, ...], faults: Faults
@@ -67,7 +69,9 @@ class Replay:
                     yield Batch(trades, lineup.clock, is_behind=True)
 
     def _require_same_start(self, stretches: Iterator[pl.DataFrame]) -> None:
-        """A tape may have grown since it was last played into this folder, but not changed."""
+        """Refuse a tape that has changed since it was last played into this folder. It may only
+        have grown.
+        """
         left, checksum = self._played[0], 0
         while left and (trades := next(stretches, None)) is not None:
             left, checksum = max(left - trades.height, 0), _checksum(trades.head(left), checksum)

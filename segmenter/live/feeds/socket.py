@@ -24,9 +24,10 @@ from segmenter.tape.findings import UTC
 log = logging.getLogger("segmenter")
 # In seconds: the first and the longest wait to connect again, and the time between pings.
 _BACKOFF, _PING_EVERY = (1.0, 30.0), 20.0
-# A feed can die while pongs still come. It is given so many of its usual waits, within bounds.
+# A feed can die while pongs still come. It counts as dead after this many of its usual waits
+# between trades, kept within these bounds in seconds.
 _USUAL_WAITS, _SILENCE = 30, (15.0, 120.0)
-# Beyond so many trades that wait to be worked on, new ones are dropped.
+# If more than this many trades wait to be worked on, new ones are dropped.
 _MOST_WAITING = 200_000
 
 
@@ -83,7 +84,8 @@ class Socket:
                 except InputError:
                     raise
                 except FAILURES as error:
-                    # A proxy's address may hold a password.
+                    # Credentials are taken out of the message, since a proxy's address may hold a
+                    # password.
                     cause = re.sub(r"//[^/\s]*@", "//", str(error)) or type(error).__name__
                 pause = _BACKOFF[0] if time.monotonic() - began > _BACKOFF[1] else pause
                 trouble = f"The feed at {urlsplit(self._url).hostname} failed: {cause}."
@@ -129,7 +131,9 @@ class Socket:
         return min(max(_USUAL_WAITS * self._usual_wait, _SILENCE[0]), _SILENCE[1])
 
     def _receive(self, text: str, answered: set[str]) -> bool:
-        """Whether it held trades, other than those that a subscription repeats."""
+        """Take in a message. Returns whether it held trades, other than those that a subscription
+        repeats.
+        """
         try:
             trades, unread = hyperliquid.trades_in(text)
         except hyperliquid.VenueError as error:
@@ -167,7 +171,9 @@ def _as_row(message: str | bytes) -> dict[str, str]:
 
 
 def _proxy_for(url: str) -> str | None:
-    """aiohttp would look for a variable WSS_PROXY, which nobody sets."""
+    """The proxy for a socket, from the variables for HTTP. aiohttp would look for WSS_PROXY, which
+    nobody sets.
+    """
     parts, proxies = urlsplit(url), urllib.request.getproxies()
     if urllib.request.proxy_bypass(parts.netloc):
         return None

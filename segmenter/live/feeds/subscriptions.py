@@ -25,7 +25,7 @@ class Subscriptions:
             raise InputError(f"--symbol: Hyperliquid allows {hyperliquid.MOST_COINS} at most.")
         self._address, self._proxy = hyperliquid.info_url(url), proxy
         self._wanted, self._faults = list(wanted), faults
-        # When the last ones were sent, on any connection.
+        # When the latest subscriptions were sent, on any connection.
         self._sent: deque[float] = deque(maxlen=hyperliquid.SUBSCRIPTIONS_A_MINUTE)
 
     async def coins(self, session: aiohttp.ClientSession) -> list[str]:

@@ -15,7 +15,7 @@ _STEP = 1 << 16
 
 
 def append_lines(path: Path, text: str) -> None:
-    """All of them or none, so that a full disk leaves no half line."""
+    """Append all of the lines or none, so that a full disk leaves no half line."""
     try:
         with path.open("ab", buffering=0) as file:
             length, rest = file.tell(), memoryview(text.encode())
@@ -58,7 +58,9 @@ def sync(path: Path) -> None:
 
 
 def as_object(line: bytes, key: str) -> dict[str, Any] | None:
-    """A line of JSON that has this key. A power cut can leave zeros in front of one."""
+    """A line as a JSON object, if it is one and has this key. A power cut can leave zeros in front
+    of a line.
+    """
     try:
         value = json.loads(line.rpartition(b"\0")[2])
     except ValueError:

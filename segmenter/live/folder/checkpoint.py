@@ -26,13 +26,13 @@ _LAYOUT = 3
 
 
 class Checkpoint(NamedTuple):
-    # The recorded trades before this place are in it.
+    # The checkpoint covers the recorded trades before this place.
     place: Place
     symbols: list[Symbol]
     names: dict[int, str]
     # For q: how many settled orders each kind has at each score.
     scores: list[list[int]]
-    # Of `Repeats`, and of `Sequence`.
+    # The memory of `Repeats`, and then that of `Sequence`.
     blocks: list[tuple[Keys, int]]
     forgotten_until: int
     last_times: list[tuple[str, int]]
@@ -40,7 +40,9 @@ class Checkpoint(NamedTuple):
 
 
 def _maker() -> str:
-    """The keys of repeats are Polars' hashes, which differ between its versions."""
+    """The versions that a checkpoint is good for. Polars is among them, since the keys of repeats
+    are its hashes.
+    """
     return f"{_LAYOUT} {version()} {pl.__version__}"
 
 

@@ -52,7 +52,9 @@ def held(out: str) -> Iterator[LocalFolder]:
 
 
 def _is_ours(path: Path, has_watched: bool) -> bool:
-    """What is added to a watch's folder later is left alone, but for the names that it uses."""
+    """Whether an entry of the folder may stay. Files that are added to a watch's folder later are left alone,
+    unless they have names that it uses.
+    """
     if path.name == TAPE:
         is_marked = (path / RECORDING_MARKER).exists()
         return is_marked or (path.is_dir() and not any(path.iterdir()))

@@ -9,9 +9,10 @@ from segmenter.live.folder.appending import append_lines, mend, objects_in, sync
 from segmenter.store.folders import LocalFolder, write
 
 ALERTS, STATE = "alerts.jsonl", ".segmenter-watch.json"
-# The last event of each order that may have another. The user may move the alerts away.
+# This file has the last event of each order that may have another, since the user may move the
+# alerts away.
 _UNFINISHED = ".segmenter-watch-events"
-# A state without one is of version 3.
+# The format version of a watch's folder. A state that names none is of version 3.
 VERSION = 4
 _MOST_WITHDRAWN = 5000
 Event = dict[str, Any]
@@ -69,7 +70,9 @@ class Journal:
                 )
 
     def events(self) -> Iterator[Event]:
-        """Oldest first, and some twice. The alerts are written first, and so read last."""
+        """The earlier events, oldest first and some of them twice. The alerts are written first,
+        and so are read last.
+        """
         for path in (self._folder.path / _UNFINISHED, self._alerts):
             for event in objects_in(path, "at_tick"):
                 self._note(event)
@@ -90,7 +93,9 @@ class Journal:
         write(self._folder, STATE, json.dumps(self.state).encode())
 
     def compact(self) -> None:
-        """Only straight after `save`, as the events also show how far symbols have been told."""
+        """Rewrite the file of unfinished events. Call it only straight after `save`, as the events
+        also show how far each symbol has been told.
+        """
         withdrawn = [name for name, last in self._last_events.items() if last["event"] != "started"]
         for name in withdrawn[:-_MOST_WITHDRAWN]:
             del self._last_events[name]

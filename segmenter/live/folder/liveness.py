@@ -43,14 +43,16 @@ def has_died(out: Path, host: str | None) -> bool:
         return False
     try:
         with (out / _LOCK).open("rb") as file:
-            # Shared, so that two who ask at once do not take each other for the watch.
+            # The lock is shared, so that two who ask at once do not take each other for the watch.
             return _try_lock(file, is_shared=True)
     except OSError:
         return False
 
 
 def _try_lock(file: IO[bytes], is_shared: bool) -> bool:
-    """Until the file is closed. `filelock` has no shared `flock`, and needs write access."""
+    """Try to lock a file until it is closed. `filelock` has no shared `flock`, and needs write
+    access.
+    """
     if sys.platform == "win32":
         return False
     import fcntl

@@ -25,7 +25,7 @@ log = logging.getLogger("segmenter")
 TAPE = "tape"
 _HOURLY_FILE = re.compile(r"(?P<hour>\d{4}-\d\d-\d\dT\d\d)(_(?P<series>[1-9]\d*))?\.jsonl")
 _HOUR = DAY // 24
-# With no checkpoint, a restart reads at most so many of the last files.
+# With no checkpoint, a restart reads at most this many of the last hourly files.
 _FILES_READ_AGAIN = 168
 _BYTES_AT_ONCE = 16 << 20
 _SIDES = {1: "buy", -1: "sell"}
@@ -46,7 +46,9 @@ class _File(NamedTuple):
 
     @classmethod
     def named(cls, name: str) -> "_File":
-        """Any other name, such as the empty one of an empty recording, sorts before all files."""
+        """The file of this name. Any other name, such as the empty one of an empty recording, sorts
+        before all files.
+        """
         parts = _HOURLY_FILE.fullmatch(name)
         return cls(int(parts["series"] or 0), parts["hour"]) if parts else cls(0, "")
 
@@ -66,12 +68,14 @@ class Recording:
         self._series_starts = dict(map(_File.named, reversed(names)))
 
     def _names(self) -> list[str]:
-        """Nothing else in the folder is ever changed or deleted."""
+        """The names of the recording's own files. Nothing else in the folder is ever changed or
+        deleted.
+        """
         names = (path.name for path in self._folder.iterdir())
         return sorted(filter(_HOURLY_FILE.fullmatch, names), key=_File.named)
 
     def end(self) -> Place:
-        """All before it is safely on the disk."""
+        """The place after the last recorded trade. All before it is safely on the disk."""
         sync(path := self._folder / self._last)
         return Place(self._last, path.stat().st_size if path.is_file() else 0)
 
@@ -91,7 +95,9 @@ class Recording:
                     yield from map(_as_trades, _parsed(path, lines))
 
     def write(self, trades: pl.DataFrame, clock: str, reached: int) -> None:
-        """A late trade goes to the open file, and so does one after the time surely `reached`."""
+        """Record trades in their hours' files. A late trade goes to the open file, and so does one
+        after the time that is surely `reached`.
+        """
         if clock in TIMELESS:
             reached = time.time_ns()
         now = pl.lit(reached) if clock in TIMELESS else pl.col("time").clip(None, reached)
@@ -103,10 +109,11 @@ class Recording:
             append_lines(self._folder / name, as_lines(rows.drop("hour", strict=False), clock))
 
     def _file_for(self, hour: str, reached: int) -> _File:
-        """A new series begins if the open file is over a day ahead of the tape. That file would
-        otherwise take every trade until its hour came, and could never be deleted.
+        """The file for an hour's trades.
 
-        Only one begins at each hour, or a feed that kept going to and fro would fill the folder.
+        A new series of files begins if the open file is over a day ahead of the tape. That file
+        would otherwise take every trade until its hour came, and could never be deleted. Only one
+        series begins at each hour, or a feed that kept going to and fro would fill the folder.
         """
         last = _File.named(self._last)
         if last.hour > _hour_of(reached + DAY) and not self._has_series_from(hour):
@@ -143,7 +150,9 @@ def as_lines(trades: pl.DataFrame, clock: str) -> str:
 
 
 def _parsed(path: Path, lines: list[bytes]) -> Iterator[pl.DataFrame]:
-    """In stretches with no damaged line, so that the ticks of each follow on."""
+    """A file's trades, in stretches with no damaged line, so that the ticks within each are
+    consecutive.
+    """
     try:
         yield pl.read_ndjson(b"".join(lines), schema=_WRITTEN)
         return

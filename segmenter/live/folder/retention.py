@@ -39,7 +39,7 @@ def days_to_delete(files: Sequence[Path], days_to_keep: int) -> list[Day]:
 
 
 def _by_day(files: Sequence[Path]) -> list[Day]:
-    """In the order of each day's last file."""
+    """The files by day, in the order of each day's last file."""
     days: dict[str, Day] = {}
     for path in files:
         try:

@@ -10,14 +10,16 @@ from typing import Any
 from segmenter.live.folder.appending import append_lines, as_object, mend
 
 SET_ASIDE = "set-aside.jsonl"
-# The number of latest rows that are known again. A file is read anew after a restart and whenever
-# it is saved again, and its skipped rows would otherwise be listed each time.
+# How many of the latest rows are remembered, so as to list each only once. A file is read anew
+# after a restart and whenever it is saved again.
 _ROWS_REMEMBERED = 100_000
 Row = Mapping[str, Any]
 
 
 class SetAside:
-    """Each row is a line of JSON with a `reason`. A feed's own thread may add some too."""
+    """The file of rows that were skipped. Each is a line of JSON with a `reason`, and a feed's own
+    thread may add some too.
+    """
 
     def __init__(self, out: Path) -> None:
         self._path, self._lock = out / SET_ASIDE, threading.Lock()
@@ -44,7 +46,9 @@ class SetAside:
 
 
 def _key(row: Row) -> int:
-    """A row is the same under another file name or line number, and however it was written."""
+    """A row's identity, which is the same under another file name or line number, and however the
+    row was written.
+    """
     content = {name: value for name, value in row.items() if value is not None}
     for place in ("file", "line", "origin"):
         content.pop(place, None)

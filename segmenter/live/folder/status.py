@@ -16,7 +16,7 @@ Status = dict[str, Any]
 
 
 def write_status(folder: LocalFolder, status: Status) -> None:
-    """It is written often and is soon out of date, so it is not synced."""
+    """Write the status file. It is written often and is soon out of date, so it is not synced."""
     draft = folder.path / f"{PARTIAL}0"
     try:
         draft.write_text(json.dumps({"updated": round(time.time(), 3), **status}, indent=1) + "\n")
@@ -26,7 +26,7 @@ def write_status(folder: LocalFolder, status: Status) -> None:
 
 
 def read_status(out: str, max_lag: float | None) -> Status:
-    """As of now, with the `problems` that make it unhealthy."""
+    """The watch's status as of now, with the `problems` that make it unhealthy."""
     path = LocalFolder(out).path / STATUS
     try:
         status: Status = json.loads(path.read_bytes())

@@ -71,7 +71,7 @@ def small_tables(
 
 
 def parts_of(plan: Plan, written: Sequence[Written]) -> TableFiles:
-    """Of the groups that were left alone and those that were redone, before rating."""
+    """The parts of all groups, whether left alone or redone, before their orders are rated."""
     made_anew = (*RATED_TABLES, *_NEWS.values())
     left_alone = [
         {table: parts for table, parts in group.files.items() if table not in made_anew}
@@ -82,8 +82,8 @@ def parts_of(plan: Plan, written: Sequence[Written]) -> TableFiles:
 
 
 def _joined(all_files: Sequence[TableFiles]) -> TableFiles:
-    """By group, and within a group by time. Groups that follow each other in text order then
-    list their rows in that order too.
+    """Join lists of parts, sorted by group and within a group by time. Groups that follow each
+    other in text order then list their rows in that order too.
     """
     joined: TableFiles = {}
     for files in all_files:

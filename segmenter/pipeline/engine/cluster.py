@@ -26,7 +26,8 @@ _OWN_WORKERS = {
     "distributed.worker.multiprocessing-method": "spawn",
     # Under dask's own threshold, every array is given back to the system and faulted in anew.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    # It takes the GIL a hundred times a second, for a dashboard that these workers lack.
+    # Dask's profiler takes the GIL a hundred times a second, for a dashboard that these workers
+    # lack.
     "distributed.worker.profile.enabled": False,
 }
 
@@ -90,7 +91,8 @@ class Cluster:
                     self.threads()
                     ready.put(future)
                     continue
-                # Released at once, or the death of its worker would have it computed again.
+                # The future is released at once, or the death of its worker would have it computed
+                # again.
                 future.release()
                 finished(future.key, results[future.key])
         except CancelledError:
@@ -131,7 +133,8 @@ def _start(workers: int) -> Any:
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
-            # One large symbol may need more than an equal share of the machine.
+            # Workers have no memory limit, since one large symbol may need more than an equal share
+            # of the machine.
             memory_limit=0,
             silence_logs=logging.CRITICAL,
             # Polars would start a thread a core in every process.
@@ -157,7 +160,9 @@ def _join(scheduler: str, wait: float) -> Any:
 
 
 def _address_in(file: Path, wait: float) -> str:
-    """A batch job may start before its scheduler has written the file."""
+    """The address in a scheduler file. It waits for the file, since a batch job may start before
+    its scheduler has written it.
+    """
     deadline = time.monotonic() + wait
     while True:
         try:

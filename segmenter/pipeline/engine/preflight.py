@@ -19,9 +19,11 @@ from segmenter.pipeline.engine import guard
 from segmenter.store.folders import PARTIAL, Folder, write
 from segmenter.tape.files.sources.source import Source
 
-# Inputs that are looked for at the start, and those that every task names for late workers.
+# How many input files each worker is checked for at the start, and how many every task names so
+# that a late worker is checked too.
 _MOST_INPUTS, _INPUTS_A_TASK = 100, 2
-# A worker's first import of the package takes about a second.
+# The least number of seconds to wait for a worker's check. Its first import of the package takes
+# about one.
 _LEAST_WAIT = 5.0
 PYTHON = f"{sys.version_info[0]}.{sys.version_info[1]}"
 # For `eval`: run the guard's text, and call one of its functions.
@@ -76,7 +78,7 @@ class Guard:
             finally:
                 asking.cancel()
             answer = asking.result().get(address)
-            # One that has died meanwhile gets no task.
+            # A worker that has died meanwhile is not unfit, since it will get no task.
             if answer is None or isinstance(answer, OSError):
                 return None
             return answer if isinstance(answer, str) else f"failed its check ({answer!r})"

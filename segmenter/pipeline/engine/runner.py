@@ -16,14 +16,17 @@ from segmenter.tape.files.sources.source import Source
 
 # Amounts of work by their unit, such as file or trade. The last unit tells the share done.
 Work = Mapping[str, int]
-# Told a stage's name, the work done and the work in all.
+# A function that is told a stage's name, the work done and the work in all.
 Progress = Callable[[str, Work, Work], None]
-# Someone else's cluster may grow during a stage, and dask grows it by the tasks that wait.
+# The fewest threads that are planned for on someone else's cluster. It may grow during a stage, and
+# dask grows it by the tasks that wait.
 _LEAST_PLANNED = 16
 
 
 class Setback(Exception):
-    """Ends a step and those that depend on it, but not the stage. It is then their result."""
+    """An exception that ends a step and those that depend on it, but not the stage. It becomes
+    their result, so that the caller can plan them again.
+    """
 
 
 @dataclass(eq=False)
@@ -36,7 +39,9 @@ class Step:
 
 
 class Runner(ExitStack):
-    """Starts or joins its scheduler on first use, so that a run with nothing to do needs none."""
+    """Runs the steps of each stage. It starts or joins its scheduler on first use, so that a run
+    with nothing to do needs none.
+    """
 
     def __init__(
         self,
@@ -64,7 +69,7 @@ class Runner(ExitStack):
 
     @property
     def threads(self) -> int:
-        """How many to plan the next stage for."""
+        """How many threads to plan the next stage for."""
         if self._cluster is not None:
             starts_cluster = self._given_client is None and self._settings.scheduler == "processes"
             least = 1 if starts_cluster else self._settings.workers or _LEAST_PLANNED
@@ -82,7 +87,9 @@ class Runner(ExitStack):
         return is_here and self.threads > 1
 
     def meanwhile(self, preparation: Callable[[], None]) -> None:
-        """Beside the next stage, if a thread can be spared. It may fail unnoticed."""
+        """Run a preparation beside the next stage, if a thread can be spared. If it fails, that
+        goes unnoticed.
+        """
         if self.has_spare_threads:
             self.enter_context(ThreadPoolExecutor(1)).submit(preparation)
 
@@ -142,7 +149,7 @@ def _attempt(function: Callable[..., Any], given: list[Any], *results: Any) -> A
     try:
         return function(*(next(rest) if argument is Step else argument for argument in given))
     except Setback as setback:
-        # Its traceback would keep the step's data alive.
+        # The traceback is dropped, since it would keep the step's data alive.
         return setback.with_traceback(None)
     except (SegmenterError, OSError) as error:
         return _Failure(error)

@@ -20,7 +20,7 @@ from segmenter.store.table_files import reaches, write_table
 from segmenter.store.trades.pieces import Chunk, chunks_of
 from segmenter.tape.merging.lineup import Entry, Rules
 
-# A part's name has the number of its group, one of these, and a number of its own.
+# The roles of parts. A part's name has the number of its group, its role, and a number of its own.
 SETTLED, MERGED, OPEN, OF_BATCH, RATED = range(5)
 _WRITES_AT_ONCE = 4
 
@@ -110,7 +110,7 @@ class Assigner:
         return [self._batch(origin, group.number, *numbered) for numbered in enumerate(batches)]
 
     def departures(self) -> list[BatchAssignment]:
-        """The patches of the symbols that have left the input are gone."""
+        """A batch that reports the patches of the symbols that have left the input as gone."""
         names, nowhere = self._plan.departed, Origin(self._held.folder, [], [], self._lineup.rules)
         batch = Batch(names, [], [], names, 0)
         return [self._batch(nowhere, self._plan.spare_number, 0, batch)] if names else []

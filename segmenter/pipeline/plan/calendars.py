@@ -20,7 +20,9 @@ END = 2**31 - 1
 
 
 class Basis(NamedTuple):
-    """What a state is made from: the options, and a mark for each input table by its rank."""
+    """What a stored state is made from: the options, and a digest of each input table
+    by its rank.
+    """
 
     options: str
     marks: np.ndarray
@@ -38,7 +40,7 @@ class Calendar:
 
     @property
     def last_cut(self) -> int | None:
-        """No cut may lie after this day. It is None if the history cannot be cut at all."""
+        """The last day that a cut may lie on, or None if the history cannot be cut at all."""
         rules = self.basis.rules
         if rules.clock not in (DATES, LOCAL, UTC) or self.days["overlaps"].any():
             return None
@@ -54,12 +56,16 @@ class Calendar:
         return int(self.days["reach"].to_numpy()[self._place(day) :].min(initial=day))
 
     def ranks_between(self, since: int, until: int) -> Ints:
-        """Of the input tables that have rows from the one day on and before the other."""
+        """The ranks of the input tables that have rows from the day `since` on and
+        before `until`.
+        """
         ranks, first_days, last_days = self.files.select("rank", "first_day", "last_day")
         return ranks.filter((first_days < until) & (last_days >= since)).to_numpy()
 
     def key_at(self, cut: int) -> str:
-        """A state at this cut still fits if this digest is as it was."""
+        """A digest of all input before a cut. A state stored at that cut still fits if this is as
+        it was.
+        """
         symbols = self.symbols["symbol"].filter(self.symbols["first_day"] < cut).to_list()
         marks = self.basis.marks[self.ranks_between(-END, cut)].tobytes()
         return hashlib.sha256(repr((self.basis.options, symbols)).encode() + marks).hexdigest()[:24]
@@ -69,7 +75,7 @@ class Calendar:
 
 
 def calendars_of(holdings: pl.DataFrame, basis: Basis) -> dict[int, Calendar]:
-    """By the `group` that each row of the holdings has."""
+    """Each group's calendar, by its number. Each row of the holdings has its `group`."""
 
     def earlier(name: str, sessions: int) -> pl.Expr:
         is_same_symbol = pl.col("symbol") == pl.col("symbol").shift(sessions)

@@ -12,7 +12,8 @@ from segmenter.pipeline.plan.calendars import Basis, Calendar, calendars_of
 from segmenter.store.manifest import TableFile, TableFiles
 from segmenter.store.stored import Stored
 
-# Under the first figure a task costs more to schedule than to do; the second bounds its memory.
+# The least and the most trades in a new group. With fewer, a task costs more to schedule than to
+# do, and with more it takes too much memory.
 _GROUP_TRADES = (50_000, 600_000)
 # A group with fewer trades than this is joined with other such groups, and with new symbols.
 _SMALL_TRADES = 25_000
@@ -24,15 +25,15 @@ _SIZING_DAYS = 64
 @dataclass
 class Group:
     number: int
-    # In text order.
+    # The group's symbols, in text order.
     symbols: list[str]
     # Its parts in the last result.
     files: TableFiles = field(default_factory=dict)
-    # Only a group that must be redone has one.
+    # The days of the group's input. It is None unless the group must be redone.
     calendar: Calendar | None = None
 
     def fitting_states(self) -> list[TableFile]:
-        """Its stored states that today's input would give again, the oldest first."""
+        """The group's stored states that today's input would give again, the oldest first."""
         calendar = self.calendar
         if calendar is None or (last_cut := calendar.last_cut) is None:
             return []
@@ -53,7 +54,9 @@ def plan_groups(
     settings: Settings,
     threads: int,
 ) -> list[Group]:
-    """A group is redone if one of its symbols has `changed` or gone. New symbols get new groups."""
+    """Divide the symbols into groups. An earlier group is kept, and is redone if one of its symbols
+    has `changed` or gone. New symbols get new groups.
+    """
     rows = dict(holdings.group_by("symbol").agg(pl.sum("rows")).iter_rows())
     kept, redone = list[Group](), list[Group]()
     for group in _groups_of(earlier):
@@ -62,7 +65,8 @@ def plan_groups(
         if group.symbols:
             (redone if is_changed else kept).append(group)
     _add_calendars(redone, holdings, basis)
-    # A group with no state to go on from loses nothing if it is dissolved, and a small one little.
+    # A group with no state to go on from is dissolved, which loses nothing. Small groups are
+    # dissolved too, so that they can be joined.
     redone = [group for group in redone if group.fitting_states()]
     loose = rows.keys() - {symbol for group in (*kept, *redone) for symbol in group.symbols}
     small = [group for group in redone if sum(rows[name] for name in group.symbols) < _SMALL_TRADES]

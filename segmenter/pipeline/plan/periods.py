@@ -11,11 +11,13 @@ from segmenter.pipeline.plan.calendars import END, Calendar
 from segmenter.pipeline.plan.groups import Group
 from segmenter.store.manifest import TableFile, TableFiles
 
-# A period has about this many trades, or else one day.
+# A period has about this many trades, or one day if that has more.
 _PERIOD_TRADES = 600_000
-# Patches need all of a history in memory. Up to this many trades, it serves as one period too.
+# Patches need all of a history in memory. A history of up to this many trades is therefore searched
+# as one period too, and is loaded only once.
 _SHARED_TRADES = 4_000_000
-# Fewer trades than this are gone through again sooner than a new state and new parts are written.
+# A new cut is made only if it settles this many trades. Fewer are searched again faster than a new
+# state and new parts are written.
 _FEWEST_SETTLED = 25_000
 # An older state is dropped if the trades between its two neighbours are fewer than this, or fewer
 # than this multiple of all the trades after them. So states thin out with age, and going back by
@@ -30,7 +32,7 @@ class Span(NamedTuple):
     until: int
     cut: int
     trades: int
-    # That of its state, if one is to be stored at its cut.
+    # The digest to store with the state at the period's cut, or None if no state is stored there.
     key: str | None
 
 
@@ -38,7 +40,7 @@ class Span(NamedTuple):
 class Route:
     """How a group gets from its stored past to the end of its input."""
 
-    # The settled parts and the states that stay. The last of those states is where it starts.
+    # The settled parts and the states that stay. The route starts from the last of those states.
     kept: TableFiles
     start: TableFile | None
     spans: list[Span]
@@ -54,7 +56,8 @@ class Route:
 
 
 def plan_route(group: Group, has_patches: bool, at_once: bool = False) -> Route:
-    """From the last state that fits. With `at_once`, from the start and in one period.
+    """Plan a group's periods, from its last state that fits. With `at_once`, plan one period from
+    the start.
 
     The last cut lies before the last day, which is the likeliest to grow or be corrected.
     """

@@ -34,7 +34,7 @@ class Plan:
     unchanged: set[str]
     to_compare: set[str]
     rows_not_asked_for: int
-    # Empty where the last result's tables all hold.
+    # The groups of symbols. It is empty if all of the last result's tables still hold.
     groups: list[Group] = field(default_factory=list)
 
     @property
@@ -44,7 +44,7 @@ class Plan:
 
     @property
     def spare_number(self) -> int:
-        """No group has it. The changes of the departed symbols are stored under it."""
+        """A number that no group has. The changes of the departed symbols are stored under it."""
         return max(group.number for group in self.groups) + 1
 
 
@@ -78,11 +78,14 @@ def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable
 
 
 def _state_options(intake: Intake, settings: Settings) -> str:
-    """All but the files that a stored state depends on. No cut lies past the window's end."""
+    """All that a stored state depends on besides the files. The window's end is left out, since no
+    cut lies past it.
+    """
     rules = intake.lineup.rules
     rules = rules._replace(window=Window(rules.window.starts if rules.window else ()))
     options = FORMAT_VERSION, _CARRIED_VERSION, intake.digest, settings.infer_aggressor, rules
-    # The source alone: another version of a library or of Python is no reason to redo a symbol.
+    # Only the detector's source counts. Another version of a library or of Python is no reason to
+    # redo a symbol.
     return repr(options) + (package_digest("segmenter.core.orders") if settings.orders else "")
 
 
@@ -103,7 +106,7 @@ def _marks(lineup: Lineup) -> np.ndarray:
                 sorted((k, d.used) for k, d in part.doubts.items()),
             )
         )
-        # A skipped lone side and a remark are listed under the file's name.
+        # The file's name counts only where the result may list a skipped side or a remark under it.
         + (part.name if "member" in part.columns or part.cancellations else "")
         for part, entry in zip(lineup.parts, lineup.entries, strict=True)
     ]

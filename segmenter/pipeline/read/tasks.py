@@ -74,7 +74,9 @@ class FileReading:
         return None if source.path in hints else self.known.get(source.path)
 
     def _survey(self, wanted: list[Source], hints: Mapping[str, Hints]) -> dict[str, Survey]:
-        """Of the files that one task would be left alone with, those that can be shared."""
+        """Survey the files that one task would be left alone with, and return those that can be
+        shared among tasks.
+        """
         threads, total = self.runner.threads, sum(source.work for source in wanted)
         least = max(total / (2 * threads), TASK_BYTES[1]) if threads > 1 else math.inf
         large = [
@@ -148,7 +150,9 @@ def _write_piece(folder: Folder, parse: Callable[[Sink], Any]) -> Piece:
 
 
 def _prepare_kernels() -> None:
-    """These imports would otherwise hold up every thread when segmenting starts."""
+    """Import the kernels' modules during the reading. They would otherwise hold up every thread
+    when segmenting starts.
+    """
     from segmenter.core.compiling.jit import prepare
 
     prepare()

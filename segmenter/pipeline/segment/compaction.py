@@ -9,13 +9,15 @@ from segmenter.pipeline.plan.assignments import MERGED, Destination
 from segmenter.store.manifest import TableFile, TableFiles
 from segmenter.store.table_files import read_table
 
-# Neighbours are joined into parts of at most this many rows. While more may come, that waits until
-# there are this many, so that a row is not written again every night.
+# Neighbouring parts are joined into parts of at most `_MOST_ROWS`. The newest are joined only once
+# there are `_FEWEST_PARTS`, so that a row is not written again every night.
 _MOST_ROWS, _FEWEST_PARTS = 250_000, 8
 
 
 def compacted(destination: Destination, files: TableFiles) -> TableFiles:
-    """No part comes to lie across the cut of a stored state, since a run may go back to that."""
+    """Join a group's small parts. None is joined across the cut of a stored state, since a run may
+    go back to that.
+    """
     cuts = [state.cut or 0 for state in files.get("checkpoints", [])]
     return files | {
         table: list(_joined(destination, table, parts, cuts))

@@ -29,13 +29,15 @@ class Studied(NamedTuple):
 
 
 def cut_batch(assignment: BatchAssignment, market: Market | None = None) -> Written:
-    """All of the steps below, in one task."""
+    """Load a batch, cut its patches and write them, all in one task."""
     studied = load_batch(assignment, market)
     return write_batch(assignment, studied, cut_share(assignment.settings, studied, 0, 1))
 
 
 def load_batch(assignment: BatchAssignment, market: Market | None = None) -> Studied:
-    """The `market` is given where a period has loaded the very same trades."""
+    """Load a batch's trades and choose its members. `market` is given if a period has loaded the
+    very same trades.
+    """
     from segmenter.analysis.inventory import rank_members
 
     settings, fresh = assignment.settings, assignment.batch.fresh
@@ -48,7 +50,7 @@ def load_batch(assignment: BatchAssignment, market: Market | None = None) -> Stu
 
 
 def cut_share(settings: Settings, studied: Studied, share: int, shares: int) -> Tables:
-    """One of several runs of members that hold about equally many trades."""
+    """Cut the patches of one share of the members. The shares hold about equally many trades."""
     from segmenter.analysis.patches.cutting import study_members
 
     is_in_share = share_of(studied.members["trades"].to_numpy(), shares) == share

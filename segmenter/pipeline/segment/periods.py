@@ -33,7 +33,7 @@ from segmenter.tape.merging.ledger import DROP_REASONS, all_remarks
 if TYPE_CHECKING:
     from segmenter.analysis.orders.searching import Part
 
-# Their rows go back to the client, which writes each as one file.
+# The rows of these tables go back to the client, which writes each table as one file.
 _SMALL_TABLES = ("members", "symbols", "bad_rows", "remarks")
 
 
@@ -66,7 +66,9 @@ class Begun:
 
 @contextmanager
 def _minding_damage() -> Iterator[None]:
-    """Whatever a group goes on from can be made again from its stored trades."""
+    """Turn a damaged file into a setback, since whatever a group goes on from can be made again
+    from its stored trades.
+    """
     try:
         yield
     except DamagedError as error:
@@ -74,7 +76,9 @@ def _minding_damage() -> Iterator[None]:
 
 
 def _make_room(begun: Begun) -> None:
-    """It costs a little time, and one period alone leaves too little behind to repay that."""
+    """Give freed memory back between the steps of a long history. One period alone leaves too
+    little behind to repay the time.
+    """
     if begun.is_one_of_several:
         release_free_memory()
 
@@ -93,7 +97,8 @@ def begin_period(assignment: PeriodAssignment, loaded: Loaded, reached: Reached)
     if isinstance(past, TableFile):
         with _minding_damage():
             past = read_carried(origin.folder, past)
-    # What lies before a cut may not depend on the days after it.
+    # No cut is made if a cancellation after it may mean a trade before it, since what is settled
+    # must not depend on later days.
     cut = NO_CUT if any(day >= span.cut for day in loaded.ledger.looked_back_on) else span.cut
     lookups = Lookups(
         partial(_earlier_prices, origin.folder, reached.files.get("prices", [])),
@@ -128,7 +133,7 @@ def _search(begun: Begun, share: int, shares: int) -> Iterator["Part | None"]:
 
 
 def search_for_orders(begun: Begun, share: int, shares: int) -> list["Part | None"]:
-    """One of several shares of the members."""
+    """Search one of several shares of the members."""
     parts = list(_search(begun, share, shares))
     release_free_memory()
     return parts
@@ -156,7 +161,9 @@ def study_days(settings: Settings, begun: Begun) -> Findings:
 def write_period(
     assignment: PeriodAssignment, begun: Begun, of_orders: Findings, of_days: Findings
 ) -> Reached | Written:
-    """After the last period, all of the group's parts but those of patches."""
+    """Write what a period has settled. Returns how far the group has come, or after its last period
+    all of its parts but those of patches.
+    """
     period, destination, number = begun.period, assignment.destination, assignment.number
     _make_room(begun)
     findings = of_orders | of_days

@@ -29,7 +29,8 @@ from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import paths_of
 from segmenter.store.table_files import damaged
 
-# Every share of a search cuts all of the slices, which is about a tenth of the whole search.
+# A symbol's search is shared among at most this many tasks. Each of them cuts all of the slices,
+# which is about a tenth of the whole search.
 _MOST_SEARCHES = 8
 # A task with fewer trades than this costs more to schedule than to do.
 _LEAST_SHARE = 50_000
@@ -44,7 +45,9 @@ class _Job(NamedTuple):
 def segment_groups(
     plan: Plan, intake: Intake, held: Claim, settings: Settings, runner: Runner
 ) -> list[Written]:
-    """A group that meets a setback goes through its periods again, from the start."""
+    """Segment every group that must be redone. One that meets a setback goes through its periods
+    again, from the start.
+    """
     if not plan.groups:
         return []
     assigner, has_patches = Assigner(plan, intake, held, settings), settings.patches
@@ -83,7 +86,9 @@ def _compiling(settings: Settings, runner: Runner) -> AbstractContextManager[Non
 
 
 def _again(group: Group, setback: Setback, held: Claim, has_patches: bool) -> _Job:
-    """Its patches have been cut, as they never depend on a period that can meet a setback."""
+    """The job that redoes a group after a setback. It has no batches, as patches never depend on a
+    period that can meet one.
+    """
     if not isinstance(setback, DamagedPast):
         return _Job(group, plan_route(group, has_patches, at_once=True), [])
     (path,) = setback.args
@@ -107,8 +112,10 @@ def _unshared_trades(job: _Job) -> int:
 
 
 def _steps(job: _Job, assigner: Assigner, share: float, threads: int) -> list[Step]:
-    """The last is that of the group's last period. Where the trades are several times a thread's
-    `share` of the stage, the members are shared out among several tasks.
+    """The steps of a group's job, of which the last is that of its last period.
+
+    Where the trades are several times a thread's `share` of the stage, the members are shared out
+    among several tasks.
     """
 
     def splits(trades: int) -> int:
@@ -129,7 +136,8 @@ def _steps(job: _Job, assigner: Assigner, share: float, threads: int) -> list[St
             begun = Step(begin_period, (assignment, loaded, reached))
             reached = _shared_out(assignment, begun, splits(route.trades))
             awaited = [Step(note_done, (begun,))]
-        # Only a step's result that is asked for shows as progress, and is held to the end.
+        # An empty step stands for the period in the progress. Asking for the period's own result
+        # would hold its data to the end.
         steps.append(Step(note_done, (reached,), {"symbol": 0, "trade": assignment.span.trades}))
     assert isinstance(reached, Step)
     steps[-1] = replace(reached, work=work)

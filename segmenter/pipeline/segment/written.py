@@ -10,7 +10,9 @@ from segmenter.store.manifest import TableFile, TableFiles
 
 @dataclass
 class Written:
-    """The large tables stay in the store. Only the rows of the small ones come back."""
+    """A task's output. The large tables stay in the store as `files`, and only the rows of the
+    small ones come back.
+    """
 
     files: TableFiles = field(default_factory=dict)
     tables: Tables = field(default_factory=dict)
@@ -19,5 +21,5 @@ class Written:
 
 
 def with_parts(files: TableFiles, parts: Mapping[str, TableFile]) -> TableFiles:
-    """With one more part at the end of some tables."""
+    """The lists of parts, with one more part at the end of some tables."""
     return files | {table: [*files.get(table, []), part] for table, part in parts.items()}

@@ -5,12 +5,15 @@ import polars as pl
 from segmenter.base.columns import empty, stack
 from segmenter.store.stored import Stored
 
-# Orders are of one basket if their steps differ by at most this share, and they start within one.
+# Orders are of one basket if their steps differ by at most this share, and they start within one
+# step.
 _SAME_STEP = 0.02
 
 
 def basket_reasons(stored: Stored) -> pl.DataFrame:
-    """As rows of `reasons`, for all days. Each has the `id` of its order in that symbol."""
+    """The baskets of all days, as rows of `reasons`. Each has the `id` of its order in
+    that symbol.
+    """
     if not stored.has_kinds:
         return empty("reasons").with_columns(id=pl.lit(None, pl.String))
     clocks = stored.listed().filter(pl.col("step").is_not_null()).select("id", "step", "first_time")

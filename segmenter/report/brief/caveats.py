@@ -49,7 +49,7 @@ def _disclosure(buyers: float, sellers: float, when: str) -> list[str]:
 def caveats(
     stored: Stored, days: pl.DataFrame, day: dict[str, Any], undisclosed: tuple[float, float]
 ) -> list[str]:
-    """`day` is a row of the market's `days`."""
+    """Sentences on what the tape cannot show of a day. `day` is a row of the market's days."""
     dated, too_few = is_dated(stored), "a campaign or a habit at the close"
     priceless = "This day has" if days["is_priced"].any() else "The tape has"
     lacks = {

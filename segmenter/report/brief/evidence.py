@@ -7,7 +7,7 @@ from segmenter.report.text.wording import shortened
 
 
 def trades_behind(facts: Facts, is_dated: bool) -> tuple[str, dict[str, Any]]:
-    """The link's words, and its keys."""
+    """The words and the query of the link to the trades behind a reason."""
     member, other, since = facts["member"], facts["other"], facts["date"]
     keys: dict[str, Any] = {}
     match facts["reason"]:

@@ -39,7 +39,7 @@ def _status(item: Item) -> str:
 
 
 def _items(brief: Brief) -> list[Item]:
-    """Its rows, each with its status in words, and with its orders apart from its flows."""
+    """A brief's rows, each with its status in words, and with its orders apart from its flows."""
     items = []
     for item, confidences in zip(brief.items.to_dicts(), brief.confidences, strict=True):
         pairs = zip(item["orders"], confidences, strict=True)
@@ -60,7 +60,7 @@ def _heading(item: Item, as_name: Callable[[str], str] = str) -> str:
 
 
 def _rows_text(item: Item) -> str:
-    """The ids of its largest orders and flows."""
+    """The ids of an item's largest orders and flows, as text."""
     orders = [
         order["id"]
         if order["confidence"] is None
@@ -99,7 +99,7 @@ def as_text(brief: Brief) -> str:
 
 
 def as_message(brief: Brief) -> list[str]:
-    """Its paragraphs. A long message is split only between these."""
+    """A brief as the paragraphs of a message. A long message is split only between these."""
     items = [
         f"{item['rank']}) {_heading(item, as_plain_text)}\n{as_plain_text(item['text'])}"
         for item in _items(brief)
@@ -108,7 +108,7 @@ def as_message(brief: Brief) -> list[str]:
 
 
 def as_data(brief: Brief) -> dict[str, Any]:
-    """For JSON."""
+    """A brief as plain data, for JSON."""
     items = []
     for item, reasons in zip(_items(brief), brief.facts, strict=True):
         links = [trades_behind(facts, brief.date is not None) for facts in reasons]

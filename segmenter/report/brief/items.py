@@ -19,12 +19,12 @@ from segmenter.report.views.lists import all_orders
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import DAY
 
-# The least money that a reason concerns, as a share of the whole market's day.
+# For each reason, the least money that it must concern, as a share of the whole market's day.
 _FLOORS = {"large": 1e-3, "campaign": 1e-4, "crossed": 1e-4, "one_counterparty": 1e-4}
 
 
 class Brief(NamedTuple):
-    # None on a tape without dates, whose brief is of all of it.
+    # The brief's day. It is None on a tape without dates, whose brief is of all of it.
     date: datetime.date | None
     market: str
     # The table `brief`. For each of its rows, the facts of its reasons and its orders' confidence.
@@ -54,7 +54,7 @@ class NoTrading(InputError):
 
 
 class Briefs:
-    """Of one result."""
+    """Makes the briefs of one result, and keeps what they share."""
 
     def __init__(self, stored: Stored) -> None:
         self._stored = stored
@@ -65,7 +65,9 @@ class Briefs:
 
     @cached_property
     def _days(self) -> pl.DataFrame:
-        """The market's days. It never closes once one has had trades all round the clock."""
+        """The market's days. A market counts as never closing once one day has had trades all round
+        the clock.
+        """
         hours = (pl.max("last_time") - pl.min("first_time")) * 24 / DAY
         return (
             self._symbol_days.group_by("date")
@@ -81,7 +83,7 @@ class Briefs:
 
     @cached_property
     def _reasons(self) -> pl.LazyFrame:
-        """Of all days, those that are large enough for their day's brief."""
+        """The reasons of all days that are large enough for their day's brief."""
         parts = [daily_table(self._stored, "reasons"), basket_reasons(self._stored).lazy()]
         days = self._days.rename({"volume": "day_volume", "value": "day_value"}).lazy()
         share = (
@@ -112,7 +114,7 @@ class Briefs:
         most: int | None = None,
         choice: Choice | None = None,
     ) -> Brief:
-        """By default of the tape's last day, and with all of its items."""
+        """A day's brief. By default it is of the tape's last day, and has all of its items."""
         stored, choice = self._stored, choice or Choice()
         day = self._days.filter(date=self._checked(date)).row(0, named=True)
         items = self._ranked(day).filter(
@@ -174,7 +176,7 @@ class Briefs:
         return so_far.group_by("symbol").agg(window_start=pl.col("date").top_k(WINDOW).min())
 
     def _with_orders(self, items: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
-        """With the listed rows that have a fill on that day, the largest first."""
+        """Add to each item the listed rows that have a fill on that day, the largest first."""
         stored = self._stored
         lists = {"orders": pl.String, "flows": pl.String, "confidences": pl.Float64}
         nothing = {name: pl.lit([], pl.List(dtype)) for name, dtype in lists.items()}

@@ -3,7 +3,8 @@
 import polars as pl
 
 ITEM = ["symbol", "member"]
-# In the order of their turns, each with how many items it gives in a turn.
+# The reasons in the order in which they take turns in a brief, each with how many items it gives in
+# a turn.
 REASONS = {
     "large": 2,
     "campaign": 2,
@@ -70,7 +71,9 @@ def with_news(history: pl.DataFrame, today: int) -> pl.DataFrame:
 
 
 def in_turns(reasons: pl.DataFrame) -> pl.DataFrame:
-    """News comes first. Within a reason the weightiest comes first, and the reasons take turns."""
+    """Rank a day's items. News comes first. Within a reason the weightiest comes first, and the
+    reasons take turns.
+    """
     # A round trip has two members, and a basket several symbols. Only one of them takes the turn.
     pair = (pl.min_horizontal("member", "other"), pl.max_horizontal("member", "other"))
     story = (

@@ -33,7 +33,7 @@ GROUP_COLOURS = {
     "orders that give liquidity": GREEN,
     "members shuffled": GREY,
 }
-# Lines differ in dash too.
+# The colour and the dash of each method's line, so that colour is not all that tells them apart.
 _LINES = {
     "local": ("#e69f00", [6, 3]),
     "global": (GREEN, [2, 2]),

@@ -63,7 +63,7 @@ def density_chart(stored: Stored, column: str) -> Chart:
             if is_estimated(stored)
             else "f_MO (share of trades as aggressor)"
         )
-    # The nudge keeps a ratio such as 3/20 in the bin that it starts.
+    # A tiny amount is added, so that a ratio such as 3/20 stays in the bin that it starts.
     bins = (pl.col(column) * _BINS + 1e-9).floor().clip(0, _BINS - 1).cast(pl.Int64)
     rows = []
     for method, of_method in _counts(stored, bins).items():

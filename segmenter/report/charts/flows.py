@@ -5,7 +5,9 @@ from segmenter.report.charts.colours import SIDE
 
 
 def flows_spec() -> Spec:
-    """A row has its `rank`, its `label`, its `side` and its `net`."""
+    """The chart of members' net flows. A row of its data has a `rank`, a `label`, a `side` and a
+    `net`.
+    """
     names = {"labelExpr": "data('flows')[datum.value].label", "ticks": False, "labelLimit": 130}
     return {
         "data": {"name": "flows"},

@@ -10,7 +10,7 @@ from segmenter.report.charts.chart import Chart, Spec, axis, log_axis
 from segmenter.report.charts.colours import BLUE, GROUP_COLOURS, INK, VERMILION
 
 _SIZE = {"width": 560, "height": 300}
-# Linear, because a mean below zero has no place on a logarithmic axis.
+# The axis of impact is linear, because a mean below zero has no place on a logarithmic one.
 _IMPACT = axis("impact", "mean impact, in daily volatilities")
 _TOOLTIP = [axis("share", "share", format=".2%"), axis("impact", "impact", format=".3f")]
 
@@ -67,7 +67,7 @@ def impact_chart(fit: ImpactFit | NoFit) -> Chart:
 
 
 def _by_group(names: Mapping[str, str]) -> Spec:
-    """`names` has each group's words in the legend."""
+    """The colours of the groups of orders. `names` has each group's words in the legend."""
     scale = {"domain": list(names.values()), "range": [GROUP_COLOURS[group] for group in names]}
     legend = {"columns": 1, "labelLimit": 360}
     return {"field": "group", "type": "nominal", "scale": scale, "legend": legend}

@@ -147,9 +147,11 @@ def _by_member(x: Spec) -> Spec:
             "window": [{"op": "dense_rank", "as": "rank"}],
             "sort": [{"field": "total", "order": "descending"}, {"field": "member"}],
         },
-        # The spaces keep any name apart from the last lane's, and from a word of JavaScript's.
+        # Spaces are added so that no member's name can equal the last lane's, or a keyword of
+        # JavaScript.
         {"calculate": f"datum.rank <= {LANES} ? datum.member + ' ' : 'all others'", "as": "lane"},
-        # Hundreds of bars overlap there, and would add up to one solid block.
+        # The last lane is paler, since hundreds of bars overlap there and would add up to one solid
+        # block.
         {"calculate": f"datum.rank <= {LANES} ? datum.shade : 0.1", "as": "shade"},
     ]
     return {"height": {"step": 26, "for": "position"}, "layer": [bars]}
@@ -202,7 +204,9 @@ def _stacked(panels: Sequence[Spec]) -> Spec:
 
 
 def order_spec(display: Display, clock: str) -> Spec:
-    """Its fills on the price, among its member's other trades; its waits, sizes and progress."""
+    """An order's chart: its fills on the price among its member's other trades, and its waits,
+    sizes and progress.
+    """
     x = _x(display, clock)
     price = _line(_bare(x), "price", "price", ",~r")
     price["mark"] |= {"color": GREY, "strokeWidth": 0.8}

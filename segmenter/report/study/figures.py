@@ -27,7 +27,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def figures(study: Study) -> Iterator[tuple[str, Chart]]:
-    """Those that the tape allows, by name."""
+    """The figures that the tape allows, each with its name."""
     # All kinds and methods would crowd a figure, so it has the flows and the last method.
     left_out = {*KIND_MEANINGS, *study.methods[:-1]} - {"flow"}
     names = [name for name in study.cuts if name not in left_out]
@@ -52,7 +52,9 @@ def figures(study: Study) -> Iterator[tuple[str, Chart]]:
 def _named(
     name: str, estimate: Estimate, observed: pl.DataFrame, fitted: pl.DataFrame | None
 ) -> list[pl.DataFrame]:
-    """Both have two columns, which become `x` and `y`."""
+    """The observed and the fitted points of one set of rows, labelled with its estimate. Each frame
+    has two columns, which become `x` and `y`.
+    """
     label = f"{name}: no fit"
     if estimate.estimate is not None:
         label = f"{name}: {estimate.estimate:.2f} ({estimate.low:.2f} to {estimate.high:.2f})"
@@ -110,7 +112,9 @@ def _memory(study: Study) -> list[pl.DataFrame]:
 
 
 def _impacts(study: Study) -> dict[str, Fit]:
-    """Of the confident parents if they are enough for a fit, and else of all clear orders."""
+    """The fits of impact to draw: of the confident parents if they are enough, and else of all
+    clear orders.
+    """
     if "orders" not in study.cuts:
         return {}
     fits = dict(study.impacts("orders"))
@@ -142,7 +146,9 @@ def _chart(curves: list[pl.DataFrame], x_title: str, y_title: str) -> Chart:
 
 
 def _log_axis(values: pl.Series, title: str) -> Spec:
-    """It starts and ends at a label. Labels are plain numbers, or else powers of ten."""
+    """A logarithmic axis that starts and ends at a label. Labels are plain numbers, or else powers
+    of ten.
+    """
     low, high = values.to_numpy().min(), values.to_numpy().max()
     powers = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 3)
     for leads, stride in (((1, 2, 5), 1), ((1,), 1), ((1,), 2)):

@@ -31,7 +31,7 @@ _MEANINGS = (
 
 
 def _by_measure(table: pl.DataFrame) -> list[dict[str, Any]]:
-    """So that the ways of cutting stand one below the other."""
+    """The table's rows by measure, so that the ways of cutting stand one below the other."""
     order = pl.col("measure").cast(pl.Enum(table["measure"].unique(maintain_order=True)))
     return table.sort(order, maintain_order=True).to_dicts()
 
@@ -92,7 +92,7 @@ def as_latex(table: pl.DataFrame) -> str:
 
 
 def write_study(study: Study, table: pl.DataFrame, folder: Path, format: str) -> list[str]:
-    """Returns the names of the files."""
+    """Write the table and the figures into a folder, and return the names of the files."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

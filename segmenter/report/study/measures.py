@@ -175,7 +175,7 @@ class Study:
 
     @cached_property
     def memory(self) -> Memory:
-        """Of all the tape's arrivals, however they are cut into orders."""
+        """The memory of signs among all the tape's arrivals, however they are cut into orders."""
         stored = self._stored
         if not any(part.aggressors for record in stored.records for part in record.parts):
             return Memory.lacking("The tape names no aggressor.")
@@ -198,7 +198,7 @@ class Study:
         )
 
     def _impacts(self, name: str) -> dict[str, Fit]:
-        """By measure."""
+        """The fits of impact for one set of rows, by the name of the measure."""
         stored, days = self._stored, self.cuts[name].lazy().select(*_SPAN, cluster="day")
         if name in stored.methods:
             patches = stored.scan("impact").filter(method=name)

@@ -19,7 +19,8 @@ from segmenter.tape.layouts.options import ReadOptions
 from segmenter.tape.reading.file import new_record, readers
 from segmenter.tape.reading.whole_input import read_tape
 
-# The tape is held in memory for this, at some 300 bytes a trade.
+# True orders are read from tapes of at most this many trades, since the whole tape is held in
+# memory for that.
 _MOST_TRADES = 20_000_000
 _OPTIONS = (*fields(Parsing), *fields(Period))
 
@@ -53,7 +54,7 @@ def find_true_orders(stored: Stored, frame: Any = None) -> pl.DataFrame | str | 
 
 
 def _names_orders(one_input: Any, reading: Reading) -> bool:
-    """By the header of its first table."""
+    """Whether an input has a column of true orders, by the header of its first table."""
     (source,), _ = find_sources(one_input, {})
     with opened(source) as stream:
         options, record = ReadOptions.of(reading, truth=True), new_record(source, stream)

@@ -68,7 +68,7 @@ def feed_message(source: str, silence: str | None) -> tuple[str, str]:
 
 
 def faults_text(skipped: Mapping[str, int], out_of_order: int, gaps: int) -> str:
-    """To follow a count of trades."""
+    """The words on skipped and late trades, which follow a count of trades in a sentence."""
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(skipped.items()))
     parts = [
         f"; skipped: {reasons}" if reasons else "",

@@ -11,7 +11,9 @@ _OTHER = {"buy": "sell", "sell": "buy"}
 
 
 def evidence(order: dict[str, Any], fills: pl.DataFrame) -> str:
-    """After the first sentence, everything is counted in slices."""
+    """The sentences on what an order's score rests on. After the first, everything is counted in
+    slices.
+    """
     if order.get("slices") is None:
         return (
             f"It has {counted(order['n'], 'fill')} in {counted(order['bursts'], 'burst')}. An "

@@ -15,7 +15,8 @@ from segmenter.report.text.wording import (
 )
 from segmenter.store.stored import Stored
 
-# Volume decides on a tape with no prices; the rest only keeps ties in one order.
+# The sort order of rows, by value. Volume decides on a tape with no prices, and the rest only keeps
+# ties in one order.
 LARGEST_FIRST = [
     -pl.col("value").fill_null(0),
     -pl.col("volume"),
@@ -106,7 +107,7 @@ def count_orders(stored: Stored) -> OrderCounts:
 
 
 def kinds_table(stored: Stored) -> Grid | None:
-    """Of the orders. Flows are counted apart, in `finding`."""
+    """The table of orders by kind. Flows are counted apart, in `finding`."""
     if not stored.has_kinds:
         return None
     orders = (
@@ -127,7 +128,7 @@ def largest(rows: pl.LazyFrame, most: int) -> pl.DataFrame:
 
 
 def largest_of(stored: Stored, stands: str, most: int) -> pl.DataFrame:
-    """Among the listed rows of one `standing`."""
+    """The largest listed rows of one `standing`."""
     return largest(stored.listed().filter(standing(stored) == stands), most)
 
 

@@ -14,7 +14,9 @@ _SYMBOLS_NAMED = 3
 
 
 def market_sentence(stored: Stored) -> str:
-    """Its venue where the layout has one, where it was read from, and its busiest symbols."""
+    """A sentence that names a result's market: its venue if the layout has one, where it was read
+    from, and its busiest symbols.
+    """
     layouts, used = built_in_layouts(), {p.layout for file in stored.records for p in file.parts}
     venues = sorted({layouts[name].venue for name in used if name in layouts} - {""})
     # Only the last part of the path, as a saved brief is sent to others.
@@ -30,7 +32,9 @@ def market_sentence(stored: Stored) -> str:
 
 
 def unit_of(stored: Stored) -> str:
-    """A tape of wallets, or of sizes with fractions, is not one of shares."""
+    """The word for a result's sizes. A tape of wallets, or of sizes with fractions, is not one of
+    shares.
+    """
     members = stored.read("members")
     is_of_coins = pl.col("member").str.starts_with("0x") | (pl.col("volume") % 1 != 0)
     return "units" if members.select(is_of_coins.any()).item() else "shares"

@@ -83,7 +83,9 @@ def rounded_amount(value: float) -> str:
 
 
 def traded(value: float | None, volume: float, unit: str) -> str:
-    """Money where there are prices. A net purchase can bring money in, if the price has moved."""
+    """An amount in words, with its money where there are prices. A net purchase can bring money in,
+    if the price has moved.
+    """
     size = f"{rounded_amount(volume)} {unit}"
     return size if value is None or value <= 0 else f"{rounded_amount(value)} ({size})"
 

@@ -19,7 +19,9 @@ _AS_TEXT = pl.col("first_date", "last_date").cast(pl.String)
 
 
 def select_campaigns(stored: Stored, query: Query) -> pl.LazyFrame:
-    """The largest first. With dates, those that reach into them."""
+    """The campaigns that a query asks for, the largest first. With dates, those that reach into
+    them.
+    """
     query.dates.rules(stored)
     equal = {name: getattr(query, name) for name in ("member", "side")}
     return (
@@ -36,7 +38,8 @@ def select_campaigns(stored: Stored, query: Query) -> pl.LazyFrame:
 
 
 def campaign_page(stored: Stored, query: Query) -> dict[str, Any]:
-    # For an earlier release's result, the whole market's would take a run's time.
+    # An earlier release stored no campaigns, and working out the whole market's would take as long
+    # as a run.
     is_at_hand = "campaigns" in stored.manifest.tables or query.symbol is not None
     found = select_campaigns(stored, query).collect() if is_at_hand else empty("campaigns")
     rows = found.slice(query.offset, query.limit).with_columns(_AS_TEXT)

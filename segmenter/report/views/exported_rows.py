@@ -19,7 +19,8 @@ EXPORTED = [*STORED_TABLES, "flows", "brief"]
 _OF_ORDERS = ("orders", "order_impact", "order_fills")
 _SURENESS = ("--max-q", "--min-confidence")
 _DATES_AND_VALUE = ("--from", "--to", "--min-value")
-# Besides these, a flag applies to a table that has the column of its name.
+# The flags that apply to each table. Besides these, a flag applies to a table that has the column
+# of its name.
 _APPLYING = {
     **dict.fromkeys(
         _OF_ORDERS, (*_SURENESS, "--order", "--member", "--side", "--kind", *_DATES_AND_VALUE)
@@ -108,7 +109,7 @@ def _of_orders(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame
 
 
 def _briefs(stored: Stored, filters: Filters) -> pl.DataFrame:
-    """Of each day within the dates, or else of the last."""
+    """The brief of each day within the dates, or else of the last day."""
     briefs, query = Briefs(stored), filters.query()
     rules = query.dates.rules(stored)
     days = pl.DataFrame({"date": briefs.dates}).filter(*rules)["date"] if rules else [None]

@@ -40,7 +40,9 @@ def is_dated(stored: Stored) -> bool:
 
 
 def whole_sum(*names: str) -> list[pl.Expr]:
-    """Null if any part is, as a value is where a trade has no price."""
+    """The sums of some columns. A sum is null if any of its parts is, as a value is where a trade
+    has no price.
+    """
     return [pl.col(name).fill_null(float("nan")).sum().fill_nan(None) for name in names]
 
 
@@ -98,7 +100,7 @@ def _rules(stored: Stored, members: Sequence[str] | None, dates: Dates) -> list[
 def with_listed_share(
     stored: Stored, flows: pl.DataFrame, dates: Dates, max_q: float
 ) -> pl.DataFrame:
-    """For a few rows of `flows` that were made without it."""
+    """Add the share in listed orders to a few rows of `flows` that were made without it."""
     if not stored.has_kinds:
         return flows
     rules = _rules(stored, flows["member"].to_list(), dates)

@@ -26,7 +26,9 @@ def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
 
 
 def leaders_in_stretch(stored: Stored, tape: SymbolTape, query: Query) -> dict[str, Any]:
-    """Where a chart shows only some of its days' trades, the figures are of just those."""
+    """The largest net buyers and sellers in view. Where a chart shows only some of its days'
+    trades, the figures are of just those.
+    """
     trades = tape.trades[query.first : query.last + 1]
     flows = flows_of_trades(tape.symbol, trades)
     if query.member is None:
@@ -38,7 +40,9 @@ def leaders_in_stretch(stored: Stored, tape: SymbolTape, query: Query) -> dict[s
 
 
 def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
-    """Within one symbol they go by shares, and across symbols by value where there are prices."""
+    """The largest net buyers and sellers. Within one symbol they go by shares, and across symbols
+    by value where there are prices.
+    """
     everyone, flows = flows, flows.filter(search_rule(stored, query))
     by = "net_value" if query.symbol is None and flows["net_value"].count() else "net_volume"
     ranked = flows.drop_nulls(by).sort(by, descending=True, maintain_order=True)
@@ -95,7 +99,9 @@ def _why_empty(stored: Stored, query: Query, everyone: pl.DataFrame, found: pl.D
 
 
 def _totals(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
-    """Shares of different symbols do not add up, so across symbols values do, where they can."""
+    """The total net purchases and sales. Shares of different symbols do not add up, so across
+    symbols values are added where there are prices.
+    """
     unit = "value" if query.symbol is None and not flows["net_value"].has_nulls() else "volume"
     bought, sold, net = flows.select(whole_sum(f"buy_{unit}", f"sell_{unit}", f"net_{unit}")).row(0)
     every_kind = Query(symbol=query.symbol, member=query.member, search=query.search)

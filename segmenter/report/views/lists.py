@@ -31,7 +31,9 @@ def _as_today(
 
 
 def changed_orders(stored: Stored, symbols: list[str] | None = None) -> pl.LazyFrame:
-    """After a first run every order is new, and so none stands out."""
+    """The last run's changes of orders. After a first run there are none to show, since every order
+    is new.
+    """
     is_there = stored.has_orders and stored.manifest.run.compared
     return _as_today(stored, "order_changes", is_there, symbols)
 
@@ -41,7 +43,9 @@ def all_orders(stored: Stored, symbols: list[str] | None = None) -> pl.LazyFrame
 
 
 def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = None) -> pl.LazyFrame:
-    """With dates, `n`, `volume` and `value` are of the fills within them."""
+    """The orders that a query asks for. With dates, `n`, `volume` and `value` are of the fills
+    within them.
+    """
     rows = all_orders(stored, query.symbols) if among is None else among.lazy()
     if query.status == "gone":
         gone = changed_orders(stored, query.symbols).filter(change="gone")
@@ -81,7 +85,7 @@ def _within_dates(
 ) -> pl.LazyFrame:
     dated = query.dates.rules(stored)
     if query.status == "gone" or not stored.has_kinds:
-        # Their fills are not stored, so they count whole if they reach into the dates.
+        # These orders' fills are not stored, so an order counts whole if it reaches into the dates.
         return rows.filter(
             pl.col("last_time").dt.date() >= (query.since or datetime.date.min),
             pl.col("first_time").dt.date() <= (query.until or datetime.date.max),
@@ -104,7 +108,7 @@ def _within_dates(
 
 
 def _midnight(date: datetime.date, days_later: int) -> int:
-    """In nanoseconds since 1970, or as near as 64 bits reach."""
+    """A midnight in nanoseconds since 1970, or as near to it as 64 bits reach."""
     day = (date - datetime.date(1970, 1, 1)).days + days_later
     return min(max(day * DAY, -(2**63)), 2**63 - 1)
 
@@ -118,7 +122,7 @@ def for_download(orders: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def in_order(orders: pl.LazyFrame, query: Query) -> pl.LazyFrame:
-    # So that 9 comes before 10, and M9 before M10.
+    # Numbers in names are padded, so that 9 sorts before 10 and M9 before M10.
     padded = pl.col("member").str.replace_all(r"\d+", "0" * 20 + "${0}")
     keys: dict[str, list[Any]] = {
         "value": ["value", "volume"],
@@ -132,7 +136,9 @@ def in_order(orders: pl.LazyFrame, query: Query) -> pl.LazyFrame:
 
 
 def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> Columns:
-    """`added` is the volume that the last run added, or took away."""
+    """Orders as the page lists them. `added` is the volume that the last run added, or
+    took away.
+    """
     is_gone, earlier = pl.col("change") == "gone", pl.col("earlier_volume")
     added = pl.when(pl.col("change") == "new").then("volume").otherwise(pl.col("volume") - earlier)
     changes = (
@@ -190,7 +196,7 @@ def _totals(counts: pl.DataFrame, column: str) -> dict[str, int]:
 
 
 def name_page(names: pl.DataFrame, query: Query) -> dict[str, Any]:
-    """Of symbols, or within a symbol of members."""
+    """A page of the list of symbols, or within a symbol of members."""
     columns = ("name", None) if query.symbol is None else (None, "name")
     found = names.filter(mentions(query.search, *columns))
     rows = found.slice(query.offset, query.limit)
@@ -210,7 +216,9 @@ def with_orders(names: pl.DataFrame, orders: pl.LazyFrame, column: str) -> pl.Da
 
 
 def list_symbols(stored: Stored, scope: Query) -> pl.DataFrame:
-    """With dates, those that traded within them. An earlier release did not count those trades."""
+    """The symbols, and with dates those that traded within them. An earlier release did not count
+    those trades.
+    """
     symbols = stored.read("symbols").filter(pl.col("trades") > 0).select("trades", name="symbol")
     if dated := scope.dates.rules(stored):
         days = daily_table(stored, "symbol_days").filter(*dated)

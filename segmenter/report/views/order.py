@@ -28,7 +28,9 @@ _OTHER_ROWS = 6
 def order_view(
     stored: Stored, tape: SymbolTape, order: pl.DataFrame, points: int, zoom: Query
 ) -> View:
-    """`order` is its one row of `orders`. Each thing is drawn with so many `points` at most."""
+    """The data of an order's page. `order` is its one row of `orders`, and each curve has at most
+    this many `points`.
+    """
     facts = order.row(0, named=True)
     first, last = facts["first_tick"], facts["last_tick"]
     trades = tape.trades_of(facts["member"])
@@ -102,8 +104,8 @@ def _thinning(shown: int, fills: int, others_shown: int, others: int) -> str | N
 
 
 def _cost(tape: SymbolTape, order: dict[str, Any]) -> dict[str, Any]:
-    """Above zero where it paid more, or got less, than the last price before it began. A sweep of
-    the member's own that leads straight into the order counts as its beginning.
+    """What an order cost: above zero if it paid more, or got less, than the last price before it
+    began. A sweep of the member's own that leads straight into the order counts as its beginning.
     """
     member, first, buys = order["member"], order["first_tick"], order["side"] == "buy"
     buyer, seller = (

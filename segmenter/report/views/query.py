@@ -27,7 +27,8 @@ OrderColumn = Literal[
     "q",
     "confidence",
 ]
-# A word of fewer letters is taken for a whole code, and a longer one for a part of a wallet.
+# A search word of fewer letters than this is taken for a whole code, and a longer one for a part of
+# a wallet.
 _SHORT = 5
 # In a search, these words say that the next one is a member's name.
 _MEMBER_WORDS = ("member", "broker", "wallet")
@@ -80,7 +81,9 @@ class Query:
         return stored.max_q if self.max_q is None else self.max_q
 
     def least_confidence(self, stored: Stored) -> float:
-        """The reader's choice, or else the run's. It does not apply where flows are asked for."""
+        """The least confidence to show: the reader's choice, or else the run's. It does not apply
+        where flows are asked for.
+        """
         if self.min_confidence and not stored.has_confidence:
             raise InputError(f"{stored.folder.location}: {stored.why_no_confidence()}")
         if self.rows == "flows" or (self.kind == "flow" and self.min_confidence is None):
@@ -101,7 +104,9 @@ def _words(search: str) -> list[tuple[str, bool]]:
 
 
 def mentions(search: str, symbol: str | None = "symbol", member: str | None = "member") -> pl.Expr:
-    """Each word is in one of these columns, in any case. A short number must be there whole."""
+    """A rule that each word of the search is in one of these columns, in any case. A short number
+    must be there whole.
+    """
     rules = []
     for word, is_member in _words(search):
         pattern = pl.escape_regex(word)
@@ -130,7 +135,7 @@ def symbols_sought(stored: Stored, query: Query) -> list[str] | None:
 
 
 def search_rule(stored: Stored, query: Query) -> pl.Expr:
-    """For rows that have a symbol and a member."""
+    """The search as a rule for rows that have a symbol and a member."""
     if query.member is None:
         return mentions(query.search)
     symbols = symbols_sought(stored, query)

@@ -34,13 +34,13 @@ class Filters:
             "min_value": self.min_value,
             "max_q": self.max_q,
             "min_confidence": self.min_confidence,
-            # The run's own limit on confidence does not hide the flows from who asks for them.
+            # Asking for flows lifts the run's own limit on confidence, which would hide them all.
             "kind": "flow" if self.kinds == ["flow"] else None,
         }
         return validate(Query, given | self.dates._asdict(), "the filters")
 
     def spelt_members(self) -> list[str] | None:
-        """A hexadecimal address has no case."""
+        """The members as the result spells them. A hexadecimal address is in lower case."""
         if self.members is None:
             return None
         return [*self.members, *(name.lower() for name in self.members if name[:2].lower() == "0x")]
@@ -59,7 +59,9 @@ class Filters:
 
 
 def listed_orders(stored: Stored, filters: Filters) -> pl.LazyFrame:
-    """In the order of the table. With dates, those that have a fill within them."""
+    """The listed orders that pass the filters, in the order of the table. With dates, those that
+    have a fill within them.
+    """
     columns = stored.scan("orders").collect_schema().names()
     chosen = for_download(select_orders(stored, filters.query())).filter(
         True, *filters.by_name(stored)
@@ -68,7 +70,9 @@ def listed_orders(stored: Stored, filters: Filters) -> pl.LazyFrame:
 
 
 def flows_within(stored: Stored, filters: Filters) -> pl.DataFrame:
-    """The side and the least value are those of the net position."""
+    """The rows of `flows` that pass the filters. The side and the least value are those of the net
+    position.
+    """
     filters.by_name(stored)
     query = filters.query()
     flows = net_flows(

@@ -32,7 +32,7 @@ from segmenter.tape.findings import TIMELESS
 
 View = dict[str, Any]
 
-# Fills are drawn one by one up to so many.
+# Fills are drawn one by one if there are at most this many.
 MOST_FILLS = 600
 _COUNTERPARTIES = 5
 
@@ -45,7 +45,7 @@ def require_symbol(stored: Stored, symbol: str) -> None:
 
 
 def counterparties(trades: pl.DataFrame, most: int = _COUNTERPARTIES, search: str = "") -> Columns:
-    """The main ones that the search finds, among some of `SymbolTape.trades_of`."""
+    """The main counterparties that the search finds, among some rows of `SymbolTape.trades_of`."""
     shares = trades.group_by(pl.col("other").cast(pl.String)).agg(n=pl.len(), volume=pl.sum("size"))
     ranked = shares.with_columns(share=pl.col("volume") / pl.sum("volume"))
     found = ranked.filter(mentions(search, None, "other")).sort(-pl.col("volume"), "other")
@@ -83,7 +83,7 @@ class SymbolTape:
         return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
     def closing_ticks(self) -> Ints:
-        """Of each day's last trade."""
+        """The tick of each day's last trade."""
         ticks: Ints = self._day_bounds[1:] - 1
         return ticks
 
@@ -130,7 +130,9 @@ class SymbolTape:
         return self.points(first + kept, price[kept])
 
     def trades_of(self, member: str, with_crosses: bool = False) -> pl.DataFrame:
-        """With their `tick`, the member's `side`, and the `other` member. A cross is on `both`."""
+        """A member's trades, with their `tick`, its `side` and the `other` member. A trade with
+        itself has the side `both`.
+        """
         buys, sells = (pl.col(role).eq_missing(member) for role in ("buyer", "seller"))
         return (
             self.trades.with_columns(tick=pl.int_range(pl.len()))
@@ -163,11 +165,13 @@ class SymbolTape:
         return self.members_within(Query())
 
     def members_within(self, scope: Query) -> pl.DataFrame:
-        """Those who traded within its dates, even if only with themselves."""
+        """The members who traded within the query's dates, even if only with themselves."""
         return with_orders(self._trades_by_member(scope), self.orders(scope), "member")
 
     def _trades_by_member(self, scope: Query) -> pl.DataFrame:
-        """The last count is kept, since each member's view of the same ticks asks for it."""
+        """Each member's count of trades within some ticks. The last count is kept, since each
+        member's view of the same ticks asks for it.
+        """
         first, last = ticks = self.ticks_in_view(scope)
         if (counted := self._counted.get(ticks)) is None:
             trades = self.trades[first : last + 1]
@@ -207,7 +211,9 @@ class SymbolTape:
     def member_view(
         self, query: Query, methods: Sequence[str], points: int, most_bars: int
     ) -> View:
-        """The same for one member, with its inventory, its fills and its directed patches."""
+        """The price and one member's orders, with its inventory, its fills and its directed
+        patches.
+        """
         assert query.member is not None
         query = replace(query, member=(member := self.known_member(query.member)))
         view, trades = self.symbol_view(query, points, most_bars), self.trades_of(member)

@@ -117,7 +117,9 @@ class MemberTrades:
         return share, f"of the symbol's volume were member {shortened(str(self._other))}'s {trades}"
 
     def _sum_tiles(self, trades: pl.DataFrame) -> list[Tile]:
-        """With one counterparty both ways are added up. Else it is the net position that tells."""
+        """The figures above a member's trades. With one counterparty, both directions are added up;
+        otherwise the net position is shown.
+        """
 
         def summed(some: pl.DataFrame) -> tuple[str, str, float]:
             if self._other:
@@ -142,7 +144,7 @@ def _volume(trades: pl.DataFrame) -> float:
 
 
 def _value(trades: pl.DataFrame) -> float | None:
-    """None if any of them has no price."""
+    """The value of some trades, or None if any of them has no price."""
     value: float | None = trades.select(pl.col("size").dot("price").fill_nan(None)).item()
     return value
 

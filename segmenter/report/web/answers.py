@@ -40,7 +40,7 @@ _TRADES_KEPT, _ROWS_KEPT = 2_000_000, 200_000
 
 
 class _Recent(Generic[Answer]):
-    """What was last asked for, up to a total size."""
+    """A cache of what was last asked for, up to a total size."""
 
     def __init__(self, most: int, size_of: Callable[[Answer], int]) -> None:
         self._kept: OrderedDict[Hashable, Answer] = OrderedDict()
@@ -56,7 +56,7 @@ class _Recent(Generic[Answer]):
 
 
 class Answers:
-    """From one result."""
+    """Answers the explorer's questions from one result."""
 
     def __init__(self, stored: Stored) -> None:
         self.stored, self.version, self._briefs = stored, secrets.token_hex(6), Briefs(stored)
@@ -149,7 +149,9 @@ def _as_csv(rows: pl.LazyFrame) -> bytes:
 
 
 class Latest:
-    """Not for several threads at once."""
+    """Answers from a folder's latest result, which is opened again when a run has replaced it. It
+    is not for several threads at once.
+    """
 
     def __init__(self, stored: Stored) -> None:
         self._folder, self._max_q = stored.folder, stored.chosen_max_q

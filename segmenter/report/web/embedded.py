@@ -23,7 +23,8 @@ from segmenter.report.views.trades import MemberTrades
 from segmenter.store.fills import ticks_of
 from segmenter.store.stored import Stored
 
-# Together these keep the page under 10 MB for any market. Rows are counted for each standing.
+# The limits below keep the page under 10 MB for any market. Those on rows hold for each standing:
+# likely orders, doubtful ones and flows.
 _ORDERS, _OF_A_STATUS = 1200, 100
 _PAGES, _PAGE_POINTS, _PAGE_FILLS = 15, 400, 15_000
 _SYMBOLS, _MEMBERS = 12, 84
@@ -32,7 +33,7 @@ _SYMBOL_NAMES, _MEMBER_NAMES = 1000, 120
 _SYMBOL_POINTS, _SYMBOL_BARS = 1200, 250
 _MEMBER_POINTS, _MEMBER_BARS = 500, 40
 _STATUSES: tuple[Any, ...] = ("open", "new", "grown", "finished", "recut", "gone")
-# Trades that are read for the views of symbols: at one time, and in all.
+# How many trades are read for the views of symbols, at one time and in all.
 _AT_ONCE, _IN_ALL = 1_000_000, 8_000_000
 # A view needs all of its symbol's trades in memory, so a longer symbol is left to the explorer.
 _LONGEST = 2_500_000
@@ -135,7 +136,7 @@ def _orders_and_views(
 
 
 def _briefs(stored: Stored) -> Iterator[dict[str, Any]]:
-    """The last first, each with the file that saves it."""
+    """The briefs of the last days, the latest first. Each has the HTML file that saves it."""
     briefs = Briefs(stored)
     last_days = briefs.dates[: -_BRIEFS - 1 : -1] if is_dated(stored) else [None]
     recent = (briefs.of(day, _BRIEF_ITEMS) for day in last_days)
@@ -171,7 +172,7 @@ def _leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any
 
 
 def _names(names: pl.DataFrame, with_views: list[str], most: int) -> Columns:
-    """Those that have a view come first."""
+    """The names for a list of symbols or members. Those that have a view come first."""
     ranked = names.sort(~pl.col("name").is_in(with_views), maintain_order=True)
     return ranked.head(max(most, len(with_views))).to_dict(as_series=False)
 

@@ -22,7 +22,8 @@ from segmenter.store.stored import Stored
 
 USUAL_PORT = 8642
 
-# Another site may point a name of its own at loopback, and would then be let read the answers.
+# The only hosts that are answered. Another site could point a name of its own at loopback, and so
+# read the answers.
 _OUR_HOSTS = ("127.0.0.1", "localhost", "[::1]")
 _POLICY = (
     "default-src 'none'; script-src 'self' 'unsafe-inline' 'unsafe-eval'; connect-src 'self'; "
@@ -127,14 +128,16 @@ def serve(
 
     async def run(worker: ThreadPoolExecutor) -> None:
         stopped = asyncio.Event()
-        # As an exception, a signal that came during a request would end only that request.
+        # Signals go to the loop. As an exception, one that came during a request would end only
+        # that request.
         with suppress(NotImplementedError, RuntimeError):
             asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
         routes: Any = [(".*", _Handler, {"latest": latest, "worker": worker, "hosts": allowed})]
         application = web.Application(routes, log_function=lambda handler: None)
         httpserver.HTTPServer(application, max_body_size=1024).add_sockets(sockets)
         address = f"http://127.0.0.1:{sockets[0].getsockname()[1]}/"
-        # A browser that runs in the terminal would hold up its own first request.
+        # `ready` runs on a thread, since a browser that runs in the terminal would hold up its own
+        # first request.
         await asyncio.to_thread(ready, address)
         await stopped.wait()
 

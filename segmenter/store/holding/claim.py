@@ -26,7 +26,8 @@ from segmenter.store.stored import Stored
 from segmenter.tape.files.sources.source import RESULT_MARKER
 
 REPORT = "report.html"
-# With a generation after it, this file says that no run has yet told its user those changes.
+# A file of this name, followed by a generation, says that no run has yet told its user that
+# generation's changes.
 _UNREPORTED = ".segmenter-unreported-"
 _COMPARED = ("symbols", "patches", "orders")
 HARMLESS = re.compile(r"\.segmenter.*|\.DS_Store|\.gitkeep|\.gitignore|lost\+found")
@@ -45,7 +46,7 @@ class Claim:
     check_hold: Callable[[], None]
     can_link: bool
     previous: Manifest | None
-    # The same result, if all its files are there.
+    # The previous result, if all its files are there.
     earlier: Stored | None = None
     is_reported: bool = True
     # What changes are counted from: the tables of the last run that succeeded.
@@ -82,7 +83,9 @@ class Claim:
 
 
 def mark_reported(stored: Stored) -> None:
-    """A run's very last step. Until it, the next run counts its changes from where this did."""
+    """Note that the user has been told of the changes. It is a run's very last step; without it,
+    the next run counts its changes from where this one did.
+    """
     stored.folder.delete([_UNREPORTED + stored.manifest.generation])
 
 
@@ -158,7 +161,9 @@ def _prepare(folder: Folder) -> bool:
 
 
 def _is_harmless(folder: Folder, name: str) -> bool:
-    """A cluster's task may still write after its run has failed and cleared the folder."""
+    """Whether a file in an unmarked folder may be ignored. A cluster's task may still write after
+    its run has failed and cleared the folder.
+    """
     if name in ("tables", "trades") and not os.path.isfile(os.path.join(folder.location, name)):
         return all(map(_OUR_FILES.fullmatch, folder.sizes(name)))
     return HARMLESS.fullmatch(name) is not None
@@ -172,7 +177,8 @@ def _sweep(folder: Folder) -> tuple[Manifest | None, dict[str, int]]:
     kept = {*manifest.files, _UNREPORTED + manifest.generation} if manifest else set()
     debris = [n for n in (*present, *folder.names()) if n not in kept and _OUR_FILES.fullmatch(n)]
     if debris:
-        # After a power cut, an older manifest could otherwise be back without its files.
+        # The folder is synced before anything is deleted. After a power cut, an older manifest
+        # could otherwise be back without its files.
         folder.sync([])
         folder.delete(debris)
     if isinstance(folder, LocalFolder):

@@ -83,7 +83,7 @@ def switch(folder: LocalFolder, new: Manifest, content: bytes, dropped: Collecti
 
 
 def settle(folder: LocalFolder) -> None:
-    """End a switch, wherever it stopped, on the side that it shows."""
+    """Finish a switch of the links that was interrupted, at the result that it now shows."""
     root, stage = folder.path, folder.path / _SWITCH
     if not stage.exists():
         return
@@ -101,8 +101,9 @@ def settle(folder: LocalFolder) -> None:
 
 
 def mend_links(folder: Folder, manifest: Manifest | None, can_link: bool) -> list[str]:
-    """A zip or an upload turns links into copies, which would go stale. Returns notes on those
-    that cannot be links again."""
+    """Restore the links that a zip or an upload has turned into copies, which would go stale.
+    Returns notes on those that cannot be links again.
+    """
     targets, present = _targets(manifest), set(folder.names())
     emptied = []
     for table in STORED_TABLES:

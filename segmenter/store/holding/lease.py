@@ -38,9 +38,10 @@ class _Holder(NamedTuple):
 
 
 def _sign_of_life(lease_id: str) -> Path:
-    """A run leaves this file behind only if it dies, and holds its twin's lock while it lives.
+    """The file that shows whether a lease's run lives. The run leaves it behind only if it dies,
+    and locks its twin while it lives.
 
-    A host name and a process id would not do: containers share the one and repeat the other.
+    A host name and a process id would not do, since containers share the one and repeat the other.
     """
     return Path(tempfile.gettempdir(), f"segmenter-lease-{lease_id}")
 
@@ -60,7 +61,7 @@ def _is_on_s3(folder: RemoteFolder) -> bool:
 
 
 def _require_conditional_writes(folder: RemoteFolder) -> None:
-    """An older botocore would write the lease whether or not another run has it."""
+    """Refuse an old botocore, which would write the lease whether or not another run has it."""
     if _is_on_s3(folder):
         from botocore import __version__ as version
 
@@ -98,8 +99,9 @@ class Lease:
                     _remove(sign)
 
     def _lapsed_version(self) -> str | None:
-        """That of a lease which may be taken over, or None if there is no lease."""
-        # It is asked for first. If the lease changes after that, the write on it is refused.
+        """The version of a lease that may be taken over, or None if there is no lease."""
+        # The version is read first. If the lease changes after that, the conditional write is
+        # refused.
         version = self._version()
         if (holder := self._holder()) is None:
             return None
@@ -113,7 +115,8 @@ class Lease:
 
     def _take(self, lapsed: str | None) -> None:
         if lapsed is not None and not _is_on_s3(self._folder):
-            # Other stores offer no write on the condition that a file is unchanged.
+            # The lapsed lease is deleted, since stores other than S3 offer no write on the
+            # condition that a file is unchanged.
             self._folder.delete([LOCK])
             lapsed = None
         try:
@@ -147,7 +150,9 @@ class Lease:
         return _Holder("", "", "whose lease cannot be read", written)
 
     def _write(self, replacing: str | None) -> None:
-        """Only if the lease still has the version `replacing`; or for None, if there is none."""
+        """Write the lease, but only if it still has the version `replacing`, or for None if there
+        is no lease.
+        """
         owner = {"host": socket.gethostname(), "pid": os.getpid(), "id": self._id}
         lease = json.dumps({**owner, "renewed": time.time()}).encode()
         mode = "create" if replacing is None else "overwrite"

@@ -23,7 +23,8 @@ def locked(folder: Folder) -> Iterator[Callable[[], None]]:
     except Timeout:
         raise busy(folder) from None
     try:
-        # The system frees this lock when the process ends, and not before.
+        # There is nothing to check, since the system frees this lock when the process ends and not
+        # before.
         yield lambda: None
     finally:
         lock.release()

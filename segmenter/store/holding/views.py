@@ -21,7 +21,9 @@ _LINK = re.compile(r"views/[0-9a-f]{12}/\w+/part-\d+\.parquet")
 def choose_folders(
     manifest: Manifest, previous: Manifest | None, present: Collection[str]
 ) -> dict[str, str]:
-    """For each public table, a folder that has just its parts. If none is `present`, a new view."""
+    """For each public table, a folder that has just its parts. If no such folder is `present`, it
+    is a new view.
+    """
     stored: dict[str, set[str]] = {}
     for path in present:
         stored.setdefault(os.path.dirname(path), set()).add(path)
@@ -48,7 +50,9 @@ def _links_of(manifest: Manifest | None) -> dict[str, str]:
 
 
 def make_views(folder: LocalFolder, manifest: Manifest | None) -> None:
-    """A link that a zip or an upload has turned into a copy becomes a link again."""
+    """Make the links of a result's views. One that a zip or an upload has turned into a copy
+    becomes a link again.
+    """
     links = _links_of(manifest)
     wanting = [name for name in links if not (folder.path / name).is_symlink()]
     for name in wanting:

@@ -41,7 +41,8 @@ def by_symbol(rows: pl.DataFrame) -> Columns:
     if (symbols[1:] >= symbols[:-1]).all():
         return columns
     order = stable_order(symbols)
-    # Writing each value to its place is kinder to the cache than fetching it from there.
+    # Each value is written to its sorted place, which uses the processor's cache better than
+    # gathering.
     places = np.empty_like(order)
     places[order] = np.arange(len(order))
     return {name: column.moved(places) for name, column in columns.items()}
@@ -87,7 +88,7 @@ def pack(columns: Columns, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
 
 class _Arrays(NamedTuple):
     values: Array
-    # What the values stand for, in a column of names. The last is null, where -1 looks.
+    # In a column of names, the name that each value stands for. The last is null, which -1 indexes.
     names: Array | None = None
     missing: Array | None = None
 
@@ -138,7 +139,7 @@ class _Body:
         low = int(values.min())
         if int(values.max()) - low < 2**8:
             return self.numbers(values)
-        # Eight bytes may wrap around, and wrap back when they are read.
+        # A step may overflow 64 bits. It then overflows back when it is read, so no value is lost.
         steps = np.diff(values, prepend=np.int64(low))
         # Times are in nanoseconds, and few tapes have more than micro- or milliseconds.
         unit = next((unit for unit in (10**6, 10**3) if _are_multiples(steps, unit)), 1)
@@ -157,7 +158,8 @@ class _Body:
         if low == high:
             return form
         width = next((kind for kind in _WIDTHS if high - low < 256**kind.itemsize), np.dtype("<i8"))
-        # Eight bytes may wrap around, and wrap back when they are read.
+        # A difference may overflow 64 bits. It then overflows back when it is read, so no value is
+        # lost.
         self.arrays.append(np.subtract(values, low, dtype=np.int64).astype(width, copy=False))
         self._size += (size := self.arrays[-1].nbytes)
         return form | {"type": width.str, "at": self._size - size}

@@ -49,14 +49,14 @@ class Chunk(NamedTuple):
     end: int
     first: str
     last: str
-    # Its earliest time. Format version 1 does not say.
+    # The chunk's earliest time. Format version 1 does not store it.
     earliest: int = 0
-    # Format versions before 5 do not say.
+    # The chunk's first and last day. Format versions before 5 do not store them.
     first_day: int = -(2**31)
     last_day: int = 2**31 - 1
 
     def has_days(self, since: int, until: int) -> bool:
-        """Whether it has rows from the one day on and before the other."""
+        """Whether the chunk may have rows from the day `since` on and before `until`."""
         return self.first_day < until and self.last_day >= since
 
     def may_hold(self, symbols: Sequence[str]) -> bool:
@@ -128,7 +128,7 @@ def load_rows(
     folder: Folder, chunks: Sequence[Chunk], symbols: Sequence[str]
 ) -> list[pl.DataFrame]:
     frames, wanted = [], set(symbols)
-    # A few at a time, as most of each may be other symbols' rows.
+    # Chunks are read a few at a time, as most of each may be other symbols' rows.
     for start in range(0, len(chunks), 128):
         some_chunks = chunks[start : start + 128]
         contents = list(_contents(folder, some_chunks))
@@ -153,7 +153,7 @@ def _rows(contents: Sequence[memoryview], symbols: set[str]) -> pl.DataFrame:
 
 
 def _contents(folder: Folder, chunks: Sequence[Chunk]) -> Iterator[memoryview]:
-    """Chunks that adjoin are fetched in one read."""
+    """The bytes of each chunk. Chunks that adjoin are fetched in one read."""
     runs: list[list[Chunk]] = []
     for chunk in chunks:
         if not runs or (runs[-1][-1].piece, runs[-1][-1].end) != (chunk.piece, chunk.start):

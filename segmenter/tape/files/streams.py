@@ -6,11 +6,12 @@ from typing import Any
 
 from segmenter.base.errors import InputError
 
-# Real tapes expand about ten times.
+# An archive may expand to at most this many times its size. Real tapes expand about ten times.
 MOST_EXPANSION = 200
 FREE_EXPANSION = 64 << 20
 _KEPT_IN_MEMORY = 48 << 20
-# Most days of a tape fit in one step, and then need not be copied together.
+# The bytes that are unpacked at a time. Most days of a tape fit in one step, and then need not be
+# copied together.
 _STEP = 1 << 25
 
 

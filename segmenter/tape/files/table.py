@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-# How far down a header is looked for.
+# A header is looked for among this many first rows.
 HEADER_SEARCH = 100
 SAMPLE_ROWS = 50
 
@@ -45,7 +45,7 @@ class Table(ABC):
     is_sheet = False
     # Whether any path may name a column, and not only those in the header.
     has_paths = False
-    # A table that has nothing, not even a header, and rightly so.
+    # Whether the table has nothing at all, not even a header, and is valid so.
     is_empty = False
     # Lines that the header's `keep` left out.
     other_lines = 0
@@ -70,11 +70,13 @@ class Table(ABC):
         """
 
     def spans(self) -> list[Span]:
-        """Its blocks, if each can be read without those before. It is then used up."""
+        """The table's blocks, if each can be read without those before. The table is
+        then used up.
+        """
         return []
 
     def restrict(self, span: Span) -> None:
-        """Let `blocks` give only these."""
+        """Let `blocks` give only the blocks of this span."""
         raise NotImplementedError
 
     def holds_path(self, name: str) -> bool:

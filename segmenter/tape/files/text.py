@@ -12,7 +12,8 @@ import numpy as np
 from segmenter.base.errors import InputError
 from segmenter.tape.files.table import Span
 
-# Under 32 MiB, above which the allocator maps fresh pages for every block.
+# The bytes in a block of text. It is under 32 MiB, above which the allocator maps fresh pages for
+# every block.
 BLOCK_BYTES = 30 << 20
 LONGEST_LINE = 1 << 20
 LONGEST_JSON = 64 << 20
@@ -33,7 +34,8 @@ def _as_cp1252(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode(ASSUMED_ENCODING), error.end
 
 
-# Only the bytes that are not UTF-8 fall back, so files joined from both kinds read right.
+# Only the bytes that are not UTF-8 are read as cp1252, so that a file joined from both kinds reads
+# right.
 codecs.register_error("segmenter-cp1252", _as_cp1252)
 
 
@@ -53,7 +55,9 @@ class _Lent(io.TextIOWrapper):
 
 
 class Text:
-    """`start` is its beginning, decoded. Read it by `blocks` or by `chunks`, not both."""
+    """A stream as text. `start` is its beginning, decoded. Read it by `blocks` or by `chunks`, and
+    not both.
+    """
 
     def __init__(self, stream: Any, name: str, head: bytes, encoding: str | None) -> None:
         self.name = name
@@ -93,7 +97,9 @@ class Text:
             block = self._next_block()
 
     def whole(self, most: int) -> bytes | None:
-        """All the text, if it is shorter than so many bytes. `blocks` then needs no stream."""
+        """All the text, if it is shorter than the given number of bytes. `blocks` then needs no
+        stream.
+        """
         if len(self.sample) < min(most, BLOCK_BYTES - len(codecs.BOM_UTF8)):
             self._end = 0
             return self._first
@@ -201,7 +207,8 @@ def detect_encoding(head: bytes, given: str | None, name: str) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    # FIX parts its fields by \x01, and is refused by name later.
+    # Many control bytes mean a binary file. But FIX separates its fields by \x01, and is refused by
+    # name later.
     if 20 * sum(byte < 32 and byte not in b"\t\n\r\x01" for byte in head[:512]) > len(head[:512]):
         raise InputError(
             f"{name}: this is not text, nor any format that can be read. "

@@ -21,8 +21,8 @@ class Match:
     header: Header
     # Columns that the file's name stands for. They are numbered from -1 down.
     constants: list[str]
-    # The further columns of a role that has several stand as symbol+, symbol++ and so on, and
-    # those of the layout's drop rules as drop0, drop1 and so on.
+    # The columns that fit each role. The further columns of a role that has several stand as
+    # symbol+, symbol++ and so on, and those of the layout's drop rules as drop0, drop1 and so on.
     fitting: dict[str, list[int]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
     by_fallback: set[str] = field(default_factory=set)
@@ -45,7 +45,9 @@ class Match:
 
 @functools.lru_cache(4096)
 def _key(name: str) -> str:
-    """Spelling is no matter, but a list and an object are different things."""
+    """A column's name in the form that is compared. Case and punctuation do not count, but a JSON
+    list differs from an object.
+    """
     return plain(name) + "[]" * name.count("[]")
 
 
@@ -70,7 +72,9 @@ def is_position(name: str) -> bool:
 
 
 class Assigner:
-    """If the layout `is_certain`, its paths count although the sample of a JSON file lacks them."""
+    """Gives each role of a layout its column. If the layout `is_certain`, its paths count although
+    the sample of a JSON file lacks them.
+    """
 
     def __init__(self, table: Table, match: Match, options: ReadOptions, is_certain: bool) -> None:
         self._table, self._match, self._options = table, match, options
@@ -99,7 +103,9 @@ class Assigner:
         return self._places[_key(path)]
 
     def _rare(self, wanted: Wanted) -> list[int]:
-        """A rule's path, which few rows have. Of its spellings, the one beside the size counts."""
+        """The column of a drop rule's path that the sample lacks, as few rows have it. Of the
+        path's spellings, the one beside the size counts.
+        """
         if not (
             self._table.has_paths and isinstance(wanted, list) and "size" in self._match.fitting
         ):
@@ -120,7 +126,9 @@ class Assigner:
         return any(members) and sum(is_found.values()) >= len(is_found) - 2
 
     def assign(self, names_count: bool = True) -> Match:
-        """Without `names_count`, a number that the user gave is a position and nothing else."""
+        """Assign the roles. Without `names_count`, a number that the user gave is a position and
+        never a name.
+        """
         match, layout = self._match, self._match.layout
         chosen = self._chosen()
         for role, name in chosen.items():

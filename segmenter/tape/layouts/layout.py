@@ -23,7 +23,7 @@ Role = Literal[
 ]  # fmt: skip
 ROLES: tuple[str, ...] = get_args(Role)
 ORDER_ROLES = ("buyer_order", "seller_order", "order")
-# These tell what is to be found, so they are read only when asked for.
+# These roles tell what is to be found, so they are read only when asked for.
 TRUTH_ROLES = (*ORDER_ROLES, "twap_hash")
 # A name can be made of several columns, and so can a side such as "long" and "close".
 JOINABLE_ROLES = (
@@ -31,7 +31,7 @@ JOINABLE_ROLES = (
 )  # fmt: skip
 
 _FOLDER = Path(__file__).with_name("venues")
-# These fit many tables, so they are tried after the venues.
+# These layouts fit many tables, so they are tried after the venues.
 _GENERAL = ("segmenter", "auto", "sides", "taker-maker", "one-member")
 _PLACEHOLDERS = (
     "-", "--", "---", "–", "—", "?", "*", ".", "N/A", "n/a", "#N/A", "nan", "NaN", "null", "NULL",

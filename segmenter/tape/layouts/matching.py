@@ -76,13 +76,16 @@ def _attempts(table: Table, options: ReadOptions, constants: list[str]) -> Itera
             header = header._replace(cells=list(header.cells), keep=layout.keep_lines)
             match = Match(layout, options.shape_for(layout), header, constants)
             assigner = Assigner(table, match, options, is_certain)
-            # A venue's habits need evidence of the venue, and names that a user gave are none.
+            # A venue's layout is tried only if the header itself shows that venue. Names that the
+            # user gave are no evidence.
             if is_certain or layout.fields or not layout.is_venue or assigner.is_its_venue():
                 yield assigner.assign(names_count=not is_trade)
 
 
 def _is_a_trade(row: Header, options: ReadOptions) -> bool:
-    """Where columns are given by number, the first row may be a trade and no header."""
+    """Whether a row is a trade and no header, which the first may be where columns are given by
+    number.
+    """
     chosen = options.given.columns
     pieces = [piece for name in chosen.values() if name for piece in name.split("+")]
     if not row.line or not chosen.get("size") or not all(map(is_position, pieces)):
@@ -129,7 +132,8 @@ def _numbered(
             next((header for header in alike if any(map(_NUMBER.fullmatch, header.cells))), row),
             layout.fields,
         )
-    # It ends with a count, unlike a title or a row that happens to start the same.
+    # An envelope's opening line ends with a count, unlike a title or a row that happens to start
+    # the same.
     opening = layout.envelope and rf"{re.escape(layout.envelope[0])}\s.*\d"
     if not (is_forced or (opening and row.cells and re.fullmatch(opening, row.cells[0]))):
         return None

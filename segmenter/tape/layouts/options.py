@@ -22,7 +22,7 @@ from segmenter.tape.values.time_cells import by_format
 @dataclass(frozen=True)
 class ReadOptions:
     given: Reading
-    # In the order in which they are tried.
+    # The layouts in the order in which they are tried.
     layouts: tuple[Layout, ...]
     forced: Layout | None
     # Whether the roles of true orders are read.
@@ -30,7 +30,7 @@ class ReadOptions:
 
     @classmethod
     def of(cls, settings: Reading, truth: bool = False) -> "ReadOptions":
-        # No more than parsing needs, as this is sent with every task and digested.
+        # Only the options of parsing are kept, as these are sent with every task and digested.
         given = Reading(**section(settings, Parsing))
         _check(given)
         layouts = list(built_in_layouts().values())
@@ -54,13 +54,15 @@ class ReadOptions:
         return self.given.shape or _shape_of_layout(layout)
 
     def digest(self) -> str:
-        """Changes whenever the same file could be read differently."""
+        """A digest that changes whenever the same file could be read differently."""
         given = {**vars(self.given), "columns": sorted(self.given.columns.items()), "layout": None}
         return hashlib.sha256(repr((VERSION, given, self.layouts)).encode()).hexdigest()[:16]
 
 
 def names_no_columns(layout: Layout) -> bool:
-    """A file with only words and drop rules adds them to the built-in layouts."""
+    """Whether a layout file has only words and drop rules, which are then added to the built-in
+    layouts.
+    """
     bare = Layout(name=layout.name, description=layout.description)
     return layout != bare and replace(layout, words={}, drop=()) == bare
 
@@ -77,7 +79,7 @@ def _shape_of_layout(layout: Layout) -> str:
 
 
 def _check_time_format(time_format: str) -> None:
-    """It must read a moment that it has written itself."""
+    """Refuse a format that cannot read a moment that it has written itself."""
     moment = datetime.datetime(2024, 3, 12, 10, 5, 7, tzinfo=datetime.UTC)
     with suppress(ValueError, pl.exceptions.PolarsError):
         if by_format(pl.Series([moment.strftime(time_format)]), time_format).count():

@@ -9,7 +9,8 @@ from segmenter.tape.layouts.layout import Drop, plain
 
 _TRADES = ("trade", "traded", "fill", "filled", "execution", "execute", "executed", "exec", "match")
 _TRADE = re.compile(r"(?!.*(cancel|bust|delet|break)).*(trade|fill|exec|match|deal)")
-# Only an order is entered or replaced. A trade report, too, can be new or amended.
+# Words for the events of an order. Only an order is entered or replaced, but a trade report too can
+# be new or amended.
 _OF_ORDERS = ("enter", "entry", "insert", "place", "submit", "modify", "replace", "order", "quote")
 _OF_EITHER = ("add", "new", "amend", "update", "change")
 _EVENT = r"(order|limit|new|add)?({})(d|ed|ted)?(order)?"
@@ -41,7 +42,8 @@ def keep_trades_only(table_name: str, match: Match, values: dict[int, list[str]]
             )
             return
         if is_event_column and not others:
-            # The first rows may all be trades, as at an opening auction.
+            # The column names events but shows only trades so far, as at an opening auction. So the
+            # usual events of orders are dropped.
             events = (*_OF_ORDERS, "add", "amend")
             add_drop(match, position, Drop(column=column, values=events, reason=_REASON))
             return

@@ -28,7 +28,8 @@ def keep_fills_only(match: Match, values: dict[int, list[str]], given: Reading) 
     kinds = [at for at in values if _KIND_COLUMN.fullmatch(plain(match.name(at)))]
     cancelled = set(map(plain, match.layout.words["status"]["cancelled"]))
     if "status" not in (*match.fitting, *given.columns):
-        # A cancellation may come after the first rows, so a likely name must do without one.
+        # A cancellation may come after the first rows. So if none is seen, the column with the
+        # likeliest name is taken.
         cancelling = [at for at in kinds if cancelled & set(map(plain, values[at]))]
         likely = [at for at in kinds if _EXECUTION_COLUMN.fullmatch(plain(match.name(at)))]
         likely.sort(key=lambda at: not plain(match.name(at)).startswith("exec"))

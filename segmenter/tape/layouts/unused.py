@@ -17,12 +17,15 @@ _ID_NAME = re.compile(
     r"(?i)^(contract|deal|ticket|serial|trans|trade|match|seq)[a-z]*\W*(no|nr|num|number|id|ref|#)?\W*$"
 )
 _REPORT_STATUS = {"NEWT", "CANC"}
-# These may also name an exchange or a company, so they count only where nothing else is a symbol.
+# These names may also mean an exchange or a company, so they count only where no other column is a
+# symbol.
 _SYMBOL_NAMES = ("instrumentname", "market")
 
 
 def look_at_unused(table: Table, match: Match, given: Reading) -> None:
-    """Give a role to a column whose values leave no doubt, and name one whose values raise it."""
+    """Give a role to an unused column whose values leave no doubt, and warn of one whose values
+    suggest a role.
+    """
     if not (unused := match.unused()) and not match.layout.own_fills:
         return
     sample = table.sample(match.header)
@@ -71,7 +74,9 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
 
 
 def _complete_side(match: Match, sides: list[str], unused: dict[int, list[str]]) -> None:
-    """Long and short name a position. Whether a row opens or closes it then decides the side."""
+    """Where the sides are "long" and "short", which name a position, add the column that says
+    whether a row opens or closes it.
+    """
     if "side+" in match.fitting or not sides or set(map(plain, sides)) - {"long", "short"}:
         return
     for at, cells in unused.items():
@@ -99,7 +104,9 @@ def _are_times(name: str, values: list[str]) -> bool:
 
 
 def _find_times(match: Match, times: dict[int, list[str]]) -> None:
-    """With ids to give the order, or several to choose from, only the user can tell."""
+    """Take the only column of times as the trades' time. With ids to give the order, or several
+    columns to choose from, only warn.
+    """
     names = [match.name(at) for at in times]
     if len(times) == 1 and "trade_id" not in match.fitting:
         match.fitting["time"] = list(times)

@@ -9,7 +9,7 @@ from segmenter.base.categories import categorised, dense_codes
 
 _BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador", "long"]
 _SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor", "short"]
-# As brokers' exports spell a side. Closing a long position is a sale.
+# The sides as brokers' exports spell them. Closing a long position is a sale.
 _OPENING, _CLOSING = ("open", "opening", "entry"), ("close", "closing", "exit")
 _OWN_BUY = [
     "bid", "bot", "cover", "bto", "btc", "buy to cover", "buy cover", "buy to open", "buy to close",

@@ -33,7 +33,8 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         trades.filter(has_id(rows)).join(cancels, key, "semi", nulls_equal=True).to_dicts()
     ):
         namesakes[tuple(map(trade.get, key))].append(trade)
-    # It takes a pass over all the trades, which few tapes need.
+    # Finding where ids restart takes a pass over all the trades, so it is done only if it is
+    # needed.
     restarting = functools.cache(lambda: _restarting(trades, key))
     removed = set(cancels["row"])
     for cancel in cancels.filter(has_id(rows)).to_dicts():
@@ -41,7 +42,8 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         meant = [trade for trade in others if trade["day"] == cancel["day"]]
         if not meant:
             ledger.looked_back_on.add(cancel["day"])
-            # Later days are no evidence, so that they change nothing that was settled.
+            # Only ids that restart up to the cancellation's day count, so that later days change
+            # nothing that was settled.
             since = restarting().get(cancel["symbol"]) if others else None
             ids_restart = since is not None and since <= cancel["day"]
             meant = _of_an_earlier_day(cancel, others, ids_restart, ledger)
@@ -85,7 +87,9 @@ def _of_an_earlier_day(
 
 
 def _cancelled_among(trades: list[Row], cancel: Row) -> list[Row]:
-    """A trade that is reported, cancelled and reported again stands as it was last reported."""
+    """The trades that a cancellation removes, among those with its id. A trade that is reported,
+    cancelled and reported again stands as it was last reported.
+    """
 
     def place(row: Row) -> tuple[int, int]:
         return row["part"], row["line"]

@@ -26,7 +26,7 @@ Row = dict[str, Any]
 class Ledger:
     def __init__(self, entries: Sequence[Entry]) -> None:
         self.entries = entries
-        # For each reason, by symbol and day.
+        # How many rows were dropped for each reason, by symbol and day.
         self.dropped = {name: Counter[tuple[str, int]]() for name in DROP_REASONS}
         self.bad_rows = empty("bad_rows")
         self.days_of_bad_rows: list[int] = []
@@ -48,7 +48,9 @@ class Ledger:
         return f"{entry.name}, {entry.unit} {row['line']}"
 
     def remark(self, row: Row, text: str, rows: int = 1) -> None:
-        """A text is kept once a day for a symbol, with its first place and how often it applies."""
+        """Note a warning on some rows. Each text is kept once a day for a symbol, with its first
+        place and how often it applies.
+        """
         key = row["symbol"], row["day"], text
         place, count = self._remarks.get(key, (self.place(row), 0))
         self._remarks[key] = place, count + rows
@@ -84,7 +86,9 @@ def has_id(rows: pl.DataFrame) -> pl.Expr:
 
 
 def identity(rows: pl.DataFrame) -> list[str]:
-    """What makes two rows one trade. `scope` is the day, or the instant where ids are hashes."""
+    """The columns that make two rows one trade. `scope` is the day, or the instant where ids are
+    hashes.
+    """
     return ["symbol", "scope" if "scope" in rows.columns else "day", *id_columns(rows)]
 
 

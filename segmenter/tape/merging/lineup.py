@@ -24,7 +24,7 @@ class Entry(NamedTuple):
     has_aggressor: bool
     hashed_ids: bool
     ids_give_order: bool
-    # Whether its counter starts anew, so that it stands for a day of its own.
+    # Whether the table's counter starts anew, so that the table stands for a day of its own.
     restarts: bool
     unused: tuple[str, ...]
     equal_rows_are_trades: bool
@@ -133,7 +133,7 @@ def _common_clock(parts: list[Part]) -> str:
 
 
 def require_dates(parts: Sequence[Part]) -> None:
-    """Several tables cannot be put in order by their times of day alone."""
+    """Refuse several tables that have only times of day, since they cannot be put in order."""
     dateless = [part for part in parts if part.clock == TIME_OF_DAY]
     if len(dateless) > 1:
         template = "*{date}.csv" if re.search(r"\d\.csv", dateless[0].name) else "*{date}*"

@@ -25,7 +25,9 @@ class Merged(NamedTuple):
 def merge_rows(
     frames: list[pl.DataFrame], entries: Sequence[Entry], rules: Rules, ledger: Ledger | None = None
 ) -> Merged:
-    """Rows of tables that are not among the entries are left out. Empties `frames`."""
+    """Merge parsed rows into one tape. Rows of tables that are not among the entries are left out,
+    and `frames` is emptied.
+    """
     rows = pl.concat([ROW_SCHEMA.to_frame(), *frames], how="diagonal")
     frames.clear()
     rows = _ranked(rows, entries)
@@ -39,7 +41,8 @@ def merge_rows(
     if rules.window is not None:
         rows = ledger.drop(rows, ~rules.window.holds(), "outside_window")
     if rules.clock == COUNTER:
-        # It tells no time, except that trades with different counts are no one burst.
+        # A counter tells no time. Its steps are put two seconds apart, so that trades with
+        # different counts are in no one burst.
         steps = pl.struct("symbol", "day", "time").rle_id().cast(pl.Int64)
         rows = rows.with_columns(time=steps * 2 * 10**9)
     return Merged(rows, ledger)
@@ -61,7 +64,7 @@ def _flags(rows: pl.DataFrame, by_entry: list[bool]) -> pl.Series | None:
 
 
 def _in_order(rows: pl.DataFrame, entries: Sequence[Entry], rules: Rules) -> pl.DataFrame:
-    """By symbol, time, id, file and place in the file."""
+    """Sort the rows by symbol, time, id, file and place in the file."""
 
     def keys(rows: pl.DataFrame) -> Iterator[pl.Series]:
         yield from (rows[name] for name in ["day"] * (rules.clock == COUNTER) + ["time"])

@@ -28,7 +28,7 @@ def _rise_at(pairs: NDArray[np.intp], keys: Iterator[pl.Series]) -> bool:
 def in_tick_order(
     rows: pl.DataFrame, keys: Callable[[pl.DataFrame], Iterator[pl.Series]]
 ) -> pl.DataFrame:
-    """By symbol, and then by the keys of the rows. `part` is the file's rank."""
+    """Sort the rows by symbol, and then by their `keys`. `part` is the file's rank."""
     symbol, part = dense_codes(rows["symbol"])[1][0], rows["part"].to_numpy()
     groups = symbol * (part.max(initial=0) + 1) + part
     if (groups[1:] < groups[:-1]).any():

@@ -9,7 +9,7 @@ from segmenter.tape.merging.ledger import Ledger, has_id, id_columns, id_of, ide
 from segmenter.tape.merging.lineup import Rules
 
 _MINUTE = 60 * 10**9
-# What the rows of one trade say together, where one of them may not say it.
+# How the repeats of one trade are combined, where some of them may lack a value.
 KNOWN = {
     "price": pl.col("price").drop_nulls().first(),
     "aggressor": pl.col("aggressor").sum().sign().cast(pl.Int8),
@@ -36,7 +36,9 @@ class ReusedIdError(InputError):
 
 
 def plainly_distinct(rows: pl.DataFrame) -> bool:
-    """Rules repeats out cheaply: the ids rise within each symbol's day, or all differ."""
+    """Whether no trade can stand twice, by a cheap check: the ids rise within each symbol's day, or
+    all differ.
+    """
     if "id_text" in rows.columns:
         return False
     if rows["id"].null_count():
@@ -74,7 +76,9 @@ def without_repeats(rows: pl.DataFrame, ledger: Ledger, *also: str) -> pl.DataFr
 
 
 def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, rules: Rules) -> pl.DataFrame:
-    """Equal rows with no id are two trades, or one that was fetched twice. Only the user knows."""
+    """Warn of equal rows with no id, or drop them if the user has asked. They may be two trades or
+    one that was fetched twice, and only the user knows.
+    """
     if not rows["id"].null_count() or (rules.clock == NO_CLOCK and not rules.drop_repeats):
         return rows
     # Rows are in time order, so only those that tie with a neighbour can be equal.
@@ -127,7 +131,9 @@ def require_agreement(
 
 
 def _name_differences(rows: pl.DataFrame, key: list[str], ledger: Ledger) -> None:
-    """Rows that differ in a column that is not read may be a trade and its cancellation."""
+    """Warn of repeats that differ in a column that is not read, since they may be a trade and its
+    cancellation.
+    """
     pairs = _with_previous(rows, key, ["unread"])
     differences = pairs.with_columns(bits=pl.col("unread") ^ pl.col("other_unread")).filter(
         pl.col("bits") != 0

@@ -20,7 +20,9 @@ class EntangledError(Exception):
 def merge_stretches(
     arrivals: Iterable[tuple[list[pl.DataFrame], int | None]], ledger: Ledger, rules: Rules
 ) -> Iterator[pl.DataFrame]:
-    """Each arrival has rows, and the time that no later row lies before; None for the last."""
+    """Merge a large symbol a stretch of time after another. Each arrival has some rows, and a time
+    that no later row lies before, or None for the last.
+    """
     if rules.clock == COUNTER:
         raise EntangledError
     waiting, last_ids = ROW_SCHEMA.to_frame(), dict[int, float]()
@@ -46,7 +48,9 @@ def _cut(rows: pl.DataFrame, horizon: int) -> int:
 
 
 def _require_own_day(rows: pl.DataFrame, is_cancellation: pl.Series, ledger: Ledger) -> None:
-    """A cancellation that finds its id on its own day, in this stretch, looks no further."""
+    """Raise unless each cancellation finds its id on its own day, in this stretch, and so need look
+    no further.
+    """
     keys = rows.select("day", *id_columns(rows))
     trades = keys.filter(~is_cancellation)
     unmatched = keys.filter(is_cancellation).join(trades, keys.columns, "anti", nulls_equal=True)
@@ -55,7 +59,9 @@ def _require_own_day(rows: pl.DataFrame, is_cancellation: pl.Series, ledger: Led
 
 
 def _require_new_ids(rows: pl.DataFrame, last_ids: dict[int, float]) -> None:
-    """An id may stand twice in a day, so a day goes on only with higher ones."""
+    """Raise if a day goes on from the stretch before with ids that are not higher, since one could
+    be a repeat.
+    """
     texts = pl.col("id_text").count() if "id_text" in rows.columns else pl.lit(0)
     days = rows.group_by("day").agg(low=pl.min("id"), high=pl.max("id"), texts=texts)
     for day, low, high, has_texts in days.iter_rows():

@@ -15,7 +15,7 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 
 
 class Bound(NamedTuple):
-    """A trading day, or an instant in nanoseconds. It is inside the window."""
+    """An end of the window, which is inside it: a trading day, or an instant in nanoseconds."""
 
     column: str
     value: int

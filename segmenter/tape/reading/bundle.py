@@ -17,7 +17,7 @@ from segmenter.tape.values.bundled_block import BundleParser, MixedError, tables
 from segmenter.tape.values.parties import with_lone_sides
 
 _SMALL_ROWS, _SMALL_BYTES = 10_000, 1 << 20
-# So many rows or tables wait at most.
+# A bundle is parsed once this many rows, or this many tables, are waiting.
 _BUNDLE_ROWS, _BUNDLE_TABLES = 200_000, 1000
 
 
@@ -28,7 +28,9 @@ class _Waiting:
 
 
 class Bundler:
-    """Takes every table. A small one's part is complete only after `flush`."""
+    """Reads tables, and parses the small ones together. A small table's part is complete only after
+    `flush`.
+    """
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
@@ -78,7 +80,7 @@ class Bundler:
         self._rows = self._tables = 0
 
     def _parse(self, tables: list[_Waiting], may_retry: bool = True) -> list[_Waiting]:
-        """Parse them as one. Returns those that must be parsed alone."""
+        """Parse several tables as one, and return those that must be parsed alone."""
         if len(tables) < 2:
             return tables
         first, parts = tables[0].reader, [waiting.reader.part for waiting in tables]

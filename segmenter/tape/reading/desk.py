@@ -57,7 +57,8 @@ def read_fills(
     place = [name for name in ("part", "line", "item") if name in found.columns]
     for name in by:
         if name not in found.columns:
-            # The column is read as the order's name is, and no row may be lost on the way.
+            # A column in `by` is read as the order's name is, in a second pass that drops no
+            # cancelled row.
             again = _read(fills, reading, roles | {"member": name}, _keeping_fills(layout))
             cells = _as_fills(again).select(*place, pl.col("name").alias(name))
             found = found.join(cells, place, "left", nulls_equal=True, maintain_order="left")
@@ -66,7 +67,9 @@ def read_fills(
 
 
 def _layout_for(reading: Reading) -> Layout:
-    """With the words of the user's own layout file, and its rules if it is not the tape's alone."""
+    """The layout of a desk's fills, with the words of the user's own layout file. That file's drop
+    rules apply too, unless it describes the tape's columns.
+    """
     layout = with_additions(_FIX_SIDES, load_layout(str(_LAYOUT)))
     if reading.layout is None or reading.layout in built_in_names():
         return layout
@@ -94,7 +97,9 @@ def _read(fills: Any, reading: Reading, roles: Mapping[str, str], layout: Layout
 
 
 def _in_fills_words(text: str) -> str:
-    """The reader speaks of members and of --column, where this file has orders."""
+    """Reword one of the reader's messages for a file of fills, which has orders in place of members
+    and a flag of its own.
+    """
     text = text.replace("--column member=", "--column order=").replace("a member", "an order")
     text = text.replace("for member", "for order").replace("different members", "different orders")
     return text.replace("--column", "--fills-column")

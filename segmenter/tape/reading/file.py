@@ -25,7 +25,7 @@ from segmenter.tape.values.doubts import Hints
 
 # A file's record, and the bad rows that were skipped; None if the file was not parsed anew.
 Outcome = tuple[FileRecord, list[pl.DataFrame] | None]
-# A task looks at this many files by themselves, so that a missing date is told at once.
+# A task parses this many first files by themselves, so that a missing date is told at once.
 _FIRST_FILES = 2
 
 
@@ -86,7 +86,7 @@ class Origin(NamedTuple):
 
 
 def origin_of(reader: TableReader, record: FileRecord) -> Origin:
-    """For the table that is the record's next."""
+    """The origin of the table that a reader holds, which is the next of the record's file."""
     used = reader.part.columns.values()
     return Origin(
         reader.table.checksum or f"{record.sha256}:{len(record.parts)}",
@@ -97,7 +97,7 @@ def origin_of(reader: TableReader, record: FileRecord) -> Origin:
 def readers(
     source: Source, stream: Any, options: ReadOptions, hints: Hints, record: FileRecord
 ) -> Iterator[TableReader]:
-    """One for each table of a file. What is skipped goes into its record."""
+    """A reader for each table of a file. What is skipped goes into the file's record."""
     is_tape, headerless = False, list[NoHeaderError]()
     for table in tables_in(source, stream, options.given.encoding, record.skipped):
         try:

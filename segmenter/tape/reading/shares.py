@@ -31,27 +31,30 @@ _SUMS = ("rows", "cancellations", "rows_without_id", "aggressors", "steps_forwar
 class Share(NamedTuple):
     span: Span
     needed: Ranges | None
-    # All shares give their rows to one part.
+    # The number of the one part to which all shares give their rows.
     number: int
 
 
 @dataclass
 class Survey:
-    """With no shares, the file is as it was and has its old record."""
+    """How a large file is to be shared among tasks. With no shares, the file is unchanged and has
+    its old record.
+    """
 
     record: FileRecord
     shares: list[Share] = field(default_factory=list)
     origin: Origin | None = None
 
 
-# An error comes as a value, so that the file's first is the one that is told.
+# What a share's task returns. An error comes as a value, so that the first one in the file can be
+# reported.
 ShareOutcome = tuple[Part, list[pl.DataFrame]] | InputError
 
 
 def survey(
     source: Source, options: ReadOptions, known: FileRecord | None, shares: int
 ) -> Survey | None:
-    """Cut a file into at most so many shares. None if it must be read whole."""
+    """Cut a file into at most the given number of shares. Returns None if it must be read whole."""
     with opened(source, [(0, HEAD_BYTES)]) as stream:
         if is_packed(stream.read(HEAD_BYTES)):
             return None
@@ -60,7 +63,8 @@ def survey(
         if known is not None and known.sha256 == record.sha256:
             return Survey(replace(known, stamp=source.stamp))
         reader = next(readers(source, stream, options, {}, record), None)
-        # An envelope counts the lines of the whole file, and a match may span two blocks.
+        # Some layouts cannot be shared: an envelope counts the lines of the whole file, and a match
+        # may span two blocks.
         if reader is None or reader.match.layout.envelope or reader.match.layout.echoes:
             return None
         if len(blocks := reader.table.spans()) < 2:
@@ -91,7 +95,9 @@ def parse_share(
 
 
 def join_shares(surveyed: Survey, outcomes: Sequence[ShareOutcome]) -> Outcome | None:
-    """None if the shares were read in ways that do not agree, and the file must be read whole."""
+    """Join what the shares have read. Returns None if their readings disagree, and the file must be
+    read whole.
+    """
     whole, bad_rows = None, []
     for outcome in outcomes:
         if isinstance(outcome, InputError):
@@ -127,7 +133,9 @@ def _take_in(whole: Part, later: Part) -> bool:
 
 
 def _take_answers(whole: Part, later: Part) -> bool:
-    """A share's wrong guess stays as a doubt, which has the file read again with the answer."""
+    """Take over a share's readings of dates and decimals. A wrong guess stays as a doubt, which has
+    the file read again with the right one.
+    """
     for name, fitting in later.evidence.items():
         earlier, doubt = whole.evidence.get(name), later.doubts.get(name)
         whole.evidence[name] = [reading for reading in earlier or fitting if reading in fitting]

@@ -25,12 +25,13 @@ from segmenter.tape.values.parties import with_lone_sides
 from segmenter.tape.values.sifting import Sifter
 
 Sink = Callable[[pl.DataFrame], None]
-# Bad rows are a misreading, and no slip, if they are this share of all or so many are alike.
+# Bad rows mean that a file is misread if they are this share of all its rows, or if this many fail
+# in one column.
 _LARGE_SHARE, _MANY_ALIKE = 0.2, 10
 
 
 class TableReader:
-    """Fills `part` and `bad_rows` as it goes."""
+    """Reads one table, and fills in `part` and `bad_rows` as it goes."""
 
     def __init__(self, table: Table, options: ReadOptions, hints: Mapping[str, str]) -> None:
         self.table, self.options, self.hints = table, options, hints
@@ -46,13 +47,16 @@ class TableReader:
             role: self.folders[match.column(role)] for role, at in match.positions.items() if at < 0
         }
         wanted = {role: at for role, at in match.positions.items() if at >= 0}
-        # A venue's columns are known not to matter, and without ids no row counts as a repeat.
+        # Unused columns are read too, to tell a repeat from a different row. A venue's are known
+        # not to matter, and without ids no row counts as a repeat.
         if "trade_id" in wanted and not match.layout.is_venue:
             wanted |= {f"unread{at}": at for at in match.unused() if table.is_plain(at)}
         self.wanted, self.blocks = wanted, table.blocks(match.header, wanted)
 
     def _date_from_name(self) -> None:
-        """Where the layout knows that a name gives the date, and the user has named no other."""
+        """Take the date from the file's name, if the layout says so and the user has named no
+        other.
+        """
         match, column = self.match, column_of("date")
         if match.layout.file_name and "date" not in (*match.fitting, *self.options.given.columns):
             # A name with no date is left to the message on times that have none.
@@ -62,7 +66,7 @@ class TableReader:
                 match.constants.append(column)
 
     def read(self, sink: Sink) -> None:
-        """All the blocks that are left."""
+        """Parse all the blocks that are left."""
         for raw in self.blocks:
             self.parse(self.sifter.sift(raw.with_row_index("row")), sink, raw["line"][-1])
         if self._echoes is not None and (rest := self._echoes.rest()) is not None:
@@ -70,7 +74,7 @@ class TableReader:
         self.finish()
 
     def parse(self, block: pl.DataFrame, sink: Sink, last_line: int | None = None) -> None:
-        """A block that has been sifted."""
+        """Parse a block that has been sifted."""
         if block.is_empty():
             return
         part, given = self.part, self.options.given
@@ -130,7 +134,9 @@ class TableReader:
 
 
 def _without_zeros(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
-    """A size of zero is no trade. In a cancellation it only says nothing."""
+    """Drop the rows with a size of zero, which are no trades. In a cancellation, a zero only means
+    that no size is given.
+    """
     if not (rows["size"] == 0).any():
         return rows
     size = pl.col("size")
@@ -142,7 +148,7 @@ def _without_zeros(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
 def _describe(table: Table, match: Match, lot_size: float | None) -> Part:
     part = Part(
         name=table.name,
-        # Random, so that workers need not agree on numbers.
+        # A part's number is random, so that workers need not agree on numbers.
         number=secrets.randbits(52),
         layout=match.layout.name,
         format=table.format,

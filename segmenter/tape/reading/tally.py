@@ -66,7 +66,7 @@ def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -
             part.steps_forward += steps[at][0]
             part.steps_back += steps[at][1]
     ordering = pl.col(["time"] if lacks_order else ["time", "id"])
-    # A look at some is enough, since merging checks the order anyway.
+    # The first rows are enough to tell the direction, since merging checks the order anyway.
     flows = rows.head(50_000).select(ordering.diff().sign().sum()).row(0)
     return rows.reverse() if sum(flows) < 0 else rows
 

@@ -84,7 +84,9 @@ def read_tape(
     symbols: Sequence[str] = (),
     layout: Layout | None = None,
 ) -> Tape:
-    """A `layout` is used in place of any that `reading` names."""
+    """Read and merge a whole input in memory. A `layout` is used in place of any that `reading`
+    names.
+    """
     options = ReadOptions.of(reading, truth or any(map(reading.columns.get, TRUTH_ROLES)))
     if layout is not None:
         options = replace(options, layouts=(layout,), forced=layout)

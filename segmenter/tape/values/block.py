@@ -24,7 +24,7 @@ _ROUNDED = (
     "has been rounded, as spreadsheets do to long ids; export the ids again as text, or go "
     "without them by --column trade_id="
 )
-# A cancellation need only say which trade it means.
+# Only faults in these roles make a cancellation bad, since it need only say which trade it means.
 _NAMING_ROLES = ("symbol", "date", "trade_id", "status", "cancelled")
 
 
@@ -98,7 +98,9 @@ class BlockParser:
         return Question(name, self._part, given, self._hints.get(name), default)
 
     def members(self, role: str) -> pl.Series:
-        """Further columns, such as a type of client, follow the code where they are not empty."""
+        """A role's members. Further columns, such as a type of client, follow the code where they
+        are not empty.
+        """
         codes = read_members(self._block[role], self._match.layout, self._part.note)
         if not (further := self._further(role)):
             return codes
@@ -138,7 +140,9 @@ class BlockParser:
         return 1 - 2 * (sizes < 0).cast(pl.Int8)
 
     def _unsigned(self, size: pl.Series, side: pl.Series) -> pl.Series:
-        """Where all sales and no purchase are negative, the sign only repeats the side."""
+        """Take the sign off sizes if all sales and no purchase are negative, since it then only
+        repeats the side.
+        """
         if (size < 0).any() and (size * side >= 0).all():
             self._part.note("has negative sizes for its sales, which are read without the sign")
             return size.abs()
@@ -166,12 +170,16 @@ class BlockParser:
         return {role: named.get(role, pl.lit(None, pl.String)) for role in TRUTH} if named else {}
 
     def _declared(self) -> dict[str, pl.Expr]:
-        """Hyperliquid's own TWAPs send no transaction, so their fills have a hash of zeros."""
+        """Mark the fills of Hyperliquid's own TWAPs. They send no transaction, and so have a hash
+        of zeros.
+        """
         is_zero = pl.col("twap_hash").cast(pl.String).str.contains("^0x0+$")
         return {"declared": is_zero} if "twap_hash" in self._block.columns else {}
 
     def _matches(self, words: dict[str, pl.Series]) -> dict[str, pl.Expr]:
-        """What `Echoes` needs."""
+        """The columns that `Echoes` needs: which match each row is of, and whether it
+        is an echo.
+        """
         if not self._match.layout.echoes:
             return {}
         match = next(

@@ -33,7 +33,9 @@ def tables_with(flags: pl.Series, bounds: Ints) -> set[int]:
 
 
 class BundleParser(BlockParser):
-    """`misfits` gains the tables whose rows may come out otherwise alone, or have a fault."""
+    """Parses several tables as one block. `misfits` gains the tables whose rows may come out
+    otherwise alone, or have a fault.
+    """
 
     def __init__(
         self,
@@ -44,7 +46,8 @@ class BundleParser(BlockParser):
         given: Reading,
         hints: Mapping[str, str],
     ) -> None:
-        # What is found out about all the rows at once is true of no one table.
+        # A blank part takes the notes, since what is found out about all the rows at once is true
+        # of no one table.
         super().__init__(block, match, Part("", 0, "", "", None, "", {}, []), given, hints)
         self._bounds, self._parts = bounds, parts
         self.misfits: set[int] = set()

@@ -13,7 +13,7 @@ _SCIENTIFIC = r"^\d(?:[.,]\d+[eE]\+?|[eE]\+)\d+$"
 HEXADECIMAL = r"^0[xX][0-9a-fA-F]{40,64}$"
 # A placeholder in words, perhaps with a broker's number beside it.
 _NAMELESS = r"(?i)^[\d\W]*(?:anonymous|undisclosed|unknown)[\d\W]*$"
-# Rounding is told by this share of the ids, so that an odd one does not hide it.
+# Ids count as rounded if this share of them look so, so that an odd one does not hide the rounding.
 MOSTLY = 0.6
 
 

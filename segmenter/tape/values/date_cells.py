@@ -9,7 +9,8 @@ import polars as pl
 from segmenter.base.errors import shown
 from segmenter.tape.values.doubts import Question
 
-# Nanoseconds since 1970 reach no further, and Polars wraps around silently beyond.
+# The years that can be read. Nanoseconds since 1970 reach no further, and Polars wraps around
+# silently beyond.
 YEARS = range(1700, 2262)
 EXCEL_EPOCH = -25569
 EXCEL_DAYS = range(20_000, 80_000)

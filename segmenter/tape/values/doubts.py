@@ -11,7 +11,7 @@ Hints = Mapping[str, Mapping[str, str]]
 
 @dataclass
 class Question:
-    """One table's reading of `decimal` or `date_order`."""
+    """The question of how one table writes its `decimal` mark or its `date_order`."""
 
     name: str
     part: Part

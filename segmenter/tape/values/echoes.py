@@ -69,7 +69,9 @@ class Echoes:
         return kept.drop("taker", "maker", "wallet", "is_kept")
 
     def _find_exchanges(self, rows: pl.DataFrame) -> None:
-        """An exchange never makes, and its makers take in the same match."""
+        """Find the exchange's own addresses among the takers. An exchange is never a maker, and its
+        makers are takers in the same match.
+        """
         takers = pl.struct("match", name="taker").implode()
         # Equal times are weaker evidence than one transaction.
         fewest = 1 if "transaction" in self._part.columns else 5

@@ -46,7 +46,9 @@ def read_numbers(column: pl.Series, decimal: str) -> pl.Series:
 
 
 def without_units(block: pl.DataFrame) -> pl.DataFrame:
-    """A size may end in its symbol, or in the start of it, as 0.5BTC does in BTCUSDT."""
+    """Take the unit off sizes that end in their symbol, or in the start of it, as 0.5BTC does in
+    BTCUSDT.
+    """
     sizes = block["size"]
     if sizes.dtype != pl.String or not sizes.head(_SAMPLE).str.contains("[A-Za-z]").any():
         return block

@@ -33,7 +33,7 @@ def parties(shape: str, members: Columns, words: Columns) -> dict[str, pl.Series
         }
     aggressor = (said("taker") | said("maker", -1)) * side
     if shape != TWO_ROWS:
-        # No other row will say that the other side took liquidity.
+        # With one row a trade, a passive row also says that the other side was the aggressor.
         aggressor -= (said("maker") | said("taker", -1)) * side
     other = members.get("counterparty")
     return {
@@ -46,7 +46,9 @@ def parties(shape: str, members: Columns, words: Columns) -> dict[str, pl.Series
 
 
 def with_lone_sides(rows: pl.DataFrame, pattern: str) -> pl.DataFrame:
-    """In the symbols that fit, a side with no other is a trade with an undisclosed member."""
+    """In the symbols that fit the pattern, make a side that has no other side a trade with an
+    undisclosed member.
+    """
     names = rows["symbol"].unique().cast(pl.String)
     if not len(names := names.filter(names.str.contains(pattern))):
         return rows

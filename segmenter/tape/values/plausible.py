@@ -12,7 +12,8 @@ from segmenter.core.arrays import Ints
 from segmenter.tape.findings import DAY, Part
 
 LOOKED_AT = 500
-# A spreadsheet keeps at most six digits of a time that counts from 1970.
+# Times that are all multiples of this many nanoseconds have been rounded. A spreadsheet keeps at
+# most six digits of a time that counts from 1970.
 _ROUNDED_TIME = 10**4 * 10**9
 _FEWEST_STEPS = 10
 _SHORTEST_RANDOM_ID = 8
@@ -48,7 +49,7 @@ def are_hashes(symbols: Ints, time: Ints, ids: Ints) -> bool:
 
 
 def are_text_hashes(symbols: Ints, time: Ints, ids: pl.Series) -> bool:
-    """The same for ids that are no numbers, however they are spelt."""
+    """Whether ids that are no numbers give no order, however they are spelt."""
     if ids.null_count():
         return False
     if are_hashes(symbols, time, natural_ranks(ids).to_numpy().astype(np.int64)):

@@ -64,7 +64,9 @@ class Sifter:
         return block.filter(~pl.col("row").is_in(kinds["row"].implode())) if kinds.height else block
 
     def suspects(self, block: pl.DataFrame) -> pl.Series:
-        """The rows that `sift` would look at. An envelope is not told by one row."""
+        """The rows that `sift` would look at. Envelopes are left out, as one row cannot
+        show them.
+        """
         rules = (fits for _, fits, _ in self._rules(block))
         return block.select(pl.any_horizontal(_is_odd(block), *rules).fill_null(False)).to_series()
 
@@ -75,7 +77,7 @@ class Sifter:
         return block.drop(ruled) if ruled else block
 
     def _rules(self, block: pl.DataFrame) -> Iterator[tuple[str, pl.Expr, str]]:
-        """The layout's own: the column, the rows to drop, and the reason."""
+        """The layout's own drop rules, each as its column, the rows to drop and the reason."""
         for number, rule in enumerate(self._match.layout.drop):
             if (name := f"drop{number}") in block.columns:
                 # Few spellings stand in many rows, so each is looked at once.
@@ -91,7 +93,7 @@ class Sifter:
         for name, fits, reason in list(self._rules(block)):
             unwanted = block.select(fits).to_series()
             if self._match.shape == TWO_ROWS and unwanted.any():
-                # Its other side is no trade either.
+                # Where a trade is two rows, the other side of a dropped row is dropped too.
                 trade = [role for role in ("symbol", "time", "trade_id") if role in block.columns]
                 unwanted = block.select(fits.any().over(trade)).to_series()
             block = self._without(block.drop(name), unwanted, reason)

@@ -29,9 +29,9 @@ _CLOCK_FIRST = (
 # strftime's codes that give a time of day, and those that give a date.
 _CLOCK_CODE, _DATE_CODE = re.compile("%-?[HIRTXcs]"), re.compile("%-?[djeDFxcs]")
 _COUNTER_NAME = re.compile(r"(?i)block|height|slot|tick|seq|step")
-# 1989, in seconds. No tape that counts from 1970 is older.
+# The earliest time that a tape counts from 1970, in seconds. It lies in 1989.
 _EARLIEST_EPOCH = 6 * 10**8
-# Where the typical number starts to mean something else.
+# The values at which a column of numbers starts to mean another unit or kind of time.
 _NUMBER_EDGES = (
     1,
     EXCEL_DAYS.start,
@@ -62,16 +62,18 @@ class Spelling:
 
 
 def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
-    """Columns `day`, `nanos` and `offset`; each is null where a cell does not give it.
+    """Split a column of times into `day`, `nanos` and `offset`, each null where a cell does not
+    give it.
 
-    Zone abbreviations add `zone`. A counter has `count` alone.
+    Abbreviations of zones add `zone`. A counter has `count` alone.
     """
     if column.dtype == pl.Time:
         return _parts(len(column), nanos=column.to_physical())
     if column.dtype.is_temporal():
         return _typed(column)
     text = column.cast(pl.String)
-    # A column that the format fits nowhere has a usual spelling, as a tape has beside odd fills.
+    # If the format fits no cell, the column is read as usual. An audit gives one format for both
+    # the tape and the fills.
     if spelling.time_format and (typed := by_format(text, spelling.time_format)).count():
         return split_moments(typed, spelling)
     if (fast := _iso(text)) is not None:

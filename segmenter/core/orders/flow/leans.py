@@ -31,9 +31,11 @@ def settle_lean(
         elif slice.in_flow and slice.side != side:
             opposite, burst = opposite + (slice.burst != burst), slice.burst
     direction = one_sidedness(bursts, opposite)
-    # Blocks are few, so chance has fewer tries among them.
+    # A lean among blocks alone needs less evidence, since blocks are few and chance has fewer tries
+    # among them.
     score = direction - of_blocks * math.log(parameters.block_share)
-    # A member who is only busier, on both sides, has no order.
+    # The rate's evidence is capped by that of the sides, since a member who is only busier on both
+    # sides has no order.
     score += min(parameters.rate_weight * rate_evidence, parameters.least_score + direction)
     score = parameters.flow_scale * score + 1
     # Where the small slices lean the same way, the blocks are part of their order.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from segmenter.core.compiling.jit import inlined
 from segmenter.core.orders.parameters import Parameters
 
-# How many rates are tried.
+# How many rates of trading are tried for an order.
 RATES = 8
 _WAIT_CLASSES = 128
 
@@ -21,7 +21,8 @@ _WAIT_CLASSES = 128
 class RateEvidence(NamedTuple):
     """Tables of log likelihood ratios, as a logarithm for each slice and rate would be slow."""
 
-    # By the class of the member's usual wait, the class of the slice's wait, and the rate.
+    # For a slice on the order's side: by the class of the member's usual wait, the class of the
+    # slice's wait, and the rate.
     along: NDArray[np.float32]
     # For a slice on the other side, whose wait does not count.
     against: NDArray[np.float32]
@@ -29,14 +30,18 @@ class RateEvidence(NamedTuple):
 
 @inlined
 def wait_class(bursts: float) -> int:
-    """Quarter octaves: a float's exponent and next two bits, read far faster than a logarithm."""
+    """A wait's class, in quarter octaves. It is the float's exponent and next two bits, which are
+    read far faster than a logarithm.
+    """
     bits = np.float32(min(max(bursts, 1.0), 2.0**31)).view(np.int32)
     return int(bits >> 21) - 4 * 127
 
 
 @functools.lru_cache(maxsize=8)
 def rate_evidence(parameters: Parameters) -> RateEvidence:
-    """The rates, in slices a burst, go from half the member's own up to every second burst."""
+    """Tabulate the evidence. The rates tried, in slices a burst, go from half the member's own up
+    to one in every second burst.
+    """
     octave, quarter = np.divmod(np.arange(_WAIT_CLASSES), 4)
     waits = np.floor(2.0**octave * (1 + (quarter + 0.5) / 4))
     usual, wait = 1 / waits[:, None, None], waits[:, None]

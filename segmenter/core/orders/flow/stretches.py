@@ -25,13 +25,13 @@ LANE = record(
     evidence=("f4", RATES),
     first=("i4", RATES),
     length=("i4", RATES),
-    # Of the lane's last slice.
+    # The burst and the day of the lane's last slice.
     burst="i8",
     clock="f8",
     day="i4",
-    # The slices on the other side since then.
+    # How many slices the other side has had since the lane's last.
     opposite="i4",
-    # The member's mean rate is the first of these over the second.
+    # The member's mean rate in this lane is the slices seen over the bursts seen.
     slices_seen="f8",
     bursts_seen="f8",
 )
@@ -54,7 +54,7 @@ def _lane_index(side: int, blocks_only: bool) -> int:
 
 @inlined
 def is_stale(lane: Record, today: int) -> bool:
-    """No stretch runs on over a whole trading day without a slice."""
+    """Whether a lane has had no slice for a whole trading day, which ends its stretches."""
     return bool(today - lane.day > 1)
 
 
@@ -66,14 +66,16 @@ def _drop_stretch(work: Workspace, at: int) -> None:
 
 @inlined
 def _is_in_lane(slice: Record, blocks_only: bool) -> bool:
-    """On either side."""
+    """Whether a slice, on either side, counts for a lane of all slices or of blocks only."""
     return bool(slice.in_flow and (slice.blocks > 1 or not blocks_only))
 
 
 @helper
 def _has_stopped_leaning(work: Workspace, stretch: Record) -> bool:
-    """A steady member who works both sides can seem a little faster than usual for weeks. Such a
-    stretch is no order, and would only hold on to its slices.
+    """Whether a long stretch's member has lately traded both sides about equally.
+
+    A steady member can seem a little faster than usual for weeks. Such a stretch is no order, and
+    would only make the state grow.
     """
     since = stretch.last - work.parameters.look_back
     if since < stretch.first or stretch.length % _LEAN_CHECKED_EVERY:
@@ -98,7 +100,8 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
         if earlier.first >= first:
             _drop_stretch(work, at)
         elif earlier.length >= parameters.member_memory and first - earlier.last <= FEWEST_BURSTS:
-            # A long order becomes the member's usual rate, and the search starts anew inside it.
+            # The two stretches are joined. A long order becomes its member's usual rate, so the
+            # search starts a new stretch inside it.
             first, length = earlier.first, earlier.length + 1
             evidence = max(earlier.evidence, evidence)
             _drop_stretch(work, at)
@@ -170,7 +173,7 @@ def _step(
 
 @helper
 def follow_flows(work: Workspace, evidence: RateEvidence, place: int) -> None:
-    """Take a slice that no other order explains."""
+    """Offer a slice that no other order explains to the search for flows."""
     slice, unexplained = work.slices[place], work.account.unexplained
     slice.in_flow = True
     index = side_index(slice.side)

@@ -92,8 +92,8 @@ def follow_chains(work: Workspace, place: int) -> None:
 
 @helper
 def chain_deadline(work: Workspace, at: int) -> float:
-    """A chain that no new slice can reach ends after a quarter of the usual pause. It waits that
-    long as a schedule may yet take its slices, as the remainders of its own.
+    """The clock at which a chain ends. One that no new slice can reach ends after a quarter of the
+    usual pause, and no sooner, as a schedule may yet take its slices as remainders.
     """
     chain = work.chains[at]
     is_out_of_reach = work.account.shown - chain.last > work.parameters.reach

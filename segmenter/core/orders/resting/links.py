@@ -13,25 +13,30 @@ from segmenter.core.orders.records import Record, side_index
 
 
 class Link(NamedTuple):
-    """What bears on whether two passive slices are of one resting order, or the weights of it."""
+    """The features that tell whether two passive slices are of one resting order, or
+    their weights.
+    """
 
     constant: float
-    # Log of 1 + the seconds between them, and of 1 + the member's slices between them.
+    # Log of 1 + the seconds between the two slices, and of 1 + the member's slices between them.
     idled: float
     skipped: float
     # Others were filled at its price in between.
     shared: float
-    # The earlier one took liquidity; or its burst went on after it, so that it was used up.
+    # Whether the earlier slice took liquidity.
     arrived: float
+    # Whether the earlier slice's burst went on after it, so that its order was used up.
     overrun: float
     # Others were filled before the later one in its burst.
     queued: float
     same_burst: float
-    # One arrival met both, which an order that shows all of its size does not allow.
+    # Whether one arrival met both slices, which cannot happen to an order that shows all of its
+    # size.
     doubled: float
     # The price moved towards the other side of the book.
     chased: float
-    # Orders have round sizes: whether the chain's volume is round without the later one, and with.
+    # How round the chain's volume is without the later slice, and with it. Orders tend to have
+    # round sizes.
     was_round: float
     is_round: float
     # Log of 1 + the member's recent slices on that side.
@@ -86,8 +91,9 @@ def may_link(before: Record, slice: Record) -> bool:
 
 @helper
 def roundness(volume: float) -> float:
-    """1 for a size such as 5,000, and a half for one such as 15,000."""
-    # The power of ten below it. Counting up or down is faster than a logarithm and a power.
+    """How round a volume is: 1 for one such as 5,000, a half for one such as 15,000, and else 0."""
+    # Find the power of ten below the volume. Counting up or down is faster than a logarithm and a
+    # power.
     scale = 1.0
     while volume >= 10 * scale and scale < math.inf:
         scale *= 10

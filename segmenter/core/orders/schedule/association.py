@@ -25,15 +25,17 @@ def is_free(slice: Record) -> bool:
 
 @inlined
 def may_take(track: Record, slice: Record) -> bool:
-    """What a clock holds on the other side is another order, even if it has this track's beat."""
+    """Whether a track may take a slice. A slice that a clock holds on the other side is another
+    order's, even if it has this track's beat.
+    """
     is_another_order = slice.on_clock and slice.side != track.side
     return is_free(slice) and not (slice.repeats or is_another_order)
 
 
 @inlined
 def rival_claim(parameters: Record, slice: Record, claim: float) -> float:
-    """What counts against a track's claim. A holder that explains the slice about as well may be
-    a part of the same order, and so does not count.
+    """The holder's claim to a slice, if that counts against another track. A holder that explains
+    the slice only about as well may be a part of the same order, and so does not count.
     """
     return float(slice.claim if claim * parameters.far_better < slice.claim else 0.0)
 
@@ -54,7 +56,7 @@ def let_go(work: Workspace, track: Record) -> None:
 
 @helper
 def give_up(work: Workspace, track: Record) -> None:
-    """The track is dropped at the next look at the deadlines."""
+    """Mark a track as given up. It is dropped when the deadlines are next looked at."""
     if track.confirmed:
         let_go(work, track)
     track.confirmed, track.deadline, track.score = False, -math.inf, -math.inf
@@ -62,9 +64,8 @@ def give_up(work: Workspace, track: Record) -> None:
 
 @helper
 def give_up_if_weak(work: Workspace, holder: int, now: float) -> None:
-    """A weak track that has stopped growing must not keep its slices from the search for flows.
-
-    A track that is alone takes nothing from another order.
+    """Give up a weak track that has stopped growing, so that it does not keep its slices from the
+    search for flows. A track that is alone is spared, as it takes nothing from another order.
     """
     parameters = work.parameters
     for track in work.schedules[: work.account.schedules]:

@@ -20,11 +20,11 @@ LAST, BEFORE_LAST, ANCHOR = range(3)
 SCHEDULE = record(
     number="i4",
     side="i1",
-    # Whether it holds its slices. Until then it is tentative.
+    # Whether the track holds its slices. Until then it is tentative.
     confirmed="?",
-    # Whether its member has next to nothing on the other side, and few other slices on this one.
+    # Whether the member has next to nothing on the other side, and few other slices on this one.
     alone="?",
-    # Whether it changes sides again and again, which a bot or a habit does and no order.
+    # Whether the path changes sides again and again, as a bot's does and no order's.
     two_sided="?",
     # The places of its first slice and of the last two on its path.
     first="i4",
@@ -36,7 +36,7 @@ SCHEDULE = record(
     length="i4",
     refit_at="i4",
     opposite="i4",
-    # The clock at which it ends unless another slice comes.
+    # The clock at which the track ends unless another slice comes.
     deadline="f8",
     score="f8",
     # The parts of the score that the sizes give, and that the beat adds over waits with no clock.
@@ -44,7 +44,7 @@ SCHEDULE = record(
     beat_score="f8",
     # The likelihood ratio of its last link.
     last_ratio="f8",
-    # The two parts of its three levels.
+    # The fields of `Level`, for each of the slices LAST, BEFORE_LAST and ANCHOR.
     tempo=("f8", 3),
     level=("f8", 3),
     # The pace, in seconds: the step, the scale of the waits' errors around it, and the least such
@@ -71,7 +71,8 @@ SCHEDULE = record(
     size_spread="f8",
     # How much commoner such sizes are in its member's other trading than in the symbol.
     habit="f8",
-    # Whether each level follows the slices, and by how much it moves with each besides, in logs.
+    # Whether the pace and the size drift with the slices, and then the trend of each, in logs for
+    # each slice.
     pace_drifts="?",
     size_drifts="?",
     pace_trend="f8",

@@ -20,7 +20,9 @@ def slot_of(table: Codes, accounts: Records, member: int) -> int:
 
 @inlined
 def is_forgotten(parameters: Record, account: Record, symbol: Record) -> bool:
-    """The nearer a member has come to having an order, the longer it is remembered."""
+    """Whether a member has been absent for long enough to be forgotten. The more slices it has had,
+    the longer it is remembered.
+    """
     times = min(account.slices_seen, FEWEST_BURSTS)
     absence = (symbol.ticks - account.last_tick) / (parameters.forget_after * times)
     is_recent = symbol.time - account.last_time <= parameters.min_memory_seconds * SECOND * times
@@ -29,8 +31,8 @@ def is_forgotten(parameters: Record, account: Record, symbol: Record) -> bool:
 
 @inlined
 def _newness_counts(parameters: Record, symbol: Record) -> bool:
-    """That a member is new says something where most are wallets, which seldom trade both ways;
-    or where the tape has gone on for long enough to forget any member.
+    """Whether it says something that a member is new. It does where most members are wallets, which
+    seldom trade both ways, or where the tape has gone on for long enough to forget any member.
     """
     has_seen_enough = (
         symbol.ticks >= parameters.memory or symbol.members >= parameters.more_than_brokers
@@ -41,7 +43,9 @@ def _newness_counts(parameters: Record, symbol: Record) -> bool:
 
 @inlined
 def _makes_market(parameters: Record, account: Record) -> bool:
-    """A market maker has a tenth of its slices on each side, and next to never takes liquidity."""
+    """Whether a member makes a market: it has a tenth of its slices on each side, and next to never
+    takes liquidity.
+    """
     buys, sells = account.recent[0], account.recent[1]
     is_two_sided = 10 * min(buys, sells) >= buys + sells >= 2 * FEWEST_FILLS
     is_passive = account.recent_active <= parameters.maker_taking_share * (buys + sells)

@@ -9,7 +9,8 @@ from segmenter.core.orders.records import Record
 from segmenter.core.orders.slicing.symbol import LAST_TRADES, SIZE_BINS, SIZE_SLOTS
 
 _BINS_A_NAT = 4
-# Each size and each bin starts with this count, lest it seem rare on a tape that has shown few.
+# Each size and each bin starts with this count, so that it does not seem rare on a tape that has
+# shown few trades.
 _PRIOR_COUNT = 2
 
 
@@ -17,7 +18,9 @@ _PRIOR_COUNT = 2
 def note_trade_size(
     parameters: Record, symbol: Record, size: float, buyer: int, seller: int
 ) -> None:
-    """Remember it, and follow the quantile at which blocks start, in steps that shrink."""
+    """Remember a trade's size, and move the size at which blocks start towards its quantile, in
+    steps that shrink.
+    """
     if symbol.ticks == 0:
         symbol.block = size
     at = symbol.ticks % LAST_TRADES

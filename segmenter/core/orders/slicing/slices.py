@@ -130,9 +130,11 @@ def cut_slices(
     trades: Records,
     now: int,
 ) -> tuple[Records, Records, Records, Records, Records, Records, float]:
-    """The symbol, its days, its accounts and its two arriving slices after these trades; the slices
-    that they finish; the arriving ones as if they ended here; and the clock up to which all is
-    known.
+    """Cut new trades into slices.
+
+    Returns the symbol, its days, its accounts and its two arriving slices after these trades; then
+    the slices that they finish; the arriving ones as if they ended here; and the clock up to which
+    all is known.
     """
     parameters = settings[0]
     symbols, arriving, most = symbols.copy(), old_arriving.copy(), 2 * len(trades)

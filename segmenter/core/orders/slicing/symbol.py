@@ -12,7 +12,8 @@ SYMBOL = record(
     bursts="i8",
     days="i8",
     volume="f8",
-    # Of its last trade. The rank is how many trades came before it at its very time.
+    # These describe the symbol's last trade. The rank is how many trades came before it at its very
+    # time.
     time="i8",
     rank="i8",
     day="i8",
@@ -39,7 +40,8 @@ SYMBOL = record(
     sizes="f8",
     by_size=("f4", SIZE_SLOTS),
     by_log_size=("f4", SIZE_BINS),
-    # Of its last trades, in a ring. The members' numbers are cut to their upper halves.
+    # The sizes and members of the last trades, in a ring. The members' numbers are cut to their
+    # upper halves.
     last_sizes=("f4", LAST_TRADES),
     last_buyers=("i4", LAST_TRADES),
     last_sellers=("i4", LAST_TRADES),

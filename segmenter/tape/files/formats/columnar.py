@@ -10,7 +10,7 @@ from segmenter.base.errors import InputError
 from segmenter.tape.files.streams import damaged
 from segmenter.tape.files.table import SAMPLE_ROWS, Header, Span, Table
 
-# As many as Arrow puts in a row group.
+# The rows in a block, which are as many as Arrow puts in a row group.
 _BLOCK_ROWS = 1 << 20
 
 

@@ -96,7 +96,8 @@ class _Form(NamedTuple):
     separator: str
     width: int
     columns: Mapping[str, int]
-    # A header that ends with a separator does not oblige the rows to.
+    # The fewest fields that a row may have. A header that ends with a separator does not oblige the
+    # rows to.
     least: int
 
     @classmethod

@@ -25,7 +25,8 @@ def as_polars(frame: Any) -> pl.DataFrame:
 
 
 def _from_pandas(name: str, column: Any) -> pl.Series:
-    # pl.from_pandas would need pyarrow, and fails on a column that mixes 58 with "58".
+    # pandas' columns are converted by hand, since pl.from_pandas would need pyarrow and fails on a
+    # column that mixes 58 with "58".
     if zone := getattr(column.dtype, "tz", None):
         moments = pl.Series(name, column.dt.tz_convert(None).to_numpy("datetime64[ns]"))
         moments = moments.dt.replace_time_zone("UTC")

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from segmenter.base.errors import InputError
 from segmenter.tape.files.text import LONGEST_JSON, Text
 
-# Parsers recurse, and a crash is no way to refuse a file.
+# The deepest nesting that is read. Parsers recurse, and deeper JSON could crash them.
 DEEPEST = 64
-# What fits the processor's cache.
+# Text is scanned this many bytes at a time, which fit the processor's cache.
 _SLICE = 1 << 18
 
-# A socket may greet in plain words first.
+# The start of JSON Lines. A socket's capture may have a greeting in plain words first.
 _LINES = re.compile(r'[\w .!]+\r?\n\{"|\s*(\{|\[\s*"[^"]*"\s*,\s*\{)')
 _ARRAY = re.compile(r"\s*\[\s*[{\[\]]")
 _INDENTED = re.compile(r"\s*\{\s*[\r\n]|\s*\{[^\r\n{}]*,[ \t]*[\r\n]+\s*\"")
@@ -30,7 +30,9 @@ def json_form(start: str) -> str | None:
 
 
 def _first_line_goes_on(start: str) -> bool:
-    """Whether it leaves a bracket open at a place where a writer would break a line."""
+    """Whether the first line leaves a bracket open, at a place where a writer would
+    break a line.
+    """
     first, is_whole, rest = start.partition("\n")
     is_break = first.rstrip().endswith(tuple("[{,:")) or rest.lstrip().startswith(tuple(",]"))
     return bool(is_whole and is_break and _marks(first.encode(errors="replace")).depth[-1] > 0)
@@ -89,7 +91,9 @@ def framed_lines(text: Text) -> Iterator[tuple[bytes, int, int]]:
 
 
 def framed_items(text: Text, level: int) -> Iterator[tuple[bytes, int, int]]:
-    """The same for the values of arrays (level 1), or for values that span lines (level 0)."""
+    """Blocks with one value a line, as `framed_lines` gives, for the values of arrays (level 1) or
+    for values that span lines (level 0).
+    """
     opening, rest, before = b"[" * level, b"", 0
     for chunk in text.chunks():
         pending = rest + chunk

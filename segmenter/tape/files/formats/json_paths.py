@@ -60,7 +60,7 @@ class Tree:
 
     @classmethod
     def of(cls, paths: Mapping[str, Path]) -> "Tree":
-        """Raises ValueError where the paths cannot describe one table."""
+        """The tree of some paths. Raises ValueError if they cannot describe one table."""
         root = cls()
         for role, path in paths.items():
             node = root
@@ -85,7 +85,9 @@ class Tree:
         return all(isinstance(s, str) and node.has_only_keys() for s, node in self.below.items())
 
     def dtype(self) -> Any:
-        """Items that go by position may differ in kind, so they stay text until they are taken."""
+        """The Polars type of this node. Items that go by position may differ in kind, so they stay
+        text until they are taken.
+        """
         if not self.below:
             return pl.String
         if EACH in self.below:

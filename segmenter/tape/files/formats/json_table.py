@@ -122,7 +122,9 @@ class JsonTable(Table):
         return pl.concat([rows, more], how="diagonal").sort("line", maintain_order=True)
 
     def _without_other_lines(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Greetings and pings may have a time or a symbol, but nothing else of a trade."""
+        """Drop the lines that are no trades, such as greetings and pings. They may have a time or a
+        symbol, but nothing else of a trade.
+        """
         if "size" not in rows.columns or not rows["size"].null_count():
             return rows
         of_a_trade = pl.col(name for name in _OF_A_TRADE if name in rows.columns)
@@ -142,7 +144,9 @@ class JsonTable(Table):
             ) from None
 
     def _kept(self, lines: pl.DataFrame, keep: Mapping[str, list[str]]) -> pl.DataFrame:
-        """Lines of other kinds have other shapes, so they go before any is unpacked."""
+        """The lines that the layout keeps. Other lines have other shapes, so they are dropped
+        before any is unpacked.
+        """
         if keep:
             is_json = pl.col("text").str.contains(r'[{}\[\]"]')
             self.other_lines += lines.filter(~is_json).height

@@ -11,7 +11,9 @@ from segmenter.tape.files.table import SAMPLE_ROWS, Span, Table
 
 
 def ranges_of(table: Table, copy: str, first: Span, spans: Sequence[Span]) -> list[Ranges] | None:
-    """For each span, or None if that cannot be told. Every task looks at the `first` block."""
+    """The bytes that each span needs, or None if that cannot be told. Every task also reads the
+    `first` block.
+    """
     if table.unit == "line":
         return [[(0, max(first.end, HEAD_BYTES)), (span.start, span.end)] for span in spans]
     # Polars does not tell where a row group lies.

@@ -58,7 +58,9 @@ def _refuse(error: InputError) -> None:
 def local_sources(
     name: str, out: str | None, skipped: list[str], on_fault: Callable[[InputError], None] = _refuse
 ) -> Iterator[Source]:
-    """If `on_fault` returns, the rest is still listed."""
+    """The files behind local paths. A fault is passed to `on_fault`, and if that returns, the rest
+    is still listed.
+    """
     name = os.path.expanduser(name)
     seen: set[str] = set()
 

@@ -64,7 +64,7 @@ def _fetch(source: Source, copy: str, needed: Ranges | None) -> None:
 
 
 def require_unchanged(source: Source) -> None:
-    """For a file that several tasks have opened, one after another."""
+    """Raise if a file has changed while several tasks opened it, one after another."""
     if is_url(source.path):
         stamps = [
             found.stamp

@@ -97,6 +97,6 @@ def _web_source(store: Any, url: str, options: dict[str, Any]) -> Source:
     except FileNotFoundError as error:
         cause = in_words(error.__cause__) if error.__cause__ else "not found"
         raise InputError(f"{url}: it cannot be fetched ({cause}). Check the address.") from None
-    # With no ETag, only its content can tell whether it has changed.
+    # An object with no ETag gets a random version, so that it is opened and judged by its content.
     version = info.get("ETag") or secrets.token_hex(8)
     return Source(url, info["size"] or 0, f"{info['size']}:{version}", options=options)

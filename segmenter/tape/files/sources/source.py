@@ -9,11 +9,12 @@ from typing import Any
 import polars as pl
 
 RESULT_MARKER = ".segmenter"
-# In a folder that `watch` records to, whose last file may be growing.
+# This file marks a folder that `watch` records to, whose last file may be growing.
 RECORDING_MARKER = ".segmenter-recording"
 FRAME_NAME = "the data frame"
-# The least and the most that one task reads, and what opening a file costs in the same unit.
+# The least and the most bytes that one task reads.
 TASK_BYTES = (1 << 20, 32 << 20)
+# Opening a file costs as much as reading this many bytes.
 _OPENING_BYTES = 32 << 10
 _NOT_A_TAPE = re.compile(
     r"\..*|~\$.*|__MACOSX|_SUCCESS|_(common_)?metadata|_temporary|Thumbs\.db|desktop\.ini"
@@ -27,12 +28,12 @@ _NOT_A_TAPE = re.compile(
 class Source:
     path: str
     size: int
-    # Changes whenever the content may have; only then is the file opened.
+    # A stamp that changes whenever the content may have. Only then is the file opened.
     stamp: str
     frame: pl.DataFrame | None = None
-    # How to reach its store. They may hold secrets, so they go into no record.
+    # The options of the file's store. They may hold secrets, so they go into no record.
     options: dict[str, Any] = field(default_factory=dict, repr=False)
-    # What a local file keeps under any name.
+    # The identity of a local file, which it keeps under any name.
     inode: str = ""
 
     @property
@@ -50,7 +51,7 @@ def is_no_tape(relative_path: str) -> bool:
 
 
 def inode_of(path: str, status: os.stat_result) -> str:
-    """Some network disks have none."""
+    """A file's device and inode as text. Some network disks have no inodes."""
     return f"{status.st_dev}:{status.st_ino}" if status.st_ino else path
 
 

@@ -24,7 +24,9 @@ def _passive_share(slices: Records, path: Codes) -> float:
 
 @helper
 def is_mirror(parameters: Record, slices: Records, track: Record, path: Codes) -> bool:
-    """A passive member cannot keep a clock, and one counterparty's pattern is not its own."""
+    """Whether a path only meets another member's order. A passive member cannot keep a clock, and a
+    pattern with one counterparty is that counterparty's.
+    """
     same = seeming = 0
     for at in range(1, len(path)):
         slice, before = slices[path[at]], slices[path[at - 1]]
@@ -38,7 +40,9 @@ def is_mirror(parameters: Record, slices: Records, track: Record, path: Codes) -
 
 @helper
 def may_be_quotes(parameters: Record, slices: Records, track: Record, path: Codes) -> bool:
-    """Market makers' quotes have like sizes too, but seldom one size that is not round."""
+    """Whether a passive path may be a market maker's quotes. Those have like sizes too, but seldom
+    one size that is not round.
+    """
     has_own_size = track.equal > 0.5 and slices[track.anchor].size_share < parameters.round_share
     is_quoted = _passive_share(slices, path) > _QUOTED_SHARE
     return bool(parameters.doubts_quotes and is_quoted and not has_own_size)
@@ -56,10 +60,11 @@ def _alike_opposite(work: Workspace, track: Record, path: Codes) -> int:
 
 @helper
 def most_pattern_score(work: Workspace, track: Record, path: Codes) -> float:
-    """A few slices of a trader who works both sides are often on one, however alike they are.
+    """The cap on a `patterned` order's score.
 
-    So a pattern is worth little more than the evidence of its sides. A passive one is worth no
-    more at all, as a market maker's quotes are filled in whole runs on one side.
+    A trader who works both sides often has a few alike slices on one side. So a pattern is worth
+    little more than the evidence of its sides. A passive one is worth no more at all, as a market
+    maker's quotes are filled in whole runs on one side.
     """
     parameters, slices, bursts = work.parameters, work.slices, 1
     for at in range(1, len(path)):

@@ -98,7 +98,9 @@ def _settle_next(work: Workspace, track: Record, side: int, first: int) -> int:
 
 @helper
 def settle_parts(work: Workspace, track: Record) -> None:
-    """Each side is a part of its own, and so is each stretch between two jumps in size."""
+    """List a track's parts as orders. Each side is a part of its own, and so is each stretch
+    between two jumps in size.
+    """
     first = track.first
     for side in (BUY, SELL):
         start = int(first)

@@ -90,7 +90,9 @@ def size_ratio(track: Record, level: Level, slice: Record) -> float:
 
 @inlined
 def is_chosen_by_others(track: Record, slice: Record) -> bool:
-    """Others choose when a resting order trades and how much, unless they take all it shows."""
+    """Whether others chose a slice's time and size, as they do for a resting order unless they take
+    all that it shows.
+    """
     return bool(slice.rests and slice.volume != track.usual_size)
 
 
@@ -101,8 +103,8 @@ def clutter_for(track: Record, slice: Record) -> float:
 
 @inlined
 def may_follow(parameters: Record, track: Record, before: Record, slice: Record) -> bool:
-    """In a crowd, a clock that lost its place would go on as another order with the same step.
-    So there it must keep its beat, until the market next closes.
+    """Whether a slice may be the next on a path. Among many other slices a clock must keep its beat
+    until the market next closes, or it could run on into another order with the same step.
     """
     if track.alone or slice.session != before.session or not is_clock(parameters, track):
         return True

@@ -22,7 +22,7 @@ from segmenter.core.orders.schedule.track import ANCHOR, BEFORE_LAST, LAST, Leve
 
 @inlined
 def _level_after_first(parameters: Record, track: Record, level: Level, first: Record) -> Level:
-    """The first slice has no wait, so only the size learns from it."""
+    """The level after a path's first slice. That slice has no wait, so only the size is updated."""
     return Level(level.tempo, next_level(parameters, track, level, first, 0.0, 1).log_size)
 
 
@@ -52,7 +52,9 @@ def _size_evidence(track: Record, level: Level, slice: Record) -> float:
 
 @inlined
 def _net_of_fitting(parameters: Record, gain: float, count: int, drifts: bool) -> float:
-    """One value sets a step or a size, and so is no evidence for it."""
+    """The evidence less the cost of fitting. The first value sets a step or a size, and so is no
+    evidence for it.
+    """
     cost = parameters.fitting_cost + drifts * parameters.drift_cost
     return float(max(gain - gain / count - cost, 0.0))
 
@@ -104,7 +106,8 @@ def fit_schedule(work: Workspace, track: Record, path: Codes) -> None:
     start = _fit_levels(work, track, path)
     fit_clutter(work, track, path, active_seconds)
     if len(path) <= parameters.seed_length:
-        # A habit only lowers the score, and most seeds are too weak without it.
+        # The member's habit can only lower the score, so it is fitted only for a track that is
+        # strong enough without it.
         _score(work, track, path, start)
         if track.score < parameters.seed_score:
             return

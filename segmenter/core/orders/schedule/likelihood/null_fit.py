@@ -37,15 +37,18 @@ def fit_clutter(work: Workspace, track: Record, path: Codes, active_seconds: flo
 
 @helper
 def fit_habit(work: Workspace, track: Record, path: Codes) -> None:
-    """A member who always trades such sizes shows nothing by them.
+    """Estimate how much commoner the path's sizes are in its member's other trading, since a member
+    who always trades such sizes shows nothing by them.
 
-    Each side is counted alone, as the path has taken the like sizes from its own. There a slice
-    counts only once it has gone to the flows, since until then it may prove to be the track's.
+    Each side is counted alone, as the path has taken the like sizes from its own. On that side a
+    slice counts only once it has gone to the flows, since until then it may prove to be the
+    track's.
     """
     reach, slices = work.parameters.reach, work.slices
     start = max(path[0] - reach, min(path[0], work.account.released - reach), 0)
     side, yesterday, at = slices[path[0]].side, slices[path[0]].day - 1, 0
-    # Each side starts with slices of the symbol's usual sizes, lest one slice pass for a habit.
+    # Each side starts with two slices of the symbol's usual sizes, so that one slice cannot pass
+    # for a habit.
     same_side = same_count = 2.0
     opposite = opposite_count = 1.0
     for place in range(start, min(path[-1] + reach, work.account.shown)):

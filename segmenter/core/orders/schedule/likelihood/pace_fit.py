@@ -28,7 +28,9 @@ _WIDEST_SPREAD = 1e9
 
 @inlined
 def least_spread(parameters: Record, slice: Record) -> float:
-    """No beat is sharper than the tape's times can show. Two rounded times err by 0.4 grains."""
+    """The least spread of a beat, in seconds, which is what the tape's times can show. The
+    difference of two rounded times errs by 0.4 of their grain.
+    """
     return float(max(0.4 * slice.grain, parameters.least_spread))
 
 
@@ -56,8 +58,9 @@ def _guess_step(parameters: Record, sample: Floats) -> float:
 
 @helper
 def _guess_spread(parameters: Record, sample: Floats, step: float) -> float:
-    """From the median error. An engine that rounds its beats has two waits close together, of
-    which a median sees only one; the error at 70% then shows the other.
+    """A first guess of the beat's spread, from the median error. An engine that rounds its beats
+    has two waits close together, of which a median sees only one; the error at the 70th percentile
+    then shows the other.
     """
     for at in range(len(sample)):
         sample[at] = abs(sample[at] - step * beats_in(step, sample[at])) if step > 0 else sample[at]
@@ -91,7 +94,9 @@ def _improve_pace(parameters: Record, track: Record, waits: Floats) -> None:
 
 @helper
 def fit_pace(parameters: Record, track: Record, waits: Floats, floor: float, room: Floats) -> None:
-    """`floor` is the least spread, and `room` a scratch array for a sample of the waits."""
+    """Fit a track's step and spread to its waits. `floor` is the least spread, and `room` a scratch
+    array for a sample of the waits.
+    """
     sample = room[: len(waits)]
     take_sample(waits, sample)
     if is_clock(parameters, track):

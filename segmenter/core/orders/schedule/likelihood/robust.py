@@ -18,7 +18,7 @@ def student(error: float, spread: float) -> float:
 
 @inlined
 def pull(error: float, spread: float) -> float:
-    """The weight of a value in fitting that density."""
+    """The weight of a value when Student's density is fitted, which is small for an outlier."""
     return 4 * spread * spread / (3 * spread * spread + error * error)
 
 
@@ -35,6 +35,8 @@ def median(values: Floats) -> float:
 
 @helper
 def take_sample(values: Floats, sample: Floats) -> None:
-    """Fill `sample` with evenly spaced values, in pairs lest every second one be missed."""
+    """Fill `sample` with evenly spaced values. They are taken in pairs, so that alternating waits
+    are both seen.
+    """
     for at in range(len(sample)):
         sample[at] = values[(at - at % 2) * len(values) // len(sample) + at % 2]

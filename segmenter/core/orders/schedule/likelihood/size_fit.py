@@ -28,7 +28,8 @@ def _find_usual_size(track: Record, slices: Records, path: Codes) -> int:
         lead += 1 if slices[place].volume == track.usual_size else -1
     for place in path:
         if slices[place].volume == track.usual_size:
-            # The order's own slices make their size common, so its share is that at the first.
+            # The order's own slices make their size common, so the size's share is taken at the
+            # first of them.
             if count == 0:
                 track.size_share = slices[place].size_share
             count += 1
@@ -39,9 +40,8 @@ def _find_usual_size(track: Record, slices: Records, path: Codes) -> int:
 def fit_sizes(
     parameters: Record, track: Record, slices: Records, path: Codes, errors: Floats, room: Floats
 ) -> float:
-    """From each slice's error around the level, by a guess from medians and two rounds of EM.
-
-    Returns by how much that level is too low, in logs.
+    """Fit a track's sizes to each slice's error around the level, by a guess from medians and two
+    rounds of expectation and maximisation. Returns by how much that level is too low, in logs.
     """
     sample, surprise = room[: len(errors)], parameters.surprise
     take_sample(errors, sample)
@@ -68,6 +68,6 @@ def fit_sizes(
         spread = math.sqrt(squares / max(near - 1, 1.0))
         track.size_spread = max(spread, parameters.least_size_spread)
         track.stray = min(max(stray / len(path), surprise), 1 - surprise)
-        # One slice has the usual size in any case.
+        # One slice is not counted, since it has the usual size by definition.
         track.equal = min(max(equal - 1, 0.0) / (len(path) - 1), 1 - track.stray - surprise)
     return offset

@@ -13,7 +13,8 @@ from segmenter.core.orders.schedule.track import spare_copy
 
 # An offset must be at least this many spreads from the beat.
 _APART = 12
-# It must have a slice in this share of the steps, beyond those that the clutter would give it.
+# An offset counts if it has a slice in this share of the steps, beyond those that the clutter would
+# give it.
 _LEAST_SHARE = 0.4
 # The clutter is allowed at most this share, so that a clock in a dense crowd can still pass.
 _MOST_BY_CHANCE = 0.3
@@ -31,7 +32,9 @@ def _offset(parameters: Record, track: Record, before: Record, slice: Record) ->
 
 @helper
 def _is_another_clients(work: Workspace, track: Record, slice: Record) -> bool:
-    """Behind a broker, a clock with this step that started at another time is another order."""
+    """Whether a slice is held by another clock with this step that started at another time. Behind
+    a broker, that is another client's order.
+    """
     for other in work.schedules[: work.account.schedules]:
         if other.number == slice.holder and not (track.alone or other.alone):
             apart = abs(work.slices[other.first].clock - work.slices[track.first].clock)

@@ -17,7 +17,8 @@ from segmenter.core.orders.schedule.likelihood.densities import (
 from segmenter.core.orders.schedule.likelihood.robust import student
 from segmenter.core.orders.schedule.track import ANCHOR, Level, level_at
 
-# Ratios are multiplied, which is faster than adding logarithms. Beyond this they are scaled down.
+# Likelihood ratios are multiplied, which is faster than adding logarithms. Beyond this value they
+# are scaled down.
 _LARGEST_RATIO = 1e100
 
 

@@ -12,8 +12,10 @@ from segmenter.core.orders.schedule.search.paths import find_path
 
 @helper
 def _sort_out_sides(work: Workspace, track: Record) -> None:
-    """A path may change sides once, from one order to the next. Other changes are strays, which
-    leave it; but where there are many, it is no order at all.
+    """Take the strays, which are single slices on the other side, off a path.
+
+    A path may change sides once, from one order to the next. If it has many strays, it is marked as
+    two-sided, and is no order.
     """
     slices, path = work.slices, work.path[: track.length]
     total = lean = best = reversal = first_side = 0

@@ -19,7 +19,8 @@ def seed_by_size(parameters: Record, window: Record, width: float, path: Codes) 
     """
     sizes, places = window.log_size[window.start : window.end], window.place[window.start :]
     newest, limit, wanted = sizes[0], np.float32(width), parameters.seed_length - 1
-    # Most sizes have too few equals. Counting them first takes a vector instruction for several.
+    # The like sizes are counted first, which vectorises. Most slices have too few, and the slower
+    # loop is then skipped.
     count = np.int32(0)
     for at in range(len(sizes)):
         count += np.int32(abs(sizes[at] - newest) <= limit)

@@ -48,7 +48,7 @@ def review(work: Workspace, at: int) -> bool:
         let_go(work, track)
         track.confirmed = False
     has_path = refit(work, at, since) and track.score >= parameters.seed_score
-    # A bot's clock is followed too, lest its runs be taken for flows.
+    # A two-sided clock is a bot's. It is followed too, so that its runs are not taken for flows.
     is_plausible = has_path and (is_clock(parameters, track) or not track.two_sided)
     if not (is_plausible and track.score > score_of_rivals(work, track)):
         give_up(work, track)

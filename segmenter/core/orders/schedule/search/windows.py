@@ -11,7 +11,7 @@ from segmenter.core.orders.records import Record, Workspace, record, side_index
 # from the back, so that they seldom need to be moved.
 MOST_CHOICES = 256
 _ROOM = 2 * MOST_CHOICES
-# Its slices are those from `start` to `end`, newest first.
+# A window's slices lie from `start` to `end` in its arrays, newest first.
 WINDOW = record(
     start="i8",
     end="i8",
