@@ -8,7 +8,8 @@ import truths
 from common import market_of, nepse, on_threads, once
 from segmenter.analysis.orders.decoy import decoy_of
 from segmenter.analysis.orders.q_values import rate_decoy
-from segmenter.analysis.scoring.yardstick import best_overlaps, list_fills
+from segmenter.analysis.scoring.yardstick import list_fills
+from tests.overlaps import best_overlaps
 
 SIMULATED_MARKETS = 10
 

@@ -8,7 +8,7 @@ import polars as pl
 
 import segmenter
 from common import TAPES, nepse, once
-from segmenter.simulation.planting import KINDS, plant_orders
+from tests.planting import KINDS, plant_orders
 
 NEPSE_SYMBOLS = {
     "tuning": ["ILI", "PFL", "RNLI", "NIFRA", "HDL", "NABIL"],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from segmenter.core.arrays import bounds_of
-from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import SECOND
 from segmenter.core.orders.records import Record, Records
 from segmenter.core.orders.state import State
 

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.base.errors import shown
-from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import SECOND
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.live.faults import Faults
 from segmenter.live.feeds.batch import TRADES, in_time_order, moment

@@ -10,8 +10,7 @@ import polars as pl
 
 from segmenter.analysis.orders.rows import member_numbers
 from segmenter.core.arrays import Ints
-from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.definitions import FEWEST_FILLS, UNDISCLOSED
+from segmenter.core.orders.definitions import FEWEST_FILLS, SECOND, UNDISCLOSED
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.records import Records, trade_records
 from segmenter.core.orders.sharing import thinned

@@ -8,9 +8,10 @@ from segmenter.base.errors import InputError
 from segmenter.core.arrays import Floats, Ints
 from segmenter.simulation.agents import add_agents
 from segmenter.simulation.engines import add_engines
-from segmenter.simulation.planting import draw_order_shape
 
 _TICKS_PER_ORDER = 120
+# The ranges of an order's number of fills, which is log-uniform, and of its share of the trades.
+_ORDER_FILLS, _PARTICIPATION = (20, 200), (0.05, 0.30)
 _DAILY_VOLATILITY = 0.01
 # The return that an order of one day's volume would cause.
 _IMPACT = 0.04
@@ -98,7 +99,8 @@ def _simulate_symbol(
     busy_until = np.full(len(names), -1)
     for start in np.sort(random.integers(length, size=hides * length // _TICKS_PER_ORDER)):
         member, row = int(random.integers(len(names))), int(random.integers(2))
-        count, participation = draw_order_shape(random)
+        count = round(float(np.exp(random.uniform(*np.log(_ORDER_FILLS)))))
+        participation = random.uniform(*_PARTICIPATION)
         ticks = start + np.cumsum(random.geometric(participation, count))
         ticks = ticks[ticks < length]
         ticks = ticks[~taken[ticks] & (parties[1 - row, ticks] != member)]

@@ -11,10 +11,14 @@ from segmenter.analysis.impact.power_law import ImpactFit, fit_impact
 from segmenter.analysis.study.resampling import Estimate
 from segmenter.analysis.study.scaling import scaling_exponent
 from segmenter.analysis.study.signs import memory_of_signs
-from segmenter.analysis.study.tails import tail_exponent
+from segmenter.analysis.study.tails import fit_tail
 
 ROWS = 3000
 DAYS, SYMBOLS = np.arange(ROWS) // 50, np.arange(ROWS) * 4 // ROWS
+
+
+def tail_exponent(sizes, days, are_counts=False):
+    return fit_tail(sizes, days, are_counts).exponent
 
 
 def tail_of_values(random, alpha):

@@ -11,11 +11,12 @@ from polars.testing import assert_frame_equal
 
 import segmenter
 from helpers import market_of
+from overlaps import best_overlaps
 from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.orders.decoy import decoy_of
 from segmenter.analysis.orders.q_values import add_up, count_scores, rate_candidates
 from segmenter.analysis.scoring.scores import judge
-from segmenter.analysis.scoring.yardstick import best_overlaps, list_fills
+from segmenter.analysis.scoring.yardstick import list_fills
 from segmenter.core.orders.definitions import KINDS
 
 LISTED = pl.col("q") <= 0.1

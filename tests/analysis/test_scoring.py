@@ -7,9 +7,9 @@ from polars.testing import assert_frame_equal
 import samples
 import segmenter
 from helpers import market_of
+from planting import KINDS, plant_orders
 from segmenter.analysis.scoring.scores import judge
 from segmenter.analysis.scoring.yardstick import gap_rule, list_fills
-from segmenter.simulation.planting import KINDS, plant_orders
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,12 @@ import known_laws
 import numpy as np
 import polars as pl
 import pytest
+from known_laws import tail_exponent
 from splitting import simulate_splitting
 
 import segmenter
 from segmenter.analysis.impact.power_law import ImpactFit
 from segmenter.analysis.study.scaling import scaling_exponent
-from segmenter.analysis.study.tails import tail_exponent
 from segmenter.report.impact import conclusion
 
 DAYS = np.arange(20_000) // 100

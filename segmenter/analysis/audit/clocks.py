@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import SECOND
 
 MINUTE = 60 * SECOND
 # The largest offset that is looked for, in nanoseconds. No two time zones are further apart.

@@ -13,7 +13,7 @@ from segmenter.analysis.audit.clocks import (
     is_change_of_clocks,
     tolerance_of,
 )
-from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import SECOND
 from segmenter.tape.findings import DAY
 
 # An offset that no change of the clocks explains must match this many fills, and half of those

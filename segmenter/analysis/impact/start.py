@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segmenter.core.arrays import Ints
-
-# The longest wait within a sweep, in nanoseconds.
-_LONGEST_WAIT = 10**9
+from segmenter.core.orders.definitions import SECOND
 
 
 def sweep_starts(
@@ -29,7 +27,7 @@ def sweep_starts(
     while len(going):
         row = starts[going]
         is_own = np.where(buys[going], buyer[row - 1] == buyer[row], seller[row - 1] == seller[row])
-        going = going[is_own & (time[row] - time[row - 1] <= _LONGEST_WAIT)]
+        going = going[is_own & (time[row] - time[row - 1] <= SECOND)]
         starts[going] -= 1
         going = going[starts[going] > lowest[going]]
     return starts

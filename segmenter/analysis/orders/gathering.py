@@ -10,9 +10,8 @@ from segmenter.analysis.orders.rows import order_rows
 from segmenter.analysis.orders.searching import Part, carried_states, join_parts
 from segmenter.analysis.periods.period import Period
 from segmenter.core.arrays import Codes, Floats, Ints, bounds_of
-from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.definitions import KINDS
-from segmenter.core.orders.detector import joined, tries_of
+from segmenter.core.orders.definitions import KINDS, SECOND
+from segmenter.core.orders.detector import join_found, tries_of
 from segmenter.core.orders.parameters import Parameters
 from segmenter.core.orders.records import Records
 from segmenter.core.orders.slicing.clock import silence_until
@@ -47,7 +46,7 @@ def gather_shares(
         for whole in wholes.values()
         for found in (whole.settled, whole.later)
     ]
-    found, symbols = joined(lists), np.array(list(wholes), np.int32).repeat(2).repeat(lengths)
+    found, symbols = join_found(lists), np.array(list(wholes), np.int32).repeat(2).repeat(lengths)
     orders = _described(period, members, found.orders, symbols, np.concatenate([[], *silences]))
     is_early = np.tile([True, False], len(wholes)).repeat(lengths)
     # Polars builds a frame of long cells much faster from columns than from rows.

@@ -16,7 +16,7 @@ from segmenter.analysis.orders.rows import member_numbers
 from segmenter.analysis.periods.period import Period
 from segmenter.core.arrays import Ints
 from segmenter.core.orders.definitions import UNDISCLOSED
-from segmenter.core.orders.detector import UNKNOWN_TIME, Found, advance, found_from, joined
+from segmenter.core.orders.detector import UNKNOWN_TIME, Found, advance, found_from, join_found
 from segmenter.core.orders.parameters import DEFAULTS, Parameters
 from segmenter.core.orders.records import Records, trade_records
 from segmenter.core.orders.search import NO_OPEN_ORDERS
@@ -86,7 +86,7 @@ def search_members(
             state, found = advance(state, trades, open_since, UNKNOWN_TIME, parameters, share)
             # The detector's arrays have room to spare, which a copy frees.
             parts.append(found_from([array.tobytes() for array in found]))
-        return state, joined(parts)
+        return state, join_found(parts)
 
     states, bounds = carried_states(period), period.market.bounds.tolist()
     early = period.ticks(period.is_before_cut() & pl.col("is_new")).tolist()
@@ -107,8 +107,8 @@ def search_members(
 def join_parts(parts: Sequence[Part]) -> tuple[Part, bytes | None]:
     """The whole search of a symbol, from those of all shares, and its new state as bytes."""
     settled, later = (
-        joined([part.settled for part in parts]),
-        joined([part.later for part in parts]),
+        join_found([part.settled for part in parts]),
+        join_found([part.later for part in parts]),
     )
     whole = Part(None, settled, later, parts[0].symbol, join_days([part.days for part in parts]))
     states = [part.state for part in parts if part.state]

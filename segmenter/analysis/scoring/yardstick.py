@@ -126,7 +126,7 @@ def count_hidden(rows: pl.DataFrame, fills: pl.DataFrame) -> int:
     return int((_spans(rows, fills)["bursts"] >= FEWEST_BURSTS).sum())
 
 
-def _overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
+def overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
     """The Jaccard index over its member's trades of each `row` with each `other` that it meets."""
     firsts, lasts = ("first", "first_right"), ("last", "last_right")
     shared = pl.min_horizontal(lasts) - pl.max_horizontal(firsts) + 1
@@ -144,15 +144,8 @@ def _overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> 
     )
 
 
-def best_overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.Series:
-    """For each row, its best overlap with one of the others."""
-    pairs, best = _overlaps(rows, others, fills), np.zeros(rows.height)
-    np.maximum.at(best, pairs["row"].to_numpy(), pairs["overlap"].to_numpy())
-    return pl.Series(best)
-
-
 def match_orders(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
     """Each true order's `row` with each listed `other` that finds it, and whether it is `whole`."""
-    pairs = _overlaps(true, listed, fills).filter(pl.col("overlap") >= _FOUND)
+    pairs = overlaps(true, listed, fills).filter(pl.col("overlap") >= _FOUND)
     ratio = listed["volume"].gather(pairs["other"]) / true["volume"].gather(pairs["row"])
     return pairs.with_columns(whole=ratio.is_between(*_WHOLE))

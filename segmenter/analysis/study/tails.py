@@ -84,10 +84,6 @@ class _Discrete:
         return variances
 
 
-def tail_exponent(sizes: Floats, days: Ints, are_counts: bool = False) -> Estimate:
-    return fit_tail(sizes, days, are_counts).exponent
-
-
 def fit_tail(sizes: Floats, days: Ints, are_counts: bool = False) -> Tail:
     """The cut-off is the one above which the fit is closest, by Kolmogorov and Smirnov's distance
     (Clauset, Shalizi and Newman 2009). Each resample chooses its own.

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from segmenter.core.arrays import Codes, Ints, Signs
 from segmenter.core.compiling.jit import inlined, kernel
+from segmenter.core.orders.definitions import SECOND
 
-SECOND = 10**9
 _GOLDEN, _HEADS = np.uint64(0x9E3779B97F4A7C15), np.uint64(1 << 63)
 
 

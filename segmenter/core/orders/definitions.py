@@ -3,6 +3,8 @@
 # An order has at least this many fills, and they come in at least this many bursts.
 FEWEST_FILLS = 10
 FEWEST_BURSTS = 5
+# A second, in the nanoseconds that all times are in. It is also the longest wait within a burst.
+SECOND = 10**9
 
 KINDS = ("clockwork", "patterned", "solo", "resting", "flow")
 CLOCKWORK, PATTERNED, SOLO, RESTING, FLOW = range(len(KINDS))

@@ -23,7 +23,7 @@ class Found(NamedTuple):
     runs: Records
 
 
-def joined(parts: Sequence[Found]) -> Found:
+def join_found(parts: Sequence[Found]) -> Found:
     """The orders of several searches, end to end. If only one has any, it is returned and not
     copied.
     """

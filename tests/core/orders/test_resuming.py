@@ -17,7 +17,7 @@ from segmenter.analysis.orders.checkpoints import packed, unpacked
 from segmenter.analysis.orders.ids import order_ids
 from segmenter.core.orders.confidence import features_of
 from segmenter.core.orders.definitions import KINDS
-from segmenter.core.orders.detector import UNKNOWN_TIME, Found, advance, joined, tries_of
+from segmenter.core.orders.detector import UNKNOWN_TIME, Found, advance, join_found, tries_of
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.sharing import Share, join_states, share_of_state
 from segmenter.core.orders.state import new_state, state_from
@@ -98,7 +98,7 @@ def test_sharing_the_members_changes_no_order(seed):
         shares = [Share(number, count) for number in range(count)]
         parts = [advance(share_of_state(state, share), piece, share=share) for share in shares]
         state = join_states([part[0] for part in parts])
-        found = joined([part[1] for part in parts])
+        found = join_found([part[1] for part in parts])
         settled |= described(found, is_open=False)
     assert settled == described(whole, is_open=False)
     assert described(found, is_open=True) == described(whole, is_open=True)

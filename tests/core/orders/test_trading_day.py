@@ -6,7 +6,7 @@ import pytest
 from test_marked_orders import clients, listed, shapes, slices
 
 from helpers import trade_records_of
-from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import SECOND
 from segmenter.core.orders.detector import advance
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.slicing.clock import silence_until

@@ -6,7 +6,7 @@ import numpy as np
 
 from segmenter.core.arrays import Floats
 from segmenter.core.compiling.jit import inlined
-from segmenter.core.orders.bursts import SECOND
+from segmenter.core.orders.definitions import SECOND
 from segmenter.core.orders.parameters import Parameters
 from segmenter.core.orders.records import Record
 

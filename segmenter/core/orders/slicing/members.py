@@ -4,8 +4,7 @@ import math
 
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.definitions import FEWEST_BURSTS, FEWEST_FILLS, PASSIVE
+from segmenter.core.orders.definitions import FEWEST_BURSTS, FEWEST_FILLS, PASSIVE, SECOND
 from segmenter.core.orders.records import Record, Records, side_index
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from segmenter.core.compiling.jit import helper, inlined, kernel
-from segmenter.core.orders.bursts import SECOND, goes_on
-from segmenter.core.orders.definitions import AGGRESSIVE, BUY, PASSIVE, SELL, UNDISCLOSED
+from segmenter.core.orders.bursts import goes_on
+from segmenter.core.orders.definitions import AGGRESSIVE, BUY, PASSIVE, SECOND, SELL, UNDISCLOSED
 from segmenter.core.orders.records import Record, Records
 from segmenter.core.orders.slicing.clock import is_in_auction, least_time_passed, move_clock
 from segmenter.core.orders.slicing.levels import note_price

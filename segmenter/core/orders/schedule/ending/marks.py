@@ -4,8 +4,7 @@ import math
 
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper
-from segmenter.core.orders.bursts import SECOND
-from segmenter.core.orders.definitions import FEWEST_BURSTS
+from segmenter.core.orders.definitions import FEWEST_BURSTS, SECOND
 from segmenter.core.orders.records import Record, Records
 from segmenter.core.orders.schedule.likelihood.densities import beats_in, has_beat
 
