@@ -7,18 +7,23 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from segmenter.analysis.audit.matching import Matches, match_fills
+from segmenter.analysis.audit.matching import Matches, match_fills, sides_look_reversed
 from segmenter.analysis.audit.visibility import ORDER, audit_table, summed_up
 from segmenter.analysis.market import build_market
 from segmenter.base.columns import TABLES
 from segmenter.base.errors import InputError, listed
-from segmenter.config.settings import Auditing, make_settings
+from segmenter.config.settings import Auditing, Settings, make_settings
 from segmenter.live.feeds.batch import TRADES_A_BATCH, trades_of
 from segmenter.live.watcher import Watcher
 from segmenter.report.text.audit import matching_sentence
-from segmenter.tape.findings import DATES, TIMELESS
+from segmenter.tape.findings import DATES, DAY, TIMELESS
 from segmenter.tape.reading.desk import read_fills, read_symbol_names
 from segmenter.tape.reading.whole_input import Tape, read_tape
+
+_REVERSED = (
+    "The sides look reversed: on the tape, each order's fills share a member on the other side, "
+    "and not on its own. If they are the counterparty's, swap them, or nothing here can be trusted."
+)
 
 
 class Audit(NamedTuple):
@@ -62,7 +67,7 @@ def audit_orders(
     extras = [name for name in by if name not in ORDER]
     if taken := [name for name in extras if name in TABLES["audit"]]:
         raise InputError(f"--by: the audit has a column {taken[0]} of its own. Rename the file's.")
-    desk, account = read_fills(file, settings, columns, by)
+    desk, has_dates, account = read_fills(file, settings, columns, by)
     if symbol_names is not None:
         desk = desk.with_columns(
             pl.col("symbol").replace(read_symbol_names(symbol_names, settings))
@@ -81,16 +86,22 @@ def audit_orders(
         pl.col("price").fill_nan(None),
     ).with_columns(tick=pl.int_range(pl.len()).over("symbol"))
 
+    if not has_dates:
+        desk = desk.with_columns(pl.col("time") + _only_day(tape))
     lot_size, matches = _matched_in_shares_or_lots(desk, trades, tape)
     if lot_size != 1:
         desk = desk.with_columns(pl.col("size") * lot_size)
         account.append(f"The fills' sizes are taken as lots of {lot_size:,g}, as the tape's are.")
+    desk, sentences = _fills_that_count(desk, matches, tape, settings)
+    account += sentences
     matched = (
         desk.select("fill", *ORDER)
         .join(matches.pairs, "fill")
         .join(trades.select("symbol", "tick", "size"), ["symbol", "tick"])
         .sort("symbol", "tick")
     )
+    if sides_look_reversed(matched, trades):
+        account.append(_REVERSED)
     alerts = _alerts(merged, tape.clock, settings.max_q)
     table = audit_table(desk, matched, market, trades, alerts, settings.max_q)
     firsts = desk.unique(ORDER, keep="first").select(*ORDER, *extras)
@@ -109,6 +120,17 @@ def _on_absent_symbols(symbols: set[str], on_tape: list[str]) -> list[str]:
     return [f"The tape lacks these symbols of the fills: {listed(absent)}. {fix}"] if absent else []
 
 
+def _only_day(tape: Tape) -> int:
+    """The midnight of a tape of one day, in nanoseconds, for fills that have no date."""
+    days = tape.merged["day"].unique()
+    if len(days) > 1:
+        raise InputError(
+            "--fills: its times have no date, and the tape has several days. Name a column of "
+            "dates with --fills-column date=NAME, or choose the day with --from and --to."
+        )
+    return int(days[0]) * DAY
+
+
 def _matched_in_shares_or_lots(
     desk: pl.DataFrame, trades: pl.DataFrame, tape: Tape
 ) -> tuple[float, Matches]:
@@ -120,6 +142,29 @@ def _matched_in_shares_or_lots(
         size: match_fills(desk.with_columns(pl.col("size") * size), trades) for size in lot_sizes
     }
     return max(tries.items(), key=lambda tried: tried[1].offsets.total())
+
+
+def _fills_that_count(
+    desk: pl.DataFrame, matches: Matches, tape: Tape, settings: Settings
+) -> tuple[pl.DataFrame, list[str]]:
+    """Without those that are cancelled and not on the tape, or outside its window once the clock
+    is corrected. Also sentences that say so.
+    """
+    account = []
+    is_found = pl.col("fill").is_in(matches.pairs["fill"].implode())
+    desk = desk.filter(~pl.col("is_cancelled") | is_found)
+    if standing := desk["is_cancelled"].sum():
+        account.append(f"Cancelled rows that stand on the tape, and so count: {standing:,}.")
+    if matches.offsets and (settings.from_date or settings.to_date or settings.last_days):
+        times, ((offset, _),) = tape.merged["time"], matches.offsets.most_common(1)
+        inside = desk.filter(
+            is_found | (pl.col("time") - offset).is_between(times.min(), times.max())
+        )
+        account.append(
+            f"Fills outside the window, which are left out: {len(desk) - len(inside):,}."
+        )
+        desk = inside
+    return desk, account
 
 
 def _alerts(merged: pl.DataFrame, clock: str, max_q: float) -> list[dict[str, Any]]:

@@ -39,9 +39,9 @@ class Named:
     side: int
     first_tick: int
     last_tick: int
-    # The order as it was when it was named, which after a restart is its event. The next field has
-    # it as it is now.
+    # The order as it was when it was named, which after a restart is its event.
     started: Sighting | Event
+    # The order as it is now.
     latest: Sighting | None = None
 
 

@@ -140,7 +140,7 @@ def test_the_clocks_may_change_between_days_or_within_one(trades, desk, change, 
     is_later = pl.col("time") + pl.duration(hours=3) >= change
     shifted = desk.with_columns(pl.col("time") + pl.duration(hours=is_later.cast(int)))
     assert segmenter.audit(trades, shifted)["matched_fills"].sum() == desk.height
-    assert "2 h and -0.400 s behind" in caplog.text
+    assert "2 h less 0.400 s behind" in caplog.text
 
 
 def test_times_that_are_cut_to_the_minute(trades, desk, audited):
@@ -159,6 +159,22 @@ def test_fills_that_merge_several_trades(trades, desk, audited):
     assert merged["matched_fills"].sum() == desk.height
     exact = merged.filter(pl.col("order").str.starts_with("exact"))
     assert set(exact["verdict"]) == {"listed"}
+
+
+def test_reversed_sides_are_told(trades, desk, caplog):
+    segmenter.audit(trades, desk)
+    assert "reversed" not in caplog.text
+    segmenter.audit(
+        trades, desk.with_columns(pl.col("side").replace(["buy", "sell"], ["sell", "buy"]))
+    )
+    assert "The sides look reversed" in caplog.text
+
+
+def test_a_window_goes_by_the_tapes_clock(trades, desk):
+    end = datetime.datetime(2024, 1, 4, 13)
+    inside = desk.filter(pl.col("time") + pl.duration(hours=3) <= end).height
+    found = segmenter.audit(trades, desk, to_date=end.isoformat())
+    assert found["fills"].sum() == found["matched_fills"].sum() == inside
 
 
 def test_fills_of_other_symbols_or_days_are_told(trades, desk, caplog):

@@ -100,6 +100,39 @@ def test_what_is_no_fill_is_dropped_and_counted(cli, as_file):
     assert "dropped: 2 cancelled; 1 no fill, by its Type" in shown
 
 
+def with_row(like, column, words, **cells):
+    """The five fills and one or two more rows, with a column that says what each is."""
+    extra = FILLS[[like] * (len(words) - 1)].with_columns(
+        pl.Series(name, values, pl.String) for name, values in cells.items()
+    )
+    return pl.concat([FILLS, extra]).with_columns(pl.Series(column, words[:1] * 5 + words[1:]))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        with_row(1, "ExecType", ["Fill", "Canceled"], time=["2025-03-17 10:01:24"]),
+        with_row(1, "ExecType", ["F", "F", "H"], size=["45", "45"]),
+        with_row(1, "ExecType", ["F", "0", "4"], size=["45", None]),
+        with_row(1, "Type", ["ExchTrade", "ExchTrade", "TradeCancel"], size=["45", "-45"]),
+        with_row(1, "LevelOfDetail", ["EXECUTION", "ORDER"], size=["370"]),
+        with_row(1, "Type", ["TRADE", "FUNDING_FEE"], side=[None], size=[None]),
+        FILLS.with_columns(Status=pl.Series(["Filled"] * 4 + ["Canceled"])),
+        FILLS.with_columns(ParentOrderID="order", order=pl.int_range(5)),
+        FILLS.with_columns(pl.col("time").str.slice(11)),
+    ],
+)
+def test_only_the_fills_that_stand_count(as_file, rows):
+    assert outcome(as_file(rows)) == RIGHT
+
+
+def test_rounded_order_numbers_and_an_unknown_column_are_refused(as_file):
+    with pytest.raises(segmenter.InputError, match="has been rounded"):
+        outcome(as_file(FILLS.with_columns(order=pl.lit("1.23457E+15"))))
+    with pytest.raises(segmenter.InputError, match="--by: the fills have no column 'nope'"):
+        outcome(as_file(FILLS), by="nope")
+
+
 @pytest.mark.parametrize("unit", ["USD", "K"])
 def test_a_size_in_another_unit_is_refused(as_file, unit):
     fills = FILLS.with_columns(pl.col("size") + unit, symbol=pl.lit("KZQUSD"))

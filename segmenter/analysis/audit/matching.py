@@ -21,6 +21,8 @@ from segmenter.tape.findings import DAY
 _FEWEST_FOR_AN_OFFSET = 5
 # Sizes and prices are compared to this many digits.
 _DIGITS = 9
+# Sides look reversed if this share more of the fills has one member on the other side.
+_REVERSED_SHARE, _FEWEST_REVERSED = 0.3, 5
 _MEMBER = pl.when(side="buy").then("buyer").otherwise("seller")
 _PAIRS = pl.Schema({"fill": pl.UInt32, "tick": pl.Int64, "offset": pl.Int64})
 
@@ -57,6 +59,20 @@ def match_fills(fills: pl.DataFrame, trades: pl.DataFrame) -> Matches:
     pairs = pl.concat(found)
     offsets = Counter(pairs.unique("fill")["offset"].to_list())
     return Matches(pairs.drop("offset"), offsets, matcher.grain)
+
+
+def sides_look_reversed(matched: pl.DataFrame, trades: pl.DataFrame) -> bool:
+    """Whether orders' fills share a member far more on the other side than on their own.
+
+    `matched` has the `order`, `side`, `symbol` and `tick` of each matched trade.
+    """
+    rows = matched.join(trades.select("symbol", "tick", "buyer", "seller"), ["symbol", "tick"])
+    other = pl.when(side="buy").then("seller").otherwise("buyer")
+    with_usual_member = rows.group_by("symbol", "side", "order").agg(
+        own=_MEMBER.unique_counts().max(), other=other.unique_counts().max()
+    )
+    own, theirs = with_usual_member.select(pl.sum("own", "other")).row(0)
+    return bool(theirs - own > max(_REVERSED_SHARE * rows.height, _FEWEST_REVERSED))
 
 
 class _Matcher:

@@ -147,4 +147,6 @@ def _decay(
         for end in interval_of(gammas[0] + widening * (gammas[1:] - gammas[0]))
     ]
     note = f"Over the lags {LAGS[0]} to {LAGS[used - 1]}."
+    if slopes[0] >= 0:
+        note += " The correlation does not fall over them, so this is no law of decay."
     return Estimate(float(-slopes[0]), min(ends), max(ends), count, note), fitted

@@ -91,9 +91,9 @@ SLICE = record(
     sweep="u2",
     # How many slices back this slice's chain of links starts.
     chain_start="i4",
-    # How many slices back the slice lies that this one is linked to, or 0. The next field has the
-    # log odds of that link.
+    # How many slices back the slice lies that this one is linked to, or 0.
     link="i4",
+    # The log odds of that link.
     link_odds="f4",
     # Log of 1 + the member's recent slices on this side.
     log_busy="f4",

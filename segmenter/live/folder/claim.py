@@ -52,8 +52,8 @@ def held(out: str) -> Iterator[LocalFolder]:
 
 
 def _is_ours(path: Path, has_watched: bool) -> bool:
-    """Whether an entry of the folder may stay. Files that are added to a watch's folder later are left alone,
-    unless they have names that it uses.
+    """Whether an entry of the folder may stay. Files that are added to a watch's folder later are
+    left alone, unless they have names that it uses.
     """
     if path.name == TAPE:
         is_marked = (path / RECORDING_MARKER).exists()

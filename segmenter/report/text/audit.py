@@ -50,7 +50,8 @@ def _offset_in_words(offset: int, grain: int) -> str:
     if grain == MINUTE and abs(rest) <= MINUTE:
         return f"{quarters / 4:g} h {way}" if quarters else "right to the minute"
     if quarters:
-        return f"{quarters / 4:g} h and {rest / 1e9:+.3f} s {way}"
+        seconds = f" {'and' if rest > 0 else 'less'} {abs(rest) / 1e9:.3f} s"
+        return f"{quarters / 4:g} h{'' if seconds.endswith(' 0.000 s') else seconds} {way}"
     return f"{rest / 1e9:.3f} s {way}"
 
 

@@ -36,6 +36,11 @@ def match_layout(table: Table, options: ReadOptions, constants: list[str]) -> Ma
 def _completed(table: Table, match: Match, options: ReadOptions) -> Match:
     choose_finest_time(table, match)
     refuse_rivals(table, match)
+    if ("buyer+" in match.fitting) != ("seller+" in match.fitting):
+        match.notes.append(
+            "names only one side by several columns, so a member has one name as buyer and another "
+            "as seller; give --column for both"
+        )
     if not match.layout.is_venue:
         look_at_unused(table, match, options.given)
         # A user who names one list means that list alone.

@@ -80,7 +80,8 @@ def explain(table: Table, match: Match) -> InputError:
             "or use --layout. If this is no tape, move it away."
         )
     lacks = ", ".join(
-        role if role == name else f"{role} ({shown(name)})" for role, name in match.missing.items()
+        role if role == name else f"{role.rstrip('+')} ({shown(name)})"
+        for role, name in match.missing.items()
     )
     flags = " ".join(f"--column {role.rstrip('+')}=NAME" for role in match.missing)
     whose = (

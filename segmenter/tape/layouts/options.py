@@ -1,12 +1,8 @@
 """Reading options, checked and in the form that is sent to workers."""
 
-import datetime
 import hashlib
 import zoneinfo
-from contextlib import suppress
 from dataclasses import dataclass, replace
-
-import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.base.version import VERSION
@@ -15,8 +11,8 @@ from segmenter.config.validation import suggest
 from segmenter.tape.files.file_names import name_pattern
 from segmenter.tape.layouts.layout import ROLES, Layout, built_in_layouts, load_layout
 from segmenter.tape.layouts.shapes import has_role, shape_of
+from segmenter.tape.layouts.time_formats import check_time_format
 from segmenter.tape.layouts.words import with_words
-from segmenter.tape.values.time_cells import by_format
 
 
 @dataclass(frozen=True)
@@ -78,18 +74,6 @@ def _shape_of_layout(layout: Layout) -> str:
     return layout.shape or shape_of([role for role, wanted in layout.columns.items() if wanted])
 
 
-def _check_time_format(time_format: str) -> None:
-    """Refuse a format that cannot read a moment that it has written itself."""
-    moment = datetime.datetime(2024, 3, 12, 10, 5, 7, tzinfo=datetime.UTC)
-    with suppress(ValueError, pl.exceptions.PolarsError):
-        if by_format(pl.Series([moment.strftime(time_format)]), time_format).count():
-            return
-    raise InputError(
-        f"--time-format: {shown(time_format)} gives no whole date or time of day. Use strftime's "
-        "codes, as in '%d/%m/%Y %H:%M:%S.%f'."
-    )
-
-
 def _check(given: Reading) -> None:
     for role in given.columns:
         if role not in ROLES:
@@ -97,7 +81,7 @@ def _check(given: Reading) -> None:
     if given.file_name is not None:
         name_pattern(given.file_name)
     if given.time_format is not None:
-        _check_time_format(given.time_format)
+        check_time_format(given.time_format)
     if given.encoding is not None:
         try:
             "".encode(given.encoding)

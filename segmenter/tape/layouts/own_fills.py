@@ -11,13 +11,20 @@ from segmenter.tape.layouts.assignment import Match
 from segmenter.tape.layouts.layout import Drop, plain
 from segmenter.tape.layouts.order_logs import add_drop
 
-_NO_FILLS = (
-    "funding", "funding fee", "funding payment", "funding_fee", "fee", "commission", "interest",
-    "dividend", "deposit", "withdrawal", "transfer", "realized_pnl", "rebate", "settlement",
-    "rejected", "reject", "expired", "replace", "replaced", "pending new", "ack",
+_PAYMENTS = (
+    "funding", "funding fee", "funding_fee", "funding payment", "funding rate", "fee", "commission",
+    "interest", "dividend", "deposit", "withdrawal", "transfer", "realized_pnl", "rebate",
+    "settlement",
 )  # fmt: skip
+_ORDER_EVENTS = ("rejected", "reject", "expired", "replace", "replaced", "pending new", "ack")
+# These words mean no fill only in a column that has another word for fills. NEW alone is one.
+_BESIDE_FILLS = ("new", "order", "closedlot", "closed_lot", "summary", "subtotal")
 _FILLS = re.compile("fill|trade|exec")
-_KIND_COLUMN = re.compile("(?!ord).*(type|status|state|event|action|activity|kind|category)")
+# The codes of FIX's ExecType for events that are neither a fill nor its cancellation.
+_FIX_EVENTS = tuple("03456789abcdegi")
+_KIND_COLUMN = re.compile(
+    "(?!ord).*(type|status|state|event|action|activity|kind|category|levelofdetail|discriminator)"
+)
 _EXECUTION_COLUMN = re.compile("(exec|execution|trade|fill)?(trans)?(type|status)")
 
 
@@ -26,21 +33,25 @@ def keep_fills_only(match: Match, values: dict[int, list[str]], given: Reading) 
     are the first ones of the unused columns.
     """
     kinds = [at for at in values if _KIND_COLUMN.fullmatch(plain(match.name(at)))]
-    cancelled = set(map(plain, match.layout.words["status"]["cancelled"]))
     if "status" not in (*match.fitting, *given.columns):
         # A cancellation may come after the first rows. So if none is seen, the column with the
         # likeliest name is taken.
+        cancelled = set(map(plain, match.layout.words["status"]["cancelled"]))
         cancelling = [at for at in kinds if cancelled & set(map(plain, values[at]))]
         likely = [at for at in kinds if _EXECUTION_COLUMN.fullmatch(plain(match.name(at)))]
         likely.sort(key=lambda at: not plain(match.name(at)).startswith("exec"))
         if found := cancelling + likely + kinds:
             match.fitting["status"] = found[:1]
-    for at in kinds:
-        # In FIX, NEW is an order beside fills, but a fill where it is the only word.
-        has_fills = any(_FILLS.search(plain(cell)) for cell in values[at])
-        words = (*_NO_FILLS, "new") if has_fills else _NO_FILLS
-        column = match.name(at)
-        add_drop(match, at, Drop(column=column, values=words, reason=f"no fill, by its {column}"))
+    for at in dict.fromkeys([*kinds, *match.fitting.get("status", [])]):
+        column, cells = match.name(at), values.get(at, [])
+        words = [*_PAYMENTS, *_ORDER_EVENTS]
+        words += [cell for cell in set(cells) if plain(cell).endswith(_PAYMENTS)]
+        if any(_FILLS.search(plain(cell)) for cell in cells):
+            words += _BESIDE_FILLS
+        if plain(column) == "exectype":
+            words += _FIX_EVENTS
+        rule = Drop(column=column, values=tuple(words), reason=f"no fill, by its {column}")
+        add_drop(match, at, rule)
 
 
 def note_coded_sides(match: Match, sides: list[str]) -> None:

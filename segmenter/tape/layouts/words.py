@@ -108,4 +108,5 @@ def _forms(word: str, known: Collection[str]) -> list[str]:
 
 def expected_words(role: str, layout_words: Mapping[str, list[str]] | None) -> str:
     words = (layout_words or _USUAL[role]).values()
-    return ", ".join(word for spellings in words for word in spellings[:2] if word)
+    spelt_out = (sorted(spellings, key=str.isdecimal)[:2] for spellings in words)
+    return ", ".join(word for spellings in spelt_out for word in spellings if word)

@@ -10,6 +10,7 @@ from segmenter.tape.merging.ledger import Ledger, Row, has_id, id_columns, ident
 
 _CONTENT = ("size", "price", "buyer", "seller")
 _NO_MATCH = "a cancellation matches no trade, so it removes none; its file may be missing"
+_NO_EQUAL_FILL = "a cancellation repeats no earlier fill of its order, so it removes none"
 _NOT_SURE = (
     "a cancellation matches no trade of its day, and the trades of earlier days with its id "
     "cannot be told to be the one, so they stand; give it the date of its trade"
@@ -50,14 +51,25 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         removed.update(trade["row"] for trade in _cancelled_among(meant, cancel))
     for cancel in cancels.filter(~has_id(rows)).to_dicts():
         if ledger.entries[cancel["part"]].own_fills:
-            removed.update(_equal_fill(cancel, trades.filter(~pl.col("row").is_in(list(removed)))))
+            standing = trades.filter(~pl.col("row").is_in(list(removed)))
+            removed.update(_equal_fill(cancel, standing, ledger))
     return ledger.drop(rows, pl.col("row").is_in(list(removed)), "cancelled").drop("row")
 
 
-def _equal_fill(cancel: Row, fills: pl.DataFrame) -> list[int]:
-    """The row of the last equal fill that is no later than its cancellation, if there is one."""
-    is_equal = (pl.col(name).eq_missing(cancel[name]) for name in ("symbol", *_CONTENT))
-    return fills.filter(*is_equal, pl.col("time") <= cancel["time"])["row"].tail(1).to_list()
+def _equal_fill(cancel: Row, fills: pl.DataFrame, ledger: Ledger) -> list[int]:
+    """The row of the last fill that a cancellation repeats, if there is one. Some brokers write a
+    cancellation with a negative size, or on the other side.
+    """
+    equal = fills.filter(
+        pl.col("symbol") == cancel["symbol"],
+        pl.coalesce("buyer", "seller").eq_missing(cancel["buyer"] or cancel["seller"]),
+        pl.col("size") == abs(cancel["size"] or 0),
+        pl.col("price").eq_missing(cancel["price"]),
+        pl.col("time") <= cancel["time"],
+    )
+    if equal.is_empty():
+        ledger.remark(cancel, _NO_EQUAL_FILL)
+    return equal["row"].tail(1).to_list()
 
 
 def _restarting(trades: pl.DataFrame, key: list[str]) -> dict[str, int]:

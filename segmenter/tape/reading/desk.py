@@ -1,6 +1,7 @@
 """Reading a desk's own fills, in any form that a tape may have and with the tape's options."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,13 +10,15 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from segmenter.base.errors import InputError, listed
+from segmenter.base.errors import InputError, listed, shown
 from segmenter.config.settings import Reading, section
+from segmenter.config.validation import suggest
 from segmenter.tape.files.file_names import name_pattern
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.files.sources.opening import opened
-from segmenter.tape.findings import DATES, TIMELESS
-from segmenter.tape.layouts.layout import Layout, built_in_names, load_layout
+from segmenter.tape.findings import DATES, TIME_OF_DAY, TIMELESS
+from segmenter.tape.layouts.assignment import is_position
+from segmenter.tape.layouts.layout import Layout, built_in_names, load_layout, plain
 from segmenter.tape.layouts.options import names_no_columns, with_additions
 from segmenter.tape.reading.file import tables_in
 from segmenter.tape.reading.whole_input import Tape, read_tape
@@ -23,13 +26,16 @@ from segmenter.tape.reading.whole_input import Tape, read_tape
 _LAYOUT = Path(__file__).parents[1] / "layouts" / "desk.toml"
 # The values of FIX's tag 54. On a public tape these digits could mean anything.
 _FIX_SIDES = Layout(words={"side": {"buy": ["1"], "sell": ["2", "5", "6"]}})
-# These options describe the tape's own columns, or its own last day.
-_OF_THE_TAPE = ("layout", "columns", "shape", "last_days", "lot_size")
+# These options describe the tape's own columns, or a window by its own clock.
+_OF_THE_TAPE = ("layout", "columns", "shape", "from_date", "to_date", "last_days", "lot_size")
+_ROUNDED = r"^\d[.,]\d+[eE]\+\d+$"
 
 
 class Fills(NamedTuple):
-    # `fill`, `symbol`, `time`, `side`, `size`, `price`, `order`, and the columns in `by`.
+    # `fill`, `symbol`, `time`, `side`, `size`, `price`, `order`, and the columns in `by`. A row that
+    # `is_cancelled` counts only if it stands on the tape, as only its order may have been.
     rows: pl.DataFrame
+    has_dates: bool
     # Sentences on the rows that were read, dropped or skipped, and on what was assumed.
     account: list[str]
 
@@ -50,20 +56,48 @@ def read_fills(
             "--fills: it has no times of day. Name them with --fills-column time=NAME."
         )
     found = _as_fills(tape).rename({"name": "order"})
-    for line in found.filter(pl.col("order").is_null())["line"]:
+    _require_orders(found)
+    place = [name for name in ("part", "line", "item") if name in found.columns]
+    lenient, uncancelled = replace(reading, skip_bad_rows=True), _keeping_fills(layout)
+
+    def every_row(column: Mapping[str, str]) -> pl.DataFrame:
+        return _as_fills(_read(fills, lenient, {**roles, **column}, uncancelled))
+
+    found = found.with_columns(is_cancelled=False)
+    if "cancelled" in tape.rows.dropped:
+        cancelled = every_row({}).join(found, place, "anti", nulls_equal=True)
+        # A fill and its copy at the very same time leave no doubt that the fill was cancelled.
+        doubtful = cancelled.filter(pl.struct("name", "time", "size").is_unique()).drop_nulls(
+            "name"
+        )
+        doubtful = doubtful.rename({"name": "order"}).with_columns(is_cancelled=True)
+        found = pl.concat([found, doubtful]).sort("symbol", "time", maintain_order=True)
+    for name in (name for name in by if name not in found.columns):
+        _require_column(tape, name)
+        # A column in `by` is read as the order's name is, in a pass of its own.
+        cells = every_row({"member": name}).select(*place, pl.col("name").alias(name))
+        found = found.join(cells, place, "left", nulls_equal=True, maintain_order="left")
+    account = [f"The fills: {tape.rows.sentence()}.", *map(_in_fills_words, tape.warnings())]
+    return Fills(found.drop(place).with_row_index("fill"), tape.clock != TIME_OF_DAY, account)
+
+
+def _require_orders(fills: pl.DataFrame) -> None:
+    for line in fills.filter(pl.col("order").is_null())["line"]:
         raise InputError(
             f"--fills, line {line}: the fill names no order. Fill that in, or delete it."
         )
-    place = [name for name in ("part", "line", "item") if name in found.columns]
-    for name in by:
-        if name not in found.columns:
-            # A column in `by` is read as the order's name is, in a second pass that drops no
-            # cancelled row.
-            again = _read(fills, reading, roles | {"member": name}, _keeping_fills(layout))
-            cells = _as_fills(again).select(*place, pl.col("name").alias(name))
-            found = found.join(cells, place, "left", nulls_equal=True, maintain_order="left")
-    account = [f"The fills: {tape.rows.sentence()}.", *map(_in_fills_words, tape.warnings())]
-    return Fills(found.drop(place).with_row_index("fill"), account)
+    for line, name in fills.filter(pl.col("order").str.contains(_ROUNDED))["line", "order"].rows():
+        raise InputError(
+            f"--fills, line {line}: the order {shown(name)} has been rounded, as spreadsheets do "
+            "to long numbers, so several orders may share it. Export that column again as text."
+        )
+
+
+def _require_column(tape: Tape, name: str) -> None:
+    parts = [part for record in tape.records for part in record.parts]
+    names = sorted({name for part in parts for name in (*part.columns.values(), *part.unused)})
+    if plain(name) not in map(plain, names) and not is_position(name):
+        raise InputError(f"--by: the fills have no column {shown(name)}. {suggest(name, names)}")
 
 
 def _layout_for(reading: Reading) -> Layout:
@@ -79,8 +113,9 @@ def _layout_for(reading: Reading) -> Layout:
 
 def _keeping_fills(layout: Layout) -> Layout:
     """As the layout, but no row counts as a cancellation."""
-    words = {"status": {"trade": ["*"], "cancelled": []}, "cancelled": {"no": ["*"]}}
-    return replace(layout, words=layout.words | words)  # type: ignore[arg-type]
+    words = dict(layout.words)
+    words["status"], words["cancelled"] = {"trade": ["*"], "cancelled": []}, {"no": ["*"]}
+    return replace(layout, words=words)
 
 
 def _read(fills: Any, reading: Reading, roles: Mapping[str, str], layout: Layout) -> Tape:
@@ -100,8 +135,8 @@ def _in_fills_words(text: str) -> str:
     """Reword one of the reader's messages for a file of fills, which has orders in place of members
     and a flag of its own.
     """
-    text = text.replace("--column member=", "--column order=").replace("a member", "an order")
-    text = text.replace("for member", "for order").replace("different members", "different orders")
+    text = re.sub(r"(--column '?|for |role |different )member", r"\1order", text)
+    text = text.replace("a member", "an order")
     return text.replace("--column", "--fills-column")
 
 

@@ -130,8 +130,10 @@ class BlockParser:
         codes = read_words(cells, role, layout_words)
         cause = (
             f"is not a known word for {role} ({expected_words(role, layout_words)}); list "
-            f"your words in a layout file, or leave the column out with --column {role}="
+            "your words in a layout file"
         )
+        if role != "side":
+            cause += f", or leave the column out with --column {role}="
         self._fault(role, codes.is_null(), cause)
         return codes
 

@@ -35,6 +35,8 @@ def _fits(rule: Drop, cell: str | None) -> bool:
 class Sifter:
     def __init__(self, match: Match, part: Part) -> None:
         self._match, self._part = match, part
+        # A desk's payments and order events may have no size, and are still to be counted.
+        self._is_of_own_fills = match.layout.own_fills
         marks = match.layout.envelope
         self._envelope = Envelope(part.name, *marks) if marks else None
 
@@ -85,7 +87,7 @@ class Sifter:
                 unwanted = [word for word in spelt if _fits(rule, word)]
                 cells = pl.col(name).cast(pl.String)
                 fits = cells.is_in(unwanted, nulls_equal=True)
-                if not rule.other_than or self._envelope is not None:
+                if self._envelope is not None or not (rule.other_than or self._is_of_own_fills):
                     fits &= pl.col("size").is_not_null()
                 yield name, fits if unwanted else pl.col("line").is_null(), rule.reason
 

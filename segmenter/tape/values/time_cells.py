@@ -10,6 +10,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError, shown
 from segmenter.tape.findings import DAY
+from segmenter.tape.layouts.time_formats import by_format
 from segmenter.tape.values.date_cells import EXCEL_DAYS, EXCEL_EPOCH, YEARS
 
 _SECOND = 10**9
@@ -26,8 +27,6 @@ _CLOCK_FIRST = (
     r"^(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp][Mm])?)[\s,;]+"
     r"(\d{8}|\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4})$"
 )
-# strftime's codes that give a time of day, and those that give a date.
-_CLOCK_CODE, _DATE_CODE = re.compile("%-?[HIRTXcs]"), re.compile("%-?[djeDFxcs]")
 _COUNTER_NAME = re.compile(r"(?i)block|height|slot|tick|seq|step")
 # The earliest time that a tape counts from 1970, in seconds. It lies in 1989.
 _EARLIEST_EPOCH = 6 * 10**8
@@ -90,21 +89,6 @@ def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
     elif sample.str.contains(_CLOCK_FIRST).any():
         text = text.str.replace(_CLOCK_FIRST, "${2} ${1}")
     return _written(text, spelling)
-
-
-def by_format(text: pl.Series, time_format: str) -> pl.Series:
-    """Timestamps, dates or times of day by strftime's codes, and null where a cell does not fit."""
-    # In Python %f is the digits after the point, and in Polars a count of nanoseconds.
-    pattern = re.sub(r"(?<![.\d])%f", "%6f", re.sub("[.,]%f", "%.f", time_format))
-    text = text.str.strip_chars()
-    if ",%f" in time_format:
-        text = text.str.replace(r"(:\d\d),(\d)", "${1}.${2}")
-    if not _DATE_CODE.search(time_format):
-        return text.str.to_time(pattern, strict=False)
-    if not _CLOCK_CODE.search(time_format):
-        return text.str.to_date(pattern, strict=False)
-    zone = "UTC" if "%s" in time_format else None
-    return text.str.to_datetime(pattern, time_unit="ns", time_zone=zone, strict=False)
 
 
 def _parts(rows: int, **known: pl.Series) -> pl.DataFrame:
