@@ -16,7 +16,10 @@ _PAYMENTS = (
     "interest", "dividend", "deposit", "withdrawal", "transfer", "realized_pnl", "rebate",
     "settlement",
 )  # fmt: skip
-_ORDER_EVENTS = ("rejected", "reject", "expired", "replace", "replaced", "pending new", "ack")
+_ORDER_EVENTS = (
+    "rejected", "reject", "expired", "replace", "replaced", "pending new", "ack", "working",
+    "accepted", "submitted",
+)  # fmt: skip
 # These words mean no fill only in a column that has another word for fills. NEW alone is one.
 _BESIDE_FILLS = ("new", "order", "closedlot", "closed_lot", "summary", "subtotal")
 _FILLS = re.compile("fill|trade|exec")

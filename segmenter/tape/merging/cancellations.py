@@ -60,9 +60,11 @@ def _equal_fill(cancel: Row, fills: pl.DataFrame, ledger: Ledger) -> list[int]:
     """The row of the last fill that a cancellation repeats, if there is one. Some brokers write a
     cancellation with a negative size, or on the other side.
     """
+    # A cancellation whose side cannot be read has no order's name either.
+    order = cancel["buyer"] or cancel["seller"]
     equal = fills.filter(
         pl.col("symbol") == cancel["symbol"],
-        pl.coalesce("buyer", "seller").eq_missing(cancel["buyer"] or cancel["seller"]),
+        pl.lit(order is None) | pl.coalesce("buyer", "seller").eq_missing(order),
         pl.col("size") == abs(cancel["size"] or 0),
         pl.col("price").eq_missing(cancel["price"]),
         pl.col("time") <= cancel["time"],

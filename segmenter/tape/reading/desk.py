@@ -32,8 +32,8 @@ _ROUNDED = r"^\d[.,]\d+[eE]\+\d+$"
 
 
 class Fills(NamedTuple):
-    # `fill`, `symbol`, `time`, `side`, `size`, `price`, `order`, and the columns in `by`. A row that
-    # `is_cancelled` counts only if it stands on the tape, as only its order may have been.
+    # `fill`, `symbol`, `time`, `side`, `size`, `price`, `order`, and the columns in `by`. A row
+    # that `is_cancelled` counts only if it stands on the tape, as only its order may have been.
     rows: pl.DataFrame
     has_dates: bool
     # Sentences on the rows that were read, dropped or skipped, and on what was assumed.
