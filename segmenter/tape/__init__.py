@@ -1,5 +1,7 @@
-"""Files in, clean trades out.
+"""Reading trade files into one clean, ordered tape.
 
-A file goes through `files`, `layouts` and `values`, and all files together through `merging`.
-`reading` runs those steps. `findings` is what they note down, and `account` tells the user.
+Each file goes through `files` (containers and formats), `layouts` (which column holds what) and
+`values` (parsing the cells). The rows of all files then go through `merging`, and `reading` runs
+these steps. `findings` defines the records that they fill in, and `account` turns those records
+into messages for the user.
 """

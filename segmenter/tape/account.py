@@ -1,4 +1,4 @@
-"""The account of an input: rows read, kept and dropped, and all that a user should be told."""
+"""Reporting how an input was read: counts of rows read, kept and dropped, and warnings."""
 
 import re
 from collections import Counter, defaultdict
@@ -40,8 +40,9 @@ class RowCounts:
 def count_rows(
     records: Sequence[FileRecord], lineup: Lineup, later: Mapping[str, int]
 ) -> RowCounts:
-    """Count the rows that were read, kept and dropped. `later` counts, by reason, those dropped
-    after parsing.
+    """Count the rows that were read, kept and dropped.
+
+    `later` gives, by reason, the number of rows dropped after parsing, such as duplicates.
     """
     parts = [part for record in records for part in record.parts]
     dropped = Counter(later)
@@ -56,7 +57,9 @@ def count_rows(
 def input_notes(
     records: Sequence[FileRecord], lineup: Lineup, skipped: list[str], row_order: str | None
 ) -> list[str]:
-    """Each thing that was skipped or assumed, said once for all the files it concerns."""
+    """Warnings about what was skipped or assumed in reading the input. A warning that applies to
+    several files is given once.
+    """
     notes = []
     if skipped := skipped + [name for record in records for name in record.skipped]:
         notes.append(f"Skipped, as no tape: {listed(skipped)}.")
@@ -118,7 +121,9 @@ def _assumptions(
 
 
 def merging_notes(remarks: pl.DataFrame) -> list[str]:
-    """The table `remarks`, with each text said once."""
+    """One warning for each distinct text in the table `remarks`, with the first place where it
+    applies and the number of further rows.
+    """
     merged = remarks.group_by("text", maintain_order=True).agg(pl.first("place"), pl.sum("rows"))
     return [
         f"{place}{f' and {rows - 1:,} more' if rows > 1 else ''}: {text}."
@@ -127,8 +132,8 @@ def merging_notes(remarks: pl.DataFrame) -> list[str]:
 
 
 def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
-    """Warnings on codes that differ only in zeros, case or punctuation, such as 007 and 7. They
-    count as different, but one may be a slip for the other.
+    """Warnings about symbols or members that differ only in leading zeros, case or punctuation,
+    such as 007 and 7. Such codes count as different, but one may be a misspelling of the other.
     """
     notes = []
     for kind, codes in {"symbols": symbols, "members": members}.items():
@@ -146,8 +151,9 @@ def spelling_notes(symbols: pl.Series, members: pl.Series) -> list[str]:
 
 
 def _renamed_copies(lineup: Lineup) -> list[str]:
-    """A warning on files that differ only in the date or symbol in their names. Which name is right
-    is not known.
+    """A warning about files with identical content whose names give different dates or symbols.
+
+    All of these files are kept, because nothing shows which name is right.
     """
     names = defaultdict(list)
     for part in lineup.parts:

@@ -1,24 +1,31 @@
-"""What reading a file found out. The manifest stores these, so a file is parsed only once."""
+"""Records of what reading found in each file. The manifest stores them, so that an unchanged file
+is not parsed again.
+"""
 
 from dataclasses import dataclass, field
 
 import polars as pl
 
-# How a tape tells the time.
+# The kinds of clock that a tape can have: no times, dates only, times of day only, local
+# timestamps, UTC timestamps, or a counter such as a block number.
 NO_CLOCK, DATES, TIME_OF_DAY, LOCAL, UTC = "none", "dates", "time of day", "local", "UTC"
 COUNTER = "counter"
 TIMELESS = (NO_CLOCK, COUNTER)
 DAY = 86_400 * 10**9
 SKIP_ADVICE = "Correct the row, or give --skip-bad-rows to go on without it."
 
-# What a parsed row is. A cancellation names a trade; a void row is the cancelled trade itself.
+# The values of a parsed row's `kind`. BUY_SIDE and SELL_SIDE are the halves of a trade that is
+# reported in two rows. A CANCELLATION is a separate notice that refers to a trade, whereas a VOID
+# row is the trade itself, marked as cancelled.
 TRADE, BUY_SIDE, SELL_SIDE, CANCELLATION, VOID = range(5)
-# `unread` has a byte of hash for each column that is not read; further columns share them.
+# The number of bytes in the column `unread`, which holds a one-byte hash of each unused input
+# column. If there are more unused columns than this, several share a byte.
 UNREAD_SLOTS = 7
 TRUTH = ("buyer_order", "seller_order")
 
-# Parsed rows. `id_text` joins them where some id is not a number, `item` where rows share a line,
-# `unread` where columns are unknown, and TRUTH where it is asked for.
+# The columns that all parsed rows have. Optional ones are `id_text` if some id is not a number,
+# `item` if several rows come from one line, `unread` if unused columns are hashed, and those in
+# TRUTH if the true orders were asked for.
 ROW_SCHEMA = pl.Schema(
     {
         "symbol": pl.Categorical(),
@@ -39,18 +46,22 @@ ROW_SCHEMA = pl.Schema(
 
 @dataclass
 class Doubt:
-    """A value with two readings, and the one that was used for now."""
+    """An ambiguous date or number in a table, such as 03/04/2024, and how it was read for now.
+
+    `message` describes the ambiguity, `used` is the provisional reading, and `default` is the
+    reading to fall back on if nothing in the input settles it.
+    """
 
     message: str
     default: str | None
     used: str
-    # Whether the default is the layout's habit, and not the format's.
+    # Whether `default` is the venue's convention, from the layout, and not the file format's.
     is_habit: bool = False
 
 
 @dataclass
 class Part:
-    """One table: a file, a file inside an archive, or a sheet."""
+    """The record of how one table was read. A table is a file, a file in an archive, or a sheet."""
 
     name: str
     number: int
@@ -60,8 +71,8 @@ class Part:
     unit: str
     columns: dict[str, str]
     unused: list[str]
-    # Two digests of the table: of its content with the columns that its name stands for, and of its
-    # content alone.
+    # Digests for detecting copies. `key` covers the table's content and any symbol or date taken
+    # from its path; `content` covers the content alone.
     key: str = ""
     content: str = ""
     clock: str | None = None
@@ -71,14 +82,15 @@ class Part:
     last_time: int | None = None
     last_day: int | None = None
     cancellations: int = 0
-    # Whether the layout says that the ids are hashes, which name a trade only together with its
-    # time.
+    # Whether the layout declares the trade ids to be hashes, which identify a trade only together
+    # with its time.
     hashed_ids: bool = False
-    # These three are as the table's layout, or the user, says.
+    # The next three fields copy the layout's keys of the same names. The user's --lot-size
+    # overrides the layout's.
     equal_rows_are_trades: bool = False
     own_fills: bool = False
     lot_size: float = 1.0
-    # Whether the rows show that their ids give no order.
+    # Whether the first rows showed that the ids, like hashes, do not follow the order of trading.
     unordered_ids: bool = False
     rows_without_id: int = 0
     text_ids: bool = False
@@ -103,7 +115,7 @@ class Part:
             self.notes.append(remark)
 
     def cover(self, first_time: int, last_time: int, last_day: int) -> None:
-        """Widen the table's span of time to hold some more trades."""
+        """Extend the table's recorded time range to include the given times and day."""
         known = (self.first_time, self.last_time, self.last_day)
         if known[0] is not None and known[1] is not None and known[2] is not None:
             first_time, last_time = min(first_time, known[0]), max(last_time, known[1])
@@ -124,5 +136,6 @@ class FileRecord:
     parts: list[Part] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     piece: str | None = None
-    # A large file is read by several tasks, and each writes a piece.
+    # `piece` names the file of the trade store that holds this file's parsed rows. A large file is
+    # read by several tasks, which each write one, and the others are named here.
     further_pieces: list[str] = field(default_factory=list)

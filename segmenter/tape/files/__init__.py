@@ -1,1 +1,1 @@
-"""A name in, tables of raw cells out: sources, archives, encodings and formats."""
+"""Turning a path or URL into tables of unparsed cells: sources, archives, encodings, formats."""

@@ -1,4 +1,4 @@
-"""Opening a file by its content, through any compression, down to the tables in it."""
+"""Recognising a file's format from its content, and unpacking it to reach the tables inside."""
 
 import bz2
 import io
@@ -57,7 +57,10 @@ _REFUSED = {
 
 @dataclass
 class Opener:
-    """Finds the tables of one file. Names inside archives are labels only, never paths."""
+    """Finds the tables in one file, unpacking any archives on the way.
+
+    The name of an archive's entry is used only as a label, never as a path on disk.
+    """
 
     allowance: Allowance
     encoding: str | None
@@ -106,7 +109,8 @@ class Opener:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         self.allowance.require(sum(entry.file_size for entry in entries))
         if "xl/workbook.xml" in archive.namelist():
-            # The workbook reader has no limit of its own, so measure the expansion first.
+            # The workbook reader does not limit decompression, so each entry is first unpacked here
+            # to check it against the allowance.
             for entry in entries:
                 self._entry(archive, entry, name)
             stream.seek(0)
@@ -129,7 +133,9 @@ class Opener:
 
 
 def is_packed(head: bytes) -> bool:
-    """Whether a file can only be read from its start."""
+    """Whether a file's first bytes show it to be compressed or an Arrow stream, and so readable
+    only from its start.
+    """
     return head.startswith((*_CODECS, *_ZIP, _IPC_STREAM))
 
 

@@ -1,4 +1,6 @@
-"""What a file's name says: its place among others, and columns that it stands for."""
+"""Information in a file's path: its sort order, and values such as a symbol or a date that are used
+as constant columns.
+"""
 
 import functools
 import re
@@ -21,13 +23,15 @@ NAMED_ROLES = ("symbol", "date")
 
 
 def natural(name: str) -> list[str | int]:
-    """A key that puts 2 before 10, and day_-2 before day_-1."""
+    """A sort key that compares the numbers in a name by value: 2 before 10, day_-2
+    before day_-1.
+    """
     fields = re.split(r"((?<=[_ =])-\d+|\d+)", name)
     return [int(field) if at % 2 else field for at, field in enumerate(fields)]
 
 
 def partitions(path: str) -> dict[str, str | None]:
-    """The columns that hive-style folders such as symbol=ABC stand for."""
+    """The column names and values given by a path's Hive-style folders, such as symbol=ABC."""
     pairs = (folder.partition("=") for folder in re.split(r"[\\/]", path)[:-1] if "=" in folder)
     return {
         unquote(name): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
@@ -41,7 +45,9 @@ def column_of(role: str) -> str:
 
 @functools.cache
 def name_pattern(template: str) -> re.Pattern[str]:
-    """From a template such as {symbol}_{date}.csv, in which * stands for any text."""
+    """Compile a --file-name template, such as {symbol}_{date}.csv, into a regular expression. In
+    the template, * stands for any text.
+    """
     meanings = {"*": "[^/]*?", "{symbol}": "(?P<symbol>[^/]+?)", "{date}": f"(?P<date>{_DATE})"}
     fields = _FIELD.findall(template)
     named = [field for field in fields if field != "*"]
@@ -51,7 +57,7 @@ def name_pattern(template: str) -> re.Pattern[str]:
             "as in '{symbol}_{date}.csv'."
         )
     pattern = "".join(meanings.get(piece, re.escape(piece)) for piece in _FIELD.split(template))
-    # Beside a star, a date must not be a piece of some longer number.
+    # Where the template has * next to {date}, the date must not match part of a longer number.
     star, date = meanings["*"], meanings["{date}"]
     pattern = pattern.replace(star + date, rf"{star}(?<!\d){date}")
     pattern = pattern.replace(date + star, rf"{date}(?!\d)(?:{star})")
@@ -61,7 +67,10 @@ def name_pattern(template: str) -> re.Pattern[str]:
 
 
 def name_columns(name: str, template: str | None) -> dict[str, str | None]:
-    """The columns that a table's name stands for. Inside an archive its own name is tried first."""
+    """The constant columns that a table's path gives, by Hive-style folders and the `template`.
+
+    For a table inside an archive, the template is tried on the entry's name before the archive's.
+    """
     columns = partitions(name)
     if template is None:
         return columns

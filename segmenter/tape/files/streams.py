@@ -1,4 +1,4 @@
-"""Bytes out of archives, within stated limits."""
+"""Decompressing streams, with a limit on how far they may expand."""
 
 import io
 from collections.abc import Callable
@@ -10,13 +10,15 @@ from segmenter.base.errors import InputError
 MOST_EXPANSION = 200
 FREE_EXPANSION = 64 << 20
 _KEPT_IN_MEMORY = 48 << 20
-# The bytes that are unpacked at a time. Most days of a tape fit in one step, and then need not be
-# copied together.
+# The number of bytes decompressed at a time. Most daily files fit in one step, which saves the copy
+# that joining several chunks would need.
 _STEP = 1 << 25
 
 
 class Allowance:
-    """How many more bytes one file may expand to, over everything inside it."""
+    """The remaining budget of decompressed bytes for one file, shared by everything
+    nested in it.
+    """
 
     def __init__(self, path: str, size: int) -> None:
         self._path = path
@@ -40,10 +42,12 @@ def damaged(name: str, error: BaseException) -> InputError:
 
 
 def expanded(unpack: Callable[[], Any], name: str, allowance: Allowance) -> Any:
-    """The content of a compressed stream, once it is known to be whole and within the limit.
+    """Return a stream of decompressed content, after checking that it is complete and within the
+    allowance.
 
-    `unpack` opens it from the start. A large one is unpacked twice, which costs far less than
-    parsing what must then be refused.
+    `unpack` opens the decompressed stream from its start. Content too large to keep in memory is
+    decompressed twice, once for the check and once for reading. That costs far less than parsing a
+    file that must then be refused.
     """
     pieces, size = [], 0
     try:

@@ -1,4 +1,4 @@
-"""Text in any encoding, as blocks of whole UTF-8 lines."""
+"""Reading text in any encoding as blocks of whole UTF-8 lines."""
 
 import codecs
 import functools
@@ -12,8 +12,8 @@ import numpy as np
 from segmenter.base.errors import InputError
 from segmenter.tape.files.table import Span
 
-# The bytes in a block of text. It is under 32 MiB, above which the allocator maps fresh pages for
-# every block.
+# The size of a block of text in bytes. It is kept under 32 MiB, above which the allocator would map
+# fresh pages for every block.
 BLOCK_BYTES = 30 << 20
 LONGEST_LINE = 1 << 20
 LONGEST_JSON = 64 << 20
@@ -40,7 +40,9 @@ codecs.register_error("segmenter-cp1252", _as_cp1252)
 
 
 def count_byte(data: bytes, byte: bytes) -> int:
-    """bytes.count, several times faster and without the GIL."""
+    """Count the occurrences of one byte, several times faster than bytes.count and
+    without the GIL.
+    """
     array, step = np.frombuffer(data, np.uint8), 1 << 20
     return sum(
         int(np.count_nonzero(array[at : at + step] == byte[0])) for at in range(0, len(array), step)
@@ -48,15 +50,17 @@ def count_byte(data: bytes, byte: bytes) -> int:
 
 
 class _Lent(io.TextIOWrapper):
-    """Decodes a stream that is someone else's to close."""
+    """A text decoder that leaves the underlying stream open, for its owner to close."""
 
     def close(self) -> None:
         pass
 
 
 class Text:
-    """A stream as text. `start` is its beginning, decoded. Read it by `blocks` or by `chunks`, and
-    not both.
+    """A byte stream, read as UTF-8 text whatever its encoding.
+
+    `start` holds the decoded beginning of the text. Read it through either `blocks` or `chunks`,
+    not both, as they consume the same stream.
     """
 
     def __init__(self, stream: Any, name: str, head: bytes, encoding: str | None) -> None:
@@ -66,14 +70,15 @@ class Text:
         self.is_json = False
         self._may_fall_back = encoding is None
         self._lines_before = 0
-        # Only a decoder turns carriage returns that end lines into line feeds.
+        # Lines that end in a bare carriage return, as on old Macs, must go through a decoder even
+        # in UTF-8, because the decoder is what turns those into line feeds.
         old_mac = b"\r" in head and (
             b"\n" not in head or _BARE_RETURN.search(_QUOTED.sub(b"x", head)) is not None
         )
         self._codec = self.encoding if self.encoding != "utf-8" else "latin-1" if old_mac else None
         self._stream = _Lent(stream, self._codec) if self._codec else stream
         self._first: bytes | None = None
-        # Where reading stops, if not at the stream's end.
+        # The byte offset at which reading stops, or None to read to the end of the stream.
         self._end: int | None = None
 
     @property
@@ -88,7 +93,7 @@ class Text:
         return self._first[: 2 * LONGEST_LINE]
 
     def blocks(self) -> Iterator[tuple[bytes, int, int]]:
-        """Each block of whole lines, with the number of lines ahead of it and in it."""
+        """Yield each block of whole lines, the number of lines before it and the number in it."""
         block, self._first = self.sample and self._first, None
         while block:
             lines = count_byte(block, b"\n") + (not block.endswith(b"\n"))
@@ -97,8 +102,9 @@ class Text:
             block = self._next_block()
 
     def whole(self, most: int) -> bytes | None:
-        """All the text, if it is shorter than the given number of bytes. `blocks` then needs no
-        stream.
+        """The whole text if it is shorter than `most` bytes, and otherwise None.
+
+        Once the text has been returned, `blocks` works even if the stream has been closed.
         """
         if len(self.sample) < min(most, BLOCK_BYTES - len(codecs.BOM_UTF8)):
             self._end = 0
@@ -106,7 +112,7 @@ class Text:
         return None
 
     def spans(self) -> list[Span]:
-        if self._codec is not None:  # A decoder does not tell where in the file it is.
+        if self._codec is not None:  # A decoder hides the byte offsets that spans need.
             return []
         self.restrict(Span(0, self._stream.seek(0, io.SEEK_END)))
         ends = [(self._stream.tell(), before) for _, before, _ in self.blocks()]
@@ -119,7 +125,9 @@ class Text:
         self._first = self._next_block().removeprefix(b"" if span.start else codecs.BOM_UTF8)
 
     def chunks(self) -> Iterator[bytes]:
-        """The text in pieces that may end anywhere but inside a character."""
+        """Yield the text as UTF-8 chunks, which may end within a line but not within a
+        character.
+        """
         mark = codecs.BOM_UTF8
         while chunk := self._bytes(self._stream.read, BLOCK_BYTES):
             end = bytearray(chunk[-1:])
@@ -207,8 +215,8 @@ def detect_encoding(head: bytes, given: str | None, name: str) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    # Many control bytes mean a binary file. But FIX separates its fields by \x01, and is refused by
-    # name later.
+    # More than 5% of control bytes means a binary file. \x01 is not counted: it separates the
+    # fields of a FIX log, which is refused later with a more specific message.
     if 20 * sum(byte < 32 and byte not in b"\t\n\r\x01" for byte in head[:512]) > len(head[:512]):
         raise InputError(
             f"{name}: this is not text, nor any format that can be read. "

@@ -1,4 +1,4 @@
-"""One layout tried on one header: which column gets each role."""
+"""Trying one layout on one header, to find the column for each role, such as size or buyer."""
 
 import functools
 from collections.abc import Mapping
@@ -19,10 +19,12 @@ class Match:
     layout: Layout
     shape: str
     header: Header
-    # Columns that the file's name stands for. They are numbered from -1 down.
+    # The names of constant columns taken from the file's path. Their positions are -1, -2 and so
+    # on.
     constants: list[str]
-    # The columns that fit each role. The further columns of a role that has several stand as
-    # symbol+, symbol++ and so on, and those of the layout's drop rules as drop0, drop1 and so on.
+    # The positions of the columns that fit each role. If a role is made of several columns, the
+    # later ones have the keys symbol+, symbol++ and so on. The columns that the layout's drop rules
+    # test have the keys drop0, drop1 and so on.
     fitting: dict[str, list[int]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
     by_fallback: set[str] = field(default_factory=set)
@@ -45,8 +47,10 @@ class Match:
 
 @functools.lru_cache(4096)
 def _key(name: str) -> str:
-    """A column's name in the form that is compared. Case and punctuation do not count, but a JSON
-    list differs from an object.
+    """Normalise a column's name for comparison.
+
+    Case and punctuation are ignored, but a path through a JSON list (`[]`) stays distinct from one
+    through an object.
     """
     return plain(name) + "[]" * name.count("[]")
 
@@ -72,8 +76,10 @@ def is_position(name: str) -> bool:
 
 
 class Assigner:
-    """Gives each role of a layout its column. If the layout `is_certain`, its paths count although
-    the sample of a JSON file lacks them.
+    """Finds the column for each role of a layout, and records it in a `Match`.
+
+    `is_certain` means that the table is known to have this layout. The layout's JSON paths are then
+    accepted even if the sampled rows lack them.
     """
 
     def __init__(self, table: Table, match: Match, options: ReadOptions, is_certain: bool) -> None:
@@ -89,7 +95,8 @@ class Assigner:
         found = sorted({at for name in names for at in self._places.get(_key(name), [])})
         if found or not self._table.has_paths:
             return found
-        # The header unrolls a list of records, so it lacks a path that picks one of them.
+        # The header lists the items of a JSON list as `a[]`, so a path that picks one item, such as
+        # `a[0]`, must be looked up in the sampled rows.
         paths = [prefix + name for name in names if "[" in name for prefix in ("", self._wrapper)]
         if held := next(filter(self._table.holds_path, paths), None):
             return self._add(held)
@@ -103,8 +110,11 @@ class Assigner:
         return self._places[_key(path)]
 
     def _rare(self, wanted: Wanted) -> list[int]:
-        """The column of a drop rule's path that the sample lacks, as few rows have it. Of the
-        path's spellings, the one beside the size counts.
+        """Add a column for a drop rule's JSON path that is too rare to be in the sampled rows, and
+        return its position in a list.
+
+        Of the rule's alternative paths, the first under the same parent as the size is used. The
+        list is empty if there is none.
         """
         if not (
             self._table.has_paths and isinstance(wanted, list) and "size" in self._match.fitting
@@ -115,7 +125,10 @@ class Assigner:
         return self._add(paths[0]) if paths else []
 
     def is_its_venue(self) -> bool:
-        """Whether the header itself, whatever --column says, shows the layout's venue."""
+        """Whether the header looks like that of the layout's venue, regardless of --column.
+
+        It must have a member column of the layout, and lack at most two of the required columns.
+        """
         layout = self._match.layout
         is_found = {
             r: bool(self.find(w))
@@ -126,8 +139,10 @@ class Assigner:
         return any(members) and sum(is_found.values()) >= len(is_found) - 2
 
     def assign(self, names_count: bool = True) -> Match:
-        """Assign the roles. Without `names_count`, a number that the user gave is a position and
-        never a name.
+        """Find the column for each role and return the match.
+
+        If `names_count` is false, a number given with --column is always a position, even if a
+        column has that number as its name.
         """
         match, layout = self._match, self._match.layout
         chosen = self._chosen()
@@ -142,7 +157,8 @@ class Assigner:
             if found := self.find(rule.column) or self._rare(rule.column):
                 match.fitting[f"drop{number}"] = found[:1]
         for role in needed_roles(match.shape):
-            # Where rows say what each side gave, the side follows from that.
+            # A layout with `cash` needs no side column: the side follows from which party gave the
+            # cash.
             if role not in match.fitting and not (role == "side" and layout.cash):
                 match.missing.setdefault(role, role)
         return match

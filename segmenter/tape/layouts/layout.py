@@ -23,15 +23,16 @@ Role = Literal[
 ]  # fmt: skip
 ROLES: tuple[str, ...] = get_args(Role)
 ORDER_ROLES = ("buyer_order", "seller_order", "order")
-# These roles tell what is to be found, so they are read only when asked for.
+# The roles that hold the ground truth about parent orders. They are read only when asked for.
 TRUTH_ROLES = (*ORDER_ROLES, "twap_hash")
-# A name can be made of several columns, and so can a side such as "long" and "close".
+# The roles whose value can be joined from several columns: a name such as a broker plus a client
+# type, or a side such as "long" plus "close".
 JOINABLE_ROLES = (
     "symbol", "buyer", "seller", "member", "taker", "maker", "counterparty", "side", *ORDER_ROLES,
 )  # fmt: skip
 
 _FOLDER = Path(__file__).with_name("venues")
-# These layouts fit many tables, so they are tried after the venues.
+# The generic layouts. They fit many tables, so they are tried after those of specific venues.
 _GENERAL = ("segmenter", "auto", "sides", "taker-maker", "one-member")
 _PLACEHOLDERS = (
     "-", "--", "---", "–", "—", "?", "*", ".", "N/A", "n/a", "#N/A", "nan", "NaN", "null", "NULL",
@@ -42,7 +43,11 @@ _PLACEHOLDERS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Drop:
-    """Rows that are no trades: those with one of the values in the column, or with another."""
+    """A rule that drops rows which are not trades.
+
+    A row is dropped if its cell in `column` is among `values`. If `other_than` is given, it is also
+    dropped if the cell is neither empty nor among those.
+    """
 
     column: int | str | list[str]
     values: tuple[str, ...] = ()
@@ -122,7 +127,9 @@ class Layout:
 
     @functools.cached_property
     def is_venue(self) -> bool:
-        """Whether it is built in for one venue, whose habits and columns it knows."""
+        """Whether this is the built-in layout of a specific venue, apart from added words and drop
+        rules. Such a layout knows all of the venue's columns and conventions.
+        """
         built_in = None if self.name in _GENERAL else built_in_layouts().get(self.name)
         return built_in is not None and built_in == replace(
             self, words=built_in.words, drop=built_in.drop

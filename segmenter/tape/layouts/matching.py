@@ -14,7 +14,10 @@ _NUMBER = re.compile(r"[-+]?[\d.,' ]*\d([eE][-+]?\d+)?")
 
 
 def match_layout(table: Table, options: ReadOptions, constants: list[str]) -> Match:
-    """The first row and layout that fit, or an error about the nearest miss."""
+    """Return the first combination of a header row and a layout that fits the table.
+
+    If none fits, raise an InputError that describes the nearest miss.
+    """
     nearest: Match | None = None
     sideless = []
     for match in _attempts(table, options, constants):
@@ -43,7 +46,8 @@ def _completed(table: Table, match: Match, options: ReadOptions) -> Match:
         )
     if not match.layout.is_venue:
         look_at_unused(table, match, options.given)
-        # A user who names one list means that list alone.
+        # If the user's columns or layout pick a JSON list, other lists of trades are only named in
+        # a warning, and not read.
         names_a_list = any("[]" in name for name in options.given.columns.values())
         is_free = not (names_a_list or options.forced)
         match.header = match.header._replace(other_lists="read" if is_free else "name")
@@ -58,7 +62,8 @@ def _attempts(table: Table, options: ReadOptions, constants: list[str]) -> Itera
     forced = options.forced
     rows: Iterable[Header] = table.headers(forced.separator if forced else None)
     if table.has_paths:
-        # A user who names columns inside a wrapper means the others to be there too.
+        # If the user names a column inside a JSON wrapper, such as `trades[].`, the other columns
+        # are looked for in that wrapper first.
         named = options.given.columns.values()
         rows = sorted(
             rows,
@@ -81,22 +86,24 @@ def _attempts(table: Table, options: ReadOptions, constants: list[str]) -> Itera
             header = header._replace(cells=list(header.cells), keep=layout.keep_lines)
             match = Match(layout, options.shape_for(layout), header, constants)
             assigner = Assigner(table, match, options, is_certain)
-            # A venue's layout is tried only if the header itself shows that venue. Names that the
-            # user gave are no evidence.
+            # A venue's layout is tried only if the header itself looks like that venue's. Columns
+            # named with --column are no evidence of the venue.
             if is_certain or layout.fields or not layout.is_venue or assigner.is_its_venue():
                 yield assigner.assign(names_count=not is_trade)
 
 
 def _is_a_trade(row: Header, options: ReadOptions) -> bool:
-    """Whether a row is a trade and no header, which the first may be where columns are given by
-    number.
+    """Whether a candidate header row is really a trade, so that the table has no header.
+
+    This is considered only if the user gave every column by position.
     """
     chosen = options.given.columns
     pieces = [piece for name in chosen.values() if name for piece in name.split("+")]
     if not row.line or not chosen.get("size") or not all(map(is_position, pieces)):
         return False
     names = sorted(int(cell) if cell.isdecimal() else -2 for cell in row.cells if cell)
-    # pandas numbers the columns of a frame that has no names.
+    # Cells that count 0, 1, 2 and so on, or from 1, are a header: pandas writes such numbers for a
+    # frame with no column names.
     if names in (list(range(len(names))), list(range(1, len(names) + 1))):
         return False
     at = int(chosen["size"].removeprefix("#")) - 1
@@ -126,10 +133,15 @@ def _has_signature(table: Table, row: Header, layout: Layout) -> bool:
 def _numbered(
     table: Table, row: Header, layout: Layout, is_certain: bool, is_forced: bool
 ) -> Header | None:
-    """Numbered columns for a layout with no header, which only its first line gives away."""
+    """Make a header of numbered columns for a layout whose files have none.
+
+    Returns None unless the layout is forced, or `row` identifies it by its signature or by the
+    opening line of its envelope.
+    """
     assert layout.fields is not None
     if is_certain and not is_forced:
-        # The rows above the one that shows the venue are trades too, if they hold a number.
+        # `row` matched the layout's signature, but the trades may start above it: at the first row
+        # that has the right number of fields and holds a number.
         alike = (
             header for header in table.headers(row.separator) if len(header.cells) == layout.fields
         )
@@ -137,8 +149,8 @@ def _numbered(
             next((header for header in alike if any(map(_NUMBER.fullmatch, header.cells))), row),
             layout.fields,
         )
-    # An envelope's opening line ends with a count, unlike a title or a row that happens to start
-    # the same.
+    # A file's opening line, such as B3's RH line, ends with a line count. That tells it from a
+    # title or a trade that starts with the same letters.
     opening = layout.envelope and rf"{re.escape(layout.envelope[0])}\s.*\d"
     if not (is_forced or (opening and row.cells and re.fullmatch(opening, row.cells[0]))):
         return None

@@ -1,4 +1,4 @@
-"""Saying why a table fits no layout, or fits one in two ways."""
+"""Error messages for a table that fits no layout, or whose columns fit a layout ambiguously."""
 
 import re
 

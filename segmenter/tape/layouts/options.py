@@ -21,12 +21,13 @@ class ReadOptions:
     # The layouts in the order in which they are tried.
     layouts: tuple[Layout, ...]
     forced: Layout | None
-    # Whether the roles of true orders are read.
+    # Whether to read the ground-truth columns, which name each trade's true parent orders.
     truth: bool
 
     @classmethod
     def of(cls, settings: Reading, truth: bool = False) -> "ReadOptions":
-        # Only the options of parsing are kept, as these are sent with every task and digested.
+        # Only the options that affect parsing are kept, because they are sent with every task and
+        # go into the digest that decides whether files are parsed again.
         given = Reading(**section(settings, Parsing))
         _check(given)
         layouts = list(built_in_layouts().values())
@@ -56,8 +57,8 @@ class ReadOptions:
 
 
 def names_no_columns(layout: Layout) -> bool:
-    """Whether a layout file has only words and drop rules, which are then added to the built-in
-    layouts.
+    """Whether a layout file has only `words` and `drop` rules. Such a file extends the built-in
+    layouts instead of replacing them.
     """
     bare = Layout(name=layout.name, description=layout.description)
     return layout != bare and replace(layout, words={}, drop=()) == bare

@@ -1,4 +1,4 @@
-"""Order logs, in which one column says whether a row is a trade or an event of an order."""
+"""Recognising order logs, in which a column says whether a row is a trade or an order event."""
 
 import dataclasses
 import re
@@ -9,8 +9,8 @@ from segmenter.tape.layouts.layout import Drop, plain
 
 _TRADES = ("trade", "traded", "fill", "filled", "execution", "execute", "executed", "exec", "match")
 _TRADE = re.compile(r"(?!.*(cancel|bust|delet|break)).*(trade|fill|exec|match|deal)")
-# Words for the events of an order. Only an order is entered or replaced, but a trade report too can
-# be new or amended.
+# Words for events in a log. Those in _OF_ORDERS apply only to orders. Those in _OF_EITHER may also
+# describe a trade report, which can be new or amended.
 _OF_ORDERS = ("enter", "entry", "insert", "place", "submit", "modify", "replace", "order", "quote")
 _OF_EITHER = ("add", "new", "amend", "update", "change")
 _EVENT = r"(order|limit|new|add)?({})(d|ed|ted)?(order)?"
@@ -21,12 +21,15 @@ _REASON = "order event that is no trade"
 
 
 def keep_trades_only(table_name: str, match: Match, values: dict[int, list[str]]) -> None:
-    """Add a rule that drops an order log's other rows. `values` are those of unused columns."""
+    """If the table is an order log, add a rule to `match` that drops the rows which are not trades.
+
+    `values` holds the sampled cells of each unused column, by position.
+    """
     for position, cells in values.items():
         column, words = match.name(position), sorted(set(cells))
         trades = [word for word in words if _TRADE.match(plain(word))]
         others = [plain(word) for word in words if word not in trades]
-        # Beside an exit, an entry is into a position and not into the book.
+        # In a column that also has "exit", "entry" means opening a position, not entering an order.
         has_orders = any(map(_OF_AN_ORDER.fullmatch, others)) and "exit" not in others
         has_changes = any(map(_OF_AN_ORDER_OR_TRADE.fullmatch, others))
         is_event_column = _EVENT_COLUMN.fullmatch(plain(column)) is not None
@@ -42,8 +45,9 @@ def keep_trades_only(table_name: str, match: Match, values: dict[int, list[str]]
             )
             return
         if is_event_column and not others:
-            # The column names events but shows only trades so far, as at an opening auction. So the
-            # usual events of orders are dropped.
+            # The column is named like a column of events, but its sampled rows are all trades, as
+            # at an opening auction. Order events may follow, so the usual words for them are
+            # dropped.
             events = (*_OF_ORDERS, "add", "amend")
             add_drop(match, position, Drop(column=column, values=events, reason=_REASON))
             return

@@ -1,7 +1,8 @@
-"""A desk's export, in which some rows are cancellations, payments or other events, and no fills.
+"""Separating the fills in a desk's export from cancellations, payments and other events.
 
-Most rows are fills here, whatever a column of types calls them. So only the rows with a known word
-are dropped, where an order log keeps only those with a known word.
+Most rows of such an export are fills, whatever its type column calls them. So only rows with a word
+known to mean something else are dropped. An order log is treated the other way round: only rows
+with a known word for a trade are kept.
 """
 
 import re
@@ -20,7 +21,8 @@ _ORDER_EVENTS = (
     "rejected", "reject", "expired", "replace", "replaced", "pending new", "ack", "working",
     "accepted", "submitted",
 )  # fmt: skip
-# These words mean no fill only in a column that has another word for fills. NEW alone is one.
+# These words mark a row as not being a fill only if the column also has a word for fills. In a
+# column with no such word, NEW is a fill.
 _BESIDE_FILLS = ("new", "order", "closedlot", "closed_lot", "summary", "subtotal")
 _FILLS = re.compile("fill|trade|exec")
 # The codes of FIX's ExecType for events that are neither a fill nor its cancellation.
@@ -32,13 +34,14 @@ _EXECUTION_COLUMN = re.compile("(exec|execution|trade|fill)?(trans)?(type|status
 
 
 def keep_fills_only(match: Match, values: dict[int, list[str]], given: Reading) -> None:
-    """Find the column that marks cancellations, and add rules that drop what is no fill. `values`
-    are the first ones of the unused columns.
+    """Find the column that marks cancellations, and add rules that drop rows which are not fills.
+
+    `values` holds the sampled cells of each unused column, by position.
     """
     kinds = [at for at in values if _KIND_COLUMN.fullmatch(plain(match.name(at)))]
     if "status" not in (*match.fitting, *given.columns):
-        # A cancellation may come after the first rows. So if none is seen, the column with the
-        # likeliest name is taken.
+        # The sampled rows may include no cancellation. In that case the column with the likeliest
+        # name is taken as the status.
         cancelled = set(map(plain, match.layout.words["status"]["cancelled"]))
         cancelling = [at for at in kinds if cancelled & set(map(plain, values[at]))]
         likely = [at for at in kinds if _EXECUTION_COLUMN.fullmatch(plain(match.name(at)))]

@@ -1,4 +1,4 @@
-"""The four shapes of tape: which columns say who traded with whom."""
+"""The four shapes of tape, which are the ways in which its columns say who traded with whom."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -18,7 +18,8 @@ class ShapeRoles(NamedTuple):
 
 
 _BOTH_ORDERS = ("buyer_order", "seller_order")
-# Beside a member, taker and maker are flags; without one they are the members.
+# The optional roles where a row names one member. There `taker` and `maker` are flags, whereas in
+# the shape taker-maker they hold the members themselves.
 _OF_A_SIDE = ("taker", "maker", "aggressor", "order", *_BOTH_ORDERS)
 SHAPES = {
     BUYER_SELLER: ShapeRoles(
@@ -54,7 +55,7 @@ def has_role(shape: str, role: str) -> bool:
 
 
 def shape_of(roles: Collection[str]) -> str:
-    """The shape that a layout means if it names none."""
+    """Infer a tape's shape from its roles, for a layout that does not state one."""
     if "member" in roles:
         return TWO_ROWS
     return TAKER_MAKER if "taker" in roles and "buyer" not in roles else BUYER_SELLER

@@ -1,4 +1,4 @@
-"""Times in a spelling that the user gives in strftime's codes."""
+"""Parsing times with the strftime format that the user or a layout gives."""
 
 import datetime
 import re
@@ -13,7 +13,9 @@ _CLOCK_CODE, _DATE_CODE = re.compile("%-?[HIRTXcs]"), re.compile("%-?[djeDFxcs]"
 
 
 def by_format(text: pl.Series, time_format: str) -> pl.Series:
-    """Timestamps, dates or times of day by strftime's codes, and null where a cell does not fit."""
+    """Parse text by a strftime format into timestamps, dates or times of day, whichever the format
+    describes. A cell that does not fit becomes null.
+    """
     # In Python %f is the digits after the point, and in Polars a count of nanoseconds.
     pattern = re.sub(r"(?<![.\d])%f", "%6f", re.sub("[.,]%f", "%.f", time_format))
     text = text.str.strip_chars()
@@ -28,7 +30,7 @@ def by_format(text: pl.Series, time_format: str) -> pl.Series:
 
 
 def check_time_format(time_format: str) -> None:
-    """Refuse a format that cannot read a moment that it has written itself."""
+    """Raise InputError unless the format can parse a sample time that was written with it."""
     moment = datetime.datetime(2024, 3, 12, 10, 5, 7, tzinfo=datetime.UTC)
     with suppress(ValueError, pl.exceptions.PolarsError):
         if by_format(pl.Series([moment.strftime(time_format)]), time_format).count():

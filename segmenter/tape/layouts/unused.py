@@ -1,4 +1,4 @@
-"""A look at the first values of the columns that no name gave a role."""
+"""Inferring roles from sampled values, for columns whose names do not settle what they hold."""
 
 import re
 
@@ -17,14 +17,16 @@ _ID_NAME = re.compile(
     r"(?i)^(contract|deal|ticket|serial|trans|trade|match|seq)[a-z]*\W*(no|nr|num|number|id|ref|#)?\W*$"
 )
 _REPORT_STATUS = {"NEWT", "CANC"}
-# These names may also mean an exchange or a company, so they count only where no other column is a
-# symbol.
+# Column names that may mean a symbol, but also an exchange or a company. They are used only if no
+# other column gives the symbol.
 _SYMBOL_NAMES = ("instrumentname", "market")
 
 
 def look_at_unused(table: Table, match: Match, given: Reading) -> None:
-    """Give a role to an unused column whose values leave no doubt, and warn of one whose values
-    suggest a role.
+    """Inspect the sampled values of the columns that have no role, and update `match`.
+
+    A column gets a role, such as the time, if its values leave no doubt. If they only suggest one,
+    a warning is added.
     """
     if not (unused := match.unused()) and not match.layout.own_fills:
         return
@@ -53,7 +55,8 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
             match.fitting["symbol"] = [named[name]]
     times = {at: cells for at, cells in filled.items() if _are_times(unused[at], cells)}
     if in_list := {at: cells for at, cells in times.items() if _is_in_list(match, at)}:
-        # A field beside the list has one value for all its trades, such as when it was fetched.
+        # Times inside the JSON list of trades are preferred. A field outside the list has one value
+        # for all its trades, such as the time at which they were fetched.
         times = in_list
         if "time" in match.fitting.keys() - given.columns.keys() and not _is_in_list(
             match, match.positions["time"]
@@ -74,8 +77,8 @@ def look_at_unused(table: Table, match: Match, given: Reading) -> None:
 
 
 def _complete_side(match: Match, sides: list[str], unused: dict[int, list[str]]) -> None:
-    """Where the sides are "long" and "short", which name a position, add the column that says
-    whether a row opens or closes it.
+    """If the side column holds only "long" and "short", join to it the column that says whether a
+    row opens or closes the position. Only both together tell a buy from a sell.
     """
     if "side+" in match.fitting or not sides or set(map(plain, sides)) - {"long", "short"}:
         return
@@ -104,8 +107,8 @@ def _are_times(name: str, values: list[str]) -> bool:
 
 
 def _find_times(match: Match, times: dict[int, list[str]]) -> None:
-    """Take the only column of times as the trades' time. With ids to give the order, or several
-    columns to choose from, only warn.
+    """Use an unused column of times as the trades' time, if it is the only one and the table has
+    no trade ids to give the order. Otherwise only warn that the times are not used.
     """
     names = [match.name(at) for at in times]
     if len(times) == 1 and "trade_id" not in match.fitting:
@@ -134,7 +137,9 @@ def _find_ids(match: Match, ids: list[int]) -> None:
 
 
 def choose_finest_time(table: Table, match: Match) -> None:
-    """Of columns that count the same seconds from 1970, the one with most digits."""
+    """If several columns fit the time and hold the same epoch seconds, keep the most
+    precise one.
+    """
     if len(rivals := match.fitting.get("time", [])) < 2:
         return
     rows = [
@@ -148,7 +153,9 @@ def choose_finest_time(table: Table, match: Match) -> None:
 
 
 def find_side_in_sizes(table: Table, match: Match) -> None:
-    """Where no column gives the side and some sizes are negative, those are the sales."""
+    """If the side is the only missing role and some sizes are negative, take the side from the sign
+    of the size: negative sizes are sales.
+    """
     if match.missing.keys() != {"side"} or match.layout.is_venue:
         return
     at = match.positions["size"]
@@ -165,7 +172,9 @@ def _counts_rows(values: list[str]) -> bool:
 
 
 def _are_serials(values: list[str], fewest: int = 3) -> bool:
-    """Long, distinct numbers of one length that start alike."""
+    """Whether values look like serial numbers: at least `fewest` distinct integers of one length,
+    with six or more digits of which the first two agree.
+    """
     kinds = {(value.isdecimal(), len(value), value[:2]) for value in values}
     return (
         len(kinds) == 1

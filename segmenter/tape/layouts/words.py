@@ -1,4 +1,4 @@
-"""Coded columns: the usual words for a side, a flag and a status."""
+"""Decoding columns of words, such as a side, a flag or a status, and the usual words in each."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -9,7 +9,8 @@ from segmenter.base.categories import categorised, dense_codes
 
 _BUY = ["buy", "b", "1", "+1", "buyer", "bought", "compra", "comprador", "long"]
 _SELL = ["sell", "s", "-1", "a", "seller", "sold", "venda", "vendedor", "short"]
-# The sides as brokers' exports spell them. Closing a long position is a sale.
+# The words for a side in brokers' exports, which often speak of positions: closing a long position
+# is a sale, and closing a short one a purchase.
 _OPENING, _CLOSING = ("open", "opening", "entry"), ("close", "closing", "exit")
 _OWN_BUY = [
     "bid", "bot", "cover", "bto", "btc", "buy to cover", "buy cover", "buy to open", "buy to close",
@@ -67,7 +68,10 @@ MEANINGS = {role: {name: _CODES[name] for name in words} for role, words in _USU
 def with_words(
     role: str, known: Mapping[str, list[str]] | None, added: Mapping[str, list[str]]
 ) -> dict[str, list[str]]:
-    """The known words of a role, or else the usual ones, and the added, which win a conflict."""
+    """Merge `added` into a role's `known` words, or into its usual words if there are none.
+
+    Both map each meaning to its words. A word that is in both takes its meaning from `added`.
+    """
     known = known or _USUAL[role]
     taken = {word.casefold() for words in added.values() for word in words}
     return {
@@ -80,14 +84,17 @@ def with_words(
 def read_words(
     column: pl.Series, role: str, layout_words: Mapping[str, list[str]] | None
 ) -> pl.Series:
-    """1, -1 or 0 for each word, and null for a word that is not known."""
+    """Decode a column of words into 1 (buy, yes, cancelled), -1 (sell, no, trade) or 0 (neither).
+
+    An unknown word becomes null.
+    """
     codes = {
         word.casefold(): _CODES[meaning]
         for meaning, words in (layout_words or _USUAL[role]).items()
         for word in words
     }
     names, (places,) = dense_codes(categorised(column.cast(pl.String))[0])
-    # An empty cell has the place -1.
+    # An empty cell has the index -1, which picks the "" appended here.
     found = [*names, ""]
     tidy = (word.strip().casefold().removesuffix(".0").replace("\u2212", "-") for word in found)
     meanings = [
@@ -98,7 +105,9 @@ def read_words(
 
 
 def _forms(word: str, known: Collection[str]) -> list[str]:
-    """The word itself, and then the known phrases that it spells in another order or spacing."""
+    """The spellings under which a word is looked up: the word itself, and then any known phrase
+    that it equals but for spacing or reversed word order, as "long_close" equals "close long".
+    """
     if word in known:
         return [word]
     pieces = re.findall("[a-z]+", word) if re.fullmatch("[a-z _:/-]+", word) else []

@@ -1,1 +1,1 @@
-"""Many files in, one tape out: order, repeats and cancellations."""
+"""Merging the rows of many files into one ordered tape, without duplicates or cancelled trades."""

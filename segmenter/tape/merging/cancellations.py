@@ -1,4 +1,4 @@
-"""Taking out cancelled trades, and keeping the corrections that replace them."""
+"""Removing cancelled trades, while keeping the corrections that replace them."""
 
 import functools
 from collections import defaultdict
@@ -43,8 +43,8 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         meant = [trade for trade in others if trade["day"] == cancel["day"]]
         if not meant:
             ledger.looked_back_on.add(cancel["day"])
-            # Only ids that restart up to the cancellation's day count, so that later days change
-            # nothing that was settled.
+            # Ids count as restarting daily only if one was reused by the day of the cancellation.
+            # Appending later days then cannot change an earlier outcome.
             since = restarting().get(cancel["symbol"]) if others else None
             ids_restart = since is not None and since <= cancel["day"]
             meant = _of_an_earlier_day(cancel, others, ids_restart, ledger)
@@ -57,10 +57,14 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
 
 
 def _equal_fill(cancel: Row, fills: pl.DataFrame, ledger: Ledger) -> list[int]:
-    """The row of the last fill that a cancellation repeats, if there is one. Some brokers write a
-    cancellation with a negative size, or on the other side.
+    """Find the fill that a cancellation with no id refers to: the latest one, up to its time, with
+    the same symbol, order, size and price.
+
+    Returns a list of that fill's row number, or an empty list. The side and the sign of the size
+    are ignored, because some brokers reverse them in a cancellation.
     """
-    # A cancellation whose side cannot be read has no order's name either.
+    # The order's name is stored as the buyer or the seller, so it is None if the cancellation's
+    # side could not be read. A fill of any order then matches.
     order = cancel["buyer"] or cancel["seller"]
     equal = fills.filter(
         pl.col("symbol") == cancel["symbol"],
@@ -75,7 +79,7 @@ def _equal_fill(cancel: Row, fills: pl.DataFrame, ledger: Ledger) -> list[int]:
 
 
 def _restarting(trades: pl.DataFrame, key: list[str]) -> dict[str, int]:
-    """By symbol, the first day that has an id of an earlier day."""
+    """For each symbol, the first day on which a trade id of an earlier day is reused."""
     daily = trades.filter(has_id(trades)).select(*key, "day").unique().sort("day")
     repeats = daily.filter(~pl.struct(key).is_first_distinct())
     return dict(repeats.group_by("symbol").agg(pl.min("day")).iter_rows())
@@ -101,8 +105,9 @@ def _of_an_earlier_day(
 
 
 def _cancelled_among(trades: list[Row], cancel: Row) -> list[Row]:
-    """The trades that a cancellation removes, among those with its id. A trade that is reported,
-    cancelled and reported again stands as it was last reported.
+    """Choose, from the trades with a cancellation's id, those that it removes.
+
+    A trade that is reported, cancelled and then reported again is kept as last reported.
     """
 
     def place(row: Row) -> tuple[int, int]:
@@ -112,7 +117,8 @@ def _cancelled_among(trades: list[Row], cancel: Row) -> list[Row]:
     before = [trade for trade in fitting if place(trade) < place(cancel)]
 
     def is_copy(trade: Row) -> bool:
-        # A file that repeats a trade, and lacks its cancellation, corrects nothing.
+        # An identical trade in another file than the cancellation's is a copy of the cancelled
+        # trade, not a correction, so it is removed too.
         same = ([old[name] for name in (*_CONTENT, "time")] for old in before)
         return trade["part"] != cancel["part"] and [trade[n] for n in (*_CONTENT, "time")] in same
 

@@ -1,4 +1,4 @@
-"""What merging notes as it goes: the rows it drops, and what the user should be told."""
+"""The ledger in which merging records the rows that it drops and its warnings for the user."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,8 @@ import polars as pl
 from segmenter.base.columns import empty
 from segmenter.tape.merging.lineup import Entry
 
-# The columns of the symbols table that count dropped rows, and the manifest's reasons.
+# Maps each column of the symbols table that counts dropped rows to that reason's wording in the
+# manifest.
 DROP_REASONS = {
     "duplicates": "duplicate",
     "cancelled": "cancelled",
@@ -30,7 +31,8 @@ class Ledger:
         self.dropped = {name: Counter[tuple[str, int]]() for name in DROP_REASONS}
         self.bad_rows = empty("bad_rows")
         self.days_of_bad_rows: list[int] = []
-        # The days of the cancellations that have had to look for their trade on earlier days.
+        # The days on which a cancellation matched no trade of the same day, so that earlier days
+        # had to be searched.
         self.looked_back_on: set[int] = set()
         self._remarks: dict[tuple[str, int, str], tuple[str, int]] = {}
 
@@ -48,15 +50,20 @@ class Ledger:
         return f"{entry.name}, {entry.unit} {row['line']}"
 
     def remark(self, row: Row, text: str, rows: int = 1) -> None:
-        """Note a warning on some rows. Each text is kept once a day for a symbol, with its first
-        place and how often it applies.
+        """Record a warning that applies to `rows` rows, of which `row` is the first.
+
+        Each text is kept once per symbol and day, with its first place and its total number of
+        rows.
         """
         key = row["symbol"], row["day"], text
         place, count = self._remarks.get(key, (self.place(row), 0))
         self._remarks[key] = place, count + rows
 
     def by_day(self) -> dict[str, pl.DataFrame]:
-        """All that is noted, as tables with a `date`. Those of later days can be appended."""
+        """The ledger as the tables `dropped`, `remarks` and `bad_rows`.
+
+        Each has a column `date`, so that the tables of later days can be appended.
+        """
         dropped = [
             (*key, reason, rows)
             for reason, counts in self.dropped.items()
@@ -72,7 +79,7 @@ class Ledger:
 
 
 def all_remarks(by_day: pl.DataFrame) -> pl.DataFrame:
-    """The table `remarks`, which has each text once for a symbol."""
+    """Sum the daily warnings into the table `remarks`, which has one row per symbol and text."""
     remarks = by_day.group_by("symbol", "text").agg(pl.first("place"), pl.sum("rows"))
     return remarks.sort("symbol", "text")
 
@@ -86,8 +93,11 @@ def has_id(rows: pl.DataFrame) -> pl.Expr:
 
 
 def identity(rows: pl.DataFrame) -> list[str]:
-    """The columns that make two rows one trade. `scope` is the day, or the instant where ids are
-    hashes.
+    """The columns that identify a trade: its symbol, its id, and the period in which ids are
+    unique.
+
+    That period is the day. If some table's ids are hashes, it is the column `scope`, which holds
+    the timestamp for that table's rows and the day for the others.
     """
     return ["symbol", "scope" if "scope" in rows.columns else "day", *id_columns(rows)]
 

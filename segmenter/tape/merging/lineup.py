@@ -1,4 +1,6 @@
-"""How the tables of an input stand to each other: their order, their copies and their clocks."""
+"""Lining up an input's tables for merging: ordering them, leaving out identical copies, and
+checking that they have the same kind of clock.
+"""
 
 import itertools
 import re
@@ -24,7 +26,8 @@ class Entry(NamedTuple):
     has_aggressor: bool
     hashed_ids: bool
     ids_give_order: bool
-    # Whether the table's counter starts anew, so that the table stands for a day of its own.
+    # Whether the counter that serves as the time restarts in each table, in which case each table
+    # is treated as a day of its own.
     restarts: bool
     unused: tuple[str, ...]
     equal_rows_are_trades: bool
@@ -42,7 +45,11 @@ class Rules(NamedTuple):
 
 @dataclass
 class Lineup:
-    """The tables that count, oldest first, and those left out as copies or by the window."""
+    """The tables to merge, oldest first, and those that are left out.
+
+    `parts` and `entries` describe the tables to merge. `copies` pairs each identical copy with its
+    original, and `outside` has the tables that lie wholly outside the time window.
+    """
 
     parts: list[Part]
     entries: list[Entry]
@@ -101,7 +108,11 @@ def line_up(records: Sequence[FileRecord], given: Reading) -> Lineup:
 
 
 def _counter_restarts(parts: list[Part]) -> bool:
-    """Whether files with no dates count from about zero, each over the range of the one before."""
+    """Whether the tables are timed by a counter that restarts in each of them.
+
+    That is assumed if they have no dates, each one's range overlaps that of the one before, and all
+    start in the lower half of the counter's range.
+    """
     if len(parts) < 2 or any(part.clock != COUNTER or "date" in part.columns for part in parts):
         return False
     spans = [(part.first_time or 0, part.last_time or 0) for part in parts]

@@ -1,4 +1,6 @@
-"""Parsed rows from many files as one tape: in order, each trade once, cancelled ones gone."""
+"""Merging parsed rows from many files into one tape: sorted, with no duplicates and no cancelled
+trades.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,7 +18,10 @@ from segmenter.tape.merging.repeats import plainly_distinct, without_equal_rows,
 
 
 class Merged(NamedTuple):
-    """Trades by symbol in tick order; `part` is now an index into the entries."""
+    """The merged trades, sorted by symbol and then in tick order, and the ledger of the merge.
+
+    In `trades`, the column `part` is the index of the row's table in the ledger's `entries`.
+    """
 
     trades: pl.DataFrame
     ledger: Ledger
@@ -25,8 +30,10 @@ class Merged(NamedTuple):
 def merge_rows(
     frames: list[pl.DataFrame], entries: Sequence[Entry], rules: Rules, ledger: Ledger | None = None
 ) -> Merged:
-    """Merge parsed rows into one tape. Rows of tables that are not among the entries are left out,
-    and `frames` is emptied.
+    """Merge parsed rows into one tape.
+
+    Rows of tables that are not among `entries` are left out. The list `frames` is emptied, to free
+    its memory.
     """
     rows = pl.concat([ROW_SCHEMA.to_frame(), *frames], how="diagonal")
     frames.clear()
@@ -41,15 +48,19 @@ def merge_rows(
     if rules.window is not None:
         rows = ledger.drop(rows, ~rules.window.holds(), "outside_window")
     if rules.clock == COUNTER:
-        # A counter tells no time. Its steps are put two seconds apart, so that trades with
-        # different counts are in no one burst.
+        # A counter gives an order but no time. Its successive values are placed two seconds apart,
+        # so that the detector never takes trades with different counts for one burst.
         steps = pl.struct("symbol", "day", "time").rle_id().cast(pl.Int64)
         rows = rows.with_columns(time=steps * 2 * 10**9)
     return Merged(rows, ledger)
 
 
 def _ranked(rows: pl.DataFrame, entries: Sequence[Entry]) -> pl.DataFrame:
-    """With each table's rank in place of its number. A table's rows come in runs."""
+    """Replace each table's number in the column `part` with its index in `entries`, and drop the
+    rows of other tables.
+
+    A table's rows come in runs, so the index is looked up once per run.
+    """
     rank_of = {entry.number: rank for rank, entry in enumerate(entries)}
     numbers = rows["part"].to_numpy()
     starts = np.flatnonzero(np.append(rows.height > 0, numbers[1:] != numbers[:-1]))
@@ -59,7 +70,7 @@ def _ranked(rows: pl.DataFrame, entries: Sequence[Entry]) -> pl.DataFrame:
 
 
 def _flags(rows: pl.DataFrame, by_entry: list[bool]) -> pl.Series | None:
-    """Each row's flag, or None where no entry has it."""
+    """Expand one flag per table into one flag per row. Returns None if no table's flag is set."""
     return pl.Series(by_entry).gather(rows["part"]) if any(by_entry) else None
 
 

@@ -16,7 +16,10 @@ def stable_order(keys: NDArray[np.integer]) -> NDArray[np.intp]:
 
 
 def _rise_at(pairs: NDArray[np.intp], keys: Iterator[pl.Series]) -> bool:
-    """Whether each of these rows sorts before the next. A key is made only if all before tie."""
+    """Whether, for every index i in `pairs`, row i sorts no later than row i + 1.
+
+    `keys` is consumed lazily: a sort key is computed only if some pair ties on all earlier keys.
+    """
     while len(pairs) and (key := next(keys, None)) is not None:
         earlier, later = (key.to_numpy().take(rows) for rows in (pairs, pairs + 1))
         if (earlier > later).any():
@@ -28,13 +31,18 @@ def _rise_at(pairs: NDArray[np.intp], keys: Iterator[pl.Series]) -> bool:
 def in_tick_order(
     rows: pl.DataFrame, keys: Callable[[pl.DataFrame], Iterator[pl.Series]]
 ) -> pl.DataFrame:
-    """Sort the rows by symbol, and then by their `keys`. `part` is the file's rank."""
+    """Sort the rows by symbol, and then by the columns that `keys` yields.
+
+    The column `part` must hold the rank of each row's file. Rows are first grouped by symbol and
+    file, which often leaves them sorted already.
+    """
     symbol, part = dense_codes(rows["symbol"])[1][0], rows["part"].to_numpy()
     groups = symbol * (part.max(initial=0) + 1) + part
     if (groups[1:] < groups[:-1]).any():
         order = stable_order(groups)
         rows, symbol = rows.rechunk()[order.astype(np.uint32)], symbol.take(order)
-    # Within a symbol time mostly moves on, so few rows are left to the later keys.
+    # Within a symbol the first key (the time) mostly increases, so only the few neighbours where it
+    # does not need comparing on all keys.
     first = next(keys(rows)).to_numpy()
     pairs = np.flatnonzero((symbol[1:] == symbol[:-1]) & (first[1:] <= first[:-1]))
     if _rise_at(pairs, keys(rows)):

@@ -12,7 +12,10 @@ _TRADE = pl.lit(TRADE, pl.Int8)
 
 
 def pair_neighbours(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame | None:
-    """The fast path: each trade is two adjacent rows that agree, and none is repeated."""
+    """Join each trade's buy and sell rows where they are adjacent, which is the fast path.
+
+    Returns None unless all rows form adjacent pairs that agree, and no trade is repeated.
+    """
     if rows.height % 2:
         return None
     a, b = (rows.gather_every(2, offset) for offset in (0, 1))

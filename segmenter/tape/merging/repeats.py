@@ -1,4 +1,6 @@
-"""A trade that stands twice counts once, if both rows agree."""
+"""Removing duplicate trades. Rows with the same id count once if they agree, and are an error if
+they do not.
+"""
 
 import numpy as np
 import polars as pl
@@ -9,7 +11,8 @@ from segmenter.tape.merging.ledger import Ledger, has_id, id_columns, id_of, ide
 from segmenter.tape.merging.lineup import Rules
 
 _MINUTE = 60 * 10**9
-# How the repeats of one trade are combined, where some of them may lack a value.
+# How the price and the aggressor are combined over the rows of one trade, some of which may lack a
+# value.
 KNOWN = {
     "price": pl.col("price").drop_nulls().first(),
     "aggressor": pl.col("aggressor").sum().sign().cast(pl.Int8),
@@ -36,8 +39,8 @@ class ReusedIdError(InputError):
 
 
 def plainly_distinct(rows: pl.DataFrame) -> bool:
-    """Whether no trade can stand twice, by a cheap check: the ids rise within each symbol's day, or
-    all differ.
+    """Whether a cheap check rules out duplicate ids: they rise within each symbol and day, or all
+    differ, or are all absent. False means only that a full check is needed.
     """
     if "id_text" in rows.columns:
         return False
@@ -54,7 +57,8 @@ def plainly_distinct(rows: pl.DataFrame) -> bool:
 
 def without_repeats(rows: pl.DataFrame, ledger: Ledger, *also: str) -> pl.DataFrame:
     keys = [identity(rows)]
-    # One instant falls on two dates when files write it in different zones.
+    # Duplicates are also sought by timestamp, because files in different time zones may put the
+    # same instant on different dates.
     if not any(entry.restarts for entry in ledger.entries):
         keys.append(["symbol", "time", *id_columns(rows)])
     for names in ([*key, *also] for key in keys):
@@ -69,21 +73,23 @@ def without_repeats(rows: pl.DataFrame, ledger: Ledger, *also: str) -> pl.DataFr
             name: pl.when(has_id(rows)).then(value.over(key)).otherwise(name)
             for name, value in KNOWN.items()
         }
-        # A copy that has lost its fractions of a second is the earlier, so the later is kept.
+        # The last of the duplicates is kept, because a copy whose time was truncated to whole
+        # seconds sorts before the precise one.
         earlier = has_id(rows) & ~key.is_last_distinct()
         rows = ledger.drop(rows.with_columns(**known), earlier, "duplicates")
     return rows
 
 
 def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, rules: Rules) -> pl.DataFrame:
-    """Warn of equal rows with no id, or drop them if the user has asked. They may be two trades or
-    one that was fetched twice, and only the user knows.
+    """Warn of equal rows that have no id, or drop the extra ones under --drop-repeats.
+
+    Such rows may be separate trades or one trade fetched twice, and only the user knows which.
     """
     if not rows["id"].null_count() or (rules.clock == NO_CLOCK and not rules.drop_repeats):
         return rows
     # Rows are in time order, so only those that tie with a neighbour can be equal.
     ties = (rows["time"].diff() == 0).fill_null(False)
-    # With no time of day, equal rows within one file are too common to be worth a word.
+    # On a tape with dates only, equal rows within one file are too common to warn about.
     is_common = rules.clock == DATES and not rules.drop_repeats
     are_trades = pl.Series([is_common or entry.equal_rows_are_trades for entry in ledger.entries])
     if are_trades.all() and not (ties & (rows["part"].diff() != 0)).any():
@@ -104,7 +110,9 @@ def without_equal_rows(rows: pl.DataFrame, ledger: Ledger, rules: Rules) -> pl.D
 
 
 def _with_previous(rows: pl.DataFrame, key: list[str], columns: list[str]) -> pl.DataFrame:
-    """Each row but the first of its key, beside these columns of the one before."""
+    """Add to each row the `columns`, table and line of the previous row with the same key, under
+    names that start with `other_`. The first row of each key is dropped.
+    """
     earlier = {
         f"other_{name}": pl.col(name).shift().over(key) for name in (*columns, "part", "line")
     }
@@ -131,8 +139,8 @@ def require_agreement(
 
 
 def _name_differences(rows: pl.DataFrame, key: list[str], ledger: Ledger) -> None:
-    """Warn of repeats that differ in a column that is not read, since they may be a trade and its
-    cancellation.
+    """Warn of rows with the same id that differ in an unused column, since they may be a trade and
+    its cancellation.
     """
     pairs = _with_previous(rows, key, ["unread"])
     differences = pairs.with_columns(bits=pl.col("unread") ^ pl.col("other_unread")).filter(

@@ -1,4 +1,6 @@
-"""Merging one large symbol a stretch of time after another, so that its rows are never all held."""
+"""Merging a large symbol in consecutive stretches of time, so that its rows are never all in memory
+at once.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,19 +11,23 @@ from segmenter.tape.merging.ledger import Ledger, id_columns
 from segmenter.tape.merging.lineup import Rules
 from segmenter.tape.merging.merge import merge_rows
 
-# A day with more rows than this is not kept in one stretch.
+# The most rows of an unfinished day that are held back to keep the day in one stretch. A larger day
+# is split between stretches.
 _LONGEST_DAY = 1_000_000
 
 
 class EntangledError(Exception):
-    """Rows of different stretches may bear on each other, so they must be merged at once."""
+    """A duplicate or a cancellation may link two stretches, so the symbol must be merged whole."""
 
 
 def merge_stretches(
     arrivals: Iterable[tuple[list[pl.DataFrame], int | None]], ledger: Ledger, rules: Rules
 ) -> Iterator[pl.DataFrame]:
-    """Merge a large symbol a stretch of time after another. Each arrival has some rows, and a time
-    that no later row lies before, or None for the last.
+    """Yield a large symbol's merged trades, one stretch of time after another.
+
+    Each item of `arrivals` has some frames of rows and a horizon: a time before which no row of a
+    later item lies. The last item's horizon is None. Raises EntangledError if the stretches cannot
+    be merged separately.
     """
     if rules.clock == COUNTER:
         raise EntangledError
@@ -41,15 +47,19 @@ def merge_stretches(
 
 
 def _cut(rows: pl.DataFrame, horizon: int) -> int:
-    """Where the last day before the horizon starts, since the rest of it may yet come."""
+    """The time, in nanoseconds, before which rows can be merged now.
+
+    It is the start of the last day before `horizon`, since more rows of that day may still come. If
+    that day is too large to hold back, it is `horizon` itself.
+    """
     early = rows.select("time", "day").filter(pl.col("time") < horizon)
     last_day = early.filter(pl.col("day") == pl.col("day").max())["time"]
     return int(last_day.to_numpy().min()) if 0 < len(last_day) <= _LONGEST_DAY else horizon
 
 
 def _require_own_day(rows: pl.DataFrame, is_cancellation: pl.Series, ledger: Ledger) -> None:
-    """Raise unless each cancellation finds its id on its own day, in this stretch, and so need look
-    no further.
+    """Raise EntangledError unless each cancellation matches the id of a trade on its own day in
+    this stretch, so that no other stretch need be searched.
     """
     keys = rows.select("day", *id_columns(rows))
     trades = keys.filter(~is_cancellation)
@@ -59,8 +69,10 @@ def _require_own_day(rows: pl.DataFrame, is_cancellation: pl.Series, ledger: Led
 
 
 def _require_new_ids(rows: pl.DataFrame, last_ids: dict[int, float]) -> None:
-    """Raise if a day goes on from the stretch before with ids that are not higher, since one could
-    be a repeat.
+    """Raise EntangledError if a day continues from the previous stretch with ids that are not all
+    higher, since one of them could be a duplicate.
+
+    `last_ids` holds each day's highest id so far, and is updated.
     """
     texts = pl.col("id_text").count() if "id_text" in rows.columns else pl.lit(0)
     days = rows.group_by("day").agg(low=pl.min("id"), high=pl.max("id"), texts=texts)

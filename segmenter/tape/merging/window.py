@@ -1,4 +1,4 @@
-"""The stretch of time that --from, --to and --last-days ask for."""
+"""The time window that --from, --to and --last-days select."""
 
 import datetime
 import zoneinfo
@@ -15,7 +15,10 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 
 
 class Bound(NamedTuple):
-    """An end of the window, which is inside it: a trading day, or an instant in nanoseconds."""
+    """An inclusive end of the window.
+
+    `column` is "day" or "time", and `value` counts days or nanoseconds since 1970 accordingly.
+    """
 
     column: str
     value: int
@@ -36,7 +39,11 @@ class Window(NamedTuple):
         return pl.all_horizontal(True, *limits)
 
     def misses(self, part: Part) -> bool:
-        """Whether no row of a table can matter. A day's margin covers any time zone."""
+        """Whether a table can be skipped: it lies wholly outside the window and has no
+        cancellations.
+
+        A margin of one day allows for any time zone.
+        """
         if part.first_time is None or part.last_time is None:
             return False
         is_late = self.end is not None and part.first_time // DAY > self.end.day + 1

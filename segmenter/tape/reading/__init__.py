@@ -1,1 +1,3 @@
-"""Reading a table, a file, a bundle of small files, shares of a large one, and a whole input."""
+"""Running the steps of reading on a table, a file, many small files at once, a large file split
+among tasks, or a whole input.
+"""

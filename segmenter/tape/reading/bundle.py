@@ -1,4 +1,8 @@
-"""Reading small tables in bundles, so that a file for each symbol and day costs little."""
+"""Parsing many small tables together, as one *bundle*.
+
+Each Polars call has a fixed cost, which would dominate on an input with a file for each symbol and
+day.
+"""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -28,13 +32,15 @@ class _Waiting:
 
 
 class Bundler:
-    """Reads tables, and parses the small ones together. A small table's part is complete only after
-    `flush`.
+    """Reads tables, holding back the small ones to parse them together.
+
+    A small table's rows reach the sink, and its `Part` record is complete, only after `flush`.
     """
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
-        # Text waits as it is, since even splitting a few lines costs Polars a millisecond.
+        # Small text tables are held as raw bytes, since even splitting a few lines into cells costs
+        # Polars a millisecond.
         self._texts: dict[str, dict[TableReader, bytes]] = defaultdict(dict)
         self._blocks: dict[str, list[_Waiting]] = defaultdict(list)
         self._rows = self._tables = 0
@@ -119,7 +125,10 @@ def _likeness(reader: TableReader) -> str:
 
 
 def _only_block(reader: TableReader) -> pl.DataFrame | None:
-    """A table's one small, regular block. Otherwise the reader keeps all its blocks."""
+    """Return a table's rows if they form a single small block with no malformed row.
+
+    Otherwise return None, and leave the reader with all its blocks still to be read.
+    """
     taken = list(islice(reader.blocks, 1))
     if taken and taken[0].height <= _SMALL_ROWS:
         taken += islice(reader.blocks, 1)

@@ -1,4 +1,4 @@
-"""Reading a desk's own fills, in any form that a tape may have and with the tape's options."""
+"""Reading a desk's own fills, in any format that a tape may have and with the tape's options."""
 
 import os
 import re
@@ -24,19 +24,22 @@ from segmenter.tape.reading.file import tables_in
 from segmenter.tape.reading.whole_input import Tape, read_tape
 
 _LAYOUT = Path(__file__).parents[1] / "layouts" / "desk.toml"
-# The values of FIX's tag 54. On a public tape these digits could mean anything.
+# The codes for a side in FIX's tag 54. They apply only to a desk's fills, since on a public tape
+# these digits could mean anything.
 _FIX_SIDES = Layout(words={"side": {"buy": ["1"], "sell": ["2", "5", "6"]}})
-# These options describe the tape's own columns, or a window by its own clock.
+# The options that are not applied to the fills, because they describe the tape's own columns or
+# select a window by the tape's clock.
 _OF_THE_TAPE = ("layout", "columns", "shape", "from_date", "to_date", "last_days", "lot_size")
 _ROUNDED = r"^\d[.,]\d+[eE]\+\d+$"
 
 
 class Fills(NamedTuple):
-    # `fill`, `symbol`, `time`, `side`, `size`, `price`, `order`, and the columns in `by`. A row
-    # that `is_cancelled` counts only if it stands on the tape, as only its order may have been.
+    # One row per fill, with the columns `fill`, `symbol`, `time`, `side`, `size`, `price`, `order`,
+    # `is_cancelled` and those named in `by`. A row with `is_cancelled` counts only if it is found
+    # on the tape, since the export may mean that the order was cancelled and not the fill.
     rows: pl.DataFrame
     has_dates: bool
-    # Sentences on the rows that were read, dropped or skipped, and on what was assumed.
+    # Messages for the user on the rows that were read, dropped or skipped, and on what was assumed.
     account: list[str]
 
 
@@ -66,7 +69,8 @@ def read_fills(
     found = found.with_columns(is_cancelled=False)
     if "cancelled" in tape.rows.dropped:
         cancelled = every_row({}).join(found, place, "anti", nulls_equal=True)
-        # A fill and its copy at the very same time leave no doubt that the fill was cancelled.
+        # Two cancelled rows with the same order, time and size are a fill and its cancellation, so
+        # that fill is certainly gone. Any other cancelled row is kept, with `is_cancelled` set.
         doubtful = cancelled.filter(pl.struct("name", "time", "size").is_unique()).drop_nulls(
             "name"
         )
@@ -74,7 +78,8 @@ def read_fills(
         found = pl.concat([found, doubtful]).sort("symbol", "time", maintain_order=True)
     for name in (name for name in by if name not in found.columns):
         _require_column(tape, name)
-        # A column in `by` is read as the order's name is, in a pass of its own.
+        # Each column in `by` is fetched by reading the fills again with that column in place of the
+        # order's name.
         cells = every_row({"member": name}).select(*place, pl.col("name").alias(name))
         found = found.join(cells, place, "left", nulls_equal=True, maintain_order="left")
     account = [f"The fills: {tape.rows.sentence()}.", *map(_in_fills_words, tape.warnings())]
@@ -112,7 +117,7 @@ def _layout_for(reading: Reading) -> Layout:
 
 
 def _keeping_fills(layout: Layout) -> Layout:
-    """As the layout, but no row counts as a cancellation."""
+    """A copy of the layout in which no row counts as a cancellation."""
     words = dict(layout.words)
     words["status"], words["cancelled"] = {"trade": ["*"], "cancelled": []}, {"no": ["*"]}
     return replace(layout, words=words)
@@ -151,7 +156,7 @@ def _as_fills(tape: Tape) -> pl.DataFrame:
 
 
 def read_symbol_names(names: Any, reading: Reading) -> dict[str, str]:
-    """The tape's name for each of the desk's, from a mapping or a table of two columns."""
+    """Map the desk's symbols to the tape's, from a mapping or from a file with two columns."""
     if isinstance(names, Mapping):
         return dict(names)
     (source, *_), _ = find_sources(names, reading.storage_options)
@@ -160,7 +165,8 @@ def read_symbol_names(names: Any, reading: Reading) -> dict[str, str]:
         for table in tables_in(source, stream, reading.encoding, []):
             header = next((row for row in table.headers(None) if len(row.cells) == 2), None)
             if header is not None:
-                # The first row may be a pair itself. If it is a header, no fill has its name.
+                # The first row is kept as a pair of symbols, as the file may have no header. If it
+                # is a header, that does no harm, because no fill has such a symbol.
                 pairs.append(header.cells)
                 for block in table.blocks(header, {"symbol": 0, "size": 1}):
                     pairs += block.select(pl.col("symbol", "size").cast(pl.String)).rows()

@@ -1,4 +1,4 @@
-"""Reading files from end to end."""
+"""Reading whole files, one after another."""
 
 import hashlib
 import os
@@ -23,9 +23,11 @@ from segmenter.tape.reading.bundle import Bundler
 from segmenter.tape.reading.table_reader import Sink, TableReader
 from segmenter.tape.values.doubts import Hints
 
-# A file's record, and the bad rows that were skipped; None if the file was not parsed anew.
+# The outcome of reading a file: its record, and the bad rows that were skipped. The bad rows are
+# None if the file was unchanged and so not parsed again.
 Outcome = tuple[FileRecord, list[pl.DataFrame] | None]
-# A task parses this many first files by themselves, so that a missing date is told at once.
+# A task finishes this many files before it reads the rest, so that files whose times lack a date
+# are reported at once.
 _FIRST_FILES = 2
 
 
@@ -36,7 +38,11 @@ def parse_sources(
     hints: Mapping[str, Hints],
     known: Mapping[str, FileRecord],
 ) -> list[Outcome]:
-    """Give the files' rows to `sink`. One with the content that is `known` keeps its record."""
+    """Parse the files, pass their rows to `sink`, and return an outcome for each file.
+
+    A file with the same content hash as its record in `known` keeps that record and is not parsed.
+    `hints` says, by path, how to read ambiguous dates and numbers.
+    """
     bundler, found = Bundler(sink), list[Outcome]()
     origins: list[tuple[Part, Origin]] = []
     for source in sources:
@@ -72,13 +78,15 @@ def new_record(source: Source, stream: Any) -> FileRecord:
 
 
 class Origin(NamedTuple):
-    """What two tables share if one is a copy of the other."""
+    """The identity of a table, by which copies are detected: a checksum of its content, and the
+    column values taken from its path.
+    """
 
     content: str
     named: dict[str, str | None]
 
     def mark(self, part: Part) -> None:
-        """Give a table that has been read its digests."""
+        """Set the digests `key` and `content` on the record of a table that has been fully read."""
         part.key, part.content = (
             hashlib.sha256(repr((*facts, part.rows)).encode()).hexdigest()[:24]
             for facts in (self, [self.content])
@@ -86,7 +94,9 @@ class Origin(NamedTuple):
 
 
 def origin_of(reader: TableReader, record: FileRecord) -> Origin:
-    """The origin of the table that a reader holds, which is the next of the record's file."""
+    """The origin of a reader's table. Call this before the table is added to `record.parts`, whose
+    length gives the table's position in its file.
+    """
     used = reader.part.columns.values()
     return Origin(
         reader.table.checksum or f"{record.sha256}:{len(record.parts)}",
@@ -97,7 +107,7 @@ def origin_of(reader: TableReader, record: FileRecord) -> Origin:
 def readers(
     source: Source, stream: Any, options: ReadOptions, hints: Hints, record: FileRecord
 ) -> Iterator[TableReader]:
-    """A reader for each table of a file. What is skipped goes into the file's record."""
+    """Yield a reader for each table of a file, and list what is skipped in `record.skipped`."""
     is_tape, headerless = False, list[NoHeaderError]()
     for table in tables_in(source, stream, options.given.encoding, record.skipped):
         try:

@@ -1,7 +1,8 @@
-"""Reading one large file in shares, with the outcome that reading it whole would have.
+"""Reading one large file in several tasks, with the same outcome as reading it whole.
 
-A share is whole blocks, so each block is parsed as it would be anyway. Only what earlier blocks
-settle for later ones is lost, and `join_shares` makes up for that.
+A *share* is the run of whole blocks that one task reads, so each block is parsed as it would be
+anyway. A task lacks only what earlier blocks would have settled, such as the decimal mark, and
+`join_shares` reconciles that afterwards.
 """
 
 from collections.abc import Sequence
@@ -31,14 +32,15 @@ _SUMS = ("rows", "cancellations", "rows_without_id", "aggressors", "steps_forwar
 class Share(NamedTuple):
     span: Span
     needed: Ranges | None
-    # The number of the one part to which all shares give their rows.
+    # The table's `Part.number`. All shares of a file tag their rows with the same one.
     number: int
 
 
 @dataclass
 class Survey:
-    """How a large file is to be shared among tasks. With no shares, the file is unchanged and has
-    its old record.
+    """The plan for splitting a large file among tasks.
+
+    If `shares` is empty, the file is unchanged and `record` is its existing record.
     """
 
     record: FileRecord
@@ -46,15 +48,17 @@ class Survey:
     origin: Origin | None = None
 
 
-# What a share's task returns. An error comes as a value, so that the first one in the file can be
-# reported.
+# What a task returns for its share of a file: the table's record and the bad rows, or an error. The
+# error is returned and not raised, so that the earliest one in the file can be reported.
 ShareOutcome = tuple[Part, list[pl.DataFrame]] | InputError
 
 
 def survey(
     source: Source, options: ReadOptions, known: FileRecord | None, shares: int
 ) -> Survey | None:
-    """Cut a file into at most the given number of shares. Returns None if it must be read whole."""
+    """Plan how to split a file among at most `shares` tasks. Returns None if it must be
+    read whole.
+    """
     with opened(source, [(0, HEAD_BYTES)]) as stream:
         if is_packed(stream.read(HEAD_BYTES)):
             return None
@@ -63,8 +67,8 @@ def survey(
         if known is not None and known.sha256 == record.sha256:
             return Survey(replace(known, stamp=source.stamp))
         reader = next(readers(source, stream, options, {}, record), None)
-        # Some layouts cannot be shared: an envelope counts the lines of the whole file, and a match
-        # may span two blocks.
+        # Two kinds of layout cannot be split. With `envelope`, the line count of the whole file
+        # must be checked. With `echoes`, the rows of one match may span two blocks.
         if reader is None or reader.match.layout.envelope or reader.match.layout.echoes:
             return None
         if len(blocks := reader.table.spans()) < 2:
@@ -95,8 +99,10 @@ def parse_share(
 
 
 def join_shares(surveyed: Survey, outcomes: Sequence[ShareOutcome]) -> Outcome | None:
-    """Join what the shares have read. Returns None if their readings disagree, and the file must be
-    read whole.
+    """Combine the outcomes of a file's shares into the outcome for the whole file.
+
+    Returns None if the shares disagree on the clock, the ids, the dates or the decimal mark. The
+    file must then be read whole.
     """
     whole, bad_rows = None, []
     for outcome in outcomes:
@@ -133,8 +139,11 @@ def _take_in(whole: Part, later: Part) -> bool:
 
 
 def _take_answers(whole: Part, later: Part) -> bool:
-    """Take over a share's readings of dates and decimals. A wrong guess stays as a doubt, which has
-    the file read again with the right one.
+    """Merge a later share's evidence on the date order and the decimal mark into `whole`, and
+    return whether the two are compatible.
+
+    A guess that earlier shares do not confirm is kept in `doubts`, so that the file is parsed again
+    if the guess proves wrong.
     """
     for name, fitting in later.evidence.items():
         earlier, doubt = whole.evidence.get(name), later.doubts.get(name)

@@ -1,4 +1,4 @@
-"""Reading one table: its blocks through the sifter and the parser, and the tally of both."""
+"""Reading one table: dropping the rows that are not trades, parsing the rest, and counting both."""
 
 import secrets
 from collections.abc import Callable, Mapping
@@ -25,13 +25,13 @@ from segmenter.tape.values.parties import with_lone_sides
 from segmenter.tape.values.sifting import Sifter
 
 Sink = Callable[[pl.DataFrame], None]
-# Bad rows mean that a file is misread if they are this share of all its rows, or if this many fail
-# in one column.
+# The error says that the file is probably misread if bad rows make up at least _LARGE_SHARE of a
+# block, or if there are at least _MANY_ALIKE and all fail in the same column.
 _LARGE_SHARE, _MANY_ALIKE = 0.2, 10
 
 
 class TableReader:
-    """Reads one table, and fills in `part` and `bad_rows` as it goes."""
+    """Reads one table, filling in its record (`part`) and its `bad_rows` as it goes."""
 
     def __init__(self, table: Table, options: ReadOptions, hints: Mapping[str, str]) -> None:
         self.table, self.options, self.hints = table, options, hints
@@ -47,8 +47,9 @@ class TableReader:
             role: self.folders[match.column(role)] for role, at in match.positions.items() if at < 0
         }
         wanted = {role: at for role, at in match.positions.items() if at >= 0}
-        # Unused columns are read too, to tell a repeat from a different row. A venue's are known
-        # not to matter, and without ids no row counts as a repeat.
+        # Unused columns are read too, to tell a true duplicate from a different row with the same
+        # id. That is needless for a venue's layout, whose unused columns are known not to matter,
+        # and for a table with no ids.
         if "trade_id" in wanted and not match.layout.is_venue:
             wanted |= {f"unread{at}": at for at in match.unused() if table.is_plain(at)}
         self.wanted, self.blocks = wanted, table.blocks(match.header, wanted)
@@ -59,7 +60,8 @@ class TableReader:
         """
         match, column = self.match, column_of("date")
         if match.layout.file_name and "date" not in (*match.fitting, *self.options.given.columns):
-            # A name with no date is left to the message on times that have none.
+            # A file name with no date is not an error here. If a date is needed, the later check
+            # for times without dates reports it.
             with suppress(InputError):
                 self.folders[column] = name_columns(self.table.name, match.layout.file_name)[column]
                 match.fitting["date"] = [~len(match.constants)]
@@ -74,7 +76,9 @@ class TableReader:
         self.finish()
 
     def parse(self, block: pl.DataFrame, sink: Sink, last_line: int | None = None) -> None:
-        """Parse a block that has been sifted."""
+        """Parse a block from which non-trade rows have been removed, and pass its rows
+        to `sink`.
+        """
         if block.is_empty():
             return
         part, given = self.part, self.options.given
@@ -148,7 +152,8 @@ def _without_zeros(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
 def _describe(table: Table, match: Match, lot_size: float | None) -> Part:
     part = Part(
         name=table.name,
-        # A part's number is random, so that workers need not agree on numbers.
+        # The table's number is random, so that workers can pick unique numbers without
+        # coordinating.
         number=secrets.randbits(52),
         layout=match.layout.name,
         format=table.format,
@@ -176,7 +181,9 @@ def _describe(table: Table, match: Match, lot_size: float | None) -> Part:
 def _first_faults(
     block: pl.DataFrame, faults: list[tuple[str, pl.Series, str]], match: Match
 ) -> pl.DataFrame:
-    """A row for each bad row: its first fault."""
+    """A table of the block's bad rows, each with its line and the column and reason of its first
+    fault.
+    """
     found = [
         pl.DataFrame(
             schema={"row": pl.UInt32, "line": pl.Int64, "column": pl.String, "reason": pl.String}

@@ -1,4 +1,4 @@
-"""Adding parsed rows to the records of their tables."""
+"""Updating each table's record with the counts, time range and row order of its parsed rows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,13 +21,15 @@ from segmenter.tape.values.plausible import (
 
 
 def tally(parts: Sequence[Part], bounds: Ints, rows: pl.DataFrame, clock: str) -> pl.DataFrame:
-    """Return the rows, oldest first if they are plainly reversed.
+    """Add the rows' statistics to the tables' records in `parts`, and return the rows for storing.
 
-    Table i has the rows bounds[i]:bounds[i + 1], and at least one.
+    Table i has the rows bounds[i]:bounds[i + 1], and at least one. Rows that plainly run newest
+    first are returned reversed.
     """
     rows = rows.drop("member_side", "match", "echo", strict=False).cast(ROW_SCHEMA)
     time, day, kind = (rows[name].to_numpy() for name in ("time", "day", "kind"))
-    # Cancellations need no time, so they say nothing of the clock.
+    # A cancellation may have no time, so cancellations are ignored for the clock and the time
+    # range.
     is_trade = kind < CANCELLATION
 
     def count(flags: NDArray[Any] | pl.Series) -> list[int]:
@@ -92,9 +94,10 @@ def _look_at_first_rows(
 
 
 def _steps(rows: pl.DataFrame, bounds: Ints) -> list[list[int]]:
-    """How often each table's time moves forward and back within a symbol, or else at all.
+    """For each table, count how often the time steps forward and how often back between rows.
 
-    It tells how tied rows are ordered.
+    Steps are counted within each symbol, or over all rows if there are none within a symbol. They
+    show whether the table runs oldest or newest first, which decides the order of tied rows.
     """
     tables, time = len(bounds) - 1, rows["time"].to_numpy()
     table = np.arange(tables).repeat(np.diff(bounds))

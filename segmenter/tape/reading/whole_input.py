@@ -1,4 +1,4 @@
-"""Reading a whole input: the steps that a run shares, and all of them in memory."""
+"""Reading a whole input: `parse_input`, which a run also uses, and reading a tape into memory."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -37,7 +37,7 @@ class Tape:
     clock: str
 
     def warnings(self) -> list[str]:
-        """What was assumed, and the first rows that were skipped."""
+        """Warnings about what was assumed in reading, and about the first ten bad rows skipped."""
         skipped = self.bad_rows.head(10).select("file", "line", "reason").iter_rows()
         return self.notes + [f"Skipped {file}, line {line}: {why}." for file, line, why in skipped]
 
@@ -49,11 +49,12 @@ class Tape:
 
 
 def read_trades(inputs: Any, truth: bool = False, **options: Any) -> pl.DataFrame:
-    """The trades table of files, folders, globs, URLs or a frame, by symbol in tick order.
+    """Read files, folders, globs, URLs or a data frame into the trades table, sorted by symbol and
+    then in tick order.
 
-    The options are those of `run` that concern reading, such as `layout` and `symbols`.
-    What was skipped, assumed or dropped is logged as a warning. With `truth`, or with such a
-    role among `columns`, the table also has `buyer_order` and `seller_order`.
+    The options are those of `run` that concern reading, such as `layout` and `symbols`. What was
+    skipped, assumed or dropped is logged as a warning. With `truth`, or if `columns` names a column
+    of true orders, the table also has `buyer_order` and `seller_order`.
     """
     settings = make_settings(options, Choosing)
     tape = read_tape(inputs, settings, truth, settings.symbols)
@@ -66,8 +67,11 @@ def parse_input(
     known: Mapping[str, FileRecord],
     parse: Callable[[list[Source], Mapping[str, Hints]], list[FileRecord]],
 ) -> list[FileRecord]:
-    """Each source's record. `parse` gets those that are not known as they are, and then, with
-    hints, those that the whole input shows were misread."""
+    """Return a record for each source, parsing only the files that need it.
+
+    `parse` is first called on the sources that are not in `known`, or whose stamp has changed. It
+    is called again, with hints, on any whose dates or decimals the whole input shows were misread.
+    """
     records = {s.path: known[s.path] for s in sources if s.path in known}
     if changed := [s for s in sources if s.path not in known or known[s.path].stamp != s.stamp]:
         records |= {record.path: record for record in parse(changed, {})}
@@ -131,7 +135,7 @@ def read_tape(
 
 
 def public_trades(rows: pl.DataFrame, clock: str) -> pl.DataFrame:
-    """Merged rows in the columns of the trades table."""
+    """Convert merged rows to the columns of the public trades table."""
     sides = {1: "buy", -1: "sell"}
     trades = conform(
         rows.with_columns(

@@ -1,1 +1,1 @@
-"""Cells in, typed rows out: numbers, dates, clocks and codes."""
+"""Parsing cells into typed rows: numbers, dates, times, symbols, members and ids."""

@@ -1,4 +1,4 @@
-"""A block of raw cells as parsed rows, with the faults of those that are bad."""
+"""Parsing a block of raw cells into typed rows, and recording why any row is bad."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -24,12 +24,17 @@ _ROUNDED = (
     "has been rounded, as spreadsheets do to long ids; export the ids again as text, or go "
     "without them by --column trade_id="
 )
-# Only faults in these roles make a cancellation bad, since it need only say which trade it means.
+# The roles in which a fault makes a cancellation a bad row. Faults in other columns are ignored,
+# since a cancellation need only identify its trade.
 _NAMING_ROLES = ("symbol", "date", "trade_id", "status", "cancelled")
 
 
 class BlockParser:
-    """Parses one block. `faults` gains a role, a mask of rows and a cause for each kind found."""
+    """Parses one block of rows.
+
+    For each kind of error found, `faults` gains a tuple of the column's role, a mask of the rows
+    affected, and the cause in words.
+    """
 
     def __init__(
         self,
@@ -98,8 +103,10 @@ class BlockParser:
         return Question(name, self._part, given, self._hints.get(name), default)
 
     def members(self, role: str) -> pl.Series:
-        """A role's members. Further columns, such as a type of client, follow the code where they
-        are not empty.
+        """Read the member codes for a role such as `buyer`.
+
+        If the role has further columns, such as a client type, their non-empty values are appended
+        to the code after a colon.
         """
         codes = read_members(self._block[role], self._match.layout, self._part.note)
         if not (further := self._further(role)):
@@ -108,7 +115,7 @@ class BlockParser:
         return pl.select(pl.when(codes.is_not_null()).then(joined).cast(pl.Categorical)).to_series()
 
     def _further(self, role: str) -> list[pl.Series]:
-        """The text in the role's columns after its first."""
+        """The text of a role's further columns, where the role is joined from several."""
         names = (name for name in self._block.columns if name != role == name.rstrip("+"))
         return [read_symbols(self._block[name]).cast(pl.String) for name in names]
 
@@ -142,8 +149,8 @@ class BlockParser:
         return 1 - 2 * (sizes < 0).cast(pl.Int8)
 
     def _unsigned(self, size: pl.Series, side: pl.Series) -> pl.Series:
-        """Take the sign off sizes if all sales and no purchase are negative, since it then only
-        repeats the side.
+        """Return the sizes without their sign if all sales and no purchases are negative, since the
+        sign then only repeats the side. Otherwise return them unchanged.
         """
         if (size < 0).any() and (size * side >= 0).all():
             self._part.note("has negative sizes for its sales, which are read without the sign")
@@ -151,7 +158,9 @@ class BlockParser:
         return size
 
     def _name(self, role: str) -> pl.Series:
-        """A role's text, from all its columns. Null if any is empty."""
+        """A role's text, with its columns joined by colons. It is null where any of
+        them is empty.
+        """
         first, further = read_symbols(self._block[role]), self._further(role)
         if not further:
             return first
@@ -172,15 +181,15 @@ class BlockParser:
         return {role: named.get(role, pl.lit(None, pl.String)) for role in TRUTH} if named else {}
 
     def _declared(self) -> dict[str, pl.Expr]:
-        """Mark the fills of Hyperliquid's own TWAPs. They send no transaction, and so have a hash
-        of zeros.
+        """The column `declared`, which flags the fills of Hyperliquid's native TWAP orders. Such a
+        fill has no transaction of its own, so its hash is all zeros.
         """
         is_zero = pl.col("twap_hash").cast(pl.String).str.contains("^0x0+$")
         return {"declared": is_zero} if "twap_hash" in self._block.columns else {}
 
     def _matches(self, words: dict[str, pl.Series]) -> dict[str, pl.Expr]:
-        """The columns that `Echoes` needs: which match each row is of, and whether it
-        is an echo.
+        """The columns that `Echoes` needs: `match`, which groups the rows of one on-chain match,
+        and `echo`, which flags a row that repeats the match from the taker's side.
         """
         if not self._match.layout.echoes:
             return {}
@@ -262,7 +271,9 @@ class BlockParser:
         return {"size": size, "price": price}
 
     def _unread(self) -> dict[str, pl.Expr]:
-        """A trace of the columns that are not read, to tell a repeat from a different row."""
+        """The column `unread`: a hash of each row's unused cells, which tells a true duplicate from
+        a different row with the same id.
+        """
         slots = [pl.lit(0, pl.Int64)] * UNREAD_SLOTS
         for at, position in enumerate(self._match.unused()):
             if (name := f"unread{position}") in self._block.columns:

@@ -1,7 +1,7 @@
-"""The blocks of many small tables, parsed as one with the outcome that each would have alone.
+"""Parsing many small tables as one block, with the same outcome as parsing each alone.
 
-Parsing a block takes milliseconds however short it is. So values are read in bulk, and a table
-is asked by itself only what its own rows must answer, such as its decimal mark.
+Parsing a block takes milliseconds however short it is. So the values are parsed in bulk, and a
+table is examined separately only for what must be decided per table, such as its decimal mark.
 """
 
 from collections.abc import Mapping, Sequence
@@ -33,8 +33,10 @@ def tables_with(flags: pl.Series, bounds: Ints) -> set[int]:
 
 
 class BundleParser(BlockParser):
-    """Parses several tables as one block. `misfits` gains the tables whose rows may come out
-    otherwise alone, or have a fault.
+    """Parses several tables as one block.
+
+    `misfits` collects the indices of the tables that must be parsed alone, because they have a bad
+    row or might give a different result on their own.
     """
 
     def __init__(
@@ -46,8 +48,8 @@ class BundleParser(BlockParser):
         given: Reading,
         hints: Mapping[str, str],
     ) -> None:
-        # A blank part takes the notes, since what is found out about all the rows at once is true
-        # of no one table.
+        # The base class gets a throwaway `Part` for its notes, since a finding about the combined
+        # rows need not hold for any one table.
         super().__init__(block, match, Part("", 0, "", "", None, "", {}, []), given, hints)
         self._bounds, self._parts = bounds, parts
         self.misfits: set[int] = set()
@@ -116,7 +118,9 @@ class BundleParser(BlockParser):
         return moments
 
     def _unsigned(self, size: pl.Series, side: pl.Series) -> pl.Series:
-        """A negative size stays a fault here, so that its table is parsed alone."""
+        """Leave the sizes signed, so that a table with a negative size has a fault and is parsed
+        alone.
+        """
         return size
 
     def _lost_digits(self, ids: pl.Series, rows_each: int) -> None:

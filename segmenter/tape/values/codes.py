@@ -1,4 +1,4 @@
-"""Symbols, members and trade ids: text that must come out the same however it was saved."""
+"""Normalising symbols, members and trade ids, so that they are equal however a file saved them."""
 
 from collections.abc import Callable
 
@@ -11,9 +11,10 @@ from segmenter.tape.layouts.layout import Layout
 _FLOAT_EXACT = 2**53
 _SCIENTIFIC = r"^\d(?:[.,]\d+[eE]\+?|[eE]\+)\d+$"
 HEXADECIMAL = r"^0[xX][0-9a-fA-F]{40,64}$"
-# A placeholder in words, perhaps with a broker's number beside it.
+# Matches a word that stands for an undisclosed member, perhaps with a number: "1 Anonymous".
 _NAMELESS = r"(?i)^[\d\W]*(?:anonymous|undisclosed|unknown)[\d\W]*$"
-# Ids count as rounded if this share of them look so, so that an odd one does not hide the rounding.
+# The fraction of ids that must look rounded for the column to count as rounded. It is below 1 so
+# that a few exceptions do not hide the rounding.
 MOSTLY = 0.6
 
 
@@ -22,7 +23,11 @@ def _text(column: pl.Series) -> pl.Series:
 
 
 def _tidied(column: pl.Series, tidy: Callable[[pl.Series], pl.Series]) -> pl.Series:
-    """Tidy each distinct spelling once. Most tapes need nothing, and then no row is touched."""
+    """Strip a column's values, apply `tidy`, and return a categorical with null for empty cells.
+
+    `tidy` sees each distinct value once. If it changes nothing, as on most tapes, no row is
+    rewritten.
+    """
     codes, spelt = categorised(_text(column))
     clean = tidy(spelt.str.strip_chars())
     meant = clean.set(clean == "", None)
@@ -37,7 +42,10 @@ def read_symbols(column: pl.Series) -> pl.Series:
 
 
 def read_members(column: pl.Series, layout: Layout, note: Callable[[str], None]) -> pl.Series:
-    """Members' codes, with null for one that is undisclosed. `note` is told what was decided."""
+    """Normalise a column of member codes, with null for an undisclosed member.
+
+    `note` is called with a warning for each assumption made.
+    """
     usual = f"as is usual in the layout {layout.name}"
 
     def tidy(codes: pl.Series) -> pl.Series:
@@ -64,7 +72,11 @@ def read_members(column: pl.Series, layout: Layout, note: Callable[[str], None])
 
 
 def lost_digits(ids: pl.Series, rows_each: int) -> pl.Series | None:
-    """The ids that are rounded, in whatever spelling: they are long, round, and repeat."""
+    """A mask of the ids that have lost digits to rounding, or None if the column looks intact.
+
+    Ids count as rounded if most are long and round, and they repeat more often than the `rows_each`
+    rows of one trade explain.
+    """
     first = ids.head(20).drop_nulls()
     if not len(first) or (first % 2).sum() > (1 - MOSTLY) * len(first):
         return None
@@ -83,7 +95,9 @@ def are_round(ids: pl.Series) -> pl.Series:
 
 
 def read_ids(column: pl.Series) -> tuple[pl.Series, pl.Series | None, pl.Series | None]:
-    """Ids as numbers, as text where they are none, and which have lost digits to rounding."""
+    """Parse trade ids into three columns: the integer ids, the text of ids that are not integers,
+    and a mask of those that have lost digits to rounding. Either of the last two may be None.
+    """
     if column.dtype.is_float():
         exact = 2**24 if column.dtype == pl.Float32 else _FLOAT_EXACT
         column = column.fill_nan(None)

@@ -1,4 +1,4 @@
-"""Dates in their usual spellings."""
+"""Parsing dates in their common formats."""
 
 import datetime
 import re
@@ -9,8 +9,8 @@ import polars as pl
 from segmenter.base.errors import shown
 from segmenter.tape.values.doubts import Question
 
-# The years that can be read. Nanoseconds since 1970 reach no further, and Polars wraps around
-# silently beyond.
+# The years that can be read. A 64-bit count of nanoseconds since 1970 covers little more, and
+# Polars overflows silently beyond its range.
 YEARS = range(1700, 2262)
 EXCEL_EPOCH = -25569
 EXCEL_DAYS = range(20_000, 80_000)
@@ -22,7 +22,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 
 
 def read_dates(text: pl.Series, question: Question, place: Callable[[int], str]) -> pl.Series:
-    """Days since 1970, with null for a cell that is no date."""
+    """Parse dates into days since 1970, with null for a cell that is not a date."""
     spelt = text.drop_nulls().unique(maintain_order=True).to_list()
     readings = [_readings(spelling) for spelling in spelt]
     order = _ORDERS[0]
@@ -46,7 +46,9 @@ def _ordered(days: dict[str, int]) -> bool:
 
 
 def _readings(spelling: str) -> dict[str, int]:
-    """The day that a spelling means under each order in which it is a date."""
+    """Parse a date under each order of fields (dmy, mdy, ymd), and return its days since 1970 for
+    each order in which it is valid.
+    """
     text = _WEEKDAY.sub("", spelling.strip().lower())
     if re.fullmatch(r"\d{5}(\.0*)?", text) and int(text[:5]) in EXCEL_DAYS:
         return dict.fromkeys(_ORDERS, int(text[:5]) + EXCEL_EPOCH)
@@ -60,7 +62,7 @@ def _readings(spelling: str) -> dict[str, int]:
         return _whatever_order(_day(a, b, c))
     if a.isalpha() or b.isalpha():
         return _whatever_order(_day(c, a, b) if a.isalpha() else _day(c, b, a))
-    # With a two-digit year, only hyphens are in use for year-first dates.
+    # A date with a two-digit year can be year-first only if it has hyphens, as in 24-03-12.
     days = {"dmy": _day(c, b, a), "mdy": _day(c, a, b)}
     if "-" in text and len(c) <= 2:
         days["ymd"] = _day(a, b, c)

@@ -1,4 +1,4 @@
-"""Trades that stand twice in a table: as both their sides, or on a page fetched twice."""
+"""Trades that appear twice in one table: once for each side, or on an API page fetched twice."""
 
 import numpy as np
 import polars as pl
@@ -12,17 +12,23 @@ _CONTENT = [*_TRADE, "buyer", "seller"]
 
 
 def may_have_doubles(rows: pl.DataFrame) -> pl.Series:
-    """The rows that are equal to another, or that may be a taker's and its makers'."""
+    """A mask of the rows that may report the same trade as another row.
+
+    Such rows share their symbol and time, and either their size and price or a known aggressor.
+    """
     shares_arrival = pl.struct(_ARRIVAL).is_duplicated() & (pl.col("aggressor") != 0)
     return rows.select(pl.struct(_TRADE).is_duplicated() | shares_arrival).to_series()
 
 
 def join_sides(rows: pl.DataFrame, part: Part, was_told: bool) -> pl.DataFrame:
-    """Of rows with one member each, on its `member_side`, join those that are one trade.
+    """Join pairs of rows that are the two sides of one trade, in a table with one member per row.
 
-    Two such rows agree in all but their side, and name the same taker or each other. Unless the
-    user has said that each row is a trade, a table of pairs is refused if nothing shows that, or
-    if a column that is not read may be their id.
+    `member_side` is the side of each row's member. The rows of a pair agree in all but that side,
+    and either agree on the aggressor or name each other as counterparty.
+
+    `was_told` means that the user declared each row to be a trade. Otherwise a table that consists
+    mostly of pairs is refused if it has no aggressor to confirm them, or if an unused column may be
+    the id that pairs them.
     """
     may_have_id = bool(part.unused) and "counterparty" not in part.columns
     is_named = pl.col("buyer").is_not_null() & pl.col("seller").is_not_null()
@@ -56,8 +62,9 @@ def join_sides(rows: pl.DataFrame, part: Part, was_told: bool) -> pl.DataFrame:
 
 
 def _join_sweeps(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
-    """One taker's rows may stand against several makers' rows of the same instant, which add up to
-    as much. The makers' rows are then the trades, and get the taker's name.
+    """Join sweeps, in which one taker's rows add up to several makers' rows of the same instant.
+
+    The makers' rows are kept as the trades and get the taker's name. The taker's rows are dropped.
     """
     is_lone = (pl.col("buyer").is_null() | pl.col("seller").is_null()) & (pl.col("aggressor") != 0)
     is_taker, size = pl.col("member_side") == pl.col("aggressor"), pl.col("size")
@@ -94,7 +101,11 @@ def _are_mostly_pairs(rows: pl.DataFrame) -> bool:
 
 
 def without_repeated_pages(rows: pl.DataFrame, part: Part) -> pl.DataFrame:
-    """A page starts again where the time jumps, and the rows that follow have stood before."""
+    """Drop the rows of API pages that were fetched twice.
+
+    A repeated page is a run of two or more rows that starts at a change of time and equals an
+    earlier run.
+    """
     hashes, time = rows.select(_CONTENT).hash_rows().to_numpy(), rows["time"].to_numpy()
     is_new = pl.Series(hashes).is_first_distinct().to_numpy()
     is_repeat = np.zeros(rows.height, bool)

@@ -1,4 +1,9 @@
-"""Values with two readings, such as 03/04/2024 and 1,200, settled by the whole input."""
+"""Resolving ambiguous values, such as 03/04/2024 and 1,200, from the evidence of the whole input.
+
+A *reading* is one way to interpret them, such as "dmy" or "comma". A table whose own values fit
+several readings is parsed with a provisional one and records a `Doubt`. If the other tables show
+that reading to be wrong, the table is parsed again with the right one as a *hint*.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,7 +31,11 @@ class Question:
         return self.given or (fitting[0] if len(fitting) == 1 else None)
 
     def answer(self, fitting: Sequence[str], doubt: str | None) -> str:
-        """The reading to use, of those that fit. `doubt` is set where they would differ."""
+        """Choose how to read a block, given the readings in `fitting` that its values allow.
+
+        `doubt` describes a value on which those readings differ, or is None if they all agree. If
+        the choice remains a guess, it is recorded in the table's `doubts`.
+        """
         if self.settled:
             return self.settled
         earlier = self.part.evidence.get(self.name, fitting)
@@ -50,7 +59,9 @@ def _shared_evidence(records: Sequence[FileRecord]) -> dict[tuple[str, str], set
 
 
 def habits(records: Sequence[FileRecord]) -> Iterator[tuple[Part, str, str]]:
-    """The table, the question and its answer, wherever only a layout's habit gave one."""
+    """Yield each ambiguity that only a layout's default settled: the table, the question ("decimal"
+    or "date_order") and the reading used.
+    """
     shared = _shared_evidence(records)
     for part in (part for record in records for part in record.parts):
         for name, doubt in part.doubts.items():
@@ -62,9 +73,11 @@ def habits(records: Sequence[FileRecord]) -> Iterator[tuple[Part, str, str]]:
 
 
 def second_thoughts(records: Sequence[FileRecord]) -> dict[str, Hints]:
-    """The files that the whole input shows were misread, with the readings for each table.
+    """Find the files whose ambiguous dates or numbers were guessed wrongly, judging by the whole
+    input.
 
-    Raises where nothing settles a doubt. Only tables of one layout speak for each other.
+    Returns, by path, the right readings for each table of those files. Evidence is pooled only
+    among tables of one layout. Raises InputError if nothing settles an ambiguity.
     """
     shared = _shared_evidence(records)
     misread: dict[str, Hints] = {}

@@ -1,7 +1,9 @@
-"""Tapes of a chain, where each row is the fill of its maker's own order.
+"""Removing double counting from on-chain tapes, where each row is the fill of its maker's order.
 
-The real taker's order is filled too, against the exchange's contract. That row echoes the match.
-It alone has the taker's own token and side: two buyers of opposite tokens can meet in a mint.
+The real taker's order gets a row too, in which the taker is listed as the maker and the exchange's
+contract as the taker. That row is the *echo* of the match. Only the echo has the taker's own token
+and side, which can differ from the makers' rows: buyers of opposite outcome tokens can be matched
+by minting a new pair.
 """
 
 import polars as pl
@@ -16,14 +18,22 @@ _MAKER = pl.when(_TAKER_BUYS).then("seller").otherwise("buyer")
 
 
 class Echoes:
-    """Takes a table's parsed rows, with `match` for their transaction and `echo` where known."""
+    """Removes the echoes (rows that repeat a match from the taker's side) from a table's rows.
+
+    The rows need the columns `match`, which identifies their transaction, and `echo`, which is true
+    where the file itself flags an echo.
+    """
 
     def __init__(self, layout: Layout, part: Part) -> None:
         self._exchanges, self._part = set(layout.exchanges), part
         self._waiting: list[pl.DataFrame] = []
 
     def take(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The rows whose matches are whole. The next block may have more of the last moment."""
+        """Take a block of rows, and return the trades of the matches that are known to be complete.
+
+        Rows with the block's last timestamp are held back, as the next block may have more of them.
+        Once a block is not in time order, all rows are held back until `rest`.
+        """
         time = rows["time"]
         is_in_order = time.is_sorted() or time.is_sorted(descending=True)
         self._waiting.append(rows)
@@ -43,14 +53,16 @@ class Echoes:
         rows = rows.with_columns(
             echo=is_echo,
             wallet=pl.when(is_echo).then("maker").otherwise("taker"),
-            # In an echo the real taker stands as the maker, so its side is the other one.
+            # An echo lists the real taker as the maker, so the aggressor's side is reversed.
             aggressor=pl.when(is_echo).then(-pl.col("aggressor")).otherwise("aggressor"),
         )
         echo, order = pl.col("echo"), ["match", "wallet", "symbol", "aggressor"]
         is_minted = ~echo & echo.any().over("match", "wallet") & ~echo.any().over(order)
 
         def unmatched(amount: pl.Expr) -> pl.Expr:
-            """Each echo's share of what the makers' rows of its own token leave."""
+            """Reduce each echo's `amount` by the makers' rows in the same token, pro rata if an
+            order has several echoes. Other rows keep their amount.
+            """
             echoed, made = (
                 amount.filter(is_chosen).sum().over(order) for is_chosen in (echo, ~echo)
             )
@@ -69,11 +81,14 @@ class Echoes:
         return kept.drop("taker", "maker", "wallet", "is_kept")
 
     def _find_exchanges(self, rows: pl.DataFrame) -> None:
-        """Find the exchange's own addresses among the takers. An exchange is never a maker, and its
-        makers are takers in the same match.
+        """Add to the known exchange addresses any taker that behaves like the exchange's contract.
+
+        Such an address is never a maker, and the makers in its rows are mostly takers in the same
+        match.
         """
         takers = pl.struct("match", name="taker").implode()
-        # Equal times are weaker evidence than one transaction.
+        # Without a transaction column, matches are grouped by time. That is weaker evidence, so
+        # more rows are required.
         fewest = 1 if "transaction" in self._part.columns else 5
         found = (
             rows.with_columns(echoes=pl.struct("match", name="maker").is_in(takers))

@@ -1,4 +1,6 @@
-"""Files whose first and last line state their line count, which shows when one is cut off."""
+"""Checking a file's *envelope*: a first and a last line that both state its number of lines, which
+reveals a truncated file.
+"""
 
 import re
 
@@ -8,7 +10,10 @@ from segmenter.base.errors import InputError
 
 
 class Envelope:
-    """Follows one file's opening and closing lines. Joined files have several pairs."""
+    """Checks a file's line count against its opening and closing lines.
+
+    A file made by concatenating others has several such pairs, and each is checked.
+    """
 
     def __init__(self, name: str, opening: str, closing: str) -> None:
         self._name, self._opening, self._closing = name, opening, closing
@@ -17,7 +22,11 @@ class Envelope:
         self._promised: int | None = None
 
     def check(self, lines: pl.Series, marked: list[tuple[int, str]]) -> None:
-        """Take a block: the numbers of its lines that are not empty, and its marked lines."""
+        """Check the next block, and raise InputError if a stated line count is wrong.
+
+        `lines` has the numbers of the block's non-empty lines, and `marked` the number and text of
+        each opening or closing line.
+        """
         for line, text in marked:
             before = self._seen + int(lines.search_sorted(line))
             stated = int(count[0]) if (count := re.search(r"\d+$", text)) else 0

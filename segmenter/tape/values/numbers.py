@@ -1,4 +1,4 @@
-"""Sizes and prices, with either decimal mark and any thousands marks."""
+"""Parsing sizes and prices, with either decimal mark and any thousands separators."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -12,14 +12,15 @@ from segmenter.tape.values.doubts import Question
 _SPACES = " '’\u00a0\u202f"
 _END = r"(?:[eE][+-]?\d+)?$"
 _SPELLINGS = {
-    # Groups of two allow India's 1,20,000.
+    # Groups of two digits are allowed for Indian notation, as in 1,20,000.
     "point": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:,\d\d)*(?:[,{_SPACES}]\d{{3}})+)(?:\.\d*)?{_END}",
     "comma": rf"^[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[.{_SPACES}]\d{{3}})+)(?:,\d*)?{_END}",
 }
 _CURRENCY = r"^(?:R\$|Rs\.?|\p{Sc})\s*|\s*\p{Sc}$"
 _SAMPLE = 200
 _WITH_UNIT = r"^(?P<number>[^A-Za-z]*[\d.])\s*(?P<unit>[A-Za-z][A-Za-z\d]*)\s*$"
-# After a number these mean thousands, millions or billions, whatever a symbol starts with.
+# Suffixes that mean thousands, millions or billions. They are never stripped as a size's unit, even
+# if the symbol starts with the same letters.
 _MULTIPLES = ["K", "M", "B", "MM", "MN", "BN"]
 
 
@@ -28,7 +29,7 @@ def _bare(text: pl.Series) -> pl.Series:
 
 
 def read_numbers(column: pl.Series, decimal: str) -> pl.Series:
-    """Floats, with null for an empty cell and for one that is no number."""
+    """Parse a column into floats, with null for a cell that is empty or not a number."""
     if column.dtype.is_numeric():
         return column.cast(pl.Float64)
     text = column.cast(pl.String)
@@ -46,7 +47,7 @@ def read_numbers(column: pl.Series, decimal: str) -> pl.Series:
 
 
 def without_units(block: pl.DataFrame) -> pl.DataFrame:
-    """Take the unit off sizes that end in their symbol, or in the start of it, as 0.5BTC does in
+    """Strip a unit from the end of each size if the row's symbol starts with it, as for 0.5BTC in
     BTCUSDT.
     """
     sizes = block["size"]
@@ -65,7 +66,11 @@ def find_decimal(
     usual: str | None,
     place: Callable[[str, int], str],
 ) -> str:
-    """The decimal mark of a block. `usual` is the format's; `place` names a role's cell."""
+    """Decide whether a block's decimal mark is "point" or "comma".
+
+    `usual` is the file format's default. `place` describes where a cell is, for messages, given its
+    role and row.
+    """
     texts = {role: column for role, column in columns.items() if column.dtype == pl.String}
     if question.settled or not texts:
         return question.settled or "point"
@@ -93,7 +98,9 @@ def find_decimal(
 
 
 def mark_signs(text: pl.Series) -> pl.DataFrame:
-    """For each cell, whether it has any mark, and whether only a `point` or a `comma` fits it."""
+    """For each cell, flag whether it has a point or a comma (`mark`), and whether it is a valid
+    number only with a decimal point (`point`) or only with a decimal comma (`comma`).
+    """
     spelt, (places,) = dense_codes(text.cast(pl.Categorical))
     bare = _bare(spelt.append(pl.Series([""])))
     point, comma = (bare.str.contains(pattern) for pattern in _SPELLINGS.values())
@@ -102,13 +109,19 @@ def mark_signs(text: pl.Series) -> pl.DataFrame:
 
 
 def _looks_grouped(text: pl.Series) -> bool:
-    """Whether a column is unlike a program's decimals: it has commas, or 1.200 beside 15."""
+    """Whether a column may have thousands separators, unlike plain program output: it has commas,
+    or has values such as 1.200 beside integers such as 15.
+    """
     padded = text.str.contains(r"\.\d\d0$").any() and text.str.contains(r"^\d+$").any()
     return padded or text.str.contains(",", literal=True).any()
 
 
 def as_trades(block: pl.DataFrame, cash: str, unit: float) -> pl.DataFrame:
-    """Rows that say what the maker and the taker each gave, with the taker's side and a price."""
+    """Convert rows that give the asset and amount paid by each party into a symbol, a size, a price
+    and the taker's side.
+
+    `cash` is the asset that is money, and `unit` is the size of one unit of the amounts.
+    """
     block = block.with_columns(
         pl.col("symbol", "taker_symbol").cast(pl.String).str.strip_chars(),
         *(read_numbers(block[role], "point") for role in ("size", "taker_size")),

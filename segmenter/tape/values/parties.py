@@ -11,7 +11,10 @@ Columns = Mapping[str, pl.Series]
 
 
 def parties(shape: str, members: Columns, words: Columns) -> dict[str, pl.Series | pl.Expr]:
-    """`buyer`, `seller`, `aggressor` and `kind`, from the members and the coded columns."""
+    """Derive the columns `buyer`, `seller`, `aggressor` and `kind` for a tape of the given shape.
+
+    `members` has the member columns and `words` the decoded sides and flags, both by role.
+    """
 
     def said(role: str, code: int = 1) -> pl.Expr:
         return pl.lit(words[role] == code if role in words else False).cast(pl.Int8)
@@ -19,7 +22,8 @@ def parties(shape: str, members: Columns, words: Columns) -> dict[str, pl.Series
     if shape == BUYER_SELLER:
         flagged = said("buyer_aggressor") - said("seller_aggressor")
         if len(flags := {"buyer_aggressor", "seller_aggressor"} & words.keys()) == 1:
-            # With no flag for the other side, a no says that it was the aggressor.
+            # If only one side has an aggressor flag, a false flag means that the other side was the
+            # aggressor.
             flagged = pl.lit(words[min(flags)] * (1 if "buyer_aggressor" in flags else -1))
         return {**members, "aggressor": words.get("aggressor", flagged), "kind": pl.lit(TRADE)}
     side = words["side"]
@@ -33,7 +37,8 @@ def parties(shape: str, members: Columns, words: Columns) -> dict[str, pl.Series
         }
     aggressor = (said("taker") | said("maker", -1)) * side
     if shape != TWO_ROWS:
-        # With one row a trade, a passive row also says that the other side was the aggressor.
+        # Where each trade has only one row, a passive member implies that the other side was the
+        # aggressor.
         aggressor -= (said("maker") | said("taker", -1)) * side
     other = members.get("counterparty")
     return {
@@ -46,8 +51,8 @@ def parties(shape: str, members: Columns, words: Columns) -> dict[str, pl.Series
 
 
 def with_lone_sides(rows: pl.DataFrame, pattern: str) -> pl.DataFrame:
-    """In the symbols that fit the pattern, make a side that has no other side a trade with an
-    undisclosed member.
+    """Turn each buy or sell row that lacks its opposite row into a trade with an undisclosed
+    counterparty, in the symbols that match the regular expression `pattern`.
     """
     names = rows["symbol"].unique().cast(pl.String)
     if not len(names := names.filter(names.str.contains(pattern))):

@@ -1,4 +1,4 @@
-"""What a table's first parsed rows show of its ids and times."""
+"""Checks on a table's first parsed rows: whether its times are rounded, and its ids unordered."""
 
 import os
 import re
@@ -33,7 +33,9 @@ def refuse_rounded_times(time: Ints, part: Part) -> None:
 
 
 def are_hashes(symbols: Ints, time: Ints, ids: Ints) -> bool:
-    """Whether ids give no order: they often fall as time goes on, or lie far apart at random."""
+    """Whether ids are unrelated to the order of trading, as hashes are: they often fall as time
+    advances, or lie far apart among trades of the same instant.
+    """
     steps = np.diff(ids)
     if (steps >= 0).all() or (steps <= 0).all():
         return False
@@ -42,19 +44,21 @@ def are_hashes(symbols: Ints, time: Ints, ids: Ints) -> bool:
     goes_on = (np.diff(symbols) == 0) & (np.diff(time) > 0) & (np.diff(time // DAY) == 0)
     if goes_on.sum() >= _FEWEST_STEPS:
         return bool((np.diff(ids)[goes_on] < 0).mean() > 0.3)
-    # Serials of several symbols or days lie far apart too.
+    # Only ids with the same symbol and time are compared, because serial numbers of different
+    # symbols or days can lie far apart too.
     ties = (np.diff(symbols) == 0) & (np.diff(time) == 0)
     gaps = np.diff(ids)[ties]
     return bool(len(gaps)) and float(np.median(gaps)) > max(10**4, int(ids.max()) / len(ids) / 10)
 
 
 def are_text_hashes(symbols: Ints, time: Ints, ids: pl.Series) -> bool:
-    """Whether ids that are no numbers give no order, however they are spelt."""
+    """Whether non-numeric ids are unrelated to the order of trading, whatever alphabet they use."""
     if ids.null_count():
         return False
     if are_hashes(symbols, time, natural_ranks(ids).to_numpy().astype(np.int64)):
         return True
-    # With few times to go by, long ids are random if they differ right after what all share.
+    # The times may be too few to tell. Long ids are then judged by the six characters after their
+    # common prefix, read as a number: in random ids these lie far apart.
     shared = len(os.path.commonprefix(ids.to_list()))  # noqa: RUF071
     rests = [text[shared:] for text in ids]
     if min(map(len, rests)) < _SHORTEST_RANDOM_ID:

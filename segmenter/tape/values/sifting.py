@@ -1,4 +1,6 @@
-"""Taking out the rows that are no trades: empty rows, repeated headers, totals and envelopes."""
+"""Removing rows that are not trades: empty rows, repeated headers, totals, a file's opening and
+closing lines, and rows that the layout's drop rules match.
+"""
 
 from collections.abc import Iterator
 
@@ -19,7 +21,9 @@ _TIMES = ("time", "date")
 
 
 def _is_odd(block: pl.DataFrame) -> pl.Expr:
-    """Only rows with a gap, or whose size does not start with a digit, need a look."""
+    """A mask of the rows that may not be trades, and so need classifying: those that lack a member,
+    a time or a size, or whose size does not start with a digit.
+    """
     gaps = [pl.col(role).is_null() for role in _MEMBERS + _TIMES if role in block.columns]
     size = pl.col("size")
     unlike = block["size"].dtype == pl.String and ~size.is_between(pl.lit("0"), pl.lit(":"))
@@ -35,7 +39,8 @@ def _fits(rule: Drop, cell: str | None) -> bool:
 class Sifter:
     def __init__(self, match: Match, part: Part) -> None:
         self._match, self._part = match, part
-        # A desk's payments and order events may have no size, and are still to be counted.
+        # In a desk's fills, drop rules also apply to rows with no size, so that payments and order
+        # events are counted under the rule's reason.
         self._is_of_own_fills = match.layout.own_fills
         marks = match.layout.envelope
         self._envelope = Envelope(part.name, *marks) if marks else None
@@ -66,23 +71,27 @@ class Sifter:
         return block.filter(~pl.col("row").is_in(kinds["row"].implode())) if kinds.height else block
 
     def suspects(self, block: pl.DataFrame) -> pl.Series:
-        """The rows that `sift` would look at. Envelopes are left out, as one row cannot
-        show them.
+        """A mask of the rows that `sift` might drop.
+
+        It does not cover the check of a file's stated line count, which no single row can show to
+        be needed.
         """
         rules = (fits for _, fits, _ in self._rules(block))
         return block.select(pl.any_horizontal(_is_odd(block), *rules).fill_null(False)).to_series()
 
     def pass_over(self, block: pl.DataFrame) -> pl.DataFrame:
-        """What `sift` makes of a block that has no suspects."""
+        """A cheap equivalent of `sift`, for a block in which `suspects` flags no row."""
         self._part.rows += block.height
         ruled = [name for name, _, _ in self._rules(block)]
         return block.drop(ruled) if ruled else block
 
     def _rules(self, block: pl.DataFrame) -> Iterator[tuple[str, pl.Expr, str]]:
-        """The layout's own drop rules, each as its column, the rows to drop and the reason."""
+        """Yield, for each drop rule of the layout, its column's name, a mask of the rows to drop,
+        and the reason.
+        """
         for number, rule in enumerate(self._match.layout.drop):
             if (name := f"drop{number}") in block.columns:
-                # Few spellings stand in many rows, so each is looked at once.
+                # The column has few distinct values, so the rule is tested once on each.
                 spelt = block[name].unique().cast(pl.String).to_list()
                 unwanted = [word for word in spelt if _fits(rule, word)]
                 cells = pl.col(name).cast(pl.String)
@@ -121,7 +130,8 @@ class Sifter:
                 "than the first. Split the file there."
             )
         label = {name: pl.col(name).str.contains(_TOTAL) for name in cells}
-        # A company may be called Total, but its trades have a time, or else an id or members.
+        # A company may be called Total. So a row counts as a totals row only if it has no time, or,
+        # in a table without times, no id and no members.
         telling = [role for role in _TIMES if role in cells] or [r for r in _NAMES if r in cells]
         anonymous = [(pl.col(role) == "") | label[role] for role in telling]
         first = pl.col("first") if "first" in cells else pl.lit("")

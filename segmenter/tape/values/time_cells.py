@@ -1,4 +1,4 @@
-"""One date or time column, in any spelling, split into day, time of day and UTC offset."""
+"""Parsing one column of dates or times, in any format, into day, time of day and UTC offset."""
 
 import re
 from bisect import bisect_right
@@ -28,9 +28,11 @@ _CLOCK_FIRST = (
     r"(\d{8}|\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4})$"
 )
 _COUNTER_NAME = re.compile(r"(?i)block|height|slot|tick|seq|step")
-# The earliest time that a tape counts from 1970, in seconds. It lies in 1989.
+# The smallest number of seconds since 1970 that is taken for an epoch time (a date in 1989).
+# Smaller numbers are usually counters.
 _EARLIEST_EPOCH = 6 * 10**8
-# The values at which a column of numbers starts to mean another unit or kind of time.
+# The thresholds at which a number in a time column is interpreted differently, for example as
+# milliseconds instead of seconds.
 _NUMBER_EDGES = (
     1,
     EXCEL_DAYS.start,
@@ -41,15 +43,15 @@ _NUMBER_EDGES = (
     _EARLIEST_EPOCH,
     *(10**power for power in (9, 11, 13, 14, 16, 17)),
 )
-# Spreadsheets put a time that has no date on the day their calendar starts.
+# Dates that mean "no date". Spreadsheets put a bare time of day on the first day of their calendar.
 _NO_DATE = ["", "1899-12-30", "1899-12-31", "1900-01-01"]
 
 
 @dataclass
 class Spelling:
-    """What is known of how a column is written."""
+    """What is known about how a date or time column is written, from the options and the layout."""
 
-    # Days since 1970 from the column's dates, which may leave their order open.
+    # Converts the column's dates to days since 1970, settling the order of day and month.
     days: Callable[[pl.Series], pl.Series]
     place: Callable[[int], str]
     time_unit: str | None
@@ -61,23 +63,24 @@ class Spelling:
 
 
 def split_moments(column: pl.Series, spelling: Spelling) -> pl.DataFrame:
-    """Split a column of times into `day`, `nanos` and `offset`, each null where a cell does not
-    give it.
+    """Split a column of dates or times into `day`, `nanos` and `offset`.
 
-    Abbreviations of zones add `zone`. A counter has `count` alone.
+    These are days since 1970, nanoseconds since midnight, and the UTC offset in nanoseconds. Each
+    is null where a cell does not give it. If cells have zone abbreviations, `zone` is added. For a
+    counter, such as a block number, the only column is `count`.
     """
     if column.dtype == pl.Time:
         return _parts(len(column), nanos=column.to_physical())
     if column.dtype.is_temporal():
         return _typed(column)
     text = column.cast(pl.String)
-    # If the format fits no cell, the column is read as usual. An audit gives one format for both
-    # the tape and the fills.
+    # If the given format fits no cell, the column is parsed as if there were none. An audit applies
+    # one --time-format to both the tape and the fills, and it may suit only one of them.
     if spelling.time_format and (typed := by_format(text, spelling.time_format)).count():
         return split_moments(typed, spelling)
     if (fast := _iso(text)) is not None:
         return fast
-    # A column of dates has few spellings, so it is quick to see that all are like 20240312.
+    # A date column has few distinct values, so it is cheap to check that all look like 20240312.
     if spelling.is_date and text.unique().str.contains(r"^(19|20)\d{6}$").all():
         return _parts(len(text), day=spelling.days(text))
     text = text.str.strip_chars()
@@ -116,14 +119,17 @@ def _typed(column: pl.Series) -> pl.DataFrame:
 
 
 def _iso(text: pl.Series) -> pl.DataFrame | None:
-    """The fast path: a whole column of plain ISO timestamps, or of plain times of day."""
+    """Parse a column of plain ISO timestamps or plain times of day, which is the fast path. Returns
+    None if any cell is of another form.
+    """
     first = text[0] or ""
     if first[2:3] == ":":
         clock = text.str.to_time("%H:%M:%S%.f", strict=False, cache=False)
         return None if clock.null_count() else _parts(len(text), nanos=clock.to_physical())
     if first[4:5] != "-" or first[10:11] not in ("T", " "):
         return None
-    # Whole seconds and the fraction apart: twice as fast as Polars' pattern for both.
+    # Parsing the whole seconds and the fraction separately is twice as fast as one Polars pattern
+    # for both.
     pattern = f"%Y-%m-%d{first[10]}%H:%M:%S"
     seconds = text.str.head(19).str.to_datetime(pattern, time_unit="ms", strict=False, cache=False)
     rest = text.str.slice(19)
@@ -132,7 +138,8 @@ def _iso(text: pl.Series) -> pl.DataFrame | None:
         (rest == "") | (rest.str.starts_with(".") & (fraction < 1))
     ).all(ignore_nulls=False):
         return None
-    # From 1901, which leaves a spreadsheet's dateless times to the general path.
+    # Timestamps before 1901 are left to the general path, which recognises the placeholder dates
+    # that spreadsheets put on bare times of day.
     if not seconds.is_between(datetime(1901, 1, 1), datetime(YEARS[-1], 1, 1)).all():
         return None
     nanos = (fraction.fill_null(0) * _SECOND).round().cast(pl.Int64)
@@ -159,7 +166,8 @@ def _written(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
     )
     dateless = found["date"].is_in(_NO_DATE)
     days = spelling.days(found["date"].set(dateless, None))
-    # A cell with a broken date or clock gives neither, so that it cannot pass for half a cell.
+    # If either the date or the time in a cell is invalid, both become null, so that the cell is not
+    # mistaken for a valid date alone or time alone.
     broken = (days.is_null() & ~dateless) | (found["nanos"].is_null() & groups["h"].is_not_null())
     day, nanos = (known.set(broken, None) for known in (days, found["nanos"]))
     parts = _parts(len(text), day=day, nanos=nanos, offset=found["offset"])
@@ -200,7 +208,11 @@ def _numeric(text: pl.Series, spelling: Spelling) -> pl.DataFrame:
 
 
 def is_one_kind_of_number(column: pl.Series) -> bool:
-    """Whether any few of these cells would be taken for the same unit as all are."""
+    """Whether every subset of a time column would be read in the same unit as the whole column.
+
+    The unit of numeric times is inferred from their magnitude, so tables can be parsed together
+    only if this holds.
+    """
     if column.dtype.is_temporal():
         return True
     text = column.cast(pl.String).str.strip_chars()
@@ -212,7 +224,9 @@ def is_one_kind_of_number(column: pl.Series) -> bool:
 
 
 def _is_counter(whole: pl.Series, typical: int, spelling: Spelling) -> bool:
-    """Whether numbers are ticks or blocks: by their name, or as too small to be epoch times."""
+    """Whether a numeric time column is a counter, such as a tick or block number, judging by its
+    name or by values too small to be epoch times.
+    """
     if spelling.is_date:
         return False
     if _COUNTER_NAME.search(spelling.column) and not re.search("(?i)time|ts$", spelling.column):
@@ -224,12 +238,18 @@ def _is_counter(whole: pl.Series, typical: int, spelling: Spelling) -> bool:
 
 
 def _share_of_day(fraction: pl.Series) -> pl.Series:
-    """A spreadsheet's fraction of a day, which is good to the millisecond."""
+    """Convert the decimals of a spreadsheet's day number to nanoseconds since midnight, rounded to
+    the millisecond, which is as precise as they are.
+    """
     return (("0." + fraction + "0").cast(pl.Float64) * 86_400_000).round().cast(pl.Int64) * 10**6
 
 
 def _digit_clock(whole: pl.Series, fraction: pl.Series, digits: int | None) -> pl.DataFrame:
-    """HHMMSS or HHMMSSmmm, whose leading zeros may be gone, or a fraction of a day."""
+    """Parse numeric times of day into nanoseconds since midnight.
+
+    They are HHMMSS or HHMMSSmmm, perhaps without leading zeros, or fractions of a day if all are
+    below 1.
+    """
     if whole.max() == 0:
         return _parts(len(whole), nanos=_share_of_day(fraction).set(whole.is_null(), None))
     digits = digits or (9 if (whole >= 10**6).any() else 6)

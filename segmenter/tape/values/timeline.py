@@ -1,4 +1,6 @@
-"""A block's date and time columns as one timeline, through time zones and clock changes."""
+"""Combining a block's date and time columns into timestamps, allowing for time zones and daylight
+saving.
+"""
 
 import datetime
 import re
@@ -14,7 +16,10 @@ _NIGHT = 4 * _HOUR
 
 
 class Timeline(NamedTuple):
-    """Nanoseconds and trading days since 1970, and the rows whose date or time is at fault."""
+    """The times of a block's rows: `time` in nanoseconds and `day` in days, both since 1970.
+
+    `faults` has a role, a mask of rows and a cause for each kind of bad date or time.
+    """
 
     time: pl.Series
     day: pl.Series
@@ -30,7 +35,10 @@ def _mostly(column: pl.Series) -> bool:
 def build_timeline(
     rows: int, time: pl.DataFrame | None, date: pl.DataFrame | None, zone: str | None
 ) -> Timeline:
-    """Join split columns. A date column counts only where the times have no date."""
+    """Combine the time and date columns, as `split_moments` returns them, into a timeline.
+
+    The date column is used only if the times have no date of their own.
+    """
     role, main = ("time", time) if time is not None else ("date", date)
     if main is None:
         zeros = pl.zeros(rows, pl.Int64, eager=True)
@@ -79,9 +87,12 @@ def build_timeline(
 def _by_abbreviation(
     wall: pl.Series, utc: pl.Series, written: pl.Series, zone: str
 ) -> tuple[pl.Series, pl.Series, str | None]:
-    """UTC with the hour that comes twice settled, the rows of other zones, and any note.
+    """Use zone abbreviations, such as EST and EDT, to resolve the hour that repeats when the clocks
+    go back.
 
-    Many programs write EST all year round, so elsewhere the zone's own rules decide.
+    Returns the UTC times, a mask of the rows whose abbreviation is foreign to `zone`, and a warning
+    or None. Outside that hour the zone's own rules decide, because many programs write EST all year
+    round.
     """
     naive = wall.cast(pl.Datetime("ns"))
     early, late = (
@@ -101,14 +112,20 @@ def _by_abbreviation(
 
 
 def _against_the_flow(wall: pl.Series) -> tuple[pl.Series, bool]:
-    """The rows that step against the file's direction, and whether that is oldest first."""
+    """Return a mask of the rows whose time steps against the file's prevailing direction, and
+    whether that direction is oldest first.
+    """
     steps = wall.diff().fill_null(0)
     forward = (steps > 0).sum() >= (steps < 0).sum()
     return (steps < 0) if forward else (steps > 0), forward
 
 
 def _localised(wall: pl.Series, zone: str) -> tuple[pl.Series, str]:
-    """UTC for times on the wall. In the hour that comes twice, the order of rows decides."""
+    """Convert wall-clock times in `zone` to UTC nanoseconds.
+
+    In the hour that repeats when the clocks go back, the order of the rows decides. A time that
+    stays ambiguous or does not exist is null, and the returned text is the cause to report for it.
+    """
     against, forward = _against_the_flow(wall)
     naive = pl.col("wall").cast(pl.Datetime("ns"))
     twice = naive.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").is_null()
@@ -128,7 +145,11 @@ def _localised(wall: pl.Series, zone: str) -> tuple[pl.Series, str]:
 
 
 def _clock_change(wall: pl.Series, day: pl.Series, nanos: pl.Series) -> pl.Series | None:
-    """An ordered file's steps back, if each is under an hour and on an autumn Sunday night."""
+    """A mask of the rows where local time steps back as at the end of summer time, or None.
+
+    It is returned only if every step against the file's order is of at most an hour, and falls in
+    the small hours of an autumn Sunday in either hemisphere.
+    """
     night = nanos < _NIGHT
     if not night.any():
         return None
@@ -143,7 +164,9 @@ def _is_autumn_sunday(day: pl.Series) -> pl.Series:
 
 
 def near_clock_change(time: pl.Series, clock: str, zone: str | None) -> pl.Series | None:
-    """The rows of a timeline whose reading may rest on the order of the rows around them."""
+    """A mask of the rows so near a clock change that their parsing may depend on the order of the
+    rows around them. Returns None if the kind of clock rules that out.
+    """
     if clock == LOCAL:
         return (time % DAY < _NIGHT) & _is_autumn_sunday(time // DAY)
     if clock != UTC or zone is None:

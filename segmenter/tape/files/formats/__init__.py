@@ -1,1 +1,1 @@
-"""Each format as a table of raw cells."""
+"""Readers that present each file format as a table of unparsed cells."""

@@ -10,7 +10,7 @@ from segmenter.base.errors import InputError
 from segmenter.tape.files.streams import damaged
 from segmenter.tape.files.table import SAMPLE_ROWS, Header, Span, Table
 
-# The rows in a block, which are as many as Arrow puts in a row group.
+# The number of rows read at a time. It equals Arrow's default size of a Parquet row group.
 _BLOCK_ROWS = 1 << 20
 
 

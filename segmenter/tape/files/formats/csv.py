@@ -1,4 +1,6 @@
-"""CSV and its relatives. Polars parses; Python's csv takes over where quotes are irregular."""
+"""Reading CSV and other delimited text. Polars parses it, and Python's csv module takes over where
+the quoting is irregular.
+"""
 
 import csv
 import io
@@ -69,13 +71,17 @@ class DelimitedTable(Table):
             yield _with_faults(rows, form).with_columns(pl.col("line") + before)
 
     def short_body(self, header: Header, most: int) -> bytes | None:
-        """The lines below the header, for `parse_bodies`, if there are only a few."""
+        """The lines below the header, for `parse_bodies` to parse along with other small tables.
+
+        Returns None if the text has `most` bytes or more, has no rows, or is irregularly quoted.
+        """
         if (text := self._text.whole(most)) is None or not _is_tidy(text, header):
             return None
         self._begin(header)
         self._block, self.encoding = text, self._text.encoding
         body = b"".join(text.split(b"\n", header.line)[header.line :])
-        # An open quote would run on into the next table.
+        # The bodies of several tables are concatenated, so an unclosed quote would run on into the
+        # next table.
         if not body or body.count(b'"') % 2:
             return None
         return body if body.endswith(b"\n") else body + b"\n"
@@ -96,8 +102,8 @@ class _Form(NamedTuple):
     separator: str
     width: int
     columns: Mapping[str, int]
-    # The fewest fields that a row may have. A header that ends with a separator does not oblige the
-    # rows to.
+    # The fewest fields that a row may have. It is less than `width` if the header ends with a
+    # separator, which the rows may leave out.
     least: int
 
     @classmethod
@@ -114,7 +120,10 @@ def _is_tidy(block: bytes, header: Header) -> bool:
 def parse_bodies(
     bodies: Sequence[bytes], header: Header, wanted: Mapping[str, int]
 ) -> list[pl.DataFrame | None]:
-    """The one block of each of several tables with this header; None for one that is irregular."""
+    """Parse the lines of several small tables that share a header, in one call where possible.
+
+    Returns a block of rows for each table, or None for a table that has a malformed row.
+    """
     form, bounds = _Form.of(header, wanted), bounds_of([body.count(b"\n") for body in bodies])
     if (rows := _parse(b"".join(bodies), form, 0, int(bounds[-1]))) is None:
         half = len(bodies) // 2
@@ -135,7 +144,7 @@ def parse_bodies(
 
 
 def _parse(block: bytes, form: _Form, skip: int, lines: int) -> pl.DataFrame | None:
-    """The rows, or None unless each line is exactly one well-quoted row."""
+    """Parse a block of text with Polars. Returns None unless each line is one well-quoted row."""
     separator, width, columns, _ = form
     # Polars does not check the width of a row when it reads some columns only, so the last
     # column and the one beyond it are read too.
@@ -161,7 +170,8 @@ def _parse(block: bytes, form: _Form, skip: int, lines: int) -> pl.DataFrame | N
         return None
     if rows["last"].null_count() or rows["beyond"].null_count() < lines:
         widths = pl.Series(_count_fields(block, separator)[skip:])
-        # One more, empty field is a habit of the whole file, or else the sign of a shifted row.
+        # An extra, empty field at the end of a row is accepted only if no row of the block has the
+        # header's width. Otherwise it suggests that the row's cells have shifted.
         trailing = (widths == width + 1) & rows["beyond"].is_null() & (width not in widths)
         rows = rows.with_columns(fields=widths - trailing.cast(pl.Int64))
     numbers = pl.int_range(skip + 1, skip + 1 + lines)
@@ -188,7 +198,8 @@ def _parse_irregular(block: bytes, form: _Form, skip: int) -> pl.DataFrame:
         try:
             for cells in reader:
                 count = len(cells)
-                # A stray quote runs on through the rows below and takes their separators.
+                # An unclosed quote swallows the rows below it, which shows as a cell with a line
+                # break and a whole row's worth of separators.
                 spans = start + reader.line_num > at + 1
                 if spans and any("\n" in c and c.count(separator) >= width - 1 for c in cells):
                     raise csv.Error

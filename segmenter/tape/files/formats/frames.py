@@ -1,4 +1,4 @@
-"""Taking a Polars or pandas frame as input."""
+"""Accepting a Polars or pandas data frame as input."""
 
 import hashlib
 from typing import Any

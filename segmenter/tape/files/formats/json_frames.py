@@ -1,4 +1,4 @@
-"""JSON text as blocks with one value a line, however it was laid out."""
+"""Splitting JSON Lines, arrays or indented JSON into blocks of text with one value per line."""
 
 import re
 from collections.abc import Iterator
@@ -10,19 +10,22 @@ from numpy.typing import NDArray
 from segmenter.base.errors import InputError
 from segmenter.tape.files.text import LONGEST_JSON, Text
 
-# The deepest nesting that is read. Parsers recurse, and deeper JSON could crash them.
+# The deepest nesting of JSON that is accepted. Parsers recurse, so deeper JSON could crash them.
 DEEPEST = 64
 # Text is scanned this many bytes at a time, which fit the processor's cache.
 _SLICE = 1 << 18
 
-# The start of JSON Lines. A socket's capture may have a greeting in plain words first.
+# Matches the start of a JSON Lines file. A capture of a websocket may open with one line of
+# greeting in plain text.
 _LINES = re.compile(r'[\w .!]+\r?\n\{"|\s*(\{|\[\s*"[^"]*"\s*,\s*\{)')
 _ARRAY = re.compile(r"\s*\[\s*[{\[\]]")
 _INDENTED = re.compile(r"\s*\{\s*[\r\n]|\s*\{[^\r\n{}]*,[ \t]*[\r\n]+\s*\"")
 
 
 def json_form(start: str) -> str | None:
-    """`array`, `indented` or `lines`, from how a text starts; None if it is not JSON."""
+    """The form of JSON that a text starts with: "array", "indented" or "lines", or None if it is
+    not JSON.
+    """
     if start.lstrip().startswith("{") and _first_line_goes_on(start.lstrip()):
         return "indented"
     forms = {"array": _ARRAY, "indented": _INDENTED, "lines": _LINES}
@@ -30,8 +33,9 @@ def json_form(start: str) -> str | None:
 
 
 def _first_line_goes_on(start: str) -> bool:
-    """Whether the first line leaves a bracket open, at a place where a writer would
-    break a line.
+    """Whether the first JSON value continues past the first line.
+
+    That is so if the line leaves a bracket open, and ends where a pretty-printer would break it.
     """
     first, is_whole, rest = start.partition("\n")
     is_break = first.rstrip().endswith(tuple("[{,:")) or rest.lstrip().startswith(tuple(",]"))
@@ -39,7 +43,11 @@ def _first_line_goes_on(start: str) -> bool:
 
 
 class _Marks(NamedTuple):
-    """The brackets outside strings and the line ends: their places, bytes and the depth after."""
+    """The line ends of a JSON text, and those of its brackets that lie outside strings.
+
+    For each, `places` has its byte offset, `found` the byte itself, and `depth` the nesting depth
+    just after it.
+    """
 
     places: NDArray[Any]
     found: NDArray[Any]
@@ -57,12 +65,14 @@ def _marks(text: bytes) -> _Marks:
     found_at, packed = [], []
     for start in range(0, len(data), _SLICE):
         piece = data[start : start + _SLICE]
-        # The mask also lets through y, Y, _ and DEL, which then count for nothing.
+        # The bit mask finds [, ], { and } in one comparison. It also matches y, Y, _ and DEL, which
+        # are filtered out below.
         found_at.append(start + np.flatnonzero(((piece & 0xD9) == 0x59) | (piece == 10)))
         packed.append(np.packbits(piece == ord('"'), bitorder="little"))
     places, quotes = np.concatenate(found_at), np.concatenate(packed)
     found, byte = data[places], places >> 3
-    # An odd number of bits is left where an odd number of quotes lies ahead of the place.
+    # `ahead` is odd where an odd number of quotes precedes the position. XOR over the packed bits
+    # keeps that parity, and is cheaper than counting the quotes.
     later = quotes[byte] >> (places & 7).astype(np.uint8)
     ahead = np.bitwise_count(np.bitwise_xor.accumulate(quotes)[byte] ^ later).astype(np.int64)
     outside = _since_line_start(ahead, found == 10) % 2 == 0
@@ -79,7 +89,10 @@ def _too_deep(place: str) -> InputError:
 
 
 def framed_lines(text: Text) -> Iterator[tuple[bytes, int, int]]:
-    """Each block, with the number of lines ahead of it and in it."""
+    """Yield each block of a JSON Lines text, the number of lines before it and the number in it.
+
+    Raises InputError if a line is nested too deeply.
+    """
     for block, before, lines in text.blocks():
         _, found, depth = _marks(block)
         deep = _since_line_start(depth, found == 10) > DEEPEST
@@ -91,8 +104,10 @@ def framed_lines(text: Text) -> Iterator[tuple[bytes, int, int]]:
 
 
 def framed_items(text: Text, level: int) -> Iterator[tuple[bytes, int, int]]:
-    """Blocks with one value a line, as `framed_lines` gives, for the values of arrays (level 1) or
-    for values that span lines (level 0).
+    """Rewrite JSON with one value per line, and yield it in blocks as `framed_lines` does.
+
+    `level` is the depth of the values: 1 for the items of an array, and 0 for top-level values that
+    span several lines.
     """
     opening, rest, before = b"[" * level, b"", 0
     for chunk in text.chunks():

@@ -1,4 +1,4 @@
-"""Further lists of trades in a JSON value, beside the one that the columns were found in."""
+"""Finding other lists of trades in a JSON value, besides the list that the columns came from."""
 
 import json
 import re
@@ -12,7 +12,9 @@ _LONGEST_ITEM = 1 << 16
 
 
 def list_of(paths: Mapping[str, Path]) -> Path | None:
-    """The path of the named list whose items hold the size."""
+    """The path of the JSON list whose items hold the trades' sizes, or None if there is no such
+    list under a key.
+    """
     size = paths.get("size", ())
     if EACH not in size[1:]:
         return None
@@ -21,7 +23,9 @@ def list_of(paths: Mapping[str, Path]) -> Path | None:
 
 
 def like_lists(block: bytes, paths: Mapping[str, Path], listed_in: Path) -> list[str]:
-    """The keys of other lists whose first item has every field that is read from this one."""
+    """The keys of the block's other lists that look like the list of trades at `listed_in`: their
+    first item has every field that is read from that list.
+    """
     depth = len(listed_in) + 1
     fields = {path[depth] for path in paths.values() if path[:depth] == (*listed_in, EACH)}
     starts: dict[bytes, int] = {}
@@ -38,7 +42,9 @@ def like_lists(block: bytes, paths: Mapping[str, Path], listed_in: Path) -> list
 
 
 def moved_to(key: str, paths: Mapping[str, Path], listed_in: Path) -> dict[str, Path]:
-    """The same paths, through the list under another key."""
+    """Redirect the paths that go through the list at `listed_in` to its sibling list
+    under `key`.
+    """
     depth = len(listed_in)
     return {
         role: (*listed_in[:-1], key, *path[depth:]) if path[:depth] == listed_in else path

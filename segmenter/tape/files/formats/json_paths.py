@@ -27,7 +27,11 @@ def path_name(path: Path) -> str:
 
 
 def paths_in(value: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
-    """Each plain value with its path. A list of records is unrolled, and any other numbered."""
+    """Yield the path and the value of each scalar inside a JSON value.
+
+    The items of a list of objects or lists share the step `[]`. Those of any other list are
+    addressed by position. Only the first few items of a list are visited.
+    """
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from paths_in(inner, (*above, key))
@@ -40,7 +44,7 @@ def paths_in(value: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
 
 
 def values_at(value: Any, path: Path) -> list[Any]:
-    """The plain values at a path; None for an item that has none."""
+    """The scalars at a path inside a JSON value, with None wherever the path leads to no scalar."""
     if not path:
         return [None if isinstance(value, dict | list) else value]
     step, rest = path[0], path[1:]
@@ -53,14 +57,19 @@ def values_at(value: Any, path: Path) -> list[Any]:
 
 @dataclass
 class Tree:
-    """The wanted paths, merged. `roles` want the value at this node."""
+    """A prefix tree of the JSON paths to be read.
+
+    `roles` names the columns whose path ends at this node, and `below` has a subtree for each step.
+    """
 
     roles: list[str] = field(default_factory=list)
     below: dict[Step, "Tree"] = field(default_factory=dict)
 
     @classmethod
     def of(cls, paths: Mapping[str, Path]) -> "Tree":
-        """The tree of some paths. Raises ValueError if they cannot describe one table."""
+        """Build the tree from each role's path. Raises ValueError if the paths cannot form one
+        table.
+        """
         root = cls()
         for role, path in paths.items():
             node = root
@@ -85,8 +94,10 @@ class Tree:
         return all(isinstance(s, str) and node.has_only_keys() for s, node in self.below.items())
 
     def dtype(self) -> Any:
-        """The Polars type of this node. Items that go by position may differ in kind, so they stay
-        text until they are taken.
+        """The Polars type in which this node is decoded.
+
+        List items that are addressed by position may differ in type, so they stay JSON text until
+        `unpack` picks them out.
         """
         if not self.below:
             return pl.String
@@ -97,7 +108,11 @@ class Tree:
         return pl.Struct({str(key): node.dtype() for key, node in self.below.items()})
 
     def decode(self, texts: pl.Series) -> pl.Series:
-        """JSON texts as this node's dtype. Only read_ndjson can keep an object as its text."""
+        """Decode JSON texts into this node's dtype.
+
+        `json_decode` is tried where the paths have only keys. Otherwise `read_ndjson` is used,
+        because only it can leave a nested object as text.
+        """
         if texts.is_empty():
             return pl.Series(dtype=self.dtype())
         with suppress(pl.exceptions.ComputeError):
@@ -109,7 +124,10 @@ class Tree:
         return pl.read_ndjson(lines.getvalue(), schema={"value": self.dtype()}).to_series()
 
     def unpack(self, rows: pl.DataFrame, column: str) -> pl.DataFrame:
-        """Replace a column of this node's dtype by one for each role. An empty list has no row."""
+        """Expand a column of this node's dtype into one column for each role.
+
+        A `[]` step makes a row for each item of its list, so an empty list gives no row.
+        """
         value = pl.col(column)
         if EACH in self.below:
             filled = rows.filter(value.list.len().fill_null(1) > 0)

@@ -1,4 +1,4 @@
-"""JSON as a table, whose columns are paths."""
+"""Reading JSON as a table whose columns are paths into each value."""
 
 import io
 import itertools
@@ -42,7 +42,8 @@ class JsonTable(Table):
         if first[2] and not self._sample:
             self._refuse_malformed(first[0].partition(b"\n")[0].decode(), form)
         paths = [path for value in self._sample for path, _ in paths_in(value)]
-        # A key may first appear late, as a mark on a cancelled trade does.
+        # A key may be absent from the sampled rows, as a flag that only cancelled trades carry
+        # would be. So top-level keys are collected from the whole first block.
         if not any(EACH in path or not isinstance(path[0], str) for path in paths):
             nested = {path[0] for path in paths if len(path) > 1}
             paths += [(key,) for key in _keys(first[0]) if key not in nested]
@@ -82,7 +83,8 @@ class JsonTable(Table):
         paths, rows = [self._path(name) for name in header.cells], []
         for value in self._sample:
             columns = [values_at(value, path)[:SAMPLE_ROWS] or [None] for path in paths]
-            # What stands outside a list holds for each of its items.
+            # A value outside a list applies to every item of the list, so it is repeated in each
+            # row.
             for at in range(max(map(len, columns), default=0)):
                 rows.append([column[min(at, len(column) - 1)] for column in columns])
         return [[None if cell is None else str(cell) for cell in row] for row in rows[:SAMPLE_ROWS]]
@@ -95,7 +97,8 @@ class JsonTable(Table):
             rows = self._rows(block, numbers, header, tree)
             if listed_in is not None and header.other_lists != "ignore":
                 for key in like_lists(block, paths, listed_in):
-                    # With no symbol among the fields, each list may be another market.
+                    # Another list is read only if there is a symbol column. Without one, each list
+                    # may be a different market, and their trades would be mixed up.
                     if header.other_lists == "read" and "symbol" in paths:
                         other = self._tree(moved_to(key, paths, listed_in))
                         more = self._rows(block, numbers, header, other).drop_nulls("size")
@@ -122,8 +125,9 @@ class JsonTable(Table):
         return pl.concat([rows, more], how="diagonal").sort("line", maintain_order=True)
 
     def _without_other_lines(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Drop the lines that are no trades, such as greetings and pings. They may have a time or a
-        symbol, but nothing else of a trade.
+        """Drop the JSON lines that are not trades, such as greetings and pings.
+
+        Such a line may have a time or a symbol, but no size, price, member or status.
         """
         if "size" not in rows.columns or not rows["size"].null_count():
             return rows
@@ -144,8 +148,9 @@ class JsonTable(Table):
             ) from None
 
     def _kept(self, lines: pl.DataFrame, keep: Mapping[str, list[str]]) -> pl.DataFrame:
-        """The lines that the layout keeps. Other lines have other shapes, so they are dropped
-        before any is unpacked.
+        """The lines that pass the layout's `keep_lines` filter.
+
+        The other lines have a different structure, so they must be dropped before unpacking.
         """
         if keep:
             is_json = pl.col("text").str.contains(r'[{}\[\]"]')
@@ -174,7 +179,9 @@ class JsonTable(Table):
 
 
 def _loaded(line: str | bytes) -> Any:
-    """A line's object or list, with numbers as written and NaN as null; None if it is neither."""
+    """Parse one line of JSON, keeping numbers as text and turning NaN into null. Returns None
+    unless the line is a valid object or list.
+    """
     try:
         found = json.loads(
             line.strip() or "{}", parse_float=str, parse_int=str, parse_constant=lambda _: None
@@ -193,7 +200,9 @@ def _keys(block: bytes) -> list[str]:
 
 
 def _whole_block(block: bytes, numbers: pl.Series, tree: Tree) -> pl.DataFrame | None:
-    """The fast path: every line is an object of the right shape."""
+    """Decode a block in one Polars call, which is the fast path. Returns None unless every line is
+    an object of the expected structure.
+    """
     if not isinstance(tree.dtype(), pl.Struct):
         return None
     try:
@@ -206,7 +215,9 @@ def _whole_block(block: bytes, numbers: pl.Series, tree: Tree) -> pl.DataFrame |
 
 
 def _decoded(lines: pl.DataFrame, tree: Tree, is_tidy: bool = False) -> pl.DataFrame:
-    """The rows of `text`. A line that cannot be unpacked is a row with a `fault`."""
+    """Decode the JSON in the column `text` into rows. A line that cannot be decoded becomes a row
+    whose column `fault` gives the reason.
+    """
     try:
         return tree.unpack(
             lines.select("line").with_columns(json=tree.decode(lines["text"])), "json"

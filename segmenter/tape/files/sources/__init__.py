@@ -1,1 +1,1 @@
-"""Finding the files that the user named, here or far away, and opening them."""
+"""Finding and opening the local or remote files that the user named."""

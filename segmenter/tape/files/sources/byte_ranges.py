@@ -11,12 +11,14 @@ from segmenter.tape.files.table import SAMPLE_ROWS, Span, Table
 
 
 def ranges_of(table: Table, copy: str, first: Span, spans: Sequence[Span]) -> list[Ranges] | None:
-    """The bytes that each span needs, or None if that cannot be told. Every task also reads the
-    `first` block.
+    """The byte ranges to fetch for each of a file's `spans`, or None if they cannot be determined.
+
+    `copy` is a local copy of the file. The ranges always cover the start of the table (for text,
+    the `first` block), where every task finds the header and the sample rows.
     """
     if table.unit == "line":
         return [[(0, max(first.end, HEAD_BYTES)), (span.start, span.end)] for span in spans]
-    # Polars does not tell where a row group lies.
+    # Polars does not expose the byte offsets of Parquet row groups, so pyarrow is needed.
     if table.format != "Parquet" or find_spec("pyarrow") is None:
         return None
     from pyarrow.parquet import read_metadata

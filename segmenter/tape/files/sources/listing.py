@@ -1,4 +1,4 @@
-"""From what the user named to the list of files to read."""
+"""Expanding the paths, globs and URLs that the user gave into a list of files to read."""
 
 import glob
 import os
@@ -27,7 +27,11 @@ from segmenter.tape.files.sources.source import (
 def find_sources(
     inputs: Any, storage: StorageOptions, out: str | None = None
 ) -> tuple[list[Source], list[str]]:
-    """The files behind files, folders, globs and URLs, and what was skipped among them."""
+    """List the files to read from paths, folders, globs, URLs or a data frame.
+
+    Returns the sources in natural order of their paths, and the names that were skipped. The output
+    folder `out` is never read.
+    """
     if is_frame(inputs):
         frame = as_polars(inputs)
         return [Source(FRAME_NAME, int(frame.estimated_size()), frame_digest(frame), frame)], []
@@ -58,8 +62,9 @@ def _refuse(error: InputError) -> None:
 def local_sources(
     name: str, out: str | None, skipped: list[str], on_fault: Callable[[InputError], None] = _refuse
 ) -> Iterator[Source]:
-    """The files behind local paths. A fault is passed to `on_fault`, and if that returns, the rest
-    is still listed.
+    """Yield the files that a local path, folder or glob names.
+
+    Each error is passed to `on_fault`. If that returns instead of raising, the listing continues.
     """
     name = os.path.expanduser(name)
     seen: set[str] = set()
@@ -81,7 +86,7 @@ def local_sources(
                 seen.add(real)
                 yield from visit_all(sorted(path.iterdir()))
         except OSError as error:
-            # A file that has gone since its folder was listed is no fault.
+            # A file that was deleted after its folder was listed is not an error.
             if os.path.lexists(path) or not isinstance(error, FileNotFoundError):
                 cause = f"{error.strerror}. Make it readable, or move it away."
                 on_fault(InputError(f"{path}: {cause}"))

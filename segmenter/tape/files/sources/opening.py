@@ -1,4 +1,4 @@
-"""A source as an open local file."""
+"""Opening a source as a local file, after downloading it if it is remote."""
 
 import os
 import tempfile
@@ -12,16 +12,17 @@ from segmenter.base.remote import download, filesystem, is_url
 from segmenter.tape.files.sources.remote import remote_sources
 from segmenter.tape.files.sources.source import Source, local_stamp
 
-# Bytes of a file, from a start up to an end.
+# Byte ranges of a file, each as a start offset and an exclusive end offset.
 Ranges = Sequence[tuple[int, int]]
 _FETCH_BYTES = 64 << 20
 
 
 @contextmanager
 def opened(source: Source, needed: Ranges | None = None) -> Iterator[Any]:
-    """A seekable local file with the source's bytes, or None for a frame.
+    """Open a source as a seekable local file. Yields None if the source is a data frame.
 
-    Of a remote file only the `needed` bytes are fetched, and the rest read as zeros.
+    If `needed` is given, only those byte ranges of a remote file are fetched, and the other bytes
+    read as zeros.
     """
     if source.frame is not None:
         yield None
@@ -64,7 +65,10 @@ def _fetch(source: Source, copy: str, needed: Ranges | None) -> None:
 
 
 def require_unchanged(source: Source) -> None:
-    """Raise if a file has changed while several tasks opened it, one after another."""
+    """Raise InputError if a file has changed since it was listed.
+
+    Where several tasks each open the same file, this shows that they all read the same content.
+    """
     if is_url(source.path):
         stamps = [
             found.stamp

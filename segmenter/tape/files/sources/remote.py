@@ -1,4 +1,4 @@
-"""The files behind a URL."""
+"""Listing the files that a URL names, in an object store or on the web."""
 
 import glob
 import re
@@ -19,7 +19,7 @@ from segmenter.base.remote import (
 )
 from segmenter.tape.files.sources.source import RESULT_MARKER, Source, is_no_tape
 
-# What Hadoop and consoles write to stand for a folder.
+# Endings of the placeholder keys that Hadoop and storage consoles create to represent a folder.
 _FOLDER_MARKS = ("/", "_$folder$")
 
 
@@ -39,7 +39,8 @@ def remote_sources(
             f"{scheme}://{key}", info["size"], f"{info['size']}:{version}", options=options
         )
 
-    # A key is first taken as it is written, which needs no permission to list.
+    # The URL is first tried as the name of one object, which needs no permission to list the
+    # bucket.
     with suppress(FileNotFoundError, SegmenterError), reaching(url):
         if (info := store.info(path))["type"] == "file" and info["size"]:
             yield source(path, info)
@@ -63,7 +64,11 @@ def remote_sources(
 
 
 def _search(store: Any, path: str) -> tuple[str, dict[str, dict[str, Any]], tuple[str, ...]]:
-    """The folder that was searched, the files that were found, and the results among them."""
+    """List the objects under a path or a glob in a store.
+
+    Returns the folder that was searched, the details of each object by key, and the segmenter
+    result folders that hold any of those objects.
+    """
     base, entries = path, store.find(path, detail=True)
     known = set(entries)
     if not entries and glob.has_magic(path):
@@ -77,7 +82,8 @@ def _search(store: Any, path: str) -> tuple[str, dict[str, dict[str, Any]], tupl
             for key, info in below.items()
             if any(matches(str(candidate)) for candidate in (key, *PurePosixPath(key).parents))
         }
-        # The pattern may start inside a result.
+        # The glob's fixed prefix may itself lie inside a result folder, so its parents are checked
+        # for the marker file too.
         above = (f"{parent}/{RESULT_MARKER}" for parent in PurePosixPath(base).parents[:-1])
         known |= set(filter(lambda key: _is_there(store, key), above))
     marks = [key.removesuffix(RESULT_MARKER) for key in known if key.endswith(f"/{RESULT_MARKER}")]
@@ -97,6 +103,7 @@ def _web_source(store: Any, url: str, options: dict[str, Any]) -> Source:
     except FileNotFoundError as error:
         cause = in_words(error.__cause__) if error.__cause__ else "not found"
         raise InputError(f"{url}: it cannot be fetched ({cause}). Check the address.") from None
-    # An object with no ETag gets a random version, so that it is opened and judged by its content.
+    # A file with no ETag gets a random version, so that every run opens it and compares its content
+    # hash.
     version = info.get("ETag") or secrets.token_hex(8)
     return Source(url, info["size"] or 0, f"{info['size']}:{version}", options=options)

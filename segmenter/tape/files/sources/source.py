@@ -1,4 +1,4 @@
-"""One file to read, and which files are no tapes."""
+"""The description of one input file, and the names of files that are skipped as not being tapes."""
 
 import os
 import re
@@ -9,12 +9,12 @@ from typing import Any
 import polars as pl
 
 RESULT_MARKER = ".segmenter"
-# This file marks a folder that `watch` records to, whose last file may be growing.
+# A file of this name marks a folder that `watch` records to, where the last file may be growing.
 RECORDING_MARKER = ".segmenter-recording"
 FRAME_NAME = "the data frame"
-# The least and the most bytes that one task reads.
+# Lower and upper limits on the bytes of input that are grouped into one reading task.
 TASK_BYTES = (1 << 20, 32 << 20)
-# Opening a file costs as much as reading this many bytes.
+# The fixed cost of opening a file, as the number of bytes that take equally long to read.
 _OPENING_BYTES = 32 << 10
 _NOT_A_TAPE = re.compile(
     r"\..*|~\$.*|__MACOSX|_SUCCESS|_(common_)?metadata|_temporary|Thumbs\.db|desktop\.ini"
@@ -28,12 +28,13 @@ _NOT_A_TAPE = re.compile(
 class Source:
     path: str
     size: int
-    # A stamp that changes whenever the content may have. Only then is the file opened.
+    # A version stamp that changes whenever the content may have. A file that has been parsed before
+    # is opened again only if its stamp has changed.
     stamp: str
     frame: pl.DataFrame | None = None
-    # The options of the file's store. They may hold secrets, so they go into no record.
+    # The fsspec options of the file's store. They may hold secrets, so they are never saved.
     options: dict[str, Any] = field(default_factory=dict, repr=False)
-    # The identity of a local file, which it keeps under any name.
+    # A local file's device and inode, which identify it even after it is renamed.
     inode: str = ""
 
     @property
@@ -51,7 +52,7 @@ def is_no_tape(relative_path: str) -> bool:
 
 
 def inode_of(path: str, status: os.stat_result) -> str:
-    """A file's device and inode as text. Some network disks have no inodes."""
+    """A file's device and inode as text, or its path on a network disk that has no inodes."""
     return f"{status.st_dev}:{status.st_ino}" if status.st_ino else path
 
 
