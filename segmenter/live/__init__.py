@@ -1,1 +1,1 @@
-"""Naming orders while they run: from a feed, through the detector of a run, to alerts."""
+"""Watching a live feed: running the same detector as `run`, and alerting on orders in progress."""

@@ -1,4 +1,9 @@
-"""From the detector's orders to events: which are named, and what becomes of those."""
+"""Turning the detector's orders into the events "started", "finished" and "withdrawn".
+
+An order is *named* once a "started" event has announced it, which needs a q of at most `max_q`. It
+stays named until it finishes, or is withdrawn because the detector no longer finds it. An order is
+*settled* once the detector has closed it for good.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -23,7 +28,7 @@ _SPAN = ("member", "side", "first_tick", "last_tick", "open")
 
 
 class Sighting(NamedTuple):
-    """An order as one snapshot saw it."""
+    """An order as it appeared in one snapshot. `order` holds the bytes of its ORDER record."""
 
     symbol: str
     member: str
@@ -33,15 +38,16 @@ class Sighting(NamedTuple):
 
 @dataclass(eq=False)
 class Named:
-    """An order that has started, and has not yet finished or been withdrawn."""
+    """An order whose start has been announced, and which has not yet finished or been withdrawn."""
 
     member: int
     side: int
     first_tick: int
     last_tick: int
-    # The order as it was when it was named, which after a restart is its event.
+    # The order as it was when its start was announced. After a restart, this is the "started" event
+    # read back from the journal.
     started: Sighting | Event
-    # The order as it is now.
+    # The order as of the latest snapshot, or None if it has not been seen since a restart.
     latest: Sighting | None = None
 
 
@@ -58,30 +64,34 @@ class Alerts:
         self._max_q = max_q
         self.names: dict[int, str] = {}
         self.can_be_declared = False
-        # For each symbol, the tick up to which its events are in the journal.
+        # For each symbol, the tick up to which its events have been written to the journal.
         self.told_until: dict[str, int] = {}
         self.tries = np.zeros(len(KINDS), np.int64)
-        # By kind, the settled orders with each score or more.
+        # For each kind of order and each level of score, the number of settled orders that scored
+        # at least that much. It is used to estimate q.
         self.scores = np.zeros((len(KINDS), LEVELS), np.int64)
         self._named: defaultdict[str, list[Named]] = defaultdict(list)
-        # The last event of each recent order, by its symbol, side and first tick.
+        # The last event of each recent order, keyed by its symbol, side and first tick.
         self._last_event: dict[tuple[str, int, int], str] = {}
         self._likely_bots: defaultdict[str, set[int]] = defaultdict(set)
         self._due: list[_Due] = []
-        # Whether recorded trades are being taken again after a restart. The last snapshot before
-        # the restart is then no news either.
+        # Whether recorded trades are being replayed after a restart. A snapshot at exactly the tick
+        # in `told_until` then counts as already reported, as earlier ones always do.
         self.is_taking_up = False
-        # The time of the last event before a restart, and whether only that can be trusted.
+        # `_told_time` is the time of the last event before a restart. While `_doubts_ticks` is set,
+        # the ticks in `told_until` are discarded as soon as the tape passes that time.
         self._told_time, self._doubts_ticks = "", False
 
     def doubt_ticks(self) -> None:
-        """Trust only the times of earlier events, and not their ticks. Format version 3 counted a
-        folder's trades anew at each start, and files may have gone since.
+        """Treat the ticks of earlier events as unreliable once the tape passes their last time.
+
+        This is for a folder of format version 3, which counted the input's trades afresh at each
+        start. If input files have since been removed, its ticks do not match the new ones.
         """
         self._doubts_ticks = bool(self._told_time)
 
     def remember(self, event: Event) -> None:
-        """Take in an event from before a restart, so that it is not told again."""
+        """Load an event from before a restart, so that it is not reported again."""
         if event["event"] == "gap":
             return
         symbol, side, first = (
@@ -110,7 +120,9 @@ class Alerts:
         return [symbol for symbol, named in self._named.items() if named]
 
     def review(self, snapshot: Snapshot, time: int) -> None:
-        """After a restart, bring the named orders up to date from a snapshot of all open ones."""
+        """Update the announced orders after a restart, from a snapshot of all the symbol's open
+        orders. No new order is announced.
+        """
         if snapshot.ticks >= self.told_until.get(snapshot.symbol, 0):
             members = np.array([named.member for named in self._named[snapshot.symbol]], np.int64)
             self.judge(snapshot._replace(members=members), time, may_start=False)
@@ -125,7 +137,8 @@ class Alerts:
         self.told_until[symbol] = max(self.told_until.get(symbol, 0), snapshot.ticks)
         named, seen = self._named[symbol], list[Named]()
         owners = {(alert.member, alert.side) for alert in named}
-        # NumPy is slow to take one record, or several fields, and this runs at every look.
+        # The fields are converted to lists once, because NumPy is slow to index single records and
+        # this runs for every snapshot.
         spans = list(zip(*(orders[name].tolist() for name in _SPAN), strict=True))
         records = orders.tobytes()
         for at, (member, side, first, last, is_open) in enumerate(spans):
@@ -165,8 +178,10 @@ class Alerts:
             self._withdraw(alert, snapshot, time, None)
 
     def _q_of(self, snapshot: Snapshot) -> list[float]:
-        """Each order's q, by the formula of a run and among the orders that have been settled so
-        far.
+        """Estimate the q of each order in a snapshot, by the same formula as a run.
+
+        The estimate rests on the orders settled so far. The snapshot's settled orders are then
+        added to those counts.
         """
         orders = snapshot.orders
         self.tries += snapshot.new_tries
@@ -227,14 +242,16 @@ class Alerts:
         return [row["id"] for row in self.running(False)]
 
     def running(self, is_timed: bool) -> list[Event]:
-        """The named orders as they are now, each under the id that it was named with."""
+        """The current state of each announced order, under the id with which it was announced."""
         named = [alert for some in self._named.values() for alert in some]
         now = self._rows([alert.latest or alert.started for alert in named], is_timed)
         then = self._rows([alert.started for alert in named], is_timed)
         return [order | {"id": first["id"]} for order, first in zip(now, then, strict=True)]
 
     def _rows(self, orders: list[Any], is_timed: bool) -> list[Event]:
-        """Each sighting as a row of the table `orders`. An event is one already."""
+        """Convert each `Sighting` to a row of the table `orders`. Events are such rows already, and
+        pass through unchanged.
+        """
         sightings = [order for order in orders if isinstance(order, Sighting)]
         if not sightings:
             return orders
@@ -255,7 +272,12 @@ class Alerts:
 
 
 def _named_as(named: list[Named], seen: list[Named], spans: list[Any], at: int) -> Named | None:
-    """The named order that this one is. Its first fill may have been revised since."""
+    """Find the announced order that corresponds to the snapshot's order `spans[at]`, if any.
+
+    It has the same member, side and first tick. Since the detector may have revised the first fill,
+    an announced order that has left the snapshot also matches if the two overlap by at least half
+    of the shorter.
+    """
     member, side, first, last, _ = spans[at]
     overlapping = None
     for alert in named:

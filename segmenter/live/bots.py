@@ -1,4 +1,9 @@
-"""Clocks that are likely to prove bots, and so are named only once they are settled."""
+"""Predicting which clockwork orders will turn out to be bots, to delay their alerts until the
+detector has settled them.
+
+A *clock* is an order that trades at a fixed interval, its *step*. A bot is a clock that keeps
+changing sides, and so is not a parent order.
+"""
 
 import numpy as np
 
@@ -7,20 +12,21 @@ from segmenter.core.orders.definitions import SECOND
 from segmenter.core.orders.records import Record, Records
 from segmenter.core.orders.state import State
 
-# If this many members start together on one beat, with sizes of their own, they follow one signal.
+# Clocks that start together and trade at the same instants are taken to follow one signal if they
+# have at least this many different slice sizes.
 _HERD = 6
-# Two steps are the same if they differ by at most this share, and two beats if by at most this many
-# seconds.
+# Two clocks have the same step if their steps differ by at most the fraction _SAME_STEP. They are
+# in phase if their slices are within _SAME_BEAT seconds of each other.
 _SAME_STEP, _SAME_BEAT = 0.002, 1.0
 
 
 def is_likely_a_bot(clock: Record, orders: Records, state: State) -> bool:
-    """Whether an open clock will likely prove two-sided, and so a bot's.
+    """Whether an open clockwork order is likely to prove two-sided, and so to be a bot's.
 
-    The detector alone decides that, once the clock has changed sides often. This forecast only
-    holds back an alert until then. It is true if the member has just changed sides on that beat, if
-    most clocks with that step are two-sided, or if it trades in lockstep with a herd. `orders` are
-    the symbol's open orders.
+    Only the detector decides that, once the clock has changed sides often. This forecast merely
+    delays the alert until then. It is true if the member has just changed sides at the same step
+    and phase, if most clocks with that step are two-sided, or if many others started with this one
+    and trade in lockstep with it. `orders` are the symbol's open orders.
     """
     turned = orders[(orders["member"] == clock["member"]) & (orders["side"] != clock["side"])]
     if _is_in_step(clock, turned["step"], turned["last_time"]).any():

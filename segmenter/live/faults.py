@@ -1,4 +1,4 @@
-"""What has gone wrong with a watch's input, and telling of it without filling the log."""
+"""Counting the problems with a watch's input, and logging them without flooding the log."""
 
 import logging
 from collections import Counter
@@ -15,18 +15,21 @@ _MOST_REMEMBERED = 10_000
 class Faults:
     def __init__(self, set_aside: SetAside) -> None:
         self._set_aside = set_aside
-        # Rows that do not count, by reason.
+        # The number of rows skipped, by reason.
         self.skipped = Counter[str]()
-        # Trades that count, though they came after a later one of their symbol.
+        # The number of trades that were accepted although they arrived after a later one of their
+        # symbol.
         self.out_of_order = 0
-        # What keeps trades from coming now, by the file or the feed that it concerns.
+        # A message for each problem that currently blocks trades, keyed by the file or feed
+        # concerned.
         self.troubles: dict[str, str] = {}
         self._told: set[str] = set()
 
     def skip(self, reason: str, rows: Sequence[Row], first: str, count: int | None = None) -> None:
-        """Set rows aside, count them, and name the `first` in the log.
+        """Save skipped rows to the set-aside file, count them, and log `first`, which describes the
+        first of them.
 
-        `count` is for a message of a socket, which is one row and may hold several trades.
+        `count` overrides the number of rows, for a socket message that holds several trades.
         """
         self._set_aside.add({"reason": reason, **row} for row in rows)
         count = len(rows) if count is None else count
@@ -35,7 +38,7 @@ class Faults:
             log.warning("Skipped %s (%d so far)", first, before + count)
 
     def skip_bad_rows(self, bad_rows: pl.DataFrame) -> None:
-        """Set aside rows that could not be parsed. They have the columns of the table
+        """Skip and save rows that could not be parsed, given in the columns of the table
         `bad_rows`.
         """
         if rows := bad_rows.select("file", "line", "row", cause="reason").to_dicts():
@@ -54,9 +57,7 @@ class Faults:
             log.warning("%s", text)
 
     def set_troubles(self, troubles: dict[str, str]) -> None:
-        """Replace the list of what keeps trades from coming, and log each trouble when
-        it begins.
-        """
+        """Replace the current problems that block trades, and log those that are new or changed."""
         for subject, text in troubles.items():
             if self.troubles.get(subject) != text:
                 log.warning("%s", text)
@@ -64,5 +65,8 @@ class Faults:
 
 
 def _is_worth_a_line(before: int, after: int) -> bool:
-    """Whether to log a skipped row. The first few are logged, and then ever fewer."""
+    """Whether to log a fault whose count has risen from `before` to `after`.
+
+    The first ten are logged, and after that one each time the count reaches a power of two.
+    """
     return before < 10 or before.bit_length() < after.bit_length()

@@ -1,4 +1,4 @@
-"""Each trade once and in its order: sifting what a live feed brings, and recording what counts."""
+"""Taking in a live feed's trades: dropping repeats, checking their times, and recording them."""
 
 import itertools
 import json
@@ -25,9 +25,10 @@ class Intake:
         self._repeats, self._sequence = Repeats(), Sequence(faults)
 
     def take_up(self, file_starts: Mapping[str, Mapping[str, int]]) -> list[Event]:
-        """Go on from the checkpoint, through what was recorded after it.
+        """Resume after a restart: load the checkpoint, and reprocess the trades recorded after it.
 
-        `file_starts` has the ticks at which recorded files of version 3 start.
+        Returns the events that were not reported before. `file_starts` gives each symbol's tick at
+        the start of each recorded file of format version 3, whose rows have no ticks.
         """
         watcher, place = self._watcher, None
         if checkpoint := read_checkpoint(self._folder):
@@ -49,7 +50,9 @@ class Intake:
         return events + watcher.review_named()
 
     def take(self, received: pl.DataFrame, is_last: bool) -> pl.DataFrame:
-        """The trades that count, with their ticks, once they are recorded."""
+        """Drop repeated and mistimed trades, record the others, and return them with
+        their ticks.
+        """
         sequence, clock = self._sequence, self._watcher.clock
         new = self._repeats.without_repeats(received)
         self._faults.skipped["repeated trade"] += received.height - new.height
@@ -69,13 +72,16 @@ class Intake:
         return trades
 
     def search(self, trades: pl.DataFrame) -> list[Event]:
-        """The events of the trades that were counted last."""
+        """Run the detector on newly accepted trades, and return the resulting events."""
         is_time_sure = not (trades["time"] > self._sequence.clock + JUMP).any()
         return self._watcher.add(trades, is_live=True, is_time_sure=is_time_sure)
 
     def _require_same_tape(self, late: int, received: int) -> None:
-        """Refuse another tape. After a restart, old trades of which none is known can only be
-        another tape's.
+        """Raise InputError if the first batch after a restart seems to come from a different tape.
+
+        The caller has found that none of its `received` trades is a repeat. If most are also too
+        `late`, although no recorded trade has been forgotten, they cannot belong to this folder's
+        tape.
         """
         is_all_remembered = self._repeats.forgotten_until < 0
         if late > max(received / 2, 10) and is_all_remembered and self._watcher.latest:
@@ -86,12 +92,14 @@ class Intake:
             )
 
     def is_all_recorded(self) -> bool:
-        """Whether all that has been received is safely on the disk."""
+        """Flush the recording, and return whether no received trade is still being held back."""
         self._recording.end()
         return self._sequence.held.is_empty()
 
     def checkpoint(self, keep_days: int | None) -> bool:
-        """Write a checkpoint, and return whether one could be made."""
+        """Write a checkpoint and apply --keep-days. Returns False, having done neither, while any
+        trade is being held back.
+        """
         if not self.is_all_recorded():
             return False
         checkpoint = Checkpoint(
@@ -109,8 +117,10 @@ class Intake:
 
 
 def _cut_at_returns(recorded: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Cut wherever the time jumps back, so that trades after misdated ones are judged at their own
-    time, as they were when they came.
+    """Split recorded trades wherever the time jumps back by more than JUMP.
+
+    The trades that follow misdated ones are then processed at their own time, as they were when
+    they first arrived.
     """
     for trades in filter(len, recorded):
         returns = (trades["time"].diff() < -JUMP).arg_true()

@@ -1,4 +1,4 @@
-"""Telling each service, on a thread of its own, of the running orders that are new to it."""
+"""Sending new running orders to the notification services, each on a thread of its own."""
 
 import logging
 import threading
@@ -8,21 +8,24 @@ from typing import Any, NamedTuple
 from segmenter.report.sending import Service, services_of
 from segmenter.report.text.alerts import digest, feed_message
 
-# Seconds between messages. Chat services take about 20 a minute.
+# Seconds between messages: the usual pause, and the longest after repeated failures. Chat services
+# accept about 20 messages a minute.
 _PAUSE, _LONGEST_PAUSE = 4.0, 300.0
 
 
 class News(NamedTuple):
-    """The present state of the running orders and the feed. A service that was away is sent this,
-    and no history.
+    """The current state of the running orders and of the feed.
+
+    A service that was unreachable is sent only this latest state, and not what it missed.
     """
 
     orders: Sequence[dict[str, Any]] = ()
-    # The ids of all running orders, of which the services need not hear again.
+    # The ids of all running orders. An order is remembered as sent only while it is among them.
     running: frozenset[str] = frozenset()
-    # Why the feed counts as dead, if it does.
+    # A message saying that the feed has gone silent, or None if it has not.
     silence: str | None = None
-    # After a restart, a feed is not back until it has brought a trade.
+    # Whether any trade has arrived since the start. A feed that was reported silent before a
+    # restart is not reported as back until one has.
     has_trades: bool = True
 
 
@@ -31,8 +34,9 @@ class Notifier:
         self._senders = [_Sender(service, source) for service in services_of(urls)]
 
     def start(self, saved: Mapping[str, Any] | None, running: Sequence[str]) -> None:
-        """Start sending. If nothing was saved of what was sent, the orders that are running count
-        as told.
+        """Start the sending threads, from the `saved` record of what each service has been sent.
+
+        If `saved` is None, the orders in `running` are assumed to have been sent already.
         """
         for sender in self._senders:
             told, sender.is_told_of_silence = (saved or {}).get(
@@ -92,7 +96,7 @@ class _Sender:
                 self.closing.wait(pause)
 
     def _send_next(self, news: News) -> bool:
-        """Send the next message, and return whether there was any."""
+        """Try to send the next message that is due, and return whether one was due."""
         is_silent = news.silence is not None or (self.is_told_of_silence and not news.has_trades)
         due = [order for order in news.orders if order["id"] not in self.told]
         if is_silent != self.is_told_of_silence:

@@ -1,4 +1,4 @@
-"""Knowing a trade again when a feed sends it twice, or a file comes back in another form."""
+"""Recognising trades seen before, as when a feed resends them or a file returns in another form."""
 
 from collections import deque
 
@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from segmenter.live.feeds.copies import CONTENT
 
-# How many trades are remembered to tell repeats by, and in how many blocks.
+# The number of recent trades remembered to detect repeats, and about how many blocks their keys are
+# kept in. The oldest block is forgotten as a whole.
 _REMEMBERED, _BLOCKS = 2_500_000, 100
 Keys = NDArray[np.uint64]
 _KEY = (
@@ -20,17 +21,19 @@ _KEY = (
 
 class Repeats:
     def __init__(self) -> None:
-        # Each block's sorted keys, and the time of its latest trade.
+        # The remembered trades, oldest block first. Each block has its trades' sorted hash keys and
+        # the time of its latest trade.
         self.blocks: deque[tuple[Keys, int]] = deque()
-        # Trades up to this time may have been forgotten.
+        # The time, in nanoseconds, up to which trades may have been forgotten, or -1 if none has
+        # been.
         self.forgotten_until = -1
 
     def without_repeats(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """The trades that have not been seen before, which are remembered from now on.
+        """Return the trades that have not been seen before, and remember them.
 
-        A file's first trades may equal the last of the file before, and still be new. So they count
-        as repeats only of the same file's trades, unless its next trade shows that the two files
-        overlap.
+        Without ids, the trades at a file's first timestamp may equal the last trades of the
+        previous file and still be new. So they count as repeats only of the same file's trades,
+        unless the file's next trade is a repeat too, which shows that the two files overlap.
         """
         if trades.is_empty():
             return trades

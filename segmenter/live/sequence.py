@@ -1,8 +1,9 @@
-"""Keeping trades in order of time, so that wrong times do no lasting harm.
+"""Keeping live trades in time order, so that wrong timestamps do no lasting harm.
 
-A trade is in doubt if it jumps ahead of the tape, or if it goes back into the time that its symbol
-has jumped over. It waits. It counts once enough trades have done the same, or once the wait is
-over, and is refused if its own symbol goes on from where it was.
+A *jump* is a step forward of more than an hour. A trade is *in doubt* if it jumps ahead of the
+tape, or if it goes back into a period that its symbol has jumped over. Such a trade is held back.
+It is accepted once enough other trades have done the same, or once a timeout has passed. It is
+refused if its own symbol's next trades continue from the previous time.
 """
 
 import time
@@ -19,17 +20,18 @@ from segmenter.live.faults import Faults
 from segmenter.live.feeds.batch import TRADES, in_time_order, moment
 from segmenter.tape.findings import DAY
 
-# Nanoseconds by which a trade may be late for its symbol and still count.
+# How far a trade may lag behind its symbol's latest trades and still be accepted, in nanoseconds.
 _LATENESS = 60 * SECOND
 # A step in time of more than this many nanoseconds is a jump.
 JUMP = 3600 * SECOND
-# The number of trades that must make a jump, or go back before one, to be believed at once.
+# The number of trades that must jump ahead, or return to before a jump, for the new time to be
+# accepted without waiting.
 _WITNESSES = 3
-# Trades that are in doubt count after this many seconds without any other trade, as nothing has
-# spoken against them.
+# Held-back trades are accepted after this many seconds in which no other trade arrives, since
+# nothing has contradicted them.
 _PATIENCE = 3.0
-# Trades in doubt count after this many seconds even if other symbols keep trading, since no
-# checkpoint can be made while one waits.
+# Held-back trades are accepted after this many seconds even if other symbols keep trading, because
+# no checkpoint can be written while a trade is held back.
 _LONGEST_WAIT = 60.0
 # The most rows of `last_times` and of `jumps`, which bounds the memory.
 _MOST_REMEMBERED = 100_000
@@ -38,7 +40,9 @@ LATE, FORGOTTEN, AHEAD = "late trade", "late or repeated trade", "time far ahead
 
 
 class Refused(NamedTuple):
-    """Trades that do not count, with the reason for the tally and a sentence for the log."""
+    """Refused trades, the `reason` under which they are counted, and a description of the first for
+    the log.
+    """
 
     trades: pl.DataFrame
     reason: str
@@ -48,21 +52,26 @@ class Refused(NamedTuple):
 class Sequence:
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
-        # The times of each symbol's last two trades, of which one may be wrong, as they came.
+        # The times of each symbol's last two accepted trades, in order of arrival. Two are kept
+        # because either may be wrong.
         self.last_times = TRADES.to_frame().select("symbol", "time")
-        # The times on either side of each jump of a symbol, until it goes back before that jump.
+        # The times before and after each of a symbol's jumps. A jump is removed if the symbol
+        # returns to an earlier time.
         self.jumps = _JUMPS.to_frame()
-        # The trades in doubt.
+        # The trades that are held back until later trades confirm or contradict their times.
         self.held = TRADES.to_frame()
-        # By the monotonic clock: when the wait began, and when a trade last came and last counted.
+        # By the monotonic clock, in seconds: when holding began, when a trade last arrived, and
+        # when a trade was last accepted.
         self._held_since = self._last_came = 0.0
         self._last_counted: float | None = None
-        # The trades that did not count. The caller empties this list as it reports them.
+        # The trades that were refused. The caller empties this list as it reports them.
         self.refused: list[Refused] = []
 
     @property
     def clock(self) -> int:
-        """A time that the tape has surely reached. It goes back when the tape does."""
+        """A time that the tape has certainly reached: the earliest of the last three accepted
+        times, in nanoseconds. It moves back if the tape does.
+        """
         return min(self._recent_times(), default=0)
 
     def resume(
@@ -72,7 +81,11 @@ class Sequence:
         self.jumps = pl.DataFrame(jumps, _JUMPS, orient="row")
 
     def admit(self, trades: pl.DataFrame, forgotten_until: int, is_last: bool) -> pl.DataFrame:
-        """The trades that count now: some of these, and perhaps some that were held."""
+        """Return the trades that can be accepted now, from `trades` and from those held back
+        before.
+
+        The others are held back or refused. With `is_last`, none is held back.
+        """
         if trades.is_empty() and self.held.is_empty():
             return trades
         now = time.monotonic()
@@ -94,9 +107,10 @@ class Sequence:
         return trades
 
     def remember(self, trades: pl.DataFrame) -> None:
-        """Note the times of trades that count, given in the order in which they were counted."""
+        """Update `last_times` and `jumps` from accepted trades, given in order of acceptance."""
         times = pl.concat([self.last_times, trades.select("symbol", "time")])
-        # Sorting is many times faster than a window for each symbol, where symbols are many.
+        # With many symbols, one sort is many times faster than a window expression over each
+        # symbol.
         symbol = pl.col("symbol")
         times = (
             times.with_row_index()
@@ -111,8 +125,10 @@ class Sequence:
         self.last_times = times.filter("is_recent").select("symbol", "time").tail(_MOST_REMEMBERED)
 
     def _note_jumps(self, times: pl.DataFrame, new: int) -> None:
-        """Note the jumps in time among the last `new` of these trades. A symbol's first trade may
-        be misdated too, so it counts as a step from the earliest time that is known of the tape.
+        """Record the jumps among the last `new` rows of `times`, and remove those that were undone.
+
+        A symbol's first trade may be misdated too, so it is treated as a step from the earliest
+        time known on the tape.
         """
         earliest = pl.concat([times["time"], self.jumps["before"]]).min()
         steps = times.select("symbol", pl.col("before").fill_null(earliest), after="time").tail(new)
@@ -129,8 +145,10 @@ class Sequence:
         return self.last_times["time"].tail(_WITNESSES)
 
     def _with_last_times(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """With the `last` time of each trade's symbol, the time that it has reached for `sure`, and
-        whether the trade `is_late` for that.
+        """Add three columns that compare each trade with its symbol's last two accepted trades.
+
+        `last` is the time of the last one to arrive. `sure` is the earlier of the two times, which
+        the symbol has certainly reached. `is_late` flags a trade more than _LATENESS before `sure`.
         """
         known = self.last_times.group_by("symbol").agg(
             last=pl.last("time"), sure=pl.when(pl.len() > 1).then(pl.min("time"))
@@ -141,8 +159,10 @@ class Sequence:
         )
 
     def _without_late(self, trades: pl.DataFrame, forgotten_until: int) -> pl.DataFrame:
-        """Refuse the trades that come too late. One stays if its symbol jumped over its time, since
-        the jump may be wrong.
+        """Refuse the trades that are too late for their symbol, and return the others.
+
+        A late trade is kept if its symbol jumped over its time, since the jump may have been the
+        error.
         """
         is_late = self._with_last_times(trades)["is_late"]
         if not is_late.any():
@@ -162,8 +182,10 @@ class Sequence:
         return (placed["time"] < placed["after"]).fill_null(False)
 
     def _without_future(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """Refuse the trades that are dated in the future, however many there are. A day's margin
-        allows for time zones.
+        """Refuse trades dated in the future, however many there are, and return the others.
+
+        A trade is refused if it follows a leap longer than any market closure, which ends over a
+        day from now. The day allows for time zones.
         """
         tomorrow = time.time_ns() + DAY
         if not (trades["time"] > tomorrow).any():
@@ -178,10 +200,11 @@ class Sequence:
         return trades.filter(pl.col("time") < leaps[0])
 
     def _refuse_belied(self, trades: pl.DataFrame) -> None:
-        """Refuse the held trades if their own symbol goes on from before their jump.
+        """Refuse the held-back trades that the new `trades` contradict, by continuing from their
+        symbol's previous time.
 
-        Other symbols prove nothing, since each may have a file or a partition that runs at its own
-        pace.
+        Other symbols prove nothing, since each may come from a file or a partition that advances at
+        its own pace.
         """
         if self.held.is_empty():
             return
@@ -199,7 +222,8 @@ class Sequence:
         is_late = pl.col("is_late")
         is_in_doubt = is_late & (is_late.sum().over("symbol") < _WITNESSES)
         if (jump := self._doubtful_jump(trades)) is not None:
-            # A symbol whose file runs ahead of the others' makes no jump of its own.
+            # A trade that follows on from its own symbol's time is not in doubt, even if that
+            # symbol's file runs ahead of the others.
             goes_on = (pl.col("time") <= pl.col("sure") + JUMP).fill_null(False)
             is_in_doubt |= (pl.col("time") >= jump) & ~goes_on
         return self._with_last_times(trades).select(is_in_doubt).to_series()
@@ -208,7 +232,10 @@ class Sequence:
         return pl.concat([self._recent_times(), trades["time"]]).sort().to_numpy()
 
     def _doubtful_jump(self, trades: pl.DataFrame) -> int | None:
-        """The time to which too few trades have jumped, unless as much time has really passed."""
+        """The time after a jump that fewer than _WITNESSES trades have made, or None.
+
+        The real time that has passed since a trade was last accepted does not count towards a jump.
+        """
         times = self._times_with(trades)[-_WITNESSES:]
         passed = 0 if self._last_counted is None else time.monotonic() - self._last_counted
         jumps = times[1:][np.diff(times) > JUMP + passed * SECOND]

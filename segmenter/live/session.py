@@ -1,4 +1,4 @@
-"""A watch from start to stop: each batch is sifted, recorded, searched, written down and told."""
+"""The main loop of a watch, which filters, records, searches and reports each batch of trades."""
 
 import logging
 import os
@@ -38,9 +38,10 @@ from segmenter.tape.layouts.options import ReadOptions
 
 log = logging.getLogger("segmenter")
 HYPERLIQUID, PIPE = "hyperliquid", "-"
-# Seconds from one writing to the next: of the status, the journal's state and a checkpoint.
+# Seconds between writes of the status file, of the journal's state and of a checkpoint.
 _STATUS_EVERY, _SAVE_EVERY, _CHECKPOINT_EVERY = 1.0, 20.0, 600.0
-# No orders are sent if the last trade came more than this many seconds ago.
+# Notifications of orders are suppressed if the latest trade became available more than this many
+# seconds ago, as when old files are read.
 _NEWS_FOR = 3600.0
 
 
@@ -56,8 +57,9 @@ class Session:
         self._notifier = Notifier(settings.notify, self._name)
         self.watcher = Watcher(settings.max_q)
         self.trades = self.gaps = 0
-        # By the wall clock: when the watch began, and when a trade last came that was not an old
-        # one. `heard_at` is when any trade last came.
+        # Times in seconds by the wall clock. `_began` is the start of the watch. `_fresh_at` is
+        # when the latest trade became available, which for an old file is long before `heard_at`,
+        # when it was processed.
         self._began, self._fresh_at = time.time(), 0.0
         self.heard_at: float | None = None
         self._lag: float | None = None
@@ -95,8 +97,10 @@ class Session:
         return Files(self._name, self._out, live_options(settings), faults)
 
     def _deciding_options(self) -> dict[str, Any]:
-        """The options that a restart must keep. A socket has no past, so its coins may change from
-        one start to the next.
+        """The options that must be the same after a restart.
+
+        For Hyperliquid they exclude the choice of coins, since a socket has no history that a
+        different choice would read differently.
         """
         settings = self._settings
         options = section(settings, Listing, Parsing) | {"replay": settings.replay}
@@ -105,7 +109,10 @@ class Session:
         return options
 
     def turns(self) -> Generator[list[Event], None, None]:
-        """The events of each batch, once they are in the folder. An idle feed gives empty lists."""
+        """Run the watch, and yield each batch's events once they are written to the journal.
+
+        An idle feed yields empty lists.
+        """
         with ExitStack() as stack:
             folder = stack.enter_context(held(self._out))
             journal = Journal(folder, self._name, self._deciding_options())
@@ -185,7 +192,9 @@ class Session:
         return time.time() - (self.heard_at or self._began)
 
     def _tell(self, is_behind: bool) -> None:
-        """The feed's silence goes to the log, and with the running orders to the services."""
+        """Log when the feed goes silent or recovers, and pass that and the wanted running orders to
+        the notification services.
+        """
         settings, watcher, silence = self._settings, self.watcher, None
         if self._silence() > settings.max_silence and not settings.replay:
             lasted = f"No trade has come for {self._silence():,.0f} s."
@@ -228,7 +237,8 @@ class Session:
             "sent": self._notifier.saved(),
             "fresh_at": self._fresh_at,
         }
-        # Recorded files of version 3 have no ticks, and are counted from these.
+        # `file_starts` is carried over, because recorded files of format version 3 have no ticks
+        # and are numbered from it.
         journal.save(state | {"file_starts": journal.state.get("file_starts", {})})
 
     def _checkpoint(self, journal: Journal, intake: Intake | None) -> None:

@@ -1,4 +1,4 @@
-"""One symbol's way through the detector."""
+"""Feeding one symbol's trades to the detector, and keeping its state between calls."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,30 +13,31 @@ from segmenter.core.orders.state import State, new_state
 
 
 class Snapshot(NamedTuple):
-    """What the detector says after some more trades."""
+    """The detector's output for a symbol after its first `ticks` trades."""
 
     symbol: str
     ticks: int
-    # The settled orders, and the open ones of the members who traded or had an order settled.
+    # The orders that the detector has just settled (closed for good), and the open orders of the
+    # members who have just traded or had an order settled.
     orders: Records
     members: Ints
     new_tries: Ints
-    # The detector's state, kept only if there is an open clock that may be a bot's. It is large,
-    # and many snapshots wait at once.
+    # The detector's state, included only if a clockwork order is open and so must be checked for
+    # being a bot's. The state is large, and many snapshots are held at once.
     state: State | None
 
 
 @dataclass(slots=True)
 class Symbol:
     name: str
-    # How many trades the symbol has had, and the time of the last.
+    # The number of trades that the symbol has had, and the time of the last in nanoseconds.
     ticks: int = 0
     time: int = 0
-    # The last trades, which the detector has yet to take.
+    # The trades that the detector has not yet processed, as the bytes of TRADE records.
     waiting: bytes = b""
     state: State | None = None
     tries: Ints = field(default_factory=lambda: np.zeros(len(KINDS), np.int64))
-    # Whether silence alone may yet settle an order.
+    # Whether the symbol may have open orders, which the passing of time alone could close.
     has_open_orders: bool = False
 
     @property
@@ -50,17 +51,20 @@ class Symbol:
             self.time = int(trades["time"][-1])
 
     def skip_to(self, tick: int) -> None:
-        """Go on from a later tick. The trades before it are lost."""
+        """Advance the symbol's count of trades to `tick`, when the trades in between have been
+        lost.
+        """
         if self.state is not None:
             self.state = self.state._replace(symbol=self.state.symbol.copy())
             self.state.symbol["ticks"] += tick - self.ticks
         self.ticks = tick
 
     def look(self, now: int = UNKNOWN_TIME, at_all: bool = False) -> Snapshot:
-        """Take the waiting trades through the detector.
+        """Run the detector on the waiting trades, and return a snapshot of the orders.
 
-        `now` is a time until which the symbol is known to have been silent. With that or `at_all`,
-        every open order is given.
+        `now` is a time, in nanoseconds, until which the symbol is known to have had no other trade.
+        If it is given, or `at_all` is set, the snapshot has every open order, and not only those of
+        the members who traded.
         """
         at_all |= now != UNKNOWN_TIME
         trades, self.waiting = np.frombuffer(self.waiting, TRADE), b""
@@ -69,7 +73,8 @@ class Symbol:
             self.state = new_state()
             self.state.symbol["ticks"] = since
         self.state, found = advance(self.state, trades, 0 if at_all else since, now)
-        # A copy frees the detector's spare room. NumPy copies bytes much faster than records.
+        # The orders are copied so that the detector's oversized buffer can be freed. NumPy copies
+        # bytes much faster than records.
         orders = np.frombuffer(found.orders.tobytes(), ORDER)
         is_open = orders["open"]
         open_kinds = orders["kind"][is_open].tolist()
@@ -80,8 +85,8 @@ class Symbol:
         return Snapshot(self.name, self.ticks, orders, members, self.tries - tries, state)
 
     def members_in_reach(self) -> Ints:
-        """The numbers of the members who can have an order listed before they trade again, so that
-        their names must be kept.
+        """The numbers of the members for whom an order could be reported without their trading
+        again. The watcher must keep these members' names.
         """
         trades = np.frombuffer(self.waiting, TRADE)
         members = [trades["buyer"], trades["seller"]]

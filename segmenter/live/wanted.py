@@ -1,4 +1,4 @@
-"""Which orders a user wants to see and hear of."""
+"""Filters for the orders that are displayed and sent as notifications."""
 
 from datetime import datetime
 
@@ -6,8 +6,8 @@ from segmenter.config.settings import Live
 from segmenter.live.alerts import Event
 from segmenter.live.feeds.batch import moment
 
-# An order is news while its last fill lies within this many seconds, or this many of its mean
-# waits.
+# An order counts as still trading if its last fill was within _RECENT seconds, or within
+# _RECENT_WAITS times its mean interval between bursts.
 _RECENT, _RECENT_WAITS = 300.0, 4
 
 
@@ -21,7 +21,8 @@ def is_wanted(order: Event, settings: Live, by_default: bool = True) -> bool:
     where the user has named none.
     """
     has_kind = order["kind"] in settings.kinds if settings.kinds else by_default
-    # An alert of an earlier release has no confidence, and nor has a flow.
+    # A missing confidence counts as zero. Orders of the kind `flow` have none, and nor do alerts
+    # written by an earlier release.
     is_sure = (order.get("confidence") or 0) >= (settings.min_confidence or 0)
     return has_kind and is_sure and worth(order) >= settings.min_value
 
@@ -31,8 +32,10 @@ def seconds_between(earlier: str, later: str) -> float:
 
 
 def is_still_trading(order: Event, now: int) -> bool:
-    """Whether an order has had a fill of late. It stays open for much longer, in case it has only
-    paused.
+    """Whether an order has had a recent fill, as of `now` in nanoseconds.
+
+    This is stricter than being open: the detector keeps an order open for much longer, in case it
+    has only paused.
     """
     if order["last_time"] is None:
         return True

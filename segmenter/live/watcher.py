@@ -1,4 +1,8 @@
-"""All symbols together: when the detector takes each one's trades."""
+"""Scheduling the detector over all the symbols of a watch.
+
+A *look* at a symbol runs the detector on the trades that have arrived since the last look, and
+gives a snapshot of the symbol's orders.
+"""
 
 import logging
 from bisect import bisect
@@ -19,21 +23,27 @@ from segmenter.live.feeds.batch import Batch, Gap, moment
 from segmenter.live.symbol import Snapshot, Symbol
 from segmenter.tape.findings import TIMELESS
 
-# A replay looks at a symbol once in `_EVERY` trades, and more often while it has had few.
+# A replay runs the detector on a symbol every _EVERY trades. Early on it does so more often: each
+# time the number of trades has grown by 1/_GROWTH.
 _EVERY, _GROWTH = 48, 16
-# A symbol that has been silent for `_SILENCE` is looked at too, once in each round: a minute if
-# live, and an hour in a replay.
+# The detector is also run on a symbol with no trade for _SILENCE, so that its orders can end. That
+# happens once per round: a minute when live, and an hour in a replay. All are in nanoseconds.
 _SILENCE, _LIVE_ROUND, _REPLAY_ROUND = 1800 * SECOND, 60 * SECOND, 3600 * SECOND
-# With more symbols than this, those that have been silent longest are ended and forgotten.
+# The most symbols kept. Beyond this, those that have been silent longest have their orders ended,
+# and are forgotten.
 _MOST_SYMBOLS = 30_000
-# If the detector's states take more bytes than this, a live watch thins out the largest.
+# If the detector's states take more bytes than this, a live watch drops busy members' older trades
+# from the largest.
 _MOST_MEMORY = 256 * 2**20
-# The names that no order can need are dropped whenever this many new names have come.
+# Members' names that no order can need are dropped when the number of names exceeds twice that kept
+# last time, plus this many.
 _NEW_NAMES = 200_000
 
 
 def _early_looks() -> list[int]:
-    """The ticks at which a replay looks at a symbol, until the looks are evenly spaced."""
+    """The ticks at which a replay runs the detector on a symbol that has had few trades, before the
+    even spacing of _EVERY takes over.
+    """
     ticks = [FEWEST_FILLS]
     while (tick := ticks[-1] + max(ticks[-1] // _GROWTH, 1)) < _EVERY * _GROWTH:
         ticks.append(tick)
@@ -46,9 +56,10 @@ _EARLY_LOOKS = _early_looks()
 class Watcher:
     def __init__(self, max_q: float) -> None:
         self.alerts = Alerts(max_q)
-        # How the tape tells the time, and the time that it has reached.
+        # The tape's kind of clock, such as UTC, and the latest time that it has reached in
+        # nanoseconds.
         self.clock, self.latest = "", 0
-        # The symbols in the order of their last trades.
+        # The symbols by name, with the most recently traded last.
         self._symbols: dict[str, Symbol] = {}
         self._names_kept, self._has_thinned = 0, False
         self._running: list[Event] | None = None
@@ -67,7 +78,7 @@ class Watcher:
         return self._running
 
     def memory(self) -> tuple[list[Symbol], dict[int, str], list[list[int]]]:
-        """What the watcher remembers, in the form that `resume` takes."""
+        """The watcher's state for a checkpoint, as the arguments of `resume`."""
         self._sort_out_names()
         return list(self._symbols.values()), self.alerts.names, self.alerts.scores.tolist()
 
@@ -82,8 +93,8 @@ class Watcher:
         self._symbols = {name: Symbol(name, tick) for name, tick in ticks.items()}
 
     def review_named(self) -> list[Event]:
-        """Bring the named orders up to date after a restart, once the recorded trades have been
-        taken again.
+        """Update the announced orders after a restart, and return the resulting events. Call this
+        once the recorded trades have been reprocessed.
         """
         for name in self.alerts.symbols_with_named_orders():
             if name in self._symbols:
@@ -91,15 +102,19 @@ class Watcher:
         return self._new_events()
 
     def numbered(self, trades: pl.DataFrame) -> pl.DataFrame:
-        """Add the `tick` that each of these next trades has in its symbol."""
+        """Add the column `tick`, which numbers new trades within their symbol, continuing its
+        count.
+        """
         names = trades["symbol"].unique()
         starts = [self._symbols[name].ticks if name in self._symbols else 0 for name in names]
         start = pl.col("symbol").replace_strict(names, starts, return_dtype=pl.Int64)
         return trades.with_columns(tick=start + pl.int_range(pl.len()).over("symbol"))
 
     def gap_events(self, batch: Batch) -> list[Event]:
-        """The events for gaps in the feed. Trades were also lost if the oldest that it repeats is
-        later than the last one seen.
+        """The "gap" events for the trades that a batch shows were lost.
+
+        Besides the gaps that the feed reports, there is one wherever the oldest trade that it
+        resent after reconnecting is later than the symbol's last known trade.
         """
         gaps = [
             Gap(name, self._symbols[name].time, oldest)
@@ -123,14 +138,17 @@ class Watcher:
         return self.alerts.new_events(self.is_timed)
 
     def add(self, trades: pl.DataFrame, is_live: bool, is_time_sure: bool = True) -> list[Event]:
-        """Live, each symbol is looked at after its last trade. A replay's looks follow from the
-        trades alone, so that its alerts are the same every time.
+        """Run the detector on new trades, and return the resulting events.
 
-        Unless `is_time_sure`, the latest of these times ends no order of a silent symbol.
+        When live, the detector runs once on each symbol, after its last new trade. In a replay it
+        runs at points that depend only on the trades, so that the alerts are the same every time.
+
+        If `is_time_sure` is false, the latest times may be wrong, so they are not used to end the
+        orders of silent symbols.
         """
         records, symbols = self._as_records(trades), trades.select("symbol", "^tick$")
         if records["time"].max() < self.latest - _SILENCE:
-            # The time that had been reached was a wrong one.
+            # The tape has gone far back in time, so `latest` must have come from a misdated trade.
             self.latest = 0
         times = np.maximum.accumulate(np.maximum(records["time"], self.latest))
         rounds = np.append(self.latest, times) // (_LIVE_ROUND if is_live else _REPLAY_ROUND)
@@ -146,7 +164,9 @@ class Watcher:
         return self._new_events()
 
     def finish(self) -> list[Event]:
-        """The events that the end of a replay brings."""
+        """Run the detector on the trades still waiting at the end of a replay, and return the
+        events.
+        """
         for _, watched in sorted(self._symbols.items()):
             if watched.waiting and watched.ticks >= FEWEST_FILLS:
                 self.alerts.judge(watched.look(), self.latest)
@@ -188,7 +208,8 @@ class Watcher:
                 symbol = self._symbols[name] = symbol if tick[0] > symbol.ticks else Symbol(name)
                 symbol.skip_to(tick[0])
             work.append((symbol, np.array(places, np.int64)))
-        # Both threads draw from one iterator, the busiest symbol first, so that they end together.
+        # Both threads draw from one iterator, busiest symbol first, so that they finish at about
+        # the same time.
         queue = iter(sorted(work, key=lambda symbol_work: -len(symbol_work[1])))
         halves = self._pool.map(
             lambda _: [look for watched, places in queue for look in looks_at(watched, places)],
@@ -200,10 +221,13 @@ class Watcher:
             self.alerts.judge(look, int(times[place]))
 
     def _due(self, watched: Symbol, count: int, is_live: bool) -> list[int]:
-        """After how many of its next trades a symbol is looked at."""
+        """The points at which to run the detector among a symbol's next `count` trades, each as a
+        number of those trades.
+        """
         done, last = watched.ticks, watched.ticks + count
         if is_live:
-            # What was told before a restart is not told again, so one look ends just there.
+            # The detector also runs at the tick up to which events were reported before a restart,
+            # which separates the old events from the new.
             ticks = sorted({self.alerts.told_until.get(watched.name, 0), last})
         else:
             first = max(done // _EVERY, _GROWTH) * _EVERY
@@ -212,7 +236,11 @@ class Watcher:
         return [tick - done for tick in ticks if done < tick <= last and tick >= FEWEST_FILLS]
 
     def _look_at_the_silent(self, now: int) -> None:
-        """The last minute is left out, as a live feed's trades may come late."""
+        """Run the detector on the symbols that have gone silent, so that their orders can end.
+
+        The silence is counted only up to a minute before `now`, as a live feed's trades may come
+        late.
+        """
         silent = [
             watched
             for _, watched in sorted(self._symbols.items())

@@ -1,1 +1,1 @@
-"""Where live trades come from. A feed only yields batches of them."""
+"""Sources of live trades. A feed's only job is to yield batches of trades."""

@@ -1,4 +1,4 @@
-"""Trades from several files, put into one order of time."""
+"""Buffering trades from several files, so as to yield them in time order."""
 
 import io
 from collections.abc import Iterator
@@ -15,13 +15,14 @@ _MOST_IN_MEMORY = 500_000
 class _Piece(NamedTuple):
     first_time: int
     last_time: int
-    # The trades, or the bytes of the spool that hold them.
+    # The trades themselves, or the byte range of the temporary file to which they were written.
     trades: pl.DataFrame | range
 
 
 class Backlog:
-    """Trades that wait to be given in order of time. Only files that overlap in time are in memory
-    at once.
+    """A buffer of trades to be yielded in time order, which overflows to the file `spool`.
+
+    Of the trades on disk, only those of files that overlap in time are loaded at once.
     """
 
     def __init__(self, spool: IO[bytes]) -> None:

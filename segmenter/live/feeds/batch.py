@@ -1,4 +1,4 @@
-"""What every feed yields."""
+"""The interface of a feed, and the batches of trades that it yields."""
 
 import datetime
 import time
@@ -13,7 +13,7 @@ from segmenter.tape.findings import TIMELESS
 
 # Seconds from one batch of a live feed to the next.
 TURN = 0.4
-# A backlog is given in batches of this many trades.
+# The most trades in one batch, when a feed has a backlog to deliver.
 TRADES_A_BATCH = 50_000
 TRADES = pl.Schema(
     {
@@ -28,7 +28,7 @@ TRADES = pl.Schema(
         "aggressor": pl.Int8(),
         # Whether the taker is one of the venue's own TWAPs; null where the feed cannot tell.
         "declared": pl.Boolean(),
-        # These three stand in for an id: see `copies.py`.
+        # `copy`, `origin` and `opens` identify a trade that has no id. `copies.py` defines them.
         "copy": pl.Int64(),
         "origin": pl.String(),
         "opens": pl.Boolean(),
@@ -42,7 +42,7 @@ def moment(nanoseconds: int) -> str:
 
 
 class Gap(NamedTuple):
-    """Trades of a symbol were lost between these times."""
+    """An interval in which trades of a symbol were lost, in nanoseconds since 1970."""
 
     symbol: str
     from_time: int
@@ -51,14 +51,16 @@ class Gap(NamedTuple):
 
 @dataclass
 class Batch:
-    """Trades in order of time. A batch with none says that the feed is idle."""
+    """Trades from a feed, in time order. An empty batch means that the feed is idle."""
 
     trades: pl.DataFrame = field(default_factory=TRADES.to_frame)
     clock: str = ""
-    # After a reconnection: for some symbols, the time from which the feed repeats their trades.
+    # For each symbol that was just subscribed to, the time of the oldest recent trade that the feed
+    # resent. After a reconnection, this shows whether trades were missed.
     repeats_from: Mapping[str, int] = field(default_factory=dict)
     gaps: Sequence[Gap] = ()
-    # Whether later trades are waiting already, and for how many seconds these have been there.
+    # `is_behind` says that more trades are already waiting. `age` is how many seconds this batch's
+    # trades had been available before they were read.
     is_behind: bool = False
     age: float = 0.0
 
@@ -67,15 +69,17 @@ Batches = Generator[Batch, None, None]
 
 
 class Pace:
-    """Spaces a feed's batches a turn apart. A turn includes the work on its batch, so a feed that
-    has fallen behind does not wait.
+    """Spaces a feed's batches TURN seconds apart.
+
+    The time spent processing a batch counts towards the interval, so a feed that has fallen behind
+    does not wait.
     """
 
     def __init__(self, stop: Event) -> None:
         self._stop, self._began = stop, time.monotonic()
 
     def wait(self, is_behind: bool = False) -> bool:
-        """Wait until the next turn. Returns whether the feed is to stop."""
+        """Wait until the next batch is due, and return whether the feed should stop."""
         rest = 0 if is_behind else self._began + TURN - time.monotonic()
         is_stopped = self._stop.wait(max(rest, 0))
         self._began = time.monotonic()
@@ -84,18 +88,20 @@ class Pace:
 
 class Feed(Protocol):
     def batches(self, stop: Event, saved: Any) -> Batches:
-        """Yield batches until the source ends or `stop` is set. What has been received is still
-        yielded then.
+        """Yield batches until the source ends or `stop` is set.
+
+        Trades received before a stop are still yielded, unless a restart can read them again.
+        `saved` is what the method `saved` returned before the restart, or None.
         """
 
     def saved(self) -> Any:
-        """The feed's position as JSON, for a restart. It covers only batches that have been worked
-        on.
+        """The feed's position as a JSON value, from which a restart can continue. It covers only
+        the batches that have been processed.
         """
 
 
 def trades_of(merged: pl.DataFrame, clock: str) -> pl.DataFrame:
-    """The trades of a batch, in order of time, from the reader's merged rows."""
+    """Convert the reader's merged rows to a batch's columns, sorted by time."""
     trades = merged.with_columns(
         trade_id=pl.coalesce(pl.col("^id_text$"), pl.col("id").cast(pl.String)),
         time=0 if clock in TIMELESS else "time",

@@ -1,8 +1,9 @@
-"""Naming trades that have no id, so that they are known again in any copy of their file.
+"""Identifying trades that have no id, so that they are recognised in any copy of their file.
 
-`copy` counts the equal rows before a trade in its file, since a tape may well hold equal trades.
-`origin` names the file by its oldest trade, which outlasts renaming, packing and growing. `opens`
-marks the trades at the file's first time, whose equals may end the file before it.
+Three columns do this. `copy` is the number of equal rows before the trade in its file, since a tape
+may well hold equal trades. `origin` identifies the file by a hash of its oldest trade, which
+survives renaming, compression and growth. `opens` flags the trades at the file's first timestamp,
+which may equal the last trades of the previous file and yet be different trades.
 """
 
 import hashlib
@@ -13,7 +14,8 @@ from segmenter.live.feeds.batch import TRADES
 from segmenter.tape.findings import TIMELESS
 
 CONTENT = pl.struct("symbol", "time", "buyer", "seller", "size", pl.col("price").fill_nan(None))
-# Equal trades lie close together, so only this many of the latest distinct trades are counted.
+# Counts are kept for only this many of the latest distinct trades. That is enough, since equal
+# trades lie close together in a file.
 _MOST_COUNTS = 50_000
 
 
@@ -27,11 +29,14 @@ def origin_of(merged: pl.DataFrame, clock: str, is_newest_first: bool) -> str:
 
 
 class Copies:
-    """Numbers the equal trades of one file, whose trades may come a few at a time."""
+    """Fills in `copy`, `origin` and `opens` for one file's trades, which may arrive a few at a
+    time.
+    """
 
     def __init__(self, origin: str, first_time: int, clock: str) -> None:
         self._origin, self._first_time = origin, first_time
-        # With no times, any two trades may be equal. So those are counted by symbol alone.
+        # On a tape without times, equal trades may be any distance apart, so trades are simply
+        # numbered within their symbol.
         self._equal = (pl.col("symbol") if clock in TIMELESS else CONTENT).hash()
         self._counts = TRADES.to_frame().select(equal=self._equal, count="copy")
 

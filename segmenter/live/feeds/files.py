@@ -1,4 +1,6 @@
-"""A file or folder that grows, and whose files are renamed, packed, saved again and removed."""
+"""A feed from a growing file or folder, whose files may be renamed, compressed, rewritten or
+removed.
+"""
 
 import os
 import re
@@ -17,7 +19,7 @@ from segmenter.tape.files.sources.listing import local_sources
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.layouts.options import ReadOptions
 
-# Other files' trades wait at most this many seconds for a file that is being saved.
+# The most seconds for which other files' trades are held back while one file is being saved.
 _PATIENCE = 5.0
 _MOST_OPEN = 64
 _IN_TRANSIT = re.compile(r"(?i).*\.(part|partial|filepart|crdownload|tmp)")
@@ -30,10 +32,10 @@ class Files:
                 f"{path}: no such file or folder. Check the path, or create the folder."
             )
         self._path, self._out, self._options, self._faults = path, out, options, faults
-        # The files that are followed, by inode, so that a new name or a link is no new file. The
-        # last to change comes last.
+        # The files being watched, with the most recently changed last. They are keyed by inode, so
+        # that a renamed or linked file is not taken for a new one.
         self._files: dict[str, Followed] = {}
-        # The stamps of the files whose trades have all been worked on.
+        # By inode, the version stamps of the files whose trades have all been processed.
         self._done: dict[str, str] = {}
         self._troubles: dict[str, str] = {}
         self._has_trades, self._clock = False, ""
@@ -54,7 +56,10 @@ class Files:
                 followed.close()
 
     def _gather(self, backlog: Backlog, stop: Event) -> Batches:
-        """Read until there are trades, and no file that may hold earlier ones is half saved."""
+        """Poll the files until the backlog has trades and no half-saved file may hold earlier ones.
+
+        Yields an empty batch after each poll that does not end the wait.
+        """
         pace, since = Pace(stop), time.monotonic()
         while True:
             self._troubles = {}
@@ -69,8 +74,10 @@ class Files:
                 return
 
     def _release(self, backlog: Backlog, stop: Event) -> Batches:
-        """Yield the waiting trades as batches. At a stop the files keep what is left, and a restart
-        reads them again.
+        """Yield the backlog's trades as batches.
+
+        After a stop the remaining trades are dropped, since a restart reads them from the files
+        again.
         """
         left, pace = backlog.trades, Pace(stop)
         for stretch in backlog.stretches():
@@ -95,11 +102,14 @@ class Files:
         }
 
     def _read_changes(self, backlog: Backlog, stop: Event) -> bool:
-        """Read what has changed in the folder. Returns whether all that it holds has been read."""
+        """Add the changes in the watched files to the backlog, and return whether they are
+        complete: no file is half saved, and none appeared or was renamed meanwhile.
+        """
         listing = self._listing()
         for key in [key for key in self._files if key not in listing]:
             self._read_rest(self._files.pop(key), backlog)
-        # A file that was known holds earlier trades than a new one, which matters with no times.
+        # Known files are read before new ones, since they hold the earlier trades. On a tape
+        # without times, this decides the order.
         for key in sorted(listing, key=lambda key: key not in self._files):
             source = listing[key]
             if key not in self._files:
@@ -117,8 +127,9 @@ class Files:
         return not backlog.trades or self._are_the_same(listing.keys(), self._listing())
 
     def _are_the_same(self, keys: Iterable[str], later: dict[str, Source]) -> bool:
-        """Whether two listings have the same files. One that was renamed in between may have been
-        missed, with earlier trades.
+        """Whether a later listing has the same files as `keys`, under the same names.
+
+        If not, a file that holds earlier trades may have been missed while it was renamed.
         """
         return later.keys() == set(keys) and all(
             source.path == self._files[key].path for key, source in later.items()
@@ -159,7 +170,8 @@ class Files:
     def _tell_troubles(self) -> None:
         for file in self._files.values():
             if file.error and not file.may_be_half_saved:
-                # Until some file has been read, the options are the likely fault.
+                # If no file has given any trades yet, the options are probably wrong, so the watch
+                # stops with the error.
                 if file.can_grow and not self._has_trades:
                     raise file.error
                 self._troubles[file.path] = f"{file.error} It is read when it changes."

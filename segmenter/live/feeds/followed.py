@@ -1,4 +1,4 @@
-"""One file of a watched folder, under whatever name it has now."""
+"""Following one file of a watched folder as it grows, is rewritten or is renamed."""
 
 import os
 import shutil
@@ -23,34 +23,40 @@ _WARN_AFTER = 60.0
 
 
 class Followed:
-    """A file that is being watched. Lines that are added are read by themselves, and after any
-    other change it is read anew.
+    """A file that is being watched. If lines are appended, only those are read. After any other
+    change, the whole file is read again.
     """
 
     def __init__(self, path: str, options: ReadOptions, faults: Faults) -> None:
         self.path, self._options, self._faults = path, options, faults
-        # The file's stamp when it was last read.
+        # The file's version stamp (size and modification times) when it was last read.
         self.stamp = ""
-        # Why the last reading failed, if it did.
+        # The error from the last attempt to read the file, or None if it succeeded.
         self.error: InputError | None = None
         # The file stays open, so that its last lines can be read after it has been moved away.
         self.file: IO[bytes] | None = None
         self._table: GrowingTable | None = None
         self._lines = Lines(b"", None)
-        # How far its whole lines reach, and the first and the last bytes of those.
+        # The byte offset up to which whole lines have been read, and the first and last bytes
+        # before that offset. If those bytes are unchanged, the file has only been appended to.
         self._offset, self._head, self._tail = 0, b"", b""
         self._half_line = b""
         self._modified, self._noticed = 0.0, time.monotonic()
 
     @property
     def age(self) -> float:
-        """Seconds since it changed. The clock of a network disk may be ahead of ours."""
+        """Seconds since the file last changed.
+
+        It is at least the time since the change was noticed, because a network disk's clock may be
+        ahead of this machine's.
+        """
         return max(time.time() - self._modified, time.monotonic() - self._noticed)
 
     @property
     def may_be_half_saved(self) -> bool:
         goes_back = bool(self._table and self._table.goes_back)
-        # Its last line is then its earliest trade, and may have become due only this instant.
+        # In a newest-first file, an unterminated last line is the earliest trade. The file counts
+        # as half saved until `last_line` has read that line, however old the file is.
         if goes_back and self._half_line.strip():
             return True
         return (goes_back or self.error is not None) and self.age < SAVED_AFTER
@@ -77,7 +83,9 @@ class Followed:
                 file.close()
 
     def read(self) -> Batch:
-        """The trades that the file has gained, and perhaps some that it had before."""
+        """Read the file's new trades. If it was rewritten, its old trades are returned
+        again too.
+        """
         if (file := self.file) is None:
             return Batch()
         status = os.fstat(file.fileno())
@@ -90,8 +98,10 @@ class Followed:
         return batch
 
     def last_line(self) -> Batch:
-        """The trades of a last line that has no line end. It may be half written, so it is read
-        only if the file is saved whole or long finished.
+        """Read the file's last line if it has no line end and can be assumed complete.
+
+        Such a line may be half written. So it is read only once the file has been unchanged for
+        SAVED_AFTER seconds if it is newest first, and so is saved whole, or else for _DONE_AFTER.
         """
         if not (self._half_line.strip() and self._table):
             return Batch()

@@ -1,4 +1,4 @@
-"""What Hyperliquid's socket is sent, and what its messages mean."""
+"""Hyperliquid's protocol: building its requests and parsing its messages."""
 
 import functools
 import json
@@ -17,13 +17,14 @@ MOST_COINS, SUBSCRIPTIONS_A_MINUTE = 1000, 1800
 _GREETING = "Websocket connection established."
 _SIDES = {"B": 1, "A": -1}
 _ZEROS = re.compile("0x0+")
-# A row of `batch.TRADES`. It has an id, and so needs none of the last three columns.
+# One trade as a row of `batch.TRADES`. It has an id, so the last three columns, which identify
+# trades without one, are null.
 Trade = tuple[Any, ...]
 _NO_COPY = (None, None, None)
 
 
 class VenueError(Exception):
-    """The venue says that something is wrong."""
+    """The venue sent an error message."""
 
 
 def info_url(socket: str) -> str:
@@ -43,7 +44,7 @@ def exchanges_in(answer: Any) -> list[str]:
 
 
 def coins_in(answer: Any) -> dict[str, bool]:
-    """Each coin, and whether it still trades."""
+    """Map each coin in the answer to a `coins_question` to whether it is still listed."""
     return {str(coin["name"]): not coin.get("isDelisted") for coin in answer["universe"]}
 
 
@@ -57,7 +58,7 @@ def subscription(coin: str) -> dict[str, Any]:
 
 
 def trades_in(text: str) -> tuple[list[Trade], int]:
-    """A message's trades, and how many things in it could not be read."""
+    """Parse a socket message into its trades and the number of items that could not be read."""
     try:
         message: Any = {"channel": None} if text == _GREETING else json.loads(text)
         if message["channel"] == "error":
@@ -71,8 +72,10 @@ def trades_in(text: str) -> tuple[list[Trade], int]:
 
 @functools.lru_cache(maxsize=1 << 16)
 def _wallet(address: str) -> str | None:
-    """A wallet's name, checked. Encoding it refuses half a surrogate pair, which JSON can spell and
-    no file can hold.
+    """Normalise a wallet's address to lower case, or to None if it is all zeros.
+
+    The round trip through UTF-8 raises on a lone surrogate, which JSON can express but which could
+    not be written to a file.
     """
     return None if _ZEROS.fullmatch(address) else address.lower().encode().decode()
 

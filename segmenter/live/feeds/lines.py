@@ -1,4 +1,4 @@
-"""The whole lines among bytes that may end anywhere."""
+"""Finding the complete lines in a stream of bytes that may stop in the middle of one."""
 
 import codecs
 
@@ -9,14 +9,15 @@ from segmenter.tape.files.text import detect_encoding
 
 
 class Lines:
-    """The lines of a growing file. UTF-16 and UTF-32 come out as UTF-8, in which a line feed is
-    always one whole byte.
+    """Splits a growing file into complete lines.
+
+    UTF-16 and UTF-32 are converted to UTF-8, in which a line feed is always a single byte.
     """
 
     def __init__(self, head: bytes, encoding: str | None) -> None:
         try:
             codec = detect_encoding(head, encoding, "")
-        except InputError:  # The reader will say so, and name the file.
+        except InputError:  # The reader will report this error, with the file's name.
             codec = "utf-8"
         if codec in ("utf-16", "utf-32"):
             codec += "-be" if head.lstrip(b"\0").startswith(codecs.BOM_UTF16_BE) else "-le"
@@ -26,21 +27,24 @@ class Lines:
         text = head.decode(codec, "replace").lstrip("\ufeff")
         is_binary = is_packed(head) or head.startswith((b"PAR1", b"ARROW1"))
         is_old_mac = "\r" in text.rstrip("\r") and "\n" not in text
-        # A binary file cannot grow by lines, and nor can one of B3's, which states its length in
-        # its first and last line.
+        # Whether appended lines can be read on their own. That is not so for a binary file, for
+        # JSON other than JSON Lines, for lines that end in bare carriage returns, or for a B3 file,
+        # whose first and last lines state its length.
         self.can_grow = not (is_binary or is_old_mac or text.startswith("RH ")) and (
             json_form(text) in (None, "lines")
         )
 
     def length_of_whole(self, content: bytes) -> int:
-        """How many of the bytes are whole lines."""
+        """The number of bytes in `content` up to and including its last line end."""
         width, end = len(self._line_feed), content.rfind(self._line_feed)
         while end > 0 and end % width:
             end = content.rfind(self._line_feed, 0, end + width - 1)
         return end + width if end >= 0 else 0
 
     def as_text(self, content: bytes) -> bytes:
-        """The next bytes of the file, with a line feed at their end."""
+        """Prepare the file's next bytes for the reader: convert UTF-16 or UTF-32 to UTF-8, and make
+        sure that they end with a line feed.
+        """
         if self._wide and content:
             text = content.decode(self._wide, "replace").removeprefix("\ufeff")
             # A byte-order mark is put in front, so that the reader takes the text as UTF-8 whatever

@@ -1,4 +1,4 @@
-"""Reading a file, or the lines that have been added to one, with the reader of a run."""
+"""Parsing a watched file, or the lines appended to it, with the same reader that `run` uses."""
 
 import io
 import itertools
@@ -26,12 +26,14 @@ from segmenter.tape.reading.file import readers
 from segmenter.tape.reading.whole_input import parse_input
 from segmenter.tape.values.doubts import Hints
 
-# This many of a file's first lines are read again with each addition, to tell its layout.
+# This many of a file's first lines are put in front of each addition, so that the reader can
+# recognise the header and the layout.
 _HEAD_LINES = 60
 # A file is refused only once it has this many lines, since with fewer its header may still be to
 # come.
 _FEWEST_TO_JUDGE = 5
-# Where a trade is two rows, one side waits for the other through this many additions to the file.
+# On a tape with one row per side, a row waits for its other side through at most this many
+# additions to the file.
 _TURNS_TO_PAIR = 3
 Frames = list[pl.DataFrame]
 
@@ -43,17 +45,18 @@ def live_options(given: Parsing) -> ReadOptions:
 
 
 def note_dropped(ledger: Ledger, faults: Faults) -> None:
-    """Report what merging has dropped. Duplicates and cancelled trades are no loss, so they are
-    only counted.
+    """Report to `faults` the rows that merging dropped.
+
+    Duplicates and cancelled trades are no loss, so they are only counted and not set aside.
     """
     for name in ("duplicates", "cancelled"):
         faults.skipped[DROP_REASONS[name]] += sum(ledger.dropped[name].values())
-    # These are the sides whose other side never came.
+    # The ledger's bad rows are buy or sell rows whose other side never arrived.
     faults.skip_bad_rows(ledger.bad_rows)
 
 
 class GrowingTable:
-    """Reads the trades of one file or pipe from its start, as its lines come."""
+    """Parses one file or pipe from its start, a few lines at a time as they arrive."""
 
     def __init__(self, name: str, options: ReadOptions, faults: Faults) -> None:
         self._name, self._options, self._faults = name, options, faults
@@ -61,11 +64,16 @@ class GrowingTable:
         self._unread, self._lines = b"", 0
         self._lone = pl.DataFrame()
         self._copies: Copies | None = None
-        # Whether its rows are out of time order, so that half of the file is not its first half.
+        # Whether the file's rows run backwards in time, so that a half-saved file lacks its
+        # earliest trades.
         self.goes_back = False
 
     def add_lines(self, lines: bytes, is_last: bool = False) -> Batch:
-        """The trades of these further lines."""
+        """Parse lines that were appended to the file, and return their trades.
+
+        Lines that cannot be read are set aside, or kept for another try if the header may be still
+        to come. `is_last` means that no more lines will follow.
+        """
         lines, self._unread = self._unread + lines, b""
         try:
             return self._read_lines(lines) if lines else Batch()
@@ -79,11 +87,11 @@ class GrowingTable:
             return Batch()
 
     def read_whole(self, stream: IO[bytes]) -> Batch:
-        """The trades of a whole file, for a format that cannot be read from the middle."""
+        """Parse a whole file, for a format whose additions cannot be read on their own."""
         return self._merged(*self._parse(stream))
 
     def end(self) -> None:
-        """No more lines will come, so the sides that wait for their other side are skipped."""
+        """Mark the end of the input, and skip any row that is still waiting for its other side."""
         cause = "the trade has no row for its other side"
         lone = [self._described(row) | {"cause": cause} for row in self._lone.to_dicts()]
         if lone:
@@ -108,7 +116,7 @@ class GrowingTable:
             stream.writelines([*self._head, lines])
             stream.flush()
             records, *tables = self._parse(stream)
-        # The lines are numbered as in the whole file.
+        # The repeated first lines are dropped, and the new ones are numbered as in the whole file.
         is_new = pl.col("line") > len(self._head)
         line = pl.col("line") + self._lines - len(self._head)
         new, bad = ([rows.filter(is_new).with_columns(line) for rows in part] for part in tables)
@@ -118,7 +126,7 @@ class GrowingTable:
         return batch
 
     def _parse(self, stream: IO[bytes]) -> tuple[list[FileRecord], Frames, Frames]:
-        """The file's record, its rows and its bad rows."""
+        """Parse a stream into its file record (in a list), its rows and its bad rows."""
         frames, bad_rows = Frames(), Frames()
         source = Source(self._name, stream.seek(0, io.SEEK_END), "")
 
@@ -161,8 +169,9 @@ class GrowingTable:
         return Batch(self._copies.named(trades), lineup.clock)
 
     def _merge(self, rows: pl.DataFrame, lineup: Lineup) -> Merged:
-        """Merge the rows as a run does. But where two trades have one id, which a run refuses, the
-        id names a trade only together with its time.
+        """Merge the rows as `run` does, except that a reused trade id is not an error.
+
+        If two different trades share an id, trades are identified by their id and time together.
         """
         try:
             return merge_rows([rows], lineup.entries, lineup.rules)
@@ -178,14 +187,18 @@ class GrowingTable:
         return merge_rows([distinct], entries, lineup.rules)
 
     def _described(self, row: Row) -> Row:
-        """A parsed row in words, for when its own text is no longer at hand."""
+        """Describe a parsed row for the set-aside file, when its original text is no longer at
+        hand.
+        """
         values = (f"{name} {row[name]}" for name in ("symbol", "buyer", "seller", "size", "price"))
         text = ", ".join([f"id {id_of(row)}", f"time {moment(row['time'] or 0)}", *values])
         return {"file": self._name, "line": row["line"], "row": text}
 
     def _with_both_sides(self, rows: pl.DataFrame, part: int) -> pl.DataFrame:
-        """The rows whose trades are complete. Where a trade is two rows, a first one waits, since
-        the second may come with the next lines.
+        """Return the rows whose trades are complete.
+
+        On a tape with one row per side, a row that lacks its other side is held back, since that
+        may arrive with the next lines.
         """
         is_side = pl.col("kind").is_in([BUY_SIDE, SELL_SIDE])
         if self._lone.is_empty() and not rows.select(is_side.any()).item():

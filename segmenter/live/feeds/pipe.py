@@ -1,4 +1,4 @@
-"""Lines on standard input."""
+"""A feed of lines from standard input."""
 
 import os
 import queue
@@ -12,8 +12,8 @@ from segmenter.live.feeds.parsing import GrowingTable
 from segmenter.tape.files.containers import HEAD_BYTES
 from segmenter.tape.layouts.options import ReadOptions
 
-# A batch has at most this many reads of the pipe. When twice as many wait, the writer is made to
-# wait too.
+# The most reads from the pipe that go into one batch. When twice as many are queued, reading
+# pauses, which in turn blocks the writer.
 _MOST_WAITING = 32
 
 

@@ -1,4 +1,4 @@
-"""Finished files, in the order of their trades."""
+"""A feed that replays finished files in the order of their trades."""
 
 import tempfile
 import zlib
@@ -38,7 +38,8 @@ class Replay:
     ) -> None:
         self._sources, self._others = find_sources(inputs, {}, out)
         self._out, self._options, self._symbols, self._faults = out, options, symbols, faults
-        # The most trades that have been played, and their checksum.
+        # The largest number of trades played into this folder so far, and the checksum of those
+        # trades.
         self._played = [0, 0]
 
     def saved(self) -> list[int]:
@@ -69,8 +70,8 @@ class Replay:
                     yield Batch(trades, lineup.clock, is_behind=True)
 
     def _require_same_start(self, stretches: Iterator[pl.DataFrame]) -> None:
-        """Refuse a tape that has changed since it was last played into this folder. It may only
-        have grown.
+        """Raise InputError unless the tape starts with the trades already played into this folder.
+        A tape may grow between replays, but not change.
         """
         left, checksum = self._played[0], 0
         while left and (trades := next(stretches, None)) is not None:
@@ -82,7 +83,11 @@ class Replay:
             )
 
     def _parse(self, folder: Path) -> tuple[list[FileRecord], Mapping[int, list[Path]], Frames]:
-        """The records, by each table's number the files that hold its rows, and the bad rows."""
+        """Parse the input into Parquet files in `folder`.
+
+        Returns the input files' records, the Parquet files that hold each table's rows (by the
+        table's number), and the bad rows.
+        """
         bad_rows: dict[str, Frames] = {}
         files, written, symbols = defaultdict(list), list[Path](), set[str]()
 

@@ -1,4 +1,4 @@
-"""Keeping a websocket alive: connecting again, and noticing when its trades have stopped."""
+"""A feed from Hyperliquid's websocket, which reconnects when it fails or its trades stop."""
 
 import asyncio
 import logging
@@ -22,12 +22,12 @@ from segmenter.live.feeds.subscriptions import FAILURES, Subscriptions
 from segmenter.tape.findings import UTC
 
 log = logging.getLogger("segmenter")
-# In seconds: the first and the longest wait to connect again, and the time between pings.
+# The first and the longest wait before reconnecting, and the interval between pings, in seconds.
 _BACKOFF, _PING_EVERY = (1.0, 30.0), 20.0
-# A feed can die while pongs still come. It counts as dead after this many of its usual waits
-# between trades, kept within these bounds in seconds.
+# A feed can stop sending trades while it still answers pings. It counts as dead after a silence of
+# _USUAL_WAITS times its usual wait between trades, clipped to the range _SILENCE in seconds.
 _USUAL_WAITS, _SILENCE = 30, (15.0, 120.0)
-# If more than this many trades wait to be worked on, new ones are dropped.
+# Once this many trades are waiting to be processed, new ones are set aside and reported as a gap.
 _MOST_WAITING = 200_000
 
 
@@ -95,7 +95,9 @@ class Socket:
                 pause = min(2 * pause, _BACKOFF[1])
 
     async def _connect(self, session: aiohttp.ClientSession) -> str:
-        """Until the connection is of no more use. Returns why."""
+        """Connect, subscribe and listen until the connection closes or goes silent, and
+        return why.
+        """
         coins = await self._subscriptions.coins(session)
         closing = aiohttp.ClientWSTimeout(ws_close=1)
         async with session.ws_connect(
@@ -123,7 +125,7 @@ class Socket:
                 if self._receive(message.data, answered):
                     self._usual_wait += 0.05 * (time.monotonic() - heard - self._usual_wait)
                     heard, limit = time.monotonic(), self._silence_limit()
-        # A quiet coin is given longer next time.
+        # The coins may only be quiet, so the next connection is allowed twice as long a silence.
         self._usual_wait = 2 * limit / _USUAL_WAITS
         return f"no trade has come for {limit:.0f} s"
 
@@ -131,8 +133,10 @@ class Socket:
         return min(max(_USUAL_WAITS * self._usual_wait, _SILENCE[0]), _SILENCE[1])
 
     def _receive(self, text: str, answered: set[str]) -> bool:
-        """Take in a message. Returns whether it held trades, other than those that a subscription
-        repeats.
+        """Queue the trades in a message, and return whether they are fresh.
+
+        A coin's first message after subscribing only repeats recent trades, so it is not fresh.
+        `answered` holds the coins that have had that message.
         """
         try:
             trades, unread = hyperliquid.trades_in(text)
@@ -171,8 +175,9 @@ def _as_row(message: str | bytes) -> dict[str, str]:
 
 
 def _proxy_for(url: str) -> str | None:
-    """The proxy for a socket, from the variables for HTTP. aiohttp would look for WSS_PROXY, which
-    nobody sets.
+    """The proxy for a websocket, taken from the environment's HTTP proxy variables too.
+
+    aiohttp on its own would look only for WSS_PROXY, which is rarely set.
     """
     parts, proxies = urlsplit(url), urllib.request.getproxies()
     if urllib.request.proxy_bypass(parts.netloc):

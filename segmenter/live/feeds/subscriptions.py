@@ -1,4 +1,4 @@
-"""Which coins a socket is to follow, and asking for them within the venue's limits."""
+"""Choosing the coins to follow, and subscribing to them within the venue's rate limits."""
 
 import asyncio
 import difflib
@@ -13,9 +13,9 @@ from segmenter.base.errors import InputError, shown
 from segmenter.live.faults import Faults
 from segmenter.live.feeds import hyperliquid
 
-# What a request, or the reading of its answer, can fail with.
+# The exceptions that sending a request or parsing its answer can raise.
 FAILURES = (aiohttp.ClientError, OSError, ValueError, KeyError, TypeError, AttributeError)
-# Seconds between two looks for coins that have been listed since.
+# Seconds between checks for newly listed coins.
 _REFRESH = 300.0
 
 
@@ -25,7 +25,8 @@ class Subscriptions:
             raise InputError(f"--symbol: Hyperliquid allows {hyperliquid.MOST_COINS} at most.")
         self._address, self._proxy = hyperliquid.info_url(url), proxy
         self._wanted, self._faults = list(wanted), faults
-        # When the latest subscriptions were sent, on any connection.
+        # The times at which the latest subscriptions were sent, across reconnections, for the rate
+        # limit.
         self._sent: deque[float] = deque(maxlen=hyperliquid.SUBSCRIPTIONS_A_MINUTE)
 
     async def coins(self, session: aiohttp.ClientSession) -> list[str]:
@@ -53,7 +54,7 @@ class Subscriptions:
     async def keep_up(
         self, session: aiohttp.ClientSession, socket: Any, coins: Sequence[str]
     ) -> None:
-        """Subscribe to these coins, and without --symbol to those that are listed later."""
+        """Subscribe to `coins`. Without --symbol, keep subscribing to coins as they are listed."""
         subscribed: set[str] = set()
         while True:
             for coin in (coin for coin in coins if coin not in subscribed):
@@ -79,7 +80,11 @@ class Subscriptions:
                 )
 
     async def _listed(self, session: aiohttp.ClientSession) -> tuple[dict[str, bool], bool]:
-        """Each perpetual with whether it still trades, and whether other exchanges' are in."""
+        """Fetch the venue's perpetuals, each with whether it is still listed.
+
+        Also returns whether the list is complete, which it is not if the coins of the other
+        exchanges on the venue (HIP-3) could not be fetched.
+        """
 
         async def ask(question: dict[str, str]) -> Any:
             how: dict[str, Any] = {"proxy": self._proxy, "raise_for_status": True}

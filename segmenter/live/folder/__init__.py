@@ -1,1 +1,1 @@
-"""What a watch keeps in its own folder."""
+"""The files that a watch keeps in its output folder."""

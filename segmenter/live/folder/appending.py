@@ -1,4 +1,4 @@
-"""Files of lines that outlast a kill, a power cut and a full disk."""
+"""Appending to and reading line-based files so that they survive a kill, power cut or full disk."""
 
 import json
 import logging
@@ -31,7 +31,7 @@ def append_lines(path: Path, text: str) -> None:
 
 
 def mend(path: Path) -> None:
-    """Take away the half line that `kill -9` or a power cut may have left."""
+    """Truncate the incomplete last line that `kill -9` or a power cut may have left in a file."""
     if not path.is_file():
         return
     with path.open("r+b") as file:
@@ -51,15 +51,16 @@ def sync(path: Path) -> None:
         if path.is_file():
             with path.open("rb") as file:
                 os.fsync(file.fileno())
-    except FileNotFoundError:  # It has just been moved.
+    except FileNotFoundError:  # The file was moved away after the check above.
         pass
     except OSError as error:
         raise about(error, path) from None
 
 
 def as_object(line: bytes, key: str) -> dict[str, Any] | None:
-    """A line as a JSON object, if it is one and has this key. A power cut can leave zeros in front
-    of a line.
+    """Parse a line as a JSON object that has `key`, or return None.
+
+    Anything up to the last zero byte is ignored, as a power cut can leave zeros in front of a line.
     """
     try:
         value = json.loads(line.rpartition(b"\0")[2])

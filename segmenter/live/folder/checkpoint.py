@@ -1,6 +1,6 @@
-"""A watch's memory on disk, so that a restart need not go through all recorded trades.
+"""Saving a watch's in-memory state, so that a restart need not reprocess all recorded trades.
 
-It is a cache. One that is damaged, or that other code wrote, is passed over.
+The checkpoint is only a cache. It is ignored if it is damaged or another version wrote it.
 """
 
 import io
@@ -21,18 +21,21 @@ from segmenter.live.symbol import Symbol
 from segmenter.store.folders import LocalFolder
 
 _FILE, _CONTENTS, _WAITING = ".segmenter-watch-states", "contents.json", "waiting trades"
-# Raise this when the fields of `Checkpoint` change, so that older ones are passed over.
+# The version of the checkpoint's format. Increase it when the fields of `Checkpoint` change, so
+# that older checkpoints are ignored.
 _LAYOUT = 3
 
 
 class Checkpoint(NamedTuple):
-    # The checkpoint covers the recorded trades before this place.
+    # The position in the recording up to which the checkpoint covers the trades.
     place: Place
     symbols: list[Symbol]
     names: dict[int, str]
-    # For q: how many settled orders each kind has at each score.
+    # For each kind of order, the number of settled orders at or above each level of score, from
+    # which q is estimated.
     scores: list[list[int]]
-    # The memory of `Repeats`, and then that of `Sequence`.
+    # `blocks` and `forgotten_until` are the state of `Repeats`. `last_times` and `jumps` are the
+    # state of `Sequence`.
     blocks: list[tuple[Keys, int]]
     forgotten_until: int
     last_times: list[tuple[str, int]]
@@ -40,8 +43,10 @@ class Checkpoint(NamedTuple):
 
 
 def _maker() -> str:
-    """The versions that a checkpoint is good for. Polars is among them, since the keys of repeats
-    are its hashes.
+    """The versions that must match for a checkpoint to be loaded.
+
+    They include Polars', because repeated trades are recognised by Polars' hashes, which may change
+    between its releases.
     """
     return f"{_LAYOUT} {version()} {pl.__version__}"
 
@@ -60,7 +65,8 @@ def write_checkpoint(folder: LocalFolder, checkpoint: Checkpoint) -> None:
     }
     with folder.writing(_FILE) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_CONTENTS, json.dumps(contents))
-        # One entry serves all symbols, since most of them may be too thin to have a state.
+        # The waiting trades of all symbols share one entry of the archive, since there may be very
+        # many symbols with only a few trades and no detector state.
         archive.writestr(_WAITING, b"".join(symbol.waiting for symbol in checkpoint.symbols))
         for number, symbol in enumerate(checkpoint.symbols):
             if symbol.state is not None:
@@ -76,7 +82,8 @@ def read_checkpoint(folder: LocalFolder) -> Checkpoint | None:
             return _loaded(archive, contents) if contents.pop("maker") == _maker() else None
     except FileNotFoundError:
         return None
-    # The archive has a checksum for each entry. Damage to its index can fail in any way.
+    # Damage to an entry is caught by its checksum, but damage to the archive's index can raise any
+    # kind of exception.
     except Exception:
         logging.getLogger("segmenter").warning(
             "%s is damaged, so it is rebuilt from the recorded trades.", folder.path / _FILE

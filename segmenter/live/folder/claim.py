@@ -1,4 +1,4 @@
-"""Taking a folder for one watch, unless it is someone else's."""
+"""Locking an output folder for one watch, after checking that it holds nothing else."""
 
 import re
 from collections.abc import Iterator
@@ -52,8 +52,10 @@ def held(out: str) -> Iterator[LocalFolder]:
 
 
 def _is_ours(path: Path, has_watched: bool) -> bool:
-    """Whether an entry of the folder may stay. Files that are added to a watch's folder later are
-    left alone, unless they have names that it uses.
+    """Whether an existing file or subfolder is compatible with using the folder for a watch.
+
+    Once a folder has been used by a watch (`has_watched`), other files in it are tolerated, unless
+    they take a name that the watch needs.
     """
     if path.name == TAPE:
         is_marked = (path / RECORDING_MARKER).exists()

@@ -1,4 +1,4 @@
-"""What a watch has told, and what else a restart needs to take up where it was."""
+"""The journal of a watch: the events that it has reported, and the state that a restart needs."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,10 +9,10 @@ from segmenter.live.folder.appending import append_lines, mend, objects_in, sync
 from segmenter.store.folders import LocalFolder, write
 
 ALERTS, STATE = "alerts.jsonl", ".segmenter-watch.json"
-# This file has the last event of each order that may have another, since the user may move the
-# alerts away.
+# The file that holds the last event of each order that may yet have another. A restart cannot rely
+# on alerts.jsonl for these, since the user may move it away.
 _UNFINISHED = ".segmenter-watch-events"
-# The format version of a watch's folder. A state that names none is of version 3.
+# The format version of a watch's folder. A state file that gives no version is of version 3.
 VERSION = 4
 _MOST_WITHDRAWN = 5000
 Event = dict[str, Any]
@@ -20,12 +20,16 @@ Event = dict[str, Any]
 
 class Journal:
     def __init__(self, folder: LocalFolder, source: str, options: Mapping[str, Any]) -> None:
-        """`options` are those that decide which trades count, and which orders are named."""
+        """Open the journal in `folder`, and check that it belongs to the same source and options.
+
+        `options` are those that decide which trades are accepted and which orders are announced.
+        """
         self._folder, self._alerts = folder, folder.path / ALERTS
         self._identity = {"version": VERSION, "source": source, "options": dict(options)}
         self._last_events: dict[str, Event] = {}
         self.state = self._read_state()
-        # Until a trade has come, a mistake in the command may still be put right.
+        # The state has a clock only once a trade has arrived. Until then the source and the options
+        # may change, so that a mistaken command can be corrected.
         if self.state.get("clock"):
             self._require_same_watch()
         else:
@@ -70,8 +74,10 @@ class Journal:
                 )
 
     def events(self) -> Iterator[Event]:
-        """The earlier events, oldest first and some of them twice. The alerts are written first,
-        and so are read last.
+        """Yield the events from before a restart, some of them twice.
+
+        The file of unfinished events is read first and then the alerts, each oldest first. The
+        alerts come last because they are written first, and so may be more up to date.
         """
         for path in (self._folder.path / _UNFINISHED, self._alerts):
             for event in objects_in(path, "at_tick"):
@@ -93,8 +99,10 @@ class Journal:
         write(self._folder, STATE, json.dumps(self.state).encode())
 
     def compact(self) -> None:
-        """Rewrite the file of unfinished events. Call it only straight after `save`, as the events
-        also show how far each symbol has been told.
+        """Shrink the file of unfinished events to the running and the recently withdrawn orders.
+
+        Call this only straight after `save`. The events that it removes also show up to which tick
+        each symbol has been reported, and only the saved state keeps that.
         """
         withdrawn = [name for name, last in self._last_events.items() if last["event"] != "started"]
         for name in withdrawn[:-_MOST_WITHDRAWN]:

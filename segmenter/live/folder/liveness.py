@@ -1,7 +1,7 @@
 """A lock that shows whether a watch is alive: the system releases it when the process ends.
 
-It is not the lock that keeps a second watch out. Testing a lock takes it for an instant, and a
-watch that started in that instant would be refused.
+It is separate from the lock that keeps a second watch out of the folder. Testing a lock takes it
+for an instant, so with a single lock a watch that started at that instant would be refused.
 """
 
 import os
@@ -19,9 +19,9 @@ _LOCK = ".segmenter-watch-alive"
 
 @contextmanager
 def shown_alive(out: Path) -> Iterator[str | None]:
-    """Hold the lock, and give the host on which it can be tested. None if the disk has no locks.
+    """Hold the liveness lock, and yield this host's name, or None if the disk has no locks.
 
-    The file is new, and is locked before it gets its name, so nobody else can be holding it.
+    A new file is locked and then renamed into place, so no other process can be holding its lock.
     """
     draft = out / f"{PARTIAL}1"
     with draft.open("wb") as file:
@@ -35,23 +35,26 @@ def shown_alive(out: Path) -> Iterator[str | None]:
 
 
 def has_died(out: Path, host: str | None) -> bool:
-    """Whether the watch that ran on `host` is certainly gone. Nothing is written.
+    """Whether the watch that ran on `host` has certainly ended. This needs no write access.
 
-    A network disk may not show one host's locks to another, so only the same host can tell.
+    A network disk may not show one host's locks to another, so on any other host the answer is
+    False.
     """
     if host != socket.gethostname():
         return False
     try:
         with (out / _LOCK).open("rb") as file:
-            # The lock is shared, so that two who ask at once do not take each other for the watch.
+            # A shared lock is used, so that two simultaneous checks do not mistake each other for
+            # the watch.
             return _try_lock(file, is_shared=True)
     except OSError:
         return False
 
 
 def _try_lock(file: IO[bytes], is_shared: bool) -> bool:
-    """Try to lock a file until it is closed. `filelock` has no shared `flock`, and needs write
-    access.
+    """Try to lock a file until it is closed, and return whether that succeeded.
+
+    The `filelock` package is not used, because it has no shared `flock` and needs write access.
     """
     if sys.platform == "win32":
         return False

@@ -1,8 +1,8 @@
-"""The hourly files that keep the trades that a watch has counted, in the order of their coming.
+"""Recording the trades that a watch has accepted in hourly files, in the order of their arrival.
 
-A file is named for its hour, as in `2024-04-05T14.jsonl`. When the tape goes back in time, names
-alone no longer give the order. A new series of files then begins, with its number in each name, as
-in `2024-04-05T14_1.jsonl`.
+A file is named for its hour, as in `2024-04-05T14.jsonl`. If the tape goes back in time by over a
+day, such names would no longer give the order. A new *series* of files then begins, with its number
+in each name, as in `2024-04-05T14_1.jsonl`.
 """
 
 import logging
@@ -39,15 +39,15 @@ class Place(NamedTuple):
 
 
 class _File(NamedTuple):
-    """An hourly file. These sort in the order in which they were written."""
+    """The series and hour of one recorded file. Instances sort in the order of writing."""
 
     series: int
     hour: str
 
     @classmethod
     def named(cls, name: str) -> "_File":
-        """The file of this name. Any other name, such as the empty one of an empty recording, sorts
-        before all files.
+        """Parse a file's name. A name that is not an hourly file's, such as the "" of an empty
+        recording, gives a value that sorts before every file.
         """
         parts = _HOURLY_FILE.fullmatch(name)
         return cls(int(parts["series"] or 0), parts["hour"]) if parts else cls(0, "")
@@ -64,7 +64,7 @@ class Recording:
         append_lines(self._folder / RECORDING_MARKER, "")
         names = self._names()
         self._last = names[-1] if names else ""
-        # The hour at which each series began.
+        # The first hour of each series of files, by the series' number.
         self._series_starts = dict(map(_File.named, reversed(names)))
 
     def _names(self) -> list[str]:
@@ -75,12 +75,15 @@ class Recording:
         return sorted(filter(_HOURLY_FILE.fullmatch, names), key=_File.named)
 
     def end(self) -> Place:
-        """The place after the last recorded trade. All before it is safely on the disk."""
+        """Flush the recording to disk, and return the position just after its last trade."""
         sync(path := self._folder / self._last)
         return Place(self._last, path.stat().st_size if path.is_file() else 0)
 
     def read_from(self, start: Place | None) -> Iterator[pl.DataFrame]:
-        """The trades with their `tick`, which is null in files of version 3."""
+        """Yield the recorded trades from `start`, or from the latest files if `start` is None.
+
+        The trades have a column `tick`, which is null in files of format version 3.
+        """
         names = self._names()
         if start:
             names = [name for name in names if _File.named(name) >= _File.named(start.name)]
@@ -95,8 +98,10 @@ class Recording:
                     yield from map(_as_trades, _parsed(path, lines))
 
     def write(self, trades: pl.DataFrame, clock: str, reached: int) -> None:
-        """Record trades in their hours' files. A late trade goes to the open file, and so does one
-        after the time that is surely `reached`.
+        """Append each trade to the file for its hour.
+
+        `reached` is a time that the tape has certainly reached, in nanoseconds. A trade dated later
+        is filed under that time, and a trade of an earlier hour goes to the current file.
         """
         if clock in TIMELESS:
             reached = time.time_ns()
@@ -109,11 +114,12 @@ class Recording:
             append_lines(self._folder / name, as_lines(rows.drop("hour", strict=False), clock))
 
     def _file_for(self, hour: str, reached: int) -> _File:
-        """The file for an hour's trades.
+        """Choose the file for an hour's trades.
 
-        A new series of files begins if the open file is over a day ahead of the tape. That file
-        would otherwise take every trade until its hour came, and could never be deleted. Only one
-        series begins at each hour, or a feed that kept going to and fro would fill the folder.
+        A new series of files begins if the current file is over a day ahead of the tape. That file
+        would otherwise take every trade until its hour came, and could never be deleted. At most
+        one series begins at any hour, so that a feed whose times keep jumping cannot fill the
+        folder.
         """
         last = _File.named(self._last)
         if last.hour > _hour_of(reached + DAY) and not self._has_series_from(hour):
@@ -150,8 +156,8 @@ def as_lines(trades: pl.DataFrame, clock: str) -> str:
 
 
 def _parsed(path: Path, lines: list[bytes]) -> Iterator[pl.DataFrame]:
-    """A file's trades, in stretches with no damaged line, so that the ticks within each are
-    consecutive.
+    """Parse recorded lines, and yield one frame for each run of undamaged lines, so that the ticks
+    within a frame have no gaps.
     """
     try:
         yield pl.read_ndjson(b"".join(lines), schema=_WRITTEN)

@@ -1,4 +1,4 @@
-"""The file that keeps whatever a watch has skipped, so that it can be looked at or sent again."""
+"""The set-aside file, which keeps the rows that a watch skipped, to be inspected or sent again."""
 
 import json
 import threading
@@ -10,24 +10,27 @@ from typing import Any
 from segmenter.live.folder.appending import append_lines, as_object, mend
 
 SET_ASIDE = "set-aside.jsonl"
-# How many of the latest rows are remembered, so as to list each only once. A file is read anew
-# after a restart and whenever it is saved again.
+# The number of recently skipped rows that are remembered, so that each is listed only once. The
+# same row recurs because a file is read again after a restart and whenever it is rewritten.
 _ROWS_REMEMBERED = 100_000
 Row = Mapping[str, Any]
 
 
 class SetAside:
-    """The file of rows that were skipped. Each is a line of JSON with a `reason`, and a feed's own
-    thread may add some too.
+    """The file of skipped rows, each a line of JSON with a `reason`.
+
+    Adding is thread-safe, since a feed's own thread skips rows too.
     """
 
     def __init__(self, out: Path) -> None:
         self._path, self._lock = out / SET_ASIDE, threading.Lock()
-        # The rows' keys, oldest first.
+        # The hashes of the rows already listed, oldest first. The dict serves as an ordered set.
         self._known: dict[int, None] = {}
 
     def take_up(self) -> None:
-        """Once the folder is held: learn what earlier watches have set aside."""
+        """Load the rows that earlier watches set aside. Call this only once the folder
+        is locked.
+        """
         mend(self._path)
         if self._path.is_file():
             with self._path.open("rb") as file:
@@ -46,8 +49,8 @@ class SetAside:
 
 
 def _key(row: Row) -> int:
-    """A row's identity, which is the same under another file name or line number, and however the
-    row was written.
+    """A hash of a skipped row's content, which ignores its file, its line number, null fields and
+    the order of the fields.
     """
     content = {name: value for name, value in row.items() if value is not None}
     for place in ("file", "line", "origin"):

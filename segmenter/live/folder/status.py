@@ -1,4 +1,4 @@
-"""A watch's status file, and judging its health from outside."""
+"""Writing a watch's status file, and judging the watch's health from it in another process."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from segmenter.live.folder.liveness import has_died
 from segmenter.store.folders import PARTIAL, LocalFolder
 
 STATUS = "status.json"
-# Seconds without a new status after which a watch counts as hung, or as dead on another host.
+# Seconds without an update of the status file after which a watch is reported as hung or dead.
 _STALE_AFTER = 120.0
 Status = dict[str, Any]
 
@@ -26,7 +26,7 @@ def write_status(folder: LocalFolder, status: Status) -> None:
 
 
 def read_status(out: str, max_lag: float | None) -> Status:
-    """The watch's status as of now, with the `problems` that make it unhealthy."""
+    """Read a watch's status, bring its ages up to date, and add `healthy` and any `problems`."""
     path = LocalFolder(out).path / STATUS
     try:
         status: Status = json.loads(path.read_bytes())
