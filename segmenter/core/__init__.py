@@ -1,5 +1,8 @@
-"""Arrays in, cuts out. Nothing here knows of markets, frames or the rest of the package."""
+"""The numerical core: patch segmentation and order detection on plain NumPy arrays.
 
-# This module reads the core's source for the kernels' keys, which must happen before any of the
-# core is imported.
+The core uses no data frames, and imports nothing from the rest of the package.
+"""
+
+# Importing `sources` reads the core's source files, whose digests are the cache keys of the
+# compiled kernels. That must happen before any other module of the core is imported.
 import segmenter.core.compiling.sources  # noqa: F401

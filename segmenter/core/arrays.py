@@ -1,4 +1,4 @@
-"""The array shapes that the kernels exchange."""
+"""The array types that the compiled functions take and return."""
 
 from typing import NamedTuple
 
@@ -28,12 +28,12 @@ class CutBatch(NamedTuple):
 
 
 def bounds_of(counts: NDArray[np.integer] | list[int]) -> Ints:
-    """Where each run starts and the last one ends, for runs of these lengths."""
+    """The start index of each run, followed by the end of the last, for runs of these lengths."""
     bounds = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=bounds[1:])
     return bounds
 
 
 def count_within(flags: NDArray[np.bool_], bounds: Ints) -> Ints:
-    """How many flags are set in each run."""
+    """The number of true flags in each run `flags[bounds[i]:bounds[i + 1]]`."""
     return np.diff(np.flatnonzero(flags).searchsorted(bounds))

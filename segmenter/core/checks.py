@@ -1,4 +1,4 @@
-"""Checks on users' arrays. Compiled code trusts its input, so they come first."""
+"""Validation of users' arrays, which must precede compiled code as that checks nothing."""
 
 from typing import Any
 
@@ -42,7 +42,7 @@ def whole_length(length: float) -> int:
 
 
 def increasing_ticks(ticks: ArrayLike, name: str, length: int) -> Ints:
-    """Whole numbers that rise strictly and lie in [0, length)."""
+    """Check that `ticks` are whole, increasing and in [0, length), and return them as int64."""
     array = _numbers(ticks, name)
     if array.dtype.kind == "f" and (array != np.floor(array)).any():
         raise ValueError(f"{name} must be whole numbers; bin_times turns real times into ticks")

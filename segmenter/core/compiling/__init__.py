@@ -1,1 +1,4 @@
-"""Compiling the kernels with numba, and keeping what was compiled."""
+"""Compiling with numba, and caching the machine code on disk.
+
+A kernel is a compiled function that Python calls. A helper is one that only compiled code calls.
+"""

@@ -24,7 +24,8 @@ _ONCE = "This happens once; later runs start at once."
 _EACH_TIME = "Set NUMBA_CACHE_DIR to a writable folder on a local disk to do this only once."
 _CHANGED = "They are not kept, as their source or numba's settings changed while this was running."
 
-# The modules with kernels whose source had changed by the time that they were imported.
+# The names of modules with kernels whose source files changed between being read for the cache key
+# and being imported.
 _changed_modules: set[str] = set()
 # The settings of NUMBA_BOUNDSCHECK under which this process has compiled or loaded a kernel.
 _bounds_settings: set[bool] = set()
@@ -43,10 +44,10 @@ def source_digest(module: str) -> str:
 
 
 def note_source(function: Callable[..., Any]) -> None:
-    """Check a kernel's source as the kernel is defined.
+    """Record whether a kernel's source files have changed since they were read for the cache key.
 
-    If its files have changed since they were read, the code in memory may be a mix of two versions
-    that no digest names. The cache is then left alone.
+    Called as the kernel is defined. After a change, the code in memory may mix two versions and
+    match no digest, so the kernel is neither loaded from the cache nor saved to it.
     """
     if not is_unchanged(function.__module__):
         _changed_modules.add(function.__module__)
@@ -76,7 +77,7 @@ def _folder_of(function: Callable[..., Any]) -> Path | None:
 
 
 def is_cold(function: Callable[..., Any]) -> bool:
-    """Whether a kernel could be kept, and is not yet."""
+    """Whether a kernel can be cached, but is not in the cache yet."""
     folder = _folder_of(function)
     return folder is not None and not any(folder.glob(f"*.{function.__name__}-*.nbc"))
 
@@ -104,7 +105,7 @@ class _Locator(caching._CacheLocator):
 
 
 class _Contents(caching.CompileResultCacheImpl):
-    """A kernel with a checksum. Damaged machine code loads without an error, and then crashes."""
+    """Stores a kernel with a checksum, since damaged machine code loads and then crashes."""
 
     _locator_classes: Any = [_Locator]  # noqa: RUF012
 
@@ -123,8 +124,10 @@ class _Cache(caching.FunctionCache):
     _impl_class = _Contents
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Load a cached kernel with the runtime alone. Numba's own method first imports all that it
-        could compile, which takes over half a second.
+        """Load a cached kernel, starting only numba's runtime.
+
+        Numba's own method first imports everything that it could compile, which takes over half a
+        second.
         """
         start_runtime()
         return cast(Any, self)._load_overload(sig, target_context)
@@ -138,7 +141,7 @@ def start_runtime() -> None:
 
 
 def load(function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    """The kernel from the cache. If it is not there, it is compiled, and kept where it can be."""
+    """Load a kernel from the cache, or else compile it and cache it if possible."""
     dispatcher: Any = numba.njit(**options)(function)
     _bounds_settings.add(_checks_bounds())
     if (folder := _folder_of(function)) is not None:

@@ -7,7 +7,7 @@ from platformdirs import user_cache_dir
 
 
 def cache_folder(name: str) -> Path | None:
-    """A writable folder outside the installed package, or None where there is none."""
+    """Create and return a writable cache folder outside the installed package, or else None."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     roots = [Path(chosen, "segmenter")] if chosen else []
     for root in [*roots, Path(user_cache_dir("segmenter"))]:

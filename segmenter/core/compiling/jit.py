@@ -1,4 +1,7 @@
-"""Compiling with numba: without the GIL, on first use."""
+"""Decorators that compile a function with numba on first use, to run without the GIL.
+
+A kernel is a compiled function that Python calls. A helper is one that only compiled code calls.
+"""
 
 import functools
 import threading
@@ -17,14 +20,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # NumPy's error model drops the check for division by zero, which would stop loops vectorising.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _loading = threading.Lock()
-# The releases of numba that `linking.py` is known to work on, from the first to the last.
+# The first and last (major, minor) releases of numba that `linking.py` is known to work on.
 _LINKING_WORKS_ON = ((0, 61), (0, 68))
 
 
 @functools.cache
 def _helper_compiler() -> type[Compiler]:
-    """The compiler for helpers. `linking.py` rests on numba's private parts, so any other version
-    of numba gets its own compiler, which is only slower.
+    """The compiler class for helpers.
+
+    `linking.py` relies on numba's private API. An untested release of numba therefore uses numba's
+    standard compiler, which gives the same results but compiles more slowly.
     """
     first, last = _LINKING_WORKS_ON
     if first <= numba.version_info.short <= last:
@@ -45,9 +50,7 @@ def helper(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper that is inlined, for hot loops where a call would cost more than
-    its work.
-    """
+    """Compile a helper to be inlined, for hot loops where a call would cost more than its work."""
     return _inner(function, _nrt=False, forceinline=True, pipeline_class=_helper_compiler())
 
 
@@ -60,8 +63,8 @@ def _inner(function: Function, **options: Any) -> Function:
     options |= {**_OPTIONS, "no_cpython_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
     if not cast(Any, numba.config).DISABLE_JIT:
-        # Constants are passed as plain values, or numba would compile the helper once more for
-        # each.
+        # Treat a constant argument as an ordinary value of its type. Otherwise numba would compile
+        # the helper again for each distinct constant.
         usual = dispatcher.get_call_template
         dispatcher.get_call_template = lambda given, named: usual(
             tuple(map(numba.types.unliteral, given)), named
@@ -70,15 +73,17 @@ def _inner(function: Function, **options: Any) -> Function:
 
 
 class _Loaded(NamedTuple):
-    # The dispatcher owns the machine code.
+    # A reference to the dispatcher is kept because the dispatcher owns the machine code.
     dispatcher: Any
     compiled: Callable[..., Any]
     layouts: list[Any]
 
 
 def _layouts(arguments: Iterable[Any]) -> list[Any]:
-    """The type, dimensions and order of each array among the arguments. Compiled code relies on
-    these, and converts plain numbers by itself.
+    """The dtype, number of dimensions and contiguity of each array among the arguments.
+
+    Compiled code relies on these being unchanged. Scalars give None, as compiled code converts
+    them.
     """
     layouts: list[Any] = []
     for argument in arguments:
@@ -90,7 +95,7 @@ def _layouts(arguments: Iterable[Any]) -> list[Any]:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It may not write to the arrays it is given."""
+    """Compile a function that Python calls. The function may not write to its array arguments."""
     if cast(Any, numba.config).DISABLE_JIT:
         # NumPy's warnings are turned off, since compiled code too wraps around and divides by zero
         # silently.
@@ -109,8 +114,9 @@ def kernel(function: Function) -> Function:
                     dispatcher = load(function, signature, _OPTIONS)
                     compiled = dispatcher.get_overload(signature)
                     loaded.append(_Loaded(dispatcher, compiled, _layouts(arguments)))
-        # Numba's own dispatch makes types as it goes. Two threads that do so at once can give one
-        # type two codes, and the call then fails. So the arrays are checked here, and not by it.
+        # Check the array types here and bypass numba's dispatch, which registers types as it meets
+        # them. Two threads that dispatch at once can give one type two codes, and the call then
+        # fails.
         if _layouts(arguments) != loaded[0].layouts:
             raise TypeError(f"{function.__name__} was compiled for other kinds of array")
         return loaded[0].compiled(*arguments)
@@ -119,7 +125,7 @@ def kernel(function: Function) -> Function:
 
 
 def prepare() -> None:
-    """Do what numba needs before it loads any kernel."""
+    """Start numba's runtime, which must be running before any kernel is loaded."""
     with _loading:
         start_runtime()
 

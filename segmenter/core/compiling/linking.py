@@ -1,7 +1,8 @@
-"""Compiling a helper only as far as the kernels that call it need.
+"""A faster compiler for helpers, the functions that only other compiled code calls.
 
-Numba optimises each function together with all that it calls, and makes machine code of it. Deep
-helpers are so done over again at every level, which is a third of the detector's compile time.
+Numba optimises each function together with everything that it calls, and generates machine code for
+it. A deeply nested helper is thus compiled again at every level, which is a third of the detector's
+compile time. This compiler leaves both steps to the outermost function, the kernel.
 """
 
 from typing import Any
@@ -11,14 +12,14 @@ from numba.core.compiler import Compiler
 
 
 class _NoEngine:
-    """Stands for numba's code generator, which has no machine code of this library to patch."""
+    """A stub for numba's code generator, as a linked-only library has no machine code to patch."""
 
     def set_env(self, name: str, environment: Any) -> None:
         pass
 
 
 class _LinkedOnly(JITCodeLibrary):
-    """Code that is optimised once, as part of each kernel that it is linked into."""
+    """A library that is not optimised by itself, only as part of each kernel that links it."""
 
     @property
     def codegen(self) -> Any:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 _CORE, _CORE_FOLDER = "segmenter.core", Path(__file__).parents[1]
-# An import from the core: the module, and the names that are taken from it.
+# Matches an import from the core, and captures the module and the imported names.
 _IMPORT = re.compile(
     rb"^ *(?:from|import) (segmenter\.core[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE
 )
@@ -29,11 +29,12 @@ def _module_of(path: Path) -> str:
     return ".".join([_CORE, *parts]).removesuffix(".__init__")
 
 
-# The source file of each module of the core. Editors leave files such as `.#model.py`, which are no
-# modules.
+# The source file of each module of the core. Editors' lock files, such as `.#model.py`, are
+# skipped.
 _paths = {_module_of(path): path for path in _CORE_FOLDER.rglob("*.py") if path.stem.isidentifier()}
 _sources = {module: _read(path) for module, path in _paths.items()}
-# A module outside the core is read when it is first asked for, which is while it is imported.
+# The sources of modules outside the core. Each is read on first request, which comes while that
+# module is being imported.
 _outside: dict[str, bytes | None] = {}
 
 
@@ -51,7 +52,7 @@ def module_digest(module: str) -> str:
 
 
 def is_unchanged(module: str) -> bool:
-    """Whether the files behind `module_digest` can be read, and are still as they were."""
+    """Whether the files that `module_digest` covers are readable and unchanged since import."""
     return all(
         source is not None and source == _read(_path_of(name))
         for name, source in _with_imports(module).items()
@@ -83,7 +84,7 @@ def _with_imports(module: str) -> dict[str, bytes | None]:
 def _imports_in(source: bytes) -> Iterator[str]:
     for module, names in _IMPORT.findall(source):
         yield module.decode()
-        # A name that is taken from a package may be a module itself.
+        # In `from package import name`, the name may itself be a module.
         inner = (f"{module.decode()}.{name.decode()}" for name in re.findall(rb"\w+", names))
         yield from (name for name in inner if name in _sources)
 

@@ -1,1 +1,4 @@
-"""The order detector: a tape's arrays in, likely parent orders out."""
+"""The order detector, which finds likely parent orders in the arrays of a trade tape.
+
+docs/model.md describes the method, and `records.py` defines the terms that the code uses.
+"""

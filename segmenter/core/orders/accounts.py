@@ -1,7 +1,11 @@
-"""Taking one account through its new slices, and through the deadlines that fall between them.
+"""Processing one account's new slices, and the deadlines that fall between them.
 
-Everything happens in the order of the trading clock, and depends on nothing later. So the result
-is the same wherever the tape is cut.
+An account is one member in one symbol. Each new slice is offered to the models of resting orders
+and of schedules. After a wait it is "released": if neither model has taken it, it passes to the
+model of flows.
+
+Events are processed in order of trading time, and never depend on later trades. So the result is
+the same however the tape is split between calls.
 """
 
 import math
@@ -22,21 +26,22 @@ from segmenter.core.orders.schedule.ending.deadline import end_schedule
 from segmenter.core.orders.schedule.search.tracking import follow_schedules
 from segmenter.core.orders.schedule.search.windows import invalidate_windows
 
-# The events that can fall due: the release of a waiting slice, and the end of a track of each
-# model.
+# The kinds of event that can fall due: the release of a waiting slice to the flow search, and the
+# end of a track of each of the three models.
 _RELEASE, _SCHEDULE, _CHAIN, _STRETCH = range(4)
 
 
 @helper
 def _release_time(work: Workspace) -> float:
-    """When the oldest slice that is still waiting for its order goes to the search for flows."""
+    """The trading time at which the oldest waiting slice is released to the flow search."""
     account, slices, pause = work.account, work.slices, work.parameters.longest_pause
     if account.released == account.shown:
         return math.inf
     if account.shown - account.released > work.parameters.look_back:
         return -math.inf
     slice = slices[account.released]
-    # A slow member's slices wait longer, since its schedule takes longer to show.
+    # A member that trades slowly has its slices wait longer, since its schedule takes longer to
+    # become visible.
     wait = slice.clock - slices[max(account.released - 1, 0)].clock
     return float(slice.clock + min(max(2 * FEWEST_BURSTS * wait, pause), 8 * pause))
 
@@ -53,7 +58,10 @@ def _release(work: Workspace, evidence: RateEvidence, due: float) -> None:
 
 @helper
 def _next_due(work: Workspace, is_full: bool) -> tuple[float, int, int]:
-    """The clock at which something is due next, what that is, and the index of its track."""
+    """The account's next event: its trading time, its kind, and the index of its track.
+
+    With `is_full`, the account has too many tracks, and only the ends of tracks are considered.
+    """
     account = work.account
     soonest, what, index = math.inf if is_full else _release_time(work), _RELEASE, 0
     waiting = work.slices[account.released].clock if soonest < math.inf else math.inf
@@ -64,7 +72,7 @@ def _next_due(work: Workspace, is_full: bool) -> tuple[float, int, int]:
         if chain_deadline(work, at) < soonest:
             soonest, what, index = chain_deadline(work, at), _CHAIN, at
     for at in range(account.stretches):
-        # A stretch cannot end while a slice that may continue it is still waiting.
+        # A flow's stretch cannot end while a slice that may extend it is still awaiting release.
         if work.stretches[at].deadline < min(soonest, waiting):
             soonest, what, index = work.stretches[at].deadline, _STRETCH, at
     return soonest, what, index
@@ -72,7 +80,7 @@ def _next_due(work: Workspace, is_full: bool) -> tuple[float, int, int]:
 
 @helper
 def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
-    """Release the slices, and end the tracks, that are due by now."""
+    """Release the slices and end the tracks that are due by the trading time `now`."""
     account, reached = work.account, -math.inf
     while True:
         tracks = account.schedules + account.chains + account.stretches
@@ -81,7 +89,7 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
         if due == math.inf or (due > now and not is_full):
             account.next_due = due
             return
-        # A track that must make room ends at once, and not when it is due.
+        # A track that is ended early to make room does not advance the time to its deadline.
         reached, settled = reached if is_full else max(reached, due), work.tally.orders
         if what == _RELEASE:
             _release(work, evidence, due)
@@ -99,7 +107,7 @@ def _catch_up(work: Workspace, evidence: RateEvidence, now: float) -> None:
 
 @helper
 def oldest_in_reach(work: Workspace) -> int:
-    """The place of the first slice that a schedule or a chain may look at again."""
+    """The index of the oldest slice that a schedule or a resting order may still read."""
     oldest = work.account.released - work.parameters.reach
     for at in range(work.account.schedules):
         oldest = min(oldest, work.schedules[at].first)
@@ -110,7 +118,7 @@ def oldest_in_reach(work: Workspace) -> int:
 
 @helper
 def oldest_needed(work: Workspace, today: int) -> int:
-    """The place of the first slice that the search may look at again."""
+    """The index of the oldest slice that any model may still read. Older slices can be dropped."""
     account, slices, oldest = work.account, work.slices, work.account.released
     for at in range(account.schedules):
         oldest = min(oldest, work.schedules[at].first)
@@ -118,13 +126,15 @@ def oldest_needed(work: Workspace, today: int) -> int:
         oldest = min(oldest, work.chains[at].first)
     for at in range(account.stretches):
         oldest = min(oldest, work.stretches[at].first)
-    # The slices just before them are looked at too, if they are of that day or the one before.
+    # Also keep the context before the oldest needed slice: up to `reach` released slices, if they
+    # are from its day or the day before.
     first_day = slices[oldest].day if oldest < account.held else today
     in_reach = max(account.released - work.parameters.reach, 0)
     while oldest > in_reach and slices[oldest - 1].day >= first_day - 1:
         oldest -= 1
     oldest = min(oldest, max(account.released - 1, 0))
-    # The day of the next slice that the lanes get. It never falls, so a stale lane stays so.
+    # The day of the next slice that the flow search will get. This day never decreases, so a lane
+    # that is stale now stays stale, and its slices can be dropped.
     next_day = slices[account.released].day if account.released < account.held else today
     for lane in work.lanes:
         if lane.slices_seen > 0 and not is_stale(lane, next_day):
@@ -136,13 +146,13 @@ def oldest_needed(work: Workspace, today: int) -> int:
 
 @helper
 def work_through(work: Workspace, evidence: RateEvidence, now: float) -> None:
-    """Offer the account's new slices to the models, and go on to the clock `now`."""
+    """Offer the account's new slices to the models, and process all deadlines up to `now`."""
     parameters, account = work.parameters, work.account
     while account.shown < account.held:
         place, slice = account.shown, work.slices[account.shown]
         _catch_up(work, evidence, slice.clock)
-        # The limit on held slices is checked only now and then, at ticks that do not depend on
-        # where the tape is cut.
+        # The limit `most_held` is checked only about once in `memory` ticks. Choosing the moment by
+        # tick number makes it independent of how the tape is split between calls.
         is_too_long = (
             place > parameters.most_held
             and slice.tick % parameters.memory < slice.fills

@@ -1,4 +1,10 @@
-"""Bursts, which stand for arrivals in the book, and the decoy that tosses a coin for each."""
+"""Finding bursts, and the coin tosses that make the decoy tape.
+
+A burst is a run of consecutive trades, each within a second of the one before and with the same
+buyer or seller. It stands for the arrival of one order in the book. The decoy is a copy of the tape
+in which each burst's buyer and seller are swapped at random, so that any order found in it is a
+false discovery.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +18,15 @@ _GOLDEN, _HEADS = np.uint64(0x9E3779B97F4A7C15), np.uint64(1 << 63)
 
 @inlined
 def goes_on(same_buyer: bool, same_seller: bool, wait: int) -> bool:
-    """Whether a trade is in the burst of the one before."""
+    """Whether a trade continues the burst of the previous trade, `wait` nanoseconds earlier."""
     return (same_buyer | same_seller) & (wait <= SECOND)
 
 
 @kernel
 def find_bursts(bounds: Ints, buyer: Codes, seller: Codes, time: Ints) -> Signs:
-    """1 for each trade that starts a new burst in its symbol, and 0 for the symbol's first.
+    """Flag with 1 each trade that starts a new burst, except the first trade of each symbol.
 
-    Undisclosed members are never the same.
+    Undisclosed members, whose codes are negative, never count as the same member.
     """
     starts = np.empty(len(buyer), np.int8)
     for symbol in range(len(bounds) - 1):
@@ -33,16 +39,17 @@ def find_bursts(bounds: Ints, buyer: Codes, seller: Codes, time: Ints) -> Signs:
 
 
 def scramble(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The mixing step of SplitMix64, which is the same in every release of every library."""
+    """Hash integers with SplitMix64's mixing step, so the result depends on no library version."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 def toss_coins(seeds: NDArray[np.uint64], bursts: Codes) -> NDArray[np.bool_]:
-    """True where the decoy exchanges the sides of a burst, given its symbol's seed.
+    """Whether the decoy swaps the buyer and seller of each burst, given its symbol's seed.
 
-    A toss depends on no other, so a longer tape keeps its past.
+    Each toss depends only on the seed and the burst's number, so appending trades to a tape does
+    not change earlier tosses.
     """
     bits = scramble(seeds + bursts.astype(np.uint64) * _GOLDEN)
     return bits >= _HEADS

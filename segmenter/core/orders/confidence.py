@@ -1,7 +1,8 @@
-"""The chance that an order is right: that it shares over half of its volume with one true order.
+"""Confidence: the probability that a detected order shares over half its volume with a true one.
 
-Each kind has a logistic regression on a few of the features below. They are all the order's own,
-so its confidence is the same in a run and in a watch, and final once the order is settled.
+Each kind of order has a logistic regression on a few of the features below. The features depend
+only on the order itself, so its confidence is the same in a batch run and in a live watch, and is
+final once the order is settled.
 """
 
 import numpy as np
@@ -11,11 +12,12 @@ from segmenter.core.orders.confidence_weights import WEIGHTS
 from segmenter.core.orders.definitions import KINDS
 from segmenter.core.orders.records import Records
 
-# Evidence beyond this score hardly makes a resting order likelier to be whole.
+# Above this score, further evidence hardly raises the chance that a resting order is correct.
 _AMPLE_SCORE = 12
-# B3 has few members with less of a symbol's trades, so the fit says nothing of smaller shares.
+# A member's share of a symbol's trades is clipped to at least this. The B3 exchange's data, to
+# which the weights are fitted, has too few smaller members to fit them.
 _LEAST_MEMBER_SHARE = 0.05
-# Sizes count as equal if their logarithms have a smaller standard deviation.
+# An order's slices count as equal in size if the standard deviation of their logs is below this.
 _EQUAL_SIZES = 0.02
 
 
@@ -24,7 +26,8 @@ def features_of(orders: Records) -> dict[str, Floats]:
         return orders[name].astype(np.float64)
 
     slices, score, volume = field("slices"), field("score"), field("volume")
-    # Traders choose sizes such as 5,000 and 15,000, and a part of such an order is seldom round.
+    # The volume in halves of its leading power of ten, which is whole for round volumes such as
+    # 5,000 and 15,000. Traders choose such totals, and a fragment of an order seldom has one.
     halves = 2 * volume / 10 ** np.floor(np.log10(volume))
     return {
         "constant": np.ones(len(orders)),
@@ -50,13 +53,14 @@ def features_of(orders: Records) -> dict[str, Floats]:
 
 
 def confidence_of(orders: Records) -> Floats:
-    """Each order's confidence, to three decimals. It is NaN for a flow, which is not claimed to be
-    one order.
+    """Each order's confidence, to three decimals.
+
+    The confidence is NaN for the kind `flow`, which is not claimed to be a single order.
     """
     confidence, features = np.full(len(orders), np.nan), features_of(orders)
     for kind, weights in WEIGHTS.items():
         is_of_kind = orders["kind"] == KINDS.index(kind)
         terms = [weight * features[name][is_of_kind] for name, weight in weights.items()]
         confidence[is_of_kind] = 1 / (1 + np.exp(-np.clip(sum(terms), -20, 20)))
-    # No evidence makes an order certain, or rules it out.
+    # Keep clear of 0 and 1, since no amount of evidence gives certainty.
     return confidence.clip(0.001, 0.999).round(3)

@@ -19,14 +19,12 @@ UNKNOWN_TIME = -(2**62)
 
 class Found(NamedTuple):
     orders: Records
-    # The orders' slices, end to end.
+    # One `RUN` record for each slice of each order, concatenated in the order of `orders`.
     runs: Records
 
 
 def join_found(parts: Sequence[Found]) -> Found:
-    """The orders of several searches, end to end. If only one has any, it is returned and not
-    copied.
-    """
+    """Concatenate the results of several searches. If only one has orders, it is not copied."""
     parts = [part for part in parts if len(part.orders)]
     if len(parts) == 1:
         return parts[0]
@@ -51,12 +49,15 @@ def advance(
     parameters: Parameters = DEFAULTS,
     share: Share = EVERYONE,
 ) -> tuple[State, Found]:
-    """The new state, and the orders: those that these trades settle, and those still `open`.
+    """Process a symbol's new trades, and return the new state and the orders found.
 
-    An open order is as it would be if the tape ended here. It is listed only if its member has
-    traded from the tick `open_since` on, or has just had an order settled; other members' open
-    orders have not changed. `now` is a time before which the symbol has no further trade. Only
-    the members of the `share` are searched.
+    The orders are those that these trades settle (make final), and those still `open`. An open
+    order is reported as it would be if the tape ended here. It is included only if its member has
+    traded at or after the tick `open_since`, or has just had an order settled; other members' open
+    orders have not changed.
+
+    `now` is a time, in nanoseconds, before which the symbol is known to have no further trade. Only
+    the members in `share` are searched.
     """
     symbol, days, accounts, arriving, slices, ended, clock = cut_slices(
         as_records(parameters),
@@ -81,11 +82,10 @@ def advance(
 
 
 def tries_of(days: Records, parameters: Parameters = DEFAULTS) -> Ints:
-    """How many tries chance has had at a false order, with a row for each day and a column for each
-    kind.
+    """The cumulative number of opportunities for a false order, by day (rows) and kind (columns).
 
-    By the end of a day, chance has given about this number times exp(-s) orders with a score over
-    s.
+    By the end of a day, chance alone is expected to have produced about this number times exp(-s)
+    orders with a score over s.
     """
     slices, chains, members = days["slices"], days["chain_tries"], days["active_members"]
     solo, resting = parameters.solo_tries * members, parameters.resting_tries * chains

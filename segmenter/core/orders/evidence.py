@@ -7,9 +7,9 @@ from segmenter.core.compiling.jit import helper
 
 @helper
 def binomial_evidence(hits: int, misses: int, usual_share: float) -> float:
-    """How much likelier the counts are at their own share of hits than at the usual one, in nats.
+    """The binomial log likelihood ratio of the observed hit rate against `usual_share`, in nats.
 
-    It is 0 unless there are more hits than usual.
+    The test is one-sided: the result is 0 unless there are more hits than usual.
     """
     total = hits + misses
     if hits <= usual_share * total:

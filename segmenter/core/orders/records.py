@@ -1,8 +1,16 @@
-"""What the detector takes, what all of its models share, and what it finds.
+"""The record types of the detector's input, its shared state and its output.
 
-An account is one member in one symbol. A slice is a run of adjacent trades of one account, on one
-side and within a second. A track is a would-be order that is being followed; each model has a
-record of its own for that.
+Terms used throughout the detector:
+
+- An account is one member in one symbol.
+- A tick is a trade's position in its symbol's tape.
+- A slice is a run of adjacent trades of one account, on one side and within a second. It stands for
+  one child order. Its place is its index in the account's array of slices.
+- A burst is a run of trades that stands for one order's arrival in the book (see `bursts.py`).
+- A clock value is trading time in seconds, with nights and breaks shortened.
+- A track is a candidate order that is being followed. Each model has its own record for one: a
+  schedule, a chain (resting orders) or a stretch (flows).
+- An order is settled once it is final, and open until then.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -19,8 +27,9 @@ Record: TypeAlias = Any
 
 
 def record(**fields: Any) -> np.dtype[Any]:
-    """A NumPy record type. Its fields are attributes under NUMBA_DISABLE_JIT too, so none may be
-    called `size`.
+    """Create an aligned NumPy record type from field names and types.
+
+    Fields can be read as attributes, under NUMBA_DISABLE_JIT too, so none may be called `size`.
     """
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
@@ -35,10 +44,10 @@ TRADE = record(
     time="i8",
     day="i4",
     aggressor="i1",
-    # The aggressor, with the estimates of --infer-aggressor. It only counts for `f_mo`, and does
-    # not affect the search.
+    # The aggressor's side, including the estimates of --infer-aggressor. It is used only for the
+    # column `f_mo`, and does not affect the search.
     guessed="i1",
-    # Whether the aggressor is one of the venue's own TWAPs. This does not affect the search either.
+    # Whether the aggressor is one of the venue's own TWAPs. This does not affect the search.
     declared="i2",
 )
 SLICE = record(
@@ -46,14 +55,14 @@ SLICE = record(
     clock="f8",
     volume="f8",
     log_size="f4",
-    # The share of the symbol's recent slices that have this very size.
+    # The share of the symbol's recent slices that have exactly this slice's size.
     size_share="f4",
     # The density of the symbol's recent slices at this log size.
     size_density="f4",
     # The number of the confirmed schedule that holds the slice, or 0.
     holder="i4",
-    # The likelihood that its holder gives the slice. It is 0 for an extra, which is held but is not
-    # on the holder's path.
+    # The likelihood of the slice under the schedule that holds it. It is 0 if the slice belongs to
+    # that schedule's order but is not on its fitted path.
     claim="f4",
     side="i1",
     role="i1",
@@ -67,15 +76,16 @@ SLICE = record(
     on_clock="?",
     # Whether the slice has been offered to the search for flows.
     in_flow="?",
-    # Whether the slice is in an order, or has been ruled out of any.
+    # Whether the slice has been assigned to an order, or has been ruled out of every order.
     settled="?",
     # Whether other members were filled before the slice in its burst.
     queued="?",
-    # Whether the slice's burst went on after it.
+    # Whether further trades followed the slice within its burst.
     overrun="?",
     # Whether a later slice may still be linked to this one, in a chain of resting fills.
     is_chain_end="?",
-    # Whether the tape has shown enough that a member who does nothing else is remarkable.
+    # Whether the tape has shown enough that a member with no other trading is remarkable, which the
+    # kind `solo` requires.
     newness_counts="?",
     # Whether the slice's member has lately been making a market.
     makes_market="?",
@@ -86,24 +96,24 @@ SLICE = record(
     in_auction="?",
     # Whether the slice was known to be complete only at the first trade of the next day.
     ends_day="?",
-    # How many trades the member had on this side just before the slice, with no wait of over a
-    # second.
+    # The length of the member's unbroken run of trades on this side just before the slice, with no
+    # wait of over a second.
     sweep="u2",
-    # How many slices back this slice's chain of links starts.
+    # The distance, in the account's slices, back to the first slice of this slice's chain.
     chain_start="i4",
-    # How many slices back the slice lies that this one is linked to, or 0.
+    # The distance, in the account's slices, back to the previous slice of the chain, or 0 if none.
     link="i4",
-    # The log odds of that link.
+    # The log odds that this slice and the previous one in its chain are fills of one resting order.
     link_odds="f4",
-    # Log of 1 + the member's recent slices on this side.
+    # log(1 + the number of the member's recent slices on this side).
     log_busy="f4",
     # The member's share of the symbol's purchases and sales so far.
     member_share="f4",
     # How round the volume of the slice's chain is, up to and including this slice.
     chain_roundness="f4",
     chain_volume="f8",
-    # The price levels at the slice's last fill, for buying and for selling: their numbers, and then
-    # their counts of trades.
+    # The price level of the slice's last fill, for buyers and for sellers: the level's identifier,
+    # and the number of trades at it so far. See `slicing/levels.py`.
     level=("i4", 2),
     level_trades=("i4", 2),
     price="f8",
@@ -115,7 +125,7 @@ SLICE = record(
     time="i8",
     # Nanoseconds from the slice's first fill to its last.
     duration="i4",
-    # How many of the symbol's earlier trades have the very time of the slice's first fill.
+    # The number of the symbol's earlier trades with the same timestamp as the slice's first fill.
     rank="i4",
     fills="i4",
     aggressive_fills="i4",
@@ -129,7 +139,7 @@ SLICE = record(
     account="i4",
     # The slice's volume, as a multiple of the size from which a trade is a block.
     blocks="f4",
-    # The finest step of time that the tape has shown, in seconds.
+    # The apparent resolution of the tape's timestamps, in seconds.
     grain="f4",
 )
 ACCOUNT = record(
@@ -139,12 +149,13 @@ ACCOUNT = record(
     last_time="i8",
     slices_seen="i8",
     fills_seen="i8",
-    # How many slices the account keeps. Of those, the first `shown` have been offered to the
-    # schedules and the resting orders, and the first `released` have stopped waiting for either.
+    # The account stores `held` slices. The first `shown` have been offered to the models of
+    # schedules and resting orders, and the first `released` have stopped waiting for either.
     held="i4",
     shown="i4",
     released="i4",
-    # How many of the first slices are kept only for a flow, and so have most fields blank.
+    # The number of leading slices that only the flow search still needs. Most of their fields are
+    # zeroed, so that the state compresses well.
     blanked="i4",
     # How many tracks of each model the account has.
     schedules="i4",
@@ -152,38 +163,40 @@ ACCOUNT = record(
     stretches="i4",
     # The number that the account's newest schedule was given.
     schedules_started="i4",
-    # Released slices that no order explained, for buying and for selling.
+    # The number of slices that no schedule or resting order took, for buying and for selling.
     unexplained=("i4", 2),
-    # The day on which the account was last searched, and the clock at which something of it is due
-    # next.
+    # The day on which the account was last searched, and the trading time of its next deadline.
     kept_on="i4",
     next_due="f8",
-    # The account's recent slices on each side, and how many of those were not passive.
+    # Decaying counts of the account's slices on each side, and of its non-passive slices.
     recent=("f4", 2),
     recent_active="f4",
-    # Whether the account has had slices enough for an order, and so has lanes and may have tracks.
+    # Whether the account has had enough slices for an order. Only then does it have flow lanes and
+    # tracks.
     is_searched="?",
     is_forgotten="?",
 )
-# What else an order's confidence rests on, which `traits.py` measures. A flow has none of these.
+# The further fields of an order that its confidence is computed from. `traits.py` measures them for
+# every kind but `flow`.
 TRAITS = {
-    # The standard deviation of its slices' log sizes, and the largest one's share of its volume.
+    # The standard deviation of the slices' log sizes, and the largest slice's share of the volume.
     "size_spread": "f4",
     "largest_share": "f4",
-    # The order's longest wait, as a share of all the trading time that it took.
+    # The longest wait between the order's slices, as a share of its duration in trading time.
     "longest_wait_share": "f4",
-    # The order's share of what its member traded on that side meanwhile.
+    # The order's share of the volume that its member traded on that side during the order.
     "side_share": "f4",
-    # Its member's share of the symbol's purchases and sales up to its end.
+    # The member's share of the symbol's purchases and sales up to the order's end.
     "member_share": "f4",
-    # The shares of its slices that are or seem passive, and whose role is known.
+    # The share of the order's slices that are or seem passive, and the share with a known role.
     "passive_share": "f4",
     "named_role_share": "f4",
-    # The least log odds of a link between two of its slices.
+    # The lowest log odds among the links between a resting order's consecutive slices.
     "weakest_link": "f4",
     # How many slices of the order's sizes its member had soon after its end.
     "sequels": "i4",
-    # Whether its last burst went on after it, which shows that it was used up.
+    # Whether more trades followed the order's last slice within its burst, which shows that a
+    # resting order was completely filled.
     "ends_overrun": "?",
 }
 ORDER = record(
@@ -191,14 +204,15 @@ ORDER = record(
     kind="i1",
     side="i1",
     open="?",
-    # The clock at which the order was settled, or will be unless its member trades again.
+    # The trading time at which the order was settled, or will be unless its member trades again.
     settled_at="f8",
     first_tick="i8",
     last_tick="i8",
     first_time="i8",
     last_time="i8",
     rank="i8",
-    # The `sweep` of the order's first slice. Price impact is measured from before that sweep.
+    # The length of the member's unbroken run of same-side trades just before the order's first
+    # slice. Price impact is measured from before that run.
     sweep="i8",
     n="i8",
     slices="i8",
@@ -211,7 +225,7 @@ ORDER = record(
     net_volume="f8",
     market_volume="f8",
     score="f8",
-    # The evidence, as in the table `orders`. What does not apply is 0.
+    # The supporting evidence, as in the table `orders`. A field that does not apply is 0.
     step="f8",
     step_error="f8",
     beats="i8",
@@ -223,17 +237,17 @@ ORDER = record(
     opposite_slices="i8",
     **TRAITS,
 )
-# The ticks of one slice of an order, and what was traded in them.
+# One slice of a detected order: its first tick, number of fills, volume and value.
 RUN = record(tick="u4", fills="i4", volume="f8", value="f8")
-# How many orders and runs have been written.
+# The numbers of `ORDER` and `RUN` records that a search has written so far.
 TALLY = record(orders="i8", runs="i8")
-# A step of the search for a path: a slice, the node before it, the likelihood ratio of the best
-# path to it, and the level that this path has led to.
+# A node of the Viterbi search for a schedule's path: a slice's index, the previous node, the
+# likelihood ratio of the best path to the slice, and that path's expected pace and log size.
 NODE = record(place="i4", back="i4", ratio="f8", tempo="f8", log_size="f8")
 
 
 class Workspace(NamedTuple):
-    """One account while it is searched. A place is an index into its `slices`."""
+    """The working arrays of the account being searched. A place is an index into `slices`."""
 
     parameters: Record
     account: Record
@@ -242,19 +256,19 @@ class Workspace(NamedTuple):
     chains: Records
     stretches: Records
     lanes: Records
-    # The places of the slices of one track or order.
+    # The indices in `slices` of the slices of the track or order being worked on.
     path: Codes
     # Scratch arrays, with room for a value for each slice.
     places: Codes
     nodes: Records
     values: Floats
-    # The slices that a seed may have: see `schedule/search/windows.py`.
+    # The recent slices from which a new schedule may start: see `schedule/search/windows.py`.
     windows: Records
-    # What has been found, in all accounts.
+    # The output so far, for all accounts: orders, their slices, and the count of each.
     orders: Records
     runs: Records
     tally: Record
-    # For each of the symbol's days, chance's tries at a resting order in this search.
+    # For each of the symbol's days, the opportunities for a false resting order in this search.
     chain_tries: Ints
 
 
@@ -267,5 +281,5 @@ def trade_records(**columns: NDArray[Any]) -> Records:
 
 @helper
 def side_index(side: int) -> int:
-    """0 for buying and 1 for selling."""
+    """The array index of a side: 0 for buying and 1 for selling."""
     return int(side == SELL)

@@ -1,4 +1,4 @@
-"""The search of a symbol's accounts, one after another: load one, work through it, and keep it."""
+"""Searching a symbol's accounts in turn: load each, process its new slices, and store it again."""
 
 import math
 from typing import NamedTuple
@@ -27,8 +27,8 @@ from segmenter.core.orders.sharing import Share
 
 # As `open_since`, this asks for settled orders only.
 NO_OPEN_ORDERS = 2**62
-# Records beyond the limit on tracks: for those that a slice starts before the limit is next
-# checked, and one for `spare_copy`.
+# Spare track records beyond `most_tracks`: for the tracks that a slice starts before the limit is
+# next checked, and one for `spare_copy`.
 _SPARE_TRACKS = 5
 # How many records of each array of `Accounts` have been read, or written.
 _CURSOR = record(
@@ -37,7 +37,7 @@ _CURSOR = record(
 
 
 class Accounts(NamedTuple):
-    """A symbol's accounts. In each of the other arrays, their records lie end to end."""
+    """A symbol's accounts, and their slices, tracks and lanes concatenated in account order."""
 
     accounts: Records
     slices: Records
@@ -93,9 +93,7 @@ def _load(work: Workspace, stored: Accounts, cursor: Record) -> None:
 
 @helper
 def _blank_spent_fields(slices: Records) -> None:
-    """Zero the fields that a flow does not need, in slices that are kept only for one. Zeros
-    compress well.
-    """
+    """Zero the fields that the flow search does not read, so that stored slices compress well."""
     for slice in slices:
         slice.log_size = slice.size_share = slice.size_density = slice.log_busy = 0.0
         slice.member_share = slice.price = slice.claim = slice.link_odds = 0.0
@@ -108,7 +106,7 @@ def _blank_spent_fields(slices: Records) -> None:
 
 @helper
 def _keep(work: Workspace, today: int, kept: Accounts, cursor: Record) -> None:
-    """Store the account without the slices that it needs no more, and move its places down."""
+    """Store the account in `kept` without the slices it no longer needs, and shift its indices."""
     dropped = oldest_needed(work, today)
     kept.accounts[cursor.accounts] = work.account
     account = kept.accounts[cursor.accounts]
@@ -166,9 +164,12 @@ def search_accounts(
     today: int,
     open_since: int,
 ) -> tuple[Accounts, Records, Records, Ints]:
-    """The accounts after the `new` slices, the orders and their runs, and for each day chance's new
-    tries at a resting order. An account that has traded from the tick `open_since` on gives its
-    open orders too, as they would be if the tape ended with the two `arriving` slices.
+    """Search the accounts for orders, given their `new` slices.
+
+    Returns the updated accounts, the orders, the orders' slices (`RUN` records), and each day's new
+    opportunities for a false resting order. An account that has traded at or after the tick
+    `open_since` also gives its open orders, as they would be if the tape ended with the two
+    unfinished slices in `arriving`.
     """
     settings, evidence = as_records(parameters), rate_evidence(parameters)
     kept, orders, runs, cursors, tally, chain_tries = search_kernel(
@@ -245,7 +246,7 @@ def search_kernel(
     )
     work.orders[-1] = np.zeros(1, ORDER)[0]
     for index in range(len(accounts)):
-        # Most wallets never have slices enough for an order. Theirs are stored, and not searched.
+        # Most wallets never have enough slices for an order. Their slices are stored unsearched.
         is_too_small = accounts[index].slices_seen < FEWEST_BURSTS
         is_idle = heads[index] < 0 and _is_idle(accounts[index], now, today, open_since)
         if is_too_small or is_idle or not is_own[index]:
@@ -272,7 +273,7 @@ def search_kernel(
         if account.is_forgotten:
             continue
         _keep(work, today, kept, written)
-        # A settled order may have taken in what was open by itself.
+        # A newly settled order may have absorbed an open one, so report the open orders again.
         has_settled = tally[0].orders > orders_before and open_since != NO_OPEN_ORDERS
         if account.last_tick >= open_since or has_settled:
             for slice in arriving:

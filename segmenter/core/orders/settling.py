@@ -1,4 +1,4 @@
-"""Making an order of some slices, and measuring it."""
+"""Settling an order: checking that a set of slices qualifies as one, and writing its record."""
 
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.definitions import (
@@ -13,10 +13,10 @@ from segmenter.core.orders.traits import note_traits
 
 @helper
 def _is_hollow(parameters: Record, order: Record, blocks: float) -> bool:
-    """Whether a large row hardly moves its member's position, and so is only the broker's standing
-    lean or a trader who works both sides.
+    """Whether a large candidate order moves its member's net position too little to be listed.
 
-    Less is asked of a small row, since other clients can undo it inside a busy broker.
+    Such a candidate is only a broker's persistent bias, or a trader who works both sides. The
+    required move is lower for a small order, since a busy broker's other clients can offset it.
     """
     span = order.last_tick - order.first_tick + 1
     by_blocks = blocks * blocks / span / parameters.large_blocks
@@ -31,7 +31,7 @@ def settle(work: Workspace, count: int, kind: int, score: float) -> bool:
         return False
     slices, path, tally = work.slices, work.path[:count], work.tally
     first, last = slices[path[0]], slices[path[-1]]
-    # The last record is never used, and so stays blank.
+    # Clear the new record by copying the array's last one, which is never used and stays zero.
     work.orders[tally.orders] = work.orders[-1]
     order = work.orders[tally.orders]
     order.member, order.kind, order.side, order.score = work.account.member, kind, first.side, score
@@ -55,7 +55,7 @@ def settle(work: Workspace, count: int, kind: int, score: float) -> bool:
         order.net_volume += slices[place].volume * slices[place].side * first.side
     if order.n < FEWEST_FILLS or order.bursts < FEWEST_BURSTS:
         return False
-    # A market maker works no parent, though one of its orders may rest for long.
+    # A market maker is assumed to work no parent orders, though it may have long resting orders.
     if last.makes_market and kind != RESTING:
         return False
     if kind in (RESTING, FLOW) and _is_hollow(work.parameters, order, blocks):

@@ -1,7 +1,8 @@
-"""Sharing a symbol's members among searches that run side by side, and joining their states.
+"""Dividing a symbol's members among parallel searches, and joining the searches' states.
 
-Every share cuts all of the symbol's slices, which is cheap, and so has the same list of accounts.
-It keeps slices and tracks only for its own members.
+A share is the subset of members that one search handles. Every search groups all of the symbol's
+trades into slices, which is cheap, and so has the same list of accounts. It keeps slices and tracks
+only for its own members.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from segmenter.core.orders.state import State
 
 
 class Share(NamedTuple):
-    """The members whose number, divided by `shares`, leaves the remainder `number`."""
+    """One parallel search's subset of members: those with `member % shares == number`."""
 
     number: int
     shares: int
@@ -37,7 +38,7 @@ def _as_bytes(records: Records) -> Records:
 
 
 def only_accounts(state: State, is_kept: NDArray[np.bool_]) -> State:
-    """The state without the other accounts' slices and tracks."""
+    """A copy of the state with the slices and tracks of only the accounts flagged in `is_kept`."""
     accounts = _as_bytes(state.accounts).copy().view(state.accounts.dtype)
     counts = _record_counts(state.accounts)
     kept = [
@@ -54,15 +55,16 @@ def share_of_state(state: State, share: Share) -> State:
     if share == EVERYONE:
         return state
     days = state.days.copy()
-    # The shares' counts are added up again, so only the first starts with the count so far.
+    # `join_days` sums this count over the shares, so only the first share keeps the count so far.
     days["chain_tries"] *= share.number == 0
     is_own = state.accounts["member"] % share.shares == share.number
     return only_accounts(state._replace(days=days), is_own)
 
 
 def join_days(shares: Sequence[Records]) -> Records:
-    """The records of a symbol's days, from those of all shares. They differ only in the tries that
-    each search has counted.
+    """Combine the per-day records of all parallel searches of a symbol.
+
+    The records differ only in `chain_tries`, which is summed.
     """
     days = shares[0].copy()
     days["chain_tries"] = sum(one["chain_tries"] for one in shares)
@@ -88,15 +90,16 @@ def join_states(states: Sequence[State]) -> State:
 
 
 def thinned(state: State) -> State:
-    """The state without the slices of members who have five or more, but no confirmed schedule.
+    """Shrink a state by dropping the slices of searched members that have no confirmed schedule.
 
-    Orders that had begun among those slices are lost, so only a watch that is short of memory does
-    this.
+    Members with fewer than five slices are not searched, and keep theirs. Orders that had begun
+    among the dropped slices are lost, so only a live watch that is short of memory does this.
     """
     owners = np.arange(len(state.accounts)).repeat(state.accounts["schedules"])
     is_kept = ~state.accounts["is_searched"]
     is_kept[owners[state.schedules["confirmed"]]] = True
     thin = only_accounts(state, is_kept)
-    # Such a member's dropped slices are still counted, or it would seem to do nothing else.
+    # Count the dropped slices as unexplained, half on each side. Otherwise the member's next order
+    # would seem to be its only activity.
     thin.accounts["unexplained"][~is_kept] += state.accounts["held"][~is_kept, None] // 2
     return thin

@@ -17,10 +17,11 @@ _LAYOUTS = (SYMBOL, DAY_END, SLICE, ACCOUNT, SLICE, SCHEDULE, CHAIN, STRETCH, LA
 class State(NamedTuple):
     symbol: Records
     days: Records
-    # The buyer's and the seller's slice of the last trade, which the next may continue.
+    # The two unfinished slices, of the last trade's buyer and seller, which the next trade may
+    # extend.
     arriving: Records
     accounts: Records
-    # In each of the other arrays, the accounts' records lie end to end.
+    # This array and the following ones hold all accounts' records, concatenated in account order.
     slices: Records
     schedules: Records
     chains: Records
@@ -33,9 +34,9 @@ def new_state() -> State:
 
 
 def state_from(parts: Sequence[bytes | Records]) -> State:
-    """A state from the bytes of each of its arrays.
+    """Build a state from the raw bytes of each of its arrays.
 
-    A kernel's arrays go through here too. They come with copies of their record types, which NumPy
-    would otherwise compare field by field at every later call.
+    Arrays returned by compiled code are passed through here too. They come with copies of their
+    dtypes, which NumPy would otherwise compare field by field at every later call.
     """
     return State(*map(np.frombuffer, parts, _LAYOUTS))

@@ -1,7 +1,7 @@
-"""The traits of an order that its confidence rests on, beyond its stored evidence.
+"""Measuring the traits of an order: the further features that its confidence is computed from.
 
-They are measured as the order is settled, from slices that every cut of the tape has kept. So they
-are the same in a run and in a watch.
+Traits are measured as the order is settled, from slices that the state retains however the tape is
+split between calls. So they are the same in a batch run and in a live watch.
 """
 
 import math
@@ -10,7 +10,8 @@ from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.definitions import RESTING
 from segmenter.core.orders.records import Record, Workspace
 
-# A slice has an order's sizes if its log size is within this many deviations, plus this margin.
+# A slice matches an order's sizes if its log size is within `_DEVIATIONS` standard deviations of
+# the order's mean, plus `_MARGIN`.
 _DEVIATIONS, _MARGIN = 2.0, 0.02
 # A slice may continue an order if it comes within this many of the order's mean waits.
 _SEQUEL_WAITS = 4.0
@@ -18,7 +19,7 @@ _SEQUEL_WAITS = 4.0
 
 @helper
 def _count_sequels(work: Workspace, last: int, until: float, order: Record, log_size: float) -> int:
-    """The member's slices after the order's last that look as if the order had gone on."""
+    """Count the member's slices after the order, up to `until`, that match its side and sizes."""
     width, sequels = _DEVIATIONS * order.size_spread + _MARGIN, 0
     for slice in work.slices[last + 1 : work.account.shown]:
         if slice.clock > until:
@@ -29,8 +30,9 @@ def _count_sequels(work: Workspace, last: int, until: float, order: Record, log_
 
 @helper
 def _note_resting_traits(work: Workspace, count: int, order: Record) -> None:
-    """Measure the traits of a resting order. Their fields may be blank in the slices of a `solo`
-    order, which were kept for a flow.
+    """Measure the traits that only resting orders have.
+
+    They are not measured for a `solo` order, whose slices may have had the needed fields zeroed.
     """
     order.weakest_link = math.inf
     for at in range(count):

@@ -1,7 +1,7 @@
-"""Compiling the detector in a process of its own, beside a first run's other work.
+"""Compiling the detector in a helper process, while a first run does its other work.
 
-Numba compiles on one core. The process runs the largest kernel on no slices, which leaves it in
-the cache.
+Numba compiles on one core. The helper process calls the largest kernel on empty input, which leaves
+the compiled code in the disk cache.
 """
 
 import os
@@ -24,8 +24,9 @@ from segmenter.core.orders.state import new_state
 
 @contextmanager
 def compiling_alongside() -> Iterator[None]:
-    """Compile the largest kernel in another process meanwhile. If that fails or is late, the run
-    compiles it itself.
+    """Compile the largest kernel in another process while the `with` block runs.
+
+    If that process fails or is late, the calling process compiles the kernel itself.
     """
     # The process must run this very copy of the package, wherever it was imported from.
     places = [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH", "")]
@@ -48,9 +49,7 @@ def compile_detector() -> None:
 
 
 def _compile_tracking() -> None:
-    """Compile the search, which is the slower half. The run itself compiles the cutting of slices
-    meanwhile.
-    """
+    """Compile the search kernel, the slower of the two. The main process compiles `cut_slices`."""
     state = new_state()
     search_accounts(
         DEFAULTS, EVERYONE, Accounts(*state[3:]), state.slices, state.arriving, 0.0, 0, 0

@@ -1,1 +1,1 @@
-"""Cutting a series into patches: the paper's tests, and `optimal`."""
+"""Segmenting a series into patches (homogeneous segments), by the paper's tests or `optimal`."""

@@ -52,7 +52,10 @@ def _chance_distance(cuts: Ints, length: int) -> float:
 
 @helper
 def _distances(cuts: Ints, targets: Ints, length: int) -> tuple[float, float]:
-    """The mean distance to the nearest target over chance, and the share closer than chance."""
+    """Compare each cut's distance to the nearest target with that of a random tick.
+
+    Returns the ratio of the mean distances, and the share of cuts closer than the random mean.
+    """
     if len(cuts) == 0 or len(targets) == 0:
         return math.nan, math.nan
     chance = _chance_distance(targets, length)
@@ -88,7 +91,11 @@ def _nesting(ticks: Ints, outer: Ints, inner: Ints) -> float:
 
 @kernel
 def jaccard_index(a: Ints, b: Ints, length: int) -> float:
-    """Pairs of points that share a segment in both, over pairs that share one in either."""
+    """The Jaccard index of two segmentations, given their cuts.
+
+    It is the number of pairs of points that share a segment in both, divided by the number that
+    share one in either.
+    """
     return _jaccard(a, b, length)
 
 
@@ -102,7 +109,11 @@ def compare_cuts(
     composite: Ints,
     composite_bounds: Ints,
 ) -> Floats:
-    """Four rows with a column per series: distance ratio, share closer, nesting and Jaccard."""
+    """Compare each series' `local` cuts with its `composite` cuts.
+
+    Returns a column per series and four rows: the two results of `_distances`, the result of
+    `_nesting`, and the Jaccard index.
+    """
     figures = np.empty((4, len(lengths)))
     for i in range(len(lengths)):
         coarse = local[local_bounds[i] : local_bounds[i + 1]]

@@ -1,4 +1,4 @@
-"""Each method by name, on a batch of series that has already been checked."""
+"""Running the segmentation methods, chosen by name, on a batch of validated series."""
 
 from collections.abc import Iterable
 

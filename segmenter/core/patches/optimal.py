@@ -1,4 +1,4 @@
-"""The `optimal` method: which cuts are candidates, and what a cut must pay."""
+"""The `optimal` method: its candidate cut positions, and the penalty for each cut."""
 
 import math
 
@@ -8,13 +8,14 @@ from segmenter.core.arrays import Floats, Ints
 from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.patches.partition import best_partition
 
-# A margin on the penalty for deciding that a series changes at all. It was calibrated on series of
-# 50 events with no change; longer ones stay under the level.
+# Added to the penalty in the first pass, which decides whether a series changes at all. It was
+# calibrated on series of 50 events with no change; longer ones stay below the false-alarm rate.
 DETECT_MARGIN = 0.4
-# A margin on the penalty of the refit. It gives the best Jaccard index on the paper's simulations.
+# Added to the penalty in the second pass, which places the cuts. This value gives the best Jaccard
+# index on the paper's simulations.
 REFIT_MARGIN = 1.5
-# Real flow is burstier than the model; a lower penalty cuts it into many more patches
-# and recovers no more of the orders planted in it.
+# The least penalty per cut with `merge_fills`, as on real tapes. Real flow is burstier than the
+# model, so a lower penalty gives many more patches and recovers no more planted orders.
 TAPE_PENALTY = 13.0
 
 
@@ -22,7 +23,11 @@ TAPE_PENALTY = 13.0
 def _mark_events(
     ticks: Ints, sizes: Floats, length: int, merge_fills: bool, marks: Ints, places: Ints
 ) -> int:
-    """List both ends of the series and of each event, with each mark's tick in `places`."""
+    """List the candidate cut positions, at both ends of the series and of each event.
+
+    Each row of `marks` gets the counts of ticks, buys and sells before a position, and `places`
+    gets its tick. Returns the number of positions.
+    """
     marks[0, 0] = marks[0, 1] = marks[0, 2] = places[0] = 0
     last = 0
     for i in range(len(ticks) + 1):
@@ -56,7 +61,11 @@ def optimal_cuts(
     false_alarm: float,
     merge_fills: bool,
 ) -> tuple[Ints, Ints]:
-    """Ask whether each series changes at all; if so, refit at the density of its cuts."""
+    """Find each series' cuts by penalised likelihood, in two passes.
+
+    The first pass tests whether the series changes at all. If so, the second repeats the search
+    with a penalty that suits the density of the cuts just found.
+    """
     cuts = np.empty(2 * len(ticks), np.int64)
     cut_bounds = np.zeros(len(bounds), np.int64)
     for series in range(len(lengths)):

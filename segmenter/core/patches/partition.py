@@ -1,9 +1,9 @@
 """The partition of a buy/sell/nothing series with the best penalised likelihood.
 
-A row of `marks` is a place where a cut may lie: the ticks, buys and sells ahead of it.
-The search is PELT (Killick, Fearnhead and Eckley 2012). Where its pruning leaves more than
-MOST_LIVE open starts, they are thinned to the best of each age band, which keeps the cost
-near linear; each cut is then moved to its best place between its neighbours.
+A mark is a candidate cut position. Its row in `marks` counts the ticks, buys and sells before it.
+The search is PELT (Killick, Fearnhead and Eckley 2012). If pruning leaves more than MOST_LIVE
+candidate segment starts, only the best in each band of ages is kept, which keeps the cost near
+linear. Each cut is then moved to its best position between its neighbours.
 """
 
 import functools
@@ -21,7 +21,7 @@ _LISTED = 1 << 16
 
 @functools.cache
 def entropy_table() -> Floats:
-    """x ln x for small whole x."""
+    """A lookup table of x ln x for the whole numbers below `_LISTED`."""
     counts = np.arange(_LISTED, dtype=np.float64)
     return counts * np.log(np.maximum(counts, 1))
 
@@ -57,7 +57,10 @@ def _cost_between(table: Floats, marks: Ints, start: int, end: int) -> float:
 
 @helper
 def _thin(starts: Ints, paid: Floats, totals: Floats, live: int, end: int) -> int:
-    """Keep the best start in each band of ages; a band is at most a third wider than its age."""
+    """Keep only the best candidate segment start in each band of ages, and return how many remain.
+
+    A start's age is its distance from `end`. The bands grow geometrically, two to each doubling.
+    """
     kept, youngest = 0, end
     for i in range(live):
         age = end - starts[i]
@@ -75,7 +78,10 @@ def _thin(starts: Ints, paid: Floats, totals: Floats, live: int, end: int) -> in
 
 @allocating_helper
 def _search(table: Floats, marks: Ints, penalty: float, parents: Ints) -> bool:
-    """Fill in the best last cut before each mark. True if no start was thinned away."""
+    """Run PELT, writing to `parents` the best last cut before each candidate position.
+
+    Returns whether the result is exact, which it is unless `_thin` was needed.
+    """
     room = 4 * MOST_LIVE
     starts, paid, totals = np.zeros(room, np.int64), np.zeros(room), np.zeros(room)
     live, exact = 1, True
@@ -102,7 +108,7 @@ def _search(table: Floats, marks: Ints, penalty: float, parents: Ints) -> bool:
 
 @helper
 def _polish(table: Floats, marks: Ints, penalty: float, chosen: Ints) -> int:
-    """Move each cut to its best place, drop it if it no longer pays, and count those left."""
+    """Move each cut to its best position, drop any not worth the penalty, and count those left."""
     kept, start = 0, 0
     for i in range(len(chosen)):
         end = chosen[i + 1] if i + 1 < len(chosen) else len(marks) - 1

@@ -10,7 +10,7 @@ from segmenter.core.compiling.jit import helper, kernel
 
 @helper
 def _gap_to_cut(ticks: Ints, q: float, min_gap: int) -> int:
-    """The index of the event that ends the longest gap, or 0 if that gap passes the test."""
+    """The index of the event after the longest gap, or 0 if that gap is not significantly long."""
     count = len(ticks)
     if count < 2:
         return 0
@@ -31,7 +31,10 @@ def _gap_to_cut(ticks: Ints, q: float, min_gap: int) -> int:
 
 @helper
 def _cut_segment(ticks: Ints, q: float, min_gap: int, ends: Ints, cuts: Ints) -> int:
-    """Write one segment's cuts in order and count them. `ends` is the stack of open parts."""
+    """Write one segment's cuts in order and count them.
+
+    `ends` is a stack of parts still to test.
+    """
     ends[0] = len(ticks)
     top, first, found = 0, 0, 0
     while top >= 0:

@@ -8,12 +8,12 @@ import numpy as np
 from segmenter.core.arrays import Floats
 from segmenter.core.compiling.jit import helper
 
-# The table holds every n below _LISTED, then steps in ln n up to beyond 2⁵³.
+# The table has an entry for every n below _LISTED, then entries evenly spaced in ln n to past 2⁵³.
 _LISTED = 512
 _STEP = 1 / 32
 _FIRST_LOG = math.log(_LISTED) - 2 * _STEP
 _STEPS = 1000
-# Beyond this the beta function equals its gamma limit to eleven digits.
+# Above this n, the incomplete beta function equals its limit, a gamma function, to eleven digits.
 _GAMMA_LIMIT = 1e12
 
 
@@ -25,7 +25,8 @@ def critical_table(significance: float) -> Floats:
     tail = -np.expm1(math.log(significance) / (4.19 * np.log(n) - 11.54))
     finite = n < _GAMMA_LIMIT
     freedom = n[finite] - 2
-    # Solving for 1 - x keeps the digits that x, so close to 1, would lose.
+    # The formula's incomplete beta function has an argument x close to 1. Solving for 1 - x instead
+    # avoids losing digits.
     share = betainccinv(0.4, 0.4 * freedom, tail[finite])
     with np.errstate(divide="ignore"):
         exact = freedom * share / (1 - share)

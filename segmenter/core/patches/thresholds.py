@@ -49,5 +49,5 @@ class Thresholds:
 
 
 def redefault(name: str, default: Any) -> Any:
-    """The field of a threshold, for a subclass that gives it another default."""
+    """Copy a field of `Thresholds` with another default, for use in a subclass."""
     return option(default, **Thresholds.__dataclass_fields__[name].metadata)

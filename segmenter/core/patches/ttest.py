@@ -13,15 +13,16 @@ from segmenter.core.arrays import Floats, Ints
 from segmenter.core.compiling.jit import helper, kernel
 from segmenter.core.patches.significance import critical_t_squared
 
-# Scores this close are a tie, so that rounding does not choose between equal splits.
+# A score within this factor of the best counts as a tie, so that rounding errors do not choose
+# between equally good splits.
 _TIE = 1 - 1e-13
 
 
 @helper
 def _summarise(values: Floats, before: Floats, n: float) -> tuple[float, float, float]:
-    """A segment's origin, its sum from that origin, and its squared deviations.
+    """Return a segment's origin, the sum of its values less the origin, and its squared deviations.
 
-    Fills `before` with the sum ahead of each event. The origin is one of the segment's
+    Also fills `before` with the partial sum before each event. The origin is one of the segment's
     own values, so a constant segment sums to exactly zero whatever its level.
     """
     origin = values[0] if len(values) == n else 0.0
@@ -37,8 +38,9 @@ def _summarise(values: Floats, before: Floats, n: float) -> tuple[float, float, 
 
 @helper
 def _score(left_sum: float, total: float, p: float, n: float) -> float:
-    """The length n times the variance between the two sides of a split. It is zero for the splits
-    at either end.
+    """The score of splitting n points after the first p: n times the between-group sum of squares.
+
+    The score is zero for a split at either end.
     """
     imbalance = left_sum * n - total * p
     weight = p * (n - p)
@@ -56,7 +58,10 @@ def _score_events(
     origin: float,
     total: float,
 ) -> float:
-    """Score the better split beside each event and return the best. Both loops vectorise."""
+    """Score the better of the two splits beside each event, and return the highest score.
+
+    Both loops are written so that they vectorise.
+    """
     for i in range(len(scores)):
         p = places[i] - start
         ahead = _score(before[i], total, p, n)
@@ -93,10 +98,10 @@ def _cut_series(
     stack: Floats,
     cuts: Ints,
 ) -> int:
-    """Write one series' cuts in order and count them.
+    """Write one series' cuts to `cuts` in order, and return their number.
 
-    A stack row is a segment's end, its last event + 1, and the three figures of _summarise.
-    Its start is the end of the last finished segment.
+    Each row of `stack` is a pending segment: its end, the index after its last event, and the three
+    results of `_summarise`. A segment starts where the last finished one ended.
     """
     before, scores = scratch[: len(values)], scratch[len(values) : 2 * len(values)]
     _put(stack, 0, length, len(values), _summarise(values, before, length))
@@ -119,7 +124,8 @@ def _cut_series(
                 origin,
                 total,
             )
-        # t² ≥ critical, rearranged so that `within` is never found by subtraction.
+        # Test t² ≥ its critical value, rearranged so that the within-group sum of squares is never
+        # found by subtraction, which would lose digits.
         if best > 0 and best / n * (1 + (n - 2) / critical_t_squared(table, n)) >= spread:
             middle = first
             while scores[middle] < best * _TIE:
@@ -188,7 +194,7 @@ def t_test_cuts(
         largest = 0.0
         for i in range(count):
             largest = max(largest, abs(series_sizes[i]))
-        # A power of two changes no digit, and keeps squares from overflowing or vanishing.
+        # Scale by a power of two, which is exact, so that squares neither overflow nor underflow.
         scale = math.ldexp(1.0, min(-math.frexp(largest)[1], 1000))
         for i in range(count):
             places[i] = i if local else series_ticks[i]

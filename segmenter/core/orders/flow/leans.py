@@ -1,4 +1,4 @@
-"""Scoring slices whose only evidence is that they are many, and on one side."""
+"""Scoring a lean: slices whose only evidence of an order is that they are many and on one side."""
 
 import math
 
@@ -13,7 +13,11 @@ from segmenter.core.orders.settling import last_settled, settle
 def settle_lean(
     work: Workspace, count: int, rate_evidence: float, of_blocks: bool, is_alone: bool
 ) -> None:
-    """List the first `count` slices of `work.path` as a flow, or as `solo` if they are alone."""
+    """Score the first `count` slices of `work.path`, and list them as an order if they pass.
+
+    The kind is `solo` if the member has done almost nothing else (`is_alone`) and the tape has
+    shown enough for that to be remarkable. Otherwise it is `flow`.
+    """
     parameters, slices, path = work.parameters, work.slices, work.path[:count]
     side = slices[path[0]].side
     bursts = opposite = small = small_opposite = 0
@@ -31,14 +35,15 @@ def settle_lean(
         elif slice.in_flow and slice.side != side:
             opposite, burst = opposite + (slice.burst != burst), slice.burst
     direction = one_sidedness(bursts, opposite)
-    # A lean among blocks alone needs less evidence, since blocks are few and chance has fewer tries
-    # among them.
+    # A stretch of block trades only gets a bonus: blocks are few, so chance has fewer opportunities
+    # to produce a one-sided run of them.
     score = direction - of_blocks * math.log(parameters.block_share)
-    # The rate's evidence is capped by that of the sides, since a member who is only busier on both
-    # sides has no order.
+    # The evidence from the trading rate is capped by the evidence from one-sidedness, since a
+    # member that is merely busier on both sides has no order.
     score += min(parameters.rate_weight * rate_evidence, parameters.least_score + direction)
     score = parameters.flow_scale * score + 1
-    # Where the small slices lean the same way, the blocks are part of their order.
+    # If the member's smaller slices are at least as one-sided as its blocks, the blocks belong to
+    # the same order as those slices, and are not listed separately.
     is_order = direction > one_sidedness(small, small_opposite) and score >= parameters.least_score
     kind = SOLO if is_alone and slices[path[0]].newness_counts else FLOW
     if is_order and settle(work, count, kind, score):

@@ -1,7 +1,8 @@
-"""The search for stretches in which one side comes faster than is usual for the member.
+"""The search for stretches: periods in which a member trades one side faster than it usually does.
 
-Viterbi's search keeps, for each rate, the best stretch that is still running. Blocks have lanes of
-their own, as a few of them are lost among many small slices.
+A lane is one Viterbi search, which keeps the best running stretch for each candidate rate. Each
+side has one lane for all slices and another for blocks (large slices) only, since a few blocks
+would be lost among many small slices.
 """
 
 import math
@@ -14,28 +15,29 @@ from segmenter.core.orders.flow.leans import settle_lean
 from segmenter.core.orders.flow.rates import RATES, RateEvidence, wait_class
 from segmenter.core.orders.records import Record, Workspace, record, side_index
 
-# An account has a lane for each side's slices, and one for each side's blocks.
+# The number of flow searches per account: buys and sells, each for all slices and for blocks only.
 LANES = 4
-# A long stretch's lean is checked once in this many of its slices, which saves time.
+# To save time, a long stretch is checked for one-sidedness only once in this many of its slices.
 _LEAN_CHECKED_EVERY = 16
 LANE = record(
-    # For each rate, the best stretch that is still running: its lead over the best choice of
-    # finished stretches, its own evidence, the place of its first slice and its length.
+    # The best running stretch at each rate: its lead in log likelihood over the best set of
+    # finished stretches, its own log likelihood ratio, the index of its first slice, and its number
+    # of slices.
     lead=("f4", RATES),
     evidence=("f4", RATES),
     first=("i4", RATES),
     length=("i4", RATES),
-    # The burst and the day of the lane's last slice.
+    # The burst number, trading time and day of the lane's last slice.
     burst="i8",
     clock="f8",
     day="i4",
-    # How many slices the other side has had since the lane's last.
+    # The number of slices on the opposite side since this lane's last slice.
     opposite="i4",
-    # The member's mean rate in this lane is the slices seen over the bursts seen.
+    # Decaying counts whose ratio is the member's mean rate in this lane, in slices per burst.
     slices_seen="f8",
     bursts_seen="f8",
 )
-# The track of a stretch that has led its lane.
+# A candidate flow: a stretch of slices that has at some point been the best in its lane.
 STRETCH = record(
     first="i4",
     last="i4",
@@ -74,8 +76,8 @@ def _is_in_lane(slice: Record, blocks_only: bool) -> bool:
 def _has_stopped_leaning(work: Workspace, stretch: Record) -> bool:
     """Whether a long stretch's member has lately traded both sides about equally.
 
-    A steady member can seem a little faster than usual for weeks. Such a stretch is no order, and
-    would only make the state grow.
+    A steady member can seem a little faster than usual for weeks. Such a stretch is not an order,
+    and following it would only make the state grow.
     """
     since = stretch.last - work.parameters.look_back
     if since < stretch.first or stretch.length % _LEAN_CHECKED_EVERY:
@@ -90,7 +92,7 @@ def _has_stopped_leaning(work: Workspace, stretch: Record) -> bool:
 
 @helper
 def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_only: bool) -> None:
-    """Make a rate's stretch a track, in place of those that it covers."""
+    """Record the lane's stretch at this rate as a track, replacing the tracks that it covers."""
     parameters, account, slice = work.parameters, work.account, work.slices[place]
     first, length, evidence = lane.first[rate], lane.length[rate], float(lane.evidence[rate])
     for at in range(account.stretches - 1, -1, -1):
@@ -100,8 +102,8 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
         if earlier.first >= first:
             _drop_stretch(work, at)
         elif earlier.length >= parameters.member_memory and first - earlier.last <= FEWEST_BURSTS:
-            # The two stretches are joined. A long order becomes its member's usual rate, so the
-            # search starts a new stretch inside it.
+            # Join the new stretch to the long one just before it. A long order comes to set its
+            # member's usual rate, which makes the search restart in mid-order.
             first, length = earlier.first, earlier.length + 1
             evidence = max(earlier.evidence, evidence)
             _drop_stretch(work, at)
@@ -114,7 +116,8 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
     stretch.side, stretch.blocks_only, stretch.evidence = slice.side, blocks_only, evidence
     span = slice.clock - work.slices[first].clock
     patience = max(span / 2, 4 * min(span, parameters.longest_pause))
-    # A stretch that ends in a market maker's slice is not listed, so nothing is waited for.
+    # A stretch that ends in a market maker's slice will not be listed, and one that is no longer
+    # one-sided is over. Both end at once, without waiting for more slices.
     is_spent = slice.makes_market or _has_stopped_leaning(work, stretch)
     stretch.deadline = slice.clock + (0.0 if is_spent else patience)
 
@@ -128,9 +131,10 @@ def _step(
     slice: Record,
     place: int,
 ) -> int:
-    """Take one lane of Viterbi's search a slice further. `other` is the other side's lane.
+    """Advance one lane's Viterbi search by one slice. `other` is the lane of the opposite side.
 
-    Returns the rate whose stretch now leads and is long enough for an order, or -1.
+    Returns the index of the rate whose stretch now leads, if that stretch is long enough for an
+    order, and otherwise -1.
     """
     is_first = lane.slices_seen == 0
     lane.bursts_seen += slice.burst - lane.burst + parameters.quiet_start * is_first
@@ -145,12 +149,13 @@ def _step(
     along, against = evidence.along[usual, wait], evidence.against[usual]
     entry, opposite = np.float32(-parameters.entry_cost), np.float32(lane.opposite)
     least_gain, reach = np.float32(parameters.least_gain), np.float32(parameters.reach)
-    # A market maker's stretch is never listed, so it must not hold on to its many slices.
+    # A market maker's stretch is never listed, so it restarts after `member_memory` slices to keep
+    # the stored state small.
     earliest = np.int32(place - parameters.member_memory if slice.makes_market else -(2**30))
-    # The loop has no branch and only 32-bit numbers, so that it takes all rates at once.
+    # The loop has no branch and only 32-bit numbers, so that it vectorises over the rates.
     for rate in range(RATES):
         gain, length = along[rate] + opposite * against[rate], lane.length[rate]
-        # A stretch that has gained next to nothing for long would only hold on to its slices.
+        # Restart a stretch that has long gained almost no evidence, so its slices can be dropped.
         is_idle = lane.evidence[rate] < least_gain * (np.float32(length) - reach)
         is_behind = lane.lead[rate] + gain <= entry
         restarts = is_late | is_idle | is_behind | (lane.first[rate] < earliest)
@@ -192,7 +197,7 @@ def follow_flows(work: Workspace, evidence: RateEvidence, place: int) -> None:
 
 @helper
 def end_stretch(work: Workspace, at: int) -> None:
-    """Drop a stretch's track, and list its slices if most are still free and they lean one way."""
+    """End a stretch's track, and list its slices if they are mostly unassigned and one-sided."""
     account, stretch = work.account, work.stretches[at]
     lane = work.lanes[_lane_index(stretch.side, stretch.blocks_only)]
     for rate in range(RATES):

@@ -1,6 +1,7 @@
-"""Following chains of linked slices, and settling them as resting orders.
+"""Following chains of linked slices, and listing them as resting orders.
 
-Slices at one price are linked whatever their sides, so that a chain on one side is evidence.
+A link says that two slices are probably fills of one resting order. Slices at one price are linked
+whatever their sides, so that a chain that turns out one-sided is evidence of an order.
 """
 
 import math
@@ -18,14 +19,14 @@ from segmenter.core.orders.records import Records, Workspace, record, side_index
 from segmenter.core.orders.resting.links import link_log_odds, may_link, most_log_odds, roundness
 from segmenter.core.orders.settling import last_settled, settle
 
-# The track of a chain that is long enough for an order: the places of its ends, and the clock at
-# which it is settled unless it goes on.
+# The track of a chain that is long enough for an order: the indices of its first and last slices,
+# and the trading time at which it ends unless another slice joins it.
 CHAIN = record(first="i4", last="i4", deadline="f8")
 
 
 @helper
 def find_chain(work: Workspace, first: int) -> int:
-    """The index of the track of the chain that starts at this place, or -1."""
+    """The index in `work.chains` of the chain that starts at the slice `first`, or -1."""
     for at in range(work.account.chains):
         if work.chains[at].first == first:
             return at
@@ -34,7 +35,7 @@ def find_chain(work: Workspace, first: int) -> int:
 
 @helper
 def _measure_chain(slices: Records, last: int) -> tuple[int, int, float]:
-    """The chain's bursts, its fills, and the mean log odds of its links."""
+    """The bursts, fills and mean link log odds of the chain that ends at the slice `last`."""
     bursts = fills = links = 0
     odds = 0.0
     while True:
@@ -48,7 +49,7 @@ def _measure_chain(slices: Records, last: int) -> tuple[int, int, float]:
 
 @helper
 def follow_chains(work: Workspace, place: int) -> None:
-    """Link a slice to the likeliest end of a chain."""
+    """Append a new slice to the chain that it most likely continues, if any is likely enough."""
     parameters, account, slices = work.parameters, work.account, work.slices
     slice = slices[place]
     slice.is_chain_end, slice.chain_volume = not slice.in_auction, slice.volume
@@ -84,7 +85,7 @@ def follow_chains(work: Workspace, place: int) -> None:
         at = account.chains
         account.chains += 1
         work.chains[at].first = start
-        # A try counts for the day on which it became known.
+        # Count the chain as opportunities for a false order, on the day when it became known.
         work.chain_tries[slice.day - 1 + slice.ends_day] += math.ceil(math.exp(mean_odds))
     work.chains[at].last = place
     work.chains[at].deadline = slice.clock + parameters.longest_pause
@@ -92,8 +93,10 @@ def follow_chains(work: Workspace, place: int) -> None:
 
 @helper
 def chain_deadline(work: Workspace, at: int) -> float:
-    """The clock at which a chain ends. One that no new slice can reach ends after a quarter of the
-    usual pause, and no sooner, as a schedule may yet take its slices as remainders.
+    """The trading time at which a chain ends.
+
+    A chain that is too many slices back to be extended ends after a quarter of `longest_pause`. It
+    ends no sooner because a schedule may still take its slices as the remainders of its own.
     """
     chain = work.chains[at]
     is_out_of_reach = work.account.shown - chain.last > work.parameters.reach
@@ -102,7 +105,10 @@ def chain_deadline(work: Workspace, at: int) -> float:
 
 @helper
 def _without_weak_ends(work: Workspace, count: int) -> int:
-    """Take the doubtful links off both ends of the path, as long as an order is left."""
+    """Trim links with negative log odds from both ends of `work.path`, and return its new length.
+
+    Trimming stops before the path has too few slices or fills for an order.
+    """
     slices, path, spare, start = work.slices, work.path, -FEWEST_FILLS, 0
     for place in path[:count]:
         spare += slices[place].fills
@@ -121,10 +127,10 @@ def _without_weak_ends(work: Workspace, count: int) -> int:
 
 @helper
 def _share_evidence(work: Workspace, count: int) -> float:
-    """How much more of the trading at its prices the path has than its member's share explains.
+    """The evidence that the path has more of the trades at its prices than its member usually has.
 
-    At one price most passive fills are on one side, whoever makes them. So a chain on one side
-    may be no more than a large broker's share of a long queue.
+    At one price most passive fills are on one side, whoever makes them. So a one-sided chain may be
+    no more than a large broker's share of a long queue.
     """
     first = before = work.slices[work.path[0]]
     fills, others, index = 1, 0, side_index(first.side)
@@ -138,7 +144,7 @@ def _share_evidence(work: Workspace, count: int) -> float:
 
 @helper
 def end_chain(work: Workspace, at: int) -> None:
-    """Drop a chain's track, and list the slices on its commoner side if they are an order."""
+    """Remove a chain's track, and list the slices on its majority side if they make an order."""
     slices, first, last = work.slices, work.chains[at].first, work.chains[at].last
     work.account.chains -= 1
     work.chains[at] = work.chains[work.account.chains]
@@ -153,7 +159,8 @@ def end_chain(work: Workspace, at: int) -> None:
         if place - slice.chain_start != first:
             continue
         before = slices[place - slice.link]
-        # A link to a new price is made only on one side, so it shows nothing of the sides.
+        # Only links at one price count as coin tosses for the side. A link to a new price requires
+        # the same side, so it is no evidence of one-sidedness.
         is_toss = slice.link == 0 or (slice.burst != before.burst and slice.price == before.price)
         if int(slice.side) * lean <= 0:
             opposite += is_toss

@@ -1,7 +1,7 @@
-"""How likely it is that two passive slices are of one resting order.
+"""The log odds of a link: that two slices are consecutive fills of one resting order.
 
-An order may take liquidity as it arrives, and after that only gives it. While it lasts it is
-first in the queue at its price, so whatever gets past it shows that it has ended.
+An order may take liquidity as it arrives, and after that only provides it. Once it is being filled
+it is first in the queue at its price, so a trade that gets past it shows that it has ended.
 """
 
 import math
@@ -13,37 +13,37 @@ from segmenter.core.orders.records import Record, side_index
 
 
 class Link(NamedTuple):
-    """The features that tell whether two passive slices are of one resting order, or
-    their weights.
-    """
+    """The features of a possible link between two slices, or their regression weights."""
 
     constant: float
-    # Log of 1 + the seconds between the two slices, and of 1 + the member's slices between them.
+    # log(1 + the seconds between the two slices), and log(1 + the member's slices between them).
     idled: float
     skipped: float
-    # Others were filled at its price in between.
+    # Whether other trades took place at the later slice's price between the two slices.
     shared: float
     # Whether the earlier slice took liquidity.
     arrived: float
-    # Whether the earlier slice's burst went on after it, so that its order was used up.
+    # Whether more trades followed the earlier slice in its burst, which suggests that its order was
+    # completely filled.
     overrun: float
-    # Others were filled before the later one in its burst.
+    # Whether other members were filled before the later slice in its burst.
     queued: float
     same_burst: float
-    # Whether one arrival met both slices, which cannot happen to an order that shows all of its
-    # size.
+    # Whether one incoming order met both slices, which cannot happen to a single resting order
+    # unless it is an iceberg.
     doubled: float
-    # The price moved towards the other side of the book.
+    # Whether the later slice's price is more aggressive: higher for a buy, or lower for a sell.
     chased: float
     # How round the chain's volume is without the later slice, and with it. Orders tend to have
     # round sizes.
     was_round: float
     is_round: float
-    # Log of 1 + the member's recent slices on that side.
+    # log(1 + the number of the member's recent slices on the later slice's side).
     busy: float
 
 
-# Logistic regressions on B3's order numbers, which `make weights` fits.
+# Logistic regression weights for links at one price and at a new price. `make weights` fits them to
+# the B3 exchange's tape, whose order numbers give the truth.
 AT_ONE_PRICE = Link(
     constant=5.82,
     idled=-0.2,
@@ -110,7 +110,7 @@ def roundness(volume: float) -> float:
 def _link_with(
     before: Record, slice: Record, idled: float, skipped: float, is_round: float
 ) -> Link:
-    """The link, given the three features that are slow to work out."""
+    """The features of a link, given the three that are slow to compute."""
     index, is_held = side_index(slice.side), before.price == slice.price
     between = slice.level_trades[index] - slice.fills - before.level_trades[index] * is_held
     is_at_once = slice.time - before.time <= before.duration
@@ -153,9 +153,10 @@ def link_log_odds(before: Record, slice: Record, skipped: int) -> float:
 
 @inlined
 def most_log_odds(before: Record, slice: Record, skipped: int) -> float:
-    """A bound on `link_log_odds` that takes no logarithm, and rules most links out.
+    """A cheap upper bound on `link_log_odds`, which rules out most links without a logarithm.
 
-    It holds as long as idling and skipping count against a link, and roundness for it.
+    The bound holds as long as the weights of `idled` and `skipped` are negative, and the weight of
+    `is_round` is positive.
     """
     under_log_skipped = 2 * skipped / (2 + skipped)
     link = _link_with(before, slice, 0.0, under_log_skipped, 1.0)

@@ -1,8 +1,9 @@
-"""Which track holds a slice.
+"""Data association: deciding which track holds each slice.
 
-A confirmed track holds the slices on its path, and claims each with the density that it gives it.
-It also holds its extras, with no claim: slices that are off its path and still plainly its own.
-Two tracks whose paths are largely the same are rivals, of which only the stronger goes on.
+A confirmed track holds the slices on its path. Its "claim" to each is the likelihood that it gives
+the slice. It also holds "extras", with a claim of 0: slices that are off the path but plainly part
+of the same order. Two tracks whose paths largely coincide are "rivals", and only the stronger
+survives.
 """
 
 import math
@@ -14,7 +15,8 @@ from segmenter.core.orders.schedule.likelihood.densities import is_clock, link_d
 from segmenter.core.orders.schedule.search.windows import invalidate_windows
 from segmenter.core.orders.schedule.track import LAST, level_at
 
-# A claim of 0 marks an extra, so a slice on a path has at least this.
+# The lower limit on `slice.claim` for a slice on a track's path. It keeps the likelihood from
+# underflowing to 0, the value that means a slice is held but is not on the path.
 _LEAST_CLAIM = 1e-30
 
 
@@ -34,8 +36,11 @@ def may_take(track: Record, slice: Record) -> bool:
 
 @inlined
 def rival_claim(parameters: Record, slice: Record, claim: float) -> float:
-    """The holder's claim to a slice, if that counts against another track. A holder that explains
-    the slice only about as well may be a part of the same order, and so does not count.
+    """The likelihood that the slice's present holder gives it, or 0 unless that is far above
+    `claim`.
+
+    The result counts against another track that wants the slice. A holder that explains the slice
+    only about as well may be a part of the same order, and so is ignored.
     """
     return float(slice.claim if claim * parameters.far_better < slice.claim else 0.0)
 
@@ -56,7 +61,7 @@ def let_go(work: Workspace, track: Record) -> None:
 
 @helper
 def give_up(work: Workspace, track: Record) -> None:
-    """Mark a track as given up. It is dropped when the deadlines are next looked at."""
+    """Abandon a track and free its slices. It is removed when deadlines are next processed."""
     if track.confirmed:
         let_go(work, track)
     track.confirmed, track.deadline, track.score = False, -math.inf, -math.inf
@@ -64,8 +69,10 @@ def give_up(work: Workspace, track: Record) -> None:
 
 @helper
 def give_up_if_weak(work: Workspace, holder: int, now: float) -> None:
-    """Give up a weak track that has stopped growing, so that it does not keep its slices from the
-    search for flows. A track that is alone is spared, as it takes nothing from another order.
+    """Abandon the track numbered `holder` if it scores low and has stopped growing.
+
+    The flow search can then use its slices. A track that is its member's only activity (`alone`) is
+    spared, as it takes nothing from another order.
     """
     parameters = work.parameters
     for track in work.schedules[: work.account.schedules]:
@@ -77,17 +84,17 @@ def give_up_if_weak(work: Workspace, holder: int, now: float) -> None:
 
 @inlined
 def is_extra(parameters: Record, track: Record, before: Record, slice: Record) -> bool:
-    """Whether a slice off the path is of the same order as the one before."""
+    """Whether a slice that is off the track's path is part of the same order as `before`."""
     wait = slice.clock - before.clock
     if slice.side != before.side:
         return False
     if track.alone:
         return bool(abs(wait) <= parameters.near_waits * track.mean_wait)
-    # A trade of the member with itself has cut one arrival in two.
+    # One incoming order appears as two slices if a trade of the member with itself interrupts it.
     is_same_arrival = slice.time == before.time and slice.burst == before.burst
     if is_same_arrival and slice.role == before.role:
         return bool(parameters.holds_remainders)
-    # What a clock's slice does not fill at once rests at its price until the next.
+    # The unfilled remainder of a periodic order's slice rests at its price until the next slice.
     rests = slice.role == PASSIVE and slice.price == before.price and slice.link > 0
     is_remainder = rests and is_clock(parameters, track) and 0 <= wait < track.step
     return bool(is_remainder and parameters.holds_remainders)
@@ -95,7 +102,10 @@ def is_extra(parameters: Record, track: Record, before: Record, slice: Record) -
 
 @helper
 def _is_rival(work: Workspace, track: Record, other: Record) -> bool:
-    """Whether the path in `work.path` and the other track share half of the shorter's slices."""
+    """Whether `other` is a confirmed track that overlaps the path in `work.path` by half or more.
+
+    The overlap is measured against the shorter of the two paths.
+    """
     meets = other.first <= track.last and track.first <= other.last
     if not (meets and other.confirmed and other.number != track.number):
         return False
@@ -107,7 +117,7 @@ def _is_rival(work: Workspace, track: Record, other: Record) -> bool:
 
 @helper
 def score_of_rivals(work: Workspace, track: Record) -> float:
-    """The score that is lost if the track takes the path in `work.path`."""
+    """The total score of the tracks that are dropped if `track` takes the path in `work.path`."""
     total = 0.0
     for other in work.schedules[: work.account.schedules]:
         if _is_rival(work, track, other):
@@ -124,7 +134,10 @@ def drop_rivals(work: Workspace, track: Record) -> None:
 
 @helper
 def hold_path(work: Workspace, track: Record) -> None:
-    """Hold the slices in `work.path`. Their claims are worked out from the last level backwards."""
+    """Assign the slices in `work.path` to the track, each with its likelihood under the track.
+
+    The likelihoods are computed backwards from the expected pace and size at the path's end.
+    """
     parameters, slices, path = work.parameters, work.slices, work.path
     invalidate_windows(work)
     level = level_at(track, LAST)
@@ -137,7 +150,10 @@ def hold_path(work: Workspace, track: Record) -> None:
 
 @helper
 def hold_extras(work: Workspace, track: Record, since: int) -> None:
-    """Go forwards from the path's first slice, and then backwards as far as the place `since`."""
+    """Assign to the track the free slices that are off its path but belong to its order.
+
+    Scans forwards from the path's first slice, and then backwards as far as the index `since`.
+    """
     parameters, slices, first = work.parameters, work.slices, track.first
     for direction in (1, -1):
         place = before = first

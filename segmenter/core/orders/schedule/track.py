@@ -7,42 +7,47 @@ from segmenter.core.orders.records import Record, Workspace, record
 
 
 class Level(NamedTuple):
-    """What a schedule expects of its next slice. It moves only if the schedule drifts."""
+    """The pace and size that a schedule expects of its next slice, which change only with drift."""
 
     # The next wait as a multiple of the schedule's step.
     tempo: float
     log_size: float
 
 
-# A track keeps its level after each of these three slices of its path.
+# The indices into a track's `tempo` and `level` arrays, which store the expected pace and size
+# after its last slice, the slice before that, and its anchor.
 LAST, BEFORE_LAST, ANCHOR = range(3)
 
 SCHEDULE = record(
     number="i4",
     side="i1",
-    # Whether the track holds its slices. Until then it is tentative.
+    # Whether the track scores enough to hold its slices against other models. If not, it is
+    # tentative.
     confirmed="?",
-    # Whether the member has next to nothing on the other side, and few other slices on this one.
+    # Whether the track is almost its member's only activity: next to nothing on the opposite side,
+    # and few other slices on this side.
     alone="?",
-    # Whether the path changes sides again and again, as a bot's does and no order's.
+    # Whether the path keeps changing sides, which indicates a bot and not an order.
     two_sided="?",
-    # The places of its first slice and of the last two on its path.
+    # The indices of the track's first slice, and of the last two slices on its path.
     first="i4",
     last="i4",
     before_last="i4",
-    # The place of the slice that is most surely its own. A refit searches both ways from there.
+    # The index of the slice that most surely belongs to the track. A refit searches forwards and
+    # backwards from it.
     anchor="i4",
-    # The slices on its path, the length at which it is refitted, and its strays on the other side.
+    # The number of slices on the path, the length at which the track is next refitted, and the
+    # number of slices that its path search found on the wrong side.
     length="i4",
     refit_at="i4",
     opposite="i4",
-    # The clock at which the track ends unless another slice comes.
+    # The trading time at which the track ends unless another slice comes.
     deadline="f8",
     score="f8",
-    # The parts of the score that the sizes give, and that the beat adds over waits with no clock.
+    # The parts of the score that come from the sizes, and from periodic as against random timing.
     size_score="f8",
     beat_score="f8",
-    # The likelihood ratio of its last link.
+    # The likelihood ratio of the path's last slice, given the slice before.
     last_ratio="f8",
     # The fields of `Level`, for each of the slices LAST, BEFORE_LAST and ANCHOR.
     tempo=("f8", 3),
@@ -52,27 +57,29 @@ SCHEDULE = record(
     step="f8",
     spread="f8",
     floor="f8",
-    # Where two waits alternate, they add up to the step, and this is the shorter. Else it is 0.
+    # If two waits alternate, they add up to the step, and this is the shorter in seconds. Else 0.
     swing="f8",
-    # The shares of waits that miss a beat or more, and that keep no beat.
+    # The share of on-beat waits that skip at least one beat, and the share of waits off the beat.
     missed="f8",
     off_beat="f8",
     mean_wait="f8",
-    # The rate of the member's other slices that could pass for its own: not passive, and passive.
+    # The rate per second of the member's other slices that could be mistaken for the track's:
+    # non-passive ones, then passive ones.
     clutter=("f8", 2),
-    # The size that most slices have, the share that have it, and the share of any size at all.
+    # The track's commonest size, the share of slices with exactly that size, and the share of
+    # outliers, which may have any size.
     usual_size="f8",
     equal="f8",
     stray="f8",
     # The share of the symbol's slices that had the usual size when the path began.
     size_share="f8",
-    # The other sizes, in logs: their centre, and the scale of their errors around the level.
+    # For slices near the usual size: the centre of their log sizes, and the scale of their errors.
     log_size="f8",
     size_spread="f8",
-    # How much commoner such sizes are in its member's other trading than in the symbol.
+    # The factor by which the track's sizes are commoner in its member's other trading than in the
+    # symbol as a whole.
     habit="f8",
-    # Whether the pace and the size drift with the slices, and then the trend of each, in logs for
-    # each slice.
+    # Whether the pace and the size drift, and the trend of each as the change in its log per slice.
     pace_drifts="?",
     size_drifts="?",
     pace_trend="f8",
@@ -92,7 +99,7 @@ def set_level(track: Record, which: int, level: Level) -> None:
 
 @inlined
 def spare_copy(work: Workspace, track: Record) -> Record:
-    """A copy to try something on, in the last record of the array, which no track uses."""
+    """Copy a track into the unused last record of `work.schedules`, for a trial fit."""
     work.schedules[-1] = track
     return work.schedules[-1]
 

@@ -1,1 +1,1 @@
-"""From a symbol's trades to each member's slices, with what the market was doing at each."""
+"""Grouping a symbol's trades into each member's slices, with the market's state at each slice."""

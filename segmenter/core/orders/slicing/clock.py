@@ -1,4 +1,4 @@
-"""Trading time: what nights and breaks count for, and which trades are an auction."""
+"""Trading time, in which nights and breaks are shortened, and the recognition of auctions."""
 
 import math
 
@@ -11,13 +11,14 @@ from segmenter.core.orders.parameters import Parameters
 from segmenter.core.orders.records import Record
 
 _DAY = 86400 * SECOND
-# A live feed may be this far out of order. A longer step back shows that the last time was wrong.
+# The most that a live feed's timestamps may be out of order, in nanoseconds. A longer step back is
+# taken to mean that the previous timestamp was wrong.
 _MOST_DISORDER = 60 * SECOND
 
 
 @inlined
 def _shortest_break(parameters: Record, symbol: Record) -> float:
-    """The seconds from which a silence is a break. It takes some trades to know the usual wait."""
+    """The shortest silence, in seconds, that is a break; infinite until the usual wait is known."""
     if symbol.ticks < parameters.memory:
         return math.inf
     return float(max(parameters.shortest_break, parameters.break_waits * symbol.usual_wait))
@@ -49,10 +50,10 @@ def _time_passed(parameters: Record, symbol: Record, time: int) -> float:
 
 @inlined
 def least_time_passed(parameters: Record, symbol: Record, now: int) -> float:
-    """The trading time that has surely passed if the symbol has been silent until `now`.
+    """A lower bound on the trading time that has passed if the symbol has been silent until `now`.
 
-    A silence that may yet prove to be a break counts for no more than one. Where the tape may
-    have dates only, so does any silence short of a closure.
+    A silence that may yet prove to be a break counts as at most one mean wait. If the tape may have
+    dates only, any silence short of a market closure counts as at most `untimed_wait`.
     """
     passed, longest = _time_passed(parameters, symbol, now), parameters.longest_break
     if symbol.time % _DAY == 0 and passed <= parameters.longest_closure:
@@ -63,7 +64,10 @@ def least_time_passed(parameters: Record, symbol: Record, now: int) -> float:
 
 
 def silence_until(parameters: Parameters, symbol: Record, clocks: Floats) -> Floats:
-    """The seconds of silence after which `least_time_passed` has reached each of these clocks."""
+    """The seconds of silence needed for trading time to reach each of `clocks`.
+
+    This is the inverse of `least_time_passed`.
+    """
     needed, usual_wait = np.maximum(clocks - symbol["clock"], 1.0), symbol["usual_wait"]
     silence: Floats = needed.copy()
     shortest_break = max(parameters.shortest_break, parameters.break_waits * usual_wait)
@@ -78,7 +82,7 @@ def silence_until(parameters: Parameters, symbol: Record, clocks: Floats) -> Flo
 
 @inlined
 def move_clock(parameters: Record, symbol: Record, time: int, starts_burst: bool) -> None:
-    """Go on to the time of the next trade."""
+    """Advance the symbol's trading time and timing statistics to a new trade at `time`."""
     if symbol.ticks == 0:
         symbol.time, symbol.rank, symbol.finest_wait, symbol.grain = time, 0, np.inf, 1.0
         symbol.auction_time = time
@@ -92,8 +96,8 @@ def move_clock(parameters: Record, symbol: Record, time: int, starts_burst: bool
     symbol.ties += starts_burst * ((wait == 0) - symbol.ties) * weight
     if wait > 0:
         symbol.finest_wait = min(symbol.finest_wait, wait)
-    # Without ties the grain is at most a second. Else a tape of one TWAP would seem to be rounded
-    # to that TWAP's step.
+    # Unless timestamps often tie, take their resolution to be a second or finer. Otherwise a tape
+    # with only one TWAP would seem to be rounded to that TWAP's step.
     is_rounded = symbol.ties > parameters.ties
     symbol.grain = symbol.finest_wait if is_rounded else min(symbol.finest_wait, 1.0)
     if _has_dates_only(symbol, time):
@@ -105,9 +109,10 @@ def move_clock(parameters: Record, symbol: Record, time: int, starts_burst: bool
 
 @inlined
 def is_in_auction(symbol: Record, trade: Record) -> bool:
-    """An auction's trades end a silence. They come at once, at one price and with no aggressor.
+    """Whether a trade is part of an auction.
 
-    A tape with no times of day shows none.
+    An auction's trades end a long silence, within a second, at one price and with no aggressor. No
+    auction is recognised on a tape without times of day.
     """
     goes_on = (
         symbol.in_auction

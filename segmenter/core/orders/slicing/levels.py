@@ -1,4 +1,4 @@
-"""The prices at which an order may still rest, since the market has not traded beyond them."""
+"""Price levels: prices at which an order may still rest, as no later trade went through them."""
 
 from segmenter.core.compiling.jit import inlined
 from segmenter.core.orders.records import Record
@@ -7,7 +7,7 @@ from segmenter.core.orders.slicing.symbol import LEVELS
 
 @inlined
 def note_price(symbol: Record, index: int, price: float, is_new_day: bool) -> None:
-    """Put a trade on top of one side's levels. A level ends when the market trades beyond it."""
+    """Record a trade in one side's stack of price levels, removing the levels it traded through."""
     price = -price if index else price
     count = 0 if is_new_day else symbol.levels[index]
     while count > 0 and not symbol.level_price[index, count - 1] <= price:

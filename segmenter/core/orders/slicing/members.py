@@ -1,4 +1,4 @@
-"""Each member's account: finding it, forgetting it, and what it shows of the member."""
+"""Looking up and expiring members' accounts, and keeping statistics of each member's activity."""
 
 import math
 
@@ -10,7 +10,7 @@ from segmenter.core.orders.records import Record, Records, side_index
 
 @helper
 def slot_of(table: Codes, accounts: Records, member: int) -> int:
-    """Where the member stands in the hash table, or the free place for it."""
+    """The member's slot in the hash table, or the empty slot where it would be inserted."""
     slot = member & (len(table) - 1)
     while table[slot] >= 0 and accounts[table[slot]].member != member:
         slot = (slot + 1) & (len(table) - 1)
@@ -30,8 +30,10 @@ def is_forgotten(parameters: Record, account: Record, symbol: Record) -> bool:
 
 @inlined
 def _newness_counts(parameters: Record, symbol: Record) -> bool:
-    """Whether it says something that a member is new. It does where most members are wallets, which
-    seldom trade both ways, or where the tape has gone on for long enough to forget any member.
+    """Whether it is informative that a member has no earlier trading in the symbol.
+
+    It is informative if most members are wallets, which seldom trade both ways, or if the tape is
+    long enough for any idle member to have been forgotten.
     """
     has_seen_enough = (
         symbol.ticks >= parameters.memory or symbol.members >= parameters.more_than_brokers
@@ -42,8 +44,10 @@ def _newness_counts(parameters: Record, symbol: Record) -> bool:
 
 @inlined
 def _makes_market(parameters: Record, account: Record) -> bool:
-    """Whether a member makes a market: it has a tenth of its slices on each side, and next to never
-    takes liquidity.
+    """Whether a member is a market maker.
+
+    A market maker has at least a tenth of its recent slices on each side, and almost never takes
+    liquidity.
     """
     buys, sells = account.recent[0], account.recent[1]
     is_two_sided = 10 * min(buys, sells) >= buys + sells >= 2 * FEWEST_FILLS
@@ -53,7 +57,7 @@ def _makes_market(parameters: Record, account: Record) -> bool:
 
 @inlined
 def count_slice(parameters: Record, symbol: Record, account: Record, slice: Record) -> None:
-    """Count a new slice in its account, and tell it what is known of its member."""
+    """Update the account's statistics with a new slice, and copy some of them into the slice."""
     index = side_index(slice.side)
     symbol.members += account.slices_seen == 0
     symbol.two_sided_members += account.recent[index] == 0 and account.recent[1 - index] > 0

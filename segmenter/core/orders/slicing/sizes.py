@@ -9,8 +9,8 @@ from segmenter.core.orders.records import Record
 from segmenter.core.orders.slicing.symbol import LAST_TRADES, SIZE_BINS, SIZE_SLOTS
 
 _BINS_A_NAT = 4
-# Each size and each bin starts with this count, so that it does not seem rare on a tape that has
-# shown few trades.
+# A pseudo-count added to each size and each bin of log sizes, so that no size seems rare merely
+# because the tape has had few trades.
 _PRIOR_COUNT = 2
 
 
@@ -18,8 +18,10 @@ _PRIOR_COUNT = 2
 def note_trade_size(
     parameters: Record, symbol: Record, size: float, buyer: int, seller: int
 ) -> None:
-    """Remember a trade's size, and move the size at which blocks start towards its quantile, in
-    steps that shrink.
+    """Record a trade's size, and update the size above which a trade is a block.
+
+    That threshold is a running quantile, estimated by stochastic approximation with shrinking
+    steps.
     """
     if symbol.ticks == 0:
         symbol.block = size
@@ -32,7 +34,7 @@ def note_trade_size(
 
 @inlined
 def _share_of_late(symbol: Record, volume: float, member: int) -> float:
-    """The share of other members' last trades that had this size. Round sizes come in waves."""
+    """The share of other members' latest trades with this size, as round sizes come in waves."""
     size, short = np.float32(volume), np.int32(member >> 32)
     others = equal = 0
     for at in range(LAST_TRADES):
@@ -44,14 +46,15 @@ def _share_of_late(symbol: Record, volume: float, member: int) -> float:
 
 @inlined
 def weigh_size(parameters: Record, symbol: Record, slice: Record, member: int) -> None:
-    """Tell a finished slice how common its size is, and count it."""
+    """Store in a finished slice how common its size is, and add the size to the symbol's counts."""
     log_size = math.log(slice.volume)
     slot = int(abs(log_size) * 1_000_003) % SIZE_SLOTS
     size_bin = math.floor(log_size * _BINS_A_NAT) % SIZE_BINS
     total = symbol.sizes + 2 * _PRIOR_COUNT
     slice.log_size, slice.size_share = log_size, (symbol.by_size[slot] + _PRIOR_COUNT) / total
     slice.size_density = (symbol.by_log_size[size_bin] + _PRIOR_COUNT) / total * _BINS_A_NAT
-    # A round size is a spike in the density, and must not make its neighbours seem common.
+    # Keep round sizes out of the histogram of log sizes, where they would make neighbouring sizes
+    # seem common.
     if symbol.by_size[slot] > parameters.round_share * symbol.sizes + _PRIOR_COUNT:
         if parameters.counts_waves:
             slice.size_share = max(slice.size_share, _share_of_late(symbol, slice.volume, member))

@@ -1,4 +1,4 @@
-"""Cutting a symbol's trades into slices, and giving each its account."""
+"""Grouping a symbol's trades into slices, and assigning each slice to its member's account."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from segmenter.core.orders.slicing.levels import note_price
 from segmenter.core.orders.slicing.members import count_slice, is_forgotten, slot_of
 from segmenter.core.orders.slicing.sizes import note_trade_size, weigh_size
 
-# The most that a slice's field `sweep` holds.
+# The largest value that fits in a slice's 16-bit field `sweep`.
 _LONGEST_SWEEP = 2**16 - 1
 
 
@@ -46,7 +46,7 @@ def _start(
 def _add_fill(symbol: Record, slice: Record, trade: Record, counterparty: int) -> None:
     price, met = trade.price, counterparty % 2**31
     if slice.fills > 0 and abs(price - slice.price) > 0:
-        # Only an order that arrives trades at several prices at once.
+        # Only an incoming, aggressive order trades at several prices at once.
         slice.role = AGGRESSIVE
     slice.fills += 1
     slice.volume += trade.volume
@@ -67,7 +67,8 @@ def _continues(parameters: Record, slice: Record, trade: Record, is_same_pair: b
         return False
     if role == AGGRESSIVE:
         return bool(trade.time - slice.time - slice.duration <= parameters.one_arrival * SECOND)
-    # One arrival that meets a member twice, or at two prices, has met two of its orders.
+    # If an incoming order meets a passive member twice, or at two prices, it has met two of that
+    # member's orders, so a new slice starts.
     return not (role == PASSIVE and (is_same_pair or abs(trade.price - slice.price) > 0))
 
 
@@ -87,7 +88,7 @@ def _starts_day(symbol: Record, trade: Record) -> bool:
 
 @inlined
 def _known_clock(symbol: Record, arriving: Records) -> float:
-    """The clock before which all slices are finished."""
+    """The trading time before which every slice is complete."""
     clock = symbol.clock
     for slice in arriving:
         if slice.fills:
@@ -130,11 +131,11 @@ def cut_slices(
     trades: Records,
     now: int,
 ) -> tuple[Records, Records, Records, Records, Records, Records, float]:
-    """Cut new trades into slices.
+    """Group a symbol's new trades into slices.
 
-    Returns the symbol, its days, its accounts and its two arriving slices after these trades; then
-    the slices that they finish; the arriving ones as if they ended here; and the clock up to which
-    all is known.
+    Returns the updated symbol, days and accounts; the buyer's and seller's unfinished (`arriving`)
+    slices; the slices that these trades complete; the unfinished slices as they would be if the
+    tape ended here; and the trading time before which every slice is complete.
     """
     parameters = settings[0]
     symbols, arriving, most = symbols.copy(), old_arriving.copy(), 2 * len(trades)

@@ -1,1 +1,1 @@
-"""From a track that has ended to the orders that are listed for it."""
+"""Turning a schedule's track that has ended into listed orders."""

@@ -1,4 +1,4 @@
-"""What happens when a track's deadline comes."""
+"""Ending a schedule's track when its deadline passes with no further slice."""
 
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.records import Workspace
@@ -11,7 +11,7 @@ from segmenter.core.orders.schedule.track import drop_schedule
 
 @helper
 def _has_gone_on(work: Workspace, at: int) -> bool:
-    """Review a track until its path stays the same, and say whether that now ends later."""
+    """Refit a track until its path is stable, and return whether the path now ends later."""
     track, last = work.schedules[at], work.schedules[at].last
     if track.confirmed or track.score >= work.parameters.confirmed_score:
         for _ in range(work.parameters.refit_rounds):
@@ -23,11 +23,16 @@ def _has_gone_on(work: Workspace, at: int) -> bool:
 
 @helper
 def end_schedule(work: Workspace, at: int) -> None:
-    """Settle the track at this index, unless it must wait for a sibling or has gone on."""
+    """List the orders of the track at index `at`, and remove the track.
+
+    The track is kept if a refit extends it, or if it must wait for a sibling: another track that
+    may be part of the same order.
+    """
     track = work.schedules[at]
     for index in range(work.account.schedules if track.confirmed else 0):
         other = work.schedules[index]
-        # Of two siblings the stronger settles both, when both have ended.
+        # When two tracks may be one order, wait until both have ended, and then let the stronger
+        # one absorb the other.
         if is_sibling(work, track, other):
             if other.deadline > track.deadline:
                 track.deadline = other.deadline

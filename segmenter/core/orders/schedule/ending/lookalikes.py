@@ -1,5 +1,7 @@
-"""Patterns that are no order of their member's: a counterparty's, a quoter's, or a trader's who
-works both sides.
+"""Ruling out patterns that look like a member's order but are not.
+
+These are fills against another member's order, a market maker's quotes, and chance patterns of a
+trader who works both sides.
 """
 
 from segmenter.core.arrays import Codes
@@ -10,7 +12,7 @@ from segmenter.core.orders.records import Record, Records, Workspace
 from segmenter.core.orders.schedule.likelihood.densities import is_clock, size_ratio
 from segmenter.core.orders.schedule.track import Level
 
-# A path is taken for quotes if more than this share of it is passive.
+# A path may be a market maker's quotes if more than this share of its slices are passive.
 _QUOTED_SHARE = 0.9
 
 
@@ -24,8 +26,10 @@ def _passive_share(slices: Records, path: Codes) -> float:
 
 @helper
 def is_mirror(parameters: Record, slices: Records, track: Record, path: Codes) -> bool:
-    """Whether a path only meets another member's order. A passive member cannot keep a clock, and a
-    pattern with one counterparty is that counterparty's.
+    """Whether a path is merely the passive side of another member's order.
+
+    A passive member does not choose when it trades, so it cannot keep a sharp beat. A passive
+    pattern with mostly one counterparty is that counterparty's pattern.
     """
     same = seeming = 0
     for at in range(1, len(path)):
@@ -40,8 +44,10 @@ def is_mirror(parameters: Record, slices: Records, track: Record, path: Codes) -
 
 @helper
 def may_be_quotes(parameters: Record, slices: Records, track: Record, path: Codes) -> bool:
-    """Whether a passive path may be a market maker's quotes. Those have like sizes too, but seldom
-    one size that is not round.
+    """Whether a passive path may be a market maker's quotes.
+
+    Quotes have similar sizes, as an order's slices do, but seldom repeat one size that is not
+    round.
     """
     has_own_size = track.equal > 0.5 and slices[track.anchor].size_share < parameters.round_share
     is_quoted = _passive_share(slices, path) > _QUOTED_SHARE
@@ -50,7 +56,7 @@ def may_be_quotes(parameters: Record, slices: Records, track: Record, path: Code
 
 @helper
 def _alike_opposite(work: Workspace, track: Record, path: Codes) -> int:
-    """The member's passive slices on the other side, during the path, that have its sizes."""
+    """Count the member's passive opposite-side slices, during the path, with the track's sizes."""
     count, level = 0, Level(1.0, track.log_size)
     for slice in work.slices[path[0] : path[-1]]:
         is_opposite = slice.side != work.slices[path[0]].side and slice.role == PASSIVE
@@ -62,9 +68,9 @@ def _alike_opposite(work: Workspace, track: Record, path: Codes) -> int:
 def most_pattern_score(work: Workspace, track: Record, path: Codes) -> float:
     """The cap on a `patterned` order's score.
 
-    A trader who works both sides often has a few alike slices on one side. So a pattern is worth
-    little more than the evidence of its sides. A passive one is worth no more at all, as a market
-    maker's quotes are filled in whole runs on one side.
+    A trader who works both sides often has a few similar slices on one side. So the cap is the
+    evidence of one-sidedness plus `pattern_rarity`. A passive path gets no such allowance, as a
+    market maker's quotes are filled in whole runs on one side.
     """
     parameters, slices, bursts = work.parameters, work.slices, 1
     for at in range(1, len(path)):

@@ -1,4 +1,4 @@
-"""What bears out a schedule's order: its beats and its sizes, as a user can count them."""
+"""The evidence reported with a schedule: counts of beats and sizes that a user can check."""
 
 import math
 
@@ -8,22 +8,22 @@ from segmenter.core.orders.definitions import FEWEST_BURSTS, SECOND
 from segmenter.core.orders.records import Record, Records
 from segmenter.core.orders.schedule.likelihood.densities import beats_in, has_beat
 
-# A beat is not stated if fewer than this share of the beats that were due have a slice.
+# An order's beat is reported only if at least this share of the beats that were due have a slice.
 _LEAST_BEAT_SHARE = 0.1
 
 
 @helper
 def step_error(parameters: Record, track: Record) -> float:
-    """By how many seconds a wait may miss its steps, and still count as on the beat."""
+    """The most seconds by which a wait may miss a whole number of steps and be on the beat."""
     error = track.step if track.pace_drifts else parameters.tolerance * track.spread
     return float(min(error, track.step / 2))
 
 
 @helper
 def count_beats(parameters: Record, slices: Records, track: Record, path: Codes) -> tuple[int, int]:
-    """The beats that have a slice and those that were due, by the tape's own times.
+    """Count the beats that have a slice and the beats that were due, by the tape's timestamps.
 
-    Both are 0 unless the beat runs through most of the order.
+    Both counts are 0 unless the beat runs through most of the order.
     """
     beats = due = 1
     last_beat, most_error = slices[path[0]].time, step_error(parameters, track)
@@ -34,7 +34,8 @@ def count_beats(parameters: Record, slices: Records, track: Record, path: Codes)
         if is_on_beat or wait > track.step or track.swing == 0:
             beats, last_beat = beats + is_on_beat, slices[place].time
             due += int(steps) * (track.step / 2 < wait <= (parameters.patience + 0.5) * track.step)
-    # Waits off the beat are rounded, and so may add up to more beats than the path has room for.
+    # Each off-beat wait is rounded to whole steps, so the sum can exceed the number of steps that
+    # fit between the path's ends. Cap it at that number.
     room = (slices[path[-1]].time - slices[path[0]].time) / SECOND / track.step
     due = min(due, max(beats, int(room + 0.5) + 1))
     span = slices[track.last].clock - slices[track.first].clock
@@ -47,7 +48,7 @@ def count_beats(parameters: Record, slices: Records, track: Record, path: Codes)
 def count_sizes(
     parameters: Record, slices: Records, track: Record, places: Codes, order: Record
 ) -> None:
-    """The range of the sizes that the schedule expects, and all of the order's slices in it."""
+    """Record in `order` the range of sizes that match the schedule, and its count of slices."""
     order.least_size, widest = math.inf, parameters.tolerance * track.size_spread
     for place in places:
         slice = slices[place]

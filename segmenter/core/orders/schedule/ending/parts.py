@@ -1,4 +1,4 @@
-"""Cutting what a track holds into orders, and listing each."""
+"""Splitting a track's slices into parts, by side and at jumps in size, and listing each part."""
 
 import math
 
@@ -37,7 +37,7 @@ def _log_sizes(slices: Records, path: Codes) -> tuple[float, float]:
 
 @helper
 def _slices_before_jump(parameters: Record, slices: Records, path: Codes) -> int:
-    """How many of the path's slices come before its sizes change for good."""
+    """The number of slices before the path's first lasting jump in size, or all if it has none."""
     for at in range(FEWEST_FILLS, len(path) - FEWEST_FILLS + 1):
         if abs(slices[path[at]].log_size - slices[path[at - 1]].log_size) > parameters.jump:
             earlier, earlier_spread = _log_sizes(slices, path[max(at - parameters.reach, 0) : at])
@@ -50,11 +50,16 @@ def _slices_before_jump(parameters: Record, slices: Records, path: Codes) -> int
 
 @helper
 def _settle_part(work: Workspace, track: Record, path: Codes, count: int) -> None:
-    """Fit one part's path, and list the part: the first `count` slices in `work.path`."""
+    """Fit a schedule to one part of a track, and list the part as an order if it qualifies.
+
+    `path` has the part's slices that are on the track's path. The first `count` entries of
+    `work.path` have all of the part's slices.
+    """
     parameters, slices, held = work.parameters, work.slices, work.path[:count]
     fit_schedule(work, track, path)
     if track.two_sided or is_mirror(parameters, slices, track, path):
-        # These slices are explained, and must not come back as a flow.
+        # A two-sided bot's slices, or fills against another member's order, are not listed. Mark
+        # them as settled so that the flow search does not list them either.
         for place in held if track.two_sided else path:
             slices[place].settled = True
         return
@@ -78,7 +83,7 @@ def _settle_part(work: Workspace, track: Record, path: Codes, count: int) -> Non
 
 @helper
 def _settle_next(work: Workspace, track: Record, side: int, first: int) -> int:
-    """Settle the first part that the track holds on a side from this place. Returns its end."""
+    """List the track's next part on `side` from the slice index `first`, and return its end."""
     slices, end, length, count = work.slices, work.account.shown, 0, 0
     for place in range(first, end):
         slice = slices[place]
@@ -98,9 +103,7 @@ def _settle_next(work: Workspace, track: Record, side: int, first: int) -> int:
 
 @helper
 def settle_parts(work: Workspace, track: Record) -> None:
-    """List a track's parts as orders. Each side is a part of its own, and so is each stretch
-    between two jumps in size.
-    """
+    """List a track's slices as orders, split by side and at each lasting jump in size."""
     first = track.first
     for side in (BUY, SELL):
         start = int(first)

@@ -1,4 +1,4 @@
-"""Tracks that may be parts of one order: after a pause, or at a pace that has changed."""
+"""Merging siblings: tracks that may be one order that paused or changed its pace."""
 
 import math
 
@@ -13,9 +13,10 @@ from segmenter.core.orders.schedule.track import spare_copy
 
 @helper
 def is_sibling(work: Workspace, track: Record, other: Record) -> bool:
-    """Whether another confirmed track is on the same side, with like sizes, and in turn with it.
+    """Whether `other` is a confirmed track that may be part of the same order as `track`.
 
-    Where the member does nothing else, the two may also run at once, unless both are clocks.
+    Siblings have the same side and similar sizes, and one follows the other. If the member does
+    nothing else, they may also overlap in time, unless both keep a sharp beat.
     """
     parameters, slices = work.parameters, work.slices
     is_other = other.confirmed and other.number != track.number and parameters.joins_siblings
@@ -38,7 +39,7 @@ def is_sibling(work: Workspace, track: Record, other: Record) -> bool:
 
 @helper
 def _fit_as_one(work: Workspace, track: Record, other: Record) -> bool:
-    """Whether one schedule explains both paths about as well as the two do."""
+    """Whether one schedule explains both tracks' paths about as well as two separate ones do."""
     length = 0
     for place in range(min(track.first, other.first), work.account.shown):
         slice = work.slices[place]
@@ -54,8 +55,10 @@ def _fit_as_one(work: Workspace, track: Record, other: Record) -> bool:
 
 @helper
 def join_siblings(work: Workspace, track: Record) -> None:
-    """Take a sibling's path into the track's own if they fit as one. Else its slices become the
-    track's extras, if the member does nothing else.
+    """Merge into `track` the other tracks that are parts of the same order.
+
+    If one schedule fits both paths, the other track's slices join the path. If not, but the member
+    does nothing else, they join the order without being on the path.
     """
     for other in work.schedules[: work.account.schedules]:
         if not is_sibling(work, track, other):

@@ -1,1 +1,1 @@
-"""How likely some slices are as one schedule, and the schedule that makes them likeliest."""
+"""The likelihood of a sequence of slices under a schedule, and fitting the schedule to them."""

@@ -1,4 +1,4 @@
-"""How likely a slice is as the next of a schedule, and how the schedule's level follows it."""
+"""The likelihood of a schedule's next slice, and the update of its expected pace and size."""
 
 import math
 
@@ -10,7 +10,10 @@ from segmenter.core.orders.schedule.track import Level
 
 @inlined
 def is_clock(parameters: Record, track: Record) -> bool:
-    """Whether the beat is sharp. Rounded times may blur it, to twice the usual limit."""
+    """Whether a track is a clock: a schedule with a sharp beat and a step that does not drift.
+
+    The spread must be within `clock_spread` steps, or up to twice that if timestamps are coarse.
+    """
     widest = parameters.clock_spread * track.step
     is_sharp = track.spread <= max(widest, min(track.floor, 2 * widest)) and not track.pace_drifts
     return bool(is_sharp and track.off_beat < 0.5 and track.beat_score > 0)
@@ -18,7 +21,7 @@ def is_clock(parameters: Record, track: Record) -> bool:
 
 @inlined
 def has_beat(parameters: Record, track: Record) -> bool:
-    """Whether the beat alone gives half of the score that confirms a track."""
+    """Whether the timing alone gives over half of the score that confirms a track."""
     return bool(track.beat_score > parameters.confirmed_score / 2)
 
 
@@ -35,7 +38,7 @@ def beats_in(step: float, wait: float) -> float:
 
 @inlined
 def nearest_beat(track: Record, wait: float) -> tuple[float, float]:
-    """How many steps the wait is, and by how many seconds it misses them."""
+    """The whole number of steps nearest to a wait, and the wait's error from it in seconds."""
     beats = beats_in(track.step, wait)
     error = wait - beats * track.step
     if track.swing > 0:
@@ -49,13 +52,14 @@ def nearest_beat(track: Record, wait: float) -> tuple[float, float]:
 def on_beat_density(track: Record, wait: float) -> float:
     beats, error = nearest_beat(track, wait)
     share = 1 - track.missed if beats == 1 else track.missed / (beats * (beats - 1))
-    # With a swing, each step has three places for a slice.
+    # If two waits alternate (`swing`), a slice can come at three offsets in each step, which share
+    # the probability.
     return float(share * student(error, track.spread) / (3 if track.swing > 0 else 1))
 
 
 @inlined
 def unclocked_density(parameters: Record, track: Record, wait: float) -> float:
-    """The density of a wait with no clock: Lomax, or now and then a pause of any length."""
+    """The density of a non-periodic wait: a Lomax density, plus rare pauses of any length."""
     base = 1 / (1 + wait / (2 * track.mean_wait))
     lomax = 1.5 / track.mean_wait * base**4
     pause = parameters.pause_share / (wait + track.mean_wait)
@@ -66,7 +70,7 @@ def unclocked_density(parameters: Record, track: Record, wait: float) -> float:
 def wait_densities(
     parameters: Record, track: Record, level: Level, wait: float
 ) -> tuple[float, float]:
-    """The density of a wait under the schedule, and with no clock."""
+    """The density of a wait under the schedule, and its density if slices were not periodic."""
     on_beat = on_beat_density(track, wait / level.tempo) / level.tempo
     unclocked = unclocked_density(parameters, track, wait)
     return (1 - track.off_beat) * on_beat + track.off_beat * unclocked, unclocked
@@ -74,8 +78,10 @@ def wait_densities(
 
 @inlined
 def size_parts(track: Record, slice: Record, error: float) -> tuple[float, float]:
-    """The likelihood ratios of the very same size, and of one that misses the level by `error`,
-    each times its share.
+    """Two terms of the likelihood ratio of a slice's size, each times its mixture weight.
+
+    The first is for exactly the track's usual size. The second is for a size near the expected one,
+    from which the slice's log size differs by `error`.
     """
     near = student(error, track.size_spread) / slice.size_density
     same = (slice.volume == track.usual_size) / track.size_share
@@ -90,8 +96,9 @@ def size_ratio(track: Record, level: Level, slice: Record) -> float:
 
 @inlined
 def is_chosen_by_others(track: Record, slice: Record) -> bool:
-    """Whether others chose a slice's time and size, as they do for a resting order unless they take
-    all that it shows.
+    """Whether counterparties chose a slice's time and size, so that they are no evidence.
+
+    That holds for the fills of a resting order, unless a fill takes the whole displayed size.
     """
     return bool(slice.rests and slice.volume != track.usual_size)
 
@@ -103,13 +110,15 @@ def clutter_for(track: Record, slice: Record) -> float:
 
 @inlined
 def may_follow(parameters: Record, track: Record, before: Record, slice: Record) -> bool:
-    """Whether a slice may be the next on a path. Among many other slices a clock must keep its beat
-    until the market next closes, or it could run on into another order with the same step.
+    """Whether a slice may follow `before` on the track's path.
+
+    If the member has other trading, a sharply periodic track must stay on its beat within a
+    session. Otherwise it could run on into another order with the same step.
     """
     if track.alone or slice.session != before.session or not is_clock(parameters, track):
         return True
     beats, error = nearest_beat(track, abs(slice.clock - before.clock))
-    # The step's own error adds up over missed beats.
+    # The error in the estimated step accumulates over missed beats, which widens the variance.
     variance = track.spread**2 * (1 + (beats - 1) / track.length)
     return bool(error * error <= parameters.beat_gate**2 * variance)
 
@@ -118,8 +127,10 @@ def may_follow(parameters: Record, track: Record, before: Record, slice: Record)
 def link_densities(
     parameters: Record, track: Record, level: Level, before: Record, slice: Record
 ) -> tuple[float, float]:
-    """The density of a slice as the one next to `before`, which is the track's claim to it; and
-    its density under the null that it is one of a crowd. Their ratio is the link's evidence.
+    """The density of a slice as the neighbour of `before` on the track's path, and under the null.
+
+    The first density is called the track's claim to the slice. The null is that the slice comes
+    from the member's unrelated clients. Their ratio is the likelihood ratio of the link.
     """
     if not may_follow(parameters, track, before, slice):
         return 0.0, 1.0
@@ -133,7 +144,7 @@ def link_densities(
 
 @inlined
 def correction(parameters: Record, error: float) -> float:
-    """How far a drifting level moves towards a value, in logs. An outlier does not move it."""
+    """The correction to a drifting log pace or log size after an error, or 0 for an outlier."""
     return float(parameters.drift_gain * error * (abs(error) < parameters.jump))
 
 
@@ -141,7 +152,10 @@ def correction(parameters: Record, error: float) -> float:
 def next_level(
     parameters: Record, track: Record, level: Level, slice: Record, wait: float, direction: int
 ) -> Level:
-    """The level after a slice that came after this wait. The direction is -1 to go back in time."""
+    """The expected pace and size, updated with a slice that came after `wait` seconds.
+
+    `direction` is 1 to go forwards in time, and -1 to go backwards.
+    """
     tempo, log_size = level
     if track.pace_drifts:
         error = wait / (track.step * tempo) - 1

@@ -1,4 +1,4 @@
-"""Whether a path's waits or sizes keep one level, or follow one that moves."""
+"""Deciding whether a path's waits and sizes have a constant level or a drifting one."""
 
 import math
 
@@ -12,9 +12,10 @@ from segmenter.core.orders.schedule.track import Level
 
 @helper
 def _fit_drift(parameters: Record, logs: Floats, room: Floats) -> tuple[bool, float, float, float]:
-    """Whether a level that follows these logs predicts them enough better than their median does.
+    """Test whether a drifting level predicts `logs` better than their median, by `drift_cost`.
 
-    Also returns that median, the level at the start, and its trend from one value to the next.
+    Returns the verdict, the median, the level at the start, and the trend per value. `room` is a
+    scratch array.
     """
     take_sample(logs, room[: len(logs)])
     centre, lag = median(room[: len(logs)]), len(logs) // 2
@@ -27,7 +28,7 @@ def _fit_drift(parameters: Record, logs: Floats, room: Floats) -> tuple[bool, fl
     for at in range(len(starts)):
         starts[at] = logs[at] - trend * at
     first = level = median(starts)
-    # Errors that are this small are no reason to follow them.
+    # Both error sums start from a floor, so that negligible errors cannot favour the drift model.
     fixed_errors = moving_errors = len(logs) * parameters.least_size_spread / 2
     for value in logs:
         fixed_errors += min(abs(value - centre), parameters.jump)
@@ -40,7 +41,10 @@ def _fit_drift(parameters: Record, logs: Floats, room: Floats) -> tuple[bool, fl
 
 @helper
 def _keeps_its_clock(parameters: Record, track: Record, slices: Records, path: Codes) -> bool:
-    """A clock's missed beats make its waits look as if they drifted, though all are on its beat."""
+    """Whether a sharply periodic track still has most of the path's waits on its beat.
+
+    If so, its pace is not tested for drift, since missed beats would look like drift.
+    """
     if not is_clock(parameters, track):
         return False
     on_beat = 0
@@ -52,7 +56,7 @@ def _keeps_its_clock(parameters: Record, track: Record, slices: Records, path: C
 
 @helper
 def fit_drifts(work: Workspace, track: Record, path: Codes) -> Level:
-    """Choose what drifts, and return the level at the start of the path."""
+    """Decide whether the track's pace and size drift, and return their starting level."""
     parameters, slices = work.parameters, work.slices
     logs, room = work.values[: len(path)], work.values[-parameters.median_sample_size :]
     if len(path) <= parameters.seed_length:

@@ -1,4 +1,4 @@
-"""Learning a schedule from the slices on its path, and scoring the path by it."""
+"""Fitting a schedule to the slices on its path, and scoring the path under that schedule."""
 
 import math
 
@@ -22,13 +22,13 @@ from segmenter.core.orders.schedule.track import ANCHOR, BEFORE_LAST, LAST, Leve
 
 @inlined
 def _level_after_first(parameters: Record, track: Record, level: Level, first: Record) -> Level:
-    """The level after a path's first slice. That slice has no wait, so only the size is updated."""
+    """The expected pace and size after a path's first slice, which updates only the size."""
     return Level(level.tempo, next_level(parameters, track, level, first, 0.0, 1).log_size)
 
 
 @helper
 def _fit_levels(work: Workspace, track: Record, path: Codes) -> Level:
-    """Fit the pace and the sizes to what the drift leaves. Returns the level at the start."""
+    """Fit the track's pace and sizes after removing any drift, and return the starting level."""
     parameters, slices = work.parameters, work.slices
     start, room = fit_drifts(work, track, path), work.values[-parameters.median_sample_size :]
     errors, waits = work.values[: len(path)], work.values[len(path) : 2 * len(path) - 1]
@@ -52,8 +52,10 @@ def _size_evidence(track: Record, level: Level, slice: Record) -> float:
 
 @inlined
 def _net_of_fitting(parameters: Record, gain: float, count: int, drifts: bool) -> float:
-    """The evidence less the cost of fitting. The first value sets a step or a size, and so is no
-    evidence for it.
+    """The log likelihood ratio `gain` of `count` values, less the penalty for fitting, or 0.
+
+    One value's share of the gain is also removed: the first value only sets the step or size, and
+    so is no evidence for it.
     """
     cost = parameters.fitting_cost + drifts * parameters.drift_cost
     return float(max(gain - gain / count - cost, 0.0))
@@ -61,7 +63,11 @@ def _net_of_fitting(parameters: Record, gain: float, count: int, drifts: bool) -
 
 @helper
 def _score(work: Workspace, track: Record, path: Codes, level: Level) -> None:
-    """Score the path from its level at the start, and note its anchor and its last levels."""
+    """Score the path, starting from the expected pace and size `level`.
+
+    Also stores in the track its anchor (its most certain slice), and the levels at the anchor and
+    at the last two slices.
+    """
     parameters, slices = work.parameters, work.slices
     sizes = _size_evidence(track, level, slices[path[0]])
     beat = picking = last_evidence = 0.0
@@ -75,7 +81,8 @@ def _score(work: Workspace, track: Record, path: Codes, level: Level) -> None:
         by_beat = 0.0 if slice.rests else math.log(density / unclocked)
         by_crowd = math.log(unclocked / (unclocked + clutter_for(track, slice)))
         sizes, beat, picking = sizes + by_size, beat + by_beat, picking + by_crowd
-        # The anchor is the slice whose weaker link is the strongest.
+        # The anchor, from which a refit searches, is the slice for which the weaker of its two
+        # links is strongest.
         evidence = by_size + by_beat + by_crowd
         if at > 1 and min(evidence, last_evidence) > surest:
             surest, track.anchor = min(evidence, last_evidence), path[at - 1]
@@ -93,9 +100,9 @@ def _score(work: Workspace, track: Record, path: Codes, level: Level) -> None:
 
 @helper
 def fit_schedule(work: Workspace, track: Record, path: Codes) -> None:
-    """Learn the schedule of the slices at these places, and score them by it."""
+    """Fit the track's schedule to the slices whose indices are in `path`, and set its score."""
     parameters, slices, links = work.parameters, work.slices, len(path) - 1
-    # A pause is no part of the pace.
+    # Cap each wait at `near_waits` mean waits, so that pauses do not inflate the mean.
     longest = parameters.near_waits * (slices[path[-1]].clock - slices[path[0]].clock) / links
     active_seconds = parameters.one_arrival
     for at in range(links):
@@ -106,8 +113,8 @@ def fit_schedule(work: Workspace, track: Record, path: Codes) -> None:
     start = _fit_levels(work, track, path)
     fit_clutter(work, track, path, active_seconds)
     if len(path) <= parameters.seed_length:
-        # The member's habit can only lower the score, so it is fitted only for a track that is
-        # strong enough without it.
+        # Allowing for the member's habitual sizes can only lower the score, so skip that work for a
+        # seed that already scores too low.
         _score(work, track, path, start)
         if track.score < parameters.seed_score:
             return

@@ -9,10 +9,12 @@ from segmenter.core.orders.schedule.likelihood.robust import student
 
 @helper
 def fit_clutter(work: Workspace, track: Record, path: Codes, active_seconds: float) -> None:
-    """The rate of the member's other slices between the path's, as if all had the symbol's sizes.
+    """Estimate the clutter: the rate per second of other slices that could pass for the track's.
 
-    Each counts by how near its size is to the path's, so a crowd of small trades hides no large
-    order. The rate of a role is divided by the path's own share of that role.
+    Each same-side slice between the path's slices is weighted by how near its size is to the
+    path's, relative to the symbol's sizes. So a crowd of small trades does not hide a large order.
+    Passive and non-passive slices get separate rates, each divided by the path's own share of that
+    role.
     """
     parameters, slices = work.parameters, work.slices
     width = max(parameters.jump, track.size_spread)
@@ -25,7 +27,8 @@ def fit_clutter(work: Workspace, track: Record, path: Codes, active_seconds: flo
         for slice in slices[path[at - 1] + 1 : path[at]]:
             if slice.side == before.side and not (slice.repeats or slice.on_clock):
                 likeness = student(slice.log_size - log_size, width) / slice.size_density
-                # A round size has a high density, but no slice is more alike than an equal one.
+                # A round size has a high density, which lowers its weight. A slice of exactly the
+                # same size as the path's must still count in full.
                 likeness = max(likeness, 1.0 * (slice.volume == before.volume))
                 track.clutter[int(slice.is_passive)] += least + (1 - least) * likeness
     passive_share = parameters.surprise + (1 - 2 * parameters.surprise) * passive / len(path)
@@ -37,18 +40,17 @@ def fit_clutter(work: Workspace, track: Record, path: Codes, active_seconds: flo
 
 @helper
 def fit_habit(work: Workspace, track: Record, path: Codes) -> None:
-    """Estimate how much commoner the path's sizes are in its member's other trading, since a member
-    who always trades such sizes shows nothing by them.
+    """Estimate how much commoner the path's sizes are in the member's other trading than overall.
 
-    Each side is counted alone, as the path has taken the like sizes from its own. On that side a
-    slice counts only once it has gone to the flows, since until then it may prove to be the
-    track's.
+    Sizes that a member always trades are no evidence of an order. The two sides are estimated
+    separately, since the path has removed the similar sizes from its own side. On that side a slice
+    counts only once it has passed to the flow search, since until then it may still join the track.
     """
     reach, slices = work.parameters.reach, work.slices
     start = max(path[0] - reach, min(path[0], work.account.released - reach), 0)
     side, yesterday, at = slices[path[0]].side, slices[path[0]].day - 1, 0
-    # Each side starts with two slices of the symbol's usual sizes, so that one slice cannot pass
-    # for a habit.
+    # Start with pseudo-slices of the symbol's ordinary sizes (two on the path's side and one on the
+    # other), so that a single slice cannot look like a habit.
     same_side = same_count = 2.0
     opposite = opposite_count = 1.0
     for place in range(start, min(path[-1] + reach, work.account.shown)):

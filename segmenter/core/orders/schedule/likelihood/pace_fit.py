@@ -22,21 +22,22 @@ from segmenter.core.orders.schedule.likelihood.robust import (
 
 # The shares of missed beats and of waits off the beat that the fit starts from.
 _FIRST_MISSED, _FIRST_OFF_BEAT = 0.1, 0.2
-# A spread that stands for any, in seconds, on a tape with no times of day.
+# A finite stand-in for an infinite spread, in seconds, on a tape with no times of day.
 _WIDEST_SPREAD = 1e9
 
 
 @inlined
 def least_spread(parameters: Record, slice: Record) -> float:
-    """The least spread of a beat, in seconds, which is what the tape's times can show. The
-    difference of two rounded times errs by 0.4 of their grain.
+    """The smallest timing error, in seconds, that the tape's timestamps can resolve.
+
+    The difference of two rounded times has a standard error of 0.4 times their resolution.
     """
     return float(max(0.4 * slice.grain, parameters.least_spread))
 
 
 @helper
 def _misfit(waits: Floats, step: float) -> float:
-    """By what share of a step the waits miss its multiples, summed."""
+    """The sum of the waits' distances from their nearest multiples of `step`, in steps."""
     total = 0.0
     for wait in waits:
         total += abs(wait / step - beats_in(step, wait))
@@ -45,8 +46,10 @@ def _misfit(waits: Floats, step: float) -> float:
 
 @helper
 def _guess_step(parameters: Record, sample: Floats) -> float:
-    """The median wait. Where many beats are missed, that is several steps, and the waits fit the
-    multiples of a short one far better.
+    """A first guess of the step from a sample of waits, normally their median.
+
+    If many beats are missed, the median is several steps. So the 20th percentile is used instead if
+    the waits fit its multiples far better.
     """
     step = median(sample)
     shorter = sample[len(sample) // 5]
@@ -58,9 +61,10 @@ def _guess_step(parameters: Record, sample: Floats) -> float:
 
 @helper
 def _guess_spread(parameters: Record, sample: Floats, step: float) -> float:
-    """A first guess of the beat's spread, from the median error. An engine that rounds its beats
-    has two waits close together, of which a median sees only one; the error at the 70th percentile
-    then shows the other.
+    """A first guess of the scale of the timing errors, normally from their median.
+
+    An algorithm that rounds its send times has two waits close together, and the median sees only
+    one. The error at the 70th percentile is then used. `sample` is overwritten.
     """
     for at in range(len(sample)):
         sample[at] = abs(sample[at] - step * beats_in(step, sample[at])) if step > 0 else sample[at]
@@ -73,7 +77,7 @@ def _guess_spread(parameters: Record, sample: Floats, step: float) -> float:
 
 @helper
 def _improve_pace(parameters: Record, track: Record, waits: Floats) -> None:
-    """One round of expectation and maximisation."""
+    """Update the step, spread, and shares of missed and off-beat waits by one round of EM."""
     on_beat = missed = pulls = shift = squares = 0.0
     for wait in waits:
         beats, error = nearest_beat(track, wait)
@@ -100,7 +104,8 @@ def fit_pace(parameters: Record, track: Record, waits: Floats, floor: float, roo
     sample = room[: len(waits)]
     take_sample(waits, sample)
     if is_clock(parameters, track):
-        # A clock knows how many beats each wait is, and so which step that wait stands for.
+        # For a track with a sharp beat, the number of steps in each wait is known. Replace each
+        # wait by the single step that it implies.
         for at in range(len(sample)):
             beats, error = nearest_beat(track, sample[at])
             sample[at] = track.step + error / beats

@@ -5,7 +5,7 @@ import math
 from segmenter.core.arrays import Floats
 from segmenter.core.compiling.jit import helper, inlined
 
-# The scale of Student's t with 3 degrees of freedom, over its median deviation.
+# The factor from a median absolute deviation to the scale of Student's t with 3 degrees of freedom.
 SCALE_OF_MEDIAN = 1.35
 
 
@@ -18,13 +18,13 @@ def student(error: float, spread: float) -> float:
 
 @inlined
 def pull(error: float, spread: float) -> float:
-    """The weight of a value when Student's density is fitted, which is small for an outlier."""
+    """The weight of a value in an EM fit of Student's t, which is small for an outlier."""
     return 4 * spread * spread / (3 * spread * spread + error * error)
 
 
 @helper
 def median(values: Floats) -> float:
-    """The median of a few values, which it sorts."""
+    """The median of a short array, which is sorted in place."""
     for end in range(1, len(values)):
         value, at = values[end], end
         while at > 0 and values[at - 1] > value:
@@ -35,8 +35,9 @@ def median(values: Floats) -> float:
 
 @helper
 def take_sample(values: Floats, sample: Floats) -> None:
-    """Fill `sample` with evenly spaced values. They are taken in pairs, so that alternating waits
-    are both seen.
+    """Fill `sample` with evenly spaced entries of `values`.
+
+    The entries are taken in adjacent pairs, so that if two waits alternate, both are sampled.
     """
     for at in range(len(sample)):
         sample[at] = values[(at - at % 2) * len(values) // len(sample) + at % 2]

@@ -1,4 +1,4 @@
-"""Fitting a schedule's sizes: one usual size, others around a level, and strays of any size."""
+"""Fitting a schedule's sizes as a mixture: one exact size, sizes near a level, and outliers."""
 
 import math
 
@@ -13,14 +13,14 @@ from segmenter.core.orders.schedule.likelihood.robust import (
     take_sample,
 )
 
-# The fit starts with this share of strays, and with the slices of the usual size as this share of
-# what they seem to be.
+# Starting values for the fit: the share of outlying sizes, and the factor by which the observed
+# share of slices with exactly the usual size is discounted.
 _FIRST_STRAY, _FIRST_EQUAL = 0.1, 0.85
 
 
 @helper
 def _find_usual_size(track: Record, slices: Records, path: Codes) -> int:
-    """Boyer and Moore's vote finds the size of most slices, if there is one. Returns its count."""
+    """Set `track.usual_size` by Boyer-Moore majority vote, and count the slices of that size."""
     lead = count = 0
     for place in path:
         if lead == 0:
@@ -28,8 +28,8 @@ def _find_usual_size(track: Record, slices: Records, path: Codes) -> int:
         lead += 1 if slices[place].volume == track.usual_size else -1
     for place in path:
         if slices[place].volume == track.usual_size:
-            # The order's own slices make their size common, so the size's share is taken at the
-            # first of them.
+            # Take the size's frequency in the symbol from the first such slice, before the order's
+            # own slices have made the size common.
             if count == 0:
                 track.size_share = slices[place].size_share
             count += 1
@@ -40,8 +40,10 @@ def _find_usual_size(track: Record, slices: Records, path: Codes) -> int:
 def fit_sizes(
     parameters: Record, track: Record, slices: Records, path: Codes, errors: Floats, room: Floats
 ) -> float:
-    """Fit a track's sizes to each slice's error around the level, by a guess from medians and two
-    rounds of expectation and maximisation. Returns by how much that level is too low, in logs.
+    """Fit a track's size mixture to `errors`, the slices' log sizes less their expected values.
+
+    A guess from medians is refined by two rounds of EM. Returns the offset to add to the expected
+    log size.
     """
     sample, surprise = room[: len(errors)], parameters.surprise
     take_sample(errors, sample)

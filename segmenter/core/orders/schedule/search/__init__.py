@@ -1,1 +1,1 @@
-"""Which tracks are worth following, and which path each takes through the slices."""
+"""The search for schedules: starting tracks, and finding each one's path through the slices."""

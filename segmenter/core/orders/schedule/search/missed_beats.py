@@ -1,4 +1,8 @@
-"""Finding that a path has only every second or third beat of its order, or one of two waits."""
+"""Recovering the slices that a periodic path skips.
+
+A path may have only every second or third slice of its order, or span two alternating waits with
+each step. The skipped slices then lie at a constant offset from the path's beats.
+"""
 
 import math
 
@@ -11,18 +15,22 @@ from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
 from segmenter.core.orders.schedule.search.paths import find_path
 from segmenter.core.orders.schedule.track import spare_copy
 
-# An offset must be at least this many spreads from the beat.
+# A skipped slice must be further from the beat than this many times the scale of the timing errors.
 _APART = 12
-# An offset counts if it has a slice in this share of the steps, beyond those that the clutter would
-# give it.
+# An offset from the beat is accepted if this share of the steps have a slice there, on top of the
+# share expected by chance.
 _LEAST_SHARE = 0.4
-# The clutter is allowed at most this share, so that a clock in a dense crowd can still pass.
+# The share of steps expected to have a slice at an offset by chance is capped at this, so that a
+# periodic order among many other slices can still pass.
 _MOST_BY_CHANCE = 0.3
 
 
 @inlined
 def _offset(parameters: Record, track: Record, before: Record, slice: Record) -> float:
-    """How far from the track's beat a slice of its kind lies, or 0 for any other."""
+    """A slice's distance in seconds from the nearer beat of the step that starts at `before`.
+
+    The result is 0 if the slice is close to a beat, or differs from `before` in side, role or size.
+    """
     wait = slice.clock - before.clock
     is_alike = abs(slice.log_size - before.log_size) < parameters.tolerance * track.size_spread
     is_apart = _APART * track.spread < wait < track.step - _APART * track.spread
@@ -32,8 +40,9 @@ def _offset(parameters: Record, track: Record, before: Record, slice: Record) ->
 
 @helper
 def _is_another_clients(work: Workspace, track: Record, slice: Record) -> bool:
-    """Whether a slice is held by another clock with this step that started at another time. Behind
-    a broker, that is another client's order.
+    """Whether a slice is held by another track that started over five steps away from this one.
+
+    Behind a broker, such a track is another client's order with the same step.
     """
     for other in work.schedules[: work.account.schedules]:
         if other.number == slice.holder and not (track.alone or other.alone):
@@ -44,7 +53,7 @@ def _is_another_clients(work: Workspace, track: Record, slice: Record) -> bool:
 
 @helper
 def _votes_for(work: Workspace, track: Record, path: Codes, proposed: float) -> tuple[int, float]:
-    """In how many of a sample of steps a slice lies at about this offset, and its sum over them."""
+    """Count the sampled steps with a slice near the `proposed` offset, and sum those offsets."""
     parameters, slices = work.parameters, work.slices
     sampled, votes, total = min(len(path) - 1, parameters.median_sample_size), 0, 0.0
     for sample in range(sampled):
@@ -59,12 +68,12 @@ def _votes_for(work: Workspace, track: Record, path: Codes, proposed: float) -> 
 
 @helper
 def _usual_offset(work: Workspace, track: Record, path: Codes) -> float:
-    """How far from the path's slices there usually is another of their size, or 0."""
+    """The offset in seconds from the path's slices at which a similar slice often lies, or 0."""
     parameters, slices = work.parameters, work.slices
     sampled = min(len(path) - 1, parameters.median_sample_size)
     by_chance = min(_APART * track.spread * track.clutter[0], _MOST_BY_CHANCE)
     best, most = 0.0, max((_LEAST_SHARE + by_chance) * sampled, FEWEST_BURSTS - 2)
-    # The slices in four of the steps propose offsets.
+    # Candidate offsets come from the slices inside about four evenly spaced steps.
     for link in range(1, len(path), max(len(path) // 4, 1)):
         for proposer in slices[path[link - 1] + 1 : path[link]][: parameters.near_slices]:
             proposed = _offset(parameters, track, slices[path[link - 1]], proposer)
@@ -77,9 +86,10 @@ def _usual_offset(work: Workspace, track: Record, path: Codes) -> float:
 
 @helper
 def fill_in_beats(work: Workspace, track: Record, path: Codes) -> bool:
-    """Divide a clock's step, or give it a swing, so that it meets the slices between its own.
+    """Adjust a periodic track so that it also covers similar slices that lie between its own.
 
-    Returns whether it has changed, in which case its path must be found anew.
+    Either the step is divided, or the track gets two alternating waits (`swing`). Returns whether
+    the track has changed, in which case its path must be searched again.
     """
     parameters = work.parameters
     offset = _usual_offset(work, track, path) if track.swing == 0 else 0.0
@@ -96,9 +106,9 @@ def fill_in_beats(work: Workspace, track: Record, path: Codes) -> bool:
 
 @helper
 def try_shorter_step(work: Workspace, at: int, since: int, times: int) -> None:
-    """Divide the step of the track at this index, if the path that this leads to scores better.
+    """Divide the step of the track at index `at` by `times`, if the resulting path scores better.
 
-    A loose beat needs this, since its offsets are too blurred for `fill_in_beats`.
+    A track with loose timing needs this, since its offsets are too blurred for `fill_in_beats`.
     """
     track = work.schedules[at]
     if track.step < times * work.parameters.shortest_step or track.swing > 0:

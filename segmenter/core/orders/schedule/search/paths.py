@@ -1,7 +1,8 @@
-"""Viterbi's search for the likeliest path of a schedule through its member's slices.
+"""The Viterbi search for the likeliest path of a schedule through its member's slices.
 
-It goes both ways from the track's anchor. Each node carries the level that its own path has led
-to, so the search follows a schedule that drifts.
+The search goes forwards and backwards from the track's anchor, its most certain slice. Each node
+stores the pace and size that its own path predicts, so the search can follow a schedule that
+drifts.
 """
 
 from segmenter.core.compiling.jit import helper, inlined
@@ -17,8 +18,8 @@ from segmenter.core.orders.schedule.likelihood.densities import (
 from segmenter.core.orders.schedule.likelihood.robust import student
 from segmenter.core.orders.schedule.track import ANCHOR, Level, level_at
 
-# Likelihood ratios are multiplied, which is faster than adding logarithms. Beyond this value they
-# are scaled down.
+# Likelihood ratios are multiplied, which is faster than adding logarithms. They are rescaled when
+# they exceed this value, to avoid overflow.
 _LARGEST_RATIO = 1e100
 
 
@@ -41,9 +42,9 @@ def _may_be_on_path(parameters: Record, track: Record, level: Level, slice: Reco
 def _best_link(
     work: Workspace, track: Record, slice: Record, count: int, best: int
 ) -> tuple[float, int]:
-    """The likelihood ratio of the best path that ends in this slice, and the node before it.
+    """The likelihood ratio of the best path that ends in this slice, and that path's previous node.
 
-    That node is -1 where no path comes near the best one so far.
+    The node is -1 if every such path falls outside the beam around the best path so far.
     """
     parameters, nodes = work.parameters, work.nodes
     longest, near = parameters.patience * track.mean_wait, parameters.near_waits * track.mean_wait
@@ -57,7 +58,8 @@ def _best_link(
             against = null + rival_claim(parameters, slice, claim)
             if node.ratio * claim > ratio * against:
                 ratio, back = node.ratio * claim / against, earlier
-        # A longer link is tried only from the end of the best path so far.
+        # Try every nearby node as the predecessor. Of the distant nodes, try only the end of the
+        # best path so far.
         if wait <= near and count - earlier < parameters.near_slices:
             earlier -= 1
         else:
@@ -67,13 +69,16 @@ def _best_link(
 
 @helper
 def _search_one_way(work: Workspace, track: Record, since: int, direction: int) -> int:
-    """Search from the anchor on, or back to `since`. Returns the last node of the best path."""
+    """Search forwards from the anchor, or backwards to `since`, and return the best path's end
+    node.
+    """
     parameters, slices, nodes = work.parameters, work.slices, work.nodes
     root = nodes[0]
     root.place, root.back, root.ratio = track.anchor, -1, 1.0
     root.tempo, root.log_size = level_at(track, ANCHOR)
     if direction < 0:
-        # The anchor's level is what it expects of the slice after it, and not of the one before.
+        # The stored level predicts the slice after the anchor. Undo the trend so that it predicts
+        # the slice before the anchor.
         root.tempo *= 1 - track.pace_trend * track.pace_drifts
         root.log_size -= 2 * track.size_trend * track.size_drifts
     count, best, end = 1, 0, work.account.shown if direction > 0 else since - 1
@@ -99,13 +104,16 @@ def _search_one_way(work: Workspace, track: Record, since: int, direction: int) 
 
 @inlined
 def longest_wait(parameters: Record, track: Record) -> float:
-    """The seconds without a slice after which a track ends: see `patience`."""
+    """The seconds without a slice after which a confirmed track ends. See `Parameters.patience`."""
     return float((parameters.patience + FEWEST_FILLS) * track.mean_wait)
 
 
 @helper
 def find_path(work: Workspace, track: Record, since: int) -> int:
-    """Write the best path from the place `since` on to `work.path`, and return its length."""
+    """Write the track's best path to `work.path`, and return its length.
+
+    Only slices from the index `since` onwards are considered.
+    """
     nodes, path, length = work.nodes, work.path, 0
     at = _search_one_way(work, track, since, -1)
     while at > 0:

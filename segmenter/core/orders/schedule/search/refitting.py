@@ -1,4 +1,4 @@
-"""Finding a track's path anew and learning from it, until the two agree."""
+"""Refitting a track: searching for its path and fitting its schedule in turn, until they agree."""
 
 from segmenter.core.compiling.jit import helper
 from segmenter.core.orders.definitions import BUY, FEWEST_BURSTS, PASSIVE, SELL
@@ -12,17 +12,18 @@ from segmenter.core.orders.schedule.search.paths import find_path
 
 @helper
 def _sort_out_sides(work: Workspace, track: Record) -> None:
-    """Take the strays, which are single slices on the other side, off a path.
+    """Remove from the path in `work.path` the isolated slices that are on the wrong side.
 
-    A path may change sides once, from one order to the next. If it has many strays, it is marked as
-    two-sided, and is no order.
+    A path may change sides once, from one order to the next. If many slices are on the wrong side,
+    none is removed: the track is marked as two-sided, and will not be listed.
     """
     slices, path = work.slices, work.path[: track.length]
     total = lean = best = reversal = first_side = 0
     for place in path:
         total += int(slices[place].side)
     for at in range(len(path)):
-        # The slices on their part's side less the strays, if the path reversed here.
+        # If the path changed from buying to selling at this slice: the number of slices on the
+        # expected side, less the number on the wrong side.
         agreement = 2 * lean - total
         if abs(agreement) > best:
             best, reversal, first_side = abs(agreement), at, BUY if agreement > 0 else SELL
@@ -41,7 +42,11 @@ def _sort_out_sides(work: Workspace, track: Record) -> None:
 
 @helper
 def _is_alone(work: Workspace, track: Record) -> bool:
-    """Whether the member has next to nothing on the other side, and few extras on this one."""
+    """Whether the track is almost its member's only activity.
+
+    The member must have almost no unexplained slices on the opposite side, and few non-passive ones
+    on the track's side.
+    """
     parameters, side, at = work.parameters, work.slices[track.first].side, 0
     opposite, extras = work.account.unexplained[side_index(-side)], 0
     for place in range(min(track.first, work.account.released), work.account.shown):
@@ -57,7 +62,7 @@ def _is_alone(work: Workspace, track: Record) -> bool:
 
 @helper
 def earliest_place(work: Workspace) -> int:
-    """A search goes back to the oldest slice that is still waiting, or that a track may hold."""
+    """The index at which path searches stop: the oldest slice that is waiting or is in a track."""
     since = work.account.released
     for track in work.schedules[: work.account.schedules]:
         since = min(since, track.first)
@@ -66,7 +71,7 @@ def earliest_place(work: Workspace) -> int:
 
 @helper
 def refit(work: Workspace, at: int, since: int) -> bool:
-    """Refit the track at this index, and leave its path in `work.path`. False if it has none."""
+    """Refit the track at index `at`, and leave its path in `work.path`. False if it has none."""
     parameters, track = work.parameters, work.schedules[at]
     if not is_free(work.slices[track.anchor]):
         track.anchor = track.last

@@ -1,6 +1,7 @@
-"""The few slices, ending in the newest, that look most like the start of a schedule.
+"""Finding a seed: the few slices, ending in the newest, that look most like a schedule's start.
 
-Each search writes its seed to `path`, and returns a rough likelihood ratio for one of its links.
+Each search writes the seed's slice indices to `path`, and returns a rough likelihood ratio per
+slice.
 """
 
 import numpy as np
@@ -13,9 +14,10 @@ from segmenter.core.orders.schedule.likelihood.pace_fit import least_spread
 
 @helper
 def seed_by_size(parameters: Record, window: Record, width: float, path: Codes) -> float:
-    """Take the last slices whose sizes are within `width` of the newest, in logs.
+    """Build a seed from the latest slices whose log sizes are within `width` of the newest one's.
 
-    The ratio is still to be divided by the share of such sizes in the symbol.
+    Returns the share of such slices among those scanned, or 0 if there are too few. Dividing this
+    by the share of such sizes in the symbol gives the likelihood ratio.
     """
     sizes, places = window.log_size[window.start : window.end], window.place[window.start :]
     newest, limit, wanted = sizes[0], np.float32(width), parameters.seed_length - 1
@@ -45,7 +47,7 @@ def list_alike(parameters: Record, window: Record, alike: Record) -> None:
 
 @inlined
 def _nearest(clocks: Floats, after: int, guess: int, clock: float) -> int:
-    """The index beyond `after` of the slice that is nearest to this clock."""
+    """The index above `after` whose time is nearest to `clock`, searching from `guess`."""
     at = min(guess, len(clocks) - 1)
     while at + 1 < len(clocks) and clocks[at] + clocks[at + 1] > 2 * clock:
         at += 1
@@ -56,15 +58,19 @@ def _nearest(clocks: Floats, after: int, guess: int, clock: float) -> int:
 
 @inlined
 def _chance_error(step: float, slices_a_step: float) -> float:
-    """About how far a moment lies from the nearest of a crowd's slices, in seconds. One slice of
-    each step is the seed's own, and counts only in part.
+    """The typical seconds from an arbitrary moment to the nearest of randomly timed slices.
+
+    One of the `slices_a_step` is the seed's own, and so counts only in part.
     """
     return step / (4 * (slices_a_step - 0.6))
 
 
 @helper
 def seed_by_beat(parameters: Record, window: Record, newest: Record, path: Codes) -> float:
-    """Try each earlier slice as the beat before the newest, and follow that step back."""
+    """Build the most nearly periodic seed that ends in the newest slice, and return its ratio.
+
+    The wait from each earlier slice to the newest is tried as the step, and followed backwards.
+    """
     clocks, places = window.clock[window.start : window.end], window.place[window.start :]
     best, floor, third = 0.0, least_spread(parameters, newest), 2
     wanted = parameters.seed_length - 1

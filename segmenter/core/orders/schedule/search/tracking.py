@@ -1,4 +1,4 @@
-"""Following schedules slice by slice: starting tracks, extending them, and reviewing them."""
+"""Following schedules slice by slice: starting, extending and refitting their tracks."""
 
 import math
 
@@ -42,13 +42,17 @@ def _wait_for_more(parameters: Record, track: Record, slice: Record) -> None:
 
 @helper
 def review(work: Workspace, at: int) -> bool:
-    """Refit the track at this index, and confirm it or give it up. Returns whether it goes on."""
+    """Refit the track at index `at`, then confirm, keep or abandon it.
+
+    Returns False if abandoned.
+    """
     parameters, track, since = work.parameters, work.schedules[at], earliest_place(work)
     if track.confirmed:
         let_go(work, track)
         track.confirmed = False
     has_path = refit(work, at, since) and track.score >= parameters.seed_score
-    # A two-sided clock is a bot's. It is followed too, so that its runs are not taken for flows.
+    # A periodic track that keeps changing sides is a bot, not an order. It is still followed, so
+    # that its one-sided runs are not taken for flows.
     is_plausible = has_path and (is_clock(parameters, track) or not track.two_sided)
     if not (is_plausible and track.score > score_of_rivals(work, track)):
         give_up(work, track)
@@ -66,10 +70,11 @@ def review(work: Workspace, at: int) -> bool:
 def _bid(
     parameters: Record, track: Record, slices: Records, slice: Record
 ) -> tuple[float, float, bool]:
-    """How a track would take a slice: as its next, or in place of its last.
+    """Evaluate a slice as the track's next slice, and as a replacement for its last.
 
-    Returns the likelihood ratio of that link, the claim, and whether it replaces the last. The
-    ratio is 0 unless the path becomes likelier by it.
+    For the better option, returns the likelihood ratio of the link, the slice's density under the
+    track, and whether the slice replaces the last. The ratio is 0 unless the slice makes the path
+    likelier.
     """
     claim, null = link_densities(
         parameters, track, level_at(track, LAST), slices[track.last], slice
@@ -131,7 +136,7 @@ def _offer(work: Workspace, place: int) -> float:
 
 @helper
 def _start(work: Workspace, side: int) -> bool:
-    """Start a track on the seed in `work.path`, if it is good enough."""
+    """Fit the seed in `work.path`, start a track if it scores enough, and return whether it did."""
     parameters, account, tracks = work.parameters, work.account, work.schedules
     seed = tracks[account.schedules]
     seed.side, seed.beat_score, seed.swing = side, 0.0, 0.0
@@ -160,7 +165,7 @@ def _start(work: Workspace, side: int) -> bool:
 
 @inlined
 def _is_drawn(parameters: Record, slice: Record) -> bool:
-    """Whether a slice is tried although a seed is unlikely there. It is drawn by its tick."""
+    """Whether a slice is among the one in `seed_stride`, chosen by tick, that are always tried."""
     return bool(slice.tick % parameters.seed_stride == 0)
 
 
@@ -188,8 +193,10 @@ def _seed(work: Workspace, window: Record, slice: Record, least_ratio: float) ->
 
 @helper
 def follow_schedules(work: Workspace, place: int) -> None:
-    """Offer a new slice to the tracks. Unless a clock takes it, it may end the seed of another,
-    which must then promise more than the track that took it.
+    """Offer a new slice to the schedules' tracks, and try to start a new track that ends in it.
+
+    No track is started if a sharply periodic one takes the slice. If another track takes it, the
+    new seed must have a higher likelihood ratio than that track gave the slice.
     """
     parameters, slice = work.parameters, work.slices[place]
     taken = max(_offer(work, place), 1.0) if work.account.schedules else 1.0

@@ -1,7 +1,7 @@
-"""Each side's recent slices that a seed may have, kept up to date as slices come.
+"""Windows: each side's recent slices from which a new schedule may be seeded.
 
-A window follows from the account's slices alone, so it is never stored. It is made anew when the
-account is loaded, and after older slices have changed hands.
+A window is derived from the account's slices, so it is never stored. It is updated as slices
+arrive, and rebuilt when the account is loaded or older slices are assigned to another track.
 """
 
 from segmenter.core.compiling.jit import helper, inlined
@@ -21,7 +21,7 @@ WINDOW = record(
     log_size=("f4", _ROOM),
     is_passive=("i1", _ROOM),
 )
-# The workspace has a window for each side, and then one to list some of a window's slices in.
+# The workspace has one window for each side, and a spare one for a filtered copy of either.
 WINDOWS, SPARE_WINDOW = 3, 2
 
 
@@ -46,7 +46,7 @@ def _refill(work: Workspace, window: Record, place: int) -> None:
     side, end = work.slices[place].side, MOST_CHOICES
     for earlier in range(place, work.account.released - 1, -1):
         slice = work.slices[earlier]
-        # A slice that does not count is overwritten by the next, which is faster than a branch.
+        # Write every slice, and let the next overwrite an ineligible one. That avoids a branch.
         _put(window, end, earlier, slice)
         end += (slice.side == side) & may_seed(slice)
         if end == _ROOM:
@@ -56,7 +56,7 @@ def _refill(work: Workspace, window: Record, place: int) -> None:
 
 @helper
 def add_to_window(work: Workspace, place: int) -> Record:
-    """The window of the newest slice's side, with that slice at its start."""
+    """Add the newest slice to the front of its side's window, and return that window."""
     window = work.windows[side_index(work.slices[place].side)]
     if not window.is_valid or window.start == 0:
         _refill(work, window, place)
