@@ -1,4 +1,4 @@
-"""Each symbol's trading days: what each member, and the main pairs of members, did on them."""
+"""Daily tallies of each symbol's trading, by member and by pair of members."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from segmenter.analysis.periods.sessions import LARGE_TRADE, with_usual_volume
 from segmenter.core.arrays import Codes, Floats, Ints
 from segmenter.core.compiling.jit import kernel
 
-# A pair counts on a day if this share of the day's volume went from the one to the other.
+# A pair of members is tallied on a day if one sold the other at least this share of the day's
+# volume.
 LEAST_PAIR_SHARE = 0.01
 _MOST_PAIRS = round(1 / LEAST_PAIR_SHARE) + 1
 # The columns of the tallies of members and of pairs. A member's count of trades includes its
@@ -30,8 +31,10 @@ _WHOLE = pl.col("^(session|member|buyer|seller)$").cast(pl.Int32)
 
 
 class Days(NamedTuple):
-    """A period's daily tallies. `sessions` has all of the history, and `members` and `pairs` only
-    the period's own days.
+    """A period's daily tallies.
+
+    `sessions` has a row for each day of each symbol in the whole history. `members` and `pairs`
+    cover only the period's own days.
     """
 
     period: Period
@@ -122,8 +125,9 @@ def _tally(
 
 
 def tally_days(period: Period) -> Days:
-    """Tally a period's trades by day. Members are given by their codes, and a value is NaN if any
-    of its trades has no price.
+    """Tally a period's trades by day, for each member and each pair of members.
+
+    Members are given by their integer codes. A value is NaN if any of its trades has no price.
     """
     market, sessions = period.market, with_usual_volume(period.sessions)
     tape = market.buyer, market.seller, market.size, market.price
@@ -148,15 +152,17 @@ def _keys(period: Period, rows: pl.DataFrame) -> Ints:
 
 
 def _as_frame(rows: Floats, columns: tuple[str, ...], sessions: pl.DataFrame) -> pl.DataFrame:
-    """A tally as a frame. The kernel numbers only the period's own `sessions`, so their numbers in
-    the whole history are put in.
+    """Convert a tally from `_tally` to a frame.
+
+    `_tally` numbers only the period's own `sessions`, so those numbers are replaced by the
+    sessions' numbers in the whole history.
     """
     frame = pl.DataFrame(dict(zip(columns, rows.T, strict=True))).with_columns(_WHOLE)
     return frame.with_columns(*sessions[frame["session"]])
 
 
 def named(days: Days, rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows with a `session` and a member's code get their symbol, date and member's name."""
+    """Add the symbol and date of each row's `session`, and replace member codes by names."""
     sessions = days.sessions.select("symbol", "date")[rows["session"]]
     names = rows.with_columns(*sessions, member=days.period.market.members.gather(rows["member"]))
     return names.with_columns(pl.col(pl.Float64).fill_nan(None))

@@ -1,4 +1,4 @@
-"""The members to study, and their sparse inventory series in global transaction time."""
+"""Ranking members by activity, and building their series of signed trade sizes by tick."""
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,10 @@ from segmenter.core.compiling.jit import kernel
 def _tally(
     bounds: Ints, buyer: Codes, seller: Codes, size: Floats, members: int
 ) -> tuple[Ints, Floats]:
-    """For the members of each symbol: rows of symbol, member and trades, and the volumes."""
+    """Tally each member of each symbol, leaving out trades of a member with itself.
+
+    Returns an array with the three rows symbol, member and number of trades, and the volumes.
+    """
     room = min(2 * len(size), members * len(bounds))
     counts, volumes = np.empty((3, room), np.int64), np.zeros(room)
     column_of = np.full(members, -1)
@@ -90,7 +93,10 @@ def _scatter(
 
 
 def inventory_series(market: Market, chosen: pl.DataFrame) -> SeriesBatch:
-    """A series for each row of `chosen`, a selection from `rank_members`, in one pass."""
+    """Build the series of signed trade sizes for each member in `chosen`, in one pass.
+
+    `chosen` is a selection of rows from `rank_members`.
+    """
     symbols, members = chosen["symbol_code"].to_numpy(), chosen["member_code"].to_numpy()
     bounds = bounds_of(chosen["trades"].to_numpy())
     tape = market.bounds, market.buyer, market.seller, market.size, len(market.members)

@@ -1,4 +1,4 @@
-"""A batch of symbols as plain arrays, which is what the kernels read."""
+"""`Market`: the trades of a batch of symbols as plain arrays, which compiled code can read."""
 
 import functools
 from collections.abc import Callable, Iterable
@@ -11,8 +11,8 @@ import polars as pl
 from segmenter.base.categories import dense_codes
 from segmenter.core.arrays import Codes, Floats, Ints, Signs, bounds_of
 
-# A large symbol's members are cut into patches in turns of about this many fills, to bound the
-# memory.
+# To bound memory, a large symbol's members are segmented into patches in groups of about this many
+# fills.
 FILLS_AT_ONCE = 2_000_000
 _COLUMNS = ("buyer", "seller", "size", "price", "aggressor", "time", "day")
 Fact = TypeVar("Fact")
@@ -20,7 +20,11 @@ Fact = TypeVar("Fact")
 
 @dataclass
 class Market:
-    """Symbol i owns the rows bounds[i]:bounds[i + 1]; a row's tick is its place among them."""
+    """The trades of a batch of symbols, as one array for each column.
+
+    Symbol i has the rows bounds[i]:bounds[i + 1], and a trade's tick is its index among them.
+    `buyer` and `seller` are indices into `members`, or -1 if undisclosed.
+    """
 
     symbols: pl.Series
     bounds: Ints
@@ -34,7 +38,8 @@ class Market:
     time: Ints
     day: Codes
     timed: bool
-    # With the tick rule: the aggressors with its estimates, and whether each symbol has any.
+    # Set only when the tick rule is used: `aggressor` with the gaps filled by estimates, and
+    # whether each symbol has any such estimate.
     guessed: Signs | None = None
     estimated: pl.Series | None = None
     facts: dict[str, Any] = field(default_factory=dict, init=False)
@@ -69,7 +74,7 @@ def day_bounds(market: Market) -> Ints:
 
 
 def build_market(trades: pl.DataFrame, timed: bool) -> Market:
-    """A market from the reader's merged rows."""
+    """Build a `Market` from the reader's merged trades, which are grouped by symbol."""
     runs = trades["symbol"].rle().struct.unnest()
     members, (buyer, seller) = dense_codes(trades["buyer"], trades["seller"])
     return Market(
@@ -84,7 +89,7 @@ def build_market(trades: pl.DataFrame, timed: bool) -> Market:
 
 
 def join_stretches(stretches: Iterable[Market], most_trades: int) -> Market:
-    """One symbol's market from its stretches of time, of which only one is held at once."""
+    """Concatenate consecutive time ranges of one symbol, with only one in memory at a time."""
     arrays: dict[str, Any] = {}
     named, symbols, end = [], [], 0
     for stretch in stretches:

@@ -16,7 +16,10 @@ def placed(rows: pl.DataFrame) -> pl.DataFrame:
 def pair_off(
     now: pl.DataFrame, earlier: pl.DataFrame, equal: list[str]
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The rows of `now` joined to their partners, and the rows of each side that have none."""
+    """Pair rows of `now` and `earlier` one to one, where the owner and the `equal` columns agree.
+
+    Returns the rows of `now` joined to their partners, and the unpaired rows of each table.
+    """
     key = OWNER + equal
     mine, theirs = (_with_turns(rows.select(key)) for rows in (now, earlier))
     pairs = mine.join(theirs, [*key, "occurrence"], nulls_equal=True, maintain_order="left")
@@ -27,9 +30,7 @@ def pair_off(
 
 
 def _with_turns(keys: pl.DataFrame) -> pl.DataFrame:
-    """Number the rows whose times tie, so that the first pairs with the first and the second with
-    the second.
-    """
+    """Number the rows with equal keys in `occurrence`, so that duplicates pair off in order."""
     may_tie = keys.hash_rows().n_unique() < keys.height
     occurrence = pl.int_range(pl.len()).over(keys.columns) if may_tie else pl.lit(0, pl.Int64)
     return keys.with_columns(occurrence=occurrence).with_row_index()

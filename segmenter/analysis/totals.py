@@ -14,8 +14,9 @@ _AMOUNTS = {
 
 
 def total_tables(days: Days, top_members: int) -> Findings:
-    """The tables `members` and `symbols`. The second still lacks the counts of dropped rows, and
-    the symbols that have no trade.
+    """Build the tables `members` and `symbols`.
+
+    `symbols` still lacks the counts of dropped rows, and the symbols that have no trade.
     """
     period = days.period
     carried = _totals(days, days.members.filter(period.is_before_cut()))
@@ -28,7 +29,7 @@ def total_tables(days: Days, top_members: int) -> Findings:
 
 
 def _totals(days: Days, member_days: pl.DataFrame) -> pl.DataFrame:
-    """For every account, its amounts in the past and on these days."""
+    """Each account's number of trades and volume, over earlier periods and `member_days`."""
     rows = member_days.select("account", **_AMOUNTS)
     if (past := days.period.past.get("totals")) is not None:
         earlier = past.select(pl.Series("account", days.accounts_of(past)), *_AMOUNTS)

@@ -6,15 +6,16 @@ from segmenter.analysis.market import Market, remembered
 from segmenter.core.arrays import Floats, Ints
 from segmenter.core.compiling.jit import helper, kernel
 
-# The running volume is stored for one row in this many, to save memory, and is summed on from
-# there.
+# To save memory, the cumulative volume is stored for only one row in this many. The rows between
+# are summed on demand.
 _STRIDE = 8
 
 
 @helper
 def _add(total: float, lost: float, size: float) -> tuple[float, float]:
-    """A compensated sum. Without the part that rounding has `lost`, one huge trade would blur every
-    later volume.
+    """Add `size` to a compensated sum, in which `lost` accumulates the rounding error of `total`.
+
+    Without compensation, one huge trade would cost every later volume its precision.
     """
     larger, smaller = max(total, size), min(total, size)
     total = larger + smaller

@@ -1,1 +1,1 @@
-"""How visible a desk's own orders were: its fills on the tape, and what lists them."""
+"""Auditing how visible a desk's orders were: matching its fills to the tape and to found orders."""

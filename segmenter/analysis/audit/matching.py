@@ -1,4 +1,4 @@
-"""Finding a desk's own fills on the public tape, with no ids and by a clock that is off."""
+"""Matching a desk's own fills to trades on the public tape, without ids or synchronised clocks."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -16,23 +16,26 @@ from segmenter.analysis.audit.clocks import (
 from segmenter.core.orders.definitions import SECOND
 from segmenter.tape.findings import DAY
 
-# An offset that no change of the clocks explains must match this many fills, and half of those
-# that it is tried on. Fewer could be chance.
+# A day's own clock offset is accepted only if it matches half of the fills it is tried on, and at
+# least this many unless daylight saving explains it. Fewer matches could be chance.
 _FEWEST_FOR_AN_OFFSET = 5
-# Sizes and prices are compared to this many digits.
+# Sizes and prices are compared to this many significant digits.
 _DIGITS = 9
-# Sides look reversed if this share more of the fills has one member on the other side.
+# The desk's sides look reversed if the fills with their order's commonest member are more numerous
+# on the opposite side, by over this share of all fills and over this count.
 _REVERSED_SHARE, _FEWEST_REVERSED = 0.3, 5
 _MEMBER = pl.when(side="buy").then("buyer").otherwise("seller")
 _PAIRS = pl.Schema({"fill": pl.UInt32, "tick": pl.Int64, "offset": pl.Int64})
 
 
 class Matches(NamedTuple):
-    # Each matched `fill` with the `tick` of its trade, or of each of the trades that it merges.
+    # Each matched `fill` with the `tick` of its trade. A fill that sums several trades has several
+    # rows.
     pairs: pl.DataFrame
-    # How many fills were matched at each offset, which is how far the desk's clock is ahead.
+    # The number of fills matched at each offset: the nanoseconds by which the desk's clock is
+    # ahead.
     offsets: Counter[int]
-    # The precision of the times. It and the offsets are in nanoseconds.
+    # The resolution of the timestamps, in nanoseconds.
     grain: int
 
 
@@ -62,9 +65,11 @@ def match_fills(fills: pl.DataFrame, trades: pl.DataFrame) -> Matches:
 
 
 def sides_look_reversed(matched: pl.DataFrame, trades: pl.DataFrame) -> bool:
-    """Whether orders' fills share a member far more on the other side than on their own.
+    """Whether the desk's buys and sells seem to be the wrong way round.
 
-    `matched` has the `order`, `side`, `symbol` and `tick` of each matched trade.
+    An order's fills should mostly have one member, its broker, on the order's side. This tests
+    whether that holds far better on the opposite side. `matched` has the `order`, `side`, `symbol`
+    and `tick` of each matched trade.
     """
     rows = matched.join(trades.select("symbol", "tick", "buyer", "seller"), ["symbol", "tick"])
     other = pl.when(side="buy").then("seller").otherwise("buyer")
@@ -83,10 +88,11 @@ class _Matcher:
     def match_day(
         self, fills: pl.DataFrame, trades: pl.DataFrame, usual: int
     ) -> list[pl.DataFrame]:
-        """Match one day's fills at the usual offset, or at the day's own if that matches more.
+        """Match one day's fills at the `usual` clock offset, or at the day's own if that matches
+        more.
 
-        The clocks may change within a day, so the fills that are left get one more try at an offset
-        of their own.
+        The offset may change within a day, so unmatched fills are tried once more with an offset
+        estimated from them alone.
         """
         found = [self._at(fills, trades, usual)]
         if _count(found[0]) < fills.height:
@@ -109,8 +115,10 @@ class _Matcher:
     def best_offset(
         self, fills: pl.DataFrame, trades: pl.DataFrame
     ) -> tuple[int | None, pl.DataFrame]:
-        """The clock's likeliest offset, and the pairs that it gives. If few fills match single
-        trades, the offset is also sought among whole arrivals.
+        """The likeliest clock offset, and the pairs of fill and trade that it gives.
+
+        If under half of the fills match, the offset is also estimated from arrivals: runs of one
+        member's trades, summed.
         """
         offset = clock_offset(fills, trades, self._keys, self.grain)
         pairs = self._at(fills, trades, offset)
@@ -121,7 +129,7 @@ class _Matcher:
         return offset, pairs
 
     def _at(self, fills: pl.DataFrame, trades: pl.DataFrame, offset: int | None) -> pl.DataFrame:
-        """The pairs at this offset: single trades first, and then runs of them."""
+        """Pair fills with trades at this clock offset: single trades first, then runs of trades."""
         if offset is None:
             return _PAIRS.to_frame()
         fills = fills.with_columns(pl.col("time") - offset)
@@ -129,7 +137,7 @@ class _Matcher:
         candidates = [singles.with_columns(member=_MEMBER, ticks=pl.concat_list("tick"))]
         pairs = _one_to_one(candidates[0], self.grain)
         if (rest := fills.join(pairs, "fill", "anti")).height:
-            # The fills that match no single trade may each merge several.
+            # A fill that matches no single trade may be the sum of several.
             candidates.append(self._runs_near(rest, trades))
             pairs = _one_to_one(pl.concat(candidates, how="diagonal"), self.grain)
         return pairs.with_columns(offset=offset).cast(_PAIRS)
@@ -142,7 +150,7 @@ class _Matcher:
         return pairs.with_columns(apart=apart).filter(pl.col("apart") <= tolerance)
 
     def _runs_near(self, fills: pl.DataFrame, trades: pl.DataFrame) -> pl.DataFrame:
-        """Each fill with each run of one member's trades that adds up to it, at about its price."""
+        """Pair each fill with nearby runs of one member's trades that fit its size and price."""
         sides = _in_arrivals(trades.join(fills, "symbol", "semi", maintain_order="left"))
         starts = self._near(fills, sides, ["symbol", "side"]).filter(
             pl.col("size") > pl.col("size_right")
@@ -168,8 +176,9 @@ def _count(pairs: pl.DataFrame) -> int:
 
 
 def _in_arrivals(trades: pl.DataFrame) -> pl.DataFrame:
-    """Each side of each trade. An `arrival` is a run of one member's trades on one side, with no
-    wait of over a second. `reached` is its volume so far.
+    """A row for each side of each trade, with its `arrival` and the volume `reached` so far in it.
+
+    An arrival is a run of one member's trades on one side, with no wait of over a second.
     """
     sides = pl.concat(trades.with_columns(side=pl.lit(side)) for side in ("buy", "sell"))
     owner = "symbol", "side", "member"
@@ -181,17 +190,18 @@ def _in_arrivals(trades: pl.DataFrame) -> pl.DataFrame:
 
 
 def _arrivals(trades: pl.DataFrame) -> pl.DataFrame:
-    """Each arrival as one trade."""
+    """Sum each run of one member's same-side trades (an arrival) into a single row."""
     by_arrival = _in_arrivals(trades).group_by("arrival")
     return by_arrival.agg(pl.first("symbol", "side", "time"), size=pl.last("reached"))
 
 
 def _one_to_one(pairs: pl.DataFrame, grain: int) -> pl.DataFrame:
-    """Choose pairs so that no fill or trade is used twice, the nearest in time first. Among trades
-    that are about as near, the one with the order's usual member is chosen.
+    """Choose among candidate pairs so that no fill or trade is used twice, nearest in time first.
+
+    Among trades that are about equally near, the one with the order's usual member is chosen.
     """
     if grain == MINUTE:
-        # Within its minute, no trade is nearer to a fill than another.
+        # With times cut to the minute, all trades in a fill's minute count as equally near.
         pairs = pairs.with_columns(apart=pl.col("apart") // (MINUTE // 2 + 1))
     nearest = pairs.filter(pl.col("apart") == pl.min("apart").over("fill"))
     votes = nearest.group_by("order", "member").agg(votes=pl.n_unique("fill"))

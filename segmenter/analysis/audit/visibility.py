@@ -1,7 +1,8 @@
-"""Which of a desk's orders are listed, how early they were named, and what gave them away.
+"""Which of a desk's orders the detector lists, how early it alerts, and on what evidence.
 
-`matched` has a row for each trade behind a desk's fill, with its `fill`, its `order`, and the
-`symbol`, `side`, `tick` and `size` of the trade.
+An "order" here is one of the desk's own, and a "row" is an order that the detector lists. `matched`
+has a line for each trade behind a desk's fill, with its `fill`, its `order`, and the `symbol`,
+`side`, `tick` and `size` of the trade.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,8 @@ _GAVE_AWAY = {
     "being alone": pl.col("kind") == "solo",
     "being one-sided": pl.col("kind") == "flow",
 }
-# "Not listed" is kept for an order that was found on the tape, and of which no row holds a fill.
+# The verdict on each of the desk's orders. "Not listed" requires that at least half of its fills
+# were found on the tape, and that none is in a detected order.
 _VERDICT = (
     pl.when(pl.col("id").is_not_null())
     .then(pl.lit("listed"))
@@ -43,7 +45,10 @@ def audit_table(
     alerts: list[dict[str, object]],
     max_q: float,
 ) -> pl.DataFrame:
-    """The table `audit`. `trades` has each `tick`'s price, and `alerts` the `started` events."""
+    """Build the table `audit`, with a row for each of the desk's orders.
+
+    `trades` has the price at each `tick`, and `alerts` has the `started` events of a replay.
+    """
     orders = desk.group_by(ORDER, maintain_order=True).agg(fills=pl.len(), volume=pl.sum("size"))
     ticks = dict.fromkeys(["first_tick", "last_tick", "at_tick"], pl.Int64)
     started = pl.DataFrame(alerts, dict.fromkeys(["id", *OWNER], pl.String) | ticks | _EVIDENCE)
@@ -60,12 +65,16 @@ def audit_table(
 
 
 def _listed_rows(market: Market, matched: pl.DataFrame, max_q: float) -> pl.DataFrame:
-    """For each order with fills in listed rows: how much of it they hold, the `main` row, which
-    holds most, and that row again if it matches the order by fills.
+    """Compare each of the desk's orders with the detected orders that contain its fills.
+
+    Gives the share of its volume in any detected order (`in_listed`), the detected order with most
+    of it (`main_*`), and that order's id and evidence if the two match by volume. A matching order
+    is preferred as the main one.
     """
     listed, order_fills = listed_candidates(market, max_q)
     trade, size = ["symbol", "side", "tick"], pl.col("size")
-    # No row can hold a broker's trades with itself, so `score` leaves them out of the match.
+    # A detected order never contains a broker's trades with itself, so they are left out of the
+    # match, as they are in the command `score`.
     between_members = list_fills(market).select(*trade, is_between_members=True)
     own = matched.join(between_members, trade, "left").with_columns(
         whole=size.sum().over(ORDER), reachable=size.filter("is_between_members").sum().over(ORDER)
@@ -93,8 +102,10 @@ def _listed_rows(market: Market, matched: pl.DataFrame, max_q: float) -> pl.Data
 
 
 def _when_named(matched: pl.DataFrame, rows: pl.DataFrame, alerts: pl.DataFrame) -> pl.DataFrame:
-    """Each order's first alert: one with its listed row's id, or that starts and ends
-    on its fills.
+    """The first alert for each of the desk's orders.
+
+    An alert counts if it has the id of the matching detected order, or if its first and last trades
+    are fills of the desk's order.
     """
     ends = [
         matched.select(*ORDER, pl.col("tick").alias(end)) for end in ("first_tick", "last_tick")
@@ -112,8 +123,9 @@ def _when_named(matched: pl.DataFrame, rows: pl.DataFrame, alerts: pl.DataFrame)
 
 
 def _progress(matched: pl.DataFrame, named: pl.DataFrame, trades: pl.DataFrame) -> pl.DataFrame:
-    """The share of each order that was done at its first alert, and how far the price moved in the
-    order's direction before and after, in basis points.
+    """The share of each order executed by its first alert, and the price moves before and after.
+
+    The moves are in basis points, and positive in the order's direction.
     """
     done = pl.col("size").filter(pl.col("tick") < pl.col("at_tick")).sum() / pl.sum("size")
     spans = (
@@ -144,7 +156,7 @@ def _progress(matched: pl.DataFrame, named: pl.DataFrame, trades: pl.DataFrame) 
 
 
 def _gave_away(orders: pl.DataFrame) -> pl.Series:
-    """What gave each order away, by the evidence of its listed row or else of its first alert."""
+    """List the signs that revealed each order, from its detected order or else its first alert."""
     evidence = orders.select(
         pl.when(pl.col("id").is_not_null()).then(name).otherwise(f"first_{name}")
         for name in _EVIDENCE
@@ -154,8 +166,10 @@ def _gave_away(orders: pl.DataFrame) -> pl.Series:
 
 
 def summed_up(orders: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    """The audit summed up by some columns. An order counts under the values of its first fill, and
-    the shares leave out the orders that were not found on the tape.
+    """Summarise the table `audit`, grouped by the columns `by`.
+
+    An order is grouped by the values of its first fill. The shares leave out orders that were not
+    found on the tape.
     """
     is_judged = pl.col("verdict") != "not matched"
     return (

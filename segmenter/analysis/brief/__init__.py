@@ -1,1 +1,4 @@
-"""What makes a member worth a look on a day. Nothing of a day rests on a later trade."""
+"""The data for the daily brief: the reasons why a member's trading on a day deserves attention.
+
+A day's results never depend on later trades.
+"""

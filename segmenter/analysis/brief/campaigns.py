@@ -1,7 +1,7 @@
 """Campaigns: positions that one member builds in one symbol over days.
 
-One starts on a day with a net purchase or sale. It goes on until half of its peak has been undone,
-or until that peak has stood for IDLE_DAYS of the symbol's trading days.
+A position starts on a day with a net purchase or sale. It ends when half of its peak has been
+undone, or when it has made no new peak for IDLE_DAYS of the symbol's trading days.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ IDLE_DAYS = 10
 # `_USUAL_DAYS` times a usual day's volume, and is `_DEVIATIONS` standard deviations from zero if
 # each day's side were a coin's toss.
 _FEWEST_DAYS, _USUAL_DAYS, _DEVIATIONS = 3, 0.5, 1.7
-# The columns that describe a position. `start` and `peaked` are numbers of the symbol's trading
+# The columns that describe a position. `start` and `peaked` are indices among the symbol's trading
 # days.
 _FIGURES = ("start", "days", "total_volume", "total_value", "side_volume", "side_value", "squares")
 _POSITION_COLUMNS = (*_FIGURES, "peak", "peaked")
@@ -29,10 +29,11 @@ _AT_PEAK = ("days", "buys", "since", "date", "total_volume", "total_value", "pri
 
 @kernel
 def _follow(earlier: Floats, days: Ints, accounts: Ints, amounts: Floats) -> tuple[Floats, Floats]:
-    """Follow each account's position through these days.
+    """Update each account's position with its daily trading.
 
-    Returns the positions at the end, and a row for each day: its `_FIGURES` so far if it adds to
-    the position, and else zeros. `amounts` has the volumes bought and sold, and then their values.
+    Returns the final positions, and a row for each input row: the position's `_FIGURES` so far if
+    that day adds to it, and zeros otherwise. The columns of `amounts` are the volumes bought and
+    sold, and then their values.
     """
     positions, found = earlier.copy(), np.zeros((len(accounts), 7))
     for row in range(len(accounts)):
@@ -58,9 +59,11 @@ def _follow(earlier: Floats, days: Ints, accounts: Ints, amounts: Floats) -> tup
 
 
 def follow_campaigns(days: Days) -> tuple[pl.DataFrame, Findings]:
-    """The days that add to a campaign, each with the campaign as it then stood; and `campaigns`.
+    """Find the period's campaigns.
 
-    A position is a campaign if it `counts` as one on any day. It may grow after the last of those.
+    Returns a row for each day that adds to a campaign, with the campaign as it then stood, and the
+    findings for the table `campaigns`. A position is a campaign if it meets the thresholds
+    (`counts`) on any day. It may go on growing after the last such day.
     """
     period, past = days.period, days.period.past
     positions = np.zeros((len(days.accounts), len(_POSITION_COLUMNS)))
@@ -127,7 +130,7 @@ def _for_peaks(adding: pl.DataFrame) -> pl.DataFrame:
 
 
 def _peaks(days: Days, adding: pl.DataFrame) -> pl.DataFrame:
-    """Each position's first day at its largest, and whether it `counts` on any day."""
+    """For each position, the first day at its largest, and whether it was ever a campaign."""
     keys = days.accounts_of(adding) * days.sessions.height + adding["start"].to_numpy().astype(int)
     order = np.lexsort((-adding["total_volume"].to_numpy(), keys))
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))

@@ -1,6 +1,7 @@
-"""All that two members traded with each other in a window of days.
+"""Totals of the trades between two members over a window of days.
 
-The tally of pairs leaves out their small days, so these sums are taken from the trades.
+The daily tally of pairs omits days on which a pair traded little, so these totals are computed from
+the trades themselves.
 """
 
 import numpy as np
@@ -14,7 +15,10 @@ _AMOUNTS = [f"{part}{name}" for part in ("total_", "back_", "") for name in ("vo
 
 
 def trades_between(days: Days, pairs: pl.DataFrame) -> pl.DataFrame:
-    """What each `member` and `other` traded in the window, and on its last day, the `session`."""
+    """For each row of `pairs`, total the trades between `member` and `other`.
+
+    The totals are over the window that ends on the row's `session`, and over that last day alone.
+    """
     period, sessions = days.period, days.sessions
     first = np.maximum(sessions["first_session"][pairs["session"]], pairs["session"] - WINDOW + 1)
     windows = sessions.select("symbol", "date")[pairs["session"]].with_columns(
@@ -47,7 +51,7 @@ def _summed(
 def _meetings(
     market: Market, symbol: str, member: str, other: str, since: int, until: int
 ) -> tuple[np.ndarray, ...]:
-    """The day, size and price of each trade between the two, and whether `member` bought."""
+    """The day, size and price of each trade between two members, and whether `member` bought."""
     place, one, two = (
         names.index_of(name)
         for names, name in (

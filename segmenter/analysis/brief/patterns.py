@@ -1,7 +1,8 @@
-"""Who met whom, and who traded last, far more often than the members' activity explains.
+"""Members who trade with each other, or close the day, far more often than chance explains.
 
-The null is the day with its buyers shuffled among its trades, and its sellers too. The evidence
-against it is a log likelihood ratio, which chance reaches in at most one of exp(evidence) tries.
+The null hypothesis is the same day with its buyers shuffled among its trades, and its sellers too.
+The evidence against it is a log likelihood ratio, which chance reaches with a probability of at
+most exp(-evidence).
 """
 
 import polars as pl
@@ -13,19 +14,22 @@ from segmenter.analysis.days import Days
 
 # A pair of members is considered on a day if it traded at least this share of the day's volume.
 _LEAST_SHARE = 0.03
-# A count is "far more" than expected from this multiple on.
+# An observed count or share is notable only from this multiple of its expected value.
 _FAR_MORE = 3
-# The log likelihood ratio that each of the three reasons needs.
+# The log likelihood ratio required by `one_counterparty`, by each direction in `round_trips`, and
+# by `closes`.
 _ONE_COUNTERPARTY_EVIDENCE, _EACH_WAY_EVIDENCE, _CLOSE_EVIDENCE = 10, 4.5, 14
-# In a round trip, the smaller direction has at least this share of the window's volume.
+# A round trip needs at least this share of the window's volume in each direction.
 _LEAST_WAY = 0.01
 _FEWEST_CLOSES = 5
 _SIDES = (("buy", "sell", "buyer", "seller"), ("sell", "buy", "seller", "buyer"))
 
 
 def _share_evidence(share: pl.Expr, expected: pl.Expr, tries: pl.Expr) -> pl.Expr:
-    """`core.orders.evidence.binomial_evidence` for Polars columns: the log likelihood ratio of an
-    observed share of `tries`, or null where it is not above the expected.
+    """The binomial log likelihood ratio of an observed `share` of `tries` against the `expected`.
+
+    It is null unless the share is above the expected one. This is the Polars counterpart of
+    `core.orders.evidence.binomial_evidence`.
     """
     rest = ((1 - share) * ((1 - share) / (1 - expected)).log()).fill_nan(0)
     return pl.when(share > expected).then(tries * (share * (share / expected).log() + rest))
@@ -38,8 +42,9 @@ def _count_evidence(count: pl.Expr, expected: pl.Expr) -> pl.Expr:
 
 
 def _windows(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
-    """Repeat each row for every session of its window, which is named in `earlier`. The window ends
-    with the row's own session.
+    """Repeat each row for every session of the window that ends on the row's own session.
+
+    The new column `earlier` identifies the session within the window.
     """
     first = pl.lit(days.sessions["first_session"]).gather("session")
     start = pl.max_horizontal(first, pl.col("session") - WINDOW + 1)
@@ -60,7 +65,7 @@ def _with_activity(
 
 
 def one_counterparty(days: Days) -> pl.DataFrame:
-    """A member's purchases, or its sales, that were mostly with one other member."""
+    """Find members whose purchases, or sales, on a day were mostly with one other member."""
     pairs = days.pairs.join(days.sessions["session", "day_volume"], "session")
     pairs = pairs.filter(
         pl.col("volume") >= _LEAST_SHARE * pl.col("day_volume"), pl.col("trades") > 2
@@ -93,7 +98,10 @@ def one_counterparty(days: Days) -> pl.DataFrame:
 
 
 def round_trips(days: Days, recent: Recent) -> pl.DataFrame:
-    """Two members who traded both ways in the window, and met today. Each gets a row."""
+    """Find pairs of members who traded both ways unusually often in the window ending on a day.
+
+    The pair must also have traded on that day. Each of the two members gets a row.
+    """
     ways = _both_ways(days, recent)
     keys = ["session", "member", "other"]
     today = (
@@ -150,7 +158,7 @@ def round_trips(days: Days, recent: Recent) -> pl.DataFrame:
 
 
 def _both_ways(days: Days, recent: Recent) -> pl.DataFrame:
-    """The days of the pairs that ever go both ways, with the lesser code as `member`."""
+    """The daily rows of pairs with two or more trades each way. `member` has the lower code."""
     pairs = recent.pairs.with_columns(
         member=pl.min_horizontal("buyer", "seller"),
         other=pl.max_horizontal("buyer", "seller"),
@@ -164,9 +172,7 @@ def _both_ways(days: Days, recent: Recent) -> pl.DataFrame:
 
 
 def closes(days: Days, recent: Recent) -> pl.DataFrame:
-    """The members who were in the day's last trade, and were so on unusually many days of the
-    window.
-    """
+    """Find members who were in the last trade of a day, and of unusually many recent days."""
     found = []
     for side, _, role, _ in _SIDES:
         closers = days.sessions.select("session", "is_new", member=f"last_{role}")

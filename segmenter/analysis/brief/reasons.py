@@ -1,4 +1,4 @@
-"""The stored tables behind the brief, for a batch of symbols."""
+"""Building the stored tables from which the daily brief is written, for a batch of symbols."""
 
 import polars as pl
 
@@ -9,10 +9,11 @@ from segmenter.analysis.days import Days, member_days, named
 from segmenter.analysis.periods.period import Findings
 from segmenter.base.columns import conform, empty
 
-# As shares of the symbol's usual daily volume: the least net position that is large, the least that
-# a day must add to a campaign, and the least that a member must trade with itself.
+# Thresholds as shares of the symbol's usual daily volume: for a day's net position to be large, for
+# a day's addition to a campaign, and for a member's trades with itself.
 _LARGE, _ADDS, _CROSSES = 0.1, 0.01, 0.1
-# A member's trades with itself are a reason only from this share of that day's volume on.
+# A member's trades with itself are reported only if they are at least this share of the day's
+# volume.
 _MUCH = 0.25
 
 
@@ -42,8 +43,9 @@ def brief_tables(days: Days) -> Findings:
 
 
 def _with_day(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
-    """Add the day's volume, and the usual volume as the `yardstick`. A symbol's first day has no
-    usual volume, and is its own yardstick.
+    """Add the columns `day_volume`, `usual_volume` and `yardstick`, the basis of size thresholds.
+
+    The yardstick is the usual daily volume, or the day's own volume on a symbol's first day.
     """
     totals = days.sessions.select("day_volume", "usual_volume")[rows["session"]]
     return rows.hstack(totals).with_columns(yardstick=pl.coalesce("usual_volume", "day_volume"))

@@ -1,4 +1,7 @@
-"""The recent days that round trips and closes are counted over, some of them from the past."""
+"""The recent days' tallies from which round trips and closing trades are counted.
+
+The window of days may reach back before the current period, so its tallies are carried over.
+"""
 
 from typing import NamedTuple
 
@@ -9,20 +12,19 @@ from segmenter.analysis.days import Days
 from segmenter.analysis.periods.past import Tables
 
 # A member with less than this share of a day's trades on each side counts as absent on that day.
-# That holds for most wallets of a busy symbol, which keeps the carried table small.
+# That drops most wallets of a busy symbol, and keeps the table stored for the next period small.
 _LEAST_ACTIVITY = 1e-4
 
 
 class Recent(NamedTuple):
-    # By session: the main pairs of members, and each member's trades as buyer and as seller.
+    # For each session: the pairs of members that traded much with each other, and each member's
+    # numbers of trades as buyer and as seller.
     pairs: pl.DataFrame
     activity: pl.DataFrame
 
 
 def recent_days(days: Days) -> Recent:
-    """The pairs and the activity of the period's days, and of the earlier days that its windows
-    reach.
-    """
+    """Join the period's tallies of pairs and activity with those of the days just before it."""
     day_trades = pl.lit(days.sessions["day_trades"]).gather("session")
     trades = pl.col("buy_trades", "sell_trades")
     active = days.members.select("session", "member", trades.cast(pl.Int32))
@@ -41,8 +43,10 @@ def recent_days(days: Days) -> Recent:
 
 
 def recent_to_carry(days: Days, recent: Recent) -> Tables:
-    """The rows that the next period's windows will need. That period numbers its sessions anew, so
-    a row is keyed by its symbol and that symbol's day.
+    """The rows of `recent` that the next period's windows will need.
+
+    The next period renumbers its sessions, so each row is keyed by its symbol and by the day's
+    index within that symbol.
     """
     day = pl.col("session") - pl.col("first_session")
     next_days = days.period.sum_by_symbol(pl.lit(1), days.period.is_before_cut())

@@ -1,4 +1,4 @@
-"""The window of days behind a round trip or a close. Pages read it without loading any kernel."""
+"""The length of the brief's window, in its own module so that reports need not import numba."""
 
-# Round trips and closes are counted over this many of the symbol's trading days.
+# Round trips and closing trades are counted over this many of the symbol's trading days.
 WINDOW = 20

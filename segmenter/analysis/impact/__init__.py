@@ -1,1 +1,1 @@
-"""What orders and patches do to the price."""
+"""The price impact of orders and patches."""

@@ -1,7 +1,8 @@
-"""The control for price impact: the runs of members who are drawn at random.
+"""A control for price impact: runs of same-side trades after members are shuffled at random.
 
 Even such runs can show a square-root law, since a trade that takes liquidity moves the price. So
-the orders' law says something about parents only where it differs from this one.
+the law fitted to detected orders says something about parent orders only where it differs from the
+control's.
 """
 
 import numpy as np
@@ -16,16 +17,16 @@ from segmenter.base.columns import conform
 from segmenter.core.arrays import Ints, bounds_of
 from segmenter.core.orders.bursts import scramble
 
-# The runs lie among this many of each symbol's last trades, and have at least this many fills.
+# Control runs come from the last `_TRADES` trades of each symbol, and need `_FEWEST_FILLS` fills.
 _TRADES, _FEWEST_FILLS = 1500, 3
 
 
 def shuffled_impact(period: Period, course: Course) -> Findings:
-    """The control's runs with their impact.
+    """Build the table `shuffled_impact`: the price impact of runs of randomly assigned trades.
 
     Each trade is given to the member of a random trade of its day. A run is then one member's
-    consecutive trades on one side in one day. Where the aggressor is known, only its side of a
-    trade counts.
+    consecutive trades on one side in one day. The side is the aggressor's where that is known, and
+    random otherwise.
     """
     ticks_at_cut = period.ticks(period.is_before_cut())
     day_end = pl.col("first_tick") + pl.col("day_trades") - 1
@@ -54,7 +55,7 @@ def _runs(period: Period, course: Course, sessions: pl.DataFrame) -> pl.DataFram
     market, trades = period.market, sessions["day_trades"].to_numpy()
     lengths = np.minimum(trades, _TRADES)
     owner = np.arange(len(lengths)).repeat(lengths)
-    # Places count from the start of the session.
+    # Each sampled trade's index within its session.
     place = (trades - bounds_of(lengths)[1:])[owner] + np.arange(len(owner))
     symbol, tick = (sessions[name].to_numpy()[owner] for name in ("symbol_code", "first_tick"))
     tick = tick + place

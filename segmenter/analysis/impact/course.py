@@ -1,4 +1,4 @@
-"""The course of each symbol: its price and its session at any tick, in the period or before it."""
+"""Looking up a symbol's price and session at any tick, in the current period or before it."""
 
 import numpy as np
 import polars as pl
@@ -6,7 +6,7 @@ import polars as pl
 from segmenter.analysis.periods.period import Period
 from segmenter.core.arrays import Floats, Ints, bounds_of
 
-# The order of the sessions in the table `prices`. By date first, so that a day is only appended.
+# The sort order of the stored table `prices`. Date comes first, so that a new day is an append.
 _STORED_ORDER = ("date", "symbol_code")
 
 
@@ -19,7 +19,8 @@ class Course:
         # The index at which each symbol, and each session, starts among all trades of the whole
         # history.
         self._symbol_starts, self._starts = bounds_of(self.ticks), bounds_of(self._trades)
-        # Where each session's prices lie: in the market if it is new, and else in `prices`.
+        # The index of each session's first price: in `period.market` if the session is in this
+        # period, and otherwise in the stored table `prices`.
         self._places = np.zeros(sessions.height, np.int64)
         for held in (sessions.filter("is_new"), sessions.filter(is_new=False).sort(_STORED_ORDER)):
             self._places[held["session"]] = bounds_of(held["day_trades"].to_numpy())[:-1]
@@ -28,13 +29,14 @@ class Course:
         return self._starts.searchsorted(self._symbol_starts[symbols] + ticks, "right") - 1
 
     def rows_at(self, sessions: Ints) -> Ints:
-        """For new sessions, the market's row of each one's first trade."""
+        """The row in `period.market` of each session's first trade.
+
+        Valid for this period's only.
+        """
         return self._places[sessions]
 
     def prices_at(self, symbols: Ints, ticks: Ints) -> Floats:
-        """The price at each tick of each symbol. It is NaN before the first trade and after the
-        last.
-        """
+        """The price at each symbol's tick, or NaN for a tick outside the symbol's history."""
         prices = np.full(ticks.shape, np.nan)
         is_there = (ticks >= 0) & (ticks < self.ticks[symbols])
         symbols, ticks = np.broadcast_to(symbols, ticks.shape)[is_there], ticks[is_there]
@@ -49,7 +51,7 @@ class Course:
         return prices
 
     def prices_to_store(self) -> pl.DataFrame:
-        """The period's rows of the table `prices`."""
+        """The rows that this period adds to the stored table `prices`."""
         period = self._period
         sessions = period.sessions.filter("is_new", period.is_before_cut()).sort(_STORED_ORDER)
         trades = sessions["day_trades"].to_numpy()

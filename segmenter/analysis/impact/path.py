@@ -8,9 +8,11 @@ _FEWEST = 8
 
 
 def mean_path(impact: pl.LazyFrame) -> pl.DataFrame | None:
-    """`progress` in orders' spans, the mean `impact`, and its 95% interval; None for too few.
+    """The mean price path of orders, or None if there are too few orders.
 
-    Only orders within one day count, and only those whose whole path is on the tape.
+    `progress` is in multiples of an order's span. `impact` is the mean return in daily
+    volatilities, with a 95% interval from `low` to `high`. Only orders that lie within one day, and
+    whose whole path is on the tape, are counted.
     """
     columns = {0: pl.lit(0.0), 100: pl.col("log_return")}
     columns |= {point: pl.col(f"return_{point}") for point in PATH_POINTS}

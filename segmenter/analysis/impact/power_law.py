@@ -11,22 +11,23 @@ from segmenter.core.arrays import Floats
 
 FEWEST_PATCHES = 100
 _BINS = 12
-# A bin has at least this many rows. Rows that are too few for a fit are still binned, for the
-# chart.
+# The fewest rows in a bin. A sample that is too small for a fit is still binned, for the chart.
 _FEWEST_IN_A_BIN = 8
 _RESAMPLES = 400
 _MOST_CLUSTERS = 500
-# The prior standard deviation of the symbols' scales, as a share of their common scale.
+# The prior standard deviation of a symbol's impact scale, relative to the scale of all symbols.
 _SPREAD = 0.5
 _EXPONENTS = np.linspace(-0.5, 2, 251)
 
 
 @dataclass(frozen=True)
 class ImpactFit:
-    """impact / volatility = scale * share ** exponent, with the exponent's 95% interval.
+    """A fitted law: impact / volatility = scale * share ** exponent.
 
-    `bins` has the mean `share` and `impact` of each group of patches, with `low` and `high`.
-    In a fit to orders, `patches` and `overnight_patches` count orders. `rows` says what was fitted.
+    `share` is volume over mean daily volume, and `low` and `high` bound the exponent's 95%
+    interval. `bins` has the mean `share` and `impact` of each size bin, with the impact's `low` and
+    `high`. In a fit to orders, `patches` and `overnight_patches` count orders. `rows` names what
+    was fitted.
     """
 
     exponent: float
@@ -42,21 +43,22 @@ class ImpactFit:
 
 @dataclass(frozen=True)
 class NoFit:
-    """Why nothing is fitted, and the bins if there are any."""
+    """The reason why no law was fitted, with the size bins if there are any."""
 
     reason: str
     bins: pl.DataFrame | None = None
-    # Whether there were rows enough, so that the lack of a fit says something.
+    # True if there were enough rows, but their impact does not clearly grow with size.
     shows_no_growth: bool = False
 
 
 def fit_impact(
     impact: pl.LazyFrame, what: str = "directed patches", scale_by_symbol: bool = False
 ) -> ImpactFit | NoFit:
-    """Fit one method's rows of an impact table, or say in a sentence why not.
+    """Fit the power law to one method's rows of an impact table, or give the reason for no fit.
 
-    Rows whose return spans a night are left out: it would hold the opening gap. Those of one
-    `cluster` are resampled together; without that column, those that start near each other.
+    Rows whose return spans a night are left out, as it would include the opening gap. The bootstrap
+    resamples rows of one `cluster` together. Without that column, it groups rows that start near
+    each other.
     """
     near = pl.col("symbol").rank("dense").cast(pl.Int64) * 7919 + pl.col("first_tick") // 500
     rows = impact.select(
@@ -92,15 +94,15 @@ def fit_impact(
     )
     if usable.height < FEWEST_PATCHES:
         return NoFit(too_few, bins)
-    # Least squares on the means themselves: a mean below zero has no logarithm.
+    # Fit by least squares on the bins' mean impacts, not their logs, as a mean may be negative.
     powers = np.exp(log_shares[:, :, None] * _EXPONENTS)
     along = np.einsum("rb,rbe->re", counts * impacts, powers)
     norm = np.einsum("rb,rbe->re", counts, powers**2)
     best = (along**2 / norm).argmax(axis=1)
     scales = (along / norm)[np.arange(len(best)), best]
     lowest, highest = interval_of(scales[1:])
-    # A negative scale counts for orders, since those that give liquidity are filled as the price
-    # moves against them.
+    # For orders (`scale_by_symbol`), a clearly negative scale is a valid fit too, since passive
+    # orders are filled as the price moves against them.
     is_clear = lowest > 0 or (scale_by_symbol and highest < 0)
     if not is_clear or best[0] in (0, len(_EXPONENTS) - 1):
         return NoFit(
@@ -125,10 +127,10 @@ def fit_impact(
 
 
 def _relative_scales(rows: pl.DataFrame) -> Floats:
-    """For each row, how much more its symbol moves than others do for the same size.
+    """For each row, its symbol's impact relative to that of all symbols at the same order size.
 
-    Thin symbols have larger orders and may move otherwise, which would pass for an exponent. A
-    symbol with few orders says little, and stays near 1.
+    Thin symbols have relatively larger orders and may respond differently, which would bias the
+    exponent. The estimate for a symbol with few orders is shrunk towards 1.
     """
     symbol, share, impact = (rows[name].to_numpy() for name in ("symbol", "share", "impact"))
 

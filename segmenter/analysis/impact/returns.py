@@ -1,4 +1,4 @@
-"""What each directed patch or order did to the price."""
+"""Measuring the price impact of each order or directed (mostly one-sided) patch."""
 
 import numpy as np
 import polars as pl
@@ -10,9 +10,10 @@ from segmenter.core.arrays import Floats, Ints
 
 
 def measure_orders(period: Period, course: Course, orders: pl.DataFrame) -> pl.DataFrame:
-    """Add the columns of impact and of the price's path, from before the member's own sweep.
+    """Add each order's price impact, and its returns at the `PATH_POINTS` of its span.
 
-    The path is null past the tape's end.
+    Returns are measured from before the member's own unbroken run of trades that leads into the
+    order. A return that ends beyond the tape is null.
     """
     before = (orders["first_tick"] - orders["sweep"]).to_numpy() - 1
     points = {"log_return": 100} | {f"return_{point}": point for point in PATH_POINTS}
@@ -29,10 +30,10 @@ def path_end(first_tick: pl.Expr, last_tick: pl.Expr) -> pl.Expr:
 def measure_impact(
     period: Period, course: Course, spans: pl.DataFrame, by_whole_tape: bool = False
 ) -> pl.DataFrame:
-    """Add the columns of impact, from the trade before each span.
+    """Add the price impact of each span of ticks, measured from the trade just before it.
 
-    What needs prices or dates is null on a tape without them. The symbol's daily volume and
-    volatility are those up to the span's last day, unless `by_whole_tape`.
+    Columns that need prices or dates are null on a tape without them. The symbol's daily volume and
+    volatility are means up to the span's last day, or over all days with `by_whole_tape`.
     """
     before = spans["first_tick"].to_numpy() - 1
     moved = _with_returns(course, spans, before, {"log_return": 100})
@@ -42,7 +43,7 @@ def measure_impact(
 def _with_returns(
     course: Course, spans: pl.DataFrame, before: Ints, points: dict[str, int]
 ) -> pl.DataFrame:
-    """Add the log return up to each of the `points`, which are places in the span in per cent."""
+    """Add the signed log return from the tick `before` to each of `points`, in % of the span."""
     symbols, first, last = (spans[n].to_numpy() for n in ("symbol_code", "first_tick", "last_tick"))
     ticks = [before, *(first + (last - first) * point // 100 for point in points.values())]
     start, *later = _log(course.prices_at(symbols, np.array(ticks)))

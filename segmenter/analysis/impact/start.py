@@ -1,4 +1,4 @@
-"""Where an order's cost and impact are measured from."""
+"""Finding the trade from which an order's cost and price impact are measured."""
 
 from typing import Any
 
@@ -17,11 +17,11 @@ def sweep_starts(
     buys: NDArray[np.bool_],
     lowest: Ints,
 ) -> Ints:
-    """For each order's `first` row, the row at which its member's own run of trades began.
+    """For each order's `first` row, the row at which its member's unbroken run of trades began.
 
-    A member often takes what is on offer, and only then rests or starts a schedule. The trade
-    just before its order is then its own, at a price that it has moved itself. The run has the
-    member on the order's side, no wait of over a second, and no row below `lowest`.
+    A member often takes what is on offer, and only then rests an order or starts a schedule. The
+    trade just before the order is then the member's own, at a price that it has moved itself. The
+    run has the member on the order's side, no wait of over a second, and no row below `lowest`.
     """
     starts, going = first.copy(), np.flatnonzero(first > lowest)
     while len(going):

@@ -1,1 +1,1 @@
-"""A market's orders: the candidates, their ids and their q."""
+"""Running the order detector on a market, and turning its output into tables with ids and q."""

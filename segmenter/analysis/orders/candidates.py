@@ -1,4 +1,8 @@
-"""A period's candidate orders, their fills, and how often chance could try for one."""
+"""A period's tables of candidate orders and their fills, and the counts from which q is computed.
+
+A candidate is any order that the detector reports, before it is filtered by q, its false discovery
+rate. `periods/period.py` defines periods and their cut.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
@@ -22,7 +26,7 @@ from segmenter.core.orders.sharing import EVERYONE
 
 
 class Search(NamedTuple):
-    """The tables that a search gives, each under its own name."""
+    """The tables from the search of a whole history. Each field is named for its table."""
 
     candidates: pl.DataFrame
     order_fills: pl.DataFrame
@@ -31,8 +35,9 @@ class Search(NamedTuple):
 
 
 def search_market(market: Market, parameters: Parameters = DEFAULTS) -> Search:
-    """Search a whole history at once. The candidates still lack their q, which rests on all
-    symbols.
+    """Search a market's whole history for candidate orders.
+
+    The candidates have no q yet, since q depends on counts from all symbols.
     """
     period = open_period(market)
     members = numbers_of_members(period)
@@ -45,8 +50,10 @@ def search_market(market: Market, parameters: Parameters = DEFAULTS) -> Search:
 def order_tables(
     period: Period, members: Ints, shares: Sequence[Iterable[Part | None]]
 ) -> Findings:
-    """The period's tables of orders, from the searches of all shares of the members in
-    their order.
+    """Build the period's tables of orders from the parallel searches of its members.
+
+    `shares` has the output of `search_members` for each subset of members, in order of their
+    numbers.
     """
     gathered, course = gather_shares(period, members, shares, DEFAULTS), Course(period)
     numbers = pl.DataFrame({"number": members[:-1]}).with_row_index("member")
@@ -58,10 +65,11 @@ def order_tables(
 
 
 def _candidate_tables(period: Period, course: Course, gathered: Gathered) -> Findings:
-    """The period's candidates, their fills and the counts behind q.
+    """Build the period's tables of candidates, their fills and the counts behind q.
 
-    An order's fills are stored for good once it is settled. Its row is carried as *pending* until
-    it has also been counted for q, and the tape has reached the end of its price's path.
+    An order's fills are stored permanently once it is settled. Its own row is passed to the next
+    period in the table `pending`, until it has been counted for q and the tape covers its whole
+    price path.
     """
     is_early, is_counted = pl.col("is_early"), period.is_before_cut("counted_on")
     fills = (
@@ -90,10 +98,10 @@ def _candidate_tables(period: Period, course: Course, gathered: Gathered) -> Fin
 
 
 def _with_days_counted(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFrame:
-    """Add `counted_on`, the day from which an order counts for the q of others.
+    """Add `counted_on`, the day from which an order counts towards the q of other orders.
 
-    That is the first of its symbol's days by whose end it was sure to be settled, which is the same
-    wherever the tape is cut.
+    That is the first of its symbol's days by whose end the order was certain to be settled, which
+    does not depend on how the history is divided into periods.
     """
     date = pl.when(~pl.col("open")).then(_day_near_settling(orders, clocks, "clock", "forward"))
     return orders.with_columns(
@@ -103,10 +111,10 @@ def _with_days_counted(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFra
 
 
 def _with_days_rated(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFrame:
-    """Add `rated_on`, the day whose counts give an order its own q.
+    """Add `rated_on`, the day whose market-wide counts give an order its q.
 
-    That is the last of its symbol's days that opened before it was settled. So an order that a
-    night's silence settles has its final q before the symbol trades again.
+    That is the last of its symbol's days that opened before the order was settled. So an order that
+    is settled overnight has its final q before the symbol trades again.
     """
     return orders.with_columns(
         rated_on=_day_near_settling(orders, clocks, "opening_clock", "backward")
@@ -116,7 +124,10 @@ def _with_days_rated(orders: pl.DataFrame, clocks: pl.DataFrame) -> pl.DataFrame
 def _day_near_settling(
     orders: pl.DataFrame, clocks: pl.DataFrame, clock: str, way: Literal["forward", "backward"]
 ) -> pl.Series:
-    """For each order, the day whose `clock` is the next after its settling, or the last before."""
+    """For each order, the nearest date whose `clock` is after or before the order's settling.
+
+    `way` is "forward" for after, and "backward" for before.
+    """
     settlings = orders.select("symbol_code", "settled_at").with_row_index().sort("settled_at")
     days = settlings.join_asof(
         clocks,

@@ -9,10 +9,10 @@ ORDER_CHANGES = ("new", "grown", "finished", "gone", "recut")
 
 
 def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -> pl.DataFrame:
-    """How the list at q ≤ max_q has changed.
+    """Build the table `order_changes`: how the orders with q ≤ max_q differ from `earlier`.
 
-    An order keeps its identity while it keeps its start, its end, or a part of its span. Where
-    one is cut in two, the second piece is `recut` and has no `earlier_n`.
+    An order keeps its identity while it keeps its start, its end, or a part of its span. If an
+    order is split in two, the second part is marked `recut` and has no `earlier_n`.
     """
     is_listed = pl.col("q") <= max_q
     if earlier.is_empty():
@@ -59,8 +59,9 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
 def _without_equal_rows(
     now: pl.DataFrame, earlier: pl.DataFrame, is_listed: pl.Expr
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Leave out the orders that have not changed. Most have not, and hashes show that faster than
-    pairing does.
+    """Drop the unchanged orders from both tables.
+
+    Most orders are unchanged, and comparing hashes finds them faster than pairing does.
     """
     facts = pl.col(*OWNER, "id", "start", "end", "n", "open"), is_listed
     ours, theirs = (orders.select(facts).hash_rows() for orders in (now, earlier))
@@ -75,16 +76,17 @@ def _listed(kinds: list[pl.DataFrame]) -> pl.DataFrame:
 def _partners(
     now: pl.DataFrame, earlier: pl.DataFrame, is_listed: pl.Expr
 ) -> tuple[pl.DataFrame, pl.Series]:
-    """Pairs of `row` in now and `partner` in earlier, one to one.
+    """Pair the current orders (`row`) with the earlier ones (`partner`), one to one.
 
-    Also the rows that are left over, though they lie across an order that was listed and changed.
+    Also returns the current rows that overlap an earlier listed order that changed, but are not
+    paired with one. They are the extra parts of an order that was split.
     """
     now = now.select(*OWNER, "row", "start", "end", "n", listed=is_listed)
     earlier = earlier.select(*OWNER, "start", "end", "n", partner="row", was_listed=is_listed)
     unchanged, now, earlier = pair_off(now, earlier, ["start", "end", "n"])
     pairs, changed = [unchanged], earlier.filter("was_listed")
-    # A listed row is paired with an earlier listed row before any other, or it could be reported as
-    # new.
+    # Pair listed orders with earlier listed orders first. Otherwise one could be paired with an
+    # unlisted candidate, and be reported as new.
     for ours, theirs in ((now.filter("listed"), changed), (now, earlier)):
         paired = pl.concat(pair.select("row", "partner") for pair in pairs)
         ours, theirs = ours.join(paired, "row", "anti"), theirs.join(paired, "partner", "anti")
@@ -101,7 +103,7 @@ def _partners(
 
 
 def _overlapping(now: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
-    """The pairs whose spans meet, those that share most of them first."""
+    """The pairs of current and earlier orders whose spans overlap, by decreasing overlap."""
     starts, ends = ("start", "start_right"), ("end", "end_right")
     shared = pl.min_horizontal(ends) - pl.max_horizontal(starts)
     overlap = shared / (pl.max_horizontal(ends) - pl.min_horizontal(starts))

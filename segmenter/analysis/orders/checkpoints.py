@@ -1,4 +1,4 @@
-"""A detector's state as bytes."""
+"""Serialising and compressing the detector's state."""
 
 import struct
 from collections.abc import Sequence
@@ -8,19 +8,21 @@ from lz4 import block as lz4
 
 # Records are transposed this many at a time, so that they stay in the processor's cache.
 _BLOCK_RECORDS = 250
-# The header of a packed array: its length in bytes, and the length of one record.
+# The header of a packed array: its compressed length and the length of one record, in bytes.
 _HEADER = struct.Struct("<qq")
 
 
 def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> np.ndarray:
-    """Regroup bytes so that the first bytes of all records come together, then the second, and so
-    on; or undo that. It works on a block of records at a time.
+    """Byte-shuffle an array of records, or undo the shuffle if `is_to_planes` is false.
+
+    Within each block of records, the first bytes of all records come together, then the second
+    bytes, and so on.
     """
     if len(content) <= width:
         return content
     block = _BLOCK_RECORDS * width
     whole = len(content) - len(content) % block
-    # Copying into an array, unlike making bytes, lets other threads run meanwhile.
+    # Copy into an array, since NumPy releases the GIL for that and building `bytes` does not.
     moved = np.empty(len(content), np.uint8)
     for part, records in (
         (slice(whole), _BLOCK_RECORDS),
@@ -34,7 +36,7 @@ def _transposed(content: np.ndarray, width: int, is_to_planes: bool) -> np.ndarr
 
 
 def packed(arrays: Sequence[np.ndarray]) -> bytes:
-    """Each array with the like bytes of its records side by side, which compress far better."""
+    """Serialise record arrays with LZ4, after a byte shuffle that improves compression."""
     parts = []
     for array in arrays:
         content = lz4.compress(_transposed(array.view(np.uint8), array.itemsize, True))
@@ -43,7 +45,7 @@ def packed(arrays: Sequence[np.ndarray]) -> bytes:
 
 
 def unpacked(content: bytes) -> list[np.ndarray]:
-    """The bytes of each array."""
+    """Undo `packed`, and return the raw bytes of each array."""
     parts, end = [], 0
     while end < len(content):
         length, width = _HEADER.unpack_from(content, end)

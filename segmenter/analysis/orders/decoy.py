@@ -1,4 +1,8 @@
-"""A market's bursts, and its decoy: the same tape with each burst's sides left to a coin."""
+"""A market's bursts, and its decoy: the same tape with each burst's sides swapped at random.
+
+A burst is a run of trades that stands for one order's arrival in the book. Orders found in the
+decoy are false discoveries.
+"""
 
 import hashlib
 from collections.abc import Iterable
@@ -24,14 +28,15 @@ def bursts_of(market: Market) -> Codes:
 
 
 def digests(names: Iterable[str], seed: int = 0) -> NDArray[np.uint64]:
-    """A number for each name that is the same in every batch, on every machine."""
+    """A 64-bit hash of each name, which is the same in every batch and on every machine."""
     hashes = (hashlib.sha256(f"{seed}:{name}".encode()).digest()[:8] for name in names)
     return np.frombuffer(b"".join(hashes), "<u8")
 
 
 def decoy_of(market: Market, seed: int = 0) -> Market:
-    """The market with the sides of each burst swapped on the toss of a coin. The member who took
-    liquidity still takes it.
+    """A copy of the market with each burst's buyer and seller swapped on the toss of a coin.
+
+    The member who took liquidity remains the aggressor.
     """
     seeds = digests(market.symbols, seed).repeat(np.diff(market.bounds))
     swapped = toss_coins(seeds, bursts_of(market))

@@ -17,9 +17,10 @@ _NAMES = "names of orders"
 def list_order_fills(
     period: Period, course: Course, orders: pl.DataFrame, runs: Records
 ) -> dict[str, pl.DataFrame]:
-    """The tables `order_fills` and `order_days`. An order's slices start at its `runs_from`.
+    """Build the tables `order_fills` and `order_days`.
 
-    In `order_fills`, the id and the symbol are categories until they are written.
+    `runs` has a record for each slice, and an order's slices start at the index `runs_from`. In
+    `order_fills`, the id and the symbol are categorical until the table is written.
     """
     slices = orders["slices"].to_numpy()
     owner = np.arange(orders.height, dtype=np.uint32).repeat(slices)
@@ -27,7 +28,7 @@ def list_order_fills(
     places = orders["runs_from"].to_numpy()[owner] + number
     ticks, fills = runs["tick"][places].astype(np.int64), runs["fills"][places]
 
-    # No slice lies across two days.
+    # A slice never spans two days, so its first tick determines its session.
     sessions = course.sessions_at(orders["symbol_code"].to_numpy()[owner], ticks)
     starts = np.flatnonzero((number == 0) | (np.diff(sessions, prepend=-1) != 0))
     days = orders.select("id", "symbol", "member", "side", "kind", "score")[owner[starts]]
@@ -46,5 +47,5 @@ def list_order_fills(
 
 
 def _places_within(lengths: Ints) -> Ints:
-    """Count 0, 1, 2 and so on within each of some runs, which have these lengths."""
+    """The index of each item within its run, for consecutive runs of these lengths."""
     return np.arange(lengths.sum()) - bounds_of(lengths)[:-1].repeat(lengths)

@@ -1,4 +1,4 @@
-"""The searches of a period's symbols and shares, gathered into tables."""
+"""Gathering the detector's output for a period, over all symbols and parallel searches."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -19,15 +19,17 @@ from segmenter.core.orders.state import new_state
 
 
 class Gathered(NamedTuple):
-    # An order `is_early` if it was settled before the cut. Its `runs` start at its `runs_from`.
+    # `is_early` marks the orders that were settled before the period's cut date. `runs` has a
+    # record for each slice, and an order's slices start at the index `runs_from`.
     orders: pl.DataFrame
     runs: Records
-    # For each session, the detector's `opening_clock`, and its `clock` at the session's end.
+    # For each session, the detector's trading time at its start (`opening_clock`) and end
+    # (`clock`).
     clocks: pl.DataFrame
-    # For each of the period's dates and each kind, how many new `tries` chance had at a false
-    # order.
+    # For each of the period's sessions and each kind of order, the number of new opportunities for
+    # a false order (`tries`).
     tries: pl.DataFrame
-    # Each symbol's state at the cut.
+    # Each symbol's serialised detector state as of the period's cut date.
     states: pl.DataFrame
 
 

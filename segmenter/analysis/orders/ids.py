@@ -15,8 +15,10 @@ _LENGTH = 12
 
 
 def order_ids(symbol_digests: NDArray[np.uint64], orders: Records) -> pl.Series:
-    """Each order's id, from its symbol, member, side and first fill. That fill is named by its time
-    and not its tick, as a late file renumbers every later tick.
+    """Each order's id, a hash of its symbol, member, side and first fill.
+
+    The first fill is identified by its time and not its tick, since a file that arrives late
+    renumbers every later tick.
     """
     bits = symbol_digests
     for part in ("member", "side", "first_time", "rank"):

@@ -1,8 +1,8 @@
-"""What only the whole market can say of a candidate: its q, and whether it is still open.
+"""Computing each candidate order's q, its false discovery rate, from market-wide counts.
 
-Each kind is judged by itself. A score is a log likelihood ratio, so chance reaches s in about
-exp(-s) of its tries. An order's q rests on the market as it stood at the end of the day on
-which the order was settled, so no later day changes it.
+Each kind of order is judged separately. A score is a log likelihood ratio, so chance reaches a
+score s in about exp(-s) of its opportunities, which are called tries. An order's q depends on the
+market as it stood at the end of the day on which the order was settled, so no later day changes it.
 """
 
 import datetime
@@ -16,25 +16,26 @@ from segmenter.base.columns import conform
 from segmenter.core.arrays import Floats, Ints
 from segmenter.core.orders.definitions import KINDS
 
-# No q is below this times exp(-score). Where a tape has many sure orders, weak candidates could
-# otherwise fill up the share that q allows, though nearly all of them are chance.
+# q is at least this number times exp(-score). On a tape with many certain orders, the false
+# discovery rate would otherwise admit weak candidates, nearly all of which are chance.
 WEAK = 10
-# In the formula of q, the weight of the order itself, and that of each settled order that scores as
-# much. The first is under 1, since a tape with no orders has a new chance at a false one on each
-# day; it was set on decoys. The second is over 1, since open orders cannot be counted; it was set
-# on simulated markets.
+# The weights, in the denominator of q, of the order itself and of each other settled order that
+# scores at least as much. The first is under 1, since a tape with no orders has a new chance of a
+# false one each day; it was set on decoy tapes. The second is over 1, to allow for open orders,
+# which cannot be counted; it was set on simulated markets.
 _OWN_WEIGHT, _OTHERS_WEIGHT = 0.25, 1.45
-# Scores are counted by their level, which is their number of tenths, up to a score of 40.
+# The number of bins (levels) in which scores are counted: one for each tenth, from 0 to 40.
 LEVELS = 401
 
 
 class Chance(NamedTuple):
-    """The market's counts up to the end of each of its days."""
+    """The market-wide cumulative counts from which q is computed, at the end of each day."""
 
     dates: Ints
-    # How many tries chance has had at a false order, by day and kind.
+    # The number of opportunities for a false order so far, by day and kind.
     tries: Ints
-    # By day, kind and level: the settled orders of that level or a higher one.
+    # The number of settled orders so far with a score in a given bin or higher, by day, kind and
+    # bin.
     orders: Ints
 
 
@@ -43,13 +44,16 @@ def levels_of(scores: Floats) -> Ints:
 
 
 def chance_share(score: Any, others: Any, tries: Any) -> Any:
-    """The q of an order, where this many `others` score as much or more."""
+    """An order's q, given its `score`, the `others` that score as much, and chance's `tries`."""
     orders = _OWN_WEIGHT + _OTHERS_WEIGHT * others
     return np.minimum(np.maximum(tries / orders, WEAK) * math.e ** (-score), 1.0)
 
 
 def count_scores(counted: pl.DataFrame, tries: pl.DataFrame) -> pl.DataFrame:
-    """Rows of the table `chance`, from candidates with a `counted_on` and from each day's tries."""
+    """Build rows of the table `chance`: counts of orders and tries by date, kind and score bin.
+
+    Each candidate in `counted` counts on its date `counted_on`.
+    """
     orders = pl.DataFrame(
         {
             "date": counted["counted_on"],
@@ -77,8 +81,10 @@ def add_up(counts: pl.DataFrame) -> Chance:
 def rate_candidates(
     candidates: pl.DataFrame, chance: Chance, tape_end: datetime.datetime | None = None
 ) -> pl.DataFrame:
-    """Add each candidate's `q`. One whose symbol has been silent for long enough by `tape_end` is
-    also marked as no longer open.
+    """Add each candidate's `q`, and update `open`.
+
+    A candidate is no longer open if, by `tape_end`, its symbol has been silent for long enough to
+    settle it.
     """
     days = chance.dates.searchsorted(candidates["rated_on"].to_physical().to_numpy())
     kinds, scores = _kinds_of(candidates), candidates["score"].to_numpy()
@@ -91,8 +97,9 @@ def rate_candidates(
 
 
 def rate_decoy(candidates: pl.DataFrame, real: Chance) -> pl.DataFrame:
-    """Rate a decoy's candidates by the real tape's counts. By its own counts it would list nothing,
-    which would flatter the detector.
+    """Add q to the candidates from a decoy tape, using the counts of the real tape.
+
+    With its own counts the decoy would list nothing, which would flatter the detector.
     """
     return rate_candidates(candidates.with_columns(counted_on=pl.lit(None, pl.Date)), real)
 

@@ -17,8 +17,9 @@ _COLUMNS = [name for name in ORDER.names or () if name not in TRAITS]
 
 
 def member_numbers(names: Iterable[str]) -> Ints:
-    """The detector's number for each name, and then a spare one that the undisclosed code -1
-    indexes.
+    """The detector's 64-bit number for each member's name.
+
+    `UNDISCLOSED` is appended, so that indexing the result with the code -1 gives that number.
     """
     return np.append(digests(names).view(np.int64), UNDISCLOSED)
 

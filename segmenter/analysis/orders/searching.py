@@ -1,6 +1,7 @@
-"""Taking a period's symbols through the detector, each from the state that it carries.
+"""Running the detector over a period's symbols, each from the state that the last period left.
 
-Each share of the members is searched by itself, and the parts are then joined.
+A symbol's members can be divided into subsets, called shares, which are searched in parallel.
+`join_parts` combines the results.
 """
 
 import itertools
@@ -28,14 +29,15 @@ _AT_ONCE = 50_000
 
 
 class Part(NamedTuple):
-    """The search of one share of a symbol's members."""
+    """The result of searching one subset (share) of a symbol's members over one period."""
 
-    # The state at the cut, unless the symbol has had no trade since the state that it carried.
+    # The detector's state as of the period's cut date, or None if the period has no trade of the
+    # symbol before that date.
     state: State | None
-    # The orders that were settled before the cut, and all later ones.
+    # The orders that were settled before the period's cut date, and all later ones.
     settled: Found
     later: Found
-    # The symbol's record at the end, and those of all its days.
+    # The detector's `SYMBOL` record at the end of the period, and a `DAY_END` record for each day.
     symbol: Records
     days: Records
 
@@ -72,10 +74,10 @@ def records_of(market: Market, rows: slice, members: Ints) -> Records:
 def search_members(
     period: Period, members: Ints, share: Share = EVERYONE, parameters: Parameters = DEFAULTS
 ) -> Iterator[Part | None]:
-    """Search a share of each symbol's members, one symbol after another so that only one state is
-    unpacked at a time.
+    """Yield, for each symbol, the result of searching the members in `share`.
 
-    A symbol with no trade in the period gives None, unless its open orders are wanted.
+    Symbols are searched in turn, so that only one state is unpacked at a time. A symbol with no
+    trade in the period yields None, unless this is the last period and its open orders are needed.
     """
 
     def search(state: State, start: int, end: int, lists_open: bool) -> tuple[State, Found]:
@@ -84,7 +86,7 @@ def search_members(
             trades = records_of(period.market, slice(first, min(first + _AT_ONCE, end)), members)
             open_since = 0 if lists_open and first + _AT_ONCE >= end else NO_OPEN_ORDERS
             state, found = advance(state, trades, open_since, UNKNOWN_TIME, parameters, share)
-            # The detector's arrays have room to spare, which a copy frees.
+            # Copy the results, so that the detector's oversized buffers can be freed.
             parts.append(found_from([array.tobytes() for array in found]))
         return state, join_found(parts)
 
@@ -105,7 +107,7 @@ def search_members(
 
 
 def join_parts(parts: Sequence[Part]) -> tuple[Part, bytes | None]:
-    """The whole search of a symbol, from those of all shares, and its new state as bytes."""
+    """Combine a symbol's parallel searches into one result, and its new serialised state."""
     settled, later = (
         join_found([part.settled for part in parts]),
         join_found([part.later for part in parts]),

@@ -1,1 +1,1 @@
-"""Each member's patches, and the paper's figures of them."""
+"""Patches: the homogeneous segments of a member's trading, and the paper's statistics of them."""

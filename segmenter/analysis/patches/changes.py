@@ -9,10 +9,11 @@ _FIGURES = ["start", "end", "n", "buy_volume", "sell_volume", "alpha_v", "f_mo"]
 
 
 def find_changes(earlier: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
-    """Match two patches tables one to one, so that earlier + new - gone = now.
+    """Build the table `changes` by matching the directed patches of two runs one to one.
 
-    A patch that differs but keeps its side and its start, or else its end, has changed. Times
-    say where it lies, because a late file renumbers every later tick.
+    A patch that differs but keeps its side and its start, or else its end, is `changed`. The
+    unmatched ones are `new` or `gone`. Patches are located by time, because a file that arrives
+    late renumbers every later tick.
     """
     now, earlier = (placed(patches.filter("directed")) for patches in (now, earlier))
     if earlier.is_empty():

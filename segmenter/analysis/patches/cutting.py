@@ -19,7 +19,10 @@ _COMPARISONS = ("distance_ratio", "share_closer", "nesting", "jaccard")
 def study_members(
     market: Market, chosen: pl.DataFrame, settings: Analysis
 ) -> dict[str, pl.DataFrame]:
-    """The rows of `patches`, `impact` and `comparisons`. The last needs local and composite."""
+    """Segment the `chosen` members' trading, and build `patches`, `impact` and `comparisons`.
+
+    `comparisons` is empty unless the methods include both `local` and `composite`.
+    """
     batch = (pl.col("trades").cum_sum() - pl.col("trades")) // FILLS_AT_ONCE
     groups = chosen.with_columns(batch=batch).partition_by("batch", include_key=False) or [chosen]
     found = [_study(market, group, settings) for group in groups]

@@ -1,4 +1,4 @@
-"""From cuts to patches and their statistics."""
+"""Turning the cuts of members' series into a table of patches with their statistics."""
 
 import math
 

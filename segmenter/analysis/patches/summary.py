@@ -1,4 +1,4 @@
-"""The paper's Table 1, for each symbol and pooled."""
+"""The table `summary`: mean statistics of patches (the paper's Table 1), by symbol and pooled."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _MEANS = {
 
 
 def summarise(market: Market, patches: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:
-    """A row for each symbol and method."""
+    """Count and average the patches, in a row for each symbol and method."""
     count = len(market.symbols)
     named = [bool(market.guessed_aggressor()[rows].any()) for rows in market.symbol_rows()]
     note = (

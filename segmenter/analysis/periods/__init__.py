@@ -1,1 +1,1 @@
-"""Working through a history a period at a time, with what each period carries to the next."""
+"""Processing a history one period (range of days) at a time, passing state to the next."""

@@ -1,4 +1,4 @@
-"""The past: the small tables that one period carries to the next, in place of its trades."""
+"""The "past": small tables that one period carries over to the next, in place of its trades."""
 
 from dataclasses import replace
 
@@ -9,23 +9,25 @@ from segmenter.analysis.market import Market
 from segmenter.core.arrays import Codes, bounds_of
 
 Tables = dict[str, pl.DataFrame]
-# In a carried table, a column of whole numbers with one of these names has members' codes.
+# In the tables passed between periods, an integer column with one of these names holds members'
+# codes, and must be recoded when the list of members changes.
 _MEMBER_COLUMNS = ("member", "buyer", "seller", "last_buyer", "last_seller")
 
 
 def after(past: Tables, name: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """The carried table of this name, if there is one, with these rows appended."""
+    """Append `rows` to the earlier periods' table of this name, if there is one."""
     return pl.concat([past[name], rows]) if name in past else rows
 
 
 def names_of(market: Market) -> Tables:
-    """The tables of names that the codes of symbols and members in the carried tables stand for."""
+    """The lists of symbols and members, which the next period needs to decode stored codes."""
     return {"symbols": market.symbols.to_frame("name"), "members": market.members.to_frame("name")}
 
 
 def in_common_codes(market: Market, past: Tables) -> tuple[Market, Tables]:
-    """Recode a market and the carried tables so that both use the same codes for symbols and
-    members. Some of the market's symbols may then have no trades.
+    """Recode a market and the earlier periods' tables to common codes for symbols and members.
+
+    The market then includes all earlier symbols, some of which may have no trades in it.
     """
     if not past:
         return market, past

@@ -1,4 +1,4 @@
-"""Sessions. A session is one day of one symbol, and they are numbered through the market."""
+"""The table of sessions. A session is one day of one symbol, numbered across all symbols."""
 
 import numpy as np
 import polars as pl
@@ -8,16 +8,16 @@ from segmenter.analysis.periods.past import Tables, after
 
 # A large trade has at least this multiple of its day's mean size.
 LARGE_TRADE = 2.0
-# A symbol's usual day is the median of this many days before.
+# A symbol's usual daily volume is the median over this many preceding trading days.
 USUAL_DAYS = 20
-# These columns follow from the others, and so are not carried.
+# These columns can be recomputed from the others, so they are not stored for the next period.
 _DERIVED = ("session", "symbol", "first_session", "first_tick")
 
 
 def list_sessions(market: Market, past: Tables) -> pl.DataFrame:
-    """The sessions of the past and of the market, by symbol and then in order of time.
+    """A row of totals for each session, earlier periods' included, sorted by symbol and date.
 
-    A value is NaN if any of its trades has no price. Members are given by their codes.
+    `day_value` is NaN if any of the day's trades has no price. Members are given by their codes.
     """
     sessions = after(past, "sessions", _summed(market)).sort("symbol_code", maintain_order=True)
     symbols, trades = sessions["symbol_code"].to_numpy(), sessions["day_trades"].to_numpy()

@@ -1,4 +1,4 @@
-"""Every way of listing orders, on a tape whose true orders are known and on a decoy of it."""
+"""Scoring each method of finding orders, on a tape with known true orders and on its decoy."""
 
 import polars as pl
 
@@ -22,7 +22,7 @@ from segmenter.config.settings import Settings
 from segmenter.core.orders.definitions import KINDS
 
 MATCHED, _RECOVERED = 0.5, 0.75
-# Each list's rows, by its method and its kind.
+# The orders that each method lists, keyed by method and kind (None for all kinds).
 Lists = dict[tuple[str, str | None], pl.DataFrame]
 
 
@@ -36,7 +36,10 @@ def listed_candidates(market: Market, max_q: float) -> tuple[pl.DataFrame, pl.Da
 def score_lists(
     market: Market, fills: pl.DataFrame, true: pl.DataFrame, settings: Settings, has_clock: bool
 ) -> pl.DataFrame:
-    """The `scores` table, by kind too. The gap rule needs times of day."""
+    """Build the table `scores`, with a row for each method and for each kind of detected order.
+
+    The baseline "gap rule" is included only if the tape has times of day (`has_clock`).
+    """
     candidates, order_fills, _, counts = search_market(market)
     chance = add_up(counts)
 
@@ -80,7 +83,7 @@ def judge(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> dict
         "found": found / true.height,
         "whole": matches.filter("whole")["row"].n_unique() / true.height,
         "rows": rows,
-        # One row can overlap two true orders by half, but it is only one of them.
+        # One listed row can overlap two true orders by half, but counts as only one correct row.
         "precision": min(found, matches["other"].n_unique(), rows) / rows if rows else None,
     }
 
@@ -88,7 +91,11 @@ def judge(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> dict
 def judge_by_fills(
     true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame, order_fills: pl.DataFrame | None
 ) -> dict[str, float | None]:
-    """Without `order_fills`, a row has all of its member's fills on its side and in its span."""
+    """Score listed orders by the volume of the fills that they share with true orders.
+
+    Without `order_fills`, a listed order is taken to contain all of its member's fills on its side
+    within its span.
+    """
     held = fills_within(listed, fills) if order_fills is None else fills_named(listed, order_fills)
     matches = shared_volume(true, held, fills).filter(pl.col("share") > MATCHED)
     rows = count_hidden(listed, fills)

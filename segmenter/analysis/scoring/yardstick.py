@@ -1,4 +1,8 @@
-"""Judging a list of orders against the truth. Rows have an owner, both ticks and a volume."""
+"""Matching listed orders to true orders, by overlapping spans or by shared fills.
+
+A "row" is an order in either list. It has a symbol, member and side, a first and a last tick, and a
+volume.
+"""
 
 import numpy as np
 import polars as pl
@@ -9,17 +13,18 @@ from segmenter.analysis.pairing import OWNER
 from segmenter.core.orders.definitions import FEWEST_BURSTS, FEWEST_FILLS
 
 _PAUSE = 30 * 60 * 10**9
-# A row finds a true order if their overlap is at least `_FOUND`. It holds the order whole if its
-# volume, over the order's, also lies within `_WHOLE`.
+# A listed order finds a true order if the Jaccard index of their spans is at least `_FOUND`. It
+# finds the order whole if the ratio of its volume to the true volume is also within `_WHOLE`.
 _FOUND = 0.5
 _WHOLE = (0.8, 1.25)
 
 
 def list_fills(market: Market, true_orders: pl.DataFrame | None = None) -> pl.DataFrame:
-    """A row for each member's side of each trade, by symbol and member and numbered by `place`. A
-    member's trades with itself are left out.
+    """A row for each side of each trade, sorted by symbol, member and tick, and numbered by
+    `place`.
 
-    `true_orders` has the `buyer_order` and `seller_order` of each of the market's trades.
+    Undisclosed members, and a member's trades with itself, are left out. `true_orders` has the
+    `buyer_order` and `seller_order` of each of the market's trades.
     """
     symbol = np.repeat(np.arange(len(market.symbols)), np.diff(market.bounds))
     trades = pl.DataFrame(
@@ -52,7 +57,7 @@ def list_fills(market: Market, true_orders: pl.DataFrame | None = None) -> pl.Da
 
 
 def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
-    """The groups of fills that share an `order`, where they are enough for a hidden order."""
+    """Group fills by `order`, and keep the groups with enough fills and bursts for an order."""
     return (
         fills.drop_nulls("order")
         .group_by(*OWNER, "order", maintain_order=True)
@@ -68,8 +73,9 @@ def orders_among(fills: pl.DataFrame) -> pl.DataFrame:
 
 
 def fills_within(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
-    """The fills of rows that name none: each `row` gets all of its member's trades on its side and
-    within its span.
+    """Assign to each row all of its member's fills on its side within its span.
+
+    This serves for methods, such as patches, that give a span and no list of fills.
     """
     spans = _spans(rows, fills).select(
         "row", "side", place=pl.int_ranges("first", pl.col("last") + 1)
@@ -85,8 +91,9 @@ def fills_named(rows: pl.DataFrame, order_fills: pl.DataFrame) -> pl.DataFrame:
 
 
 def shared_volume(true: pl.DataFrame, held: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
-    """Each true `order` with each `row` that holds fills of it, and their `share`: the volume
-    that both hold over the volume that either holds.
+    """Pair each true order with each listed `row` that contains any of its fills.
+
+    `share` is the volume in both, divided by the volume in either.
     """
     keys = [*OWNER, "order"]
     held = held.join(fills, ["symbol", "side", "tick"])
@@ -105,13 +112,13 @@ def shared_volume(true: pl.DataFrame, held: pl.DataFrame, fills: pl.DataFrame) -
 
 
 def gap_rule(fills: pl.DataFrame) -> pl.DataFrame:
-    """What studies of wallet data list: one member, one side, pauses under 30 minutes."""
+    """The baseline of wallet studies: a member's same-side fills, split at 30-minute gaps."""
     paused = (pl.col("time").diff() >= _PAUSE).fill_null(False)
     return orders_among(fills.sort(*OWNER, "tick").with_columns(order=paused.cum_sum()))
 
 
 def _spans(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
-    """Each row's first and last place among the fills, and the bursts from one to the other."""
+    """Each row's first and last index (`place`) in `fills`, and the number of bursts it spans."""
     rows = rows.select(*OWNER, "first_tick", "last_tick").with_row_index("row")
     for end in ("first", "last"):
         names = {"tick": f"{end}_tick", "place": end, "bursts_before": f"{end}_burst"}
@@ -122,16 +129,17 @@ def _spans(rows: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
 
 
 def count_hidden(rows: pl.DataFrame, fills: pl.DataFrame) -> int:
-    """The rows that span enough bursts to be hidden: a single sweep is not."""
+    """Count the rows that span enough bursts to be a hidden order, unlike a single sweep."""
     return int((_spans(rows, fills)["bursts"] >= FEWEST_BURSTS).sum())
 
 
 def overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
-    """The Jaccard index over its member's trades of each `row` with each `other` that it meets."""
+    """The Jaccard index, over the member's trades, of each overlapping `row` and `other`."""
     firsts, lasts = ("first", "first_right"), ("last", "last_right")
     shared = pl.min_horizontal(lasts) - pl.max_horizontal(firsts) + 1
     either = pl.max_horizontal(lasts) - pl.min_horizontal(firsts) + 1
-    # No two members share a place, so spans that meet are of one symbol and member.
+    # Each member of each symbol has its own range of `place`, so overlapping spans always have the
+    # same symbol and member.
     return (
         _spans(rows, fills)
         .join_where(
@@ -145,7 +153,10 @@ def overlaps(rows: pl.DataFrame, others: pl.DataFrame, fills: pl.DataFrame) -> p
 
 
 def match_orders(true: pl.DataFrame, listed: pl.DataFrame, fills: pl.DataFrame) -> pl.DataFrame:
-    """Each true order's `row` with each listed `other` that finds it, and whether it is `whole`."""
+    """Pair each true order (`row`) with each listed order (`other`) that overlaps it by half.
+
+    `whole` says whether their volumes also agree.
+    """
     pairs = overlaps(true, listed, fills).filter(pl.col("overlap") >= _FOUND)
     ratio = listed["volume"].gather(pairs["other"]) / true["volume"].gather(pairs["row"])
     return pairs.with_columns(whole=ratio.is_between(*_WHOLE))

@@ -1,4 +1,4 @@
-"""Intervals that allow for the rows of one symbol and day moving together."""
+"""Cluster bootstrap intervals, which allow for correlation among the rows of one symbol and day."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,11 @@ import numpy as np
 from segmenter.core.arrays import Floats, Ints
 
 _RESAMPLES, _MOST_CLUSTERS = 600, 500
-# The share of resamples beyond each end of a 95% interval. It is under 2.5%, since an interval of
-# percentiles from a few dozen clusters covers the truth less often than its percentiles say.
+# The share of resamples beyond each end of a 95% interval. It is under 2.5%, since a percentile
+# interval from a few dozen clusters has less than its nominal coverage.
 _BEYOND = 0.01
 _FEWEST_CLUSTERS = 20
-# With too few days, the rows are cut into this many blocks, which are drawn in their place.
+# If there are too few days to resample, this many blocks of consecutive rows are resampled instead.
 _BLOCKS = 30
 
 
@@ -37,7 +37,7 @@ def interval_of(resampled: Floats) -> tuple[float, float]:
 
 class Bootstrap:
     def __init__(self, days: Ints) -> None:
-        """`days` numbers each row's symbol and day, with the rows in that order."""
+        """Draw the resamples. `days` is a sorted array that numbers each row's symbol and day."""
         self.clusters = np.unique(days, return_inverse=True)[1] % _MOST_CLUSTERS
         if self.clusters.max() < _FEWEST_CLUSTERS:
             self.clusters = np.arange(len(days)) * min(_BLOCKS, len(days)) // len(days)
@@ -48,8 +48,9 @@ class Bootstrap:
         self._weights = np.vstack([np.ones(self._count), draws])
 
     def sums(self, values: Floats) -> Floats:
-        """The sum of `values` in the sample, and then in each resample. `values` may lack the last
-        rows.
+        """The sum of `values` in the sample, followed by its sum in each resample.
+
+        `values` may be shorter than the sample, in which case the last rows count as 0.
         """
         totals: Floats = self._weights @ np.bincount(
             self.clusters[: len(values)], values, self._count

@@ -6,13 +6,14 @@ from segmenter.analysis.study.resampling import Bootstrap, Estimate, estimate_of
 from segmenter.core.arrays import Floats, Ints
 
 _FEWEST = 30
-# Below this correlation, the major axis leans towards whichever varies more.
+# Below this correlation, the major axis mostly reflects which variable has the larger variance.
 _WEAK = 0.5
 
 
 def centred_logs(values: Floats, symbols: Ints) -> Floats:
-    """The logs less their symbol's mean. Symbols differ in price and pace, which would otherwise
-    pass for an exponent.
+    """The logs of `values`, less the mean log of their symbol.
+
+    Symbols differ in price and pace, and those differences would otherwise bias the exponent.
     """
     logs = np.log(values)
     means = np.bincount(symbols, logs) / np.maximum(np.bincount(symbols), 1)

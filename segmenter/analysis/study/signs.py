@@ -1,7 +1,8 @@
-"""The memory of signs: how the aggressor's autocorrelation C decays with the lag τ, as τ^−γ.
+"""The long memory of order signs: how their autocorrelation C decays with the lag τ, as τ^−γ.
 
-Pairs of arrivals are told apart by whether one member sent both. So C is the sum of a part within
-members, which the splitting of orders gives, and a part between them (Tóth and others 2015).
+The series is the sign of each arrival, which is one aggressive order. Pairs of arrivals are classed
+by whether one member sent both. So C is the sum of a part within members, which order splitting
+produces, and a part between members (Tóth and others 2015).
 """
 
 from typing import NamedTuple
@@ -16,8 +17,8 @@ from segmenter.core.arrays import Floats, Ints
 # ones are mostly noise.
 LAGS = np.unique(np.geomspace(5, 300, 14).round().astype(int))
 _FEWEST_ARRIVALS, _FEWEST_LAGS = 2000, 5
-# The most by which an interval is widened for long memory. It is small, since centring takes out
-# much of what distant days share.
+# The largest factor by which a confidence interval is widened to allow for long memory. It is
+# small, since subtracting the mean removes much of the correlation between distant days.
 _MOST_WIDENING = 1.5
 
 
@@ -26,7 +27,7 @@ class Memory(NamedTuple):
     within: Estimate
     between: Estimate
     share_within: Estimate
-    # For a figure: `lag`, `part`, `correlation`, and the `fitted` one.
+    # The data for a chart: `lag`, `part`, the observed `correlation` and the `fitted` one.
     curves: pl.DataFrame | None = None
 
     @classmethod
@@ -36,8 +37,9 @@ class Memory(NamedTuple):
 
 
 def arrivals_in(trades: pl.DataFrame) -> pl.DataFrame:
-    """The signed arrivals in merged rows. The fills that one aggressor makes at one instant are one
-    arrival.
+    """Reduce merged trades to arrivals (aggressive orders), each with its sign and member.
+
+    The fills that one aggressor makes at one instant are one arrival.
     """
     member = pl.when(pl.col("aggressor") > 0).then("buyer").otherwise("seller").to_physical()
     signed = trades.filter(pl.col("aggressor") != 0).select(
@@ -68,13 +70,17 @@ def memory_of_signs(arrivals: pl.DataFrame) -> Memory:
 
 
 def _correlations(arrivals: pl.DataFrame) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """For each part, a row for the sample and each resample, and a column for each lag. Then, for
-    each part, what centring may have taken from those.
+    """The sign autocorrelation in all, within members and between members, and its centring bias.
+
+    Both results map the name of a part to an array, with a row for the sample and for each
+    resample, and a column for each lag. The bias is how far subtracting the mean may have lowered
+    the correlation.
     """
     symbol = arrivals["symbol"].rle_id().to_numpy()
     member = arrivals["member"].cast(pl.Int64).fill_null(-1).to_numpy()
     lengths, sign = np.bincount(symbol), arrivals["sign"].to_numpy()
-    # Each symbol is centred by itself, since their different leans would pass for memory.
+    # Subtract each symbol's own mean sign, since differences between symbols would look like
+    # memory.
     sign = sign - (np.bincount(symbol, sign) / lengths)[symbol]
     days = arrivals.select(pl.struct("symbol", "day").rle_id()).to_series().to_numpy()
     bootstrap, variance = Bootstrap(days), max(float(sign.var()), 1e-300)
@@ -96,9 +102,12 @@ def _in_parts(whole: Floats, within: Floats) -> dict[str, Floats]:
 
 
 def _lost_by_centring(correlations: Floats, lengths: Ints) -> Floats:
-    """Taking out a symbol's mean lowers every correlation by the variance of that mean. Under long
-    memory that is not small, and steepens the decay. This is that variance if the law held at every
-    lag, but at most the last clear correlation, since no tape shows that it does.
+    """Estimate how much subtracting each symbol's mean sign has lowered the autocorrelation.
+
+    Centring lowers every correlation by the variance of the mean. Under long memory that is not
+    small, and steepens the decay. The result is that variance if the power law held at every lag.
+    It is capped at the last significant correlation, since no tape shows that the law holds
+    further.
     """
     used = _clear_lags(correlations)
     if used < _FEWEST_LAGS:
@@ -124,9 +133,10 @@ def _clear_lags(correlations: Floats) -> int:
 def _decay(
     correlations: Floats, lost: Floats, count: int, days_a_symbol: float
 ) -> tuple[Estimate, Floats]:
-    """The exponent, and the fitted correlation at each lag, which is NaN beyond those fitted.
+    """Estimate the decay exponent γ, and the fitted correlation at each lag (NaN if not fitted).
 
-    The interval holds both the observed decay and the one with the `lost` correlation restored.
+    The interval covers both the observed decay and the decay with the centring bias `lost` added
+    back.
     """
     used, fitted = _clear_lags(correlations), np.full(len(LAGS), np.nan)
     if used < _FEWEST_LAGS:

@@ -9,12 +9,13 @@ from segmenter.analysis.study.resampling import Bootstrap, Estimate, estimate_of
 from segmenter.core.arrays import Floats, Ints
 
 FEWEST_IN_A_TAIL = 50
-# The cut-off is chosen among at most this many sizes, and leaves at least this many above it.
+# The tail's cut-off is chosen among at most `_EDGES` candidate sizes (the edges), and must have at
+# least `_EDGES_ABOVE` of them above it.
 _EDGES, _EDGES_ABOVE = 120, 4
-# Whether there is a heavy tail at all is judged on this share of the rows, the largest.
+# The test for a heavy tail uses the largest rows, up to this share of all rows.
 _TOP_SHARE = 0.2
-# The log likelihood ratio that a heavy tail must reach. An exponential does so about once in 400
-# samples.
+# The log likelihood ratio against an exponential that a heavy tail must reach. Exponential data
+# reaches it about once in 400 samples.
 _LEAST_EVIDENCE = 4
 # The discrete law is tabulated at these exponents.
 _EXPONENTS = np.geomspace(0.05, 30, 400)
@@ -22,18 +23,22 @@ _EXPONENTS = np.geomspace(0.05, 30, 400)
 
 class Tail(NamedTuple):
     exponent: Estimate
-    # For a figure: the cut-off, and the share of the rows from there on by the fitted law.
+    # The data for a chart: each `size` from the cut-off up, and the fitted `share` of rows that
+    # reach it.
     fitted: pl.DataFrame | None = None
 
 
 class _Law(Protocol):
-    """A power law that starts at one of the edges. Arrays have a row for each resample."""
+    """A power law above the candidate cut-off with index `start`.
+
+    Arrays have a row per resample.
+    """
 
     def exponents(self, start: int, mean_logs: Floats) -> Floats:
-        """The likeliest exponents, for these means of ln(size / edge)."""
+        """The maximum-likelihood exponents, given the means of ln(size / cut-off)."""
 
     def shares(self, start: int, exponents: Floats) -> Floats:
-        """The share of the tail that the law puts at or above each edge."""
+        """The share of the tail that the law puts at or above each candidate cut-off."""
 
     def variances(self, start: int, exponents: Floats) -> Floats:
         """The variance of ln(size) under the law."""
@@ -55,7 +60,7 @@ class _Continuous:
 
 
 class _Discrete:
-    """For counts: P(k) is k^−(α + 1) over Hurwitz's ζ(α + 1, edge)."""
+    """The power law for counts: P(k) = k^−(α + 1) / ζ(α + 1, cut-off), with Hurwitz's ζ."""
 
     def __init__(self, edges: Floats) -> None:
         from scipy.special import zeta
@@ -85,14 +90,17 @@ class _Discrete:
 
 
 def fit_tail(sizes: Floats, days: Ints, are_counts: bool = False) -> Tail:
-    """The cut-off is the one above which the fit is closest, by Kolmogorov and Smirnov's distance
-    (Clauset, Shalizi and Newman 2009). Each resample chooses its own.
+    """Fit a power law to the tail of `sizes`, with a bootstrap interval for its exponent.
+
+    The cut-off minimises the Kolmogorov-Smirnov distance of the fit (Clauset, Shalizi and Newman
+    2009). Each resample chooses its own cut-off.
     """
     if reason := _why_no_tail(sizes):
         return Tail(Estimate(count=len(sizes), note=reason))
     edges = _edges_of(sizes)
     bins, logs, bootstrap = edges.searchsorted(sizes, "right") - 1, np.log(sizes), Bootstrap(days)
-    # From each edge on: the rows, and the sums of their logs and of the squares of those.
+    # For the rows at or above each candidate cut-off: their count, sum of logs and sum of squared
+    # logs.
     count, first, second = (
         bootstrap.sums_by_bin(bins, values)[:, ::-1].cumsum(axis=1)[:, ::-1]
         for values in (None, logs, logs**2)
@@ -107,8 +115,9 @@ def fit_tail(sizes: Floats, days: Ints, are_counts: bool = False) -> Tail:
             distances[:, start] = abs(observed - law.shares(start, exponents[:, start])).max(axis=1)
         best = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
         start = int(best[0])
-        # The observed variance of the logs over the law's is 1 for a power law, and less for a
-        # lognormal. It is the best test between the two (del Castillo and Puig 1999).
+        # The ratio of the observed variance of the logs to the fitted law's is 1 for a power law,
+        # and less for a lognormal. It is the most powerful test between the two (del Castillo and
+        # Puig 1999).
         spread = (second / count - mean**2)[:, start] / law.variances(start, exponents[:, start])
     note = f"From {float(f'{edges[start]:.3g}'):,.10g} on. {_verdict(spread, count[0, start])}"
     shares = law.shares(start, exponents[:1, start])[0] * count[0, start] / len(sizes)
@@ -133,8 +142,10 @@ def _why_no_tail(sizes: Floats) -> str | None:
 
 
 def _evidence_of_a_heavy_tail(sizes: Floats) -> float:
-    """The log likelihood ratio of a generalised Pareto law over an exponential one, for the largest
-    rows. They are counted between edges, which serves counts and amounts alike.
+    """The log likelihood ratio of a generalised Pareto against an exponential, for the largest
+    sizes.
+
+    The likelihood is that of binned sizes, which works for both counts and continuous amounts.
     """
     threshold = np.quantile(sizes, min(1 - _TOP_SHARE, 1 - FEWEST_IN_A_TAIL / len(sizes)))
     top = sizes[sizes >= threshold]
@@ -151,9 +162,11 @@ def _evidence_of_a_heavy_tail(sizes: Floats) -> float:
 
 
 def _verdict(spread: Floats, rows: float) -> str:
-    """Say whether a lognormal fits better. `spread` is the ratio of variances in the sample and
-    then in each resample. Resamples understate its error, so the ratio must also be two standard
-    errors from 1.
+    """A sentence that says whether a lognormal fits the tail better than the power law.
+
+    `spread` is the ratio of the observed variance of the logs to the power law's, in the sample and
+    then in each resample. Resampling understates its error, so to favour the lognormal the ratio
+    must also be two standard errors from 1.
     """
     low, high = interval_of(spread[1:])
     is_clear = abs(spread[0] - 1) > 2 * 2 / np.sqrt(rows)
@@ -163,7 +176,7 @@ def _verdict(spread: Floats, rows: float) -> str:
 
 
 def survival(sizes: Floats) -> pl.DataFrame:
-    """Some points of the `share` of rows with at least each `size`, for a figure."""
+    """Points of the empirical survival function: the `share` of rows with at least each `size`."""
     points = _edges_of(sizes)
     shares = 1 - np.sort(sizes).searchsorted(points) / len(sizes)
     return pl.DataFrame({"size": points, "share": shares})

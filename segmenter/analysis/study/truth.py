@@ -1,4 +1,4 @@
-"""A tape's true orders, measured as the listed ones are."""
+"""Measuring a tape's known true orders in the same way as detected orders."""
 
 import polars as pl
 
