@@ -1,7 +1,7 @@
-"""The stage after segmenting: candidates get their q, which rests on all groups.
+"""Step 4: rating the candidate orders, which gives each its q from the counts of all groups.
 
-Each part of `candidates` gives one of `orders` and one of `order_impact`. Those stay for as long as
-the market's counts up to the part's last day do, so a night rates only its own parts.
+Each file of `candidates` yields one file of `orders` and one of `order_impact`. Those remain valid
+until the market's counts up to the file's last day change, so a nightly run rates only new files.
 """
 
 import datetime
@@ -28,14 +28,14 @@ RATED_TABLES = ("orders", "order_impact")
 
 @dataclass
 class Rating:
-    """What one group's task is sent."""
+    """The input of the task that rates one group's candidates."""
 
     destination: Destination
     max_q: float
-    # The parts of `candidates` that must be rated, by the key that their orders will have.
+    # The files of `candidates` to rate, keyed by the digest to store with their orders.
     candidates: dict[str, TableFile]
-    # The parts of `orders` that stay, but are not among those that changes are counted from; and
-    # those that are among them, but do not stay.
+    # The files of `orders` that are kept but were not in the last completed run (`unreported`), and
+    # those that were in that run but are not kept (`replaced`). Both count towards the changes.
     unreported: list[TableFile]
     replaced: list[TableFile]
 
@@ -43,8 +43,10 @@ class Rating:
 def rate_groups(
     plan: Plan, files: TableFiles, symbols: pl.DataFrame, held: Claim, max_q: float, runner: Runner
 ) -> list[Written]:
-    """Rate the candidates whose q is not stored yet. `files` has the parts of all groups, and the
-    first of the results has the rated parts that stay.
+    """Compute q for the candidates that have no valid stored q.
+
+    `files` has the table files of all groups. The first result lists the rated files that are kept
+    from the last run, and the others come from this run's tasks.
     """
     chance, ends = add_up(read_table(held.folder, files["chance"])), symbols["last_time"]
     key_of = _keying(chance, ends.to_physical().sort(descending=True, nulls_last=True)[0])
@@ -74,8 +76,9 @@ def rate_groups(
 
 
 def _keying(chance: Chance, tape_end: int | None) -> Callable[[TableFile], str]:
-    """A function that gives, for a part of `candidates`, a digest of all that its
-    orders depend on.
+    """Return a function that gives the cache key of a file of `candidates`.
+
+    The key is a digest of everything that the file's rated orders depend on.
     """
     running, digests = hashlib.sha256(), {}
     for date, tries, orders in zip(chance.dates.tolist(), chance.tries, chance.orders, strict=True):
@@ -107,7 +110,5 @@ def rate_group(rating: Rating, chance: Chance, tape_end: datetime.datetime | Non
 
 
 def _in_order(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """The parts' orders in one sorted table, so that their pairing does not depend on how they are
-    stored.
-    """
+    """Concatenate and sort tables of orders, so that pairing does not depend on file layout."""
     return stack("orders", list(parts)).sort("symbol", "member", "first_tick")

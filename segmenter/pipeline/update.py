@@ -24,9 +24,9 @@ log = logging.getLogger("segmenter")
 def update(
     inputs: Any, out: str, settings: Settings, client: Any = None, progress: Progress | None = None
 ) -> Stored:
-    """Parse what is new, segment the symbols it touches, and commit the result whole.
+    """Parse new input, segment the symbols that it affects, and commit the result atomically.
 
-    The caller tells its user of the changes, and then calls `mark_reported`.
+    The caller must report the changes to its user, and then call `mark_reported`.
     """
     folder = open_folder(out, settings.storage_options)
     options = ReadOptions.of(settings)
@@ -54,8 +54,10 @@ def update(
 
 
 def draw_report(folder: Folder) -> bytes:
-    """The report's HTML. It is drawn in a task, as it reads trades. The task writes nothing, for it
-    may end after a later run has.
+    """Render the report's HTML.
+
+    This runs as a task because it reads trades. It writes nothing itself, since a task may finish
+    after a later run has replaced the result.
     """
     from segmenter.report.web.page import report_html
 

@@ -1,1 +1,1 @@
-"""Step 5: the small tables, and the manifest that makes them the result."""
+"""Step 5: writing the small tables, and the manifest that makes a run's files the result."""

@@ -1,4 +1,4 @@
-"""The result's tables: what this run made, joined with what still holds of the last one."""
+"""Assembling the result's tables from this run's output and the still valid part of the last's."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -20,13 +20,13 @@ from segmenter.store.manifest import TableFiles
 from segmenter.store.stored import Stored
 from segmenter.store.table_files import write_table
 
-# Each table of changes, by the table whose changes it lists.
+# For each table whose changes are reported, the name of the table that lists those changes.
 _NEWS = {"patches": "changes", "orders": "order_changes"}
 
 
 @dataclass
 class Outcome:
-    """Every table's files, and how many patches and orders have changed in each way."""
+    """The files of every table, and the counts of changed patches and orders by type of change."""
 
     files: TableFiles
     changes: Counter[str]
@@ -71,7 +71,10 @@ def small_tables(
 
 
 def parts_of(plan: Plan, written: Sequence[Written]) -> TableFiles:
-    """The parts of all groups, whether left alone or redone, before their orders are rated."""
+    """The files of all groups, reused or newly written, except those of the rating step.
+
+    A reused group's tables of changes are left out too, since they describe an earlier run.
+    """
     made_anew = (*RATED_TABLES, *_NEWS.values())
     left_alone = [
         {table: parts for table, parts in group.files.items() if table not in made_anew}
@@ -82,8 +85,10 @@ def parts_of(plan: Plan, written: Sequence[Written]) -> TableFiles:
 
 
 def _joined(all_files: Sequence[TableFiles]) -> TableFiles:
-    """Join lists of parts, sorted by group and within a group by time. Groups that follow each
-    other in text order then list their rows in that order too.
+    """Merge several tasks' lists of table files, sorted by group and within a group by date.
+
+    Groups are sorted by their first symbol. So if their ranges of symbols do not overlap, reading
+    the files in order gives rows sorted by symbol.
     """
     joined: TableFiles = {}
     for files in all_files:
@@ -104,7 +109,10 @@ def _joined(all_files: Sequence[TableFiles]) -> TableFiles:
 def store_tables(
     held: Claim, plan: Plan, whole: Tables, written: Sequence[Written], rated: Sequence[Written]
 ) -> Outcome:
-    """Write the `whole` tables, unless they are as they were, and list them with the parts."""
+    """Write the single-file tables in `whole`, and list them with the files of the large tables.
+
+    If no group was redone, a table that equals the stored one is not written again.
+    """
     if plan.groups or held.earlier is None:
         files = _joined([parts_of(plan, written), *(task.files for task in rated)])
         counts = (sum((task.changes for task in tasks), Counter()) for tasks in (written, rated))

@@ -1,4 +1,4 @@
-"""A run's manifest: its parameters, its account of the rows, its notes and its news."""
+"""Building a run's manifest: its parameters, row counts, notes and counts of changes."""
 
 import datetime
 
@@ -75,7 +75,7 @@ def describe(
 
 
 def reads_the_same(before: Manifest | None, now: Manifest) -> bool:
-    """Whether a report of the one would be true of the other."""
+    """Whether two manifests would give the same report, so that the existing one can be kept."""
 
     def shown(described: Manifest) -> tuple[object, ...]:
         run = described.run

@@ -1,1 +1,1 @@
-"""All that touches dask."""
+"""Running tasks with dask. No other part of the package imports dask."""

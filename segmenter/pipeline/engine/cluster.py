@@ -1,4 +1,4 @@
-"""A distributed cluster: started on loopback, or joined, and never waited on for ever."""
+"""Starting a dask cluster on loopback or joining an existing one, without waiting for ever."""
 
 import json
 import logging
@@ -24,7 +24,8 @@ from segmenter.tape.files.sources.source import Source
 _OWN_WORKERS = {
     # Polars is not safe after fork.
     "distributed.worker.multiprocessing-method": "spawn",
-    # Under dask's own threshold, every array is given back to the system and faulted in anew.
+    # Unset dask's malloc trim threshold. With it, each freed array is returned to the system, and
+    # the next allocation has to fault its pages in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # Dask's profiler takes the GIL a hundred times a second, for a dashboard that these workers
     # lack.
@@ -39,7 +40,7 @@ class Cluster:
     guard: Guard = field(init=False)
 
     def threads(self) -> int:
-        """The workers' threads. Waits for a first worker, but no longer than `wait`."""
+        """The workers' total number of threads. Waits up to `wait` seconds for a first worker."""
         deadline = time.monotonic() + self.wait
         with ExitStack() as waiting:
             demand = None
@@ -87,7 +88,8 @@ class Cluster:
                 except queue.Empty:
                     self.threads()
                     continue
-                except TimeoutError:  # Its worker died holding the result; it is being redone.
+                # The worker that held the result died; dask is recomputing it.
+                except TimeoutError:
                     self.threads()
                     ready.put(future)
                     continue

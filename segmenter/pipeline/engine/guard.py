@@ -1,7 +1,8 @@
-"""What a worker runs before any of our code. It travels as this text.
+"""The check that a dask worker runs before any other code of ours.
 
-Bytecode would crash another version of Python, and an unfit worker could not import the package.
-So this file uses the standard library only, and all else arrives as bytes.
+This module is sent to workers as source text, since bytecode would crash another version of Python,
+and an unfit worker may be unable to import the package. So it uses only the standard library, and
+everything else arrives as pickled bytes.
 """
 
 import pickle
@@ -14,7 +15,7 @@ NOT_READY = "the cluster is not ready for this run:"
 
 
 def examine(python: str, version: str, files: bytes) -> Any:
-    """What is wrong with this worker, or None."""
+    """A phrase that says why this worker cannot do the run's tasks, or None if it can."""
     if (installed := f"{sys.version_info[0]}.{sys.version_info[1]}") != python:
         return f"has Python {installed}, not {python}: start it with the same"
     try:

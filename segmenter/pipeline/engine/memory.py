@@ -5,10 +5,10 @@ import sys
 
 
 def release_free_memory() -> None:
-    """Give freed memory back to the system.
+    """Give freed memory back to the system, where the C library has `malloc_trim`.
 
-    The C library of most Linux systems keeps what large arrays have freed, in pieces that the next
-    ones do not fit. Over many periods that adds a third to a run's memory.
+    glibc keeps the memory of freed arrays, in fragments that later arrays do not fit. Over a long
+    history that adds a third to a run's memory.
     """
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

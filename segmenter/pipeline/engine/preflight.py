@@ -1,4 +1,7 @@
-"""Can a worker do this run's work? Asked of all at the start, and of each before its first task."""
+"""Checking that a cluster's workers have the right software, and can reach the run's files.
+
+All workers are checked at the start, and each again before its first task.
+"""
 
 import asyncio
 import inspect
@@ -19,14 +22,15 @@ from segmenter.pipeline.engine import guard
 from segmenter.store.folders import PARTIAL, Folder, write
 from segmenter.tape.files.sources.source import Source
 
-# How many input files each worker is checked for at the start, and how many every task names so
-# that a late worker is checked too.
+# The most input files that a worker must prove it can see: in the check at the start, and in the
+# check that every task includes for workers that join later.
 _MOST_INPUTS, _INPUTS_A_TASK = 100, 2
-# The least number of seconds to wait for a worker's check. Its first import of the package takes
-# about one.
+# The shortest timeout, in seconds, for a worker's check. A worker's first import of the package
+# takes about one second.
 _LEAST_WAIT = 5.0
 PYTHON = f"{sys.version_info[0]}.{sys.version_info[1]}"
-# For `eval`: run the guard's text, and call one of its functions.
+# An expression for `eval` on a worker: execute the source of `guard.py`, and call one of its
+# functions.
 _CALL = "(exec(source, globals()), {}(*arguments))[1]"
 
 
@@ -46,7 +50,7 @@ class Guard:
         )
 
     def task(self, key: str, call: tuple[Any, ...], results: Sequence[Any]) -> Any:
-        """A dask task that checks its worker, and then makes the call with the results."""
+        """A dask task that checks its worker, and then runs `call` with `results` appended."""
         packed = zlib.compress(pickle.dumps(call), 1)
         arguments = List(self._token, self._few, packed, List(*results))
         names = Task(None, dict, source=self._source, arguments=arguments)
@@ -70,7 +74,8 @@ class Guard:
             deadline = time.monotonic() + wait
             try:
                 while (await asyncio.wait([asking], timeout=0.5))[1]:
-                    # The scheduler goes on trying to reach a worker that it knows is gone.
+                    # Stop waiting for a worker that has left the cluster, as the scheduler would
+                    # keep trying to reach it.
                     if address not in await client.nthreads(asynchronous=True):
                         return None
                     if time.monotonic() > deadline:

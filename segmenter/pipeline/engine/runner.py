@@ -14,24 +14,25 @@ from segmenter.config.settings import Execution
 from segmenter.store.folders import Folder
 from segmenter.tape.files.sources.source import Source
 
-# Amounts of work by their unit, such as file or trade. The last unit tells the share done.
+# Amounts of work by unit, such as "file" or "trade". Progress is measured in the last unit.
 Work = Mapping[str, int]
-# A function that is told a stage's name, the work done and the work in all.
+# A callback that receives a stage's name, the work done so far and the total work.
 Progress = Callable[[str, Work, Work], None]
-# The fewest threads that are planned for on someone else's cluster. It may grow during a stage, and
-# dask grows it by the tasks that wait.
+# The fewest threads to plan for on an external cluster. An adaptive cluster may grow during a
+# stage, but only if enough tasks are waiting.
 _LEAST_PLANNED = 16
 
 
 class Setback(Exception):
-    """An exception that ends a step and those that depend on it, but not the stage. It becomes
-    their result, so that the caller can plan them again.
+    """An exception that ends a step and the steps that depend on it, but not the whole stage.
+
+    It is returned as those steps' result, so that the caller can plan them again.
     """
 
 
 @dataclass(eq=False)
 class Step:
-    """A call. Where an argument is itself a Step, the function gets that step's result."""
+    """A function call to run as a task. An argument that is a Step is replaced by its result."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
@@ -39,8 +40,9 @@ class Step:
 
 
 class Runner(ExitStack):
-    """Runs the steps of each stage. It starts or joins its scheduler on first use, so that a run
-    with nothing to do needs none.
+    """Runs each stage's steps with dask.
+
+    The scheduler is started or joined on first use, so a run with nothing to do needs none.
     """
 
     def __init__(
@@ -87,14 +89,15 @@ class Runner(ExitStack):
         return is_here and self.threads > 1
 
     def meanwhile(self, preparation: Callable[[], None]) -> None:
-        """Run a preparation beside the next stage, if a thread can be spared. If it fails, that
-        goes unnoticed.
+        """Run `preparation` in a background thread, if there is one to spare.
+
+        Errors are ignored.
         """
         if self.has_spare_threads:
             self.enter_context(ThreadPoolExecutor(1)).submit(preparation)
 
     def run(self, stage: str, steps: Sequence[Step]) -> list[Any]:
-        """The steps' results, in order. The first error ends the stage."""
+        """Run the steps, and return their results in order. The first error ends the stage."""
         if not steps:
             return []
         cluster = self._cluster
@@ -128,7 +131,8 @@ class Runner(ExitStack):
         hooks = [(None, None, None, lambda key, result, *_: finished(key, result), None)]
         if self._settings.scheduler == "sync":
             return list(dask.local.get_sync(graph, keys, callbacks=hooks))
-        # Our own pool, so that no task is still writing when an error has ended the run.
+        # Use our own pool, whose exit waits for running tasks, so that none is still writing after
+        # an error has ended the run.
         with ThreadPoolExecutor(self.threads) as pool:
             return list(dask.threaded.get(graph, keys, pool=pool, callbacks=hooks))
 
@@ -141,7 +145,10 @@ class _Failure:
 
 
 def _attempt(function: Callable[..., Any], given: list[Any], *results: Any) -> Any:
-    """Call the function, with the results of other steps where `given` has Step."""
+    """Call `function` with the arguments `given`, each `Step` placeholder replaced by a result.
+
+    Expected errors and setbacks are returned as values, and those in `results` are passed on.
+    """
     for result in results:
         if isinstance(result, _Failure | Setback):
             return result

@@ -1,4 +1,4 @@
-"""What each task is sent: only what concerns its own symbols and days."""
+"""Assignments: the input of each segmenting task, limited to its own symbols and days."""
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -20,14 +20,16 @@ from segmenter.store.table_files import reaches, write_table
 from segmenter.store.trades.pieces import Chunk, chunks_of
 from segmenter.tape.merging.lineup import Entry, Rules
 
-# The roles of parts. A part's name has the number of its group, its role, and a number of its own.
+# The roles of a table's files: a period's final rows, such files merged, provisional rows, a
+# batch's patches, and orders with their q. A file's name has its group, its role and a serial
+# number.
 SETTLED, MERGED, OPEN, OF_BATCH, RATED = range(5)
 _WRITES_AT_ONCE = 4
 
 
 @dataclass
 class Destination:
-    """Where the parts of a group go."""
+    """Where a group of symbols writes its table files."""
 
     folder: Folder
     generation: str
@@ -46,14 +48,15 @@ class Destination:
                 file.last_day, file.settles_at = latest.row(0)
             return replace(file, symbols=span, group=self.group, cut=cut)
 
-        # Most parts are small, so most of their time is spent waiting for the disk or the store.
+        # Write in parallel: most files are small, so the time goes on waiting for the disk or the
+        # object store.
         with ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
             return dict(zip(tables, pool.map(write, tables), strict=True))
 
 
 @dataclass
 class Origin:
-    """Where some symbols' rows lie, and the input tables that they came from."""
+    """Where some symbols' trades lie in the trade store, and the input tables they came from."""
 
     folder: Folder
     chunks: list[Chunk]
@@ -77,7 +80,8 @@ class BatchAssignment:
     destination: Destination
     number: int
     batch: Batch
-    # The parts that unchanged symbols are copied from, and those that changes are counted from.
+    # The stored files from which unchanged symbols' rows are copied (`earlier`), and the files of
+    # patches that changes are reported against (`baseline`).
     earlier: TableFiles
     baseline: list[TableFile]
 

@@ -1,26 +1,29 @@
-"""Batches: the symbols whose patches one task cuts, from all of their history."""
+"""Batches: the symbols whose whole histories one task segments into patches."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from segmenter.base.sharing import even_runs
 
-# A group with over twice this many trades is cut into batches of this many, to bound the memory.
+# A group with over twice this many trades is split into batches of about this many, to bound
+# memory.
 _BATCH_TRADES = 600_000
-# The work of copying a symbol's stored patches, as a share of the work of cutting them again.
+# The cost of copying a symbol's stored patches, relative to computing them again.
 _COPY_COST = 0.1
 
 
 @dataclass
 class Batch:
-    """Some symbols of one group, in text order. The `fresh` ones are cut and the `unchanged` ones
-    copied, and any others have left the input.
+    """Some symbols of one group, sorted by name.
+
+    Patches are computed for the `fresh` symbols and copied for the `unchanged` ones. Any other
+    symbols have left the input.
     """
 
     symbols: list[str]
     fresh: list[str]
     unchanged: list[str]
-    # The symbols whose patches may differ from those that changes are counted from.
+    # The symbols whose patches may differ from those of the last completed run.
     to_compare: list[str]
     trades: int
 
@@ -28,8 +31,9 @@ class Batch:
 def plan_batches(
     rows: Mapping[str, int], unchanged: Collection[str], to_compare: Collection[str]
 ) -> list[Batch]:
-    """The batches of a group whose symbols have these `rows`. It is one batch until nights have
-    made it too large.
+    """Split a group into batches, given each symbol's number of trades in `rows`.
+
+    A group is a single batch unless later runs have added so many trades that it is too large.
     """
     names = list(rows)
     work = [rows[name] * (_COPY_COST if name in unchanged else 1) for name in names]

@@ -1,6 +1,7 @@
-"""A group's calendar: its days, where its history may be cut, and the files behind each cut.
+"""A group's calendar: its trading days, and the input files that contribute to each.
 
-All of it comes from the trade store's index, so no trade is read for it.
+The calendar says at which dates (cuts) a state may be stored, and whether a stored state is still
+valid. It is built from the trade store's index, without reading any trades.
 """
 
 import hashlib
@@ -15,13 +16,14 @@ from segmenter.core.arrays import Ints
 from segmenter.tape.findings import DATES, LOCAL, UTC
 from segmenter.tape.merging.lineup import Rules
 
-# The day after all days.
+# A day number later than any real day, for ranges with no end.
 END = 2**31 - 1
 
 
 class Basis(NamedTuple):
-    """What a stored state is made from: the options, and a digest of each input table
-    by its rank.
+    """The inputs that a stored state depends on.
+
+    `marks` has a digest of each input table, indexed by the table's rank in the merging order.
     """
 
     options: str
@@ -32,21 +34,24 @@ class Basis(NamedTuple):
 @dataclass
 class Calendar:
     basis: Basis
-    # For each `day`, its `rows`, and the earliest day that its windows may `reach` back to.
+    # For each `day`: its number of `rows`, the earliest day that its rolling windows may `reach`
+    # back to, and whether its times overlap the day before.
     days: pl.DataFrame
-    # Each input table's `rank`, and each `symbol`, with their `first_day`, `last_day` and `rows`.
+    # The `first_day`, `last_day` and number of `rows` of each input table (by `rank`), and of each
+    # `symbol`.
     files: pl.DataFrame
     symbols: pl.DataFrame
 
     @property
     def last_cut(self) -> int | None:
-        """The last day that a cut may lie on, or None if the history cannot be cut at all."""
+        """The latest day at which the history may be split, or None if it cannot be split."""
         rules = self.basis.rules
         if rules.clock not in (DATES, LOCAL, UTC) or self.days["overlaps"].any():
             return None
         if rules.window is None or rules.window.end is None:
             return END
-        # An instant's trading day may be the one before its date.
+        # If the time window ends at an instant, step back a day: that instant may belong to the
+        # previous date's trading day.
         return rules.window.end.day - (rules.window.end.column == "time")
 
     def trades_before(self, day: int) -> int:
@@ -56,15 +61,14 @@ class Calendar:
         return int(self.days["reach"].to_numpy()[self._place(day) :].min(initial=day))
 
     def ranks_between(self, since: int, until: int) -> Ints:
-        """The ranks of the input tables that have rows from the day `since` on and
-        before `until`.
-        """
+        """The ranks of the input tables that may have rows on days in [since, until)."""
         ranks, first_days, last_days = self.files.select("rank", "first_day", "last_day")
         return ranks.filter((first_days < until) & (last_days >= since)).to_numpy()
 
     def key_at(self, cut: int) -> str:
-        """A digest of all input before a cut. A state stored at that cut still fits if this is as
-        it was.
+        """A digest of the options and of all input before the day `cut`.
+
+        A state that was stored at that day is still valid if this digest has not changed.
         """
         symbols = self.symbols["symbol"].filter(self.symbols["first_day"] < cut).to_list()
         marks = self.basis.marks[self.ranks_between(-END, cut)].tobytes()
@@ -75,7 +79,10 @@ class Calendar:
 
 
 def calendars_of(holdings: pl.DataFrame, basis: Basis) -> dict[int, Calendar]:
-    """Each group's calendar, by its number. Each row of the holdings has its `group`."""
+    """Build each group's calendar, keyed by the group's number.
+
+    `holdings` is the trade store's count of rows by input table, symbol and day, with a `group`.
+    """
 
     def earlier(name: str, sessions: int) -> pl.Expr:
         is_same_symbol = pl.col("symbol") == pl.col("symbol").shift(sessions)
@@ -91,9 +98,10 @@ def calendars_of(holdings: pl.DataFrame, basis: Basis) -> dict[int, Calendar]:
         .agg(pl.sum("rows"), pl.min("earliest"), pl.max("latest"))
         .sort("symbol", "day")
         .with_columns(
-            # Days whose times overlap must be merged together.
+            # Days whose times overlap must be merged together, so the history cannot be split.
             overlaps=earlier("latest", 1) >= pl.col("earliest"),
-            # Twice the window, since merging may leave some days without a trade.
+            # Go back twice the brief's window of days, since merging may drop all the rows of some
+            # days.
             reach=earlier("day", 2 * WINDOW).fill_null(-END),
         )
         .group_by("group", "day")

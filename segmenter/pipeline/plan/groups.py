@@ -12,13 +12,14 @@ from segmenter.pipeline.plan.calendars import Basis, Calendar, calendars_of
 from segmenter.store.manifest import TableFile, TableFiles
 from segmenter.store.stored import Stored
 
-# The least and the most trades in a new group. With fewer, a task costs more to schedule than to
-# do, and with more it takes too much memory.
+# The fewest and the most trades to aim for in a new group. With fewer, a task costs more to
+# schedule than to run, and with more it takes too much memory.
 _GROUP_TRADES = (50_000, 600_000)
 # A group with fewer trades than this is joined with other such groups, and with new symbols.
 _SMALL_TRADES = 25_000
-# Without patches a group need not fit in memory, so it is sized by this many days' trades. A long
-# history then has no more groups, and so no dearer nights, than a short one.
+# Without patches a group's history need not fit in memory, so a group is sized by its trades in
+# this many days. A long history then has no more groups than a short one, and its nightly updates
+# cost no more.
 _SIZING_DAYS = 64
 
 
@@ -27,13 +28,13 @@ class Group:
     number: int
     # The group's symbols, in text order.
     symbols: list[str]
-    # Its parts in the last result.
+    # The group's table files in the last result.
     files: TableFiles = field(default_factory=dict)
-    # The days of the group's input. It is None unless the group must be redone.
+    # The calendar of the group's input, or None if the group need not be redone.
     calendar: Calendar | None = None
 
     def fitting_states(self) -> list[TableFile]:
-        """The group's stored states that today's input would give again, the oldest first."""
+        """The group's stored states that are still valid for the current input, oldest first."""
         calendar = self.calendar
         if calendar is None or (last_cut := calendar.last_cut) is None:
             return []
@@ -54,8 +55,10 @@ def plan_groups(
     settings: Settings,
     threads: int,
 ) -> list[Group]:
-    """Divide the symbols into groups. An earlier group is kept, and is redone if one of its symbols
-    has `changed` or gone. New symbols get new groups.
+    """Divide the symbols into groups.
+
+    Earlier groups are kept where possible. One is redone if any of its symbols is in `changed`,
+    which includes symbols that have left the input. New symbols get new groups.
     """
     rows = dict(holdings.group_by("symbol").agg(pl.sum("rows")).iter_rows())
     kept, redone = list[Group](), list[Group]()
@@ -65,8 +68,8 @@ def plan_groups(
         if group.symbols:
             (redone if is_changed else kept).append(group)
     _add_calendars(redone, holdings, basis)
-    # A group with no state to go on from is dissolved, which loses nothing. Small groups are
-    # dissolved too, so that they can be joined.
+    # A group with no valid state to resume from is dissolved, as it must start over anyway. Small
+    # groups are dissolved too, so that they can be merged.
     redone = [group for group in redone if group.fitting_states()]
     loose = rows.keys() - {symbol for group in (*kept, *redone) for symbol in group.symbols}
     small = [group for group in redone if sum(rows[name] for name in group.symbols) < _SMALL_TRADES]

@@ -1,4 +1,7 @@
-"""The periods in which a group is redone, and which of its states are kept."""
+"""Dividing the days that a group must redo into periods, and choosing which states to keep.
+
+A state is a checkpoint from which a later run can resume. It is stored at a date called a cut.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -13,34 +16,34 @@ from segmenter.store.manifest import TableFile, TableFiles
 
 # A period has about this many trades, or one day if that has more.
 _PERIOD_TRADES = 600_000
-# Patches need all of a history in memory. A history of up to this many trades is therefore searched
-# as one period too, and is loaded only once.
+# Patches need a whole history in memory. So a history of up to this many trades is also searched
+# for orders as a single period, and is loaded only once.
 _SHARED_TRADES = 4_000_000
-# A new cut is made only if it settles this many trades. Fewer are searched again faster than a new
-# state and new parts are written.
+# A new state is stored only if it is at least this many trades past the previous one. Searching
+# fewer trades again is faster than writing a state and its table files.
 _FEWEST_SETTLED = 25_000
-# An older state is dropped if the trades between its two neighbours are fewer than this, or fewer
-# than this multiple of all the trades after them. So states thin out with age, and going back by
-# some days costs at most a few times those days.
+# An older state is dropped if the trades between its two neighbours are fewer than `_LEAST_GAP`, or
+# fewer than `_GAP_GROWTH` times the trades after them. So states thin out with age, and redoing the
+# last n days costs at most a few times n days' work.
 _LEAST_GAP, _GAP_GROWTH = 300_000, 3
 
 
 class Span(NamedTuple):
-    """A period's days, from `since` on and before `until`."""
+    """The plan of one period: the days in [since, until). Rows before the day `cut` are final."""
 
     since: int
     until: int
     cut: int
     trades: int
-    # The digest to store with the state at the period's cut, or None if no state is stored there.
+    # The digest of the input to store with the state at `cut`, or None to store no state there.
     key: str | None
 
 
 @dataclass
 class Route:
-    """How a group gets from its stored past to the end of its input."""
+    """The plan that takes a group from its last valid state to the end of its input."""
 
-    # The settled parts and the states that stay. The route starts from the last of those states.
+    # The stored files that remain valid: final rows and states. `start` is the last of the states.
     kept: TableFiles
     start: TableFile | None
     spans: list[Span]
@@ -51,15 +54,15 @@ class Route:
 
     @property
     def is_whole(self) -> bool:
-        """Whether its one period has all of the history."""
+        """Whether a single period covers the group's whole history."""
         return self.start is None and len(self.spans) == 1
 
 
 def plan_route(group: Group, has_patches: bool, at_once: bool = False) -> Route:
-    """Plan a group's periods, from its last state that fits. With `at_once`, plan one period from
-    the start.
+    """Plan a group's periods, starting from its last valid state.
 
-    The last cut lies before the last day, which is the likeliest to grow or be corrected.
+    With `at_once`, plan a single period for the whole history. The last state is stored before the
+    last day, which is the likeliest to grow or be corrected.
     """
     calendar = group.calendar
     assert calendar is not None
@@ -97,7 +100,7 @@ def plan_route(group: Group, has_patches: bool, at_once: bool = False) -> Route:
 
 
 def _thinned(calendar: Calendar, cuts: list[int]) -> list[int]:
-    """The cuts whose states are kept. The last two always are."""
+    """Choose the dates among `cuts` whose states are kept. The last two always are."""
     before, kept, last_kept = list(map(calendar.trades_before, cuts)), [], 0
     for at, cut in enumerate(cuts[:-2]):
         age = before[-1] - before[at + 1]

@@ -21,20 +21,20 @@ from segmenter.tape.account import count_rows
 from segmenter.tape.merging.lineup import Lineup
 from segmenter.tape.merging.window import Window
 
-# Raise this when a carried table or a settled row is worked out otherwise, so that stored ones are
-# made again. A change to the detector is noticed without it.
+# Increase this when the code changes how a stored state or a final row is computed, so that stored
+# ones are rebuilt. A change to the detector's source is noticed without it.
 _CARRIED_VERSION = 1
 
 
 @dataclass
 class Plan:
     fingerprints: dict[str, str]
-    # The symbols whose fingerprint is as in the last result, and those whose patches differ from
-    # the ones that changes are counted from.
+    # The symbols whose fingerprint is the same as in the last result (`unchanged`), and those whose
+    # fingerprint differs from that in the last completed run (`to_compare`).
     unchanged: set[str]
     to_compare: set[str]
     rows_not_asked_for: int
-    # The groups of symbols. It is empty if all of the last result's tables still hold.
+    # The groups of symbols. The list is empty if all of the last result's tables are still valid.
     groups: list[Group] = field(default_factory=list)
 
     @property
@@ -44,7 +44,7 @@ class Plan:
 
     @property
     def spare_number(self) -> int:
-        """A number that no group has. The changes of the departed symbols are stored under it."""
+        """An unused group number, under which the changes of departed symbols are stored."""
         return max(group.number for group in self.groups) + 1
 
 
@@ -78,14 +78,15 @@ def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable
 
 
 def _state_options(intake: Intake, settings: Settings) -> str:
-    """All that a stored state depends on besides the files. The window's end is left out, since no
-    cut lies past it.
+    """A text of everything that a stored state depends on, besides the input files.
+
+    The end of the time window (--to) is left out, since no state is stored past it.
     """
     rules = intake.lineup.rules
     rules = rules._replace(window=Window(rules.window.starts if rules.window else ()))
     options = FORMAT_VERSION, _CARRIED_VERSION, intake.digest, settings.infer_aggressor, rules
-    # Only the detector's source counts. Another version of a library or of Python is no reason to
-    # redo a symbol.
+    # Of the code, only the detector's source is included. A new version of a library or of Python
+    # is no reason to redo a symbol.
     return repr(options) + (package_digest("segmenter.core.orders") if settings.orders else "")
 
 
@@ -96,7 +97,7 @@ def _fingerprints(folder: Folder, tables: TableFiles) -> dict[str, str]:
 
 
 def _marks(lineup: Lineup) -> np.ndarray:
-    """For each input table by its rank, a digest of its content and of how it is read."""
+    """A digest of each input table's content and of how it is read, in merging order."""
     labels = [
         repr(
             (
@@ -106,7 +107,8 @@ def _marks(lineup: Lineup) -> np.ndarray:
                 sorted((k, d.used) for k, d in part.doubts.items()),
             )
         )
-        # The file's name counts only where the result may list a skipped side or a remark under it.
+        # Include the file's name only if the result may quote it: in a row skipped for lack of its
+        # other side, or in a remark on a cancellation.
         + (part.name if "member" in part.columns or part.cancellations else "")
         for part, entry in zip(lineup.parts, lineup.entries, strict=True)
     ]
@@ -114,7 +116,7 @@ def _marks(lineup: Lineup) -> np.ndarray:
 
 
 def _fingerprinted(holdings: pl.DataFrame, marks: np.ndarray, options: str) -> pl.DataFrame:
-    """Each symbol's stored rows, and a digest of everything that its results depend on."""
+    """Each symbol's number of rows, and a digest of everything that its results depend on."""
     held = (
         holdings.group_by("symbol")
         .agg(pl.col("rows").sum(), pl.col("rank").unique().sort())

@@ -1,1 +1,1 @@
-"""Step 1: new and changed files go into the trade store."""
+"""Step 1: parsing new and changed files into the trade store."""

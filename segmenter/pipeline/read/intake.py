@@ -1,4 +1,4 @@
-"""The reading stage: new and changed files into the trade store."""
+"""The reading stage: parsing new and changed files, and updating the trade store's index."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Intake:
     records: list[FileRecord]
     lineup: Lineup
     index: dict[str, pl.DataFrame]
-    # By the path of each file that this run has parsed.
+    # The bad rows of each file that this run has parsed, keyed by its path.
     bad_rows: dict[str, list[pl.DataFrame]]
 
     def no_trades(self, rows: RowCounts) -> InputError:
@@ -41,7 +41,8 @@ def ingest(
     sources: Sequence[Source], options: ReadOptions, settings: Reading, held: Claim, runner: Runner
 ) -> Intake:
     folder, earlier, digest = held.folder, held.earlier, options.digest()
-    # The index of a result without groups does not go by day, so its files are parsed once more.
+    # A result with no table `groups` has an older index that is not broken down by day, so its
+    # files are parsed again.
     is_read_alike = (
         earlier is not None
         and earlier.manifest.reading_digest == digest

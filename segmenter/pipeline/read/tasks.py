@@ -1,4 +1,4 @@
-"""The reading stage's tasks: several small files to one, or one large file to several."""
+"""The reading stage's tasks. Small files share a task, and a large file is split over several."""
 
 import math
 import secrets
@@ -26,7 +26,9 @@ Index = dict[str, pl.DataFrame]
 
 
 class Piece(NamedTuple):
-    """What a task has written, and what its parser returned."""
+    """A reading task's output: its file in the trade store, its index rows, and the parser's
+    result.
+    """
 
     name: str
     rows: Index
@@ -35,7 +37,7 @@ class Piece(NamedTuple):
 
 @dataclass
 class FileReading:
-    """Gathers the pieces' indexes, and by path the bad rows of each file that it parses."""
+    """Reads files into the trade store, and collects their index rows and their bad rows."""
 
     options: ReadOptions
     folder: Folder
@@ -46,7 +48,7 @@ class FileReading:
 
     def read(self, wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
         self.runner.meanwhile(_prepare_kernels)
-        if wanted[0].frame is not None:  # It is in this process already.
+        if wanted[0].frame is not None:  # A data frame is in this process, so needs no task.
             step = self._whole_step(wanted, hints)
             return self._keep_whole([step.function(*step.arguments)])
         surveys = self._survey(wanted, hints)
@@ -74,8 +76,9 @@ class FileReading:
         return None if source.path in hints else self.known.get(source.path)
 
     def _survey(self, wanted: list[Source], hints: Mapping[str, Hints]) -> dict[str, Survey]:
-        """Survey the files that one task would be left alone with, and return those that can be
-        shared among tasks.
+        """Find where to split the files that are too large for one task.
+
+        Returns a survey, keyed by path, for each such file that can be read in several tasks.
         """
         threads, total = self.runner.threads, sum(source.work for source in wanted)
         least = max(total / (2 * threads), TASK_BYTES[1]) if threads > 1 else math.inf
@@ -150,8 +153,9 @@ def _write_piece(folder: Folder, parse: Callable[[Sink], Any]) -> Piece:
 
 
 def _prepare_kernels() -> None:
-    """Import the kernels' modules during the reading. They would otherwise hold up every thread
-    when segmenting starts.
+    """Import numba and start its runtime while files are being read.
+
+    Otherwise that work would hold up every thread when segmenting starts.
     """
     from segmenter.core.compiling.jit import prepare
 

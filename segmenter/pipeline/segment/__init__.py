@@ -1,1 +1,1 @@
-"""Step 3: each batch's patches and candidate orders."""
+"""Step 3: finding each group's candidate orders, daily tables and patches."""

@@ -1,4 +1,4 @@
-"""Joining a group's small settled parts, so that years of nights leave few files."""
+"""Merging a group's small files of final rows, so that years of nightly runs leave few files."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -9,14 +9,15 @@ from segmenter.pipeline.plan.assignments import MERGED, Destination
 from segmenter.store.manifest import TableFile, TableFiles
 from segmenter.store.table_files import read_table
 
-# Neighbouring parts are joined into parts of at most `_MOST_ROWS`. The newest are joined only once
-# there are `_FEWEST_PARTS`, so that a row is not written again every night.
+# Consecutive files are merged into files of at most `_MOST_ROWS` rows. The newest files are merged
+# only once there are `_FEWEST_PARTS` of them, so that a row is not rewritten every night.
 _MOST_ROWS, _FEWEST_PARTS = 250_000, 8
 
 
 def compacted(destination: Destination, files: TableFiles) -> TableFiles:
-    """Join a group's small parts. None is joined across the cut of a stored state, since a run may
-    go back to that.
+    """Merge a group's small table files, and return the new lists of files.
+
+    Files are never merged across the date of a stored state, since a later run may resume there.
     """
     cuts = [state.cut or 0 for state in files.get("checkpoints", [])]
     return files | {

@@ -1,4 +1,4 @@
-"""Some symbols' trades of some days, out of the store and merged, as a market."""
+"""Loading some symbols' trades from the trade store, and merging them into a `Market`."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,14 +18,15 @@ from segmenter.tape.merging.ledger import Ledger
 from segmenter.tape.merging.merge import merge_rows
 from segmenter.tape.merging.stretches import EntangledError, merge_stretches
 
-# One symbol with more than twice this many chunks is merged this many at a time.
+# To bound memory, a single symbol with more than twice this many chunks of stored trades is merged
+# this many chunks at a time.
 _STRETCH_CHUNKS = 32
 
 
 class Loaded(NamedTuple):
     market: Market
     ledger: Ledger
-    # If it was asked for: whether each trade's file names no aggressor.
+    # For each trade, whether its file names no aggressor. None unless `marks_unnamed` was set.
     unnamed: NDArray[np.bool_] | None
 
 
@@ -50,7 +51,7 @@ def load_market(
     until: int = END,
     marks_unnamed: bool = False,
 ) -> Loaded:
-    """The trades from the day `since` on, and before the day `until`."""
+    """Load and merge the symbols' trades for the days in [since, until)."""
     wanted, entries, rules = _Wanted(origin, symbols, since, until), origin.entries, origin.rules
     chunks = [one for one in origin.chunks if one.has_days(since, until) and one.may_hold(symbols)]
     is_unnamed, unnamed = np.array([not entry.has_aggressor for entry in entries], bool), []
@@ -80,7 +81,7 @@ def _arrivals(
     def load(start: int) -> list[pl.DataFrame]:
         return wanted.rows_in(chunks[start : start + _STRETCH_CHUNKS])
 
-    # The next stretch is unpacked while this one is merged.
+    # Decode the next set of chunks in the background while the current set is merged.
     with ThreadPoolExecutor(1) as ahead:
         loading = ahead.submit(load, 0)
         for end in range(_STRETCH_CHUNKS, len(chunks), _STRETCH_CHUNKS):

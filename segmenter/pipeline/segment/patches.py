@@ -1,6 +1,7 @@
-"""A batch's tasks: cut its members' whole histories into patches, and write those.
+"""The tasks for a batch of symbols: segmenting members' histories into patches, and writing them.
 
-The analysis is imported within them, so that a client which only builds the graph loads no numba.
+Analysis modules are imported inside the tasks, so that a client that only builds the task graph
+does not load numba.
 """
 
 from collections import Counter
@@ -24,19 +25,20 @@ from segmenter.store.table_files import read_symbols
 
 class Studied(NamedTuple):
     market: Market
-    # The rows of `rank_members` whose trading is cut.
+    # The rows of `rank_members` for the members to segment.
     members: pl.DataFrame
 
 
 def cut_batch(assignment: BatchAssignment, market: Market | None = None) -> Written:
-    """Load a batch, cut its patches and write them, all in one task."""
+    """Load a batch of symbols, find its patches and write them, all in one task."""
     studied = load_batch(assignment, market)
     return write_batch(assignment, studied, cut_share(assignment.settings, studied, 0, 1))
 
 
 def load_batch(assignment: BatchAssignment, market: Market | None = None) -> Studied:
-    """Load a batch's trades and choose its members. `market` is given if a period has loaded the
-    very same trades.
+    """Load a batch's trades, and choose the most active members to segment.
+
+    Pass `market` if the search for orders has already loaded exactly these trades.
     """
     from segmenter.analysis.inventory import rank_members
 
@@ -50,7 +52,10 @@ def load_batch(assignment: BatchAssignment, market: Market | None = None) -> Stu
 
 
 def cut_share(settings: Settings, studied: Studied, share: int, shares: int) -> Tables:
-    """Cut the patches of one share of the members. The shares hold about equally many trades."""
+    """Find the patches of subset number `share`, out of `shares` subsets of the members.
+
+    The subsets have about equal numbers of trades.
+    """
     from segmenter.analysis.patches.cutting import study_members
 
     is_in_share = share_of(studied.members["trades"].to_numpy(), shares) == share

@@ -1,6 +1,7 @@
-"""A period's tasks: go on from what its group carries, and write what that settles.
+"""The tasks for one period of a group: resuming from its state, analysing, and writing tables.
 
-The analysis is imported within them, so that a client which only builds the graph loads no numba.
+Analysis modules are imported inside the tasks, so that a client that only builds the task graph
+does not load numba.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -38,16 +39,16 @@ _SMALL_TABLES = ("members", "symbols", "bad_rows", "remarks")
 
 
 class CancelsEarlierDays(Setback):
-    """A cancellation may mean a trade before its period, so the history must be merged at once."""
+    """A cancellation may refer to an earlier period's trade, so the history must be one period."""
 
 
 class DamagedPast(Setback):
-    """A file that the group goes on from is damaged. Its path is the argument."""
+    """A stored file that the group resumes from is damaged. The argument is its path."""
 
 
 @dataclass
 class Reached:
-    """How far a group has come: its settled parts, and what it carries or where that is stored."""
+    """A group's progress: its files so far, and the next period's state or the file that has it."""
 
     files: TableFiles
     past: Tables | TableFile | None
@@ -58,7 +59,7 @@ class Begun:
     period: Period
     # The detector's number for each member's code, if orders are wanted.
     members: Ints | None
-    # What merging has noted on each day since the start.
+    # The merge's records of dropped rows, bad rows and remarks, by day since the history's start.
     ledger: Tables
     files: TableFiles
     is_one_of_several: bool
@@ -66,9 +67,7 @@ class Begun:
 
 @contextmanager
 def _minding_damage() -> Iterator[None]:
-    """Turn a damaged file into a setback, since whatever a group goes on from can be made again
-    from its stored trades.
-    """
+    """Turn a `DamagedError` into `DamagedPast`, so that the group is rebuilt from its trades."""
     try:
         yield
     except DamagedError as error:
@@ -76,8 +75,9 @@ def _minding_damage() -> Iterator[None]:
 
 
 def _make_room(begun: Begun) -> None:
-    """Give freed memory back between the steps of a long history. One period alone leaves too
-    little behind to repay the time.
+    """Return freed memory to the system, if the history has several periods.
+
+    A single period frees too little to be worth the time.
     """
     if begun.is_one_of_several:
         release_free_memory()
@@ -97,8 +97,8 @@ def begin_period(assignment: PeriodAssignment, loaded: Loaded, reached: Reached)
     if isinstance(past, TableFile):
         with _minding_damage():
             past = read_carried(origin.folder, past)
-    # No cut is made if a cancellation after it may mean a trade before it, since what is settled
-    # must not depend on later days.
+    # Make no rows final if a cancellation on or after the cut date may refer to an earlier trade,
+    # since final rows must not depend on later days.
     cut = NO_CUT if any(day >= span.cut for day in loaded.ledger.looked_back_on) else span.cut
     lookups = Lookups(
         partial(_earlier_prices, origin.folder, reached.files.get("prices", [])),
@@ -133,14 +133,14 @@ def _search(begun: Begun, share: int, shares: int) -> Iterator["Part | None"]:
 
 
 def search_for_orders(begun: Begun, share: int, shares: int) -> list["Part | None"]:
-    """Search one of several shares of the members."""
+    """Search subset number `share`, out of `shares` subsets of the members, for orders."""
     parts = list(_search(begun, share, shares))
     release_free_memory()
     return parts
 
 
 def find_orders(begun: Begun, *searches: Iterable["Part | None"]) -> Findings:
-    """The tables of orders, from the `searches` of all shares. Without any, it does the search."""
+    """Build the tables of orders from the parallel `searches`, or search here if none are given."""
     if begun.members is None:
         return Findings()
     from segmenter.analysis.orders.candidates import order_tables
@@ -149,7 +149,7 @@ def find_orders(begun: Begun, *searches: Iterable["Part | None"]) -> Findings:
 
 
 def study_days(settings: Settings, begun: Begun) -> Findings:
-    """The tables that go by day, and the totals."""
+    """Build the period's daily tables for the brief, and the totals by member and symbol."""
     from segmenter.analysis.brief.reasons import brief_tables
     from segmenter.analysis.days import tally_days
     from segmenter.analysis.totals import total_tables
@@ -161,8 +161,10 @@ def study_days(settings: Settings, begun: Begun) -> Findings:
 def write_period(
     assignment: PeriodAssignment, begun: Begun, of_orders: Findings, of_days: Findings
 ) -> Reached | Written:
-    """Write what a period has settled. Returns how far the group has come, or after its last period
-    all of its parts but those of patches.
+    """Write a period's final rows, and its state if one is planned.
+
+    Returns the group's progress for the next period. The last period also writes the provisional
+    rows, and returns all of the group's files except those of patches.
     """
     period, destination, number = begun.period, assignment.destination, assignment.number
     _make_room(begun)
@@ -190,7 +192,7 @@ def write_period(
 
 
 def _with_dropped(symbols: list[str], traded: pl.DataFrame, ledger: Tables) -> pl.DataFrame:
-    """The table `symbols`, whose fingerprints the client fills in."""
+    """Build the table `symbols` with counts of dropped rows. The client adds the fingerprints."""
     counts = {name: (pl.col("rows") * (pl.col("reason") == name)).sum() for name in DROP_REASONS}
     table = (
         pl.DataFrame({"symbol": symbols})

@@ -29,8 +29,8 @@ from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import paths_of
 from segmenter.store.table_files import damaged
 
-# A symbol's search is shared among at most this many tasks. Each of them cuts all of the slices,
-# which is about a tenth of the whole search.
+# The most tasks among which the search for orders is divided. Each task repeats the grouping of all
+# trades into slices, which is about a tenth of the whole search.
 _MOST_SEARCHES = 8
 # A task with fewer trades than this costs more to schedule than to do.
 _LEAST_SHARE = 50_000
@@ -45,8 +45,10 @@ class _Job(NamedTuple):
 def segment_groups(
     plan: Plan, intake: Intake, held: Claim, settings: Settings, runner: Runner
 ) -> list[Written]:
-    """Segment every group that must be redone. One that meets a setback goes through its periods
-    again, from the start.
+    """Segment every group that must be redone.
+
+    A group that hits a `Setback`, such as a damaged state, is run again from the start of its
+    history.
     """
     if not plan.groups:
         return []
@@ -86,8 +88,9 @@ def _compiling(settings: Settings, runner: Runner) -> AbstractContextManager[Non
 
 
 def _again(group: Group, setback: Setback, held: Claim, has_patches: bool) -> _Job:
-    """The job that redoes a group after a setback. It has no batches, as patches never depend on a
-    period that can meet one.
+    """The job that redoes a group's whole history after a `Setback`.
+
+    It has no batches of patches, since those never depend on a period that can raise one.
     """
     if not isinstance(setback, DamagedPast):
         return _Job(group, plan_route(group, has_patches, at_once=True), [])
@@ -112,10 +115,10 @@ def _unshared_trades(job: _Job) -> int:
 
 
 def _steps(job: _Job, assigner: Assigner, share: float, threads: int) -> list[Step]:
-    """The steps of a group's job, of which the last is that of its last period.
+    """The steps of a group's job. The last step is that of the group's last period.
 
-    Where the trades are several times a thread's `share` of the stage, the members are shared out
-    among several tasks.
+    `share` is the target number of trades for a task. A job with several times as many has its
+    members divided among several tasks.
     """
 
     def splits(trades: int) -> int:
@@ -131,13 +134,13 @@ def _steps(job: _Job, assigner: Assigner, share: float, threads: int) -> list[St
         if splits(route.trades) == 1:
             reached = Step(segment_period, (assignment, reached))
         else:
-            # A period is loaded while the one before is searched, and no sooner.
+            # To bound memory, a period is loaded only once the period before has begun.
             loaded = Step(load_period, (assignment, *awaited))
             begun = Step(begin_period, (assignment, loaded, reached))
             reached = _shared_out(assignment, begun, splits(route.trades))
             awaited = [Step(note_done, (begun,))]
-        # An empty step stands for the period in the progress. Asking for the period's own result
-        # would hold its data to the end.
+        # Report the period's progress through an empty step. Requesting the period's own result
+        # would keep its data in memory until the stage ends.
         steps.append(Step(note_done, (reached,), {"symbol": 0, "trade": assignment.span.trades}))
     assert isinstance(reached, Step)
     steps[-1] = replace(reached, work=work)
@@ -190,4 +193,4 @@ def market_of(begun: Begun) -> Market:
 
 
 def note_done(_result: Any) -> None:
-    """A step to wait for, which holds no data."""
+    """Do nothing. As a step, this signals that another has finished without keeping its result."""

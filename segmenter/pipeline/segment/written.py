@@ -1,4 +1,4 @@
-"""What a task tells the client of the parts that it has written."""
+"""What a task reports to the client about the files that it has written."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -16,10 +16,10 @@ class Written:
 
     files: TableFiles = field(default_factory=dict)
     tables: Tables = field(default_factory=dict)
-    # How many patches or orders have changed in each way.
+    # The counts of changed patches or orders, by type of change.
     changes: Counter[str] = field(default_factory=Counter)
 
 
 def with_parts(files: TableFiles, parts: Mapping[str, TableFile]) -> TableFiles:
-    """The lists of parts, with one more part at the end of some tables."""
+    """A copy of `files` with each file in `parts` appended to its table's list."""
     return files | {table: [*files.get(table, []), part] for table, part in parts.items()}
