@@ -1,4 +1,7 @@
-"""What a group carries past a cut, as the rows of one part of `checkpoints`; and its prices."""
+"""Storing and reading what a later run needs to resume a group: its checkpoint and its prices.
+
+A checkpoint is a file of the table `checkpoints`, with one serialised table in each row.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -29,8 +32,9 @@ def read_carried(folder: Folder, file: TableFile) -> dict[str, pl.DataFrame]:
 
 
 def read_prices(folder: Folder, parts: Sequence[TableFile], places: Ints) -> Floats:
-    """The prices at these indices of a group's table `prices`. Only the parts that hold any are
-    read.
+    """Read the prices at the row indices `places` of a group's table `prices`.
+
+    Only the files that contain any of those rows are read.
     """
     starts = bounds_of(np.array([part.rows for part in parts], np.int64))
     holders, prices = starts.searchsorted(places, "right") - 1, np.empty(len(places))

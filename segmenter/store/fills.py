@@ -1,4 +1,4 @@
-"""The trades behind stored orders."""
+"""Looking up the trades that make up stored orders."""
 
 from collections.abc import Sequence
 
@@ -26,7 +26,7 @@ def orders_named(stored: Stored, ids: Sequence[str]) -> pl.DataFrame:
 
 
 def ticks_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
-    """The `id`, `tick` and `slice` of these orders' fills. An earlier release stored no slice."""
+    """The `id`, `tick` and `slice` of these orders' fills. Older results have a null `slice`."""
     symbols, ids = orders["symbol"].unique().to_list(), orders["id"].to_list()
     fills = stored.scan("order_fills", symbols).filter(among("id", ids)).collect()
     return stack("order_fills", [fills])
@@ -55,7 +55,7 @@ def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
 
 
 def in_turns(stored: Stored, orders: pl.DataFrame) -> list[pl.DataFrame]:
-    """The orders in groups of symbols, whose trades can be held at once."""
+    """Split `orders` by symbol into batches whose trades fit in memory together."""
     symbols = stored.read("symbols").join(orders, "symbol", "semi").sort("symbol")
     runs = even_runs(symbols["trades"].to_list(), _TRADES_AT_ONCE)
     return [orders.filter(among("symbol", symbols["symbol"][run].to_list())) for run in runs]

@@ -36,15 +36,15 @@ class Folder(Protocol):
         """A stamp that changes whenever the file does, or an empty one if there is no file."""
 
     def names(self) -> list[str]:
-        """What lies directly in the folder."""
+        """The sorted names of the files and subfolders directly in the folder."""
 
     def sizes(self, subfolder: str) -> dict[str, int]:
-        """Every file below a subfolder."""
+        """The size in bytes of every file below a subfolder, keyed by its path in the folder."""
 
     def delete(self, names: Iterable[str]) -> None: ...
 
     def sync(self, names: Iterable[str]) -> None:
-        """Make the folder, and the way from it to these files, outlast a power cut."""
+        """Flush the directories that lead to these files, so that they survive a power cut."""
 
 
 def open_folder(location: str | os.PathLike[str], storage: StorageOptions | None = None) -> Folder:
@@ -78,8 +78,8 @@ class LocalFolder:
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
         target = self.path / name
-        # Only subfolders are made. A worker that outlives a failed run must not bring the result's
-        # folder back.
+        # Create only subfolders, never the result folder itself. A worker that outlives a failed
+        # run must not recreate a folder that the run has removed.
         for parent in reversed(Path(name).parents[:-1]):
             (self.path / parent).mkdir(exist_ok=True)
         partial = target.with_name(PARTIAL + secrets.token_hex(6))
@@ -132,11 +132,11 @@ def sync_folder(path: Path) -> None:
     handle = os.open(path, os.O_RDONLY)
     try:
         os.fsync(handle)
-        # On macOS fsync only hands data to the drive. This has it store all that it was handed.
+        # On macOS, fsync only passes data to the drive. F_FULLFSYNC also flushes the drive's cache.
         if (full_sync := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
             fcntl.fcntl(handle, full_sync)
     except OSError as error:
-        # Some network disks have no such call.
+        # Some network filesystems cannot sync a directory, which is not an error.
         if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY):
             raise about(error, path) from None
     finally:
@@ -161,7 +161,7 @@ class RemoteFolder:
         # The file is uploaded only once it is complete, so that a failure leaves nothing under its
         # name.
         with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:
-            # The store takes the content type from this file's ending.
+            # Keep the file's name, since the store derives the content type from its extension.
             local = Path(folder, Path(name).name)
             with local.open("wb") as file:
                 yield file

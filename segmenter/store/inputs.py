@@ -1,4 +1,4 @@
-"""The table `inputs`: what reading found out about each file, which a manifest has no room for."""
+"""The table `inputs`: the reader's record of each input file, as a manifest lists only so many."""
 
 from collections.abc import Sequence
 

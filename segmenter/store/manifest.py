@@ -1,4 +1,4 @@
-"""manifest.json: what a result holds. Writing it is what makes a run's files the result."""
+"""manifest.json, which describes a result. Writing it is what commits a run's files."""
 
 import json
 from dataclasses import dataclass, field
@@ -23,19 +23,20 @@ class TableFile:
     """A Parquet file, which never changes. A large table has many, which are its *parts*."""
 
     path: str
-    # For a part: the first and the last of its symbols.
+    # For one file of a large table: its first and last symbol.
     symbols: tuple[str, str] | None = None
     # The file's CRC-32. Format versions before 5 have neither this nor the later fields.
     checksum: int | None = None
     rows: int | None = None
-    # For a part: the number of its group of symbols.
+    # For one file of a large table: the number of the group of symbols that wrote it.
     group: int | None = None
-    # For a settled part: the cut that it lies before, in days since 1970.
+    # For a file of final rows or a checkpoint: the day before which it is final, in days since
+    # 1970.
     cut: int | None = None
-    # For a state, or for orders with their q: a digest of all that it was made from.
+    # For a checkpoint or a file of rated orders: a digest of everything that it was computed from.
     key: str | None = None
-    # For candidates: the last day that any of them is rated on, and the time by which silence
-    # settles them all.
+    # For a file of candidates: the latest `rated_on` day, and the time by which all are settled if
+    # their symbols do not trade again. In days and in nanoseconds since 1970.
     last_day: int | None = None
     settles_at: int | None = None
 
@@ -55,7 +56,7 @@ class RunFacts:
     symbols_reused: int
     changes: dict[str, int]
     order_changes: dict[str, int] = field(default_factory=dict)
-    # Whether the run before had orders to compare with.
+    # Whether there was an earlier result with orders to compare this run's with.
     compared: bool = False
 
     @property
@@ -76,20 +77,24 @@ class Manifest:
     notes: list[str]
     run: RunFacts
     tables: TableFiles
-    # By table, the folder that its link leads to. In earlier formats that is the one of its files.
+    # For each table, the folder that its fixed path links to. Earlier format versions lack this,
+    # and link to the folder of the table's files.
     folders: dict[str, str] = field(default_factory=dict)
-    # The tables that the changes are counted from.
+    # The files of the earlier result that this run's changes are reported against.
     compared_with: TableFiles = field(default_factory=dict)
     reading_digest: str
-    # Every file that is kept, with its size, to tell it from debris and to notice damage.
+    # The size in bytes of every file to keep. Unlisted files are leftovers, and a wrong size means
+    # damage.
     files: dict[str, int]
     pieces: list[str] = field(default_factory=list)
-    # A copy of the table `inputs`, where that is short. Format version 1 has only this.
+    # A copy of the table `inputs`, or None above MOST_LISTED_INPUTS files. Format version 1 has
+    # only this copy.
     inputs: list[FileRecord] | None
 
     def needed(self) -> list[str]:
-        """The paths of the result's own files. The rest of `files` is what is left of the result
-        before.
+        """The paths of the files that make up this result.
+
+        The other entries of `files` belong to earlier results.
         """
         pieces = self.pieces or [record.piece for record in self.inputs or [] if record.piece]
         return paths_of(self.tables) + pieces

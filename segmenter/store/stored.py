@@ -37,7 +37,7 @@ NO_PATCHES = (
 _EARLIER_RELEASE = (
     "because an earlier release made it. Run the same command into its folder again to add them."
 )
-# What each table is sorted by. The others are sorted by symbol, and within it as they are stored.
+# The sort keys of these tables. Other tables are sorted by symbol, and then in stored order.
 _ORDER_OF = {
     "orders": ["symbol", "member", "first_tick"],
     "order_impact": ["symbol", "member", "first_tick"],
@@ -50,7 +50,8 @@ class Stored:
     folder: Folder
     manifest: Manifest
     chosen_max_q: float | None = None
-    # Tables that an earlier release did not store, by the symbols that they were made for.
+    # A cache of tables that an older result lacks and that were computed on reading, keyed by the
+    # symbols that they cover.
     made_anew: dict[tuple[str, ...] | None, dict[str, pl.DataFrame]] = field(default_factory=dict)
     _loaded: dict[str, pl.DataFrame] = field(default_factory=dict)
 
@@ -91,7 +92,7 @@ class Stored:
 
     @property
     def has_kinds(self) -> bool:
-        """Whether it has orders with an id, a kind and their fills, as format version 2 has not."""
+        """Whether the orders have ids, kinds and fills, which format version 2 lacks."""
         return "order_fills" in self.manifest.tables
 
     @cached_property
@@ -100,7 +101,7 @@ class Stored:
 
     @property
     def min_confidence(self) -> float | None:
-        """The run's own limit, which holds for a reader who gives none."""
+        """The run's `min_confidence`, which applies unless the reader gives another."""
         return self.manifest.parameters.get("min_confidence")
 
     @property
@@ -131,7 +132,7 @@ class Stored:
             raise InputError(f"{self.folder.location}: {self.why_no_kinds()}")
 
     def listed(self, table: str = "orders") -> pl.LazyFrame:
-        """The rows of a table of orders that are shown."""
+        """The rows of a table of orders whose q is at most `max_q`."""
         return self.scan(table).filter(pl.col("q") <= self.max_q)
 
     def _files(self, table: str) -> list[TableFile]:
@@ -146,18 +147,18 @@ class Stored:
         return self.manifest.tables[table]
 
     def read(self, table: str) -> pl.DataFrame:
-        """A whole table, in its order."""
+        """Load a whole table in its sort order, and cache it."""
         if table not in self._loaded:
             rows = read_table(self.folder, self._files(table))
             self._loaded[table] = self.in_order(table, rows.lazy()).collect()
         return self._loaded[table]
 
     def ordered(self, table: str) -> pl.LazyFrame:
-        """A scan of a whole table, in its order."""
+        """Scan a whole table lazily, in its sort order."""
         return self.in_order(table, self.scan(table))
 
     def in_order(self, table: str, rows: pl.LazyFrame) -> pl.LazyFrame:
-        """Some rows of a scan, in an order that does not depend on how the table is parted."""
+        """Sort rows of a table into an order that does not depend on how it is split into files."""
         if are_in_order(self._files(table)):
             return rows
         if table == "order_fills":
@@ -166,8 +167,10 @@ class Stored:
         return rows.sort(_ORDER_OF.get(table, "symbol"), maintain_order=True)
 
     def scan(self, table: str, symbols: Sequence[str] | None = None) -> pl.LazyFrame:
-        """A table's rows, part by part. With `symbols`, only their rows, and only the files that
-        can hold those are opened.
+        """Scan a table lazily, in the order of its files.
+
+        With `symbols`, only their rows are returned, and only the files that can contain them are
+        opened.
         """
         files = self._files(table)
         if symbols is None:
@@ -187,7 +190,7 @@ class Stored:
             raise
 
     def trades(self, symbols: Sequence[str]) -> pl.DataFrame:
-        """These symbols' merged rows, as they were segmented."""
+        """These symbols' trades from the trade store, merged as they were for the run."""
         symbols = sorted(symbols)
         (chunks,) = chunks_of(self.read("chunks"), [symbols])
         frames = load_rows(self.folder, chunks, symbols)

@@ -22,7 +22,7 @@ def write_table(
 ) -> TableFile:
     path = f"tables/{generation}/{table}/part-{part}.parquet"
     content, rows = io.BytesIO(), frame.lazy()
-    if table == "order_fills":  # The largest table takes its stored form only piece by piece.
+    if table == "order_fills":  # The largest table, so it is cast only as it is streamed.
         rows = conform(rows, table)
     if table == "checkpoints":  # Its cells are long, and compressed already.
         rows.sink_parquet(content, compression="uncompressed", statistics=False)
@@ -63,7 +63,8 @@ def damaged(folder: Folder, path: str) -> DamagedError:
 
 def read_file(folder: Folder, file: TableFile) -> pl.DataFrame:
     content = stored_bytes(folder, file.path)
-    # Parquet has no checksum of its own, and many a wrong bit reads as another number.
+    # Verify our own checksum, since a flipped bit in a Parquet file often reads as another number
+    # without any error.
     if file.checksum not in (None, crc32(content)):
         raise damaged(folder, file.path)
     try:
@@ -93,7 +94,7 @@ def scan_table(folder: Folder, files: Sequence[TableFile]) -> pl.LazyFrame:
 
 
 def reaches(span: tuple[str, str] | None, symbols: Sequence[str]) -> bool:
-    """Whether any of the sorted symbols lies in a range; None is the range of all."""
+    """Whether any of the sorted `symbols` is in the inclusive range `span`. None spans all."""
     if span is None:
         return bool(symbols)
     at = bisect_left(symbols, span[0])
@@ -101,7 +102,7 @@ def reaches(span: tuple[str, str] | None, symbols: Sequence[str]) -> bool:
 
 
 def are_in_order(files: Sequence[TableFile]) -> bool:
-    """Whether the parts hold the rows in the table's order, each with symbols of its own."""
+    """Whether the files' ranges of symbols are disjoint and ascending, so need no sorting."""
     spans = [file.symbols for file in files if file.symbols]
     return all(earlier[1] < later[0] for earlier, later in itertools.pairwise(spans))
 

@@ -1,1 +1,1 @@
-"""Holding a result folder for one run, and committing to it."""
+"""Locking a result folder for one run, and committing the run's files to it."""

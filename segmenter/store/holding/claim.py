@@ -1,4 +1,4 @@
-"""Taking a result folder for one run, committing to it, and clearing what is left over."""
+"""Locking a result folder for one run, committing to it, and deleting leftover files."""
 
 import os
 import re
@@ -26,12 +26,12 @@ from segmenter.store.stored import Stored
 from segmenter.tape.files.sources.source import RESULT_MARKER
 
 REPORT = "report.html"
-# A file of this name, followed by a generation, says that no run has yet told its user that
-# generation's changes.
+# The prefix of a marker file, followed by a run's id (its generation). The marker exists until that
+# run's changes have been reported to the user.
 _UNREPORTED = ".segmenter-unreported-"
 _COMPARED = ("symbols", "patches", "orders")
 HARMLESS = re.compile(r"\.segmenter.*|\.DS_Store|\.gitkeep|\.gitignore|lost\+found")
-# Only names of these forms are ever deleted.
+# The files that segmenter writes. Clean-up deletes only paths that match this pattern.
 _OUR_FILES = re.compile(
     r"tables/[0-9a-f]{12}/\w+/part-\w+\.parquet|trades/[0-9a-f]{16}\.chunks"
     rf"|(.*/)?({re.escape(PARTIAL)}|{re.escape(_UNREPORTED)})[0-9a-f]+"
@@ -40,7 +40,7 @@ _OUR_FILES = re.compile(
 
 @dataclass
 class Claim:
-    """A locked folder, and what it holds of earlier runs."""
+    """A locked result folder, with what it contains from earlier runs."""
 
     folder: Folder
     check_hold: Callable[[], None]
@@ -49,7 +49,7 @@ class Claim:
     # The previous result, if all its files are there.
     earlier: Stored | None = None
     is_reported: bool = True
-    # What changes are counted from: the tables of the last run that succeeded.
+    # The tables that changes are reported against: those of the last run that finished reporting.
     baseline: TableFiles = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     generation: str = field(default_factory=lambda: secrets.token_hex(6))
@@ -61,8 +61,8 @@ class Claim:
                 f"{folder.location}: {listed(lost, 1)} was written but is not there. "
                 "Put --out where this machine and every worker see the same files."
             )
-        # The result before stays for one more run, for whoever is reading it. No reader needs its
-        # states.
+        # Keep the previous result's files for one more run, as someone may still be reading them.
+        # Its checkpoints can go, since readers never use them.
         kept = {*manifest.needed(), *paths_of(self.baseline)}
         if self.previous:
             states = {state.path for state in self.previous.tables.get("checkpoints", [])}
@@ -83,8 +83,10 @@ class Claim:
 
 
 def mark_reported(stored: Stored) -> None:
-    """Note that the user has been told of the changes. It is a run's very last step; without it,
-    the next run counts its changes from where this one did.
+    """Record that the user has been told of the run's changes.
+
+    This is a run's very last step. Without it, the next run reports its changes against the same
+    earlier result as this one did.
     """
     stored.folder.delete([_UNREPORTED + stored.manifest.generation])
 
@@ -95,7 +97,7 @@ def _stored_sizes(folder: Folder) -> dict[str, int]:
 
 @contextmanager
 def claim(folder: Folder) -> Iterator[Claim]:
-    """Lock the folder. However the run ends, a complete result or none stays in it."""
+    """Lock the folder for a run. However the run ends, it leaves a complete result or none."""
     created = _prepare(folder)
     with locked(folder) as check_hold:
         previous, present = _sweep(folder)
@@ -138,7 +140,10 @@ def _take_stock(held: Claim, previous: Manifest, present: dict[str, int]) -> Non
 
 
 def _prepare(folder: Folder) -> bool:
-    """Mark the folder as ours, unless it is someone else's. True if it had to be created."""
+    """Mark the folder as a segmenter result, and return whether it had to be created.
+
+    Raises InputError if the folder has other files and no result.
+    """
     created = isinstance(folder, LocalFolder) and not folder.path.exists()
     try:
         names = folder.names()
@@ -161,8 +166,10 @@ def _prepare(folder: Folder) -> bool:
 
 
 def _is_harmless(folder: Folder, name: str) -> bool:
-    """Whether a file in an unmarked folder may be ignored. A cluster's task may still write after
-    its run has failed and cleared the folder.
+    """Whether an entry in a folder with no result marker can be ignored.
+
+    Our own table and trade files can, since a cluster's task may still write them after its run has
+    failed and cleared the folder.
     """
     if name in ("tables", "trades") and not os.path.isfile(os.path.join(folder.location, name)):
         return all(map(_OUR_FILES.fullmatch, folder.sizes(name)))
@@ -170,7 +177,10 @@ def _is_harmless(folder: Folder, name: str) -> bool:
 
 
 def _sweep(folder: Folder) -> tuple[Manifest | None, dict[str, int]]:
-    """Delete our files that the manifest does not list. Returns it, and what was there."""
+    """Delete segmenter's files that the manifest does not list.
+
+    Returns the manifest, and the sizes of the table and trade files found before the deletion.
+    """
     if isinstance(folder, LocalFolder):
         settle(folder)
     manifest, present = read_manifest(folder), _stored_sizes(folder)

@@ -1,8 +1,8 @@
-"""The fixed paths of a result, such as patches/, and moving them with the manifest in one step.
+"""Switching a result's manifest and its fixed paths, such as patches/, in one atomic step.
 
-At rest each is a symbolic link to a folder that shows the table's parts. For a commit, the links,
-the manifest and the report are all led through one more link, `now`, and a single rename of that
-one changes them together.
+Between runs, each fixed path is a symbolic link to a folder with the table's files. During a
+commit, these links, the manifest and the report all point through one more link, `now`. A single
+rename of that link then changes them together.
 """
 
 import errno
@@ -83,7 +83,7 @@ def switch(folder: LocalFolder, new: Manifest, content: bytes, dropped: Collecti
 
 
 def settle(folder: LocalFolder) -> None:
-    """Finish a switch of the links that was interrupted, at the result that it now shows."""
+    """Finish a complete or interrupted `switch`, keeping the result that `now` points to."""
     root, stage = folder.path, folder.path / _SWITCH
     if not stage.exists():
         return
@@ -101,8 +101,9 @@ def settle(folder: LocalFolder) -> None:
 
 
 def mend_links(folder: Folder, manifest: Manifest | None, can_link: bool) -> list[str]:
-    """Restore the links that a zip or an upload has turned into copies, which would go stale.
-    Returns notes on those that cannot be links again.
+    """Restore table links that a zip or an upload has turned into copies, which would go stale.
+
+    Returns a note for the user if any cannot be restored.
     """
     targets, present = _targets(manifest), set(folder.names())
     emptied = []
@@ -125,7 +126,7 @@ def mend_links(folder: Folder, manifest: Manifest | None, can_link: bool) -> lis
 
 
 def _clear_copy(folder: Folder, table: str) -> bool:
-    """Delete our own files under a link's name, and tell whether that has freed the name."""
+    """Delete a copied table that occupies its link's path, and return whether the path is free."""
     path = Path(folder.location, table)
     if isinstance(folder, LocalFolder) and path.is_file():
         # Some unzippers write a link as a file that holds its target.

@@ -1,4 +1,4 @@
-"""An object store has no locks, so a run writes a lease there and renews it while it lives."""
+"""Leases, which replace locks on an object store: a run writes one, and renews it while alive."""
 
 import json
 import os
@@ -38,10 +38,10 @@ class _Holder(NamedTuple):
 
 
 def _sign_of_life(lease_id: str) -> Path:
-    """The file that shows whether a lease's run lives. The run leaves it behind only if it dies,
-    and locks its twin while it lives.
+    """The path of the local marker file that shows whether a lease's run is alive.
 
-    A host name and a process id would not do, since containers share the one and repeat the other.
+    A live run holds a lock on a `.lock` file beside the marker. So a marker without that lock means
+    that the run died. A host name and a process id would not do, since containers can share both.
     """
     return Path(tempfile.gettempdir(), f"segmenter-lease-{lease_id}")
 
@@ -99,9 +99,12 @@ class Lease:
                     _remove(sign)
 
     def _lapsed_version(self) -> str | None:
-        """The version of a lease that may be taken over, or None if there is no lease."""
-        # The version is read first. If the lease changes after that, the conditional write is
-        # refused.
+        """The version of an expired lease to take over, or None if there is no lease.
+
+        Raises SegmenterError if a live run holds the lease.
+        """
+        # Read the version before the content. If the lease changes after that, the conditional
+        # write that takes it over is refused.
         version = self._version()
         if (holder := self._holder()) is None:
             return None
@@ -122,7 +125,8 @@ class Lease:
         try:
             self._write(replacing=lapsed)
         except (FileExistsError, FileNotFoundError, SegmenterError) as error:
-            # Where an answer is lost, the client sends the request again and meets its own lease.
+            # If the response to a successful write is lost, the client retries and finds this run's
+            # own lease.
             if self._is_mine():
                 return
             if isinstance(error, SegmenterError) and self._version() in (lapsed, None):
@@ -150,8 +154,9 @@ class Lease:
         return _Holder("", "", "whose lease cannot be read", written)
 
     def _write(self, replacing: str | None) -> None:
-        """Write the lease, but only if it still has the version `replacing`, or for None if there
-        is no lease.
+        """Write the lease, on condition that its stored version is still `replacing`.
+
+        With None, the condition is that no lease exists. Only S3 can check a version.
         """
         owner = {"host": socket.gethostname(), "pid": os.getpid(), "id": self._id}
         lease = json.dumps({**owner, "renewed": time.time()}).encode()

@@ -1,4 +1,4 @@
-"""One run at a time in a result folder. The lock of a run that died does not count."""
+"""The lock that allows one run at a time in a result folder. A dead run's lock does not block."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from segmenter.store.holding.lease import LOCK, Lease, busy
 
 @contextmanager
 def locked(folder: Folder) -> Iterator[Callable[[], None]]:
-    """Hold the folder. Yields a check that raises if the hold has been lost."""
+    """Lock the folder, and yield a function that raises an error if the lock has been lost."""
     if isinstance(folder, RemoteFolder):
         with Lease(folder).held() as check:
             yield check
@@ -23,8 +23,7 @@ def locked(folder: Folder) -> Iterator[Callable[[], None]]:
     except Timeout:
         raise busy(folder) from None
     try:
-        # There is nothing to check, since the system frees this lock when the process ends and not
-        # before.
+        # A local file lock cannot be lost while the process lives, so there is nothing to check.
         yield lambda: None
     finally:
         lock.release()

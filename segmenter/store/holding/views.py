@@ -1,7 +1,7 @@
-"""Views: folders of symbolic links, each to one part of a table.
+"""Views: folders of symbolic links, with one link for each file of a table.
 
-A table's parts lie with the runs that wrote them. A view shows just those that belong to the
-result, so that `orders/` and the other fixed paths read as one table.
+A table's files are spread over the folders of the runs that wrote them. A view gathers just the
+files of the current result, so that `orders/` and the other fixed paths read as one table.
 """
 
 import os
@@ -21,8 +21,10 @@ _LINK = re.compile(r"views/[0-9a-f]{12}/\w+/part-\d+\.parquet")
 def choose_folders(
     manifest: Manifest, previous: Manifest | None, present: Collection[str]
 ) -> dict[str, str]:
-    """For each public table, a folder that has just its parts. If no such folder is `present`, it
-    is a new view.
+    """For each public table, choose a folder that contains exactly the table's files.
+
+    `present` has the paths of all stored files. If no existing folder qualifies, the table gets a
+    folder of links (a view).
     """
     stored: dict[str, set[str]] = {}
     for path in present:
@@ -40,7 +42,7 @@ def choose_folders(
 
 
 def _links_of(manifest: Manifest | None) -> dict[str, str]:
-    """Each link's path, and its target."""
+    """Map the path of each symbolic link in the result's views to its target."""
     return {
         f"{folder}/part-{number:05}.parquet": f"../../../{part.path}"
         for table, folder in (manifest.folders if manifest else {}).items()
@@ -50,8 +52,9 @@ def _links_of(manifest: Manifest | None) -> dict[str, str]:
 
 
 def make_views(folder: LocalFolder, manifest: Manifest | None) -> None:
-    """Make the links of a result's views. One that a zip or an upload has turned into a copy
-    becomes a link again.
+    """Create the symbolic links in a result's views.
+
+    A link that a zip or an upload has turned into a copy is made a link again.
     """
     links = _links_of(manifest)
     wanting = [name for name in links if not (folder.path / name).is_symlink()]
@@ -65,7 +68,7 @@ def make_views(folder: LocalFolder, manifest: Manifest | None) -> None:
 
 
 def clear_views(folder: LocalFolder, manifest: Manifest | None) -> None:
-    """Delete the links that are not those of this result."""
+    """Delete the links under views/ that do not belong to the manifest's result."""
     links = _links_of(manifest)
     for parent, _, files in os.walk(folder.path / VIEWS, topdown=False):
         names = (Path(parent, file).relative_to(folder.path).as_posix() for file in files)

@@ -1,8 +1,9 @@
-"""Parsed rows as bytes: each column as the narrowest whole numbers that hold it exactly.
+"""Packing parsed trades into chunks of bytes, each column as the narrowest integers that are exact.
 
-That is about as small as LZ4 makes Arrow, and several times faster both ways. Columns that
-move in small steps, such as times, are stored as those steps, compressed. A chunk is MAGIC,
-a CRC-32 of the rest, a header's length, the header as JSON, and the arrays that it describes.
+The result is about as small as Arrow with LZ4, and several times faster to write and to read.
+Columns that move in small steps, such as times, are delta-encoded and compressed. A chunk is MAGIC,
+a CRC-32 of the header and arrays, the header's length, the header as JSON, and the arrays that it
+describes.
 """
 
 import json
@@ -23,9 +24,9 @@ from segmenter.tape.merging.ordering import stable_order
 MAGIC = b"SEG2"
 _LEAD = struct.Struct("<4sII")
 _WIDTHS = [np.dtype(kind) for kind in ("<u1", "<u2", "<u4")]
-# Rows are grouped by symbol, so these columns come in long runs.
+# The run-length encoded columns. Rows are grouped by symbol, so these come in long runs.
 _IN_RUNS = ("symbol", "part", "day")
-# Within a symbol and a file, these move in small steps.
+# The delta-encoded columns. Within a symbol and a file, these move in small steps.
 _IN_STEPS = ("time", "id", "line", "price")
 _SCALES = (1, 100, 10_000)
 
@@ -49,7 +50,7 @@ def by_symbol(rows: pl.DataFrame) -> Columns:
 
 
 def runs_of(columns: Columns) -> dict[str, Any]:
-    """Each run of rows that share their part, symbol and day, with its length and its times."""
+    """Summarise each run of rows with one input table (`part`), symbol and day, for the index."""
     part, day, time = (columns[name].values for name in ("part", "day", "time"))
     symbol, names, _ = columns["symbol"]
     assert names is not None
@@ -66,7 +67,10 @@ def runs_of(columns: Columns) -> dict[str, Any]:
 
 
 def pack(columns: Columns, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
-    """The rows in chunks. Each has the range of its symbols and days, and its earliest time."""
+    """Yield each chunk's index entry and its bytes.
+
+    The entry has the chunk's range of symbols, its range of days and its earliest time.
+    """
     for start in range(0, len(columns["symbol"].values), chunk_rows):
         chunk, body = slice(start, start + chunk_rows), _Body()
         forms: dict[str, Form] = {}
@@ -88,7 +92,7 @@ def pack(columns: Columns, chunk_rows: int) -> Iterator[tuple[Form, bytes]]:
 
 class _Arrays(NamedTuple):
     values: Array
-    # In a column of names, the name that each value stands for. The last is null, which -1 indexes.
+    # For a categorical column, the name of each code. The last entry is None, for the code -1.
     names: Array | None = None
     missing: Array | None = None
 
@@ -114,7 +118,7 @@ def _arrays(column: pl.Series) -> _Arrays:
 
 
 class _Body:
-    """Collects a chunk's arrays, and returns what the header is to say of each."""
+    """Collects a chunk's encoded arrays. Each method returns the header's entry for its array."""
 
     def __init__(self) -> None:
         self.arrays: list[Any] = []
@@ -135,13 +139,14 @@ class _Body:
         return form | {"values": self.steps(values) if name in _IN_STEPS else self.numbers(values)}
 
     def steps(self, values: Array) -> Form:
-        """The step to each value, with the like bytes of all steps side by side."""
+        """Delta-encode integers, then byte-shuffle and compress the differences."""
         low = int(values.min())
         if int(values.max()) - low < 2**8:
             return self.numbers(values)
         # A step may overflow 64 bits. It then overflows back when it is read, so no value is lost.
         steps = np.diff(values, prepend=np.int64(low))
-        # Times are in nanoseconds, and few tapes have more than micro- or milliseconds.
+        # Divide out a common unit: times are in nanoseconds, but few tapes are finer than micro- or
+        # milliseconds.
         unit = next((unit for unit in (10**6, 10**3) if _are_multiples(steps, unit)), 1)
         steps = steps // unit if unit > 1 else steps
         largest = max(-int(steps.min()), int(steps.max()))
@@ -170,7 +175,10 @@ def _are_multiples(values: Array, unit: int) -> bool:
 
 
 def _as_whole(values: Array) -> tuple[int | None, Array]:
-    """A scale at which the floats are whole numbers, and those; or else their bits."""
+    """Convert floats to integers without loss, and return the scale and the integers.
+
+    If no scale in `_SCALES` is exact, the scale is None and the integers are the floats' bits.
+    """
 
     def at_scale(numbers: Array, scale: int) -> Array | None:
         with np.errstate(all="ignore"):
@@ -190,7 +198,7 @@ def _as_whole(values: Array) -> tuple[int | None, Array]:
 
 
 class _Chunk:
-    """The rows of some symbols in one chunk."""
+    """A decoder for the rows of one chunk that belong to the given symbols."""
 
     def __init__(self, content: memoryview, symbols: Collection[str]) -> None:
         _, checksum, length = _LEAD.unpack(bytes(content[: _LEAD.size]).ljust(_LEAD.size))
@@ -208,7 +216,8 @@ class _Chunk:
     def _numbers(self, form: Form, rows: slice | Array) -> Array:
         if "unit" in form:
             planes = np.frombuffer(lz4.decompress(self._body[form["at"] : form["end"]]), np.uint8)
-            # A plane at a time is faster than NumPy's own transposing of so narrow an array.
+            # Undo the byte shuffle. Stacking the rows is faster than NumPy's transpose of so narrow
+            # an array.
             steps = np.stack(list(planes.reshape(-1, form["count"])), axis=1)
             steps = steps.view(f"<i{steps.shape[1]}").ravel()
             walked: Array = steps.cumsum(dtype=np.int64)[rows] * form["unit"] + form["base"]
@@ -236,7 +245,7 @@ class _Chunk:
 
 
 def unpack(contents: Sequence[memoryview], symbols: Collection[str]) -> pl.DataFrame:
-    """The chunks' rows of these symbols. Raises ValueError if one is damaged."""
+    """Decode these symbols' rows from chunks. Raises ValueError if a chunk is damaged."""
     chunks = [chunk for chunk in (_Chunk(content, symbols) for content in contents) if chunk.height]
     names = dict.fromkeys(name for chunk in chunks for name in chunk.forms)
     return pl.DataFrame({name: _column(name, chunks) for name in names} or None)

@@ -1,7 +1,8 @@
 """The trade store: parsed rows, grouped by symbol, so that no input is parsed twice.
 
-Each reading task writes one piece, a row of packed chunks. An index gives each chunk's bytes and
-range of symbols, so a batch fetches only what it needs, from a disk or an object store alike.
+Each reading task writes one file, called a piece, which is a sequence of packed chunks. An index
+gives each chunk's byte range and range of symbols, so a task fetches only what it needs, from a
+disk or an object store alike.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,8 @@ from segmenter.store.trades.packing import MAGIC, by_symbol, pack, runs_of, unpa
 _CHUNK_ROWS = 16_384
 _BUFFER_ROWS = 500_000
 
-# `chunks` says where rows lie; `holdings` how many each input table has of a symbol on a day.
+# The schemas of the index. `chunks` locates each chunk. `holdings` counts the rows of each input
+# table (`part`) by symbol and day.
 INDEX = {
     "chunks": pl.Schema(
         {
@@ -78,7 +80,7 @@ class PieceWriter:
             self._flush()
 
     def finish(self) -> dict[str, pl.DataFrame]:
-        """Write what is left, and return this piece's rows of the index."""
+        """Write the buffered rows, and return the index rows for this file."""
         self._flush()
         holdings = (
             pl.concat(self._holdings)
@@ -104,7 +106,7 @@ class PieceWriter:
 
 
 def chunks_of(index: pl.DataFrame, groups: Sequence[Sequence[str]]) -> list[list[Chunk]]:
-    """The chunks that can hold any symbol of each group."""
+    """For each group of symbols, the chunks whose range of symbols includes any of them."""
     members = sorted((symbol, number) for number, group in enumerate(groups) for symbol in group)
     symbols = pl.Series([symbol for symbol, _ in members], dtype=pl.String)
     group_of = [number for _, number in members]
@@ -128,7 +130,8 @@ def load_rows(
     folder: Folder, chunks: Sequence[Chunk], symbols: Sequence[str]
 ) -> list[pl.DataFrame]:
     frames, wanted = [], set(symbols)
-    # Chunks are read a few at a time, as most of each may be other symbols' rows.
+    # Read a limited number of chunks at a time to bound memory, as most of a chunk may be other
+    # symbols' rows.
     for start in range(0, len(chunks), 128):
         some_chunks = chunks[start : start + 128]
         contents = list(_contents(folder, some_chunks))
@@ -147,7 +150,7 @@ def load_rows(
 def _rows(contents: Sequence[memoryview], symbols: set[str]) -> pl.DataFrame:
     if contents[0][: len(MAGIC)] == MAGIC:
         return unpack(contents, symbols)
-    # Format version 1 has Arrow streams.
+    # Format version 1 stored its chunks as Arrow streams.
     rows = pl.concat([pl.read_ipc_stream(bytes(content)) for content in contents], how="diagonal")
     return rows.filter(pl.col("symbol").cast(pl.String).is_in(symbols))
 
