@@ -28,7 +28,7 @@ _REVERSED = (
 
 class Audit(NamedTuple):
     orders: pl.DataFrame
-    # Sentences on how the fills were read and matched.
+    # Sentences for the user that say how the fills were read and matched.
     account: list[str]
 
 
@@ -40,13 +40,16 @@ def audit(
     fills_symbols: Any = None,
     **options: Any,
 ) -> pl.DataFrame:
-    """A row for each of a desk's orders: whether it is listed, how early, and what gave it away.
+    """Report whether each of a desk's orders is detected on the tape, how early, and why.
 
-    `fills` is a file or a frame with `symbol`, `time`, `side`, `size`, `price` and `order`, or
-    with the names in `fills_columns`. `fills_symbols` gives the tape's name for each of the desk's
-    symbols, as a mapping or a table of two columns. With `by`, other columns of the fills, there is
-    a row for each of their values instead. The options are those of `run` for reading, which apply
-    to both inputs, and `max_q`. How the fills were read and matched goes to the `segmenter` logger.
+    `fills` is a file or a frame with `symbol`, `time`, `side`, `size`, `price` and `order`, or with
+    the names in `fills_columns`. `fills_symbols` gives the tape's name for each of the desk's
+    symbols, as a mapping or a table of two columns.
+
+    The result has a row for each order. If `by` names columns of the fills, it has a summary row
+    for each of their values instead. The options are those of `run` for reading, which apply to
+    both inputs, and `max_q`. Notes on how the fills were read and matched go to the `segmenter`
+    logger.
     """
     groups = [by] if isinstance(by, str) else list(by or ())
     found = audit_orders(tape, fills, groups, fills_columns or {}, fills_symbols, options)
@@ -121,7 +124,7 @@ def _on_absent_symbols(symbols: set[str], on_tape: list[str]) -> list[str]:
 
 
 def _only_day(tape: Tape) -> int:
-    """The midnight of a tape of one day, in nanoseconds, for fills that have no date."""
+    """The midnight that starts a one-day tape, in nanoseconds, for fills that have no date."""
     days = tape.merged["day"].unique()
     if len(days) > 1:
         raise InputError(
@@ -134,8 +137,10 @@ def _only_day(tape: Tape) -> int:
 def _matched_in_shares_or_lots(
     desk: pl.DataFrame, trades: pl.DataFrame, tape: Tape
 ) -> tuple[float, Matches]:
-    """The shares in a unit of the desk's sizes, and the matches. A desk may count in shares or in
-    its venue's lots, so the unit that matches more fills is chosen.
+    """Match the desk's fills to the tape, and return the lot size used and the matches.
+
+    A desk may count in shares (a lot size of 1) or in its venue's lots, so the unit that matches
+    more fills is chosen.
     """
     lot_sizes = dict.fromkeys([1.0, *(p.lot_size for file in tape.records for p in file.parts)])
     tries = {
@@ -147,8 +152,10 @@ def _matched_in_shares_or_lots(
 def _fills_that_count(
     desk: pl.DataFrame, matches: Matches, tape: Tape, settings: Settings
 ) -> tuple[pl.DataFrame, list[str]]:
-    """Without those that are cancelled and not on the tape, or outside its window once the clock
-    is corrected. Also sentences that say so.
+    """Drop the desk's fills that the audit should ignore, and return the rest with notes.
+
+    A fill that is not on the tape is dropped if it is marked as cancelled, or if its corrected time
+    is outside the chosen time window. The notes are sentences for the user.
     """
     account = []
     is_found = pl.col("fill").is_in(matches.pairs["fill"].implode())
@@ -168,7 +175,7 @@ def _fills_that_count(
 
 
 def _alerts(merged: pl.DataFrame, clock: str, max_q: float) -> list[dict[str, Any]]:
-    """The `started` events of a replay."""
+    """Replay the trades through the live watcher, and return its `started` alerts."""
     with closing(Watcher(max_q)) as watcher:
         watcher.clock = clock
         batches = trades_of(merged, clock).iter_slices(TRADES_A_BATCH)

@@ -52,8 +52,9 @@ def _dates(since: Day, until: Day) -> Dates:
 
 
 def _names(given: Names) -> list[str] | None:
-    """A filter's names as a list of texts. One name may stand for a list of one, and a number for
-    its digits.
+    """Convert a filter's value to a list of strings.
+
+    A single name counts as a list of one, and a number is converted to its digits.
     """
     if given is None:
         return None
@@ -110,17 +111,18 @@ class Results:
     bad_rows: pl.DataFrame = _table("bad_rows", "The rows that skip_bad_rows left out.")
 
     def __init__(self, stored: Stored, frame: Any = None) -> None:
-        # A frame cannot be read again as a file can, so it is kept for the study's true orders.
+        # Keep an input data frame, since `study` reads the true orders from the input again, and a
+        # frame has no path to read it from.
         self._stored, self._frame = stored, frame
 
     @property
     def manifest(self) -> dict[str, Any]:
-        """The content of manifest.json, with its `inputs` however many they are."""
+        """The content of manifest.json, with all `inputs` even if the file omits them."""
         whole = replace(self._stored.manifest, inputs=self._stored.records)
         return dict(json.loads(as_json(whole)))
 
     def scan(self, table: str) -> pl.LazyFrame:
-        """A table by name, without loading it."""
+        """Scan a table by name as a LazyFrame, without loading it."""
         return self._stored.ordered(table)
 
     def fills(self, id: str) -> pl.DataFrame:
@@ -128,10 +130,12 @@ class Results:
         return fills_of(self._stored, orders_named(self._stored, [str(id)]))
 
     def listed(self, **filters: Unpack[OrderFilters]) -> pl.DataFrame:
-        """The orders and flows that are listed, with the explorer's filters. `orders` has weaker
-        ones too. `min_confidence` leaves out the flows, which have none.
+        """The orders and flows that pass the limit on q and the given filters.
 
-        With dates, those that have a fill within them, and how much of each lies there.
+        The filters are the same as the explorer's. The table `orders` has the weaker candidates
+        too. `min_confidence` leaves out the flows, which have no confidence. With `since` or
+        `until`, the result has the orders with a fill within those dates, and how much of each
+        order lies within them.
         """
         return listed_orders(self._stored, _filters(filters)).collect()
 
@@ -150,7 +154,10 @@ class Results:
         until: Day = None,
         min_confidence: float | None = None,
     ) -> pl.DataFrame:
-        """Tails, scaling, the memory of signs and impact, for each way of cutting the tape."""
+        """Estimate size tails, scaling laws, the memory of order signs, and price impact.
+
+        The table has estimates for each way of dividing the tape into orders or patches.
+        """
         return self._study(max_q, symbols, since, until, min_confidence).table()
 
     def plot_study(
@@ -161,7 +168,7 @@ class Results:
         until: Day = None,
         min_confidence: float | None = None,
     ) -> dict[str, "Chart"]:
-        """The study's figures by name, as far as the tape allows them."""
+        """The charts of `study`, by name. Charts that the tape cannot support are left out."""
         from segmenter.report.study.figures import figures
 
         return dict(figures(self._study(max_q, symbols, since, until, min_confidence)))
@@ -185,7 +192,7 @@ class Results:
         return Study(self._stored, filters, self._frame)
 
     def trades(self, symbol: str) -> pl.DataFrame:
-        """A symbol's trades as they were studied, each with its `tick`."""
+        """A symbol's trades after cleaning and merging, each with its `tick`."""
         require_symbol(self._stored, str(symbol))
         symbol_trades = public_trades(
             self._stored.trades([str(symbol)]), self._stored.manifest.clock
@@ -212,11 +219,13 @@ class Results:
         return campaigns.sort("symbol", "member", "first_date").collect()
 
     def fit_impact(self, method: str | None = None) -> ImpactFit:
-        """Fit impact against size, for a method's directed patches or for "orders".
+        """Fit a power law of price impact against size.
 
-        "taking" and "giving" are the orders that take and give liquidity, and "shuffled" the
-        control. Raises InputError, with the reason, where none can be fitted. The fit's `rows`
-        says what was fitted: by default the patches of the best method that was run.
+        `method` is a segmentation method, for its directed patches, or "orders". It may also be
+        "taking" or "giving", for the orders that take or provide liquidity, or "shuffled", for the
+        control with members assigned at random. By default the patches of the best method that was
+        run are fitted, and the fit's `rows` says which. Raises InputError, with the reason, if no
+        law can be fitted.
         """
         fit = fit_stored(self._stored, method)
         if isinstance(fit, NoFit):
@@ -230,7 +239,7 @@ class Results:
         return fit
 
     def plot_symbol(self, symbol: str, since: Day = None, until: Day = None) -> "Chart":
-        """A symbol's price, above its members' orders as bars on the same axis of time."""
+        """Plot a symbol's price, with its members' orders as bars below on the same time axis."""
         from segmenter.report.views.figures import symbol_chart
 
         return symbol_chart(self._stored, str(symbol), _dates(since, until))
@@ -243,39 +252,43 @@ class Results:
         since: Day = None,
         until: Day = None,
     ) -> "Chart":
-        """A member's inventory and the price, above its orders and its directed patches."""
+        """Plot a member's inventory and the price, above its orders and its directed patches."""
         from segmenter.report.views.figures import member_chart
 
         return member_chart(self._stored, str(symbol), str(member), methods, _dates(since, until))
 
     def plot_order(self, id: str) -> "Chart":
-        """An order's fills on the price, among its member's other trades, and its progress."""
+        """Plot an order's fills on the price, among its member's other trades, and its progress."""
         from segmenter.report.views.figures import order_chart
 
         return order_chart(self._stored, str(id))
 
     def plot_n(self, scaled: bool = False) -> "Chart":
-        """The survival function of N; if `scaled`, with each method's N scaled to one mean."""
+        """Plot the survival function of N, the number of trades in a directed patch.
+
+        With `scaled`, each method's N is rescaled to a common mean.
+        """
         from segmenter.report.charts.distributions import survival_chart
 
         return survival_chart(self._stored, scaled)
 
     def plot_alpha_v(self) -> "Chart":
-        """The distribution of the participation rate α_V."""
+        """Plot the distribution of the patches' participation rate, α_V."""
         from segmenter.report.charts.distributions import density_chart
 
         return density_chart(self._stored, "alpha_v")
 
     def plot_f_mo(self) -> "Chart":
-        """The distribution of the share of aggressive trades f_MO."""
+        """Plot the distribution of the patches' share of aggressive trades, f_MO."""
         from segmenter.report.charts.distributions import density_chart
 
         return density_chart(self._stored, "f_mo")
 
     def plot_impact(self, method: str | None = None) -> "Chart":
-        """Mean impact against size, with error bars, and with the laws if one can be fitted.
+        """Plot mean price impact against size, with error bars and any fitted laws.
 
-        For "orders" it shows those that take and those that give liquidity, beside the control.
+        For "orders", the chart shows liquidity-taking and liquidity-providing orders separately,
+        beside the shuffled control.
         """
         from segmenter.report.charts.impact import groups_chart, impact_chart
 
@@ -287,7 +300,7 @@ class Results:
         return groups_chart(fits) if are_orders else impact_chart(first)
 
     def plot_price_path(self) -> "Chart":
-        """The mean path of the price while an order runs, and its decay afterwards."""
+        """Plot the mean path of the price while an order runs, and its decay afterwards."""
         from segmenter.report.charts.impact import path_chart
 
         return path_chart(paths_of_orders(self._stored))
@@ -328,5 +341,5 @@ def run(
 def open_results(
     out: str | os.PathLike[str], storage_options: StorageOptions | None = None
 ) -> Results:
-    """The last complete result in a folder or at a URL."""
+    """Open the last complete result in a folder or at a URL."""
     return Results(Stored.open(out, storage_options=storage_options))

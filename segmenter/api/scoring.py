@@ -16,12 +16,12 @@ from segmenter.tape.reading.whole_input import read_tape
 
 
 def score(inputs: Any, by_kind: bool = False, **options: Any) -> pl.DataFrame:
-    """How many of a tape's true orders each method finds, and how much it lists by chance.
+    """Score each method by how many of a tape's true orders it finds, and how many by chance.
 
-    The roles `buyer_order` and `seller_order`, or `order` where a row is one side, name each
-    fill's true order. The options are those of `run` that concern reading, with `methods`,
-    their thresholds, `symbols` and `max_q`. Every member is studied. With `by_kind`, the row
-    of `orders` is followed by one for each kind of order, named in the column `kind`.
+    The column roles `buyer_order` and `seller_order` name each fill's true order, or `order` if
+    each row is one side of a trade. The options are those of `run` that concern reading, with
+    `methods`, their thresholds, `symbols` and `max_q`. Every member is studied. With `by_kind`, the
+    row of `orders` is followed by one for each kind of order, named in the column `kind`.
     """
     settings = make_settings({**options, "methods": options.get("methods") or METHODS}, Scoring)
     tape = read_tape(inputs, settings, True, settings.symbols)

@@ -40,7 +40,7 @@ class Segmentation:
 
 
 def segment(values: ArrayLike, method: str = "composite", **thresholds: Any) -> Segmentation:
-    """Cut a dense series, in which a zero is a tick with no event.
+    """Segment a dense series, in which a zero is a tick with no event.
 
     `method` is local, global, composite or optimal. The thresholds are `significance`,
     `min_length`, `rate_q`, `min_gap`, `false_alarm` and `merge_fills`.
@@ -57,7 +57,7 @@ def segment_events(
     method: str = "composite",
     **thresholds: Any,
 ) -> Segmentation:
-    """Cut the series that holds `sizes` at `ticks` and zero elsewhere, as `segment` would.
+    """Segment the sparse series with `sizes` at `ticks` and zero elsewhere, as `segment` would.
 
     Without `length` the series ends with its last event.
     """
@@ -80,7 +80,12 @@ def segment_events(
 
 
 def jaccard(a: ArrayLike, b: ArrayLike, length: int, ticks: ArrayLike | None = None) -> float:
-    """The Jaccard index of two lists of cuts: J_global, or J_local over the events at `ticks`."""
+    """The Jaccard index of two segmentations, given their cuts `a` and `b`.
+
+    It is the number of pairs of points that share a segment in both, over the number that share one
+    in either. The points are all ticks (the paper's J_global), or only the events at `ticks`
+    (J_local).
+    """
     length = whole_length(length)
     first, second = increasing_ticks(a, "a", length), increasing_ticks(b, "b", length)
     if ticks is None:
@@ -107,7 +112,8 @@ def bin_times(
         raise ValueError(f"width must be above 0 and start finite, not {width!r} and {start!r}")
     if len(moments) and moments.min() < start:
         raise ValueError(f"the time {moments.min()} lies before start = {start}; lower start")
-    # 0.3 / 0.1 is just under 3: a time on a bin's edge must not slip into the bin before.
+    # Scale up by a few rounding errors, so that a time on a bin's edge does not slip into the bin
+    # before. For example, 0.3 / 0.1 is just under 3.
     bins = np.floor((moments - start) / width * (1 + 4 * np.finfo(float).eps))
     if len(bins) and bins.max() >= LONGEST:
         raise ValueError(f"width = {width} gives more than 2**53 ticks; widen it or raise start")

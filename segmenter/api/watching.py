@@ -10,13 +10,14 @@ from segmenter.live.session import Session
 
 
 def watch(source: Any, out: str | os.PathLike[str], **options: Any) -> Iterator[dict[str, Any]]:
-    """Yield each event of `segmenter watch`, once it is in `out`/alerts.jsonl.
+    """Watch a feed as `segmenter watch` does, and yield each event once it is in alerts.jsonl.
 
-    `source` is a file or folder that grows, "-" for standard input, or "hyperliquid". With
-    `replay=True` it is whatever `run` takes, and the events end with it. The other options are
-    `symbols`, `max_q`, `url`, `notify`, `kinds`, `min_value`, `min_confidence`, `max_silence`,
-    `keep_days`, and those of `run` for parsing. `kinds`, `min_value` and `min_confidence` choose
-    what is sent; every event is yielded.
+    That file is in the folder `out`. `source` is a file or folder that grows, "-" for standard
+    input, or "hyperliquid". With `replay=True` it is any input that `run` takes, and the events
+    stop at its end. The other options are `symbols`, `max_q`, `url`, `notify`, `kinds`,
+    `min_value`, `min_confidence`, `max_silence`, `keep_days`, and those of `run` for parsing.
+    `kinds`, `min_value` and `min_confidence` choose which notifications are sent; every event is
+    yielded.
     """
     session = Session(source, os.fspath(out), checked(options, Live))
 
