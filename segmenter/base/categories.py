@@ -1,4 +1,4 @@
-"""Columns of names as whole numbers. Polars would hash every row to find the distinct ones."""
+"""Encoding columns of names as integers, without Polars hashing each row to find distinct names."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,7 @@ _LONG, _SLOTS = 20_000, 1 << 18
 
 
 def _numbers(column: pl.Series) -> NDArray[np.intp]:
-    """A Categorical's own numbers, with -1 for null."""
+    """A Categorical's physical integer codes, with -1 for null."""
     physical = column.to_physical()
     if physical.has_nulls():
         physical = physical.cast(pl.Int64).fill_null(-1)
@@ -23,9 +23,10 @@ def _distinct(column: pl.Series, numbers: NDArray[np.intp]) -> pl.Series:
 
 
 def categorised(text: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """A column of text as a Categorical, and the names in it.
+    """Cast a text column to a Categorical, and also return its distinct names.
 
-    Where a long column has few names, each is cast once, and checked to fit all its rows.
+    If a long column has few names, only those are cast, after a check that they reproduce every
+    row.
     """
     if len(text) >= _LONG:
         slots = text.hash().to_numpy().view(np.intp) & (_SLOTS - 1)

@@ -114,7 +114,8 @@ _TRADE = {
     "price": Column(pl.Float64, "price of one share", True),
     "aggressor": Column(pl.String, "buy, sell or null", True),
 }
-# Places in an order's span, in per cent, at which the price is noted besides its end.
+# The points at which an order's price path is sampled, in per cent of its span. The end of the
+# order (100) is measured separately, as `log_return`.
 PATH_POINTS = (25, 50, 75, 150, 200, 300)
 _PATH = {
     "net_volume_share": Column(pl.Float64, "net_volume over the symbol's mean daily volume", True),
@@ -165,8 +166,8 @@ TABLES: dict[str, dict[str, Column]] = {
         "earlier_n": Column(pl.Int64, "n in the run before; null if it was no candidate", True),
         "earlier_q": Column(pl.Float64, "q in the run before", True),
         "earlier_volume": Column(pl.Float64, "volume in the run before", True),
-        # These may be null, since an order that is gone from a result of format version 2 has none
-        # of them.
+        # The evidence columns are nullable here, since a `gone` order that comes from a result of
+        # format version 2 has none of them.
         **{name: column._replace(nullable=True) for name, column in _EVIDENCE.items()},
         **_CONFIDENCE,
     },
@@ -365,7 +366,7 @@ TABLES: dict[str, dict[str, Column]] = {
 _MADE_ON_DEMAND = ("trades", "fills", "flows", "brief", "study", "audit", "scores")
 STORED_TABLES = [name for name in TABLES if name not in _MADE_ON_DEMAND]
 
-# Tables that are stored for reruns and the pages, and are no part of the public surface.
+# Tables that are stored for reruns and for the report's pages, and are not part of the public API.
 _PRIVATE = {
     "candidates": {
         **_FOUND,
@@ -403,7 +404,7 @@ _PRIVATE = {
         "first_time": Column(pl.Int64, "of its first trade, in nanoseconds"),
         "last_time": Column(pl.Int64, "of its last trade"),
     },
-    # A figure that a reason does not have is null.
+    # In this table, a column that does not apply to a row's reason is null.
     "reasons": {
         **_MEMBER,
         **_DATE,
@@ -442,7 +443,7 @@ _PRIVATE = {
 }
 _ALL = TABLES | _PRIVATE
 PATCH_TABLES = ("patches", "comparisons", "summary", "impact", "changes")
-# The tables whose parts before a cut are settled, and stay from run to run.
+# The tables whose rows for days before a cut date are final, and are kept from run to run.
 SETTLING_TABLES = (
     *("candidates", "order_fills", "order_days", "chance", "prices"),
     *("member_days", "symbol_days", "crosses", "reasons", "campaigns"),
@@ -456,7 +457,7 @@ def empty(table: str) -> pl.DataFrame:
 
 
 def conform(frame: Frame, table: str) -> Frame:
-    """A frame's columns in the table's order and types."""
+    """Select and cast a frame's columns to the order and types of the named table."""
     return frame.select(
         pl.col(name).cast(spec.dtype)
         for name, spec in _ALL[table].items()

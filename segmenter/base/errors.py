@@ -10,7 +10,7 @@ class InputError(SegmenterError, ValueError):
 
 
 def shown(value: object, longest: int = 80) -> str:
-    """Users' text as a message quotes it: short, and with control characters escaped."""
+    """Quote a user's value for an error message, shortened and with control characters escaped."""
     text = str(value)
     return repr(text if len(text) <= longest else text[:longest] + "…")
 
@@ -25,10 +25,10 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
 
 def cause_of(error: OSError) -> str:
-    """An OSError's cause in words. Those that Polars raises have a text and no error number."""
+    """An OSError's cause in words. Errors from Polars have only a message, and no `strerror`."""
     return str(error.strerror or next(iter(error.args), type(error).__name__))
 
 
 def about(error: OSError, path: object) -> OSError:
-    """The same error, naming the file that the user knows and not a temporary one."""
+    """A copy of `error` that names `path`, the file that the user knows, not a temporary one."""
     return OSError(error.errno, cause_of(error), str(path))

@@ -13,12 +13,12 @@ from segmenter.base.errors import InputError, SegmenterError
 StorageOptions = Mapping[str, Mapping[str, Any]]
 Fetched = TypeVar("Fetched")
 
-# The seconds for which a web server may be silent.
+# The timeout, in seconds, for connecting to a web server and for each read from it.
 SILENCE = 120.0
 # The seconds to wait before each further try of a download.
 _PAUSES = (0.2, 1.0, 3.0)
-# The exceptions that mean a dropped connection. They go by name, as the clients that raise them
-# need not be installed.
+# The exceptions that mean a dropped connection. They are matched by class name, as the libraries
+# that raise them need not be installed.
 _DROPS = {
     "ClientPayloadError",
     "ConnectionClosedError",
@@ -43,12 +43,13 @@ def without_file_scheme(location: str) -> str:
     from urllib.request import url2pathname
 
     written = location.removeprefix("file://").removeprefix("localhost")
-    # A path that was not encoded, and has a % of its own, is still found.
+    # Prefer the path as written if it exists, since it may contain a literal % and not be
+    # URL-encoded.
     return written if os.path.lexists(written) else url2pathname(written)
 
 
 def options_for(url: str, storage: StorageOptions) -> dict[str, Any]:
-    """The options of each prefix that holds the URL. A longer prefix overrides a shorter."""
+    """Merge the storage options of every prefix of the URL. A longer prefix overrides a shorter."""
     merged: dict[str, Any] = {}
     for prefix in sorted(storage, key=len):
         if f"{url}/".startswith(prefix if prefix.endswith("/") else f"{prefix}/"):
@@ -75,8 +76,9 @@ def filesystem(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any,
 
 
 def _for_the_web(given: dict[str, Any]) -> dict[str, Any]:
-    """The options of the web client. By itself aiohttp ignores http_proxy, and ends even a steady
-    download after five minutes.
+    """Add defaults for aiohttp to the options of an HTTP filesystem.
+
+    Without them aiohttp ignores http_proxy, and aborts even a steady download after five minutes.
     """
     from aiohttp import ClientTimeout
 

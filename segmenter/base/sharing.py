@@ -1,4 +1,4 @@
-"""Cutting a stage's work into tasks of about one size."""
+"""Dividing a stage's work into tasks of about equal size."""
 
 import math
 from collections.abc import Sequence
@@ -15,15 +15,18 @@ def work_per_task(total: float, threads: int, least: int, most: int) -> float:
 
 
 def even_runs(weights: Sequence[float], target: float) -> list[slice]:
-    """Consecutive runs that weigh about `target` each. A heavier item stands alone."""
+    """Split items into consecutive runs with a total weight of about `target` each.
+
+    An item that is heavier than `target` gets a run of its own.
+    """
     left = sum(weights)
     count = max(math.ceil(left / target), 1)
     runs, start, load, share = list[slice](), 0, 0.0, left / count
     for at, weight in enumerate(weights):
         if at > start and (load + weight / 2 > share or weight > target):
             runs.append(slice(start, at))
-            # The target is worked out anew from what is left, so that no small last run is left
-            # over for one thread.
+            # Recompute the weight per run from what remains, so that the last run is not a small
+            # leftover.
             left -= load
             share = left / max(count - len(runs), round(left / target), 1)
             start, load = at, 0.0
@@ -32,7 +35,7 @@ def even_runs(weights: Sequence[float], target: float) -> list[slice]:
 
 
 def share_of(weights: NDArray[np.int64], shares: int) -> NDArray[np.int64]:
-    """Divide the items into `shares` consecutive runs of about equal weight, and give each item's
+    """Divide items into `shares` consecutive runs of about equal weight, and number each item's
     run.
     """
     middles = weights.cumsum() - weights // 2 - 1
