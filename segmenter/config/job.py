@@ -20,13 +20,14 @@ class Job(Settings):
 
 
 def read_job(path: Path, built_in_layouts: list[str]) -> dict[str, Any]:
-    """A job file's keys, checked, with its paths made relative to the file."""
+    """Read and validate a job file, and resolve its relative paths against the file's folder."""
     keys = as_fields(read_toml(path))
     for name in ("inputs", "methods", "symbols"):
         if isinstance(keys.get(name), str):
             keys[name] = [keys[name]]
     for name, value in keys.items():
-        # TOML has types, so true for a number is a slip and not a way to write 1.
+        # Reject true or false for an option that is not a switch, which pydantic would read as 1 or
+        # 0.
         if isinstance(value, bool) and not isinstance(getattr(Job, name, True), bool):
             raise InputError(f"{path}: {name} cannot be true or false")
     validate(Job, keys, str(path))

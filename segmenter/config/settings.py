@@ -54,7 +54,7 @@ class Parsing:
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Access, Period, Parsing):
-    """How the input is read."""
+    """The options that say how the input is read."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,8 +150,9 @@ def section(settings: Any, *kinds: type) -> dict[str, Any]:
 
 
 def as_fields(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Users' options under their fields' names. `from` is a keyword of Python, so its field is
-    `from_date`. A date becomes text.
+    """Rename users' options to their field names, and convert dates to ISO text.
+
+    `from` is a Python keyword, so `from` and `to` have the fields `from_date` and `to_date`.
     """
     longer = {"from": "from_date", "to": "to_date"}
     return {
@@ -161,12 +162,17 @@ def as_fields(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def make_settings(options: Mapping[str, Any], allowed: type = Settings) -> Settings:
-    """Check users' options, and give the others of `run` their defaults."""
+    """Validate options against the class `allowed`, and fill in defaults for the rest of
+    `Settings`.
+    """
     return Settings(**vars(checked(options, allowed)))
 
 
 def checked(options: Mapping[str, Any], allowed: type[Options]) -> Options:
-    """Validate users' options. One method, symbol, kind or URL may stand for a list of one."""
+    """Validate users' options, and return them as an instance of `allowed`.
+
+    For `methods`, `symbols`, `kinds` and `notify`, a single string counts as a list of one.
+    """
     from segmenter.config.validation import validate
 
     given = {name: value for name, value in as_fields(options).items() if value is not None}

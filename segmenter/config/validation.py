@@ -22,7 +22,7 @@ def adapter(model: type) -> TypeAdapter[Any]:
 
 
 def validate(model: type[Model], data: Mapping[str, Any], where: str) -> Model:
-    """Build a dataclass from users' keys and values. A key that it lacks is an error."""
+    """Build the dataclass `model` from users' keys and values. An unknown key is an error."""
     known = [spec.name for spec in dataclasses.fields(model)]  # type: ignore[arg-type]
     for key in data:
         if key not in known:
