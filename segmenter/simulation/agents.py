@@ -1,8 +1,8 @@
-"""Traders that run on a program, added to one simulated symbol.
+"""Algorithmic traders to add to one simulated symbol.
 
-Three styles of parent send a slice on every beat of a clock: TWAP of one size, VWAP of a size
-that follows the day's usual volume, and POV of a share of what the market has just traded. A
-market maker and a bot trade as much, on both sides, and have no parent.
+Three styles of parent order send a slice at regular intervals: TWAP with one size, VWAP with a size
+that follows the usual intraday volume, and POV with a share of what the market has just traded. A
+market maker and a bot also trade heavily, but on both sides and with no parent order.
 """
 
 import numpy as np
@@ -13,16 +13,17 @@ from segmenter.core.arrays import Floats, Ints
 STYLES = ("twap", "vwap", "pov")
 MARKET_MAKER, BOT = "maker", "bot"
 _SECOND = 10**6
-# The share of slices that leave a part to rest in the book.
+# The share of slices of which half rests in the book, and is filled passively a little later.
 _RESTS = 0.15
 
 
 def add_agents(
     random: np.random.Generator, tape: pl.DataFrame, brokers: pl.Series, with_parents: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame, Ints]:
-    """The tape with their trades, their parents, and the new tick of each earlier trade.
+    """Add a market maker, a bot and, if `with_parents`, one parent order a day to a tape.
 
-    Each day has one parent. Every other one goes through a broker, and the rest have a wallet.
+    Returns the new tape, its added parent orders, and the new tick of each original trade. Every
+    second parent goes through a broker, and the rest have a wallet of their own.
     """
     added = []
     days = tape.with_columns(pl.col("time").dt.epoch("us"), day=pl.col("time").dt.date())
@@ -44,11 +45,13 @@ def add_agents(
 def merge_fills(
     random: np.random.Generator, tape: pl.DataFrame, fills: pl.DataFrame, brokers: pl.Series
 ) -> tuple[pl.DataFrame, pl.DataFrame, Ints]:
-    """Put simulated fills into a tape. Each meets a broker, at the price of the trade before unless
-    it has its own.
+    """Insert simulated fills into a tape, each against a random broker.
+
+    A fill with no price of its own takes that of the trade before. Returns the new tape, its added
+    parent orders, and the new tick of each original trade.
     """
     others = brokers.gather(random.integers(len(brokers), size=fills.height))
-    # Only a broker can meet itself, and then the market maker steps in.
+    # If a broker is drawn as its own counterparty, the market maker takes its place.
     other = pl.when(pl.col("member") == others).then(pl.lit(MARKET_MAKER)).otherwise(others)
     fills = fills.with_columns(
         pl.col("time").cast(tape["time"].dtype),

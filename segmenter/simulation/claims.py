@@ -1,4 +1,4 @@
-"""The paper's claims, each with the figure that decides it."""
+"""Checking the paper's claims against the simulation results."""
 
 from typing import NamedTuple
 

@@ -28,7 +28,8 @@ def write_simulation(path: Path, market: dict[str, Any]) -> tuple[Path, Path]:
         raise InputError(f"{path}: end the name with .csv, .csv.gz or .parquet.")
     trades, orders = simulate_market(**market)
     path.parent.mkdir(parents=True, exist_ok=True)
-    # Python does the writing, since Polars would lose the cause of a failure.
+    # Serialise to memory and write the file from Python, since Polars' own errors lose the cause of
+    # a failed write.
     content = io.BytesIO()
     if ending == ".parquet":
         trades.write_parquet(content)
@@ -43,7 +44,10 @@ def write_simulation(path: Path, market: dict[str, Any]) -> tuple[Path, Path]:
 
 
 def run_demo(out: str, options: dict[str, Any], progress: Progress) -> tuple[Stored, str]:
-    """The result, and a sentence on how much of the truth it found."""
+    """Run the pipeline on a simulated tape, and return the result and a summary for the user.
+
+    The summary says what share of the true orders each method found.
+    """
     settings = make_settings(options)
     trades, orders = simulate_market(engines=True)
     with tempfile.TemporaryDirectory(prefix="segmenter-") as folder:

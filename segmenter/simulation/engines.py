@@ -1,4 +1,4 @@
-"""Parents worked on the schedules of real engines, and orders that rest, added to one symbol."""
+"""Simulated parent orders that mimic real execution algorithms, and resting orders."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,8 @@ STEADY = (
     "successive",
     "reversed",
 )
-# In these the pace or the size changes as the order runs, or the beat is often or wholly missing.
+# The styles whose pace or size changes as the order runs, or whose timing is often or always
+# irregular.
 DRIFTING = ("hurrying", "fading", "skipping", "clips")
 SCHEDULES = (*STEADY, *DRIFTING)
 STYLES = (*SCHEDULES, "resting", "irregular")
@@ -30,8 +31,10 @@ _SECOND = 10**6
 def add_engines(
     random: np.random.Generator, tape: pl.DataFrame, brokers: pl.Series, first_number: int
 ) -> tuple[pl.DataFrame, pl.DataFrame, Ints]:
-    """Add parents on the engines' schedules, and return what `add_agents` does. The styles take
-    turns, and every other parent has a wallet of its own.
+    """Add parent orders in each of the `STYLES` in turn to a tape.
+
+    Returns the new tape, its added parent orders, and the new tick of each original trade. Every
+    second parent has a wallet of its own, and the rest go through a broker.
     """
     added, number = [], first_number
     days = tape.with_columns(pl.col("time").dt.epoch("us"), day=pl.col("time").dt.date())
@@ -59,16 +62,14 @@ def add_engines(
 
 
 def _best_price(day: pl.DataFrame, fills: pl.DataFrame) -> float:
-    """The price at which an order can rest, which is one that the market does not trade through
-    meanwhile.
-    """
+    """A price at which an order can rest: a cent beyond the market's range during its fills."""
     first, last = day["time"].search_sorted(fills["time"].gather([0, -1]))
     prices = day["price"].to_numpy()[max(first - 1, 0) : last + 1]
     return round(float(prices.min() - 0.01 if fills["buys"][0] else prices.max() + 0.01), 2)
 
 
 def _parents(random: np.random.Generator, style: str, sizes: Floats) -> Iterator[pl.DataFrame]:
-    """One parent's fills, or two parents', from second 0 on."""
+    """Yield the fills of one parent order, or of two for some styles, timed from second 0."""
     count = int(np.exp(random.uniform(np.log(15), np.log(80))))
     step, size = random.uniform(20, 120), 2 * float(random.choice(sizes))
 
@@ -117,7 +118,7 @@ def _parents(random: np.random.Generator, style: str, sizes: Floats) -> Iterator
             fading = np.geomspace(1, 0.2, count) * around(size, 0.1)
             yield fills(around(step, 0.1).cumsum(), fading)
         case "skipping":
-            # The engine has twice as many beats as it fills slices.
+            # The algorithm skips a random half of its scheduled slices.
             every_beat = (step * random.uniform(0.95, 1.05, 2 * count)).cumsum()
             kept = np.sort(random.choice(every_beat, count, replace=False))
             yield fills(kept, around(size, 0.1))

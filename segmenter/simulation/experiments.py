@@ -1,4 +1,4 @@
-"""The points of the paper's simulation figures."""
+"""Computing the points of the paper's simulation figures."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -16,7 +16,7 @@ from segmenter.simulation.models import (
 )
 
 _C_ACT = 50
-# Each experiment's axis title and settings.
+# Each experiment's axis title, and the values of the parameter that it varies.
 EXPERIMENTS = {
     "delta": ("δ (spread of the rates), with η = 0", [i / 20 for i in range(11)]),
     "eta": ("η (jumps against the sign), with δ = 0.5", [i / 20 for i in range(11)]),

@@ -21,10 +21,11 @@ def simulate_model_1(
     lengths: Lengths = "lognormal",
     seed: Seed = None,
 ) -> Segmentation:
-    """Patches with rates uniform on 0.5 ± `delta`, and their true cuts.
+    """Simulate the paper's first model: patches with event rates uniform on 0.5 ± `delta`.
 
-    A jump goes against its patch's sign with probability `eta`. With `c_inact` above zero,
-    empty patches lie between the active ones.
+    An event goes against its patch's sign with probability `eta`. `c_act` and `c_inact` scale the
+    lengths of active and empty patches. With `c_inact` above zero, an empty patch lies between each
+    two active ones. Returns the series with its true cuts.
     """
     if not 0 <= delta <= 0.5 or not 0 <= eta <= 1:
         raise ValueError(f"delta must lie in [0, 0.5] and eta in [0, 1], not {delta} and {eta}")
@@ -39,7 +40,10 @@ def simulate_model_2(
     lengths: Lengths = "lognormal",
     seed: Seed = None,
 ) -> Segmentation:
-    """Patches with rates uniform on [1/15, 1/5], an empty one between each two, and their cuts."""
+    """Simulate the paper's second model: active patches that alternate with empty ones.
+
+    Event rates are uniform on [1/15, 1/5]. Returns the series with its true cuts.
+    """
     return _simulate((1 / 15, 1 / 5), 0.0, patches, c_act, c_inact, lengths, seed)
 
 

@@ -37,13 +37,16 @@ def simulate_market(
     agents: bool = False,
     engines: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A trades table, and its true hidden orders: symbol, member, side, ticks, n and volume.
+    """Simulate a market, and return its trades and its true hidden orders.
 
-    An order moves the price by its share of daily volume to the power `impact_exponent`.
-    Without `orders` the market has none. `agents` adds trades: those of a market maker, of a bot
-    that changes sides, and of TWAP, VWAP and POV parents, which the column `style` then names.
-    `engines` adds parents on uneven schedules and orders that rest, and gives the trades the
-    columns `buyer_order` and `seller_order`, which name each fill's true order.
+    Each true order has its symbol, member, side, first and last tick, n and volume. An order moves
+    the price in proportion to its share of daily volume to the power `impact_exponent`. With
+    `orders=False` the market has none.
+
+    `agents` adds the trades of a market maker, of a bot that changes sides, and of TWAP, VWAP and
+    POV parent orders, which the column `style` then names. `engines` adds parent orders on uneven
+    schedules and orders that rest in the book. It also gives the trades the columns `buyer_order`
+    and `seller_order`, which name each fill's true order.
     """
     if symbols < 1 or days < 1 or members < 2 or trades < 10 * symbols:
         raise InputError("a market needs a symbol, a day, 2 members, and 10 trades for each symbol")
@@ -69,8 +72,9 @@ def simulate_market(
 
 
 def _with_parents(orders: pl.DataFrame, parents: pl.DataFrame, ticks: Ints) -> pl.DataFrame:
-    """The true orders with the agents' parents among them. `ticks` says where the agents' trades
-    have moved each earlier trade.
+    """Append the added `parents` to the true orders, and renumber the latter's ticks.
+
+    `ticks` has the new tick of each trade that was on the tape before the parents were added.
     """
     moved = orders.with_columns(
         pl.Series(end, ticks[orders[end].to_numpy()]) for end in ("first_tick", "last_tick")
