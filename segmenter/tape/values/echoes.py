@@ -32,7 +32,8 @@ class Echoes:
         """Take a block of rows, and return the trades of the matches that are known to be complete.
 
         Rows with the block's last timestamp are held back, as the next block may have more of them.
-        Once a block is not in time order, all rows are held back until `rest`.
+        A block that is not in time order is held back whole. Once more than two frames are waiting,
+        nothing more is returned until `rest`.
         """
         time = rows["time"]
         is_in_order = time.is_sorted() or time.is_sorted(descending=True)

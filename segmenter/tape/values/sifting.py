@@ -73,8 +73,8 @@ class Sifter:
     def suspects(self, block: pl.DataFrame) -> pl.Series:
         """A mask of the rows that `sift` might drop.
 
-        It does not cover the check of a file's stated line count, which no single row can show to
-        be needed.
+        This does not check a file's stated line count, so a table whose layout has an `envelope`
+        must always go through `sift`.
         """
         rules = (fits for _, fits, _ in self._rules(block))
         return block.select(pl.any_horizontal(_is_odd(block), *rules).fill_null(False)).to_series()
