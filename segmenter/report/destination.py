@@ -25,8 +25,10 @@ def is_stream(name: str) -> bool:
 
 @contextmanager
 def writing_to(name: str) -> Iterator[IO[bytes]]:
-    """Open an output file. A plain file is replaced whole or not at all. A link, a pipe or a device
-    is written to, since others would miss it if it were replaced.
+    """Open an output path, or "-" for standard output, for writing bytes.
+
+    A regular file is replaced atomically. A hard-linked file, a pipe or a device is written in
+    place, since replacing it would cut off whatever else uses it.
     """
     try:
         if is_standard_output(name):

@@ -1,4 +1,4 @@
-"""A stored table as CSV or xlsx, with users' text kept as text."""
+"""Exporting a stored table as CSV or xlsx, without letting its text be run as a formula."""
 
 import datetime
 import io
@@ -22,7 +22,7 @@ _FEWER = {"patches": ", or give --directed", "order_fills": ", or give --order I
 def export_table(
     stored: Stored, table: str, out: str | None, format: str | None, choice: Choice
 ) -> tuple[str, int]:
-    """Write the file, and return its path and its number of rows."""
+    """Export the chosen rows of a table, and return the file's path and the number of rows."""
     if table not in EXPORTED:
         raise InputError(f"--table: there is no {shown(table)}. {suggest(table, EXPORTED)}")
     path = out or f"{table}.{format or 'csv'}"
@@ -38,7 +38,9 @@ def export_table(
 
 
 def checked_format(path: str, format: str | None) -> str:
-    """csv or xlsx, once it is clear that the file can be there."""
+    """Return the export's format, "csv" or "xlsx", after checking that `path` can name a file in an
+    existing folder.
+    """
     format = format or Path(path).suffix.lower().removeprefix(".") or "csv" * is_stream(path)
     if format not in ("csv", "xlsx"):
         raise InputError(f"{path}: end the name with .csv or .xlsx.")
@@ -64,7 +66,8 @@ def write_csv(rows: pl.LazyFrame, file: IO[bytes]) -> None:
     # A spreadsheet runs a cell that starts with one of these signs as a formula, unless a quote
     # comes first.
     rows = rows.with_columns(pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'${0}"))
-    # Python does the writing, since Polars would lose the cause of a failure.
+    # The batches are written through Python's file object, since Polars' own writer would hide the
+    # cause of an I/O error.
     file.write(rows.collect_schema().to_frame().write_csv().encode())
     for batch in rows.collect_batches():
         file.write(batch.write_csv(include_header=False).encode())
@@ -76,7 +79,7 @@ def workbook(rows: pl.DataFrame, name: str, notes: Sequence[str] = ()) -> bytes:
     content = io.BytesIO()
     try:
         _write_sheets(rows, name, notes, content)
-    except FileCreateError as error:  # Of its temporary files.
+    except FileCreateError as error:  # It wraps an OSError from a temporary file.
         raise error.args[0] from None
     return content.getvalue()
 
@@ -88,7 +91,8 @@ def _write_sheets(rows: pl.DataFrame, name: str, notes: Sequence[str], file: IO[
     with xlsxwriter.Workbook(file, options) as book:
         sheet = book.add_worksheet(name)
         day = book.add_format({"num_format": "yyyy-mm-dd"})
-        # The usual `write` would turn some text into formulas and links.
+        # Text is always written as a string, since xlsxwriter's `write` would turn some of it into
+        # formulas and links.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
         sheet.add_write_handler(
             datetime.date, lambda sheet, *cell: sheet.write_datetime(*cell[:3], day)

@@ -1,4 +1,8 @@
-"""Which rows of a result go into a fit of price impact."""
+"""Choosing the orders or patches for a fit of price impact, and drawing conclusions from it.
+
+The *control* is the same fit on one-sided runs of trades after members have been shuffled. It shows
+what law arises without any real orders.
+"""
 
 from collections.abc import Mapping
 
@@ -11,10 +15,12 @@ from segmenter.base.errors import InputError
 from segmenter.report.text.digest import choose_method
 from segmenter.store.stored import Stored
 
-# Only orders within these limits are fitted. Chance finds and fragments are small and move the
-# price less, so they would steepen the fit.
+# Only *clear* orders are fitted: those with a q of at most LARGEST_Q and a score of at least
+# LEAST_SCORE. False discoveries and fragments of orders are small and move the price less, so they
+# would steepen the fit.
 LARGEST_Q, LEAST_SCORE = 0.01, 15
-# An order takes liquidity if it is the aggressor in most of its fills, and else gives it.
+# The label and the filter of each group of orders. An order takes liquidity if it is the aggressor
+# in most of its fills, and otherwise gives it.
 _GROUPS = {
     "orders": ("clear orders", pl.lit(True)),
     "taking": ("orders that take liquidity", pl.col("f_mo") > 0.5),
@@ -37,8 +43,8 @@ def clear_orders(stored: Stored, group: str) -> pl.LazyFrame:
     if not stored.has_kinds and group == "orders":
         return rows
     stored.require_kinds()
-    # An order's size is taken as the move in its member's position, since other clients' fills on
-    # its side swell its volume.
+    # An order's size is taken as the net change in its member's position, since other clients'
+    # fills on the same side inflate its volume.
     clear = rows.filter(pl.col("score") >= LEAST_SCORE, pl.col("net_volume_share") > 0)
     if group != "orders":
         clear = clear.filter(~among("symbol", _symbols_with_guesses(stored)))
@@ -50,8 +56,10 @@ def of_group(orders: pl.LazyFrame, group: str) -> pl.LazyFrame:
 
 
 def _symbols_with_guesses(stored: Stored) -> list[str]:
-    """The symbols whose f_mo rests on the tick rule, which calls an order a taker because the price
-    rose.
+    """The symbols whose `f_mo` is estimated by the tick rule.
+
+    That rule infers the aggressor from price moves, so splitting their orders into takers and
+    givers for a fit of price impact would be circular.
     """
     orders = stored.scan("orders")
     if "f_mo_estimated" not in orders.collect_schema():
@@ -60,7 +68,9 @@ def _symbols_with_guesses(stored: Stored) -> list[str]:
 
 
 def order_groups(stored: Stored) -> list[str]:
-    """Takers and givers where the tape tells them apart, and else all orders together."""
+    """The groups of orders to fit: "taking" and "giving" if the tape names aggressors, and
+    otherwise the single group "orders".
+    """
     if not stored.has_kinds:
         return ["orders"]
     is_known = pl.col("f_mo").is_not_null() & ~among("symbol", _symbols_with_guesses(stored))
@@ -83,7 +93,10 @@ def fit_stored(stored: Stored, rows: str | None) -> ImpactFit | NoFit:
 
 
 def conclusion(fit: ImpactFit, control: ImpactFit | NoFit | None) -> str:
-    """What the exponent's interval holds, and what follows from that."""
+    """A sentence on whether the fitted exponent supports the square-root law.
+
+    It is judged by whether the exponent's interval includes 0, 0.5 or the control's exponent.
+    """
     marks = {"0": 0.0, "0.5": 0.5}
     if isinstance(control, ImpactFit):
         marks[f"the control's {control.exponent:.2f}"] = control.exponent
@@ -105,7 +118,7 @@ def are_apart(one: ImpactFit, other: ImpactFit) -> bool:
 
 
 def conclusions(fits: Mapping[str, ImpactFit | NoFit]) -> list[str]:
-    """A sentence of conclusion for each group of orders among `fits_of_orders`."""
+    """A concluding sentence for each fitted group in `fits`, the result of `fits_of_orders`."""
     control = fits.get(label_of(CONTROL))
     return [
         f"{label.capitalize()}: {conclusion(fit, control)}"

@@ -16,15 +16,17 @@ from typing import Any, NamedTuple
 from segmenter.base.errors import InputError
 
 _REFUSALS = ("401", "403", "404")
-# Slack's words for the faults that are its own.
+# Slack's error codes for temporary faults on its own side, which are worth retrying.
 _PASSING_FAULTS = ("ratelimited", "internal_error", "service_unavailable", "request_timeout")
-# Characters that are kept free in a message, for the number of its part and its title's markup.
+# The number of characters reserved in each message for its part number and its title's markup.
 _MARKUP = 40
-# What Slack and Discord read as markup, and a letter that looks like it.
+# Maps each character that Slack or Discord reads as markup to a full-width lookalike.
 _LOOKALIKES = str.maketrans("<>*_~`|[]\\&", "＜＞＊＿～｀｜［］＼＆")
-# Mentions, channels, addresses and emoji are broken by a space of no width.
+# Matches the places where text could be taken for a mention, a channel, a link, an emoji or a list
+# item. A zero-width space is inserted there.
 _CALLS = re.compile(r"[@#]|:(?=/|\w+:)|\.(?=[^\W\d]{2})|^(?=[-+]\s|\d+\.\s)")
-# Why one message failed. Apprise takes the context along to its own threads.
+# What Apprise's log reveals about why the current message failed. It is a context variable because
+# Apprise carries the context into its own threads.
 _clues: ContextVar[dict[str, Any]] = ContextVar("clues")
 
 
@@ -37,21 +39,22 @@ def as_plain_text(name: str) -> str:
 
 class Failure(NamedTuple):
     text: str
-    # Whether the same message may get through later.
+    # Whether the failure may be temporary, so that the message is worth sending again.
     may_pass: bool
 
 
 def _note_and_hide(record: logging.LogRecord) -> bool:
-    """A logging filter that hides Apprise's records, which hold addresses and answers, and notes
-    why a request failed.
+    """A logging filter that suppresses all of Apprise's records, after noting in `_clues` why a
+    request failed. The records may hold secret URLs and the service's replies.
     """
     clues, message = _clues.get({}), record.getMessage()
     if status := re.search(r"error=(\d{3})", message):
         clues["status"] = status[1]
-    # Slack answers with the status 200, and names the fault in a word.
+    # Slack reports a failure with HTTP status 200 and an error code in the body.
     if word := re.search(r'"error": ?"([a-z_]{1,40})"', message):
         clues["word"] = word[1]
-    # The plugin for e-mail logs its failure while it is handling the exception.
+    # The e-mail plugin logs from inside its exception handler, so the SMTP error is still
+    # available.
     if isinstance(error := sys.exception(), smtplib.SMTPException):
         clues["smtp"] = error
     return False
@@ -77,18 +80,20 @@ class Service:
     def __init__(self, plugin: Any, name: str) -> None:
         import apprise
 
-        # A service's own limit would cut a long message short.
+        # Apprise is told to split a message that is over the service's limit, so that it is not
+        # truncated.
         plugin.overflow_mode = apprise.OverflowMode.SPLIT
         self._plugin, self._target, self.name = plugin, apprise.Apprise(plugin), name
         self.key = hashlib.sha256(plugin.url().encode()).hexdigest()[:16]
-        # Only a service with one chat is tried again, since Apprise does not say which of several
-        # failed and the others have their message. The plugin's length counts each chat once for
-        # every try that ?retry= asks for.
+        # A message is retried only if the URL names a single chat. With several, Apprise does not
+        # say which failed, and the others would get the message twice. `len(plugin)` counts each
+        # chat once for every attempt that ?retry= allows.
         self._has_one_chat = len(plugin) <= getattr(plugin, "retry", 0) + 1
 
     def _fits(self, text: str) -> bool:
-        """Whether a message fits the service's limit as it is sent. In HTML every space takes six
-        characters.
+        """Whether a text fits the service's length limit after conversion to the service's format.
+
+        Conversion can lengthen it a lot: in HTML every space takes six characters.
         """
         from apprise import conversion
 
@@ -99,8 +104,9 @@ class Service:
         return bool(longest + _MARKUP <= self._plugin.body_maxlen)
 
     def _bodies(self, title: str, paragraphs: Sequence[str]) -> list[str]:
-        """Pack paragraphs into as few messages as fit. Only one that is too long by itself is
-        split, between words.
+        """Pack paragraphs into as few messages as the length limit allows.
+
+        A paragraph is split, between words, only if it is too long for a message by itself.
         """
         bodies: list[str] = []
         for paragraph in paragraphs:
@@ -130,7 +136,7 @@ class Service:
 
 
 def services_of(urls: Sequence[str]) -> list[Service]:
-    """One text may hold several URLs, and each is a service by itself."""
+    """Create a service for each Apprise URL. One string in `urls` may hold several URLs."""
     if not urls:
         return []
     try:
@@ -140,7 +146,8 @@ def services_of(urls: Sequence[str]) -> list[Service]:
             '--notify needs Apprise: pip install ".[notify]" in the checkout.'
         ) from None
     logging.getLogger("apprise").addFilter(_note_and_hide)
-    # A service's answer is logged only at this level. The filter lets none of it through.
+    # Apprise logs a service's reply only at DEBUG level. The filter above reads it, and lets no
+    # record through.
     logging.getLogger("apprise").setLevel(logging.DEBUG)
     logging.getLogger("urllib3.connectionpool").disabled = True
     services: list[Service] = []

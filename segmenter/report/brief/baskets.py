@@ -1,18 +1,22 @@
-"""Baskets: one member's orders in several symbols that start together and keep one beat."""
+"""Finding baskets: one member's orders in several symbols that start together and trade at the same
+fixed interval.
+"""
 
 import polars as pl
 
 from segmenter.base.columns import empty, stack
 from segmenter.store.stored import Stored
 
-# Orders are of one basket if their steps differ by at most this share, and they start within one
-# step.
+# Two orders belong to one basket if their intervals between slices (`step`) differ by at most this
+# fraction, and they start within one interval of each other.
 _SAME_STEP = 0.02
 
 
 def basket_reasons(stored: Stored) -> pl.DataFrame:
-    """The baskets of all days, as rows of `reasons`. Each has the `id` of its order in
-    that symbol.
+    """Find the baskets of all days, as rows of the table `reasons`.
+
+    There is a row for each symbol of a basket, with an extra column `id` that names the basket's
+    order in that symbol.
     """
     if not stored.has_kinds:
         return empty("reasons").with_columns(id=pl.lit(None, pl.String))

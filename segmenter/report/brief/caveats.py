@@ -9,12 +9,12 @@ from segmenter.report.views.flows import daily_table, is_dated
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import DATES, TIMELESS
 
-# Sums of floats differ in their last digits, which must not pass for undisclosed volume.
+# A share of undisclosed volume below this is floating-point error in the sums, and counts as zero.
 _ROUNDING = 1e-9
 
 
 def undisclosed_shares(stored: Stored, day: dict[str, Any]) -> tuple[float, float]:
-    """The shares of the day's volume whose buyer, and whose seller, the tape does not name."""
+    """The fractions of a day's volume with an undisclosed buyer, and with an undisclosed seller."""
 
     def volumes(table: str, *columns: str) -> tuple[float, ...]:
         rows = daily_table(stored, table).filter(date=day["date"])
@@ -49,7 +49,11 @@ def _disclosure(buyers: float, sellers: float, when: str) -> list[str]:
 def caveats(
     stored: Stored, days: pl.DataFrame, day: dict[str, Any], undisclosed: tuple[float, float]
 ) -> list[str]:
-    """Sentences on what the tape cannot show of a day. `day` is a row of the market's days."""
+    """Sentences on what a day's brief cannot show, because the tape lacks the data.
+
+    `days` has the whole market's totals by day, and `day` is one of its rows. `undisclosed` is the
+    result of `undisclosed_shares`.
+    """
     dated, too_few = is_dated(stored), "a campaign or a habit at the close"
     priceless = "This day has" if days["is_priced"].any() else "The tape has"
     lacks = {

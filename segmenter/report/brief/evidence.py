@@ -1,4 +1,4 @@
-"""Where the trades behind each of an item's reasons are: the keys of a link to them."""
+"""Links from the reasons in a brief to the trades that support them."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from segmenter.report.text.wording import shortened
 
 
 def trades_behind(facts: Facts, is_dated: bool) -> tuple[str, dict[str, Any]]:
-    """The words and the query of the link to the trades behind a reason."""
+    """The text and the query parameters of the link to the trades that support one reason."""
     member, other, since = facts["member"], facts["other"], facts["date"]
     keys: dict[str, Any] = {}
     match facts["reason"]:

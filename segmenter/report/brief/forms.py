@@ -1,4 +1,4 @@
-"""A brief as text for a terminal or a chat, as a page, as a workbook, and for the explorer."""
+"""Formatting a brief for a terminal, a chat, an HTML file, a workbook and the explorer."""
 
 import textwrap
 from collections.abc import Callable
@@ -39,7 +39,11 @@ def _status(item: Item) -> str:
 
 
 def _items(brief: Brief) -> list[Item]:
-    """A brief's rows, each with its status in words, and with its orders apart from its flows."""
+    """A brief's items as dicts, ready for display.
+
+    `news` has the item's status in words. `orders` has the id and confidence of each order, and
+    leaves out the one-sided flows.
+    """
     items = []
     for item, confidences in zip(brief.items.to_dicts(), brief.confidences, strict=True):
         pairs = zip(item["orders"], confidences, strict=True)
@@ -124,7 +128,9 @@ def as_data(brief: Brief) -> dict[str, Any]:
 
 
 def as_page(brief: Brief) -> str:
-    """A file that stands alone: it names its market, explains its words, and has no links."""
+    """A brief as a self-contained HTML page, which names its market, explains its terms and has no
+    links.
+    """
     from segmenter.report.web.templates import templates
 
     items = [item | {"rows": _rows_text(item)} for item in _items(brief)]

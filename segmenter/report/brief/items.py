@@ -1,4 +1,8 @@
-"""A day's items in rank order. An item is one member in one symbol, with all its reasons."""
+"""Building a day's brief: its items, in rank order.
+
+An *item* is one member in one symbol. Its *reasons*, such as `large` or `campaign`, say why it is
+worth a look.
+"""
 
 import datetime
 from functools import cached_property
@@ -19,29 +23,32 @@ from segmenter.report.views.lists import all_orders
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import DAY
 
-# For each reason, the least money that it must concern, as a share of the whole market's day.
+# The smallest amount for which each reason is reported, as a fraction of the whole market's value
+# on that day, or of its volume if there are no prices.
 _FLOORS = {"large": 1e-3, "campaign": 1e-4, "crossed": 1e-4, "one_counterparty": 1e-4}
 
 
 class Brief(NamedTuple):
-    # The brief's day. It is None on a tape without dates, whose brief is of all of it.
+    # The brief's day, or None for a tape without dates, whose one brief covers the whole tape.
     date: datetime.date | None
     market: str
-    # The table `brief`. For each of its rows, the facts of its reasons and its orders' confidence.
+    # The items, as the table `brief`. For each item, `facts` has its rows of the table `reasons`,
+    # and `confidences` the confidence of each of its orders.
     items: pl.DataFrame
     facts: list[list[Facts]]
     confidences: list[list[float | None]]
-    # The reason that its items were chosen by, if any.
+    # The reason by which the items were filtered, or None if they were not.
     reason: str | None
-    # How many items there are to choose from, and whether the day names any member at all.
+    # `total` counts the items that pass the filters, of which `items` may be only a page.
+    # `names_members` says whether any trade of the day names a buyer or a seller.
     total: int
     names_members: bool
-    # What the tape cannot show.
+    # Caveats for the reader on what the tape cannot show.
     notes: list[str]
 
 
 class Choice(NamedTuple):
-    """Which of a day's items are wanted. They keep their ranks."""
+    """A filter on a day's items. The chosen items keep their ranks in the full brief."""
 
     reason: str | None = None
     symbol: str | None = None
@@ -54,7 +61,7 @@ class NoTrading(InputError):
 
 
 class Briefs:
-    """Makes the briefs of one result, and keeps what they share."""
+    """Makes the briefs of one result, caching the tables that all days share."""
 
     def __init__(self, stored: Stored) -> None:
         self._stored = stored
@@ -65,8 +72,9 @@ class Briefs:
 
     @cached_property
     def _days(self) -> pl.DataFrame:
-        """The market's days. A market counts as never closing once one day has had trades all round
-        the clock.
+        """One row per trading day, with the whole market's volume and value.
+
+        `never_closes` is true from the first day whose trades span more than 23 hours.
         """
         hours = (pl.max("last_time") - pl.min("first_time")) * 24 / DAY
         return (
@@ -83,7 +91,9 @@ class Briefs:
 
     @cached_property
     def _reasons(self) -> pl.LazyFrame:
-        """The reasons of all days that are large enough for their day's brief."""
+        """The reasons of all days, without those whose amounts are too small for their
+        day's brief.
+        """
         parts = [daily_table(self._stored, "reasons"), basket_reasons(self._stored).lazy()]
         days = self._days.rename({"volume": "day_volume", "value": "day_value"}).lazy()
         share = (
@@ -114,7 +124,10 @@ class Briefs:
         most: int | None = None,
         choice: Choice | None = None,
     ) -> Brief:
-        """A day's brief. By default it is of the tape's last day, and has all of its items."""
+        """Build the brief for `date`, with at most `most` of the items that pass `choice`.
+
+        By default it is for the tape's last day, and has all the items.
+        """
         stored, choice = self._stored, choice or Choice()
         day = self._days.filter(date=self._checked(date)).row(0, named=True)
         items = self._ranked(day).filter(
@@ -171,12 +184,16 @@ class Briefs:
         )
 
     def _windows(self, date: datetime.date) -> pl.DataFrame:
-        """For each symbol, the first of the days that count for a close or a round trip."""
+        """For each symbol, the first of its last WINDOW trading days up to `date`. The reasons
+        `close` and `round_trip` are judged over those days.
+        """
         so_far = self._symbol_days.filter(pl.col("date") <= date)
         return so_far.group_by("symbol").agg(window_start=pl.col("date").top_k(WINDOW).min())
 
     def _with_orders(self, items: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
-        """Add to each item the listed rows that have a fill on that day, the largest first."""
+        """Add to each item the ids and confidences of its listed orders and flows that have a fill
+        on `date`, largest first.
+        """
         stored = self._stored
         lists = {"orders": pl.String, "flows": pl.String, "confidences": pl.Float64}
         nothing = {name: pl.lit([], pl.List(dtype)) for name, dtype in lists.items()}

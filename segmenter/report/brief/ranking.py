@@ -1,10 +1,10 @@
-"""Which of a day's reasons are news, and the order in which they come."""
+"""Ranking a brief: deciding which of a day's reasons are news, and in what order they appear."""
 
 import polars as pl
 
 ITEM = ["symbol", "member"]
-# The reasons in the order in which they take turns in a brief, each with how many items it gives in
-# a turn.
+# The reasons take turns to supply a brief's items, so that none fills the page. This gives their
+# order, and the number of items that each supplies per turn.
 REASONS = {
     "large": 2,
     "campaign": 2,
@@ -14,13 +14,17 @@ REASONS = {
     "close": 1,
     "basket": 1,
 }
-# An item, or one of its reasons, goes on if it was in a brief at most this many trading days ago.
+# An item, or one of its reasons, counts as continuing if it was in a brief at most this many
+# trading days ago.
 MOST_DAYS_AWAY = 5
 _REASON = [*ITEM, "reason", "side", "other"]
 
 
 def _weight() -> pl.Expr:
-    """How much a reason concerns: money, or volume where there are no prices, or its closes."""
+    """The weight by which a reason is ranked: its value, or its volume if there are no prices.
+
+    For `close` it is the number of days on which the member was in the last trade.
+    """
     today, total, back = (
         pl.coalesce(f"{part}value", f"{part}volume").abs() for part in ("", "total_", "back_")
     )
@@ -34,19 +38,24 @@ def _weight() -> pl.Expr:
 
 
 def _spell(keys: list[str]) -> pl.Expr:
-    """Numbers the spells in which rows with these keys come with no long absence."""
+    """Number the spells of each group of rows with the same `keys`.
+
+    A spell is a run of days with no gap of more than MOST_DAYS_AWAY trading days.
+    """
     return (pl.col("day").diff() > MOST_DAYS_AWAY).fill_null(False).cum_sum().over(keys)
 
 
 def with_news(history: pl.DataFrame, today: int) -> pl.DataFrame:
-    """Today's reasons, each with `is_news` and with its item's `status` and `continuing_since`.
+    """Return today's reasons, with `is_news` and with their item's `status` and `continuing_since`.
 
-    `history` has the reasons of today's items on all days so far, with the number of their `day`.
-    A reason is news on the first day of its spell, and whenever its weight has doubled once more.
+    `history` has the reasons of today's items on all days so far, where `day` numbers the trading
+    days. A reason is news on the first day of a spell (a run of days with no long gap), and again
+    each time its weight reaches a further doubling of that first day's.
     """
     item_spell, reason_spell = [*ITEM, "item_spell"], [*_REASON, "reason_spell"]
     doublings = pl.col("doublings")
-    # A campaign is one story however long it pauses, so its spell is named by its first day.
+    # A campaign stays one spell however long it pauses, so its spell is identified by its first
+    # day.
     spell = pl.when(reason="campaign").then(pl.col("since").cast(int)).otherwise(_spell(_REASON))
     began = pl.min_horizontal(pl.min("date").over(item_spell), pl.min("date").over(reason_spell))
     rows = (
@@ -71,10 +80,12 @@ def with_news(history: pl.DataFrame, today: int) -> pl.DataFrame:
 
 
 def in_turns(reasons: pl.DataFrame) -> pl.DataFrame:
-    """Rank a day's items. News comes first. Within a reason the weightiest comes first, and the
-    reasons take turns.
+    """Sort a day's reasons into the order of the brief.
+
+    News comes first. The kinds of reason then take turns, each supplying its heaviest rows first.
     """
-    # A round trip has two members, and a basket several symbols. Only one of them takes the turn.
+    # A round trip gives a row for each of its two members, and a basket one for each symbol. Only
+    # the heaviest row takes a turn; the others (`is_echo`) are ranked further down.
     pair = (pl.min_horizontal("member", "other"), pl.max_horizontal("member", "other"))
     story = (
         pl.when(reason="round_trip")

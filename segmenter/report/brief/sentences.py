@@ -78,7 +78,8 @@ def _crossed(facts: Facts) -> str:
 
 
 def _round_trip(facts: Facts) -> str:
-    # An earlier release stored no count, and left out the days on which the pair traded little.
+    # A result from an earlier release has no count, and its sums omit the days on which the pair
+    # traded little, so they are lower bounds.
     about = "at least " * (facts["count"] is None)
     since = f"Since {day_text(facts['since'])} it has" if facts["is_dated"] else "It has"
     today = f" This day the two traded {about}{_amount(facts)}." * facts["is_dated"]
@@ -124,7 +125,8 @@ def item_text(reasons: Sequence[Facts], unit: str, is_dated: bool) -> str:
     for reason in reasons:
         facts: Facts = reason | {"unit": unit, "is_dated": is_dated}
         sentences.append(_SENTENCES[facts["reason"]](facts))
-        # The sentence on a large position has this figure already.
+        # The day's addition to a campaign is omitted if the item is also `large`, whose sentence
+        # gives the same figure.
         if facts["reason"] == "campaign" and all(other["reason"] != "large" for other in reasons):
             sentences.append(f"This day added {_amount(facts)}.")
     return " ".join(sentences)

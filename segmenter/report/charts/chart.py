@@ -27,7 +27,7 @@ _CONFIG = {
 
 
 class Chart:
-    """Shows in a notebook, and saves as SVG, PNG or PDF."""
+    """A chart that displays in a notebook, and can be saved as SVG, PNG or PDF."""
 
     def __init__(self, spec: Spec) -> None:
         schema = "https://vega.github.io/schema/vega-lite/v6.json"
@@ -57,7 +57,7 @@ class Chart:
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
         import vl_convert
 
-        # A picture needs no script, so it shows offline and in a saved notebook.
+        # A static SVG needs no JavaScript, so it displays offline and in a saved notebook.
         return {"image/svg+xml": vl_convert.vegalite_to_svg(self._spec), "text/plain": "Chart"}
 
 

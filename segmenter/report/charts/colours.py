@@ -44,7 +44,7 @@ _LINES = {
 
 
 def by_method(methods: Sequence[str]) -> Spec:
-    """The colour and dash that tell methods apart."""
+    """The Vega-Lite encodings that give each method's line its own colour and dash pattern."""
     colours, dashes = zip(*(_LINES[method] for method in methods), strict=True)
     channel = {"field": "method", "type": "nominal", "legend": {"symbolType": "stroke"}}
     return {

@@ -32,7 +32,11 @@ def _lines(rows: list[Spec], x: Spec, y: Spec, interpolate: str) -> Chart:
 
 
 def survival_chart(stored: Stored, scaled: bool) -> Chart:
-    """If `scaled`, each method's N is multiplied so that its mean is that of the reference."""
+    """Chart the survival function of N, the number of trades in a directed patch, by method.
+
+    If `scaled`, each method's N is rescaled to the mean of a reference method: `local` if it has
+    directed patches, and otherwise the first that does.
+    """
     counts = _counts(stored, pl.col("n"))
     means = dict(pooled(stored).select("method", "mean_n").iter_rows())
     reference = "local" if "local" in counts else next(iter(counts), "")
@@ -63,7 +67,8 @@ def density_chart(stored: Stored, column: str) -> Chart:
             if is_estimated(stored)
             else "f_MO (share of trades as aggressor)"
         )
-    # A tiny amount is added, so that a ratio such as 3/20 stays in the bin that it starts.
+    # The 1e-9 keeps a ratio on a bin's lower edge, such as 3/20, from being rounded into the bin
+    # below.
     bins = (pl.col(column) * _BINS + 1e-9).floor().clip(0, _BINS - 1).cast(pl.Int64)
     rows = []
     for method, of_method in _counts(stored, bins).items():

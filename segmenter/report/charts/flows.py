@@ -1,11 +1,13 @@
-"""The largest net buyers and sellers as bars, without their data `flows`."""
+"""The bar chart of the largest net buyers and sellers."""
 
 from segmenter.report.charts.chart import Spec, axis
 from segmenter.report.charts.colours import SIDE
 
 
 def flows_spec() -> Spec:
-    """The chart of members' net flows. A row of its data has a `rank`, a `label`, a `side` and a
+    """The Vega-Lite specification of the chart of members' net flows, without its data.
+
+    The page supplies the data set `flows`, whose rows have a `rank`, a `label`, a `side` and a
     `net`.
     """
     names = {"labelExpr": "data('flows')[datum.value].label", "ticks": False, "labelLimit": 130}

@@ -1,4 +1,4 @@
-"""Mean price impact against size, and the price's mean path."""
+"""Charts of mean price impact against order size, and of the price's mean path during an order."""
 
 from collections.abc import Mapping, Sequence
 
@@ -31,7 +31,9 @@ def _exponent(fit: ImpactFit) -> str:
 
 
 def _bins(colour: Spec, lines: Sequence[Spec]) -> list[Spec]:
-    """Error bars, any lines, and the means on top."""
+    """The layers of an impact chart, bottom first: the bins' error bars, `lines`, the
+    bins' means.
+    """
     interval = {"y": {**_IMPACT, "field": "low"}, "y2": {"field": "high"}}
     return [
         {"mark": {"type": "rule"}, "encoding": {"x": _share(), **interval, "color": colour}},
@@ -49,7 +51,10 @@ def _lines(points: list[Spec], **encoding: Spec) -> list[Spec]:
 
 
 def impact_chart(fit: ImpactFit | NoFit) -> Chart:
-    """The bins with their error bars, and the laws if any was fitted."""
+    """Chart the mean impact in each bin of size, with error bars.
+
+    If a power law was fitted, it is drawn along with the square-root law.
+    """
     assert fit.bins is not None
     laws = {}
     if isinstance(fit, ImpactFit):
@@ -67,14 +72,16 @@ def impact_chart(fit: ImpactFit | NoFit) -> Chart:
 
 
 def _by_group(names: Mapping[str, str]) -> Spec:
-    """The colours of the groups of orders. `names` has each group's words in the legend."""
+    """The colour encoding for groups of orders. `names` maps each group to its legend label."""
     scale = {"domain": list(names.values()), "range": [GROUP_COLOURS[group] for group in names]}
     legend = {"columns": 1, "labelLimit": 360}
     return {"field": "group", "type": "nominal", "scale": scale, "legend": legend}
 
 
 def groups_chart(fits: Mapping[str, ImpactFit | NoFit]) -> Chart:
-    """Several groups' bins and laws, of those that have any."""
+    """Chart the binned impact and the fitted law of several groups of orders together. A group with
+    no bins is left out.
+    """
     names, points, curves = {}, [], []
     for group, fit in fits.items():
         if fit.bins is not None:

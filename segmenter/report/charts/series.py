@@ -1,4 +1,4 @@
-"""Running sums with shaded segments, one panel above another on one zoomable axis."""
+"""Charts of running sums with shaded segments, in stacked panels that share a zoomable axis."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +12,10 @@ WIDTH = 720
 
 
 def thinned(values: Floats, most: int) -> Ints:
-    """Indices of about `most` points that keep a curve's shape: the extremes of each stretch."""
+    """Downsample a curve to about `most` points, and return their indices.
+
+    The minimum and maximum of each run of points are kept, which preserves the curve's shape.
+    """
     if len(values) <= most:
         return np.arange(len(values))
     step = -(-2 * len(values) // most)
@@ -23,11 +26,14 @@ def thinned(values: Floats, most: int) -> Ints:
 
 
 def line_panel(name: str, data: str, y_title: str, height: int, under: Sequence[Spec] = ()) -> Spec:
-    """A step line of the named data's `tick` and `value`, over any other layers."""
+    """A panel that draws `value` against `tick` from the data set named `data` as a step line, on
+    top of the layers in `under`.
+    """
     line = {
         "name": f"line_{name}",
         "data": {"name": data},
-        # One point beyond the view on each side, so that the line reaches both edges.
+        # Points out of view are filtered out, except one on each side, so that the line reaches
+        # both edges.
         "transform": [
             {
                 "window": [
@@ -66,7 +72,9 @@ def line_panel(name: str, data: str, y_title: str, height: int, under: Sequence[
 
 
 def shaded_panel(method: str, y_title: str, sides: Sequence[str], tooltip: list[Spec]) -> Spec:
-    """The data `curve`, over this method's rows of the data `patches`."""
+    """A panel that draws the data set `curve` over shaded bands, one for each of this method's rows
+    in the data set `patches`.
+    """
     shade = {
         "data": {"name": "patches"},
         "transform": [{"filter": {"field": "method", "equal": method}}],
@@ -110,7 +118,10 @@ def stacked(panels: list[Spec], x_title: str, datasets: Mapping[str, list[Spec]]
 
 
 def segmentation_chart(ticks: Ints, sizes: Floats, length: int, cuts: Mapping[str, Ints]) -> Chart:
-    """A panel for each list of cuts. Segments with no event stay white."""
+    """Chart the running sum of `sizes`, in one panel for each method in `cuts`.
+
+    Each segment is shaded by whether the sum rises or falls. Segments with no event stay white.
+    """
     running = np.concatenate([[0], np.cumsum(sizes)])
     shown = thinned(running[1:], 4000)
     points = zip(
@@ -142,7 +153,8 @@ def segmentation_chart(ticks: Ints, sizes: Floats, length: int, cuts: Mapping[st
     panels = [
         shaded_panel(method, "running sum", ("rising", "falling"), tooltip) for method in cuts
     ]
-    # Segments that all rise differ in nothing but their edges, so those must show.
+    # Neighbouring segments may have the same colour, so their borders are thickened to show the
+    # cuts.
     for panel in panels:
         panel["layer"][0]["mark"]["strokeWidth"] = 1.5
     curve = [{"tick": tick, "value": value} for tick, value in points]

@@ -1,8 +1,10 @@
-"""The charts of a symbol, a member and an order: panels on one axis, without their data.
+"""Vega-Lite specifications for the charts of a symbol, a member and an order, without data.
 
-They read the data `price`, `orders`, `curve`, `fills`, `patches`, `own`, `others`, `waits`,
-`sizes`, `stated_waits` and `stated_sizes`. Their parameters are `span`, the stretch of the axis in
-view; `sessions`, with each day's first time, its length, its date and its first tick; and `gutter`.
+Each chart is a stack of panels on one time axis. The caller supplies the named data sets `price`,
+`orders`, `curve`, `fills`, `patches`, `own`, `others`, `waits`, `sizes`, `stated_waits` and
+`stated_sizes`, and three parameters. `span` is the range of the axis in view. `sessions` has each
+trading day's first time and length (in milliseconds), its date and its first tick. `gutter` is the
+width of the left margin in pixels.
 """
 
 from collections.abc import Sequence
@@ -14,7 +16,7 @@ from segmenter.report.charts.series import WIDTH
 from segmenter.tape.findings import DATES, TIME_OF_DAY, UTC
 
 LANES = 15
-# Room for the labels at the left of every panel, where the page is wide.
+# The width in pixels of the left margin, which holds each panel's labels, on a wide page.
 GUTTER = 104
 
 _LEFT = {name: {"expr": "gutter - 14"} for name in ("minExtent", "maxExtent", "labelLimit")}
@@ -72,7 +74,11 @@ def _nominal(*fields: str) -> list[Spec]:
 
 
 def _bars(x: Spec, data: str, lane: Spec, *tooltip: Spec) -> Spec:
-    """Buys in the upper half of a lane and sells in the lower, darker for more of the market."""
+    """A layer of horizontal bars, one for each order or patch, in lanes.
+
+    Buys take the upper half of a lane and sells the lower. A bar is darker for a higher
+    participation rate.
+    """
     shade = {"field": "shade", "type": "quantitative", "scale": None, "legend": None}
     return {
         "data": {"name": data},
@@ -128,7 +134,9 @@ def _order_bars(x: Spec, lane: Spec) -> Spec:
 
 
 def _by_member(x: Spec) -> Spec:
-    """A lane for each of the members whose orders in view are worth most, and one for the rest."""
+    """The panel of a symbol's orders, with a lane for each of the members whose orders in view are
+    worth most, and one lane for all other members.
+    """
     start, end = f"datum.{x['field']}", f"datum.{x['field']}_end"
     in_view = (
         f"{end} > {start} ? (min({end}, span[1]) - max({start}, span[0])) / ({end} - {start}) : 1"
@@ -147,11 +155,11 @@ def _by_member(x: Spec) -> Spec:
             "window": [{"op": "dense_rank", "as": "rank"}],
             "sort": [{"field": "total", "order": "descending"}, {"field": "member"}],
         },
-        # Spaces are added so that no member's name can equal the last lane's, or a keyword of
-        # JavaScript.
+        # A space is appended to each member's name, so that it cannot equal "all others" or a name
+        # that is special in JavaScript.
         {"calculate": f"datum.rank <= {LANES} ? datum.member + ' ' : 'all others'", "as": "lane"},
-        # The last lane is paler, since hundreds of bars overlap there and would add up to one solid
-        # block.
+        # The lane of all other members is paler, since hundreds of bars overlap there and would add
+        # up to one solid block.
         {"calculate": f"datum.rank <= {LANES} ? datum.shade : 0.1", "as": "shade"},
     ]
     return {"height": {"step": 26, "for": "position"}, "layer": [bars]}
@@ -180,7 +188,8 @@ def _dots(x: Spec, y: Spec, data: str, **mark: object) -> Spec:
         {"field": "other", "type": "nominal", "title": "with"},
         axis("tick", "tick", format=","),
     ]
-    # Dots out of view are left out and not clipped, since clipping would halve those at an edge.
+    # Dots out of view are filtered out instead of clipped, since clipping would cut those on an
+    # edge in half.
     place = f"datum.{x['field']}"
     return {
         "data": {"name": data},
@@ -204,8 +213,10 @@ def _stacked(panels: Sequence[Spec]) -> Spec:
 
 
 def order_spec(display: Display, clock: str) -> Spec:
-    """An order's chart: its fills on the price among its member's other trades, and its waits,
-    sizes and progress.
+    """The chart of one order.
+
+    The top panel shows its fills and the member's other trades on the price. Below are the waits
+    between its slices, the slices' sizes, and the fraction of its volume done.
     """
     x = _x(display, clock)
     price = _line(_bare(x), "price", "price", ",~r")
@@ -226,7 +237,9 @@ def _from_zero(x: Spec, title: str) -> Spec:
 
 
 def _slices(x: Spec, data: str, title: str) -> list[Spec]:
-    """A dot for each slice, over a band at what the sentence states. An outlier is a triangle."""
+    """The layers of a panel of slices' waits or sizes: a dot for each slice, over a band for the
+    range that the order's evidence states. A value beyond the axis is drawn as a triangle.
+    """
     y = _from_zero(x, title)
     band = {
         "data": {"name": f"stated_{data}"},
@@ -243,7 +256,7 @@ def _slices(x: Spec, data: str, title: str) -> list[Spec]:
 
 
 def trades_spec(display: Display, clock: str) -> Spec:
-    """Some of a member's trades on the price, above their sizes."""
+    """The chart of a selection of a member's trades: dots on the price, with their sizes below."""
     x = _x(display, clock)
     price = _line(_bare(x), "price", "price", ",~r")
     price["mark"] |= {"color": GREY, "strokeWidth": 0.8}
@@ -260,7 +273,9 @@ def trades_spec(display: Display, clock: str) -> Spec:
 def market_spec(
     display: Display, clock: str, methods: Sequence[str] | None, estimated: bool
 ) -> Spec:
-    """The symbol's chart, or with `methods` a member's."""
+    """The chart of a symbol if `methods` is None, and otherwise the chart of one member, with a
+    lane for each method's patches.
+    """
     labelled = _x(display, clock)
     bare = _bare(labelled)
 

@@ -27,8 +27,9 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def figures(study: Study) -> Iterator[tuple[str, Chart]]:
-    """The figures that the tape allows, each with its name."""
-    # All kinds and methods would crowd a figure, so it has the flows and the last method.
+    """Yield the name and the chart of each figure for which the tape has enough data."""
+    # Every kind and method would crowd a figure. Of the kinds only `flow` is drawn, and of the
+    # patch methods only the last.
     left_out = {*KIND_MEANINGS, *study.methods[:-1]} - {"flow"}
     names = [name for name in study.cuts if name not in left_out]
     for size in (size for size in SIZES if not study.why_not(size)):
@@ -52,8 +53,10 @@ def figures(study: Study) -> Iterator[tuple[str, Chart]]:
 def _named(
     name: str, estimate: Estimate, observed: pl.DataFrame, fitted: pl.DataFrame | None
 ) -> list[pl.DataFrame]:
-    """The observed and the fitted points of one set of rows, labelled with its estimate. Each frame
-    has two columns, which become `x` and `y`.
+    """Prepare the observed and the fitted points of one curve, labelled with `name` and the
+    estimate.
+
+    Each input frame has two columns, which become `x` and `y`.
     """
     label = f"{name}: no fit"
     if estimate.estimate is not None:
@@ -70,14 +73,18 @@ def _tail(study: Study, name: str, size: str) -> list[pl.DataFrame]:
     if len(sizes) < _BINS:
         return []
     exponent, fitted = study.tail(name, size)
-    # Beyond this the law would stretch the axis to shares that no row can have.
+    # The fitted law is cut off below half the share of a single row, or it would stretch the axis
+    # far beyond the data.
     shown = None if fitted is None else fitted.filter(pl.col("share") >= 0.5 / len(sizes))
     return _named(name, exponent, survival(sizes), shown)
 
 
 def _scaling(study: Study, name: str, size: str) -> list[pl.DataFrame]:
-    """Geometric means in equally full bins along the fitted line, each against its symbol's. Bins
-    of value alone would lie on a flatter line than the major axis.
+    """The points and the fitted line for the scaling of `size` with value.
+
+    The points are geometric means, relative to each symbol's own, in equally full bins along the
+    fitted line. Binning by value alone would put them on a flatter line than the major axis, which
+    is what is fitted.
     """
     rows, slope = (
         study.cuts[name].filter(pl.col(size) > 0, pl.col("value") > 0),
@@ -112,8 +119,8 @@ def _memory(study: Study) -> list[pl.DataFrame]:
 
 
 def _impacts(study: Study) -> dict[str, Fit]:
-    """The fits of impact to draw: of the confident parents if they are enough, and else of all
-    clear orders.
+    """The impact fits to draw: those of the confident parent orders if any could be fitted, and
+    otherwise those of all clear orders.
     """
     if "orders" not in study.cuts:
         return {}

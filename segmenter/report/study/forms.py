@@ -1,4 +1,4 @@
-"""The study's table for a terminal and for LaTeX, and its files."""
+"""Formatting the study's table for a terminal and for LaTeX, and writing the study's files."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,8 @@ from segmenter.report.study.figures import figures
 from segmenter.report.study.measures import HIGH_CONFIDENCE, Study
 from segmenter.report.text.wording import Grid
 
-# How each column of the LaTeX table is set, and its share of the width. The rest is the gaps.
+# The alignment of each column of the LaTeX table, and its fraction of the line width. The remainder
+# is left for the gaps between columns.
 _LATEX_COLUMNS = (
     ("raggedright", 0.2),
     ("raggedleft", 0.1),
@@ -31,7 +32,9 @@ _MEANINGS = (
 
 
 def _by_measure(table: pl.DataFrame) -> list[dict[str, Any]]:
-    """The table's rows by measure, so that the ways of cutting stand one below the other."""
+    """The table's rows grouped by measure, so that one measure can be compared across the sets of
+    orders and patches.
+    """
     order = pl.col("measure").cast(pl.Enum(table["measure"].unique(maintain_order=True)))
     return table.sort(order, maintain_order=True).to_dicts()
 

@@ -1,4 +1,8 @@
-"""The same measures for each way of cutting a tape into orders."""
+"""The study's estimates: tails, scaling, memory of signs and impact.
+
+The same measures are estimated for each *cut*, which is one way of dividing the tape into orders:
+the listed orders, those of one kind, the true orders, or one method's directed patches.
+"""
 
 from collections.abc import Iterator
 from functools import cache, cached_property
@@ -29,7 +33,7 @@ _TRADES_AT_ONCE = 2_000_000
 _SPAN = ["symbol", "member", "side", "first_tick"]
 Fit = ImpactFit | NoFit
 PARENTS, RESTING, TRUE = "confident parents", "confident resting", "true orders"
-# The study leads with the orders that have this confidence or more.
+# The least confidence of the orders in the study's first two sets, PARENTS and RESTING.
 HIGH_CONFIDENCE = 0.8
 IMPACTS = {"impact": "orders", "impact of takers": "taking", "impact of givers": "giving"}
 
@@ -42,9 +46,13 @@ class Line(NamedTuple):
 
 class Study:
     def __init__(self, stored: Stored, filters: Filters, frame: Any = None) -> None:
-        """`frame` is the run's input, if that was no file. It may name the true orders."""
+        """Prepare a study of a stored result.
+
+        `frame` is the run's input if that was a data frame and not files. The true orders are read
+        from it, if it names them.
+        """
         self._frame, self.methods = frame, stored.methods
-        # The table and the figures ask for the same fits.
+        # The fits are cached, because the table and the figures need the same ones.
         self.tail, self.scaling = cache(self._tail), cache(self._scaling)
         self.impacts = cache(self._impacts)
         self._stored, self._max_q = stored, filters.query().largest_q(stored)
@@ -66,7 +74,10 @@ class Study:
 
     @cached_property
     def cuts(self) -> dict[str, pl.DataFrame]:
-        """By name, the orders or the directed patches that start within the dates."""
+        """The sets of rows to study, by name, such as "orders", a kind or a patch method.
+
+        Each has the orders or directed patches that start within the chosen dates.
+        """
         stored, found = self._stored, {}
         if stored.has_orders:
             orders = stored.scan("orders").filter(pl.col("q") <= self._max_q)
@@ -74,7 +85,8 @@ class Study:
                 orders = orders.filter(pl.col("confidence") >= self._min_confidence)
             listed = self._timed(orders.with_columns(slices="bursts"))
             if stored.has_confidence:
-                # A resting order is one order in the book, and follows other laws than a parent.
+                # Resting orders are studied separately: each is a single limit order in the book,
+                # and follows different laws from a parent order worked in slices.
                 confident = listed.filter(pl.col("confidence") >= HIGH_CONFIDENCE)
                 found[PARENTS] = confident.filter(pl.col("kind") != "resting")
                 found[RESTING] = confident.filter(kind="resting")
@@ -97,7 +109,9 @@ class Study:
 
     @cached_property
     def _sessions(self) -> pl.DataFrame:
-        """The market's days, each with the trading time before it."""
+        """The market's trading days, each with its first and last time, and the total trading time
+        `before` it in nanoseconds.
+        """
         days = daily_table(self._stored, "symbol_days").group_by("date")
         length = pl.col("closes") - pl.col("opens")
         return (
@@ -108,7 +122,12 @@ class Study:
         )
 
     def _timed(self, rows: pl.LazyFrame) -> pl.DataFrame:
-        """With each row's `date`, its `duration` in seconds of trading, and its `day`."""
+        """Keep the rows of the chosen symbols and dates, and add the columns that the estimators
+        need.
+
+        `date` is the day on which a row starts, and `duration` its length in seconds of trading
+        time. `code` numbers the symbols, and `day` the pairs of symbol and date.
+        """
         found, sessions = rows.filter(*self._symbols).collect(), self._sessions
         times = [found[end].to_physical().fill_null(0) for end in ("first_time", "last_time")]
         days = [
@@ -175,7 +194,9 @@ class Study:
 
     @cached_property
     def memory(self) -> Memory:
-        """The memory of signs among all the tape's arrivals, however they are cut into orders."""
+        """The long memory of trade signs, over all arrivals of aggressive orders on the tape. It
+        does not depend on which orders were detected.
+        """
         stored = self._stored
         if not any(part.aggressors for record in stored.records for part in record.parts):
             return Memory.lacking("The tape names no aggressor.")

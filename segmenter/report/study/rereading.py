@@ -1,4 +1,4 @@
-"""The true orders behind a result. A run never reads them, so they come from its input again."""
+"""Recovering a result's true orders by reading its input again, since a run never stores them."""
 
 import os
 from dataclasses import fields
@@ -26,9 +26,10 @@ _OPTIONS = (*fields(Parsing), *fields(Period))
 
 
 def find_true_orders(stored: Stored, frame: Any = None) -> pl.DataFrame | str | None:
-    """The orders, or why they cannot be had; or None if the input is not known to name any.
+    """Read the true orders from the input of a stored result.
 
-    `frame` is the run's input, if that was no file.
+    Returns a table of orders, or a sentence on why they cannot be read, or None if the input is not
+    known to name any. `frame` is the run's input if that was a data frame and not files.
     """
     paths = [record.path for record in stored.records]
     present = [path for path in paths if os.path.isfile(path)]

@@ -19,7 +19,7 @@ def kind_in_words(order: dict[str, Any]) -> str:
 
 def order_in_words(order: dict[str, Any], as_name: Callable[[str], str] = str) -> str:
     worth = "" if order["value"] is None else f", worth {amount(order['value'])}"
-    # An alert of an earlier release has no confidence, and nor has a flow.
+    # The confidence is missing for a one-sided flow, and in alerts written by an earlier release.
     confidence = order.get("confidence")
     sure = "" if confidence is None else f", confidence {confidence_text(confidence)}"
     member, symbol = (
@@ -50,7 +50,7 @@ def event_line(event: dict[str, Any]) -> str:
 
 
 def digest(orders: Sequence[dict[str, Any]]) -> tuple[str, str]:
-    """A title and a text, with the largest orders first."""
+    """The title and the body of a notification about running orders, largest first."""
     ranked = sorted(orders, key=lambda order: -(order["value"] or order["volume"]))[:_IN_A_DIGEST]
     lines = [f"{order_in_words(order, as_plain_text)} {order['id']}" for order in ranked]
     if len(orders) > len(ranked):
@@ -68,7 +68,10 @@ def feed_message(source: str, silence: str | None) -> tuple[str, str]:
 
 
 def faults_text(skipped: Mapping[str, int], out_of_order: int, gaps: int) -> str:
-    """The words on skipped and late trades, which follow a count of trades in a sentence."""
+    """Clauses on skipped rows, out-of-order trades and gaps, to append to a count of trades.
+
+    Each clause starts with a semicolon. The text is empty if there is nothing to report.
+    """
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(skipped.items()))
     parts = [
         f"; skipped: {reasons}" if reasons else "",

@@ -19,7 +19,8 @@ from segmenter.report.text.wording import Grid, number, shortened
 from segmenter.store.stored import NO_PATCHES, Stored
 from segmenter.tape.findings import TIME_OF_DAY, UTC
 
-# Tóth, Lillo and Farmer: AstraZeneca on the London Stock Exchange, 2002-04.
+# The paper's Table 1 (Tóth, Lillo and Farmer; AstraZeneca on the London Stock Exchange, 2002-04).
+# By method: the number of directed patches, and their mean N, T, α_V and f_MO.
 _PAPER_TABLE = {
     "local": (3702, 171.6, 1267, 0.15, 0.48),
     "composite": (10613, 64.6, 286, 0.23, 0.46),
@@ -59,7 +60,7 @@ def is_estimated(stored: Stored) -> bool:
 
 
 def account(stored: Stored) -> str:
-    """What was read and what was dropped."""
+    """Two sentences on the input: rows read, kept and dropped, symbols, and the dates covered."""
     manifest, symbols = stored.manifest, stored.read("symbols")
     first, last = symbols.select(pl.col("first_time").min(), pl.col("last_time").max()).row(0)
     dated = first is not None and manifest.clock != TIME_OF_DAY
@@ -84,7 +85,9 @@ def patch_sentence(stored: Stored) -> str:
 
 
 def table_one(stored: Stored) -> Grid:
-    """Directed patches and their means by method, with the paper's figures below."""
+    """The paper's Table 1 for this result: the number of directed patches and their means, by
+    method, with the paper's own figures below.
+    """
     f_mo = "f_MO (estimate)" if is_estimated(stored) else "f_MO"
     columns = pooled(stored).select("method", "directed_patches", "^mean_.*$")
     rows = [[method, *map(number, figures, (0, 1, 0, 3, 3))] for method, *figures in columns.rows()]
@@ -105,7 +108,9 @@ def f_mo_remark(stored: Stored) -> str | None:
 
 
 def comparison_table(stored: Stored) -> Grid | None:
-    """Local against composite, with the spread over members. None unless both were run."""
+    """A table of how well the methods `local` and `composite` agree, with the spread over members.
+    Returns None unless both were run.
+    """
     comparisons = stored.read("comparisons")
     if comparisons.is_empty():
         return None
@@ -128,7 +133,10 @@ def comparison_table(stored: Stored) -> Grid | None:
 
 
 def jaccard_by_symbol(stored: Stored, most: int = 5000) -> Grid | None:
-    """Means over each symbol's members; the last two over those that both methods cut."""
+    """A table of how well `local` and `composite` agree in each symbol, as means over its members.
+
+    The last two columns cover only the members whose series both methods cut.
+    """
     is_cut = pl.col("distance_ratio").is_not_null()
     means = (
         stored.read("comparisons")

@@ -11,9 +11,7 @@ _OTHER = {"buy": "sell", "sell": "buy"}
 
 
 def evidence(order: dict[str, Any], fills: pl.DataFrame) -> str:
-    """The sentences on what an order's score rests on. After the first, everything is counted in
-    slices.
-    """
+    """Sentences on the evidence behind an order's score. They count slices, not fills."""
     if order.get("slices") is None:
         return (
             f"It has {counted(order['n'], 'fill')} in {counted(order['bursts'], 'burst')}. An "
@@ -84,9 +82,9 @@ def _lean(order: dict[str, Any]) -> str:
 
 
 def meanwhile(order: dict[str, Any], others: pl.DataFrame) -> str:
-    """What else the member did from the order's first to its last fill.
+    """Sentences on the member's other trades between the order's first and last fill.
 
-    The `others` have the `id` of the order or flow that they are in, if any.
+    `others` holds those trades, each with the `id` of the order or flow that it belongs to, if any.
     """
     if others.is_empty():
         return "Meanwhile the member had no other trade in this symbol."

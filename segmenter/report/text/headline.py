@@ -1,4 +1,8 @@
-"""The answer in brief: how many orders, how sure they are, the largest, and what is new."""
+"""A result's headline: how many orders were found, how confidently, the largest, and what is new.
+
+A row of `orders` is *listed* if its q is at most the result's `max_q`. Its *standing* is "flow" for
+a one-sided flow, and otherwise "likely" or "doubtful" according to its confidence.
+"""
 
 from typing import NamedTuple
 
@@ -15,8 +19,8 @@ from segmenter.report.text.wording import (
 )
 from segmenter.store.stored import Stored
 
-# The sort order of rows, by value. Volume decides on a tape with no prices, and the rest only keeps
-# ties in one order.
+# Sort keys that put the orders of largest value first. Volume decides on a tape with no prices, and
+# the other keys only make the order of ties reproducible.
 LARGEST_FIRST = [
     -pl.col("value").fill_null(0),
     -pl.col("volume"),
@@ -25,9 +29,9 @@ LARGEST_FIRST = [
     "first_tick",
     "side",
 ]
-# An order is called likely from this confidence on, and lists open on those.
+# The confidence from which an order is called likely. By default, lists show only likely orders.
 LIKELY = 0.5
-# With fewer likely orders than this, a reader is led on to the flows.
+# With fewer likely orders than this, summaries also point the reader to the one-sided flows.
 FEW = 10
 KIND_MEANINGS = {
     "clockwork": "trades at even intervals, as a program sends them",
@@ -43,14 +47,15 @@ CROWD = "A one-sided flow may be many clients of one broker who act alike, and n
 
 class OrderCounts(NamedTuple):
     max_q: float
-    # These three count orders and flows together.
+    # `listed`, `expected_by_chance` and `open` count orders and one-sided flows together.
     listed: int
     expected_by_chance: int
     open: int
     candidates: int
-    # The listed rows of each kind; empty for a result that has no kinds.
+    # The number of listed rows of each kind. It is empty for a result that has no kinds.
     kinds: dict[str, int]
-    # The listed rows again: orders at `min_confidence` or more, the other orders, and the flows.
+    # The listed rows split three ways: `likely` orders have a confidence of `min_confidence` or
+    # more, `doubtful` orders have less, and `flows` are one-sided flows.
     min_confidence: float
     likely: int
     doubtful: int
@@ -59,13 +64,17 @@ class OrderCounts(NamedTuple):
 
 
 def opening_confidence(stored: Stored) -> float:
-    """The least confidence of the orders that a list opens on. Older results have none."""
+    """The least confidence of the orders that a list shows by default.
+
+    It is the run's --min-confidence if one was given. Otherwise it is LIKELY, or 0 for an older
+    result that has no confidences.
+    """
     usual = LIKELY if stored.has_confidence else 0.0
     return usual if stored.min_confidence is None else stored.min_confidence
 
 
 def standing(stored: Stored) -> pl.Expr:
-    """Whether a row of `orders` is a `likely` order, a `doubtful` one, or a `flow`."""
+    """An expression that labels each row of `orders` as "likely", "doubtful" or "flow"."""
     is_flow = pl.col("kind").eq_missing("flow") if stored.has_kinds else pl.lit(False)
     confidence = pl.col("confidence") if stored.has_confidence else pl.lit(1)
     return (
@@ -107,7 +116,9 @@ def count_orders(stored: Stored) -> OrderCounts:
 
 
 def kinds_table(stored: Stored) -> Grid | None:
-    """The table of orders by kind. Flows are counted apart, in `finding`."""
+    """A table of the number of orders of each kind. One-sided flows are left out, as `finding`
+    reports them.
+    """
     if not stored.has_kinds:
         return None
     orders = (
@@ -128,12 +139,15 @@ def largest(rows: pl.LazyFrame, most: int) -> pl.DataFrame:
 
 
 def largest_of(stored: Stored, stands: str, most: int) -> pl.DataFrame:
-    """The largest listed rows of one `standing`."""
+    """The `most` largest listed rows whose standing is `stands`: "likely", "doubtful" or "flow"."""
     return largest(stored.listed().filter(standing(stored) == stands), most)
 
 
 def largest_of_each(stored: Stored, rows: pl.LazyFrame, most: int) -> pl.DataFrame:
-    """The largest of each `standing`, since flows would else crowd out every order."""
+    """The `most` largest likely orders, doubtful orders and flows, each ranked separately.
+
+    In a single ranking the flows would crowd out every order.
+    """
     ranked = rows.with_columns(standing=standing(stored)).sort(LARGEST_FIRST)
     return ranked.filter(pl.int_range(pl.len()).over("standing") < most).collect()
 
@@ -177,7 +191,10 @@ def _listing_sentences(stored: Stored, counts: OrderCounts, limit: str) -> list[
 
 
 def changes_by_group(stored: Stored) -> dict[str, dict[str, int]]:
-    """What the last run changed, for `orders` and `flows`. After a first run all are new."""
+    """Counts of what the last run changed, by type of change, under "orders" and "flows".
+
+    It is empty after a first run, which has nothing to compare with.
+    """
     changes = stored.manifest.run.order_changes
     if not changes or not stored.manifest.run.compared:
         return {}
@@ -201,7 +218,9 @@ def news(stored: Stored) -> str | None:
 
 
 def largest_tables(stored: Stored, most: int = 5) -> list[Grid]:
-    """The largest likely orders; and the largest flows, where those orders are few."""
+    """A table of the largest likely orders, and one of the largest flows if likely
+    orders are few.
+    """
     if not stored.has_orders:
         return []
     orders = largest_of(stored, "likely", FEW)

@@ -19,7 +19,8 @@ def market_sentence(stored: Stored) -> str:
     """
     layouts, used = built_in_layouts(), {p.layout for file in stored.records for p in file.parts}
     venues = sorted({layouts[name].venue for name in used if name in layouts} - {""})
-    # Only the last part of the path, as a saved brief is sent to others.
+    # Only the last part of the inputs' common path is named, since a saved brief may be sent to
+    # others.
     names = zip(*(PurePath(file.path).parts for file in stored.records), strict=False)
     common = [parts[0] for parts in takewhile(lambda parts: len(set(parts)) == 1, names)]
     source = common[-1].strip("/") if common else ""
@@ -32,8 +33,8 @@ def market_sentence(stored: Stored) -> str:
 
 
 def unit_of(stored: Stored) -> str:
-    """The word for a result's sizes. A tape of wallets, or of sizes with fractions, is not one of
-    shares.
+    """The word for the unit of a result's sizes: "units" if any member is a wallet address or has a
+    fractional volume, and otherwise "shares".
     """
     members = stored.read("members")
     is_of_coins = pl.col("member").str.starts_with("0x") | (pl.col("volume") % 1 != 0)

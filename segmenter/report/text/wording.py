@@ -1,4 +1,4 @@
-"""Numbers, times, names and tables as people read them."""
+"""Formatting numbers, times, names and tables for people to read."""
 
 import datetime
 import math
@@ -16,7 +16,8 @@ PAST = {"buy": "bought", "sell": "sold"}
 class Grid(NamedTuple):
     header: list[str]
     rows: list[list[str]]
-    # The columns that are aligned to the left.
+    # The indices of the columns that hold text, and so are aligned left. The others are aligned
+    # right.
     words: tuple[int, ...] = (0,)
 
     def text(self) -> str:
@@ -32,33 +33,41 @@ def number(value: float | None, digits: int) -> str:
 
 
 def time_text(end: str, stored: Stored) -> pl.Expr:
-    """When a row's `first` or `last` trade was, as exactly as the tape says."""
+    """An expression that formats the time of a row's "first" or "last" trade, as `end` says.
+
+    It is as precise as the tape's clock, down to seconds, and gives the tick if there are no times.
+    """
     forms = {DATES: "%Y-%m-%d", TIME_OF_DAY: "%H:%M:%S"}
     written = pl.col(f"{end}_time").dt.strftime(forms.get(stored.manifest.clock, "%F %T"))
     return pl.coalesce(written, pl.format("tick {}", f"{end}_tick"))
 
 
 def amount(value: float | None) -> str:
-    """Whole units of a large amount, and three figures of a small one."""
+    """Format an amount: to whole units from 100 up, and to three significant figures below that."""
     if value is None or abs(value) >= 100:
         return number(value, 0)
     return f"{Decimal(f'{value:.3g}'):f}"
 
 
 def average_text(price: float | None) -> str:
-    """Five figures of an average price, or all of its whole units. It never has an exponent."""
+    """Format an average price to five significant figures, or to whole units from 10,000 up, and
+    never with an exponent.
+    """
     if price is None or abs(price) >= 10_000:
         return number(price, 0)
     return f"{Decimal(f'{price:.5g}'):,f}"
 
 
 def exact(value: float) -> str:
-    """A size or a price as the tape has it."""
+    """Format a size or a price in full, to ten significant figures and with no exponent."""
     return f"{Decimal(f'{value:.10g}'):,f}"
 
 
 def confidence_text(confidence: float | None) -> str:
-    """Rounded down, so that a row never shows a confidence that a filter says it lacks."""
+    """Format a confidence to two decimals.
+
+    It is rounded down, so that a row that fails --min-confidence never seems to meet it.
+    """
     if confidence is None or confidence < 0.01:
         return "–" if confidence is None else "<0.01"
     return f"{math.floor(round(100 * confidence, 6)) / 100:.2f}"
@@ -75,7 +84,9 @@ def day_text(date: datetime.date) -> str:
 
 
 def rounded_amount(value: float) -> str:
-    """Three figures, as in 63.0 million."""
+    """Format an amount to three significant figures, as in 63.0 million. An amount under a million
+    is formatted by `amount`.
+    """
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if (scaled := float(f"{value:.3g}") / size) >= 1:
             return f"{scaled:,.{2 if scaled < 10 else 1 if scaled < 100 else 0}f} {word}"
@@ -83,14 +94,18 @@ def rounded_amount(value: float) -> str:
 
 
 def traded(value: float | None, volume: float, unit: str) -> str:
-    """An amount in words, with its money where there are prices. A net purchase can bring money in,
-    if the price has moved.
+    """Format a traded amount as its value with its volume in brackets: "2.50 million (900 shares)".
+
+    Only the volume is given if the value is unknown or not positive. A net purchase can have a
+    negative net cost if the price has moved.
     """
     size = f"{rounded_amount(volume)} {unit}"
     return size if value is None or value <= 0 else f"{rounded_amount(value)} ({size})"
 
 
 def shortened(name: str, most: int = 16) -> str:
-    """Both ends of a long name, such as a wallet, with no control characters."""
+    """Shorten a long name, such as a wallet, to `most` characters by eliding its middle.
+    Unprintable characters become "?".
+    """
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"

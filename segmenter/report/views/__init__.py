@@ -1,1 +1,1 @@
-"""What a view shows, read from a stored result on demand."""
+"""The data behind each view of the explorer and the report, read from a stored result on demand."""

@@ -1,4 +1,7 @@
-"""The list of campaigns, and what one campaign's page adds to its member's."""
+"""The list of campaigns, and the figures for one campaign's page.
+
+A *campaign* is a position that one member builds in one symbol over several days.
+"""
 
 import datetime
 from typing import Any
@@ -19,8 +22,8 @@ _AS_TEXT = pl.col("first_date", "last_date").cast(pl.String)
 
 
 def select_campaigns(stored: Stored, query: Query) -> pl.LazyFrame:
-    """The campaigns that a query asks for, the largest first. With dates, those that reach into
-    them.
+    """The campaigns that match a query, largest first. If it has dates, a campaign need only
+    overlap them.
     """
     query.dates.rules(stored)
     equal = {name: getattr(query, name) for name in ("member", "side")}
@@ -38,8 +41,8 @@ def select_campaigns(stored: Stored, query: Query) -> pl.LazyFrame:
 
 
 def campaign_page(stored: Stored, query: Query) -> dict[str, Any]:
-    # An earlier release stored no campaigns, and working out the whole market's would take as long
-    # as a run.
+    # A result from an earlier release has no table of campaigns. They are then computed only for a
+    # single symbol, since the whole market would take as long as a run.
     is_at_hand = "campaigns" in stored.manifest.tables or query.symbol is not None
     found = select_campaigns(stored, query).collect() if is_at_hand else empty("campaigns")
     rows = found.slice(query.offset, query.limit).with_columns(_AS_TEXT)
@@ -49,7 +52,9 @@ def campaign_page(stored: Stored, query: Query) -> dict[str, Any]:
 def campaign_of(
     stored: Stored, order: dict[str, Any], date: datetime.date
 ) -> dict[str, Any] | None:
-    """The campaign on the order's side that was being built on this day."""
+    """The campaign of the order's member, symbol and side that was being built on
+    `date`, if any.
+    """
     query = Query(symbol=order["symbol"], member=order["member"], side=order["side"])
     is_within = pl.lit(date).is_between("first_date", "last_date")
     found = select_campaigns(stored, query).filter(is_within).with_columns(_AS_TEXT).collect()
@@ -57,7 +62,10 @@ def campaign_of(
 
 
 def campaign_view(stored: Stored, tape: SymbolTape, query: Query) -> dict[str, Any]:
-    """The campaign as it stood on the last of the query's dates, and apart from that, its peak."""
+    """The figures for one campaign's page, as of the query's last date or else of its peak.
+
+    If that date is not the peak's, `peak` has a sentence on the peak.
+    """
     assert query.member is not None
     member = tape.known_member(query.member)
     campaigns = select_campaigns(stored, Query(symbol=query.symbol, member=member))

@@ -19,8 +19,8 @@ EXPORTED = [*STORED_TABLES, "flows", "brief"]
 _OF_ORDERS = ("orders", "order_impact", "order_fills")
 _SURENESS = ("--max-q", "--min-confidence")
 _DATES_AND_VALUE = ("--from", "--to", "--min-value")
-# The flags that apply to each table. Besides these, a flag applies to a table that has the column
-# of its name.
+# The filter flags that each table accepts. A table also accepts any flag that is named after one of
+# its columns, such as --symbol.
 _APPLYING = {
     **dict.fromkeys(
         _OF_ORDERS, (*_SURENESS, "--order", "--member", "--side", "--kind", *_DATES_AND_VALUE)
@@ -40,7 +40,7 @@ class Choice(NamedTuple):
 
 
 def chosen_rows(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame, int]:
-    """The rows, and how many they are."""
+    """The rows of a table that pass the user's filters, and their number."""
     _require_applying(stored, table, choice)
     if table == "patches" and not stored.has_patches:
         raise InputError(
@@ -92,7 +92,7 @@ def _require_applying(stored: Stored, table: str, choice: Choice) -> None:
 
 def _of_orders(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame, int]:
     stored.scan(table)
-    # An order that is named is written however sure it is.
+    # An order that is asked for by id is exported whatever its q and confidence.
     filters = replace(choice.filters, max_q=1, min_confidence=0) if choice.ids else choice.filters
     orders = listed_orders(stored, filters)
     if choice.ids:
@@ -109,7 +109,9 @@ def _of_orders(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame
 
 
 def _briefs(stored: Stored, filters: Filters) -> pl.DataFrame:
-    """The brief of each day within the dates, or else of the last day."""
+    """The items of each day's brief within the filters' dates, or of the last day's if there are
+    none.
+    """
     briefs, query = Briefs(stored), filters.query()
     rules = query.dates.rules(stored)
     days = pl.DataFrame({"date": briefs.dates}).filter(*rules)["date"] if rules else [None]
@@ -118,7 +120,7 @@ def _briefs(stored: Stored, filters: Filters) -> pl.DataFrame:
 
 
 def _fills_in_turns(stored: Stored, orders: pl.DataFrame) -> pl.LazyFrame:
-    # Some symbols may have text for trade ids, and others numbers.
+    # Trade ids are cast to text, since some symbols may have text ids and others numbers.
     def fills(some: pl.DataFrame) -> pl.DataFrame:
         return fills_of(stored, some).cast({"trade_id": pl.String})
 

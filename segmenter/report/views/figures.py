@@ -1,4 +1,4 @@
-"""A view as a whole chart, for notebooks."""
+"""The charts of a symbol, a member and an order, complete with their data, for notebooks."""
 
 import textwrap
 from collections.abc import Sequence

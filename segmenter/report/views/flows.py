@@ -1,4 +1,4 @@
-"""Who bought and who sold, between any dates."""
+"""Members' net flows: what each bought and sold in each symbol, between any dates."""
 
 import datetime
 from collections import defaultdict
@@ -21,7 +21,7 @@ _TRADES_AT_ONCE = 1_000_000
 
 
 class Dates(NamedTuple):
-    """Trading days, with both ends included."""
+    """A range of trading days that includes both ends. An end that is None is unbounded."""
 
     since: datetime.date | None = None
     until: datetime.date | None = None
@@ -40,14 +40,19 @@ def is_dated(stored: Stored) -> bool:
 
 
 def whole_sum(*names: str) -> list[pl.Expr]:
-    """The sums of some columns. A sum is null if any of its parts is, as a value is where a trade
-    has no price.
+    """Expressions that sum columns, giving null if any term is null.
+
+    A total value is thus unknown, and not too low, if some trade has no price.
     """
     return [pl.col(name).fill_null(float("nan")).sum().fill_nan(None) for name in names]
 
 
 def daily_table(stored: Stored, table: str, symbols: Sequence[str] | None = None) -> pl.LazyFrame:
-    """`member_days`, or a table of the brief. What an earlier release did not store is made now."""
+    """Scan a table by day: `member_days`, `symbol_days`, `crosses`, `reasons` or `campaigns`.
+
+    If the result is from an earlier release that did not store the table, it is computed from the
+    trades.
+    """
     if table in stored.manifest.tables:
         return stored.scan(table, symbols)
     key = None if symbols is None else tuple(symbols)
@@ -100,7 +105,9 @@ def _rules(stored: Stored, members: Sequence[str] | None, dates: Dates) -> list[
 def with_listed_share(
     stored: Stored, flows: pl.DataFrame, dates: Dates, max_q: float
 ) -> pl.DataFrame:
-    """Add the share in listed orders to a few rows of `flows` that were made without it."""
+    """Fill in `listed_share`, the fraction of a member's volume that is in listed orders, for a few
+    rows of `flows` that were computed without it.
+    """
     if not stored.has_kinds:
         return flows
     rules = _rules(stored, flows["member"].to_list(), dates)
@@ -118,7 +125,10 @@ def net_flows(
     dates: Dates,
     max_q: float | None,
 ) -> pl.DataFrame:
-    """The table `flows`, with the largest net buyer first. Without `max_q`, orders are not read."""
+    """Compute the table `flows`, with the largest net buyer first.
+
+    If `max_q` is None, the orders are not read and the columns on listed orders are null.
+    """
     rules = _rules(stored, members, dates)
     flows = (
         daily_table(stored, "member_days", symbols)

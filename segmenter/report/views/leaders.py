@@ -1,4 +1,4 @@
-"""What leads a page: the largest net buyers and sellers, and a member's totals."""
+"""The figures at the top of a page: the largest net buyers and sellers, and a member's totals."""
 
 from dataclasses import replace
 from typing import Any
@@ -26,8 +26,9 @@ def flows_for(stored: Stored, query: Query) -> pl.DataFrame:
 
 
 def leaders_in_stretch(stored: Stored, tape: SymbolTape, query: Query) -> dict[str, Any]:
-    """The largest net buyers and sellers in view. Where a chart shows only some of its days'
-    trades, the figures are of just those.
+    """The largest net buyers and sellers within the ticks that a chart is zoomed to.
+
+    They are computed from the trades, since the zoom may cover only part of a day.
     """
     trades = tape.trades[query.first : query.last + 1]
     flows = flows_of_trades(tape.symbol, trades)
@@ -40,8 +41,10 @@ def leaders_in_stretch(stored: Stored, tape: SymbolTape, query: Query) -> dict[s
 
 
 def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
-    """The largest net buyers and sellers. Within one symbol they go by shares, and across symbols
-    by value where there are prices.
+    """The largest net buyers and sellers among `flows`.
+
+    They are ranked by net volume within one symbol, and by net value across symbols if there are
+    prices.
     """
     everyone, flows = flows, flows.filter(search_rule(stored, query))
     by = "net_value" if query.symbol is None and flows["net_value"].count() else "net_volume"
@@ -68,7 +71,10 @@ def leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]
 
 
 def places_found(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
-    """The members, symbols and order that a search names. `flows` are those of all members."""
+    """The members, symbols and order that match a search, for the page's "Go to" links.
+
+    `flows` must have the net flows of all members, and supplies their names.
+    """
     named = flows.filter(mentions(query.search, symbol=None)).group_by("member").len()
     symbols = stored.read("symbols").filter(
         mentions(query.search, member=None), pl.col("trades") > 0
@@ -99,8 +105,10 @@ def _why_empty(stored: Stored, query: Query, everyone: pl.DataFrame, found: pl.D
 
 
 def _totals(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any]:
-    """The total net purchases and sales. Shares of different symbols do not add up, so across
-    symbols values are added where there are prices.
+    """A member's totals bought, sold, net and crossed, and its number of orders of each kind.
+
+    Volumes of different symbols cannot be added meaningfully, so across symbols the totals are
+    values if there are prices.
     """
     unit = "value" if query.symbol is None and not flows["net_value"].has_nulls() else "volume"
     bought, sold, net = flows.select(whole_sum(f"buy_{unit}", f"sell_{unit}", f"net_{unit}")).row(0)

@@ -15,7 +15,7 @@ from segmenter.report.views.query import Query, mentions, search_rule
 from segmenter.store.stored import Stored
 from segmenter.tape.findings import DAY
 
-# A table as a list of values for each column, which is the shortest JSON.
+# A table as one list of values per column, which makes shorter JSON than one object per row.
 Columns = dict[str, list[Any]]
 _KEY = ["symbol", "member", "side", "first_tick"]
 _ID = re.compile(r"[a-z][a-z2-9]{11}")
@@ -25,14 +25,19 @@ _SIZES = ("n", "volume", "value")
 def _as_today(
     stored: Stored, table: str, is_there: bool, symbols: list[str] | None
 ) -> pl.LazyFrame:
-    """With every column of today's table, which is null where an earlier release had none."""
+    """Scan a table with all the columns of the current schema.
+
+    Columns that an earlier release did not store are null. If `is_there` is false, the table is
+    empty.
+    """
     found = [stored.scan(table, symbols)] if is_there else []
     return pl.concat([*found, empty(table).lazy()], how="diagonal")
 
 
 def changed_orders(stored: Stored, symbols: list[str] | None = None) -> pl.LazyFrame:
-    """The last run's changes of orders. After a first run there are none to show, since every order
-    is new.
+    """The table `order_changes`, which says what the last run changed.
+
+    It is returned empty after a first run, where every order would count as new.
     """
     is_there = stored.has_orders and stored.manifest.run.compared
     return _as_today(stored, "order_changes", is_there, symbols)
@@ -43,8 +48,9 @@ def all_orders(stored: Stored, symbols: list[str] | None = None) -> pl.LazyFrame
 
 
 def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = None) -> pl.LazyFrame:
-    """The orders that a query asks for. With dates, `n`, `volume` and `value` are of the fills
-    within them.
+    """The orders that match a query, from `among` if it is given and otherwise from the result.
+
+    If the query has dates, `n`, `volume` and `value` count only the fills within them.
     """
     rows = all_orders(stored, query.symbols) if among is None else among.lazy()
     if query.status == "gone":
@@ -61,7 +67,7 @@ def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = Non
         pl.col("q") <= query.largest_q(stored), search_rule(stored, query), *_trust(stored, query)
     )
     if _ID.fullmatch(name := query.search.strip().lower()):
-        # An order that is named is shown however sure it is.
+        # An order that is searched for by its id is shown whatever its q and confidence.
         is_wanted |= pl.col("id").eq_missing(name)
     rows = rows.filter(
         is_wanted, pl.col("last_tick") >= query.first, pl.col("first_tick") <= query.last, *rules
@@ -74,7 +80,7 @@ def select_orders(stored: Stored, query: Query, among: pl.DataFrame | None = Non
 
 
 def _trust(stored: Stored, query: Query) -> list[pl.Expr]:
-    """The rules on confidence, and on whether orders or flows are wanted."""
+    """A query's filters on confidence, and on whether it wants orders, one-sided flows or both."""
     is_flow, least = pl.col("kind").eq_missing("flow"), query.least_confidence(stored)
     rules = {"orders": [~is_flow], "flows": [is_flow], "all": []}[query.rows]
     return [*rules, pl.col("confidence") >= least] if least else rules
@@ -85,12 +91,14 @@ def _within_dates(
 ) -> pl.LazyFrame:
     dated = query.dates.rules(stored)
     if query.status == "gone" or not stored.has_kinds:
-        # These orders' fills are not stored, so an order counts whole if it reaches into the dates.
+        # Totals by day are not stored for orders that are gone, nor in a result without kinds. Such
+        # an order is counted whole if it overlaps the dates.
         return rows.filter(
             pl.col("last_time").dt.date() >= (query.since or datetime.date.min),
             pl.col("first_time").dt.date() <= (query.until or datetime.date.max),
         )
-    # Only an order near either end needs its days. A day's margin covers any time zone.
+    # Only an order near either end of the dates needs its totals recomputed from `order_days`. A
+    # margin of one day allows for any time zone.
     first, last = (pl.col(f"{end}_time").to_physical() for end in ("first", "last"))
     rows, is_inside = rows.with_columns(pl.col(*_SIZES).name.prefix("whole_")), pl.lit(True)
     if query.since:
@@ -108,13 +116,18 @@ def _within_dates(
 
 
 def _midnight(date: datetime.date, days_later: int) -> int:
-    """A midnight in nanoseconds since 1970, or as near to it as 64 bits reach."""
+    """The midnight that starts the day `days_later` days after `date`, in nanoseconds since 1970,
+    clipped to the range of a 64-bit integer.
+    """
     day = (date - datetime.date(1970, 1, 1)).days + days_later
     return min(max(day * DAY, -(2**63)), 2**63 - 1)
 
 
 def for_download(orders: pl.LazyFrame) -> pl.LazyFrame:
-    """The columns of `orders` with their usual meaning, and then any sizes within the dates."""
+    """Restore `n`, `volume` and `value` to whole orders' totals after `select_orders`.
+
+    If dates were applied, the totals within them are kept in columns that end in `_within_dates`.
+    """
     if "whole_n" not in orders.collect_schema():
         return orders
     names = {name: f"{name}_within_dates" for name in _SIZES}
@@ -136,8 +149,10 @@ def in_order(orders: pl.LazyFrame, query: Query) -> pl.LazyFrame:
 
 
 def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> Columns:
-    """Orders as the page lists them. `added` is the volume that the last run added, or
-    took away.
+    """Convert orders to the columns of the page's list.
+
+    `added` is the change in an order's volume in the last run, and is negative if it shrank or is
+    gone.
     """
     is_gone, earlier = pl.col("change") == "gone", pl.col("earlier_volume")
     added = pl.when(pl.col("change") == "new").then("volume").otherwise(pl.col("volume") - earlier)
@@ -171,7 +186,8 @@ def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> 
 def order_page(stored: Stored, query: Query) -> dict[str, Any]:
     orders = select_orders(stored, query)
     count, key = query.offset + query.limit, pl.col(query.sort)
-    # One column tells which rows can reach the page, so the others are read for those alone.
+    # The sort column is read first to find the cut-off for this page, so that the other columns are
+    # read only for the rows that can be on it.
     keys = orders.select(key).collect().to_series()
     if keys.dtype.is_numeric() and keys.count() > count:
         bar = keys.bottom_k(count).max() if query.ascending else keys.top_k(count).min()
@@ -196,7 +212,7 @@ def _totals(counts: pl.DataFrame, column: str) -> dict[str, int]:
 
 
 def name_page(names: pl.DataFrame, query: Query) -> dict[str, Any]:
-    """A page of the list of symbols, or within a symbol of members."""
+    """One page of the list of symbols, or of the list of members if the query names a symbol."""
     columns = ("name", None) if query.symbol is None else (None, "name")
     found = names.filter(mentions(query.search, *columns))
     rows = found.slice(query.offset, query.limit)
@@ -204,7 +220,9 @@ def name_page(names: pl.DataFrame, query: Query) -> dict[str, Any]:
 
 
 def with_orders(names: pl.DataFrame, orders: pl.LazyFrame, column: str) -> pl.DataFrame:
-    """Symbols or members with their count of orders; first those whose orders are worth most."""
+    """Add to a list of symbols or members the number of `orders` that each has, and sort it by the
+    total value of those orders, largest first.
+    """
     worth = pl.coalesce("value", "volume").sum().round_sig_figs(9)
     counts = orders.group_by(name=column).agg(orders=pl.len(), worth=worth).collect()
     return (
@@ -216,8 +234,10 @@ def with_orders(names: pl.DataFrame, orders: pl.LazyFrame, column: str) -> pl.Da
 
 
 def list_symbols(stored: Stored, scope: Query) -> pl.DataFrame:
-    """The symbols, and with dates those that traded within them. An earlier release did not count
-    those trades.
+    """List the symbols with their numbers of trades and orders.
+
+    If `scope` has dates, only symbols that traded within them are listed. Their number of trades is
+    then 0 in a result from an earlier release, which did not count trades by day.
     """
     symbols = stored.read("symbols").filter(pl.col("trades") > 0).select("trades", name="symbol")
     if dated := scope.dates.rules(stored):

@@ -28,8 +28,10 @@ _OTHER_ROWS = 6
 def order_view(
     stored: Stored, tape: SymbolTape, order: pl.DataFrame, points: int, zoom: Query
 ) -> View:
-    """The data of an order's page. `order` is its one row of `orders`, and each curve has at most
-    this many `points`.
+    """The data for an order's page.
+
+    `order` is its one row of `orders`. Each curve is downsampled to about `points` points, and
+    `zoom` may give the ticks to show.
     """
     facts = order.row(0, named=True)
     first, last = facts["first_tick"], facts["last_tick"]
@@ -70,14 +72,18 @@ def order_view(
 
 
 def _other_rows(trades: pl.DataFrame, rows: pl.DataFrame) -> list[dict[str, Any]]:
-    """The member's orders and flows that hold most of these trades."""
+    """The member's other orders and flows that contain the most of `trades`, with their counts."""
     counts = trades.drop_nulls("id").group_by("id").agg(trades=pl.len())
     named = counts.join(rows.select("id", "kind", "side"), "id")
     return named.sort("trades", "id", descending=[True, False]).head(_OTHER_ROWS).to_dicts()
 
 
 def _around(tape: SymbolTape, first: int, last: int) -> tuple[int, int]:
-    """The ticks to show: a margin that is narrow by ticks and by time alike."""
+    """The first and last tick to show around an order.
+
+    The margin on each side is about a quarter of the order's length, in ticks or in trading time,
+    whichever is narrower.
+    """
     margin = (last - first) // 4 + 5
     ticks = np.arange(max(first - margin, 0), min(last + margin, tape.length - 1) + 1)
     days, (start, end) = tape.days(ticks), tape.days(np.array([first, last]))
@@ -104,8 +110,10 @@ def _thinning(shown: int, fills: int, others_shown: int, others: int) -> str | N
 
 
 def _cost(tape: SymbolTape, order: dict[str, Any]) -> dict[str, Any]:
-    """What an order cost: above zero if it paid more, or got less, than the last price before it
-    began. A sweep of the member's own that leads straight into the order counts as its beginning.
+    """An order's cost in basis points against the last price before it began, with related facts.
+
+    The cost is positive if the order bought above that price or sold below it. If a sweep by the
+    same member leads straight into the order, the price before the sweep is used.
     """
     member, first, buys = order["member"], order["first_tick"], order["side"] == "buy"
     buyer, seller = (

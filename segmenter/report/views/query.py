@@ -1,4 +1,4 @@
-"""What a link or a request asks for, and what its search finds."""
+"""The query that a link or a request carries, and the rules of its search box."""
 
 import datetime
 from dataclasses import dataclass
@@ -27,8 +27,8 @@ OrderColumn = Literal[
     "q",
     "confidence",
 ]
-# A search word of fewer letters than this is taken for a whole code, and a longer one for a part of
-# a wallet.
+# A search word shorter than this is taken for a whole code, so that 4 does not find 41. A longer
+# word may match any part of a name, such as a wallet's address.
 _SHORT = 5
 # In a search, these words say that the next one is a member's name.
 _MEMBER_WORDS = ("member", "broker", "wallet")
@@ -44,7 +44,8 @@ class Query:
     kind: Kind | None = None
     status: Literal["open", "new", "grown", "finished", "recut", "gone"] | None = None
     order: str | None = None
-    # The first day of a campaign; and the day of a brief, with the reason whose items are wanted.
+    # `campaign` selects a campaign by its first day. `day` selects a brief, and `reason` filters
+    # that brief's items.
     campaign: datetime.date | None = None
     day: datetime.date | None = None
     reason: str | None = None
@@ -53,11 +54,12 @@ class Query:
     min_value: float | None = None
     max_q: float | None = None
     min_confidence: float | None = option(None, "", ge=0, le=1)
-    # Among a member's trades: those with one member, the days' last, or the fills of one order.
+    # Filters on a member's trades: those with one counterparty, those that were a day's last trade,
+    # or the fills of the order with this id.
     counterparty: str | None = None
     closes: bool = False
     fills_of: str | None = None
-    # The stretch of ticks in view.
+    # The first and the last tick in view. The defaults cover the whole tape.
     first: int = option(0, "", ge=0, le=2**53)
     last: int = option(2**53, "", ge=0, le=2**53)
     sort: OrderColumn = "value"
@@ -81,8 +83,9 @@ class Query:
         return stored.max_q if self.max_q is None else self.max_q
 
     def least_confidence(self, stored: Stored) -> float:
-        """The least confidence to show: the reader's choice, or else the run's. It does not apply
-        where flows are asked for.
+        """The least confidence of the orders to show: the query's, or else the run's.
+
+        It is 0 if one-sided flows are asked for, since they have no confidence.
         """
         if self.min_confidence and not stored.has_confidence:
             raise InputError(f"{stored.folder.location}: {stored.why_no_confidence()}")
@@ -94,7 +97,9 @@ class Query:
 
 
 def _words(search: str) -> list[tuple[str, bool]]:
-    """Each word that is looked for, and whether it must be in a member's name."""
+    """Split a search into words, each with whether it must match a member, as it must after
+    "member", "broker" or "wallet".
+    """
     words, found = search.lower().split(), []
     while words:
         is_member = words[0] in _MEMBER_WORDS and len(words) > 1
@@ -104,8 +109,10 @@ def _words(search: str) -> list[tuple[str, bool]]:
 
 
 def mentions(search: str, symbol: str | None = "symbol", member: str | None = "member") -> pl.Expr:
-    """A rule that each word of the search is in one of these columns, in any case. A short number
-    must be there whole.
+    """A filter for rows in which each word of a search occurs in the symbol or the member.
+
+    `symbol` and `member` name the columns to search, or are None to skip one. Case is ignored, and
+    a short number must match whole, so that 4 does not find 41.
     """
     rules = []
     for word, is_member in _words(search):
@@ -123,8 +130,10 @@ def mentions(search: str, symbol: str | None = "symbol", member: str | None = "m
 
 
 def symbols_sought(stored: Stored, query: Query) -> list[str] | None:
-    """On a member's page, the symbols that the search narrows it to. A whole name finds that symbol
-    alone. A search that names no symbol is for a counterparty, and narrows nothing.
+    """The symbols to which a search narrows a member's page, or None if it narrows nothing.
+
+    A search that is exactly a symbol's name finds only that symbol. One that matches no symbol is
+    taken to be for a counterparty.
     """
     if query.symbol is not None or not query.search.strip():
         return None
@@ -135,7 +144,7 @@ def symbols_sought(stored: Stored, query: Query) -> list[str] | None:
 
 
 def search_rule(stored: Stored, query: Query) -> pl.Expr:
-    """The search as a rule for rows that have a symbol and a member."""
+    """The query's search, as a filter on a table with the columns `symbol` and `member`."""
     if query.member is None:
         return mentions(query.search)
     symbols = symbols_sought(stored, query)

@@ -1,4 +1,6 @@
-"""The explorer's filters for `export` and for Python, where each may name several values."""
+"""Filters for `export` and the Python API. They are like the explorer's, but may name several
+symbols, members or kinds.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -34,19 +36,24 @@ class Filters:
             "min_value": self.min_value,
             "max_q": self.max_q,
             "min_confidence": self.min_confidence,
-            # Asking for flows lifts the run's own limit on confidence, which would hide them all.
+            # One-sided flows have no confidence, so the run's --min-confidence would hide them all.
+            # Passing the kind on to the query lifts that limit.
             "kind": "flow" if self.kinds == ["flow"] else None,
         }
         return validate(Query, given | self.dates._asdict(), "the filters")
 
     def spelt_members(self) -> list[str] | None:
-        """The members as the result spells them. A hexadecimal address is in lower case."""
+        """The members to match, with a lower-case copy of each hexadecimal address, since that is
+        how the result stores them.
+        """
         if self.members is None:
             return None
         return [*self.members, *(name.lower() for name in self.members if name[:2].lower() == "0x")]
 
     def by_name(self, stored: Stored) -> list[pl.Expr]:
-        """The rules on symbols, members and kinds."""
+        """The filters on symbols, members and kinds, as expressions. Raises InputError for an
+        unknown symbol or kind.
+        """
         for symbol in self.symbols or ():
             require_symbol(stored, symbol)
         for kind in self.kinds or ():
@@ -59,8 +66,9 @@ class Filters:
 
 
 def listed_orders(stored: Stored, filters: Filters) -> pl.LazyFrame:
-    """The listed orders that pass the filters, in the order of the table. With dates, those that
-    have a fill within them.
+    """The listed orders that pass the filters, sorted as in the table `orders`.
+
+    If the filters have dates, an order must have a fill within them.
     """
     columns = stored.scan("orders").collect_schema().names()
     chosen = for_download(select_orders(stored, filters.query())).filter(
@@ -70,8 +78,8 @@ def listed_orders(stored: Stored, filters: Filters) -> pl.LazyFrame:
 
 
 def flows_within(stored: Stored, filters: Filters) -> pl.DataFrame:
-    """The rows of `flows` that pass the filters. The side and the least value are those of the net
-    position.
+    """The rows of `flows` that pass the filters. `side` and `min_value` apply to the
+    net position.
     """
     filters.by_name(stored)
     query = filters.query()

@@ -1,4 +1,4 @@
-"""An order's slices as its chart draws them, with the beat and sizes that its sentences state."""
+"""The data for the panels that show an order's slices: their sizes and the waits between them."""
 
 from typing import Any
 
@@ -7,18 +7,22 @@ import polars as pl
 from segmenter.report.views.lists import Columns
 from segmenter.report.views.symbol import SymbolTape, spread
 
-# The axis ends at this many times the stated value, or the value that nine tenths lie below.
+# A panel's axis ends at this multiple of the 90th percentile, or of the top of the range that the
+# order's evidence states if that is larger. One outlier then cannot flatten the rest.
 _HEADROOM = 2.2
-# Slices are thinned only beyond this many times the points of the other panels.
+# The panels of slices may have this many times as many points as the other panels before they are
+# downsampled.
 _MORE_POINTS = 10
 
 
 def slice_panels(
     tape: SymbolTape, order: dict[str, Any], fills: pl.DataFrame, in_view: pl.Expr, points: int
 ) -> dict[str, Columns]:
-    """Each slice's size; and with a beat, the wait before it, unless that was over a night.
+    """The data sets `sizes` and `waits`, and the ranges `stated_sizes` and `stated_waits`.
 
-    `fills` have the `slice` that the detector gave them. An earlier release stored none.
+    Waits are in seconds. They are given only for an order that trades at a fixed interval, and not
+    across a night. `fills` has the column `slice` from the detector, which is null in a result from
+    an earlier release.
     """
     slices = (
         fills.drop_nulls("slice")

@@ -1,7 +1,8 @@
-"""One symbol's trades, and what its charts show of any stretch of them.
+"""One symbol's trades, and the data for its charts over any range of them.
 
-A row has its `tick` and its `day`: the number of its trading day, plus how far through that
-day's trades it lies in time. So nights and holidays take no room.
+A point on a chart has two positions. `tick` is the trade's number within the symbol. `day` is the
+number of its trading day, plus the fraction of the time from that day's first trade to its last
+that has passed. On an axis of `day`, nights and holidays take no room.
 """
 
 import datetime
@@ -32,7 +33,7 @@ from segmenter.tape.findings import TIMELESS
 
 View = dict[str, Any]
 
-# Fills are drawn one by one if there are at most this many.
+# A member's chart shows individual fills only if at most this many are in view.
 MOST_FILLS = 600
 _COUNTERPARTIES = 5
 
@@ -45,7 +46,9 @@ def require_symbol(stored: Stored, symbol: str) -> None:
 
 
 def counterparties(trades: pl.DataFrame, most: int = _COUNTERPARTIES, search: str = "") -> Columns:
-    """The main counterparties that the search finds, among some rows of `SymbolTape.trades_of`."""
+    """The `most` largest counterparties by volume that match `search`, with their shares of the
+    volume. `trades` are rows from `SymbolTape.trades_of`.
+    """
     shares = trades.group_by(pl.col("other").cast(pl.String)).agg(n=pl.len(), volume=pl.sum("size"))
     ranked = shares.with_columns(share=pl.col("volume") / pl.sum("volume"))
     found = ranked.filter(mentions(search, None, "other")).sort(-pl.col("volume"), "other")
@@ -53,7 +56,7 @@ def counterparties(trades: pl.DataFrame, most: int = _COUNTERPARTIES, search: st
 
 
 def spread(rows: pl.DataFrame, most: int) -> pl.DataFrame:
-    """At most this many of the rows, evenly spaced."""
+    """Downsample to at most `most` evenly spaced rows."""
     return rows.gather_every(-(-rows.height // most) or 1)
 
 
@@ -92,7 +95,9 @@ class SymbolTape:
         return {"tick": ticks.tolist(), "day": self.days(ticks).tolist(), "value": rounded}
 
     def ticks_in_view(self, query: Query) -> tuple[int, int]:
-        """The first and last tick that are asked for, or else those of the dates."""
+        """The first and last tick in view: the query's own if it is zoomed, and otherwise those of
+        its dates or of the whole tape.
+        """
         if query.is_zoomed or not query.dates.rules(self._stored):
             return query.first, min(query.last, self.length - 1)
         days = pl.DataFrame({"date": self._dates}).cast(pl.Date).with_row_index()
@@ -108,7 +113,9 @@ class SymbolTape:
         return min(max(first - 1, 0), last), last
 
     def frame(self, query: Query) -> View:
-        """What any of its charts needs: the ticks in view, and the days of the axis."""
+        """The fields that every chart of the symbol needs: its number of trades, the ticks in view,
+        and the trading days (`sessions`) that label the axis.
+        """
         milliseconds = self._opens // 10**6, self._lengths // 10**6
         sessions = np.column_stack([*milliseconds, self._dates, self._day_bounds[:-1]])
         first, last = self.ticks_in_view(query)
@@ -130,8 +137,10 @@ class SymbolTape:
         return self.points(first + kept, price[kept])
 
     def trades_of(self, member: str, with_crosses: bool = False) -> pl.DataFrame:
-        """A member's trades, with their `tick`, its `side` and the `other` member. A trade with
-        itself has the side `both`.
+        """A member's trades, each with its `tick`, the member's `side` and the `other` member.
+
+        The member's trades with itself are included only if `with_crosses` is set, with the side
+        "both".
         """
         buys, sells = (pl.col(role).eq_missing(member) for role in ("buyer", "seller"))
         return (
@@ -169,8 +178,9 @@ class SymbolTape:
         return with_orders(self._trades_by_member(scope), self.orders(scope), "member")
 
     def _trades_by_member(self, scope: Query) -> pl.DataFrame:
-        """Each member's count of trades within some ticks. The last count is kept, since each
-        member's view of the same ticks asks for it.
+        """Each member's number of trades within the ticks in view.
+
+        The latest result is cached, since every member's view of the same ticks needs it.
         """
         first, last = ticks = self.ticks_in_view(scope)
         if (counted := self._counted.get(ticks)) is None:
@@ -182,7 +192,11 @@ class SymbolTape:
         return counted
 
     def known_member(self, member: str) -> str:
-        """Its name as the result spells it: a hexadecimal address has no case."""
+        """Return a member's name as the result spells it, or raise InputError if it has no trade
+        here.
+
+        A hexadecimal address is matched in any case.
+        """
         if member not in self.members["name"] and member.lower().startswith("0x"):
             member = member.lower()
         if member not in self.members["name"]:
@@ -195,8 +209,9 @@ class SymbolTape:
         return member
 
     def symbol_view(self, query: Query, points: int, most_bars: int) -> View:
-        """The price, and the largest orders of all members."""
-        # A bar spans its whole order, so it has the whole order's amounts.
+        """The data for a symbol's chart: the price, and the largest orders of all members."""
+        # A bar spans its whole order, so it shows the whole order's amounts even if dates are
+        # chosen.
         orders = for_download(self.orders(query)).collect()
         drawn = largest_of_each(self._stored, orders.lazy(), most_bars)
         return self.frame(query) | {
@@ -211,8 +226,8 @@ class SymbolTape:
     def member_view(
         self, query: Query, methods: Sequence[str], points: int, most_bars: int
     ) -> View:
-        """The price and one member's orders, with its inventory, its fills and its directed
-        patches.
+        """The data for a member's chart: the price, and the member's orders, inventory, fills and
+        directed patches.
         """
         assert query.member is not None
         query = replace(query, member=(member := self.known_member(query.member)))
@@ -262,7 +277,7 @@ class SymbolTape:
         return member_patches.sort("n", descending=True, maintain_order=True).head(most)
 
     def _bars(self, rows: pl.DataFrame, *more: str) -> Columns:
-        # The longest first, so that a short bar lies on top and can be picked.
+        # Bars are drawn longest first, so that a short bar lies on top and can be clicked.
         rows = rows.sort(pl.col("first_tick") - pl.col("last_tick"), maintain_order=True)
         return (
             rows.select(

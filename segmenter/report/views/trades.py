@@ -12,7 +12,7 @@ from segmenter.store.fills import orders_named, ticks_of
 from segmenter.store.stored import Stored
 from segmenter.tape.reading.whole_input import public_trades
 
-# A figure, and the words that follow it.
+# A headline figure on a page: the formatted number and its caption.
 Tile = tuple[str, str]
 _COUNTERPARTIES = 10
 
@@ -25,8 +25,8 @@ class MemberTrades:
         self._member, self._unit = tape.known_member(query.member), unit_of(stored)
         self._other = query.counterparty and tape.known_member(query.counterparty)
         self._first, self._last = tape.ticks_in_view(query)
-        # All of the member's trades in view, those that pass the filters other than the
-        # counterparty, and those that pass them all.
+        # `_own` has all the member's trades in view. `_with_anyone` has those that pass every
+        # filter but the counterparty, and `chosen` those that pass that one too.
         self._own = tape.trades_of(self._member, with_crosses=True).filter(
             pl.col("tick").is_between(self._first, self._last)
         )
@@ -117,8 +117,10 @@ class MemberTrades:
         return share, f"of the symbol's volume were member {shortened(str(self._other))}'s {trades}"
 
     def _sum_tiles(self, trades: pl.DataFrame) -> list[Tile]:
-        """The figures above a member's trades. With one counterparty, both directions are added up;
-        otherwise the net position is shown.
+        """The headline figures that total the trades, for all dates in view and for the last day.
+
+        If a counterparty is chosen, both directions are added up. Otherwise the net position is
+        shown.
         """
 
         def summed(some: pl.DataFrame) -> tuple[str, str, float]:
@@ -150,7 +152,10 @@ def _value(trades: pl.DataFrame) -> float | None:
 
 
 def net_amounts(trades: pl.DataFrame) -> tuple[float | None, float]:
-    """What some of `SymbolTape.trades_of` cost, and the volume that they bought, both net."""
+    """The net value and the net volume bought in `trades`, rows from `SymbolTape.trades_of`.
+
+    Sales count as negative. The value is None if any trade has no price.
+    """
     signed = trades.with_columns(
         size=pl.when(side="buy").then(pl.col("size")).otherwise(-pl.col("size"))
     )

@@ -1,1 +1,1 @@
-"""One page, saved as report.html or served by the explorer."""
+"""The web page of a result, which is saved as report.html or served by the explorer."""

@@ -1,4 +1,4 @@
-"""The explorer's answers, always from the folder's latest result."""
+"""Answering the explorer's requests, always from the latest result in the folder."""
 
 import io
 import secrets
@@ -40,7 +40,10 @@ _TRADES_KEPT, _ROWS_KEPT = 2_000_000, 200_000
 
 
 class _Recent(Generic[Answer]):
-    """A cache of what was last asked for, up to a total size."""
+    """A least-recently-used cache, bounded by total size as measured by `size_of`.
+
+    Entries are evicted before a new one is made, so the newest may take it over the limit.
+    """
 
     def __init__(self, most: int, size_of: Callable[[Answer], int]) -> None:
         self._kept: OrderedDict[Hashable, Answer] = OrderedDict()
@@ -56,7 +59,7 @@ class _Recent(Generic[Answer]):
 
 
 class Answers:
-    """Answers the explorer's questions from one result."""
+    """Answers the explorer's requests from one result. Each public method serves one route."""
 
     def __init__(self, stored: Stored) -> None:
         self.stored, self.version, self._briefs = stored, secrets.token_hex(6), Briefs(stored)
@@ -79,7 +82,10 @@ class Answers:
         return order_page(self.stored, query)
 
     def names(self, query: Query) -> dict[str, Any]:
-        """The symbols, or one symbol's members. Their orders are counted as their links show."""
+        """One page of the list of symbols, or of one symbol's members.
+
+        Each name's count of orders uses the same filters as the list that its link leads to.
+        """
         scope = replace(query, symbol=None, search="", offset=0, limit=1)
 
         def make() -> pl.DataFrame:
@@ -103,7 +109,7 @@ class Answers:
         return MemberTrades(self.stored, self._tape(query.symbol), query).view(_POINTS)
 
     def _flows(self, query: Query) -> pl.DataFrame:
-        # Typing a search, or turning a page, asks for the same flows again.
+        # Net flows are cached, since typing a search or turning a page needs the same ones again.
         key = "flows", query.symbol, query.member, query.dates
         return self._frames.get(key, lambda: flows_for(self.stored, query))
 
@@ -149,8 +155,9 @@ def _as_csv(rows: pl.LazyFrame) -> bytes:
 
 
 class Latest:
-    """Answers from a folder's latest result, which is opened again when a run has replaced it. It
-    is not for several threads at once.
+    """Answers from a folder's latest result, which is reopened when a run has replaced it.
+
+    It is not thread-safe.
     """
 
     def __init__(self, stored: Stored) -> None:
@@ -166,7 +173,11 @@ class Latest:
         return True
 
     def ask(self, question: Callable[[Answers, Query], Answer], query: Query) -> tuple[Answer, str]:
-        """The answer and its result's version. A run may delete the files while they are read."""
+        """Answer a request, and return the answer with the version of the result that gave it.
+
+        A run may delete the result's files while they are being read. The request is then tried
+        again on the new result.
+        """
         self._refresh()
         while True:
             try:

@@ -1,4 +1,8 @@
-"""What report.html has room for: the largest orders, their pages, and views of the main symbols."""
+"""Choosing the data that is embedded in report.html.
+
+The file must stay small, so it has only the largest orders, the pages of the first few, the latest
+briefs, and views of the main symbols and members.
+"""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -23,8 +27,8 @@ from segmenter.report.views.trades import MemberTrades
 from segmenter.store.fills import ticks_of
 from segmenter.store.stored import Stored
 
-# The limits below keep the page under 10 MB for any market. Those on rows hold for each standing:
-# likely orders, doubtful ones and flows.
+# The limits below keep the page under 10 MB for any market. Each limit on orders applies separately
+# to likely orders, doubtful orders and one-sided flows.
 _ORDERS, _OF_A_STATUS = 1200, 100
 _PAGES, _PAGE_POINTS, _PAGE_FILLS = 15, 400, 15_000
 _SYMBOLS, _MEMBERS = 12, 84
@@ -33,16 +37,20 @@ _SYMBOL_NAMES, _MEMBER_NAMES = 1000, 120
 _SYMBOL_POINTS, _SYMBOL_BARS = 1200, 250
 _MEMBER_POINTS, _MEMBER_BARS = 500, 40
 _STATUSES: tuple[Any, ...] = ("open", "new", "grown", "finished", "recut", "gone")
-# How many trades are read for the views of symbols, at one time and in all.
+# Limits on the trades read for the views of symbols: in memory at once, and in total.
 _AT_ONCE, _IN_ALL = 1_000_000, 8_000_000
-# A view needs all of its symbol's trades in memory, so a longer symbol is left to the explorer.
+# The most trades that a symbol may have to get a view, which needs all of them in memory. A larger
+# symbol is left to the explorer, unless --include names it.
 _LONGEST = 2_500_000
 _EVERY_ROW = Query(min_confidence=0)
 
 
 class _Shelves:
-    """The rows that the file holds. A shelf has the largest of one scope and standing, and notes
-    the least value down to which it lacks none. A list in the file stops there.
+    """Collects the orders to embed in the report.
+
+    A *shelf* holds the largest orders of one scope, such as a symbol, a member or a status. For
+    each standing (likely, doubtful or flow) it records a *floor*: the value of the largest order
+    left out. The file has every order above the floor, so the page's lists stop there.
     """
 
     def __init__(self, stored: Stored) -> None:
@@ -67,12 +75,15 @@ class _Shelves:
 
 
 def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, Any]:
-    """`also` has pairs of a symbol and a member that get a view whatever their size."""
+    """Collect all the data that report.html embeds: orders, views and the latest briefs.
+
+    `also` has pairs of a symbol and a member that get a view whatever their size.
+    """
     for symbol, _ in also:
         require_symbol(stored, symbol)
     briefs = _briefs(stored)
     last_brief = next(briefs)
-    # Nothing else waits for the earlier briefs, so a second core can make them.
+    # Nothing else depends on the earlier days' briefs, so they are made on a second thread.
     with ThreadPoolExecutor(1) as beside:
         earlier_briefs = beside.submit(list, briefs)
         data = _orders_and_views(stored, also, last_brief["items"][:_ITEMS_WITH_VIEWS])
@@ -82,14 +93,18 @@ def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, An
 def _orders_and_views(
     stored: Stored, also: Sequence[Sequence[str]], first_items: list[dict[str, Any]]
 ) -> dict[str, Any]:
-    """The `first_items` of the last brief get the views that they lead to."""
+    """Collect the embedded data other than the briefs: orders, their pages, and symbols' views.
+
+    `first_items` are the top items of the last brief. Their symbols and members get views first, so
+    that their links work.
+    """
     opening = Query(rows="orders", min_confidence=opening_confidence(stored))
     symbols, shelves = list_symbols(stored, opening), _Shelves(stored)
     top = shelves.add(select_orders(stored, _EVERY_ROW), _ORDERS)
     for status in _STATUSES:
         rows = select_orders(stored, replace(_EVERY_ROW, status=status))
         shelves.add(rows, _OF_A_STATUS, status=status)
-    # The pages are those of the rows that come first: likely orders, and flows if those are few.
+    # Only the first orders get a page of their own: the likely ones, and then the others by value.
     top = top.sort(pl.col("standing") != "likely", maintain_order=True)
     lengths = dict(symbols.select("name", "trades").iter_rows())
     wanted = list(dict.fromkeys(symbol for symbol, _ in also))
@@ -136,7 +151,7 @@ def _orders_and_views(
 
 
 def _briefs(stored: Stored) -> Iterator[dict[str, Any]]:
-    """The briefs of the last days, the latest first. Each has the HTML file that saves it."""
+    """Yield the briefs of the last days, latest first, each with its standalone HTML in `file`."""
     briefs = Briefs(stored)
     last_days = briefs.dates[: -_BRIEFS - 1 : -1] if is_dated(stored) else [None]
     recent = (briefs.of(day, _BRIEF_ITEMS) for day in last_days)
@@ -144,7 +159,9 @@ def _briefs(stored: Stored) -> Iterator[dict[str, Any]]:
 
 
 def _trades(stored: Stored, tape: SymbolTape, links: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The views behind these links of a brief, where they are small enough to be held whole."""
+    """The views of trades that a brief's `links` lead to, except any with too many trades to embed
+    in full.
+    """
     views = []
     for keys in links:
         asked = {name: value for name, value in keys.items() if name != "trades"}
@@ -172,7 +189,9 @@ def _leaders(stored: Stored, query: Query, flows: pl.DataFrame) -> dict[str, Any
 
 
 def _names(names: pl.DataFrame, with_views: list[str], most: int) -> Columns:
-    """The names for a list of symbols or members. Those that have a view come first."""
+    """The first `most` names of a list of symbols or members, starting with all that have a view in
+    the file.
+    """
     ranked = names.sort(~pl.col("name").is_in(with_views), maintain_order=True)
     return ranked.head(max(most, len(with_views))).to_dict(as_series=False)
 
@@ -194,7 +213,8 @@ def _views(stored: Stored, tape: SymbolTape, members: list[str], opening: Query)
     for member in members:
         query = replace(_EVERY_ROW, member=member)
         view = tape.member_view(query, stored.methods, _MEMBER_POINTS, _MEMBER_BARS)
-        # The symbol's price serves, and single fills are left to the explorer.
+        # To save space, a member's view reuses the symbol's price and sessions, and has no
+        # individual fills.
         del view["data"]["price"], view["sessions"]
         view["data"]["fills"] = {name: [] for name in view["data"]["fills"]}
         of_members.append({"name": member, **view})

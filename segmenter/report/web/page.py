@@ -1,4 +1,6 @@
-"""The page. As report.html it carries its data; in the explorer it asks for it."""
+"""Rendering a result's web page. As report.html it embeds its data, and in the explorer it fetches
+the data from the server.
+"""
 
 import datetime
 import itertools
@@ -144,7 +146,10 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
 
 
 def _chart_specs(stored: Stored, estimated: bool) -> dict[str, Spec]:
-    """The charts that the page fills with data, in every look that it may need."""
+    """The Vega-Lite specifications that the page fills with data, in every variant it may need.
+
+    A variant's key gives the view, the axis, and whether there are prices and orders.
+    """
     clock, specs = stored.manifest.clock, {"flows": flows_spec()}
     for display in itertools.starmap(
         Display, itertools.product(("day", "tick"), *[(False, True)] * 2)
@@ -158,7 +163,7 @@ def _chart_specs(stored: Stored, estimated: bool) -> dict[str, Spec]:
 
 
 def _drawn(draw: Callable[..., Chart], *arguments: Any) -> Spec | str:
-    """A chart, or the sentence that stands in its place."""
+    """The specification of the chart that `draw` makes, or the reason why it cannot be drawn."""
     try:
         return draw(*arguments).to_dict()
     except InputError as reason:

@@ -11,7 +11,10 @@ from segmenter.store.folders import LocalFolder, write
 
 @functools.cache
 def vega_script() -> str:
-    """Vega, Vega-Lite and Vega-Embed in one. Bundling takes seconds, so the result is kept."""
+    """One JavaScript bundle of Vega, Vega-Lite and Vega-Embed.
+
+    Bundling takes seconds, so the result is cached on disk.
+    """
     folder, name = cache_folder("scripts"), f"vega-{version('vl-convert-python')}.js"
     if folder is not None and (folder / name).exists():
         return (folder / name).read_text("utf-8")

@@ -22,8 +22,8 @@ from segmenter.store.stored import Stored
 
 USUAL_PORT = 8642
 
-# The only hosts that are answered. Another site could point a name of its own at loopback, and so
-# read the answers.
+# The Host headers that are accepted, besides any from --allow-host. This stops DNS rebinding, in
+# which another site points its own name at loopback to read the answers.
 _OUR_HOSTS = ("127.0.0.1", "localhost", "[::1]")
 _POLICY = (
     "default-src 'none'; script-src 'self' 'unsafe-inline' 'unsafe-eval'; connect-src 'self'; "
@@ -72,7 +72,8 @@ class _Handler(web.RequestHandler):
 
     async def get(self) -> None:
         question, kind = _ROUTES[self.request.path]
-        # The page reads its own link, and says in its own words what is wrong with it.
+        # The query string is ignored for the page itself. Its script reads the link, and shows any
+        # error in it on the page.
         is_download = self.request.path.endswith((".csv", ".html"))
         names = self.request.query_arguments if is_download or kind == "application/json" else []
         try:
@@ -87,7 +88,7 @@ class _Handler(web.RequestHandler):
                 return
         self.set_header("Content-Type", f"{kind}; charset=utf-8")
         if is_download:
-            # With no name here, the one that the page's link gives is used.
+            # No file name is sent, so the browser uses the one in the link's `download` attribute.
             self.set_header("Content-Disposition", "attachment")
         is_data = isinstance(answer, dict)
         self.finish(
@@ -116,7 +117,11 @@ def _listen(port: int | None) -> list[Any]:
 def serve(
     stored: Stored, port: int | None, hosts: Sequence[str], ready: Callable[[str], None]
 ) -> None:
-    """Serve until interrupted. `hosts` are names of proxies, and `ready` is told the address."""
+    """Serve the explorer until interrupted.
+
+    `hosts` are further host names to accept, such as a proxy's. `ready` is called with the
+    explorer's URL once the server is listening.
+    """
     for host in hosts:
         if not re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\])(:\d+)?", host):
             raise InputError(f"--allow-host: {shown(host)} is no name such as hub.example.org.")
@@ -128,8 +133,8 @@ def serve(
 
     async def run(worker: ThreadPoolExecutor) -> None:
         stopped = asyncio.Event()
-        # Signals go to the loop. As an exception, one that came during a request would end only
-        # that request.
+        # SIGTERM is handled by the event loop. If it raised an exception during a request, that
+        # would end only the request and not the server.
         with suppress(NotImplementedError, RuntimeError):
             asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
         routes: Any = [(".*", _Handler, {"latest": latest, "worker": worker, "hosts": allowed})]
@@ -141,6 +146,7 @@ def serve(
         await asyncio.to_thread(ready, address)
         await stopped.wait()
 
-    # One question at a time bounds the memory, and Polars has every core for it.
+    # Requests are answered one at a time, which bounds the memory and gives Polars every core for
+    # each.
     with ThreadPoolExecutor(1) as worker, suppress(KeyboardInterrupt):
         asyncio.run(run(worker))

@@ -1,4 +1,4 @@
-// The day's brief.
+// Displays the daily brief, with links from each item to its trades and orders.
 const BRIEF_ITEMS = 20;
 const ROWS_LINKED = 3;
 const reasonText = (reason) => reason.replace("_", " ");
@@ -53,7 +53,7 @@ function showBrief(now, brief) {
   offerDownload(byId("save-brief"), () => source.briefFile(saved), `brief-${brief.date ?? "all"}.html`, "text/html");
 }
 
-// A page that was reached from a brief repeats what the brief said of its member.
+// On a page that was reached from a brief, repeats the brief's item for that symbol and member.
 async function showItemOf(now, { symbol, member }) {
   const brief = now.day && symbol && member && (await source.brief({ day: now.day, symbol, member, limit: 1 }));
   const item = brief?.items?.[0];

@@ -1,24 +1,28 @@
-// Drawing: the fixed figures, and the chart of a symbol or a member.
+// Draws the home page's static figures, and the chart of a symbol, a member, an order or some
+// trades.
 const draw = (box, spec) => vegaEmbed(box, spec, { actions: false, renderer: "svg" });
 const drawFitted = (box, spec) =>
   draw(box, { ...spec, width: box.clientWidth, autosize: { type: "fit-x", contains: "padding" } });
 let figuresWidth = 0;
 let drawn = null;
-// The end of a drag is also a click on whatever lies there.
+// Whether the last press on the chart was a drag. The browser also fires a click when a drag ends,
+// and that click must not open the bar under the pointer.
 let wasDragged = false;
 
 async function drawFigures() {
   if (figuresWidth === innerWidth) return;
   figuresWidth = innerWidth;
   for (const box of document.querySelectorAll("[data-figure]")) {
-    // A frame between figures, so that the orders show first and the page answers meanwhile.
+    // Yield to the browser before each figure, so that the orders appear first and the page stays
+    // responsive.
     await new Promise((go) => setTimeout(go));
     if (!box.clientWidth) return void (figuresWidth = 0);
     await drawFitted(box, data.figures[box.dataset.figure]);
   }
 }
 
-// A place on one axis as a place on the other, between the price's points.
+// Converts a position between the axes "tick" and "day", by interpolating between the price's
+// points, which have both.
 function convert(points, from, to, place) {
   const next = points.findIndex((point) => point[from] >= place);
   if (next <= 0) return points.at(next)[to];
@@ -49,7 +53,7 @@ async function drawMarket(now, view) {
   const width = box.clientWidth - gutter - 14;
   for (const panel of spec.vconcat) {
     panel.width = width;
-    // Vega warns of a scale whose data are empty.
+    // Layers with no data are dropped, because Vega warns about a scale with an empty domain.
     panel.layer = panel.layer.filter(({ data: { name } }) => ["patches", "orders"].includes(name) || view.data[name].length);
   }
   spec.vconcat = spec.vconcat.filter((panel) => panel.layer.length);
@@ -72,7 +76,8 @@ async function drawMarket(now, view) {
   });
 }
 
-// `zoom` gets both ends of the drag, as shares of the panels' width.
+// Lets the user drag across the chart to zoom. `zoom` is called with both ends of the drag, as
+// fractions of the panels' width.
 function zoomByDragging(box, width, zoom) {
   box.onpointerdown = (down) => {
     wasDragged = false;

@@ -1,4 +1,5 @@
-// What every part of the page uses: its data, its figures as text, and elements that keep names as text.
+// Helpers for the whole page: its data, number formatting, and building DOM elements. Names from
+// the tape are always inserted as text, never as HTML.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const KINDS = ["clockwork", "patterned", "solo", "resting", "flow"];
@@ -9,7 +10,8 @@ const whole = (n) => n.toLocaleString("en-US", { maximumFractionDigits: 0 });
 const amount = (x) => (x === null ? "–" : Math.abs(x) >= 100 ? whole(x) : x.toLocaleString("en-US", { maximumSignificantDigits: 3 }));
 const priceText = (x) => (x === null ? "–" : x.toLocaleString("en-US", { maximumSignificantDigits: 6 }));
 const exact = (x) => (x === null ? "–" : x.toLocaleString("en-US", { maximumSignificantDigits: 10 }));
-// Rounded down, so that a row never shows a confidence that a filter says it lacks.
+// A confidence is rounded down, so that a row that fails a filter on confidence never seems to meet
+// it.
 const confidenceText = (x) => (x === null ? "–" : x < 0.01 ? "<0.01" : (Math.floor(100 * x + 1e-6) / 100).toFixed(2));
 const rangeText = (offset, rows) => `${whole(offset + 1)}–${whole(offset + rows.length)}`;
 const percent = (x) => (x === null ? "–" : x > 0 && x < 0.005 ? "<1%" : `${Math.round(100 * x)}%`);
@@ -48,7 +50,8 @@ function fillTable(table, columns, rows, classOf = () => "") {
   table.tBodies[0].replaceChildren(...rows.map((row) => element("tr", { className: classOf(row) }, ...cells(row))));
 }
 
-// The buttons Previous and Next of a list, whose first row is under this key of the link.
+// Sets up a list's Previous and Next buttons. `key` is the URL parameter that holds the list's
+// offset, and `rows` is the number of rows on a page.
 function turnPages(list, key, offset, rows, total) {
   const [previous, next] = ["previous", "next"].map((way) => byId(list ? `${way}-${list}` : way));
   previous.disabled = offset === 0;
@@ -57,7 +60,8 @@ function turnPages(list, key, offset, rows, total) {
   next.onclick = () => change({ [key]: offset + rows });
 }
 
-// `file` gives an address, or the text itself. It is asked on a click, as text is slow to make.
+// Makes `anchor` a download link. `file` returns a URL in the explorer, and the file's text in
+// report.html. The text is slow to build, so it is built only on a click.
 function offerDownload(anchor, file, name, type = "text/csv") {
   anchor.download = name;
   anchor.href = data.embedded ? `#${anchor.id}` : file();
@@ -67,7 +71,8 @@ function offerDownload(anchor, file, name, type = "text/csv") {
 }
 
 function csvOf(rows, columns) {
-  // A spreadsheet runs a cell that starts so as a formula, unless a quote comes first.
+  // A spreadsheet runs a cell that starts with =, +, -, @, a tab or a carriage return as a formula,
+  // so an apostrophe is put in front.
   const text = (cell) => `"${cell.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
   const line = (cells) => cells.map((cell) => (typeof cell === "string" ? text(cell) : (cell ?? ""))).join(",") + "\n";
   return line(columns) + rows.map((row) => line(columns.map((name) => row[name]))).join("");

@@ -1,4 +1,5 @@
-// The source of report.html: it answers from the data in the file.
+// The data source for report.html, which answers the page's queries from the data embedded in the
+// file.
 function embedded({ orders, shelves, symbols, views, pages, trades, flows, briefs, campaigns }) {
   const all = rowsOf(orders);
   const viewsOf = (symbol) => views.find((own) => own.name === symbol);
@@ -31,7 +32,8 @@ function embedded({ orders, shelves, symbols, views, pages, trades, flows, brief
             mentions(query.symbol && query.member ? "" : query.search, order.symbol, order.member))),
     );
 
-  // The value at and below which the file lacks some of the rows that are asked for, if it does.
+  // Returns the value at or below which the file lacks some orders that match the query, or
+  // undefined if it has them all. Each "shelf" records that floor for one scope, such as a symbol.
   function floorOf(query) {
     const fits = (shelf) =>
       ["symbol", "member", "status"].every((key) => !shelf[key] || shelf[key] === query[key]) && (shelf.status === "gone") === (query.status === "gone");
@@ -82,7 +84,8 @@ function embedded({ orders, shelves, symbols, views, pages, trades, flows, brief
     return complete(query).sort((a, b) => compare(sortKey(a, column), sortKey(b, column)));
   }
 
-  // The ticks that are asked for, or else those of the dates.
+  // Returns the first and last tick in view: the query's own if it has any, and otherwise those of
+  // its dates or of the whole tape.
   function inView(view, { first, last, since, until }) {
     if (first || last || !(since || until)) return { first: +(first ?? 0), last: Math.min(+(last ?? Infinity), view.length - 1) };
     const isWithin = (session) => !(dateOf(session) < since || dateOf(session) > until);

@@ -1,9 +1,10 @@
-// What leads a page: the largest net buyers and sellers, and a member's totals.
+// The figures at the top of a page: the largest net buyers and sellers, and a member's totals.
 let flowsDrawn = null;
 
 const signed = (x) => (x > 0 ? "+" : x < 0 ? "−" : "") + amount(x === null ? null : Math.abs(x));
 
-// A search that is for a counterparty goes along to the symbol.
+// The columns of the table of net flows. A search for a counterparty is passed on in the symbols'
+// links.
 const flowColumns = (search) => [
   ["symbol", "symbol", (f) => symbolLink(f.symbol, { search })],
   ["member", "member", (f) => memberLink(f)],
@@ -13,7 +14,8 @@ const flowColumns = (search) => [
   ["listed_share", "listed", (f) => percent(f.listed_share)],
 ];
 
-// What the figures are of. The report has them for the whole tape only.
+// Words for the period that the figures cover. report.html has them only for the whole tape, so it
+// ignores the zoom.
 const periodText = (now) => (now.symbol && now.last && !data.embedded ? " in the stretch shown" : datesText(now));
 
 function coverage(now, { symbols }) {

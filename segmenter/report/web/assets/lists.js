@@ -3,7 +3,8 @@ const PAGE_ROWS = 15;
 const MOST_NAMES = data.embedded ? 36 : 120;
 
 const badge = (word) => element("span", { className: `badge ${word}` }, word);
-// An order that is gone has no page, and is shown among its member's others.
+// Returns the view that an order's row links to. An order that the last run removed, or that has no
+// id, has no page of its own, so it links to its member's chart around that time.
 function viewOfOrder(o) {
   if (o.id && o.change !== "gone") return { order: o.id };
   return { symbol: o.symbol, member: o.member, ...around(o.first_tick, o.last_tick), since: "", until: "" };
@@ -53,7 +54,7 @@ function showKinds(group, kinds) {
   if (byId("kinds")) fillTable(byId("kinds").firstElementChild, columns, shown);
 }
 
-// What the rows of a group are called.
+// Returns the noun for one row of a group, such as "likely order" or "one-sided flow".
 function nounOf({ rows, min_confidence }) {
   if (rows === "flows") return "one-sided flow";
   if (rows === "all" && !min_confidence && data.has_kinds) return "row";
@@ -86,7 +87,8 @@ function showGroups(group, { likely = 0, doubtful = 0, flow = 0 }, total) {
   byId("few-orders").replaceChildren(`${few}${sure} here. Go on to `, ...others.flatMap((one, at) => [at ? ", or to " : "", one]), ".");
 }
 
-// The report's lists stop at the value from which on the file lacks no row.
+// Returns the note that a list in report.html stops at `floor`, the value at or below which the
+// file lacks some orders.
 function floorText(floor) {
   if (floor === undefined) return "";
   return ` This file holds only those worth more than ${amount(floor)}; segmenter explore has all.`;

@@ -1,12 +1,14 @@
-// The link says what is shown. Every control changes the link, and `show` follows it.
+// The page's controller. The URL holds the whole state: every control changes the URL, and `show`
+// redraws the page from it.
 let latest = 0;
 let showing = Promise.resolve();
 let place = null;
 let briefShown = null;
-// The field that is being typed in, and the place on the page that Back has come to.
+// `typingIn` is the field being typed in. `comingBackTo` is the scroll position to restore after
+// the browser's Back or Forward.
 let typingIn = null;
 let comingBackTo = null;
-// The id of the element that the page is to open on.
+// The id of the element to scroll to once the page is drawn, or null.
 let openingOn = placeToOpen(state());
 history.scrollRestoration = "manual";
 
@@ -21,7 +23,8 @@ function change(keys, replace) {
   const now = state();
   const isOfAnotherList = ["item", "campaigns", "day", "reason"].some((name) => name in keys);
   const next = { ...now, ...(isOfAnotherList ? {} : { offset: "" }), ...keys };
-  // A filter narrows the group that is shown, and does not bring in the others.
+  // Changing a filter keeps the current group of rows, such as orders or flows, even where the new
+  // URL would default to another.
   if (!("rows" in keys) && groupOf(next).rows !== groupOf(now).rows) next.rows = groupOf(now).rows;
   go(queryOf(next), replace);
 }
@@ -41,7 +44,8 @@ function showFrame(now) {
   ];
   showTrail(now.member && now.symbol ? above : []);
   if (isHome(now)) byId("trail").replaceChildren();
-  // What a search finds comes straight below its box.
+  // The home page's sections are hidden during a search, so that its results come straight below
+  // the box.
   hideAll(".home", !isHome(now) || Boolean(now.search));
   hideAll(".lists", Boolean(now.order || now.trades));
   hideAll(".order, .trades, #counterparties-section, #campaign, #from-brief", true);
@@ -77,10 +81,11 @@ async function showLists(now) {
   const selection = { ...pick(now, ["symbol", "member", "first", "last", ...FILTERS]), ...groupOf(now) };
   const sorted = { ...selection, ...pick(now, ["sort", "ascending"]) };
   const scope = pick(now, ["symbol", "member", "search", "since", "until"]);
-  // The counts beside names are those of the lists that the names lead to.
+  // The count beside each symbol or member uses the same filters as the list that its link leads
+  // to.
   const linked = { ...pick(now, ["symbol", "since", "until", "max_q"]), ...groupOf(pick(now, CARRIED)) };
   offerDownload(byId("download"), () => source.ordersFile(sorted), "orders.csv");
-  // All are asked at once, so that the server works while the page draws.
+  // All requests are sent at once, so that the server works while the page draws.
   const answers = [
     source.orders({ ...sorted, offset: now.offset, limit: PAGE_ROWS }),
     source.flows({ ...scope, ...pick(now, ["max_q", "first", "last"]) }),
@@ -100,7 +105,8 @@ async function showLists(now) {
   showCampaigns(now, await answers[4]);
 }
 
-// Returns the symbol and the member that the page is of.
+// Draws the main part of the page, and returns an object with the symbol and the member that it
+// shows.
 async function showBody(now) {
   if (now.order) {
     const view = await source.view(pick(now, ["order", "first", "last"]));
@@ -116,7 +122,7 @@ async function showBody(now) {
     await showChart(now, view);
     return now;
   }
-  // The brief does not follow the filters below it, so it stays while they change.
+  // The brief does not depend on the filters below it, so it is not redrawn when they change.
   const brief = { day: now.day, reason: now.reason, offset: now.item, limit: BRIEF_ITEMS };
   if (isHome(now) && briefShown !== queryOf(brief)) {
     showBrief(now, await source.brief(brief));
@@ -140,7 +146,7 @@ async function showNow(turn) {
   if (hasMoved || comingBackTo !== null) scrollTo(0, comingBackTo ?? 0);
   if (openingOn) byId(openingOn).scrollIntoView();
   comingBackTo = openingOn = null;
-  // They lie far down the page, so the explorer does not wait for them.
+  // The static figures lie far down the page, so the explorer does not wait for them to be drawn.
   const figures = isHome(now) && drawFigures();
   if (data.embedded) await figures;
 }
@@ -152,7 +158,8 @@ function showProblem(error) {
   document.body.classList.add("failed");
 }
 
-// One at a time, or a slow drawing could finish after a later one.
+// Redraws the page from the URL. Redraws are queued, since otherwise a slow one could finish after
+// a later one and overwrite it.
 function show() {
   const turn = ++latest;
   delete document.body.dataset.ready;
@@ -165,7 +172,7 @@ function show() {
     .then(() => turn === latest && (document.body.dataset.ready = "yes"));
 }
 
-// What else changes with a field.
+// Returns the other URL parameters that must change when a field changes.
 function effectsOf({ name, type, value }) {
   const now = state();
   if (type === "date") return { first: "", last: "" };
@@ -176,11 +183,12 @@ function effectsOf({ name, type, value }) {
 }
 
 function filterBy(field) {
-  // A date that is partly erased has no value, and so no longer counts.
+  // A partly erased date has an empty value, so it clears its filter and is not reported as
+  // invalid.
   const isErased = field.type === "date" && !field.value;
   if (!isErased && !field.checkValidity()) return hint(`${field.labels[0].firstChild.data.trim()}: ${field.validationMessage}`);
   if (field.value === (state()[field.name] ?? "")) return hint("");
-  // Typing makes one step of history, not one for each letter.
+  // Typing in one field adds a single entry to the browser's history, not one for each letter.
   change({ [field.name]: field.value, ...effectsOf(field) }, field === typingIn);
   typingIn = field.matches("select") ? null : field;
 }
@@ -189,7 +197,8 @@ const ZOOM_AND_TRADE_FILTERS = ["first", "last", "counterparty", "closes", "fill
 byId("filters").onsubmit = (event) => event.preventDefault();
 for (const form of [byId("filters"), byId("scope"), byId("search")]) {
   form.oninput = ({ target }) => filterBy(target);
-  // A browser tells of no input once a date is incomplete.
+  // A browser fires no input event while a date is incomplete, so date fields are also checked on
+  // keyup.
   form.onkeyup = ({ target }) => target.type === "date" && filterBy(target);
   form.addEventListener("focusout", () => (typingIn = null));
 }
@@ -206,7 +215,8 @@ addEventListener("click", (event) => {
   const target = event.target.closest("a.view");
   if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
-  // A link that the template wrote has not been through `link`.
+  // A link from the HTML template was not made by `link`, so it has no `opensOn`. It opens on the
+  // list of orders.
   openingOn = "opensOn" in target ? target.opensOn : "orders-title";
   go(target.getAttribute("href"));
   if (!openingOn) scrollTo(0, 0);

@@ -1,7 +1,8 @@
-// The search: where it leads, and how report.html applies it.
+// The search box: matching names in report.html, and the links to what a search finds.
 const MEMBER_WORDS = ["member", "broker", "wallet"];
 
-// As the explorer does it: a short number must be there whole, so that 4 does not find 41.
+// Whether each word of the search occurs in the symbol or the member. It mirrors `mentions` in
+// views/query.py: a short number must match whole, so that 4 does not find 41.
 function mentions(search = "", symbol = "", member = "") {
   const words = search.toLowerCase().split(/\s+/).filter(Boolean);
   return words.every((word, at) => {

@@ -1,4 +1,5 @@
-// Where lists and views come from. Both sources answer the same questions.
+// The page's data source: `served` asks the explorer's server, and `embedded` (in embedded.js)
+// reads the data in report.html. Both have the same methods.
 function served() {
   const ask = (path) => async (query) => {
     const response = await fetch(path + queryOf(query)).catch(() => {
@@ -6,7 +7,8 @@ function served() {
     });
     const answer = await response.json();
     if (answer.error) throw new Error(answer.error);
-    // A run has replaced the result, and the headline figures with it.
+    // If a run has replaced the result, the headline figures in the HTML are out of date, so the
+    // page reloads.
     if (answer.version !== data.version) location.reload();
     return answer;
   };

@@ -20,7 +20,8 @@ function showCounterparties(keys, parties, whose, title = "Its main counterparti
   byId("counterparties-section").hidden = false;
 }
 
-// The explorer looks for a search among the counterparties. The report holds only the main ones.
+// Shows a member's counterparties. The explorer filters them by the search, but report.html holds
+// only the main ones and shows those unfiltered.
 function showOwnCounterparties(now, parties) {
   const count = parties.n.length ? "Its counterparties that match" : "None of its counterparties here matches";
   const title = now.search && !data.embedded ? `${count} “${now.search}”` : undefined;

@@ -1,4 +1,5 @@
-// Moving along a chart's axis. The dates move with it, so that the figures by date follow.
+// Zooming and panning a chart. The date filters change with the range in view, so that the figures
+// computed by date follow the chart.
 let shown = null;
 
 function zoomTo(ends) {
@@ -18,7 +19,8 @@ function zoomBy(factor, shift = 0) {
   else zoomTo({ first: start, last: start + width });
 }
 
-// The first and last of the symbol's days that the dates hold, unless the chart shows part of a day.
+// Returns the symbol's trading days, with the indices of the first and last within the chosen
+// dates. Returns null if no dates are chosen, or if the chart shows a range of ticks or an order.
 function wholeDays() {
   const { since, until, first, order } = state();
   if (!(since || until) || first || order) return null;
