@@ -48,7 +48,8 @@ class _Store(argparse.Action):
         keys, equals, value = pair[1].partition("=")
         if not equals:
             parser.error("--storage-option takes URL KEY=VALUE, as in s3://bucket anon=true")
-        # A key or a password stays text, whatever it looks like.
+        # Only true, false and numbers of under ten digits are converted. Anything else stays text,
+        # since a key or a password may consist of digits.
         if value.lower() in ("true", "false") or (value.isdecimal() and len(value) < 10):
             value = json.loads(value.lower().lstrip("0") or "0")
         options = vars(namespace).setdefault(self.dest, {}).setdefault(pair[0], {})

@@ -1,4 +1,4 @@
-"""Each command: call the package, and return the text to print."""
+"""One function for each command, which calls the package and returns the text to print."""
 
 import json
 import os
@@ -37,7 +37,7 @@ _ITEMS_IN_DEMO = 3
 
 
 class News(NamedTuple):
-    """The text of a run, whose changes count as reported once it is printed."""
+    """A run's output. Once the text has been printed, the run's changes are marked as reported."""
 
     text: str
     stored: Stored

@@ -15,21 +15,27 @@ from typing import Any
 from segmenter.base.errors import InputError, SegmenterError, cause_of
 from segmenter.cli.arguments import build_parser
 
-# Signals that come within this many seconds count as one.
+# A signal within this many seconds of the previous one is taken for a duplicate, and ignored.
 _SAME_SIGNAL = 5.0
 
 
 def program() -> int:
-    """`main` as a process of its own, where start-up and exit may be made cheaper."""
+    """Run `main` as the `segmenter` program, and return its exit status.
+
+    This first tunes process-wide settings for speed, which `main` leaves alone because it may be
+    called from another program.
+    """
     # Nothing here is large linear algebra, and idle BLAS threads spin on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Polars' allocator would give memory back within half a second, only to fault it in again for
-    # the next task. With an arena for each core, what one thread has freed also serves the others.
+    # By default Polars' allocator (jemalloc) returns freed memory to the system within half a
+    # second, only to fault it in again for the next task, so the delay is lengthened. With only one
+    # arena per core, memory that one thread frees is also reused by others.
     allocator = f"dirty_decay_ms:2000,muzzy_decay_ms:0,narenas:{os.cpu_count() or 1}"
     os.environ.setdefault("_RJEM_MALLOC_CONF", allocator)
     # The imports make a great many objects that live to the end; collecting them is wasted time.
     gc.set_threshold(200_000)
-    # Polars and the kernels drop the GIL often, and should not wait 5 ms to have it back.
+    # Polars and the compiled kernels release the GIL often, and should not wait the default 5 ms to
+    # get it back.
     sys.setswitchinterval(0.0005)
     status = main()
     gc.freeze()
@@ -39,7 +45,8 @@ def program() -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # Under cron the locale may have no α.
+            # Under cron the locale's encoding may lack characters such as α, which are then
+            # escaped.
             stream.reconfigure(errors="backslashreplace")
     options = vars(build_parser().parse_args(arguments))
     try:
@@ -77,7 +84,7 @@ def _answer(options: dict[str, Any]) -> int:
 
 @contextmanager
 def _stopping_on_signals() -> Iterator[None]:
-    """Make SIGTERM and SIGHUP end a run as tidily as Ctrl-C does. Schedulers stop a job by them."""
+    """Make SIGTERM and SIGHUP, with which schedulers stop a job, end a run as cleanly as Ctrl-C."""
     is_main = threading.current_thread() is threading.main_thread()
     names = [name for name in ("SIGTERM", "SIGHUP") if is_main and hasattr(signal, name)]
     # A signal that is being ignored, as under nohup, stays ignored.
@@ -87,8 +94,9 @@ def _stopping_on_signals() -> Iterator[None]:
     last = -math.inf
 
     def stop(number: int, frame: object) -> None:
-        # A signal often comes twice, to the process and to its group, and must then count once. But
-        # one that arrives during a finaliser is swallowed, so a later one must count again.
+        # A signal often arrives twice, sent to the process and to its group, and must then raise
+        # only once. But an exception raised during a finaliser is swallowed, so a signal that comes
+        # later must raise again.
         nonlocal last
         if time.monotonic() - last > _SAME_SIGNAL:
             last = time.monotonic()

@@ -12,9 +12,9 @@ from segmenter.base.errors import counted
 from segmenter.pipeline.engine.runner import Progress, Work
 
 log = logging.getLogger("segmenter")
-# In a log, a stage gets its first line after this many seconds.
+# When progress goes to a log, a stage gets its first line only after this many seconds.
 _FIRST_LINE = 1.0
-# Its later lines are at most this many seconds apart.
+# The longest interval, in seconds, between a stage's progress lines in a log.
 _LONGEST_SILENCE = 60.0
 
 
@@ -50,8 +50,10 @@ def _amounts(done: Work, total: Work) -> str:
 
 
 class _Lines:
-    """Progress for a log. A stage gets a line only once it has lasted a while, and then ever more
-    rarely.
+    """Reports progress as log lines.
+
+    A stage gets its first line only once it has lasted _FIRST_LINE seconds, and further lines at
+    growing intervals.
     """
 
     def __init__(self) -> None:

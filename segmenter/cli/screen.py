@@ -1,4 +1,6 @@
-"""The screen of `watch`: how the feed is, the net pressure, and the running orders."""
+"""The terminal display of `watch`: the feed's state, the running orders, and their net buying or
+selling in each symbol.
+"""
 
 import time
 from collections import defaultdict
@@ -19,7 +21,7 @@ from segmenter.report.text.headline import CROWD, LIKELY, q_text
 from segmenter.report.text.wording import amount, average_text, confidence_text, shortened
 
 _WORDS = ("symbol", "member", "side", "kind", "id")
-# On a narrow terminal, columns give way in this order.
+# The columns that are dropped, in this order, until the table fits the terminal's width.
 _DISPENSABLE = (
     "a minute",
     "of market",
@@ -62,7 +64,9 @@ def screen(session: Session, settings: Live, console: Console) -> Group:
 
 
 def _rank(order: Event) -> tuple[bool, bool, float]:
-    """Likely orders come first, then doubtful ones, then flows; and each of these by value."""
+    """A sort key that puts likely orders first, then doubtful ones, then one-sided flows, and the
+    largest value first within each group.
+    """
     return order["kind"] == "flow", (order.get("confidence") or 0) < LIKELY, -worth(order)
 
 

@@ -1,4 +1,4 @@
-"""What `watch` shows: a table of running orders on a terminal, and a line an event in a log."""
+"""The output of `watch`: a live table of running orders on a terminal, or one line per event."""
 
 import signal
 import sys
@@ -41,8 +41,8 @@ def show_watch(source: str, out: str, settings: Live) -> str:
 
 @contextmanager
 def _stopping_tidily(stop: threading.Event) -> Iterator[None]:
-    """Let a first signal stop the watch once it has recorded what it has received. A second stops
-    it at once.
+    """Make SIGINT and SIGTERM set `stop`, so that the watch ends once it has recorded what it has
+    received. A further Ctrl-C (SIGINT) stops it at once.
     """
     is_main = threading.current_thread() is threading.main_thread()
     usual = {
