@@ -88,8 +88,7 @@ class Cluster:
                 except queue.Empty:
                     self.threads()
                     continue
-                # The worker that held the result died; dask is recomputing it.
-                except TimeoutError:
+                except TimeoutError:  # The result's worker died, and dask is recomputing it.
                     self.threads()
                     ready.put(future)
                     continue
