@@ -15,6 +15,7 @@ from segmenter.tape.layouts.layout import Layout
 
 ROOT = Path(__file__).parents[1]
 MARK = "<!-- From here on, `make schemas` writes this page. -->\n"
+MAIN_TABLES = ("trades", "orders", "patches")
 
 
 def as_json(content):
@@ -50,11 +51,11 @@ def markdown(header, rows):
 
 
 def column_lists():
-    """A column that means the same as in an earlier table is only named."""
+    """The main tables' columns. One that means the same as in an earlier table is only named."""
     described, text = set(), ""
-    for table, columns in TABLES.items():
+    for table in MAIN_TABLES:
         rows, repeated = [], []
-        for name, spec in columns.items():
+        for name, spec in TABLES[table].items():
             if (name, spec.meaning) in described:
                 repeated.append(f"`{name}`")
             else:
@@ -68,13 +69,13 @@ def column_lists():
     return text
 
 
-def key_list(title, model):
+def layout_keys():
     rows = []
-    for spec in fields(model):
-        default = getattr(model(), spec.name)
+    for spec in fields(Layout):
+        default = getattr(Layout(), spec.name)
         shown = "" if default in (None, "", (), {}) else f" = `{json.dumps(default)}`"
         rows.append([f"`{spec.name}`{shown}", spec.metadata["description"]])
-    return f"\n## {title}\n" + markdown(["key, with its default", "meaning"], rows)
+    return markdown(["key, with its default", "meaning"], rows)
 
 
 def page(path, generated):
@@ -116,7 +117,6 @@ class RunOptions(TypedDict, total=False):
 
 
 def contracts():
-    options = key_list("Options of a run", Job) + key_list("Keys of a layout file", Layout)
     return {
         "schemas/job.schema.json": json_schema(Job, closed=True),
         "schemas/layout.schema.json": json_schema(Layout, closed=True),
@@ -124,7 +124,7 @@ def contracts():
         **{f"schemas/{name}.columns.json": table_contract(name) for name in TABLES},
         "segmenter/api/options.py": run_options(),
         "docs/output.md": page("docs/output.md", column_lists()),
-        "docs/options.md": page("docs/options.md", options),
+        "docs/options.md": page("docs/options.md", layout_keys()),
     }
 
 
