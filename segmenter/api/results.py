@@ -27,7 +27,7 @@ from segmenter.report.text.digest import as_text
 from segmenter.report.views.flows import Dates, daily_table
 from segmenter.report.views.selection import Filters, flows_within, listed_orders
 from segmenter.report.views.symbol import require_symbol
-from segmenter.store.fills import fills_of, in_turns, orders_named
+from segmenter.store.fills import fills_of, in_batches_of_symbols, orders_named
 from segmenter.store.holding.claim import mark_reported
 from segmenter.store.manifest import as_json
 from segmenter.store.stored import Stored
@@ -142,7 +142,7 @@ class Results:
     def listed_fills(self, **filters: Unpack[OrderFilters]) -> pl.DataFrame:
         """All fills of the orders that `listed` gives, as trades with their order's `id`."""
         self._stored.require_kinds()
-        turns = in_turns(self._stored, self.listed(**filters))
+        turns = in_batches_of_symbols(self._stored, self.listed(**filters))
         fills = [fills_of(self._stored, orders) for orders in turns]
         return pl.concat([empty("fills"), *fills], how="vertical_relaxed")
 

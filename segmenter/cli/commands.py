@@ -36,7 +36,7 @@ _MOST_CHANGES = 100
 _ITEMS_IN_DEMO = 3
 
 
-class News(NamedTuple):
+class RunOutput(NamedTuple):
     """A run's output. Once the text has been printed, the run's changes are marked as reported."""
 
     text: str
@@ -48,7 +48,7 @@ class Verdict(NamedTuple):
     exit_status: int
 
 
-def run(options: Options, progress: Progress) -> News:
+def run(options: Options, progress: Progress) -> RunOutput:
     started = time.monotonic()
     flags = {name: value for name, value in options.items() if value not in (None, [])}
     as_json, job = flags.pop("json"), flags.pop("job", None)
@@ -63,7 +63,7 @@ def run(options: Options, progress: Progress) -> News:
         raise InputError(f"{lacking}. Use `segmenter run INPUT... --out DIR`, or a job file.")
     stored = update(inputs, out, make_settings(keys), progress=progress)
     if not as_json:
-        return News(_run_text(stored), stored)
+        return RunOutput(_run_text(stored), stored)
     manifest = stored.manifest
     summary = {
         "status": "done",
@@ -75,7 +75,9 @@ def run(options: Options, progress: Progress) -> News:
         "summary": pooled(stored).drop("symbol").to_dicts() if stored.has_patches else [],
         "notes": manifest.notes,
     }
-    return News(json.dumps(summary, indent=1, default=lambda moment: moment.isoformat()), stored)
+    return RunOutput(
+        json.dumps(summary, indent=1, default=lambda moment: moment.isoformat()), stored
+    )
 
 
 def _orders_as_json(stored: Stored) -> Options:
@@ -128,7 +130,7 @@ def _next_steps(stored: Stored) -> Grid:
     return Grid(["Next, to", "type"], steps, words=(0, 1))
 
 
-def demo(options: Options, progress: Progress) -> News:
+def demo(options: Options, progress: Progress) -> RunOutput:
     from segmenter.report.brief import forms
     from segmenter.report.brief.items import Briefs
     from segmenter.simulation.demo import run_demo
@@ -136,12 +138,12 @@ def demo(options: Options, progress: Progress) -> News:
     out, wants_tables = options.pop("out"), options.pop("paper_tables")
     stored, verdict = run_demo(out, options, progress)
     if wants_tables or not stored.has_orders:
-        return News(f"{verdict}\n\n{_run_text(stored)}", stored)
+        return RunOutput(f"{verdict}\n\n{_run_text(stored)}", stored)
     brief = forms.as_text(Briefs(stored).of(None, _ITEMS_IN_DEMO))
     blocks = [verdict, orders_text(stored), brief, _next_steps(stored).text()]
     if REPORT in stored.folder.names():
         blocks.append(f"Report, with the paper's tables: {stored.folder.location}/{REPORT}")
-    return News("\n\n".join(blocks), stored)
+    return RunOutput("\n\n".join(blocks), stored)
 
 
 def _services_in_environment() -> list[str]:
@@ -249,11 +251,11 @@ def _filters(options: Options) -> "Filters":
 def export(options: Options, progress: Progress) -> str:
     from segmenter.report.destination import is_standard_output
     from segmenter.report.export import export_table
-    from segmenter.report.views.exported_rows import Choice
+    from segmenter.report.views.exported_rows import RowFilter
 
     stored, choice = (
         _opened(options),
-        Choice(_filters(options), options["order"], options["directed"]),
+        RowFilter(_filters(options), options["order"], options["directed"]),
     )
     table = options["table"] or ("order_fills" if choice.ids else "patches")
     with stored.naming_damage():
@@ -281,14 +283,14 @@ def audit(options: Options, progress: Progress) -> str:
     from segmenter.analysis.audit.visibility import summed_up
     from segmenter.api.auditing import audit_orders
     from segmenter.report.export import checked_format, write_rows
-    from segmenter.report.text.audit import orders_text, summary_text
+    from segmenter.report.text.audit import audited_orders_text, summary_text
 
     inputs, fills, by, columns, symbols, out = map(
         options.pop, ("inputs", "fills", "by", "fills_column", "fills_symbols", "out")
     )
     format = out and checked_format(out, None)
     orders, account = audit_orders(inputs, fills, by, columns, symbols, options)
-    blocks = ["\n".join(account), orders_text(orders)]
+    blocks = ["\n".join(account), audited_orders_text(orders)]
     if by:
         blocks.append(summary_text(summed_up(orders, by), by))
     if out:
@@ -311,7 +313,7 @@ def paper(options: Options, progress: Progress) -> str:
     return reproduce_paper(settings=make_settings(options), progress=progress, **study)
 
 
-COMMANDS: dict[str, Callable[[Options, Progress], str | News | Verdict]] = {
+COMMANDS: dict[str, Callable[[Options, Progress], str | RunOutput | Verdict]] = {
     command.__name__: command
     for command in (
         run,

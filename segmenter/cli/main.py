@@ -67,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _answer(options: dict[str, Any]) -> int:
-    from segmenter.cli.commands import COMMANDS, News, Verdict
+    from segmenter.cli.commands import COMMANDS, RunOutput, Verdict
     from segmenter.cli.progress import showing_progress
     from segmenter.store.holding.claim import mark_reported
 
@@ -77,7 +77,7 @@ def _answer(options: dict[str, Any]) -> int:
         print(answer if isinstance(answer, str) else answer.text, flush=True)
     # Standard output has had its one JSON object, so a later failure must not print another.
     options["json"] = False
-    if isinstance(answer, News):
+    if isinstance(answer, RunOutput):
         mark_reported(answer.stored)
     return answer.exit_status if isinstance(answer, Verdict) else 0
 

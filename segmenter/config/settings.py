@@ -26,7 +26,7 @@ class Access:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Period:
+class DateWindow:
     from_date: str | None = option(None, "the first date or time to study, as in 2024-03-12")
     to_date: str | None = option(None, "the last date or time to study")
     last_days: int | None = option(
@@ -53,7 +53,7 @@ class Parsing:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading(Access, Period, Parsing):
+class Reading(Access, DateWindow, Parsing):
     """The options that say how the input is read."""
 
 

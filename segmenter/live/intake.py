@@ -12,17 +12,17 @@ from segmenter.live.faults import Faults
 from segmenter.live.folder.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from segmenter.live.folder.recording import Place, Recording, as_lines
 from segmenter.live.repeats import Repeats
-from segmenter.live.sequence import JUMP, Sequence
+from segmenter.live.sequence import JUMP, TimeOrder
 from segmenter.live.watcher import Watcher
 from segmenter.store.folders import LocalFolder
 
 
-class Intake:
+class LiveIntake:
     def __init__(self, folder: LocalFolder, watcher: Watcher, faults: Faults) -> None:
         self._folder, self._watcher, self._faults = folder, watcher, faults
         self._has_taken = False
         self._recording = Recording(folder.path)
-        self._repeats, self._sequence = Repeats(), Sequence(faults)
+        self._repeats, self._sequence = Repeats(), TimeOrder(faults)
 
     def take_up(self, file_starts: Mapping[str, Mapping[str, int]]) -> list[Event]:
         """Resume after a restart: load the checkpoint, and reprocess the trades recorded after it.
@@ -68,12 +68,12 @@ class Intake:
         if trades.is_empty():
             return trades
         trades = self._watcher.numbered(trades)
-        self._recording.write(trades, clock, sequence.clock)
+        self._recording.write(trades, clock, sequence.latest_time)
         return trades
 
     def search(self, trades: pl.DataFrame) -> list[Event]:
         """Run the detector on newly accepted trades, and return the resulting events."""
-        is_time_sure = not (trades["time"] > self._sequence.clock + JUMP).any()
+        is_time_sure = not (trades["time"] > self._sequence.latest_time + JUMP).any()
         return self._watcher.add(trades, is_live=True, is_time_sure=is_time_sure)
 
     def _require_same_tape(self, late: int, received: int) -> None:

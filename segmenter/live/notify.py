@@ -52,8 +52,8 @@ class Notifier:
         }
 
     @property
-    def messages_sent(self) -> int:
-        return sum(sender.messages_sent for sender in self._senders)
+    def messages_tried(self) -> int:
+        return sum(sender.messages_tried for sender in self._senders)
 
     @property
     def troubles(self) -> list[str]:
@@ -78,7 +78,7 @@ class _Sender:
         self.service, self._source = service, source
         self.news: News | None = None
         self.told, self.is_told_of_silence = frozenset[str](), False
-        self.messages_sent = 0
+        self.messages_tried = 0
         self.trouble: str | None = None
         self.wake, self.closing = threading.Event(), threading.Event()
         self.thread = threading.Thread(target=self._keep_sending, daemon=True)
@@ -106,7 +106,7 @@ class _Sender:
             return False
         elif self._is_done_with(*digest(due)):
             self.told = (self.told & news.running) | {order["id"] for order in due}
-        self.messages_sent += 1
+        self.messages_tried += 1
         return True
 
     def _is_done_with(self, title: str, body: str) -> bool:

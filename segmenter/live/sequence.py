@@ -49,7 +49,7 @@ class Refused(NamedTuple):
     first: str
 
 
-class Sequence:
+class TimeOrder:
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
         # The times of each symbol's last two accepted trades, in order of arrival. Two are kept
@@ -68,7 +68,7 @@ class Sequence:
         self.refused: list[Refused] = []
 
     @property
-    def clock(self) -> int:
+    def latest_time(self) -> int:
         """A time that the tape has certainly reached: the earliest of the last three accepted
         times, in nanoseconds. It moves back if the tape does.
         """

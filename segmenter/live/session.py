@@ -28,7 +28,7 @@ from segmenter.live.folder.journal import Journal
 from segmenter.live.folder.liveness import shown_alive
 from segmenter.live.folder.set_aside import SetAside
 from segmenter.live.folder.status import write_status
-from segmenter.live.intake import Intake
+from segmenter.live.intake import LiveIntake
 from segmenter.live.notify import News, Notifier
 from segmenter.live.wanted import is_still_trading, is_wanted
 from segmenter.live.watcher import Watcher
@@ -139,10 +139,10 @@ class Session:
                 yield events
             yield self._finish(journal, intake)
 
-    def _intake(self, folder: LocalFolder) -> Intake:
-        return Intake(folder, self.watcher, self.faults)
+    def _intake(self, folder: LocalFolder) -> LiveIntake:
+        return LiveIntake(folder, self.watcher, self.faults)
 
-    def _take_up(self, journal: Journal, intake: Intake | None) -> list[Event]:
+    def _take_up(self, journal: Journal, intake: LiveIntake | None) -> list[Event]:
         state, alerts = journal.state, self.watcher.alerts
         self.watcher.clock, self._feed_saved = state.get("clock", ""), state.get("feed")
         self._fresh_at = state.get("fresh_at", 0.0)
@@ -158,7 +158,7 @@ class Session:
         )
         return events
 
-    def _take(self, batch: Batch, intake: Intake | None, is_last: bool = False) -> list[Event]:
+    def _take(self, batch: Batch, intake: LiveIntake | None, is_last: bool = False) -> list[Event]:
         trades = batch.trades
         if self._settings.symbols:
             trades = trades.filter(pl.col("symbol").is_in(self._settings.symbols))
@@ -175,7 +175,7 @@ class Session:
             self._lag = round(self.heard_at - self.watcher.latest / 1e9, 3)
         return gaps + events
 
-    def _finish(self, journal: Journal, intake: Intake | None) -> list[Event]:
+    def _finish(self, journal: Journal, intake: LiveIntake | None) -> list[Event]:
         if intake:
             events = self._take(Batch(), intake, is_last=True)
         else:
@@ -215,21 +215,21 @@ class Session:
         ids = frozenset(order["id"] for order in running)
         self._notifier.offer(News(due, ids, silence, has_trades=self.heard_at is not None))
 
-    def _keep_up(self, folder: LocalFolder, journal: Journal, intake: Intake | None) -> None:
+    def _keep_up(self, folder: LocalFolder, journal: Journal, intake: LiveIntake | None) -> None:
         now = time.monotonic()
         if now - self._status_at >= _STATUS_EVERY:
             self._write_status(folder)
         is_due = now - self._checkpointed_at > _CHECKPOINT_EVERY
-        has_sent = self._notifier.messages_sent > self._messages_saved
+        has_sent = self._notifier.messages_tried > self._messages_saved
         if is_due or has_sent or now - self._saved_at > _SAVE_EVERY:
             self._save(journal, intake)
         if is_due:
             self._checkpoint(journal, intake)
 
-    def _save(self, journal: Journal, intake: Intake | None) -> None:
+    def _save(self, journal: Journal, intake: LiveIntake | None) -> None:
         if intake is None or intake.is_all_recorded():
             self._feed_saved = self._feed.saved()
-        self._saved_at, self._messages_saved = time.monotonic(), self._notifier.messages_sent
+        self._saved_at, self._messages_saved = time.monotonic(), self._notifier.messages_tried
         state = {
             "clock": self.watcher.clock,
             "looked": self.watcher.alerts.told_until,
@@ -241,7 +241,7 @@ class Session:
         # and are numbered from it.
         journal.save(state | {"file_starts": journal.state.get("file_starts", {})})
 
-    def _checkpoint(self, journal: Journal, intake: Intake | None) -> None:
+    def _checkpoint(self, journal: Journal, intake: LiveIntake | None) -> None:
         if intake is None or intake.checkpoint(self._settings.keep_days):
             journal.compact()
             self._checkpointed_at = time.monotonic()

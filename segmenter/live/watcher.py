@@ -17,7 +17,7 @@ from segmenter.core.arrays import Ints
 from segmenter.core.orders.definitions import FEWEST_FILLS, SECOND, UNDISCLOSED
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.records import Records, trade_records
-from segmenter.core.orders.sharing import thinned
+from segmenter.core.orders.sharing import without_older_slices
 from segmenter.live.alerts import Alerts, Event
 from segmenter.live.feeds.batch import Batch, Gap, moment
 from segmenter.live.symbol import Snapshot, Symbol
@@ -270,7 +270,10 @@ class Watcher:
         for watched in (
             sorted(with_state, key=lambda watched: -watched.memory) if excess > 0 else ()
         ):
-            before, watched.state = watched.memory, watched.state and thinned(watched.state)
+            before, watched.state = (
+                watched.memory,
+                watched.state and without_older_slices(watched.state),
+            )
             if watched.memory < before and not self._has_thinned:
                 self._has_thinned = True
                 logging.getLogger("segmenter").warning(

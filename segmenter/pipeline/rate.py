@@ -21,7 +21,7 @@ from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.segment.written import Written, with_parts
 from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import TableFile, TableFiles
-from segmenter.store.table_files import reaches, read_file, read_symbols, read_table
+from segmenter.store.table_files import reaches, read_file, read_rows_of_symbols, read_table
 
 RATED_TABLES = ("orders", "order_impact")
 
@@ -103,7 +103,7 @@ def rate_group(rating: Rating, chance: Chance, tape_end: datetime.datetime | Non
         written = destination.write(tables, RATED, number, part.cut)
         files = with_parts(files, {name: replace(file, key=key) for name, file in written.items()})
         now.append(tables["orders"])
-    earlier = read_symbols(folder, "orders", rating.replaced, destination.symbols)
+    earlier = read_rows_of_symbols(folder, "orders", rating.replaced, destination.symbols)
     changes = find_order_changes(_in_order([earlier]), _in_order(now), rating.max_q)
     files = with_parts(files, destination.write({"order_changes": changes}, RATED, 0))
     return Written(files, changes=Counter(dict(changes["change"].value_counts().rows())))

@@ -11,7 +11,7 @@ import polars as pl
 from segmenter.base.errors import InputError, shown
 from segmenter.config.validation import suggest
 from segmenter.report.destination import is_stream, writing_to
-from segmenter.report.views.exported_rows import EXPORTED, Choice, chosen_rows
+from segmenter.report.views.exported_rows import EXPORTED, RowFilter, chosen_rows
 from segmenter.store.stored import Stored
 
 _SHEET_ROWS = 1_048_575
@@ -20,7 +20,7 @@ _FEWER = {"patches": ", or give --directed", "order_fills": ", or give --order I
 
 
 def export_table(
-    stored: Stored, table: str, out: str | None, format: str | None, choice: Choice
+    stored: Stored, table: str, out: str | None, format: str | None, choice: RowFilter
 ) -> tuple[str, int]:
     """Export the chosen rows of a table, and return the file's path and the number of rows."""
     if table not in EXPORTED:

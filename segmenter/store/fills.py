@@ -54,7 +54,7 @@ def fills_of(stored: Stored, orders: pl.DataFrame) -> pl.DataFrame:
     return whole.select(*TABLES["fills"])
 
 
-def in_turns(stored: Stored, orders: pl.DataFrame) -> list[pl.DataFrame]:
+def in_batches_of_symbols(stored: Stored, orders: pl.DataFrame) -> list[pl.DataFrame]:
     """Split `orders` by symbol into batches whose trades fit in memory together."""
     symbols = stored.read("symbols").join(orders, "symbol", "semi").sort("symbol")
     runs = even_runs(symbols["trades"].to_list(), _TRADES_AT_ONCE)

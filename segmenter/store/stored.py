@@ -13,7 +13,7 @@ import polars as pl
 from segmenter.base.columns import ORDER_TABLES, PATCH_TABLES, STORED_TABLES, among
 from segmenter.base.errors import InputError, shown
 from segmenter.base.remote import StorageOptions
-from segmenter.config.settings import Listing, Period, Reading, make_settings
+from segmenter.config.settings import DateWindow, Listing, Reading, make_settings
 from segmenter.config.validation import suggest
 from segmenter.store.folders import Folder, open_folder
 from segmenter.store.inputs import records_in
@@ -202,6 +202,11 @@ class Stored:
 
     @cached_property
     def _lineup(self) -> Lineup:
-        names = ("row_order", "timezone", "drop_repeats", *(spec.name for spec in fields(Period)))
+        names = (
+            "row_order",
+            "timezone",
+            "drop_repeats",
+            *(spec.name for spec in fields(DateWindow)),
+        )
         given: dict[str, Any] = {name: self.manifest.parameters.get(name) for name in names}
         return line_up(self.records, Reading(skip_bad_rows=True, **given))

@@ -53,7 +53,7 @@ class DamagedError(SegmenterError):
     path = ""
 
 
-def damaged(folder: Folder, path: str) -> DamagedError:
+def damaged_part(folder: Folder, path: str) -> DamagedError:
     error = DamagedError(
         f"{folder.location}: {path} is damaged. Delete it and run again to rebuild the result."
     )
@@ -66,11 +66,11 @@ def read_file(folder: Folder, file: TableFile) -> pl.DataFrame:
     # Verify our own checksum, since a flipped bit in a Parquet file often reads as another number
     # without any error.
     if file.checksum not in (None, crc32(content)):
-        raise damaged(folder, file.path)
+        raise damaged_part(folder, file.path)
     try:
         return pl.read_parquet(content)
     except UNREADABLE:
-        raise damaged(folder, file.path) from None
+        raise damaged_part(folder, file.path) from None
 
 
 def read_table(folder: Folder, files: Sequence[TableFile]) -> pl.DataFrame:
@@ -86,7 +86,7 @@ def scan_table(folder: Folder, files: Sequence[TableFile]) -> pl.LazyFrame:
             with (folder.path / file.path).open("rb") as content:
                 content.seek(max(content.seek(0, io.SEEK_END) - 4, 0))
                 if content.read() != b"PAR1":
-                    raise damaged(folder, file.path)
+                    raise damaged_part(folder, file.path)
         except FileNotFoundError:
             raise _gone(folder, file.path) from None
     paths = [folder.path / file.path for file in files]
@@ -107,7 +107,7 @@ def are_in_order(files: Sequence[TableFile]) -> bool:
     return all(earlier[1] < later[0] for earlier, later in itertools.pairwise(spans))
 
 
-def read_symbols(
+def read_rows_of_symbols(
     folder: Folder, table: str, files: Sequence[TableFile], symbols: Sequence[str]
 ) -> pl.DataFrame:
     """A table's rows for the sorted symbols, from the files that can hold them."""

@@ -16,7 +16,7 @@ from segmenter.analysis.market import Market
 from segmenter.analysis.orders.fills import list_order_fills
 from segmenter.analysis.orders.gathering import Gathered, gather_shares
 from segmenter.analysis.orders.q_values import count_scores
-from segmenter.analysis.orders.searching import Part, numbers_of_members, search_members
+from segmenter.analysis.orders.searching import Searched, numbers_of_members, search_members
 from segmenter.analysis.periods.past import after
 from segmenter.analysis.periods.period import Findings, Period, open_period
 from segmenter.base.columns import conform
@@ -48,7 +48,7 @@ def search_market(market: Market, parameters: Parameters = DEFAULTS) -> Search:
 
 
 def order_tables(
-    period: Period, members: Ints, shares: Sequence[Iterable[Part | None]]
+    period: Period, members: Ints, shares: Sequence[Iterable[Searched | None]]
 ) -> Findings:
     """Build the period's tables of orders from the parallel searches of its members.
 

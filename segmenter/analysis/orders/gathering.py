@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.orders.rows import order_rows
-from segmenter.analysis.orders.searching import Part, carried_states, join_parts
+from segmenter.analysis.orders.searching import Searched, carried_states, join_parts
 from segmenter.analysis.periods.period import Period
 from segmenter.core.arrays import Codes, Floats, Ints, bounds_of
 from segmenter.core.orders.definitions import KINDS, SECOND
@@ -34,9 +34,12 @@ class Gathered(NamedTuple):
 
 
 def gather_shares(
-    period: Period, members: Ints, shares: Sequence[Iterable[Part | None]], parameters: Parameters
+    period: Period,
+    members: Ints,
+    shares: Sequence[Iterable[Searched | None]],
+    parameters: Parameters,
 ) -> Gathered:
-    states, wholes = carried_states(period), dict[int, Part]()
+    states, wholes = carried_states(period), dict[int, Searched]()
     for symbol, parts in enumerate(zip(*shares, strict=True)):
         if searched := [part for part in parts if part]:
             wholes[symbol], state = join_parts(searched)
@@ -81,7 +84,7 @@ def _described(
 
 
 def _day_ends(
-    period: Period, wholes: dict[int, Part], parameters: Parameters
+    period: Period, wholes: dict[int, Searched], parameters: Parameters
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The tables `clocks` and `tries` of `Gathered`, from the detector's record of each session."""
     sessions = period.sessions.filter(pl.col("symbol_code").is_in(list(wholes)))

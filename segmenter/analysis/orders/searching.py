@@ -28,7 +28,7 @@ from segmenter.core.orders.state import State, new_state, state_from
 _AT_ONCE = 50_000
 
 
-class Part(NamedTuple):
+class Searched(NamedTuple):
     """The result of searching one subset (share) of a symbol's members over one period."""
 
     # The detector's state as of the period's cut date, or None if the period has no trade of the
@@ -73,7 +73,7 @@ def records_of(market: Market, rows: slice, members: Ints) -> Records:
 
 def search_members(
     period: Period, members: Ints, share: Share = EVERYONE, parameters: Parameters = DEFAULTS
-) -> Iterator[Part | None]:
+) -> Iterator[Searched | None]:
     """Yield, for each symbol, the result of searching the members in `share`.
 
     Symbols are searched in turn, so that only one state is unpacked at a time. A symbol with no
@@ -103,15 +103,17 @@ def search_members(
         state, settled = search(state, start, cut, lists_open=False)
         at_cut = state if cut > start else None
         state, later = search(state, cut, end, lists_open=period.is_last)
-        yield Part(at_cut, settled, later, state.symbol, state.days)
+        yield Searched(at_cut, settled, later, state.symbol, state.days)
 
 
-def join_parts(parts: Sequence[Part]) -> tuple[Part, bytes | None]:
+def join_parts(parts: Sequence[Searched]) -> tuple[Searched, bytes | None]:
     """Combine a symbol's parallel searches into one result, and its new serialised state."""
     settled, later = (
         join_found([part.settled for part in parts]),
         join_found([part.later for part in parts]),
     )
-    whole = Part(None, settled, later, parts[0].symbol, join_days([part.days for part in parts]))
+    whole = Searched(
+        None, settled, later, parts[0].symbol, join_days([part.days for part in parts])
+    )
     states = [part.state for part in parts if part.state]
     return whole, packed(join_states(states)) if states else None

@@ -89,7 +89,7 @@ def join_states(states: Sequence[State]) -> State:
     return State(states[0].symbol, days, states[0].arriving, accounts, *arrays)
 
 
-def thinned(state: State) -> State:
+def without_older_slices(state: State) -> State:
     """Shrink a state by dropping the slices of searched members that have no confirmed schedule.
 
     Members with fewer than five slices are not searched, and keep theirs. Orders that had begun

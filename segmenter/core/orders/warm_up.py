@@ -48,7 +48,7 @@ def compile_detector() -> None:
     advance(new_state(), np.zeros(0, TRADE))
 
 
-def _compile_tracking() -> None:
+def _compile_search() -> None:
     """Compile the search kernel, the slower of the two. The main process compiles `cut_slices`."""
     state = new_state()
     search_accounts(
@@ -60,4 +60,4 @@ if __name__ == "__main__":
     import gc
 
     gc.disable()
-    _compile_tracking()
+    _compile_search()

@@ -19,7 +19,7 @@ CONTENT = pl.struct("symbol", "time", "buyer", "seller", "size", pl.col("price")
 _MOST_COUNTS = 50_000
 
 
-def origin_of(merged: pl.DataFrame, clock: str, is_newest_first: bool) -> str:
+def first_trade_key(merged: pl.DataFrame, clock: str, is_newest_first: bool) -> str:
     first = merged if clock in TIMELESS else merged.filter(pl.col("time") == pl.min("time"))
     oldest = first.sort("line", descending=is_newest_first).head(1)
     row = oldest.select(

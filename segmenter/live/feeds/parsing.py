@@ -13,7 +13,7 @@ from segmenter.base.errors import InputError
 from segmenter.config.settings import Parsing, Reading, section
 from segmenter.live.faults import Faults
 from segmenter.live.feeds.batch import Batch, in_time_order, moment, trades_of
-from segmenter.live.feeds.copies import Copies, origin_of
+from segmenter.live.feeds.copies import Copies, first_trade_key
 from segmenter.tape.account import input_notes
 from segmenter.tape.files.sources.source import Source
 from segmenter.tape.findings import BUY_SIDE, SELL_SIDE, FileRecord
@@ -164,7 +164,7 @@ class GrowingTable:
             self.goes_back = is_newest_first or any(
                 part.steps_back > part.steps_forward for part in lineup.parts
             )
-            origin = origin_of(merged.trades, lineup.clock, is_newest_first)
+            origin = first_trade_key(merged.trades, lineup.clock, is_newest_first)
             self._copies = Copies(origin, trades["time"][0], lineup.clock)
         return Batch(self._copies.named(trades), lineup.clock)
 

@@ -35,7 +35,7 @@ class Checkpoint(NamedTuple):
     # which q is estimated.
     scores: list[list[int]]
     # `blocks` and `forgotten_until` are the state of `Repeats`. `last_times` and `jumps` are the
-    # state of `Sequence`.
+    # state of `TimeOrder`.
     blocks: list[tuple[Keys, int]]
     forgotten_until: int
     last_times: list[tuple[str, int]]

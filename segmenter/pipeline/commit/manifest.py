@@ -8,9 +8,9 @@ from segmenter.base.errors import listed
 from segmenter.base.version import VERSION
 from segmenter.config.settings import (
     Analysis,
+    DateWindow,
     Listing,
     Parsing,
-    Period,
     Selection,
     Settings,
     Trusting,
@@ -44,7 +44,7 @@ def describe(
         program_version=VERSION,
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         generation=held.generation,
-        parameters=section(settings, Parsing, Period, Analysis, Listing, Trusting, Selection),
+        parameters=section(settings, Parsing, DateWindow, Analysis, Listing, Trusting, Selection),
         clock=lineup.clock,
         rows=rows,
         notes=input_notes(records, lineup, skipped, settings.row_order)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from segmenter.config.settings import Settings
-from segmenter.pipeline.plan.batches import Batch, plan_batches
+from segmenter.pipeline.plan.batches import SymbolBatch, plan_batches
 from segmenter.pipeline.plan.calendars import END
 from segmenter.pipeline.plan.groups import Group
-from segmenter.pipeline.plan.periods import Route, Span
+from segmenter.pipeline.plan.periods import PeriodPlan, Route
 from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.read.intake import Intake
 from segmenter.store.folders import Folder
@@ -55,7 +55,7 @@ class Destination:
 
 
 @dataclass
-class Origin:
+class TradeLocations:
     """Where some symbols' trades lie in the trade store, and the input tables they came from."""
 
     folder: Folder
@@ -67,26 +67,26 @@ class Origin:
 @dataclass
 class PeriodAssignment:
     settings: Settings
-    origin: Origin
+    origin: TradeLocations
     destination: Destination
     number: int
-    span: Span
+    span: PeriodPlan
 
 
 @dataclass
 class BatchAssignment:
     settings: Settings
-    origin: Origin
+    origin: TradeLocations
     destination: Destination
     number: int
-    batch: Batch
+    batch: SymbolBatch
     # The stored files from which unchanged symbols' rows are copied (`earlier`), and the files of
     # patches that changes are reported against (`baseline`).
     earlier: TableFiles
     baseline: list[TableFile]
 
 
-class Assigner:
+class TaskAssigner:
     def __init__(self, plan: Plan, intake: Intake, held: Claim, settings: Settings) -> None:
         self._plan, self._lineup, self._held, self._settings = plan, intake.lineup, held, settings
         redone = [group for group in plan.groups if group.calendar]
@@ -115,11 +115,16 @@ class Assigner:
 
     def departures(self) -> list[BatchAssignment]:
         """A batch that reports the patches of the symbols that have left the input as gone."""
-        names, nowhere = self._plan.departed, Origin(self._held.folder, [], [], self._lineup.rules)
-        batch = Batch(names, [], [], names, 0)
+        names, nowhere = (
+            self._plan.departed,
+            TradeLocations(self._held.folder, [], [], self._lineup.rules),
+        )
+        batch = SymbolBatch(names, [], [], names, 0)
         return [self._batch(nowhere, self._plan.spare_number, 0, batch)] if names else []
 
-    def _batch(self, origin: Origin, group: int, number: int, batch: Batch) -> BatchAssignment:
+    def _batch(
+        self, origin: TradeLocations, group: int, number: int, batch: SymbolBatch
+    ) -> BatchAssignment:
         def holding(symbols: list[str], tables: TableFiles, table: str) -> list[TableFile]:
             parts = tables.get(table, []) if symbols else []
             return [part for part in parts if reaches(part.symbols, symbols)]
@@ -136,11 +141,11 @@ class Assigner:
             holding(batch.to_compare, self._held.baseline, "patches"),
         )
 
-    def _origin(self, group: Group, since: int, until: int) -> Origin:
+    def _origin(self, group: Group, since: int, until: int) -> TradeLocations:
         assert group.calendar is not None
         chunks = [chunk for chunk in self._chunks[group.number] if chunk.has_days(since, until)]
         entries = [self._lineup.entries[at] for at in group.calendar.ranks_between(since, until)]
-        return Origin(self._held.folder, chunks, entries, self._lineup.rules)
+        return TradeLocations(self._held.folder, chunks, entries, self._lineup.rules)
 
     def _destination(self, group: int, symbols: list[str]) -> Destination:
         return Destination(self._held.folder, self._held.generation, group, symbols)

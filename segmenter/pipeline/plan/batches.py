@@ -13,7 +13,7 @@ _COPY_COST = 0.1
 
 
 @dataclass
-class Batch:
+class SymbolBatch:
     """Some symbols of one group, sorted by name.
 
     Patches are computed for the `fresh` symbols and copied for the `unchanged` ones. Any other
@@ -30,7 +30,7 @@ class Batch:
 
 def plan_batches(
     rows: Mapping[str, int], unchanged: Collection[str], to_compare: Collection[str]
-) -> list[Batch]:
+) -> list[SymbolBatch]:
     """Split a group into batches, given each symbol's number of trades in `rows`.
 
     A group is a single batch unless later runs have added so many trades that it is too large.
@@ -39,7 +39,7 @@ def plan_batches(
     work = [rows[name] * (_COPY_COST if name in unchanged else 1) for name in names]
     runs = even_runs(work, _BATCH_TRADES) if sum(work) > 2 * _BATCH_TRADES else [slice(None)]
     return [
-        Batch(
+        SymbolBatch(
             symbols=names[run],
             fresh=[name for name in names[run] if name not in unchanged],
             unchanged=[name for name in names[run] if name in unchanged],

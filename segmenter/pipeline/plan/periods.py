@@ -28,7 +28,7 @@ _FEWEST_SETTLED = 25_000
 _LEAST_GAP, _GAP_GROWTH = 300_000, 3
 
 
-class Span(NamedTuple):
+class PeriodPlan(NamedTuple):
     """The plan of one period: the days in [since, until). Rows before the day `cut` are final."""
 
     since: int
@@ -46,7 +46,7 @@ class Route:
     # The stored files that remain valid: final rows and states. `start` is the last of the states.
     kept: TableFiles
     start: TableFile | None
-    spans: list[Span]
+    spans: list[PeriodPlan]
 
     @property
     def trades(self) -> int:
@@ -81,7 +81,7 @@ def plan_route(group: Group, has_patches: bool, at_once: bool = False) -> Route:
     cuts = [*ends, cut if is_worth_it else last_start]
     to_keep = _thinned(calendar, sorted({*states, *cuts} - {NO_CUT}))
     spans = [
-        Span(
+        PeriodPlan(
             since=first,
             until=until,
             cut=cut,

@@ -50,7 +50,7 @@ class Plan:
 
 def make_plan(intake: Intake, held: Claim, settings: Settings, threads: Callable[[], int]) -> Plan:
     lineup = intake.lineup
-    basis = Basis(_state_options(intake, settings), _marks(lineup), lineup.rules)
+    basis = Basis(_state_options(intake, settings), _table_digests(lineup), lineup.rules)
     ranks = pl.Series("part", [part.number for part in lineup.parts], pl.Int64).to_frame()
     holdings = intake.index["holdings"].join(ranks.with_row_index("rank"), "part")
     options = basis.options + repr((section(settings, Analysis), lineup.rules))
@@ -96,7 +96,7 @@ def _fingerprints(folder: Folder, tables: TableFiles) -> dict[str, str]:
     return dict(read_table(folder, tables["symbols"]).select("symbol", "fingerprint").iter_rows())
 
 
-def _marks(lineup: Lineup) -> np.ndarray:
+def _table_digests(lineup: Lineup) -> np.ndarray:
     """A digest of each input table's content and of how it is read, in merging order."""
     labels = [
         repr(

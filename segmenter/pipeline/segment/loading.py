@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from segmenter.analysis.market import Market, build_market, join_stretches
-from segmenter.pipeline.plan.assignments import Origin
+from segmenter.pipeline.plan.assignments import TradeLocations
 from segmenter.pipeline.plan.calendars import END
 from segmenter.store.trades.pieces import Chunk, load_rows, most_rows
 from segmenter.tape.findings import TIMELESS
@@ -31,7 +31,7 @@ class Loaded(NamedTuple):
 
 
 class _Wanted(NamedTuple):
-    origin: Origin
+    origin: TradeLocations
     symbols: Sequence[str]
     since: int
     until: int
@@ -45,7 +45,7 @@ class _Wanted(NamedTuple):
 
 
 def load_market(
-    origin: Origin,
+    origin: TradeLocations,
     symbols: Sequence[str],
     since: int = -END,
     until: int = END,

@@ -20,7 +20,7 @@ from segmenter.config.settings import Settings
 from segmenter.pipeline.plan.assignments import OF_BATCH, BatchAssignment
 from segmenter.pipeline.segment.loading import load_market
 from segmenter.pipeline.segment.written import Written, with_parts
-from segmenter.store.table_files import read_symbols
+from segmenter.store.table_files import read_rows_of_symbols
 
 
 class Studied(NamedTuple):
@@ -67,10 +67,10 @@ def write_batch(assignment: BatchAssignment, studied: Studied, *shares: Tables) 
     found = {name: pl.concat([share[name] for share in shares]) for name in shares[0]}
     large = {name: conform(found[name], name) for name in assignment.earlier}
     for name, parts in assignment.earlier.items() if batch.unchanged else ():
-        kept = read_symbols(folder, name, parts, batch.unchanged)
+        kept = read_rows_of_symbols(folder, name, parts, batch.unchanged)
         large[name] = stack(name, [large[name], kept]).sort("symbol", maintain_order=True)
     large["changes"] = find_changes(
-        read_symbols(folder, "patches", assignment.baseline, batch.to_compare),
+        read_rows_of_symbols(folder, "patches", assignment.baseline, batch.to_compare),
         large["patches"].filter(among("symbol", batch.to_compare)),
     )
     small = {

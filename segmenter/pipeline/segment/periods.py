@@ -20,7 +20,7 @@ from segmenter.config.settings import Settings
 from segmenter.core.arrays import Floats, Ints
 from segmenter.pipeline.engine.memory import release_free_memory
 from segmenter.pipeline.engine.runner import Setback
-from segmenter.pipeline.plan.assignments import OPEN, SETTLED, Origin, PeriodAssignment
+from segmenter.pipeline.plan.assignments import OPEN, SETTLED, PeriodAssignment, TradeLocations
 from segmenter.pipeline.plan.calendars import END
 from segmenter.pipeline.segment.compaction import compacted
 from segmenter.pipeline.segment.loading import Loaded, load_market
@@ -32,7 +32,7 @@ from segmenter.store.table_files import DamagedError
 from segmenter.tape.merging.ledger import DROP_REASONS, all_remarks
 
 if TYPE_CHECKING:
-    from segmenter.analysis.orders.searching import Part
+    from segmenter.analysis.orders.searching import Searched
 
 # The rows of these tables go back to the client, which writes each table as one file.
 _SMALL_TABLES = ("members", "symbols", "bad_rows", "remarks")
@@ -120,11 +120,13 @@ def _earlier_prices(folder: Folder, parts: Sequence[TableFile], places: Ints) ->
         return read_prices(folder, parts, places)
 
 
-def _earlier_trades(origin: Origin, until: int, symbols: Sequence[str], since: int) -> Market:
+def _earlier_trades(
+    origin: TradeLocations, until: int, symbols: Sequence[str], since: int
+) -> Market:
     return load_market(origin, symbols, since, until).market
 
 
-def _search(begun: Begun, share: int, shares: int) -> Iterator["Part | None"]:
+def _search(begun: Begun, share: int, shares: int) -> Iterator["Searched | None"]:
     from segmenter.analysis.orders.searching import search_members
     from segmenter.core.orders.sharing import Share
 
@@ -132,14 +134,14 @@ def _search(begun: Begun, share: int, shares: int) -> Iterator["Part | None"]:
     return search_members(begun.period, begun.members, Share(share, shares))
 
 
-def search_for_orders(begun: Begun, share: int, shares: int) -> list["Part | None"]:
+def search_for_orders(begun: Begun, share: int, shares: int) -> list["Searched | None"]:
     """Search subset number `share`, out of `shares` subsets of the members, for orders."""
     parts = list(_search(begun, share, shares))
     release_free_memory()
     return parts
 
 
-def find_orders(begun: Begun, *searches: Iterable["Part | None"]) -> Findings:
+def find_orders(begun: Begun, *searches: Iterable["Searched | None"]) -> Findings:
     """Build the tables of orders from the parallel `searches`, or search here if none are given."""
     if begun.members is None:
         return Findings()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from segmenter.analysis.market import Market
 from segmenter.config.settings import Settings
 from segmenter.pipeline.engine.runner import Runner, Setback, Step
-from segmenter.pipeline.plan.assignments import Assigner, BatchAssignment, PeriodAssignment
+from segmenter.pipeline.plan.assignments import BatchAssignment, PeriodAssignment, TaskAssigner
 from segmenter.pipeline.plan.groups import Group
 from segmenter.pipeline.plan.periods import Route, plan_route
 from segmenter.pipeline.plan.symbols_to_redo import Plan
@@ -27,7 +27,7 @@ from segmenter.pipeline.segment.periods import (
 from segmenter.pipeline.segment.written import Written
 from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import paths_of
-from segmenter.store.table_files import damaged
+from segmenter.store.table_files import damaged_part
 
 # The most tasks among which the search for orders is divided. Each task repeats the grouping of all
 # trades into slices, which is about a tenth of the whole search.
@@ -52,7 +52,7 @@ def segment_groups(
     """
     if not plan.groups:
         return []
-    assigner, has_patches = Assigner(plan, intake, held, settings), settings.patches
+    assigner, has_patches = TaskAssigner(plan, intake, held, settings), settings.patches
     jobs = [
         _Job(group, plan_route(group, has_patches), assigner.batches(group) if has_patches else [])
         for group in plan.groups
@@ -96,7 +96,7 @@ def _again(group: Group, setback: Setback, held: Claim, has_patches: bool) -> _J
         return _Job(group, plan_route(group, has_patches, at_once=True), [])
     (path,) = setback.args
     if path not in paths_of(group.files):
-        raise damaged(held.folder, path)
+        raise damaged_part(held.folder, path)
     held.notes.append(
         f"The stored state in {path} was damaged. It is rebuilt from the stored trades, and "
         "nothing is lost."
@@ -114,7 +114,7 @@ def _unshared_trades(job: _Job) -> int:
     return 0 if _shares_market(job) else sum(one.batch.trades for one in job.batches)
 
 
-def _steps(job: _Job, assigner: Assigner, share: float, threads: int) -> list[Step]:
+def _steps(job: _Job, assigner: TaskAssigner, share: float, threads: int) -> list[Step]:
     """The steps of a group's job. The last step is that of the group's last period.
 
     `share` is the target number of trades for a task. A job with several times as many has its

@@ -47,7 +47,7 @@ class Brief(NamedTuple):
     notes: list[str]
 
 
-class Choice(NamedTuple):
+class ItemFilter(NamedTuple):
     """A filter on a day's items. The chosen items keep their ranks in the full brief."""
 
     reason: str | None = None
@@ -122,13 +122,13 @@ class Briefs:
         self,
         date: datetime.date | None = None,
         most: int | None = None,
-        choice: Choice | None = None,
+        choice: ItemFilter | None = None,
     ) -> Brief:
         """Build the brief for `date`, with at most `most` of the items that pass `choice`.
 
         By default it is for the tape's last day, and has all the items.
         """
-        stored, choice = self._stored, choice or Choice()
+        stored, choice = self._stored, choice or ItemFilter()
         day = self._days.filter(date=self._checked(date)).row(0, named=True)
         items = self._ranked(day).filter(
             pl.lit(True)

@@ -85,7 +85,7 @@ def in_turns(reasons: pl.DataFrame) -> pl.DataFrame:
     News comes first. The kinds of reason then take turns, each supplying its heaviest rows first.
     """
     # A round trip gives a row for each of its two members, and a basket one for each symbol. Only
-    # the heaviest row takes a turn; the others (`is_echo`) are ranked further down.
+    # the heaviest row takes a turn; the others (`repeats_a_story`) are ranked further down.
     pair = (pl.min_horizontal("member", "other"), pl.max_horizontal("member", "other"))
     story = (
         pl.when(reason="round_trip")
@@ -93,14 +93,16 @@ def in_turns(reasons: pl.DataFrame) -> pl.DataFrame:
         .when(reason="basket")
         .then("member")
     )
-    is_echo = story.is_not_null() & ~pl.struct("reason", story.alias("story")).is_first_distinct()
-    place = pl.int_range(pl.len()).over("reason", "is_news", "is_echo")
+    repeats_a_story = (
+        story.is_not_null() & ~pl.struct("reason", story.alias("story")).is_first_distinct()
+    )
+    place = pl.int_range(pl.len()).over("reason", "is_news", "repeats_a_story")
     return (
         reasons.sort(-pl.col("weight"), *ITEM, "side", "other", nulls_last=True)
-        .with_columns(is_echo=is_echo)
+        .with_columns(repeats_a_story=repeats_a_story)
         .sort(
             ~pl.col("is_news"),
-            "is_echo",
+            "repeats_a_story",
             place // pl.col("reason").replace_strict(REASONS),
             pl.col("reason").cast(pl.Enum(list(REASONS))),
             maintain_order=True,

@@ -31,7 +31,7 @@ def figures(study: Study) -> Iterator[tuple[str, Chart]]:
     # Every kind and method would crowd a figure. Of the kinds only `flow` is drawn, and of the
     # patch methods only the last.
     left_out = {*KIND_MEANINGS, *study.methods[:-1]} - {"flow"}
-    names = [name for name in study.cuts if name not in left_out]
+    names = [name for name in study.row_sets if name not in left_out]
     for size in (size for size in SIZES if not study.why_not(size)):
         if tails := [curve for name in names for curve in _tail(study, name, size)]:
             yield (
@@ -69,7 +69,7 @@ def _named(
 
 
 def _tail(study: Study, name: str, size: str) -> list[pl.DataFrame]:
-    sizes = study.cuts[name].filter(pl.col(size) > 0)[size].to_numpy().astype(float)
+    sizes = study.row_sets[name].filter(pl.col(size) > 0)[size].to_numpy().astype(float)
     if len(sizes) < _BINS:
         return []
     exponent, fitted = study.tail(name, size)
@@ -87,7 +87,7 @@ def _scaling(study: Study, name: str, size: str) -> list[pl.DataFrame]:
     is what is fitted.
     """
     rows, slope = (
-        study.cuts[name].filter(pl.col(size) > 0, pl.col("value") > 0),
+        study.row_sets[name].filter(pl.col(size) > 0, pl.col("value") > 0),
         study.scaling(name, size),
     )
     if rows.height < 2 * _BINS:
@@ -122,10 +122,10 @@ def _impacts(study: Study) -> dict[str, Fit]:
     """The impact fits to draw: those of the confident parent orders if any could be fitted, and
     otherwise those of all clear orders.
     """
-    if "orders" not in study.cuts:
+    if "orders" not in study.row_sets:
         return {}
     fits = dict(study.impacts("orders"))
-    leading = study.impacts(PARENTS) if PARENTS in study.cuts else {}
+    leading = study.impacts(PARENTS) if PARENTS in study.row_sets else {}
     if any(isinstance(fit, ImpactFit) for fit in leading.values()):
         fits |= leading
     drawn = {

@@ -63,7 +63,7 @@ class Study:
         self._dates, self._filters = [pl.lit(True), *filters.dates.rules(stored)], filters
 
     def table(self) -> pl.DataFrame:
-        lines = [line for name in self.cuts for line in self._lines(name)]
+        lines = [line for name in self.row_sets for line in self._lines(name)]
         if isinstance(self._truth, str):
             lines.append(Line(TRUE, "tail of n", Estimate(note=self._truth)))
         rows = [
@@ -73,7 +73,7 @@ class Study:
         return conform(pl.DataFrame(rows, infer_schema_length=None), "study")
 
     @cached_property
-    def cuts(self) -> dict[str, pl.DataFrame]:
+    def row_sets(self) -> dict[str, pl.DataFrame]:
         """The sets of rows to study, by name, such as "orders", a kind or a patch method.
 
         Each has the orders or directed patches that start within the chosen dates.
@@ -171,7 +171,7 @@ class Study:
         note = impact.conclusion(fit, self._control)
         if "control" in measure:
             note = "Runs of members drawn at random, which are no orders."
-        elif name != TRUE and TRUE in self.cuts and not self._true_orders_show(measure, fit):
+        elif name != TRUE and TRUE in self.row_sets and not self._true_orders_show(measure, fit):
             note = "Inconclusive: the true orders do not show the same."
         return Estimate(fit.exponent, fit.low, fit.high, fit.patches, note)
 
@@ -182,13 +182,13 @@ class Study:
     def _tail(self, name: str, size: str) -> Tail:
         if reason := self.why_not(size):
             return Tail(Estimate(note=reason))
-        rows = self.cuts[name].filter(pl.col(size) > 0)
+        rows = self.row_sets[name].filter(pl.col(size) > 0)
         return fit_tail(_floats(rows[size]), rows["day"].to_numpy(), size in ("n", "slices"))
 
     def _scaling(self, name: str, size: str) -> Estimate:
         if reason := self.why_not("value") or self.why_not(size):
             return Estimate(note=reason)
-        rows = self.cuts[name].filter(pl.col(size) > 0, pl.col("value") > 0)
+        rows = self.row_sets[name].filter(pl.col(size) > 0, pl.col("value") > 0)
         groups = rows["code"].to_numpy(), rows["day"].to_numpy()
         return scaling_exponent(_floats(rows["value"]), _floats(rows[size]), *groups)
 
@@ -220,7 +220,7 @@ class Study:
 
     def _impacts(self, name: str) -> dict[str, Fit]:
         """The fits of impact for one set of rows, by the name of the measure."""
-        stored, days = self._stored, self.cuts[name].lazy().select(*_SPAN, cluster="day")
+        stored, days = self._stored, self.row_sets[name].lazy().select(*_SPAN, cluster="day")
         if name in stored.methods:
             patches = stored.scan("impact").filter(method=name)
             return {"impact": fit_impact(patches.join(days, _SPAN))}
@@ -229,7 +229,9 @@ class Study:
             if group != "orders" and group not in impact.order_groups(stored):
                 fits |= {measure: NoFit("The tape names no aggressor.")} if name == "orders" else {}
             elif name == TRUE:
-                rows = impact.of_group(self.cuts[name].lazy(), group).with_columns(cluster="day")
+                rows = impact.of_group(self.row_sets[name].lazy(), group).with_columns(
+                    cluster="day"
+                )
                 fits[measure] = fit_impact(rows, TRUE, scale_by_symbol=True)
             else:
                 rows = impact.clear_orders(stored, group).join(days, _SPAN)

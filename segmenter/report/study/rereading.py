@@ -9,7 +9,7 @@ import polars as pl
 from segmenter.analysis.market import build_market
 from segmenter.analysis.study.truth import true_orders
 from segmenter.base.errors import InputError
-from segmenter.config.settings import Parsing, Period, Reading
+from segmenter.config.settings import DateWindow, Parsing, Reading
 from segmenter.store.stored import Stored
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.files.sources.opening import opened
@@ -22,7 +22,7 @@ from segmenter.tape.reading.whole_input import read_tape
 # True orders are read from tapes of at most this many trades, since the whole tape is held in
 # memory for that.
 _MOST_TRADES = 20_000_000
-_OPTIONS = (*fields(Parsing), *fields(Period))
+_OPTIONS = (*fields(Parsing), *fields(DateWindow))
 
 
 def find_true_orders(stored: Stored, frame: Any = None) -> pl.DataFrame | str | None:

@@ -59,7 +59,7 @@ def _percent(share: float | None) -> str:
     return "–" if share is None else f"{share:.0%}"
 
 
-def orders_text(orders: pl.DataFrame) -> str:
+def audited_orders_text(orders: pl.DataFrame) -> str:
     rows = [
         [
             *(shortened(order[name], 24) for name in ("order", "symbol")),

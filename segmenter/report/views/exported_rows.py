@@ -12,7 +12,7 @@ from segmenter.base.errors import InputError
 from segmenter.report.brief.items import Briefs
 from segmenter.report.views.campaigns import select_campaigns
 from segmenter.report.views.selection import Filters, flows_within, listed_orders
-from segmenter.store.fills import fills_of, in_turns, orders_named
+from segmenter.store.fills import fills_of, in_batches_of_symbols, orders_named
 from segmenter.store.stored import NO_PATCHES, Stored
 
 EXPORTED = [*STORED_TABLES, "flows", "brief"]
@@ -33,13 +33,13 @@ _APPLYING = {
 }
 
 
-class Choice(NamedTuple):
+class RowFilter(NamedTuple):
     filters: Filters
     ids: Sequence[str]
     directed: bool
 
 
-def chosen_rows(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame, int]:
+def chosen_rows(stored: Stored, table: str, choice: RowFilter) -> tuple[pl.LazyFrame, int]:
     """The rows of a table that pass the user's filters, and their number."""
     _require_applying(stored, table, choice)
     if table == "patches" and not stored.has_patches:
@@ -67,7 +67,7 @@ def _counted(rows: pl.LazyFrame) -> tuple[pl.LazyFrame, int]:
     return rows, rows.select(pl.len()).collect().item()
 
 
-def _require_applying(stored: Stored, table: str, choice: Choice) -> None:
+def _require_applying(stored: Stored, table: str, choice: RowFilter) -> None:
     filters = choice.filters
     given = {
         "--max-q": stored.chosen_max_q,
@@ -90,7 +90,7 @@ def _require_applying(stored: Stored, table: str, choice: Choice) -> None:
         raise InputError(f"{flag}: it does not apply to the table {table}. Give --table orders.")
 
 
-def _of_orders(stored: Stored, table: str, choice: Choice) -> tuple[pl.LazyFrame, int]:
+def _of_orders(stored: Stored, table: str, choice: RowFilter) -> tuple[pl.LazyFrame, int]:
     stored.scan(table)
     # An order that is asked for by id is exported whatever its q and confidence.
     filters = replace(choice.filters, max_q=1, min_confidence=0) if choice.ids else choice.filters
@@ -126,6 +126,7 @@ def _fills_in_turns(stored: Stored, orders: pl.DataFrame) -> pl.LazyFrame:
 
     nothing = fills(orders.clear())
     turns = [
-        pl.defer(partial(fills, some), schema=nothing.schema) for some in in_turns(stored, orders)
+        pl.defer(partial(fills, some), schema=nothing.schema)
+        for some in in_batches_of_symbols(stored, orders)
     ]
     return pl.concat([nothing.lazy(), *turns], parallel=False)

@@ -148,7 +148,7 @@ def in_order(orders: pl.LazyFrame, query: Query) -> pl.LazyFrame:
     return orders.sort([*first, *LARGEST_FIRST], descending=descending, nulls_last=True)
 
 
-def order_rows(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> Columns:
+def list_columns(stored: Stored, orders: pl.DataFrame, are_gone: bool = False) -> Columns:
     """Convert orders to the columns of the page's list.
 
     `added` is the change in an order's volume in the last run, and is negative if it shrank or is
@@ -201,7 +201,7 @@ def order_page(stored: Stored, query: Query) -> dict[str, Any]:
     counted = counts.len().collect()
     return {
         "total": len(keys),
-        "rows": order_rows(stored, page, query.status == "gone"),
+        "rows": list_columns(stored, page, query.status == "gone"),
         "kinds": _totals(counted.filter("wanted").drop_nulls(), "kind"),
         "standings": _totals(counted, "standing"),
     }

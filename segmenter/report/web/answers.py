@@ -12,7 +12,7 @@ import polars as pl
 
 from segmenter.base.errors import InputError, SegmenterError
 from segmenter.report.brief.forms import as_data, as_page
-from segmenter.report.brief.items import Brief, Briefs, Choice, NoTrading
+from segmenter.report.brief.items import Brief, Briefs, ItemFilter, NoTrading
 from segmenter.report.export import write_csv
 from segmenter.report.views.campaigns import campaign_page, campaign_view
 from segmenter.report.views.leaders import flows_for, leaders, leaders_in_stretch, places_found
@@ -122,7 +122,7 @@ class Answers:
         return places_found(self.stored, query, self._flows(Query(symbol=query.symbol)))
 
     def _brief(self, query: Query) -> Brief:
-        choice = Choice(query.reason, query.symbol, query.member, query.offset)
+        choice = ItemFilter(query.reason, query.symbol, query.member, query.offset)
         return self._briefs.of(query.day, query.limit, choice)
 
     def brief(self, query: Query) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from segmenter.report.text.headline import largest, largest_of_each, opening_con
 from segmenter.report.views.campaigns import campaign_page
 from segmenter.report.views.flows import is_dated
 from segmenter.report.views.leaders import flows_for, leaders
-from segmenter.report.views.lists import Columns, list_symbols, order_rows, select_orders
+from segmenter.report.views.lists import Columns, list_columns, list_symbols, select_orders
 from segmenter.report.views.order import order_view
 from segmenter.report.views.query import Query
 from segmenter.report.views.symbol import SymbolTape, require_symbol
@@ -68,7 +68,7 @@ class _Shelves:
     def columns(self) -> Columns:
         keys = ["symbol", "member", "side", "first_tick"]
         there, gone = (
-            order_rows(self._stored, pl.concat(rows).unique(keys, maintain_order=True), are_gone)
+            list_columns(self._stored, pl.concat(rows).unique(keys, maintain_order=True), are_gone)
             for are_gone, rows in self._rows.items()
         )
         return {name: there[name] + gone[name] for name in there}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from segmenter.base.errors import InputError, SegmenterError, listed
 from segmenter.store.folders import PARTIAL, Folder, LocalFolder, write
-from segmenter.store.holding.commit import has_links, mend_links, settle, switch
+from segmenter.store.holding.commit import finish_switch, has_links, mend_links, switch
 from segmenter.store.holding.lease import LOCK
 from segmenter.store.holding.lock import locked
 from segmenter.store.holding.views import choose_folders, clear_views, make_views
@@ -182,7 +182,7 @@ def _sweep(folder: Folder) -> tuple[Manifest | None, dict[str, int]]:
     Returns the manifest, and the sizes of the table and trade files found before the deletion.
     """
     if isinstance(folder, LocalFolder):
-        settle(folder)
+        finish_switch(folder)
     manifest, present = read_manifest(folder), _stored_sizes(folder)
     kept = {*manifest.files, _UNREPORTED + manifest.generation} if manifest else set()
     debris = [n for n in (*present, *folder.names()) if n not in kept and _OUR_FILES.fullmatch(n)]

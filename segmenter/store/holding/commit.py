@@ -79,10 +79,10 @@ def switch(folder: LocalFolder, new: Manifest, content: bytes, dropped: Collecti
     sync_folder(root)
     _point(stage / "now", "new")
     sync_folder(stage)
-    settle(folder)
+    finish_switch(folder)
 
 
-def settle(folder: LocalFolder) -> None:
+def finish_switch(folder: LocalFolder) -> None:
     """Finish a complete or interrupted `switch`, keeping the result that `now` points to."""
     root, stage = folder.path, folder.path / _SWITCH
     if not stage.exists():

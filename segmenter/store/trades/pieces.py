@@ -11,7 +11,7 @@ from typing import IO, NamedTuple
 import polars as pl
 
 from segmenter.store.folders import Folder
-from segmenter.store.table_files import UNREADABLE, damaged, reaches, stored_bytes
+from segmenter.store.table_files import UNREADABLE, damaged_part, reaches, stored_bytes
 from segmenter.store.trades.packing import MAGIC, by_symbol, pack, runs_of, unpack
 
 _CHUNK_ROWS = 16_384
@@ -142,7 +142,7 @@ def load_rows(
                 try:
                     _rows([content], wanted)
                 except (*UNREADABLE, ValueError):
-                    raise damaged(folder, chunk.piece) from None
+                    raise damaged_part(folder, chunk.piece) from None
             raise
     return frames
 

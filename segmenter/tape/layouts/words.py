@@ -25,8 +25,8 @@ _OWN_SELL = [
 POSITION_EFFECTS = (*_OPENING, *_CLOSING)
 MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
 _YES = ["1", "true", "t", "yes", "y"]
-_REFUSALS = ["0", "false", "f", "no", "n"]
-_NO = _REFUSALS + MISSING
+_WORDS_FOR_NO = ["0", "false", "f", "no", "n"]
+_NO = _WORDS_FOR_NO + MISSING
 _AGGRESSIVE = ["taker", "aggressor", "aggressive", "removed", "remove"]
 _PASSIVE = ["maker", "m", "passive", "added", "add"]
 CANCELLED = ["cancelled", "canceled", "cancel", "canc", "busted", "bust", "deleted", "void"]
@@ -51,14 +51,14 @@ _USUAL: dict[str, dict[str, list[str]]] = {
         "cancelled": CANCELLED,
     },
     "cancelled": {"yes": _YES + CANCELLED, "no": _NO},
-    "taker": {"yes": _YES + _AGGRESSIVE, "no": _REFUSALS + _PASSIVE, "neither": MISSING},
+    "taker": {"yes": _YES + _AGGRESSIVE, "no": _WORDS_FOR_NO + _PASSIVE, "neither": MISSING},
     "maker": {
         "yes": _YES + _PASSIVE,
-        "no": _REFUSALS + _AGGRESSIVE,
+        "no": _WORDS_FOR_NO + _AGGRESSIVE,
         "neither": MISSING,
     },
-    "buyer_aggressor": {"yes": _YES, "no": _REFUSALS, "neither": MISSING},
-    "seller_aggressor": {"yes": _YES, "no": _REFUSALS, "neither": MISSING},
+    "buyer_aggressor": {"yes": _YES, "no": _WORDS_FOR_NO, "neither": MISSING},
+    "seller_aggressor": {"yes": _YES, "no": _WORDS_FOR_NO, "neither": MISSING},
     "echo": {"yes": _YES, "no": _NO},
 }
 _CODES = {"buy": 1, "sell": -1, "neither": 0, "yes": 1, "no": -1, "cancelled": 1, "trade": -1}

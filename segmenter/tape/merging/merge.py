@@ -79,8 +79,8 @@ def _in_order(rows: pl.DataFrame, entries: Sequence[Entry], rules: Rules) -> pl.
 
     def keys(rows: pl.DataFrame) -> Iterator[pl.Series]:
         yield from (rows[name] for name in ["day"] * (rules.clock == COUNTER) + ["time"])
-        if (hashed := _flags(rows, [not entry.ids_give_order for entry in entries])) is not None:
-            rows = rows.with_columns(rows[name].set(hashed, None) for name in id_columns(rows))
+        if (unordered := _flags(rows, [not entry.ids_give_order for entry in entries])) is not None:
+            rows = rows.with_columns(rows[name].set(unordered, None) for name in id_columns(rows))
         yield from id_keys(rows)
         yield rows["part"]
         place = rows["line"]

@@ -29,7 +29,7 @@ from segmenter.tape.values.doubts import Hints
 _SUMS = ("rows", "cancellations", "rows_without_id", "aggressors", "steps_forward", "steps_back")
 
 
-class Share(NamedTuple):
+class FileShare(NamedTuple):
     span: Span
     needed: Ranges | None
     # The table's `Part.number`. All shares of a file tag their rows with the same one.
@@ -44,7 +44,7 @@ class Survey:
     """
 
     record: FileRecord
-    shares: list[Share] = field(default_factory=list)
+    shares: list[FileShare] = field(default_factory=list)
     origin: Origin | None = None
 
 
@@ -80,12 +80,12 @@ def survey(
             needed = ranges_of(reader.table, stream.name, blocks[0], spans)
     if needed is None:
         return None
-    cut = [Share(*terms, reader.part.number) for terms in zip(spans, needed, strict=True)]
+    cut = [FileShare(*terms, reader.part.number) for terms in zip(spans, needed, strict=True)]
     return Survey(record, cut, origin_of(reader, record))
 
 
 def parse_share(
-    source: Source, options: ReadOptions, sink: Sink, hints: Hints, share: Share
+    source: Source, options: ReadOptions, sink: Sink, hints: Hints, share: FileShare
 ) -> ShareOutcome:
     try:
         with opened(source, share.needed) as stream:
