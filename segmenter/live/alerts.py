@@ -17,7 +17,7 @@ from segmenter.analysis.orders.rows import member_numbers, order_rows
 from segmenter.base.columns import TABLES
 from segmenter.core.orders.definitions import BUY, CLOCKWORK, KINDS, SELL
 from segmenter.core.orders.records import ORDER, Record
-from segmenter.live.bots import is_likely_a_bot
+from segmenter.core.orders.schedule.bots import is_likely_a_bot
 from segmenter.live.feeds.batch import moment
 from segmenter.live.symbol import Snapshot
 
