@@ -11,6 +11,7 @@ from segmenter.analysis.brief.meetings import trades_between
 from segmenter.analysis.brief.recent import Recent
 from segmenter.analysis.brief.window import WINDOW
 from segmenter.analysis.days import Days
+from segmenter.core.orders.evidence import share_evidence
 
 # A pair of members is considered on a day if it traded at least this share of the day's volume.
 _LEAST_SHARE = 0.03
@@ -25,14 +26,12 @@ _FEWEST_CLOSES = 5
 _SIDES = (("buy", "sell", "buyer", "seller"), ("sell", "buy", "seller", "buyer"))
 
 
-def _share_evidence(share: pl.Expr, expected: pl.Expr, tries: pl.Expr) -> pl.Expr:
-    """The binomial log likelihood ratio of an observed `share` of `tries` against the `expected`.
-
-    It is null unless the share is above the expected one. This is the Polars counterpart of
-    `core.orders.evidence.binomial_evidence`.
+def _beyond_chance(rows: pl.DataFrame, tries: pl.Expr, least_evidence: float) -> pl.DataFrame:
+    """The rows whose `share` of their `tries` is so far above their `expected_share` that the
+    binomial log likelihood ratio reaches `least_evidence`.
     """
-    rest = ((1 - share) * ((1 - share) / (1 - expected)).log()).fill_nan(0)
-    return pl.when(share > expected).then(tries * (share * (share / expected).log() + rest))
+    columns = rows.select("share", "expected_share", tries.alias("tries")).cast(pl.Float64)
+    return rows.filter(share_evidence(*(column.to_numpy() for column in columns)) >= least_evidence)
 
 
 def _count_evidence(count: pl.Expr, expected: pl.Expr) -> pl.Expr:
@@ -79,7 +78,7 @@ def one_counterparty(days: Days) -> pl.DataFrame:
         theirs = days.members.select("session", other="member", offered=f"{other_side}_volume")
         # The effective number of trades: how many trades of equal size would give as much evidence.
         tries = pl.col("whole") ** 2 / pl.col("squares")
-        found.append(
+        concentrated = (
             pairs.rename({role: "member", other_role: "other"})
             .join(mine, ["session", "member"])
             .join(theirs, ["session", "other"])
@@ -89,11 +88,9 @@ def one_counterparty(days: Days) -> pl.DataFrame:
                 share=pl.col("volume") / pl.col("whole"),
                 expected_share=pl.col("offered") / pl.col("day_volume"),
             )
-            .filter(
-                share >= pl.max_horizontal(0.5, _FAR_MORE * expected),
-                _share_evidence(share, expected, tries) >= _ONE_COUNTERPARTY_EVIDENCE,
-            )
+            .filter(share >= pl.max_horizontal(0.5, _FAR_MORE * expected))
         )
+        found.append(_beyond_chance(concentrated, tries, _ONE_COUNTERPARTY_EVIDENCE))
     return pl.concat(found, how="diagonal")
 
 
@@ -191,6 +188,5 @@ def closes(days: Days, recent: Recent) -> pl.DataFrame:
             )
             .with_columns(side=pl.lit(side), share=pl.col("count") / pl.col("days"))
         )
-        evidence = _share_evidence(pl.col("share"), pl.col("expected_share"), pl.col("days"))
-        found.append(counted.filter(evidence >= _CLOSE_EVIDENCE))
+        found.append(_beyond_chance(counted, pl.col("days"), _CLOSE_EVIDENCE))
     return pl.concat(found)

@@ -47,6 +47,8 @@ STRETCH = record(
     evidence="f8",
     deadline="f8",
 )
+# A new stretch is joined to a long one that ended at most this many slices before it.
+_JOINING_GAP = 5
 
 
 @inlined
@@ -101,7 +103,7 @@ def _keep_stretch(work: Workspace, lane: Record, rate: int, place: int, blocks_o
             continue
         if earlier.first >= first:
             _drop_stretch(work, at)
-        elif earlier.length >= parameters.member_memory and first - earlier.last <= FEWEST_BURSTS:
+        elif earlier.length >= parameters.member_memory and first - earlier.last <= _JOINING_GAP:
             # Join the new stretch to the long one just before it. A long order comes to set its
             # member's usual rate, which makes the search restart in mid-order.
             first, length = earlier.first, earlier.length + 1

@@ -1,15 +1,15 @@
-"""Predicting which clockwork orders will turn out to be bots, to delay their alerts until the
-detector has settled them.
+"""Telling a bot from a parent order. A bot keeps a schedule, but changes sides again and again.
 
-A *clock* is an order that trades at a fixed interval, its *step*. A bot is a clock that keeps
-changing sides, and so is not a parent order.
+`sort_out_sides` is the one place that decides it, by setting a track's `two_sided`. That takes a
+few changes of side, so a watch asks `is_likely_a_bot` whether to delay an alert until then.
 """
 
 import numpy as np
 
 from segmenter.core.arrays import bounds_of
-from segmenter.core.orders.definitions import SECOND
-from segmenter.core.orders.records import Record, Records
+from segmenter.core.compiling.jit import helper
+from segmenter.core.orders.definitions import BUY, SECOND, SELL
+from segmenter.core.orders.records import Record, Records, Workspace
 from segmenter.core.orders.state import State
 
 # Clocks that start together and trade at the same instants are taken to follow one signal if they
@@ -20,13 +20,42 @@ _HERD = 6
 _SAME_STEP, _SAME_BEAT = 0.002, 1.0
 
 
+@helper
+def sort_out_sides(work: Workspace, track: Record) -> None:
+    """Remove from the path in `work.path` the isolated slices that are on the wrong side.
+
+    A path may change sides once, from one order to the next. If many slices are on the wrong side,
+    none is removed: the track is marked as two-sided, and will not be listed.
+    """
+    slices, path = work.slices, work.path[: track.length]
+    total = lean = best = reversal = first_side = 0
+    for place in path:
+        total += int(slices[place].side)
+    for at in range(len(path)):
+        # If the path changed from buying to selling at this slice: the number of slices on the
+        # expected side, less the number on the wrong side.
+        agreement = 2 * lean - total
+        if abs(agreement) > best:
+            best, reversal, first_side = abs(agreement), at, BUY if agreement > 0 else SELL
+        lean += int(slices[path[at]].side)
+    track.opposite = (len(path) - best) // 2
+    track.two_sided = track.opposite > max(2, work.parameters.most_strays * len(path))
+    if not track.two_sided:
+        track.length = 0
+        for at in range(len(path)):
+            path[track.length] = path[at]
+            track.length += slices[path[at]].side == (first_side if at < reversal else -first_side)
+        track.first, track.last = path[0], path[track.length - 1]
+        track.anchor = min(max(track.anchor, track.first), track.last)
+        track.before_last, track.side = path[track.length - 2], slices[track.last].side
+
+
 def is_likely_a_bot(clock: Record, orders: Records, state: State) -> bool:
     """Whether an open clockwork order is likely to prove two-sided, and so to be a bot's.
 
-    Only the detector decides that, once the clock has changed sides often. This forecast merely
-    delays the alert until then. It is true if the member has just changed sides at the same step
-    and phase, if most clocks with that step are two-sided, or if many others started with this one
-    and trade in lockstep with it. `orders` are the symbol's open orders.
+    It is likely if the member has just changed sides at the same step and phase, if most clocks
+    with that step are two-sided, or if many others started with this one and trade in lockstep with
+    it. `orders` are the symbol's open orders.
     """
     turned = orders[(orders["member"] == clock["member"]) & (orders["side"] != clock["side"])]
     if _is_in_step(clock, turned["step"], turned["last_time"]).any():

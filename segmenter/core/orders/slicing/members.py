@@ -4,8 +4,14 @@ import math
 
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.definitions import FEWEST_BURSTS, FEWEST_FILLS, PASSIVE, SECOND
+from segmenter.core.orders.definitions import FEWEST_BURSTS, PASSIVE, SECOND
 from segmenter.core.orders.records import Record, Records, side_index
+
+# A member is judged to be a market maker only on at least this many recent slices.
+_FEWEST_MAKER_SLICES = 20
+# A member's share of the symbol's fills starts at one in this many, so that the first few trades do
+# not make it extreme.
+_PRIOR_FILLS = 10
 
 
 @helper
@@ -50,7 +56,7 @@ def _makes_market(parameters: Record, account: Record) -> bool:
     liquidity.
     """
     buys, sells = account.recent[0], account.recent[1]
-    is_two_sided = 10 * min(buys, sells) >= buys + sells >= 2 * FEWEST_FILLS
+    is_two_sided = 10 * min(buys, sells) >= buys + sells >= _FEWEST_MAKER_SLICES
     is_passive = account.recent_active <= parameters.maker_taking_share * (buys + sells)
     return bool(is_two_sided and is_passive)
 
@@ -63,7 +69,7 @@ def count_slice(parameters: Record, symbol: Record, account: Record, slice: Reco
     symbol.two_sided_members += account.recent[index] == 0 and account.recent[1 - index] > 0
     slice.newness_counts = _newness_counts(parameters, symbol)
     slice.log_busy = math.log(1 + account.recent[index])
-    slice.member_share = (account.fills_seen + 1) / (2 * symbol.ticks + FEWEST_FILLS)
+    slice.member_share = (account.fills_seen + 1) / (2 * symbol.ticks + _PRIOR_FILLS)
     account.last_burst[index] = symbol.bursts
     account.slices_seen += 1
     symbol.active_members += account.slices_seen == FEWEST_BURSTS

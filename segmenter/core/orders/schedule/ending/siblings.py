@@ -10,6 +10,9 @@ from segmenter.core.orders.schedule.likelihood.densities import is_clock
 from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
 from segmenter.core.orders.schedule.track import spare_copy
 
+# Two clocks that run side by side for this many steps are not assumed to be one order.
+_CONCURRENT_STEPS = 5
+
 
 @helper
 def is_sibling(work: Workspace, track: Record, other: Record) -> bool:
@@ -29,7 +32,7 @@ def is_sibling(work: Workspace, track: Record, other: Record) -> bool:
     ended = min(slices[track.last].clock, slices[other.last].clock)
     overlap = ended - max(slices[track.first].clock, slices[other.first].clock)
     are_clocks = is_clock(parameters, track) and is_clock(parameters, other)
-    if track.alone and other.alone and (overlap < FEWEST_BURSTS * longer or not are_clocks):
+    if track.alone and other.alone and (overlap < _CONCURRENT_STEPS * longer or not are_clocks):
         return True
     error = abs(longer - math.floor(longer / shorter + 0.5) * shorter)
     if are_clocks and error > parameters.tolerance * (track.spread + other.spread):

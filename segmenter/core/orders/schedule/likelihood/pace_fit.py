@@ -4,7 +4,6 @@ import math
 
 from segmenter.core.arrays import Floats
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.definitions import FEWEST_FILLS
 from segmenter.core.orders.records import Record
 from segmenter.core.orders.schedule.likelihood.densities import (
     beats_in,
@@ -24,6 +23,8 @@ from segmenter.core.orders.schedule.likelihood.robust import (
 _FIRST_MISSED, _FIRST_OFF_BEAT = 0.1, 0.2
 # A finite stand-in for an infinite spread, in seconds, on a tape with no times of day.
 _WIDEST_SPREAD = 1e9
+# The 70th percentile of the timing errors is trusted only in a sample of at least this many waits.
+_FEWEST_WAITS_FOR_TAIL = 9
 
 
 @inlined
@@ -71,7 +72,7 @@ def _guess_spread(parameters: Record, sample: Floats, step: float) -> float:
     spread = SCALE_OF_MEDIAN * median(sample)
     wider = float(sample[int(0.7 * len(sample))])
     has_two_waits = 6 * spread < wider < parameters.tolerance * parameters.clock_spread * step
-    is_enough = len(sample) >= FEWEST_FILLS - 1
+    is_enough = len(sample) >= _FEWEST_WAITS_FOR_TAIL
     return wider if parameters.guesses_from_tails and has_two_waits and is_enough else spread
 
 

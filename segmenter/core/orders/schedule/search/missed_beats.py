@@ -8,7 +8,6 @@ import math
 
 from segmenter.core.arrays import Codes
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.definitions import FEWEST_BURSTS
 from segmenter.core.orders.records import Record, Workspace
 from segmenter.core.orders.schedule.association import score_of_rivals
 from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
@@ -23,6 +22,10 @@ _LEAST_SHARE = 0.4
 # The share of steps expected to have a slice at an offset by chance is capped at this, so that a
 # periodic order among many other slices can still pass.
 _MOST_BY_CHANCE = 0.3
+# Tracks whose first slices are more than this many steps apart are taken for different clients'.
+_OTHER_CLIENT_STEPS = 5
+# However short the path, an offset needs slices in more than this many of its steps.
+_FEWEST_VOTES = 3
 
 
 @inlined
@@ -40,14 +43,14 @@ def _offset(parameters: Record, track: Record, before: Record, slice: Record) ->
 
 @helper
 def _is_another_clients(work: Workspace, track: Record, slice: Record) -> bool:
-    """Whether a slice is held by another track that started over five steps away from this one.
+    """Whether a slice is held by another track that started well before or after this one.
 
     Behind a broker, such a track is another client's order with the same step.
     """
     for other in work.schedules[: work.account.schedules]:
         if other.number == slice.holder and not (track.alone or other.alone):
             apart = abs(work.slices[other.first].clock - work.slices[track.first].clock)
-            return bool(apart > FEWEST_BURSTS * track.step)
+            return bool(apart > _OTHER_CLIENT_STEPS * track.step)
     return False
 
 
@@ -72,7 +75,7 @@ def _usual_offset(work: Workspace, track: Record, path: Codes) -> float:
     parameters, slices = work.parameters, work.slices
     sampled = min(len(path) - 1, parameters.median_sample_size)
     by_chance = min(_APART * track.spread * track.clutter[0], _MOST_BY_CHANCE)
-    best, most = 0.0, max((_LEAST_SHARE + by_chance) * sampled, FEWEST_BURSTS - 2)
+    best, most = 0.0, max((_LEAST_SHARE + by_chance) * sampled, _FEWEST_VOTES)
     # Candidate offsets come from the slices inside about four evenly spaced steps.
     for link in range(1, len(path), max(len(path) // 4, 1)):
         for proposer in slices[path[link - 1] + 1 : path[link]][: parameters.near_slices]:

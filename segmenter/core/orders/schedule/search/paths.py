@@ -6,7 +6,6 @@ drifts.
 """
 
 from segmenter.core.compiling.jit import helper, inlined
-from segmenter.core.orders.definitions import FEWEST_FILLS
 from segmenter.core.orders.records import Record, Workspace
 from segmenter.core.orders.schedule.association import may_take, rival_claim
 from segmenter.core.orders.schedule.likelihood.densities import (
@@ -21,6 +20,8 @@ from segmenter.core.orders.schedule.track import ANCHOR, Level, level_at
 # Likelihood ratios are multiplied, which is faster than adding logarithms. They are rescaled when
 # they exceed this value, to avoid overflow.
 _LARGEST_RATIO = 1e100
+# The mean waits that the slices after the longest pause need to make up for its penalty.
+_RECOVERY_WAITS = 10
 
 
 @inlined
@@ -105,7 +106,7 @@ def _search_one_way(work: Workspace, track: Record, since: int, direction: int) 
 @inlined
 def longest_wait(parameters: Record, track: Record) -> float:
     """The seconds without a slice after which a confirmed track ends. See `Parameters.patience`."""
-    return float((parameters.patience + FEWEST_FILLS) * track.mean_wait)
+    return float((parameters.patience + _RECOVERY_WAITS) * track.mean_wait)
 
 
 @helper

@@ -1,43 +1,14 @@
 """Refitting a track: searching for its path and fitting its schedule in turn, until they agree."""
 
 from segmenter.core.compiling.jit import helper
-from segmenter.core.orders.definitions import BUY, FEWEST_BURSTS, PASSIVE, SELL
+from segmenter.core.orders.definitions import FEWEST_BURSTS, PASSIVE
 from segmenter.core.orders.records import Record, Workspace, side_index
 from segmenter.core.orders.schedule.association import is_free
+from segmenter.core.orders.schedule.bots import sort_out_sides
 from segmenter.core.orders.schedule.likelihood.densities import has_beat, is_clock
 from segmenter.core.orders.schedule.likelihood.fitting import fit_schedule
 from segmenter.core.orders.schedule.search.missed_beats import fill_in_beats, try_shorter_step
 from segmenter.core.orders.schedule.search.paths import find_path
-
-
-@helper
-def _sort_out_sides(work: Workspace, track: Record) -> None:
-    """Remove from the path in `work.path` the isolated slices that are on the wrong side.
-
-    A path may change sides once, from one order to the next. If many slices are on the wrong side,
-    none is removed: the track is marked as two-sided, and will not be listed.
-    """
-    slices, path = work.slices, work.path[: track.length]
-    total = lean = best = reversal = first_side = 0
-    for place in path:
-        total += int(slices[place].side)
-    for at in range(len(path)):
-        # If the path changed from buying to selling at this slice: the number of slices on the
-        # expected side, less the number on the wrong side.
-        agreement = 2 * lean - total
-        if abs(agreement) > best:
-            best, reversal, first_side = abs(agreement), at, BUY if agreement > 0 else SELL
-        lean += int(slices[path[at]].side)
-    track.opposite = (len(path) - best) // 2
-    track.two_sided = track.opposite > max(2, work.parameters.most_strays * len(path))
-    if not track.two_sided:
-        track.length = 0
-        for at in range(len(path)):
-            path[track.length] = path[at]
-            track.length += slices[path[at]].side == (first_side if at < reversal else -first_side)
-        track.first, track.last = path[0], path[track.length - 1]
-        track.anchor = min(max(track.anchor, track.first), track.last)
-        track.before_last, track.side = path[track.length - 2], slices[track.last].side
 
 
 @helper
@@ -89,6 +60,6 @@ def refit(work: Workspace, at: int, since: int) -> bool:
     if has_beat(parameters, track) and track.length < parameters.young_track:
         for times in (2, 3):
             try_shorter_step(work, at, since, times)
-    _sort_out_sides(work, track)
+    sort_out_sides(work, track)
     track.alone = _is_alone(work, track)
     return True
