@@ -70,7 +70,10 @@ def test_a_match_that_is_partly_a_mint_and_spans_blocks(read, monkeypatch):
     ]
     rows = [row.format(t=1741082400 + n, h=n) for n in range(300) for row in match]
     monkeypatch.setattr("segmenter.tape.files.text.BLOCK_BYTES", 4096)
-    for ordering in (rows, random.Random(1).sample(rows, len(rows))):
+    # The first block is out of order, later ones are in order, and the first echoes come last.
+    early_makers = [row for row in rows[:60] if "contract" not in row]
+    late_echoes = random.Random(2).sample(early_makers, 40) + rows[60:] + rows[2:60:3]
+    for ordering in (rows, random.Random(1).sample(rows, len(rows)), late_echoes):
         trades = read("\n".join([header, *ordering]))
         assert dict(trades.filter(buyer="w").group_by("price").agg(pl.sum("size")).rows()) == {
             0.4: 3000,

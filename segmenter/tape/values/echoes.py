@@ -27,18 +27,19 @@ class Echoes:
     def __init__(self, layout: Layout, part: Part) -> None:
         self._exchanges, self._part = set(layout.exchanges), part
         self._waiting: list[pl.DataFrame] = []
+        self._is_in_order = True
 
     def take(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Take a block of rows, and return the trades of the matches that are known to be complete.
 
         Rows with the block's last timestamp are held back, as the next block may have more of them.
-        A block that is not in time order is held back whole. Once more than two frames are waiting,
-        nothing more is returned until `rest`.
+        Once a block is not in time order, a match's rows may lie anywhere in the file, so all
+        further rows are held back until `rest`.
         """
         time = rows["time"]
-        is_in_order = time.is_sorted() or time.is_sorted(descending=True)
+        self._is_in_order &= time.is_sorted() or time.is_sorted(descending=True)
         self._waiting.append(rows)
-        if rows.is_empty() or not is_in_order or len(self._waiting) > 2:
+        if rows.is_empty() or not self._is_in_order:
             return rows.clear()
         rows = pl.concat(self._waiting, how="diagonal")
         self._waiting = [rows.filter(pl.col("time") == time[-1])]
