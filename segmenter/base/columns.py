@@ -40,7 +40,9 @@ _ESTIMATED = {
 }
 _IMPACT = {
     "log_return": Column(
-        pl.Float64, "from the price before it to its last trade, negated for a sell", True
+        pl.Float64,
+        "the log return from the price before it to its last trade, negated for a sell",
+        True,
     ),
     "daily_volume_share": Column(
         pl.Float64,
@@ -48,24 +50,34 @@ _IMPACT = {
         True,
     ),
     "daily_volatility": Column(
-        pl.Float64, "the symbol's, from daily highs and lows, over the same days", True
+        pl.Float64,
+        "the symbol's volatility, from daily highs and lows, over the days of that mean",
+        True,
     ),
     "days": Column(pl.Int64, "trading days from its first trade to its last", True),
     "overnight": Column(pl.Boolean, "whether log_return spans a night", True),
 }
 _ORDER = {**_MEMBER, "side": Column(pl.String, "buy or sell"), **_TICKS}
 _ID = {"id": Column(pl.String, "the order's name, which follows from its first fill")}
-_KIND = {"kind": Column(pl.String, "what it rests on: clockwork, patterned, solo, resting or flow")}
+_KIND = {
+    "kind": Column(pl.String, "the evidence for it: clockwork, patterned, solo, resting or flow")
+}
 _FOUND = {
     **_ORDER,
     **_TIMES,
-    "n": Column(pl.Int64, "its fills; a fill belongs to one order at most"),
-    "bursts": Column(pl.Int64, "the bursts that they lie in"),
-    "volume": Column(pl.Float64, "their shares"),
-    "value": Column(pl.Float64, "their sum of size times price; null if any has no price", True),
-    "vwap": Column(pl.Float64, "value over volume", True),
-    "alpha_v": Column(pl.Float64, "α_V: its volume over the market's, first to last tick"),
-    "f_mo": Column(pl.Float64, "f_MO: its share of aggressive trades, where known", True),
+    "n": Column(pl.Int64, "the number of its fills; a fill belongs to one order at most"),
+    "bursts": Column(pl.Int64, "the number of bursts that its fills lie in"),
+    "volume": Column(pl.Float64, "the shares in its fills"),
+    "value": Column(
+        pl.Float64, "the sum of size times price over its fills; null if any has no price", True
+    ),
+    "vwap": Column(pl.Float64, "its average price: value over volume", True),
+    "alpha_v": Column(
+        pl.Float64, "α_V, the participation rate: its volume over the market's while it ran"
+    ),
+    "f_mo": Column(
+        pl.Float64, "f_MO: the share of its trades in which it was the aggressor, where known", True
+    ),
     "score": Column(pl.Float64, "the weight of the evidence; within a kind, more is surer"),
 }
 _EVIDENCE = {
@@ -76,14 +88,24 @@ _EVIDENCE = {
     ),
     "step": Column(pl.Float64, "with a beat: the mean seconds from one beat to the next", True),
     "beats": Column(pl.Int64, "with a beat: the beats on which it traded", True),
-    "beats_due": Column(pl.Int64, "with a beat: those and the missed ones between them", True),
-    "step_error": Column(
-        pl.Float64, "with a beat: a wait is on it if within this many seconds of whole steps", True
+    "beats_due": Column(
+        pl.Int64,
+        "with a beat: the beats on which it traded, and the missed ones between them",
+        True,
     ),
-    "slices": Column(pl.Int64, "the pieces in which it came; each is one fill, or several at once"),
-    "least_size": Column(pl.Float64, "where sizes are evidence: the least of the range", True),
-    "most_size": Column(pl.Float64, "and the most", True),
-    "sized_slices": Column(pl.Int64, "and the slices whose volume is in that range", True),
+    "step_error": Column(
+        pl.Float64,
+        "with a beat: the seconds by which a wait may miss the beat and still count",
+        True,
+    ),
+    "slices": Column(
+        pl.Int64, "the number of its child orders; each is one fill, or several at once"
+    ),
+    "least_size": Column(
+        pl.Float64, "where sizes are evidence: the least usual size of a slice", True
+    ),
+    "most_size": Column(pl.Float64, "where sizes are evidence: the greatest usual size", True),
+    "sized_slices": Column(pl.Int64, "the slices with a volume from least_size to most_size", True),
     "held_slices": Column(
         pl.Int64, "resting: the slices that end at the same price as the one before", True
     ),
@@ -94,7 +116,7 @@ _EVIDENCE = {
 _Q = {
     "q": Column(
         pl.Float64,
-        "the share of chance finds among orders of its kind with such a score, up to its last day",
+        "the false discovery rate among orders of its kind with such a score, up to its last day",
     )
 }
 _CONFIDENCE = {
@@ -112,7 +134,9 @@ _TRADE = {
     "seller": Column(pl.String, "the selling member; null if undisclosed", True),
     "size": Column(pl.Float64, "shares, above zero"),
     "price": Column(pl.Float64, "price of one share", True),
-    "aggressor": Column(pl.String, "buy, sell or null", True),
+    "aggressor": Column(
+        pl.String, "the side that took the price on offer: buy, sell or null", True
+    ),
 }
 # The points at which an order's price path is sampled, in per cent of its span. The end of the
 # order (100) is measured separately, as `log_return`.
@@ -201,7 +225,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "last_date": Column(pl.Date, "the day of its peak, up to which the rest is counted"),
         "days": Column(pl.Int64, "the days that added to it"),
         "net_volume": Column(pl.Float64, "how far the member's position moved its way"),
-        "net_value": Column(pl.Float64, "the same in money", True),
+        "net_value": Column(pl.Float64, "net_volume in money", True),
         "vwap": Column(pl.Float64, "the average price of the member's trades on its side", True),
         "usual_days": Column(pl.Float64, "net_volume over the volume of the symbol's usual day"),
     },
@@ -212,9 +236,11 @@ TABLES: dict[str, dict[str, Column]] = {
         "value": Column(
             pl.Float64, "the most money that one of its reasons concerns that day", True
         ),
-        "volume": Column(pl.Float64, "the same in shares", True),
+        "volume": Column(
+            pl.Float64, "the most shares that one of its reasons concerns that day", True
+        ),
         "reasons": Column(pl.List(pl.String), "why it is listed, the weightiest first"),
-        "text": Column(pl.String, "the same in sentences, with the figures"),
+        "text": Column(pl.String, "its reasons in sentences, with the figures"),
         "orders": Column(
             pl.List(pl.String), "the ids of its listed rows that day, the largest first"
         ),
@@ -236,8 +262,14 @@ TABLES: dict[str, dict[str, Column]] = {
         "t": Column(pl.Int64, "T: last_tick - first_tick + 1"),
         **_VOLUMES,
         **_SIDE,
-        "alpha_v": Column(pl.Float64, "α_V: its volume over the market's, first to last tick"),
-        "f_mo": Column(pl.Float64, "f_MO: its share of aggressive trades, where known", True),
+        "alpha_v": Column(
+            pl.Float64, "α_V, the participation rate: its volume over the market's while it ran"
+        ),
+        "f_mo": Column(
+            pl.Float64,
+            "f_MO: the share of its trades in which it was the aggressor, where known",
+            True,
+        ),
         "directed": Column(pl.Boolean, "at least min_trades trades, and min_share on one side"),
         **_ESTIMATED,
     },
@@ -317,49 +349,63 @@ TABLES: dict[str, dict[str, Column]] = {
         "measure": Column(pl.String, "what is estimated"),
         "estimate": Column(pl.Float64, "null where the tape cannot support it", True),
         "low": Column(pl.Float64, "the lower end of its 95% interval", True),
-        "high": Column(pl.Float64, "the upper end", True),
+        "high": Column(pl.Float64, "the upper end of its 95% interval", True),
         "count": Column(pl.Int64, "the rows that it rests on; for a tail, those in the tail"),
         "note": Column(pl.String, "what to conclude, or why there is no estimate", True),
     },
     "audit": {
-        "order": Column(pl.String, "the desk's name for it"),
+        "order": Column(pl.String, "the desk's name for the order"),
         **_SYMBOL,
         "side": _ORDER["side"],
         "fills": Column(pl.Int64, "its rows in the desk's file"),
-        "matched_fills": Column(pl.Int64, "those that were found on the tape"),
+        "matched_fills": Column(pl.Int64, "its fills that were found on the tape"),
         "volume": Column(pl.Float64, "the shares of all its fills"),
-        "id": Column(pl.String, "of the listed order that matches it by fills", True),
-        "kind": Column(pl.String, "of that order", True),
-        "q": Column(pl.Float64, "of that order", True),
+        "id": Column(pl.String, "the id of the listed order that matches it by fills", True),
+        "kind": Column(pl.String, "the kind of the matching listed order", True),
+        "q": Column(pl.Float64, "the q of the matching listed order", True),
         "shared": Column(
             pl.Float64,
             "the volume that both hold, over what either holds, with the broker's own crosses",
             True,
         ),
         "done_when_named": Column(pl.Float64, "the share that was done at its first alert", True),
-        "gave_away": Column(pl.List(pl.String), "such as the beat, the sizes or the price"),
-        "move_before": Column(
-            pl.Float64, "the price's move its way until then, or its end, in bp", True
+        "gave_away": Column(
+            pl.List(pl.String), "what gave it away, such as its beat, sizes or price"
         ),
-        "move_after": Column(pl.Float64, "the same from then to its last fill", True),
+        "move_before": Column(
+            pl.Float64,
+            "the price's move its way until its first alert, or its end, in basis points",
+            True,
+        ),
+        "move_after": Column(
+            pl.Float64,
+            "the price's move its way from its first alert to its last fill, in basis points",
+            True,
+        ),
         "verdict": Column(pl.String, "listed, partly listed, not listed or not matched"),
         "in_listed": Column(pl.Float64, "the share of its matched volume in any listed rows", True),
-        "main_id": Column(pl.String, "of the listed row that holds most of it", True),
-        "main_kind": Column(pl.String, "of that row", True),
-        "main_confidence": Column(pl.Float64, "of that row; null for a flow", True),
+        "main_id": Column(pl.String, "the id of the listed row that holds most of it", True),
+        "main_kind": Column(pl.String, "the kind of the row main_id", True),
+        "main_confidence": Column(
+            pl.Float64, "the confidence of the row main_id; null for a flow", True
+        ),
     },
     "scores": {
         "method": Column(pl.String, "orders, a method's directed patches, or the gap rule"),
         "true_orders": Column(pl.Int64, "true orders of 10 fills or more, in 5 bursts or more"),
-        "found": Column(pl.Float64, "the share of them that a listed row overlaps by half"),
+        "found": Column(pl.Float64, "the share of true orders that a listed row overlaps by half"),
         "rows": Column(pl.Int64, "rows listed that span 5 bursts or more"),
-        "decoy_rows": Column(pl.Int64, "the same on a decoy"),
+        "decoy_rows": Column(pl.Int64, "the rows listed on a decoy"),
         "decoy_ratio": Column(pl.Float64, "decoy_rows over rows: the share of chance finds", True),
         "whole": Column(pl.Float64, "the share found by a row with 0.8 to 1.25 times their volume"),
         "precision": Column(pl.Float64, "the true orders found, over the rows", True),
         "kind": Column(pl.String, "for `orders` of one kind; only with by_kind", True, True),
-        "matched": Column(pl.Float64, "the share with which a row shares over half of the volume"),
-        "recovered": Column(pl.Float64, "the share with which one shares three quarters of it"),
+        "matched": Column(
+            pl.Float64, "the share of true orders with over half in common with one row"
+        ),
+        "recovered": Column(
+            pl.Float64, "the share of true orders with three quarters in common with one row"
+        ),
         "right": Column(pl.Float64, "the share of the rows that match a true order", True),
     },
 }
@@ -389,7 +435,7 @@ _PRIVATE = {
     },
     "prices": {"price": Column(pl.Float64, "of each of a group's trades, by day, symbol and tick")},
     "checkpoints": {
-        "name": Column(pl.String, "of a table that a group carries past a cut"),
+        "name": Column(pl.String, "the name of a table that a group carries past a cut"),
         "content": Column(pl.Binary, "that table, in Arrow's format"),
     },
     "groups": {**_SYMBOL, "group": Column(pl.Int64, "whose parts hold its rows")},
@@ -422,9 +468,9 @@ _PRIVATE = {
         "days": Column(pl.Int64, "the days that added to a campaign, or could have had a close"),
         "streak": Column(pl.Int64, "the closes in a row, up to this day's"),
         "total_volume": Column(pl.Float64, "a campaign's position; or what it bought of the other"),
-        "total_value": Column(pl.Float64, "the same in money"),
+        "total_value": Column(pl.Float64, "total_volume in money"),
         "back_volume": Column(pl.Float64, "what it sold to the other"),
-        "back_value": Column(pl.Float64, "the same in money"),
+        "back_value": Column(pl.Float64, "back_volume in money"),
     },
     "order_days": {
         **_ID,

@@ -8,7 +8,7 @@ import polars as pl
 from segmenter.analysis.audit.clocks import MINUTE, QUARTER_HOUR
 from segmenter.analysis.audit.matching import Matches
 from segmenter.base.errors import counted, listed
-from segmenter.report.text.wording import Grid, number, shortened
+from segmenter.report.text.wording import Grid, number, shortened, whole_percent
 
 _MOST_SHOWN = 30
 _MEANINGS = (
@@ -55,21 +55,17 @@ def _offset_in_words(offset: int, grain: int) -> str:
     return f"{rest / 1e9:.3f} s {way}"
 
 
-def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.0%}"
-
-
 def audited_orders_text(orders: pl.DataFrame) -> str:
     rows = [
         [
             *(shortened(order[name], 24) for name in ("order", "symbol")),
             f"{order['matched_fills']:,} of {order['fills']:,}",
             order["verdict"],
-            _percent(order["in_listed"]),
+            whole_percent(order["in_listed"]),
             order["main_id"] or "",
             order["main_kind"] or "",
             number(order["main_confidence"], 2),
-            _percent(order["done_when_named"]),
+            whole_percent(order["done_when_named"]),
             *(number(order[name], 0) for name in ("move_before", "move_after")),
             ", ".join(order["gave_away"]),
         ]
@@ -100,7 +96,7 @@ def summary_text(summary: pl.DataFrame, by: Sequence[str]) -> str:
             f"{group['orders']:,}",
             f"{group['not_matched']:,}",
             *(
-                _percent(group[name])
+                whole_percent(group[name])
                 for name in ("listed", "in_listed", "named", "done_when_named")
             ),
             *(number(group[name], 0) for name in ("move_before", "move_after")),

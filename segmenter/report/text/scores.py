@@ -3,7 +3,7 @@
 import polars as pl
 
 from segmenter.base.errors import counted
-from segmenter.report.text.wording import Grid, number
+from segmenter.report.text.wording import Grid, number, whole_percent
 
 _SHARES = ("found", "whole", "precision", "matched", "recovered", "right")
 _MEANINGS = """\
@@ -20,7 +20,7 @@ def scores_text(scores: pl.DataFrame) -> str:
     rows = [
         [
             f"  {row['kind']}" if row["kind"] else row["method"],
-            *(_percent(row[name]) for name in _SHARES),
+            *(whole_percent(row[name]) for name in _SHARES),
             number(row["rows"], 0),
             number(row["decoy_ratio"], 2),
         ]
@@ -29,7 +29,3 @@ def scores_text(scores: pl.DataFrame) -> str:
     header = ["method", *_SHARES, "rows listed", "decoy ratio"]
     truth = f"The tape has {counted(scores['true_orders'][0], 'true order')}."
     return "\n\n".join([truth, Grid(header, rows).text(), _MEANINGS])
-
-
-def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.0%}"

@@ -79,6 +79,11 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.1 or 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def whole_percent(share: float | None) -> str:
+    """Format a share for a table's cell, with a dash where there is none."""
+    return "–" if share is None else f"{share:.0%}"
+
+
 def day_text(date: datetime.date) -> str:
     return f"{date.day} {date:%B %Y}"
 
