@@ -115,6 +115,7 @@ def with_row(like, column, words, **cells):
         with_row(1, "ExecType", ["F", "F", "H"], size=["45", "45"]),
         with_row(1, "ExecType", ["F", "0", "4"], size=["45", None]),
         with_row(1, "Type", ["ExchTrade", "ExchTrade", "TradeCancel"], size=["45", "-45"]),
+        with_row(1, "Type", ["Trade", "Trade", "BustTrade"], size=["45", "45"]),
         with_row(1, "LevelOfDetail", ["EXECUTION", "ORDER"], size=["370"]),
         with_row(1, "Type", ["TRADE", "FUNDING_FEE"], side=[None], size=[None]),
         FILLS.with_columns(Status=pl.Series(["Filled"] * 4 + ["Canceled"])),
@@ -123,6 +124,26 @@ def with_row(like, column, words, **cells):
     ],
 )
 def test_only_the_fills_that_stand_count(as_file, rows):
+    assert outcome(as_file(rows)) == RIGHT
+
+
+def test_a_row_that_is_sent_again_counts_once_by_its_execution_id(cli, as_file):
+    twice = pl.concat([FILLS, FILLS[1]])
+    resent = as_file(twice.with_columns(ExecID=pl.Series([*"abcdeb"])))
+    assert outcome(resent) == RIGHT
+    shown = cli("audit", TAPE, "--fills", resent).out
+    assert "sent again under one ExecID, and so are dropped too: 1." in shown
+    for ids in ([*"abcdef"], ["a", None, "c", "d", "e", None]):
+        assert outcome(as_file(twice.with_columns(ExecID=pl.Series(ids))))[0][2] == 4
+
+
+@pytest.mark.parametrize("size", ["45", "1", FILLS["size"][1]])
+def test_a_cancellation_takes_back_the_execution_that_it_names(as_file, size):
+    times = ["2025-03-17 10:00:30", "2025-03-17 11:00:00"]
+    sizes = ["45" if size == "1" else size, size]
+    rows = with_row(1, "ExecType", ["F", "F", "H"], size=sizes, time=times).with_columns(
+        ExecID=pl.Series([*"abcdefg"]), ExecRefID=pl.Series([None] * 6 + ["f"])
+    )
     assert outcome(as_file(rows)) == RIGHT
 
 

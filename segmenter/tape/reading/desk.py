@@ -16,7 +16,7 @@ from segmenter.config.validation import suggest
 from segmenter.tape.files.file_names import name_pattern
 from segmenter.tape.files.sources.listing import find_sources
 from segmenter.tape.files.sources.opening import opened
-from segmenter.tape.findings import DATES, TIME_OF_DAY, TIMELESS
+from segmenter.tape.findings import DATES, DAY, TIME_OF_DAY, TIMELESS
 from segmenter.tape.layouts.assignment import is_position
 from segmenter.tape.layouts.layout import Layout, built_in_names, load_layout, plain
 from segmenter.tape.layouts.options import names_no_columns, with_additions
@@ -30,7 +30,19 @@ _FIX_SIDES = Layout(words={"side": {"buy": ["1"], "sell": ["2", "5", "6"]}})
 # The options that are not applied to the fills, because they describe the tape's own columns or
 # select a window by the tape's clock.
 _OF_THE_TAPE = ("layout", "columns", "shape", "from_date", "to_date", "last_days", "lot_size")
+# The usual names, made plain, of the column that identifies an execution, and of the column in
+# which a cancellation names the execution that it takes back.
+_EXECUTION_ID = re.compile("(ib)?(exec|execution|fill)id")
+_CANCELLED_ID = re.compile("(exec|execution)refid|orig(inal)?(exec|execution|fill)id")
 _ROUNDED = r"^\d[.,]\d+[eE]\+\d+$"
+
+# A row is a resent copy if an earlier one has its execution id and its terms. The time may differ.
+_IS_RESENT = (
+    pl.col("execution").is_not_null()
+    & ~(
+        pl.struct("execution", "order", "symbol", "side", "size", "price", pl.col("time") // DAY)
+    ).is_first_distinct()
+)
 
 
 class Fills(NamedTuple):
@@ -66,6 +78,15 @@ def read_fills(
     def every_row(column: Mapping[str, str]) -> pl.DataFrame:
         return _as_fills(_read(fills, lenient, {**roles, **column}, uncancelled))
 
+    def cells_of(column: str, alias: str) -> pl.DataFrame:
+        # A further column is fetched by reading the fills again with it in place of the order.
+        return every_row({"member": column}).select(*place, pl.col("name").alias(alias))
+
+    def with_cells(rows: pl.DataFrame, column: str, alias: str) -> pl.DataFrame:
+        cells = cells_of(column, alias)
+        return rows.join(cells, place, "left", nulls_equal=True, maintain_order="left")
+
+    account = [f"The fills: {tape.rows.sentence()}.", *map(_in_fills_words, tape.warnings())]
     found = found.with_columns(is_cancelled=False)
     if "cancelled" in tape.rows.dropped:
         cancelled = every_row({}).join(found, place, "anti", nulls_equal=True)
@@ -76,14 +97,38 @@ def read_fills(
         )
         doubtful = doubtful.rename({"name": "order"}).with_columns(is_cancelled=True)
         found = pl.concat([found, doubtful]).sort("symbol", "time", maintain_order=True)
+    if id_column := _unused_column(tape, _EXECUTION_ID):
+        found = with_cells(found, id_column, "execution")
+        if reference := _unused_column(tape, _CANCELLED_ID):
+            standing = found.filter(~pl.col("is_cancelled"))
+            cancelling = cells_of(reference, "execution").join(
+                standing, place, "anti", nulls_equal=True
+            )
+            found = _without(found, _is_among(cancelling), f"cancelled by {reference}", account)
+        found = _without(found, _IS_RESENT, f"sent again under one {id_column}", account)
+        found = found.drop("execution")
     for name in (name for name in by if name not in found.columns):
         _require_column(tape, name)
-        # Each column in `by` is fetched by reading the fills again with that column in place of the
-        # order's name.
-        cells = every_row({"member": name}).select(*place, pl.col("name").alias(name))
-        found = found.join(cells, place, "left", nulls_equal=True, maintain_order="left")
-    account = [f"The fills: {tape.rows.sentence()}.", *map(_in_fills_words, tape.warnings())]
+        found = with_cells(found, name, name)
     return Fills(found.drop(place).with_row_index("fill"), tape.clock != TIME_OF_DAY, account)
+
+
+def _unused_column(tape: Tape, pattern: re.Pattern[str]) -> str | None:
+    """The first column with such a name that every table of the fills has, and none reads."""
+    first, *others = (part.unused for record in tape.records for part in record.parts)
+    shared = (name for name in first if all(name in unused for unused in others))
+    return next((name for name in shared if pattern.fullmatch(plain(name))), None)
+
+
+def _is_among(executions: pl.DataFrame) -> pl.Expr:
+    return pl.col("execution").is_in(executions["execution"].implode()).fill_null(False)
+
+
+def _without(fills: pl.DataFrame, is_gone: pl.Expr, why: str, account: list[str]) -> pl.DataFrame:
+    """Drop some fills, and add a sentence to `account` that counts them."""
+    if count := fills.filter(is_gone & ~pl.col("is_cancelled")).height:
+        account.append(f"Fills that were {why}, and so are dropped too: {count:,}.")
+    return fills.filter(~is_gone)
 
 
 def _require_orders(fills: pl.DataFrame) -> None:
