@@ -1,5 +1,6 @@
 """The columns of every table. `schemas/` and the docs' tables are generated from here."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -498,6 +499,12 @@ ORDER_TABLES = ("orders", "order_fills", "order_changes", "order_impact", "candi
 
 
 def empty(table: str) -> pl.DataFrame:
+    return _without_rows(table).clone()
+
+
+@functools.cache
+def _without_rows(table: str) -> pl.DataFrame:
+    """The table with no rows, cached because Polars takes a millisecond to build a wide one."""
     columns = _ALL[table].items()
     return pl.DataFrame(schema={name: spec.dtype for name, spec in columns if not spec.optional})
 

@@ -149,7 +149,8 @@ def largest_of_each(stored: Stored, rows: pl.LazyFrame, most: int) -> pl.DataFra
     In a single ranking the flows would crowd out every order.
     """
     ranked = rows.with_columns(standing=standing(stored)).sort(LARGEST_FIRST)
-    return ranked.filter(pl.int_range(pl.len()).over("standing") < most).collect()
+    # A sort holds all rows anyway, and the streaming engine has twice the fixed cost.
+    return ranked.filter(pl.int_range(pl.len()).over("standing") < most).collect(engine="in-memory")
 
 
 def finding(stored: Stored) -> str:

@@ -57,7 +57,7 @@ def counterparties(trades: pl.DataFrame, most: int = _COUNTERPARTIES, search: st
 
 def spread(rows: pl.DataFrame, most: int) -> pl.DataFrame:
     """Downsample to at most `most` evenly spaced rows."""
-    return rows.gather_every(-(-rows.height // most) or 1)
+    return rows if rows.height <= most else rows.gather_every(-(-rows.height // most))
 
 
 class SymbolTape:
@@ -72,7 +72,10 @@ class SymbolTape:
         self._dates = day[self._day_bounds[:-1]]
         self._opens = self._time[self._day_bounds[:-1]]
         self._lengths = self._time[self._day_bounds[1:] - 1] - self._opens
+        # Each of these caches holds only its latest answer, which the next view often needs again.
         self._counted: dict[tuple[int, int], pl.DataFrame] = {}
+        self._prices: dict[tuple[int, int, int], Columns] = {}
+        self._member_trades: dict[str, pl.DataFrame] = {}
 
     def days(self, ticks: Ints) -> Floats:
         day = self._day_bounds.searchsorted(ticks, "right") - 1
@@ -127,6 +130,13 @@ class SymbolTape:
         }
 
     def price_points(self, query: Query, most: int) -> Columns:
+        key = (*self.ticks_in_view(query), most)
+        if (points := self._prices.get(key)) is None:
+            points = self._thinned_prices(query, most)
+            self._prices = {key: points}
+        return points
+
+    def _thinned_prices(self, query: Query, most: int) -> Columns:
         first, last = self._stretch(query)
         price = self.trades["price"][first : last + 1].forward_fill().backward_fill().to_numpy()
         kept = thinned(np.arange(len(price), dtype=float) if np.isnan(price[0]) else price, most)
@@ -142,10 +152,16 @@ class SymbolTape:
         The member's trades with itself are included only if `with_crosses` is set, with the side
         "both".
         """
+        if (trades := self._member_trades.get(member)) is None:
+            trades = self._trades_with(member)
+            self._member_trades = {member: trades}
+        return trades if with_crosses else trades.filter(pl.col("side") != "both")
+
+    def _trades_with(self, member: str) -> pl.DataFrame:
         buys, sells = (pl.col(role).eq_missing(member) for role in ("buyer", "seller"))
         return (
             self.trades.with_columns(tick=pl.int_range(pl.len()))
-            .filter(buys | sells if with_crosses else buys != sells)
+            .filter(buys | sells)
             .with_columns(
                 side=pl.when(buys & sells)
                 .then(pl.lit("both"))
@@ -178,10 +194,7 @@ class SymbolTape:
         return with_orders(self._trades_by_member(scope), self.orders(scope), "member")
 
     def _trades_by_member(self, scope: Query) -> pl.DataFrame:
-        """Each member's number of trades within the ticks in view.
-
-        The latest result is cached, since every member's view of the same ticks needs it.
-        """
+        """Each member's number of trades within the ticks in view."""
         first, last = ticks = self.ticks_in_view(scope)
         if (counted := self._counted.get(ticks)) is None:
             trades = self.trades[first : last + 1]
@@ -212,7 +225,7 @@ class SymbolTape:
         """The data for a symbol's chart: the price, and the largest orders of all members."""
         # A bar spans its whole order, so it shows the whole order's amounts even if dates are
         # chosen.
-        orders = for_download(self.orders(query)).collect()
+        orders = for_download(self.orders(query)).collect(engine="in-memory")
         drawn = largest_of_each(self._stored, orders.lazy(), most_bars)
         return self.frame(query) | {
             "members": self._trades_by_member(query).height,

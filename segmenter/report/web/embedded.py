@@ -120,8 +120,7 @@ def _orders_and_views(
             wanted.append(symbol)
     views, pages, trades, leading = [], [], [], [Query()]
     for tape in _tapes(stored, list({*wanted, *paged["symbol"]}), lengths):
-        own_pages = paged.filter(symbol=tape.symbol).iter_slices(1)
-        pages += [_page(stored, tape, order) for order in own_pages]
+        pages += _pages(stored, tape, paged.filter(symbol=tape.symbol))
         if tape.symbol not in wanted:
             continue
         leading.append(Query(symbol=tape.symbol))
@@ -172,11 +171,21 @@ def _trades(stored: Stored, tape: SymbolTape, links: list[dict[str, Any]]) -> li
     return views
 
 
-def _page(stored: Stored, tape: SymbolTape, order: pl.DataFrame) -> dict[str, Any]:
+def _pages(stored: Stored, tape: SymbolTape, orders: pl.DataFrame) -> list[dict[str, Any]]:
+    if orders.is_empty():
+        return []
+    ticks = ticks_of(stored, orders).partition_by("id", as_dict=True)
+    return [_page(stored, tape, order, ticks[order["id"][0],]) for order in orders.iter_slices(1)]
+
+
+def _page(
+    stored: Stored, tape: SymbolTape, order: pl.DataFrame, ticks: pl.DataFrame
+) -> dict[str, Any]:
+    """An order's page, with all of its fills for the download. `ticks` are its rows of
+    `order_fills`.
+    """
     view = order_view(stored, tape, order, _PAGE_POINTS, Query())
-    trades = tape.trades_of(order["member"][0]).join(
-        ticks_of(stored, order), "tick", maintain_order="left"
-    )
+    trades = tape.trades_of(order["member"][0]).join(ticks, "tick", maintain_order="left")
     fills = tape.fill_points(trades, trades["price"].to_numpy())
     fills |= {"counterparty": fills["other"], "slice": trades["slice"].to_list()}
     names = ("tick", "time", "side", "size", "price", "counterparty", "slice")
