@@ -8,6 +8,8 @@ demo: .venv/has-core
 
 # Nothing here gains from BLAS threads, and they spin in every process that a test starts.
 test exhaustive: export OPENBLAS_NUM_THREADS = 1
+# As in the `segmenter` program, Polars' allocator keeps freed memory for the next task.
+test exhaustive: export _RJEM_MALLOC_CONF = dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:2
 
 # Many tests wait for a process or a browser, so three at once keep two cores busy.
 test: .venv/has-test

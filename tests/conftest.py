@@ -1,4 +1,5 @@
 import gc
+import os
 import socket
 import sys
 import uuid
@@ -13,10 +14,25 @@ from helpers import SHARED, free_port, running, wait_until
 from segmenter.base.remote import filesystem
 from segmenter.cli.main import main
 
-# As the program does: the imports leave a great many objects that are no garbage.
+# The imports make a great many objects that live to the end, so collecting them is wasted time.
 gc.set_threshold(200_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """`fsync` only matters when the power is cut, which no test does, and it is slow.
+
+    The order of the calls to it has a test of its own.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda handle: None)
+        yield
 
 
 class Outcome(NamedTuple):

@@ -8,7 +8,8 @@ HOSTILE = ["</script><b>x", "../x", "=1+1"]
 
 
 def settled(page):
-    page.wait_for_selector("body[data-ready]")
+    # A wait for a selector would look only twice a second once the first quarter second is over.
+    page.wait_for_function("() => document.body?.dataset.ready", polling=15)
     return page
 
 

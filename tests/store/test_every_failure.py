@@ -37,8 +37,6 @@ def out(request, tmp_path, monkeypatch):
 
     monkeypatch.setattr("segmenter.pipeline.update.draw_report", draw_report)
     if request.param == "disk":
-        # No power is cut here, and the order of syncs has a test of its own.
-        monkeypatch.setattr(os, "fsync", lambda handle: None)
         return str(tmp_path / "out")
     store = type(request.getfixturevalue("server"))
     call = store._call_s3
