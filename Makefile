@@ -11,10 +11,10 @@ test exhaustive: export OPENBLAS_NUM_THREADS = 1
 # As in the `segmenter` program, Polars' allocator keeps freed memory for the next task.
 test exhaustive: export _RJEM_MALLOC_CONF = dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:2
 
-# Many tests wait for a process or a browser, so three at once keep two cores busy.
+# Many tests wait for a process or a browser, so four at once keep two cores busy.
 test: .venv/has-test
 	$(BIN)/python -m compileall -q segmenter
-	$(BIN)/pytest -q -n 3 --dist worksteal -m "not exhaustive"
+	$(BIN)/pytest -q -n 4 --dist worksteal -m "not exhaustive"
 
 exhaustive: .venv/has-test
 	$(BIN)/pytest -q -n 2 --dist worksteal -m exhaustive

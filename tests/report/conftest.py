@@ -14,10 +14,8 @@ def browser():
     program = chromium.program()
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
-    # A test's page is closed before JavaScript's optimising compilers would repay their work.
-    flags = [*chromium.QUIET, "--js-flags=--no-turbofan --no-maglev"]
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=flags)
+        yield playwright.chromium.launch(executable_path=program, args=chromium.QUIET)
 
 
 @pytest.fixture
