@@ -27,7 +27,9 @@ def trades_behind(facts: Facts, is_dated: bool) -> tuple[str, dict[str, Any]]:
         case "close":
             words, since = "its closing trades", facts["window_start"]
             keys = {"closes": "true", "side": facts["side"]}
-        case _:
+        case "basket":
             words, keys = "the basket's fills here", {"fills_of": facts["id"]}
+        case unknown:
+            raise ValueError(f"The reason {unknown!r} has no link to its trades.")
     dates = {"since": str(since), "until": str(facts["date"])} if is_dated else {}
     return words, {"trades": "true", "symbol": facts["symbol"], "member": member, **dates, **keys}
