@@ -3,6 +3,7 @@ import os
 import polars as pl
 import pytest
 from browsing import HOSTILE, settled
+from planted_reasons import market_with_every_reason
 from playwright.sync_api import sync_playwright
 
 import chromium
@@ -47,4 +48,16 @@ def out(tmp_path_factory):
         pl.col("symbol").replace("SIM2", HOSTILE[0]),
     )
     segmenter.run(trades, folder, methods=["local", "composite", "optimal"])
+    return folder
+
+
+@pytest.fixture(scope="session")
+def reasons_tape():
+    return market_with_every_reason()
+
+
+@pytest.fixture(scope="session")
+def reasons_out(reasons_tape, tmp_path_factory):
+    """A result whose last day's brief has every reason."""
+    segmenter.run(reasons_tape, folder := tmp_path_factory.mktemp("reasons"), methods="local")
     return folder

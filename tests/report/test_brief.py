@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import polars as pl
 import pytest
-from planted_reasons import anyone, crowd, market_with_every_reason, trades_of
+from planted_reasons import anyone, crowd, trades_of
 from polars.testing import assert_frame_equal
 
 import segmenter
@@ -14,19 +14,8 @@ from helpers import ROOT
 
 
 @pytest.fixture(scope="module")
-def tape():
-    return market_with_every_reason()
-
-
-@pytest.fixture(scope="module")
-def out(tape, tmp_path_factory):
-    segmenter.run(tape, folder := tmp_path_factory.mktemp("brief"), methods="local")
-    return folder
-
-
-@pytest.fixture(scope="module")
-def brief(out):
-    return segmenter.open_results(out).brief()
+def brief(reasons_out):
+    return segmenter.open_results(reasons_out).brief()
 
 
 @pytest.mark.parametrize(
@@ -86,8 +75,8 @@ def test_the_crowd_has_no_pattern_and_no_reason_fills_the_top(brief):
     assert len(first_reasons) >= 5
 
 
-def test_news_comes_first_and_what_goes_on_says_since_when(out):
-    results = segmenter.open_results(out)
+def test_news_comes_first_and_what_goes_on_says_since_when(reasons_out):
+    results = segmenter.open_results(reasons_out)
 
     def item(day, member):
         return results.brief(f"2024-01-0{day}").filter(member=member).row(0, named=True)
@@ -130,29 +119,31 @@ def test_a_basket_is_found_behind_a_busy_broker():
     assert sorted(baskets["symbol", "member"].rows()) == [(f"SIM{n}", "M01") for n in (1, 2, 3)]
 
 
-def test_a_days_figures_use_no_later_trade(tape, out):
+def test_a_days_figures_use_no_later_trade(reasons_tape, reasons_out):
     day = datetime.date(2024, 1, 6)
-    then = segmenter.run(tape.filter(pl.col("time").dt.date() <= day), methods="local").brief()
-    now = segmenter.open_results(out).brief(day)
+    then = segmenter.run(
+        reasons_tape.filter(pl.col("time").dt.date() <= day), methods="local"
+    ).brief()
+    now = segmenter.open_results(reasons_out).brief(day)
     assert then.height > 3
     assert_frame_equal(then.drop("orders", "flows"), now.drop("orders", "flows"))
 
 
-def test_an_items_orders_are_those_of_its_day(brief, out):
+def test_an_items_orders_are_those_of_its_day(brief, reasons_out):
     (name,) = brief.filter(symbol="G", member="basket")["orders"][0]
-    assert segmenter.open_results(out).fills(name).height == 30
+    assert segmenter.open_results(reasons_out).fills(name).height == 30
 
 
-def test_a_campaign_is_listed_at_its_peak(out):
-    (campaign,) = segmenter.open_results(out).campaigns.filter(member="saver").to_dicts()
+def test_a_campaign_is_listed_at_its_peak(reasons_out):
+    (campaign,) = segmenter.open_results(reasons_out).campaigns.filter(member="saver").to_dicts()
     assert [campaign[name] for name in ("days", "net_volume", "vwap")] == [8, 40_000, 103.5]
 
 
-def test_what_a_tape_lacks_is_said_once(cli, tape, tmp_path):
-    round_the_clock = tape.head(2).with_columns(
+def test_what_a_tape_lacks_is_said_once(cli, reasons_tape, tmp_path):
+    round_the_clock = reasons_tape.head(2).with_columns(
         time=pl.Series([datetime.datetime(2024, 1, 2, 0, 1), datetime.datetime(2024, 1, 2, 23, 59)])
     )
-    segmenter.run(pl.concat([tape, round_the_clock]).drop("price"), tmp_path, report=False)
+    segmenter.run(pl.concat([reasons_tape, round_the_clock]).drop("price"), tmp_path, report=False)
     text = " ".join(cli("brief", tmp_path).out.split())
     assert [text.count(words) for words in ("has no prices", "never closes", "last trade on")] == [
         1,
@@ -196,23 +187,25 @@ def test_what_is_said_of_a_day_is_true_of_that_day(cli, tmp_path, change, said, 
     assert (said in text, unsaid in text) == (True, False), text
 
 
-def test_no_dates_are_not_one_day_and_no_item_shown_is_not_no_item(cli, tape, out, tmp_path):
-    segmenter.run(tape.drop("time"), tmp_path, report=False, methods="local", orders=False)
+def test_no_dates_are_not_one_day_and_no_item_shown_is_not_no_item(
+    cli, reasons_tape, reasons_out, tmp_path
+):
+    segmenter.run(reasons_tape.drop("time"), tmp_path, report=False, methods="local", orders=False)
     text = " ".join(cli("brief", tmp_path).out.split())
     assert ("has no dates" in text, "one day" in text, "This day" in text) == (True, False, False)
-    text = cli("brief", out, "--top", 0).out
+    text = cli("brief", reasons_out, "--top", 0).out
     assert ("0 are shown" in text, "Nothing stands out" in text) == (True, False)
 
 
-def test_the_command_writes_a_page_and_a_workbook(cli, out, tmp_path):
-    assert " 3. " not in cli("brief", out, "--top", 2, "--out", tmp_path / "brief.html").out
+def test_the_command_writes_a_page_and_a_workbook(cli, reasons_out, tmp_path):
+    assert " 3. " not in cli("brief", reasons_out, "--top", 2, "--out", tmp_path / "brief.html").out
     page = (tmp_path / "brief.html").read_text("utf-8")
     assert (page.count("<li>"), page.count("<a ")) == (2, 0)
     assert ("Market: 7 symbols" in page, "<dt>large</dt>" in page) == (True, True)
-    assert cli("brief", out, "--out", tmp_path / "brief.xlsx").status == 0
+    assert cli("brief", reasons_out, "--out", tmp_path / "brief.xlsx").status == 0
     assert pl.read_excel(tmp_path / "brief.xlsx").filter(symbol="E")["member"][0] == "=both"
     assert b"<f>" not in zipfile.ZipFile(tmp_path / "brief.xlsx").read("xl/worksheets/sheet1.xml")
-    assert "nearest day is 2024-01-08" in cli("brief", out, "--date", "2024-02-01").err
+    assert "nearest day is 2024-01-08" in cli("brief", reasons_out, "--date", "2024-02-01").err
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
@@ -223,9 +216,11 @@ def test_an_earlier_releases_result_has_a_brief(version):
     assert item["value"] == pytest.approx(abs(flows["net_value"][0]))
 
 
-def test_export_takes_the_explorers_filters(cli, out):
+def test_export_takes_the_explorers_filters(cli, reasons_out):
     def exported(table, *flags):
-        return pl.read_csv(cli("export", out, "--table", table, "--out", "-", *flags).out.encode())
+        return pl.read_csv(
+            cli("export", reasons_out, "--table", table, "--out", "-", *flags).out.encode()
+        )
 
     basket = exported("orders", "--member", "basket", "--kind", "clockwork", "--side", "buy")
     assert basket["symbol"].to_list() == ["A", "G"]
@@ -237,7 +232,9 @@ def test_export_takes_the_explorers_filters(cli, out):
         exported("brief", "--member", "closer", "--from", "2024-01-07")["reasons"].to_list()
         == ["close"] * 2
     )
-    assert "does not apply" in cli("export", out, "--table", "summary", "--kind", "flow").err
+    assert (
+        "does not apply" in cli("export", reasons_out, "--table", "summary", "--kind", "flow").err
+    )
 
 
 @pytest.mark.exhaustive

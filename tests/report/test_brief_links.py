@@ -6,7 +6,6 @@ from urllib.parse import parse_qsl, urlsplit
 import polars as pl
 import pytest
 from browsing import click, exploring, report_of, settled
-from planted_reasons import market_with_every_reason
 
 import segmenter
 
@@ -54,10 +53,7 @@ def follow_every_link(page):
         "links => links.map(a => [a.text, a.search, a.closest('li').querySelector('p').innerText])"
     )
     for words, query, text in links:
-        page.evaluate(
-            FOLLOW,
-            query,
-        )
+        page.evaluate(FOLLOW, query)
         assert not settled(page).is_visible("#problem"), f"{query}: {page.inner_text('#problem')}"
         assert text in page.inner_text("#from-brief")
         # The tiles are worked out from the trades, and not from what the brief has stored.
@@ -71,19 +67,8 @@ def follow_every_link(page):
 
 
 @pytest.fixture(scope="module")
-def tape():
-    return market_with_every_reason()
-
-
-@pytest.fixture(scope="module")
-def result(tape, tmp_path_factory):
-    segmenter.run(tape, folder := tmp_path_factory.mktemp("links"), methods="local")
-    return folder
-
-
-@pytest.fixture(scope="module")
-def address(result):
-    with exploring(result) as served:
+def address(reasons_out):
+    with exploring(reasons_out) as served:
         yield served
 
 
@@ -96,8 +81,8 @@ def test_every_reason_leads_to_its_trades(open_page, address):
     assert [words for words in SENTENCES if not any(re.fullmatch(words, w) for w in followed)] == []
 
 
-def test_the_report_has_no_dead_link(open_page, result):
-    assert "its crosses" in follow_every_link(open_page(report_of(result)))
+def test_the_report_has_no_dead_link(open_page, reasons_out):
+    assert "its crosses" in follow_every_link(open_page(report_of(reasons_out)))
 
 
 @pytest.mark.exhaustive
@@ -109,12 +94,12 @@ def test_on_real_tapes(open_page, shared, tmp_path, tapes, day):
     assert {"its crosses", "its trades that day"} <= followed
 
 
-def test_trades_are_downloaded_as_they_are_chosen(open_page, address, tape):
+def test_trades_are_downloaded_as_they_are_chosen(open_page, address, reasons_tape):
     page = click(open_page(address), "#brief a:text('its crosses')")
     with page.expect_download() as download:
         page.click("#download-trades")
     saved = pl.read_csv(download.value.path())
-    assert saved["size"].to_list() == tape.filter(buyer="=both")["size"].to_list()
+    assert saved["size"].to_list() == reasons_tape.filter(buyer="=both")["size"].to_list()
     assert saved["side", "counterparty"].unique().rows() == [("both", "'=both")]
 
 
@@ -138,7 +123,7 @@ def test_a_past_day_stays_that_day(open_page, address):
     assert page.inner_text("#brief-title") == "Brief for Thursday 4 January 2024"
 
 
-def test_days_and_reasons_are_chosen_and_the_brief_is_saved(open_page, address, result):
+def test_days_and_reasons_are_chosen_and_the_brief_is_saved(open_page, address, reasons_out):
     page = open_page(address)
     assert page.is_disabled("#next-day")
     assert keys_of(click(page, "#previous-day")) == {"day": "2024-01-07"}
@@ -153,7 +138,7 @@ def test_days_and_reasons_are_chosen_and_the_brief_is_saved(open_page, address, 
     assert ("Sunday 7 January" in saved, saved.count("<li>")) == (True, 2)
     assert "Only items with the reason close" in saved
     assert download.value.suggested_filename == "brief-2024-01-07.html"
-    for source in (address, report_of(result)):
+    for source in (address, report_of(reasons_out)):
         page = open_page(source, "?day=2024-01-20")
         assert page.inner_text("#brief-title") == "No trading on 2024-01-20"
         assert keys_of(click(page, "#previous-day")) == {"day": "2024-01-08"}
