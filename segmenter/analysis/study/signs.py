@@ -113,7 +113,8 @@ def _lost_by_centring(correlations: Floats, lengths: Ints) -> Floats:
     if used < _FEWEST_LAGS:
         return np.zeros((len(correlations), 1))
     gammas = np.linspace(0.1, 0.9, 81)[:, None]
-    # For C = τ^−γ, the variance of the mean of n signs, averaged over the arrivals.
+    # If the autocorrelation is lag^−γ, the mean of a symbol's n signs has a variance in proportion
+    # to n^−γ. That is averaged over the symbols, each weighted by its n (`lengths`).
     variance = (lengths ** (1 - gammas)).sum(axis=1, keepdims=True) / lengths.sum()
     variance *= 2 / ((1 - gammas) * (2 - gammas))
     shapes = (LAGS[:used] ** -gammas - variance) / np.abs(correlations[0, :used])

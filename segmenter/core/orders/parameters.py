@@ -128,7 +128,8 @@ class Parameters(NamedTuple):
     # A seed is fitted only if its rough likelihood ratio per slice is above this.
     seed_ratio: float = 2.0
     # Seeding by timing alone is the slowest search, and passive slices are seldom periodic. So it
-    # is tried on every passive slice only while that side has at most this many slices waiting.
+    # is tried on every passive slice only while the member has at most this many slices on that
+    # side that could still seed an order. With more, it is tried on one in `seed_stride`.
     passive_window: int = 64
     # Seeds are tried at only one in this many of a market maker's slices, and likewise for timing
     # seeds at passive slices beyond `passive_window`. That still finds the long runs of fills

@@ -101,7 +101,8 @@ class Recording:
         """Append each trade to the file for its hour.
 
         `reached` is a time that the tape has certainly reached, in nanoseconds. A trade dated later
-        is filed under that time, and a trade of an earlier hour goes to the current file.
+        is filed under that time, and a trade of an earlier hour goes to the current file. If the
+        tape has no times, the machine's clock gives the hour.
         """
         if clock in TIMELESS:
             reached = time.time_ns()

@@ -29,7 +29,8 @@ LARGEST_FIRST = [
     "first_tick",
     "side",
 ]
-# The confidence from which an order is called likely. By default, lists show only likely orders.
+# The confidence from which an order is called likely. The terminal's summary and the web page
+# show only likely orders by default.
 LIKELY = 0.5
 # With fewer likely orders than this, summaries also point the reader to the one-sided flows.
 FEW = 10

@@ -76,7 +76,8 @@ def _usual_offset(work: Workspace, track: Record, path: Codes) -> float:
     sampled = min(len(path) - 1, parameters.median_sample_size)
     by_chance = min(_APART * track.spread * track.clutter[0], _MOST_BY_CHANCE)
     best, most = 0.0, max((_LEAST_SHARE + by_chance) * sampled, _FEWEST_VOTES)
-    # Candidate offsets come from the slices inside about four evenly spaced steps.
+    # About four gaps between consecutive slices of the path are sampled. Each other slice in such a
+    # gap proposes its own offset, and the offset that recurs in the most gaps wins.
     for link in range(1, len(path), max(len(path) // 4, 1)):
         for proposer in slices[path[link - 1] + 1 : path[link]][: parameters.near_slices]:
             proposed = _offset(parameters, track, slices[path[link - 1]], proposer)
