@@ -18,14 +18,14 @@ import truths
 from common import on_threads
 from logistic import logistic_weights
 from measures import LISTED, MARKED
-from segmenter.analysis.orders.candidates import search_members
-from segmenter.analysis.orders.searching import join_parts
+from segmenter.analysis.orders.searching import numbers_of_members, search_members
+from segmenter.analysis.periods.period import open_period
 from segmenter.analysis.scoring.scores import MATCHED
 from segmenter.analysis.scoring.yardstick import fills_named, shared_volume
 from segmenter.core.orders import confidence_weights
 from segmenter.core.orders.confidence import features_of
 from segmenter.core.orders.definitions import BUY
-from segmenter.core.orders.sharing import EVERYONE
+from segmenter.core.orders.detector import join_found
 
 # Chosen one by one, for what each adds under cross-validation among the fitted symbols.
 FEATURES = {
@@ -71,7 +71,9 @@ def judged_rows(case, listing):
 
 def with_features(rows, market):
     """The table of candidates lacks most of them, so the detector's records are taken again."""
-    found = [join_parts([part], None)[0].orders for part in search_members(market, None, EVERYONE)]
+    period = open_period(market)
+    searches = search_members(period, numbers_of_members(period))
+    found = [join_found([search.settled, search.later]).orders for search in searches]
     orders = np.concatenate(found)
     features = pl.DataFrame(features_of(orders)).with_columns(
         symbol=market.symbols.gather(np.arange(len(found)).repeat(list(map(len, found)))),

@@ -9,10 +9,11 @@ import polars as pl
 
 from logistic import logistic_weights
 from measures import b3_case
-from segmenter.analysis.orders.checkpoints import Tape
 from segmenter.analysis.orders.rows import member_numbers
+from segmenter.analysis.orders.searching import records_of
 from segmenter.core.orders.definitions import AGGRESSIVE, BUY, FEWEST_FILLS
 from segmenter.core.orders.parameters import DEFAULTS, as_records
+from segmenter.core.orders.records import SLICE
 from segmenter.core.orders.resting.links import Link, link_between, may_link, roundness
 from segmenter.core.orders.slicing.slices import cut_slices
 from segmenter.core.orders.state import new_state
@@ -55,16 +56,22 @@ def pairs_of(case):
     for symbol, rows in zip(market.symbols, market.symbol_rows(), strict=True):
         if (true_orders := by_symbol.get((symbol,))) is None:
             continue
-        tape, state = Tape(market, rows, members), new_state()
-        truth = np.zeros((2, 2, tape.ticks), np.int64)
+        trades, state = records_of(market, rows, members), new_state()
+        truth = np.zeros((2, 2, len(trades)), np.int64)
         buys = (true_orders["side"] == "buy").to_numpy().astype(int)
         truth[:, buys, true_orders["tick"].to_numpy()] = (
             true_orders.select("number", "fills").to_numpy().T
         )
-        trades = tape.between(0, tape.ticks)
         slices = cut_slices(
-            as_records(DEFAULTS), state.symbol, state.accounts, state.arriving, trades, 0
-        )[3]
+            as_records(DEFAULTS),
+            state.symbol,
+            state.days,
+            state.accounts,
+            state.arriving,
+            trades,
+            0,
+        )[4]
+        slices = np.frombuffer(slices, SLICE)
         slices = slices[slices["account"].argsort(kind="stable")]
         buys, first = (slices["side"] == BUY).astype(int), slices["tick"]
         last = first + slices["fills"] - 1
