@@ -15,7 +15,7 @@ import polars as pl
 from segmenter.analysis.orders.q_values import LEVELS, chance_share, levels_of
 from segmenter.analysis.orders.rows import member_numbers, order_rows
 from segmenter.base.columns import TABLES
-from segmenter.core.orders.definitions import BUY, CLOCKWORK, KINDS, SELL
+from segmenter.core.orders.definitions import BUY, CLOCKWORK, KINDS, SECOND, SELL
 from segmenter.core.orders.records import ORDER, Record
 from segmenter.core.orders.schedule.bots import is_likely_a_bot
 from segmenter.live.feeds.batch import moment
@@ -24,6 +24,8 @@ from segmenter.live.symbol import Snapshot
 Event = dict[str, Any]
 _COLUMNS = [name for name, column in TABLES["orders"].items() if not column.optional]
 _MOST_REMEMBERED = 100_000
+# A member that looked like a bot is judged afresh once it has rested for this many nanoseconds.
+_BOTS_LONGEST_REST = 3600 * SECOND
 _SPAN = ("member", "side", "first_tick", "last_tick", "open")
 
 
@@ -73,7 +75,9 @@ class Alerts:
         self._named: defaultdict[str, list[Named]] = defaultdict(list)
         # The last event of each recent order, keyed by its symbol, side and first tick.
         self._last_event: dict[tuple[str, int, int], str] = {}
-        self._likely_bots: defaultdict[str, set[int]] = defaultdict(set)
+        # For each symbol, the members that look like bots, with the time of each one's last
+        # suspect trade.
+        self._likely_bots: defaultdict[str, dict[int, int]] = defaultdict(dict)
         self._due: list[_Due] = []
         # Whether recorded trades are being replayed after a restart. A snapshot at exactly the tick
         # in `told_until` then counts as already reported, as earlier ones always do.
@@ -198,12 +202,14 @@ class Alerts:
 
     def _is_likely_a_bot(self, snapshot: Snapshot, order: Record) -> bool:
         bots, member = self._likely_bots[snapshot.symbol], int(order["member"])
-        is_unjudged = order["kind"] == CLOCKWORK and member not in bots
-        if is_unjudged and snapshot.state is not None:
+        is_suspect = member in bots and order["first_time"] <= bots[member] + _BOTS_LONGEST_REST
+        if not is_suspect and order["kind"] == CLOCKWORK and snapshot.state is not None:
             open_orders = snapshot.orders[snapshot.orders["open"]]
-            if is_likely_a_bot(order, open_orders, snapshot.state):
-                bots.add(member)
-        return member in bots
+            is_suspect = is_likely_a_bot(order, open_orders, snapshot.state)
+        if is_suspect:
+            last_time = int(order["last_time"])
+            bots[member] = max(bots.get(member, last_time), last_time)
+        return bool(is_suspect)
 
     def _withdraw(
         self, alert: Named, snapshot: Snapshot, time: int, successor: Sighting | None

@@ -133,6 +133,13 @@ def test_a_bot_is_named_once_at_most_and_withdrawn(tmp_path):
     assert [event["event"] for event in events[6:]] == ["withdrawn"] * 6
 
 
+def test_a_member_that_once_changed_sides_is_named_early_again_after_a_rest(tmp_path):
+    trades = pl.concat([beats("w", 0, "b" * 30 + "s" * 30), beats("w", 30_000, "b" * 100)])
+    last = started(replay(trades, tmp_path)).row(-1, named=True)
+    assert (last["first_tick"], last["open"]) == (60, True)
+    assert last["n"] < 30
+
+
 def test_a_long_order_is_finished_whole(tmp_path, monkeypatch):
     monkeypatch.setattr("segmenter.live.feeds.replay.TRADES_A_BATCH", 50)
     others = beats("other", 37 * 3000, "bs" * 60).with_columns(
