@@ -81,6 +81,13 @@ def test_a_cancellation_removes_its_trade(read):
     assert found["size"].to_list() == [6]
 
 
+@pytest.mark.parametrize(("size", "is_equal"), [(5, True), (6, False)])
+def test_a_cancelled_row_with_no_id_is_told_of_if_it_repeats_a_trade(read, caplog, size, is_equal):
+    rows = f"2024-01-02 10:00:00,a,b,5,trade\n2024-01-02 10:00:00,a,b,{size},cancelled"
+    assert read(f"time,buyer,seller,size,status\n{rows}")["size"].to_list() == [5]
+    assert ("an equal trade at the same time still counts" in caplog.text) == is_equal
+
+
 def test_sides_pair_across_files_and_a_lone_side_is_a_bad_row(read):
     buys, sells = "tid,user,side,sz\n1,a,B,5\n2,a,B,6", "tid,user,side,sz\n1,b,A,5"
     with pytest.raises(InputError, match=r"line 3: the trade 2 has no row for its other side"):

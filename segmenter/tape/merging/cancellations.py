@@ -11,6 +11,10 @@ from segmenter.tape.merging.ledger import Ledger, Row, has_id, id_columns, ident
 _CONTENT = ("size", "price", "buyer", "seller")
 _NO_MATCH = "a cancellation matches no trade, so it removes none; its file may be missing"
 _NO_EQUAL_FILL = "a cancellation repeats no earlier fill of its order, so it removes none"
+_NO_ID = (
+    "a cancelled row has no trade id, so an equal trade at the same time still counts; if the row "
+    "cancels that trade, give --column trade_id=NAME, or delete the trade"
+)
 _NOT_SURE = (
     "a cancellation matches no trade of its day, and the trades of earlier days with its id "
     "cannot be told to be the one, so they stand; give it the date of its trade"
@@ -53,7 +57,20 @@ def without_cancelled(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         if ledger.entries[cancel["part"]].own_fills:
             standing = trades.filter(~pl.col("row").is_in(list(removed)))
             removed.update(_equal_fill(cancel, standing, ledger))
+    _remark_on_equal_trades(cancels.filter(~has_id(rows)), trades, ledger)
     return ledger.drop(rows, pl.col("row").is_in(list(removed)), "cancelled").drop("row")
+
+
+def _remark_on_equal_trades(cancels: pl.DataFrame, trades: pl.DataFrame, ledger: Ledger) -> None:
+    """Warn where a tape's cancelled row with no id repeats a trade.
+
+    The row may cancel that trade, or may be another trade that is marked as cancelled. The tape
+    does not say which, so the trade stands.
+    """
+    content = ["symbol", "day", "time", *_CONTENT]
+    for cancel in cancels.join(trades, content, "semi", nulls_equal=True).sort("row").to_dicts():
+        if not ledger.entries[cancel["part"]].own_fills:
+            ledger.remark(cancel, _NO_ID)
 
 
 def _equal_fill(cancel: Row, fills: pl.DataFrame, ledger: Ledger) -> list[int]:
