@@ -70,8 +70,10 @@ def b3_december_case():
 
 @once
 def b3_day_cases(half):
-    """Each day of B3 as a tape of its own, by date. December's days are among them."""
-    trades = pl.concat([truths.b3(half), truths.b3_december()])
+    """Each day of B3 as a tape of its own, by date. Tuning does not see December's days."""
+    trades = truths.b3(half)
+    if half != "tuning":
+        trades = pl.concat([trades, truths.b3_december()])
     days = trades.group_by(pl.col("time").dt.date().alias("day"), maintain_order=True)
     return {day: case_of(of_day) for (day,), of_day in days}
 

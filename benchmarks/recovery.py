@@ -70,7 +70,9 @@ def abides(listing_of, half="held out"):
 def b3(listing_of, half="held out"):
     """The figures by fills are reported on all symbols, but tuning sees only its own half."""
     symbols = None if half == "held out" else half
-    tapes = {"B3": measures.b3_case(symbols), "B3, December": measures.b3_december_case()}
+    tapes = {"B3": measures.b3_case(symbols)}
+    if half == "held out":
+        tapes["B3, December"] = measures.b3_december_case()
     figures, listings = {}, listings_of(tapes.values(), listing_of)
     for (subject, case), listing in zip(tapes.items(), listings, strict=True):
         judged = case.judge_by_fills(listing)
