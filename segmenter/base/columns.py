@@ -117,7 +117,8 @@ _EVIDENCE = {
 _Q = {
     "q": Column(
         pl.Float64,
-        "the false discovery rate among orders of its kind with such a score, up to its last day",
+        "the share of chance finds among orders of its kind with at least its score, by the day "
+        "on which it finished",
     )
 }
 _CONFIDENCE = {
@@ -126,7 +127,7 @@ _CONFIDENCE = {
     )
 }
 _OPEN = {
-    "open": Column(pl.Boolean, "not yet settled when the tape ends, so later trades may change it")
+    "open": Column(pl.Boolean, "not finished when the tape ends, so later trades may change it")
 }
 _TRADE = {
     "time": Column(_TIME, "as written, or in UTC where the zone is known", True),

@@ -62,7 +62,11 @@ class Layout:
     venue: str = option("", "the market that they come from, as a brief names it")
     extends: str | None = option(None, "a built-in layout whose keys are the defaults")
     variant_of: str | None = option(None, "a built-in layout under whose name this is tried too")
-    shape: Shape | None = option(None, "how the rows say who traded; by the roles if unset")
+    shape: Shape | None = option(
+        None,
+        "`buyer-seller`, `two-rows` (one for each side), `taker-maker` or "
+        "`one-member`; if unset, the columns decide",
+    )
     columns: dict[Role, int | str | list[str]] = option(
         {}, "each role's column: a name or JSON path, several possible ones, or a position from 1"
     )
@@ -84,7 +88,9 @@ class Layout:
     drop: tuple[Drop, ...] = option(
         (), "rows that are no trades: a column, its `values` or `other_than`, and a reason"
     )
-    echoes: bool = option(False, "each match stands once more, with the exchange as its taker")
+    echoes: bool = option(
+        False, "each match has a summary row, with the exchange as its taker, which is no trade"
+    )
     exchanges: tuple[str, ...] = option(
         (), "with echoes: the exchange's known codes, in lower case"
     )
@@ -112,7 +118,7 @@ class Layout:
     separator: str | None = option(None, "the character between fields; detected if unset")
     fields: int | None = option(None, "fields a row, for files with no header", ge=1)
     envelope: tuple[str, str] | None = option(
-        None, "how the first and last line start; both end with the file's line count"
+        None, "the first letters of a header and a trailer line, which end with the line count"
     )
     decimal: Decimal | None = option(None, "the decimal mark, where the values leave it open")
     date_order: DateOrder | None = option(None, "the order in dates, where they leave it open")
