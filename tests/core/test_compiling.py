@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT
+from segmenter.core.compiling.cache import cached_array
 from segmenter.core.orders.bursts import find_bursts
 
 SAMPLE = """
@@ -139,6 +140,24 @@ def test_the_detector_s_digest_follows_all_its_files_and_nothing_else(run, core)
         added.write_text(text)
         digests.append(run(program))
     assert len({shown[0] for shown, _ in digests}) == 3
+
+
+def test_a_cached_array_is_made_once_and_again_after_damage(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    calls = []
+
+    def multiples(factor):
+        calls.append(factor)
+        return factor * np.arange(2000.0)
+
+    multiples.__module__ = "segmenter.core.patches.significance"
+    assert [cached_array(multiples, factor)[1000] for factor in (2, 3, 2)] == [2000, 3000, 2000]
+    (file,) = tmp_path.rglob("*-2.0.npz")
+    content = bytearray(file.read_bytes())
+    content[len(content) // 2] ^= 4
+    file.write_bytes(content)
+    np.testing.assert_array_equal(cached_array(multiples, 2), 2 * np.arange(2000))
+    assert calls == [2, 3, 2]
 
 
 def test_planning_needs_no_numba():

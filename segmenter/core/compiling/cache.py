@@ -2,10 +2,13 @@
 
 import functools
 import hashlib
+import io
 import logging
 import pickle
 import sys
+import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,6 +17,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numba.core import caching, serialize
 
+from segmenter.core.arrays import Floats
 from segmenter.core.compiling.folder import cache_folder
 from segmenter.core.compiling.sources import is_unchanged, module_digest
 
@@ -80,6 +84,23 @@ def is_cold(function: Callable[..., Any]) -> bool:
     """Whether a kernel can be cached, but is not in the cache yet."""
     folder = _folder_of(function)
     return folder is not None and not any(folder.glob(f"*.{function.__name__}-*.nbc"))
+
+
+def cached_array(function: Callable[[float], Floats], argument: float) -> Floats:
+    """Return `function(argument)`, from a file beside the kernels of the function's module.
+
+    The file is a zip archive and so has a checksum. If it is damaged, it is written anew.
+    """
+    note_source(function)
+    if (folder := _folder_of(function)) is None:
+        return function(argument)
+    file = folder / f"{function.__name__}-{float(argument)!r}.npz"
+    with suppress(Exception), zipfile.ZipFile(file) as archive:
+        return cast(Floats, np.load(io.BytesIO(archive.read("array.npy"))))
+    array = function(argument)
+    with suppress(OSError):
+        np.savez(file, array=array)
+    return array
 
 
 class _Locator(caching._CacheLocator):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from segmenter.core.arrays import Floats
+from segmenter.core.compiling.cache import cached_array
 from segmenter.core.compiling.jit import helper
 
 # The table has an entry for every n below _LISTED, then entries evenly spaced in ln n to past 2⁵³.
@@ -19,6 +20,11 @@ _GAMMA_LIMIT = 1e12
 
 @functools.lru_cache(maxsize=16)
 def critical_table(significance: float) -> Floats:
+    # The table is cached on disk, since importing SciPy would be a tenth of a small run.
+    return cached_array(_solved_table, significance)
+
+
+def _solved_table(significance: float) -> Floats:
     from scipy.special import betainccinv, gammainccinv
 
     n = np.concatenate([np.arange(16, _LISTED), np.exp(_FIRST_LOG + _STEP * np.arange(_STEPS))])
