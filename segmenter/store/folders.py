@@ -110,9 +110,10 @@ class LocalFolder:
     def sizes(self, subfolder: str) -> dict[str, int]:
         found = {}
         for parent, _, files in os.walk(self.path / subfolder):
-            for path in (Path(parent, file) for file in files):
+            inner = Path(parent).relative_to(self.path).as_posix()
+            for file in files:
                 with suppress(FileNotFoundError):
-                    found[path.relative_to(self.path).as_posix()] = path.stat().st_size
+                    found[f"{inner}/{file}"] = os.path.getsize(os.path.join(parent, file))
         return found
 
     def delete(self, names: Iterable[str]) -> None:
