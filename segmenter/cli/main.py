@@ -4,6 +4,7 @@ import gc
 import io
 import math
 import os
+import re
 import signal
 import sys
 import threading
@@ -27,11 +28,7 @@ def program() -> int:
     """
     # Nothing here is large linear algebra, and idle BLAS threads spin on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # By default Polars' allocator (jemalloc) returns freed memory to the system within half a
-    # second, only to fault it in again for the next task, so the delay is lengthened. With only one
-    # arena per core, memory that one thread frees is also reused by others.
-    allocator = f"dirty_decay_ms:2000,muzzy_decay_ms:0,narenas:{os.cpu_count() or 1}"
-    os.environ.setdefault("_RJEM_MALLOC_CONF", allocator)
+    os.environ["_RJEM_MALLOC_CONF"] = allocator_settings(os.environ.get("_RJEM_MALLOC_CONF", ""))
     # The imports make a great many objects that live to the end; collecting them is wasted time.
     gc.set_threshold(200_000)
     # Polars and the compiled kernels release the GIL often, and should not wait the default 5 ms to
@@ -40,6 +37,18 @@ def program() -> int:
     status = main()
     gc.freeze()
     return status
+
+
+def allocator_settings(inherited: str) -> str:
+    """The settings of Polars' allocator (jemalloc): ours, unless the user has given their own.
+
+    By default the allocator returns freed memory to the system within half a second, only to fault
+    it in again for the next task, so the delay is lengthened. With only one arena per core, memory
+    that one thread frees is also reused by others.
+    """
+    # A parent process that has imported Polars, such as a notebook, passes on Polars' defaults.
+    users = re.sub(r"^(dirty_decay_ms:500,muzzy_decay_ms:-?\d+,?)+", "", inherited)
+    return users or f"dirty_decay_ms:2000,muzzy_decay_ms:0,narenas:{os.cpu_count() or 1}"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
