@@ -7,7 +7,7 @@ briefs, and views of the main symbols and members.
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -42,6 +42,8 @@ _AT_ONCE, _IN_ALL = 1_000_000, 8_000_000
 # The most trades that a symbol may have to get a view, which needs all of them in memory. A larger
 # symbol is left to the explorer, unless --include names it.
 _LONGEST = 2_500_000
+# The number of threads that make symbols' views. More would only wait for the GIL.
+_SYMBOLS_AT_ONCE = 2
 _EVERY_ROW = Query(min_confidence=0)
 
 
@@ -65,6 +67,11 @@ class _Shelves:
         self._rows[scope.get("status") == "gone"].append(found.filter(is_held))
         return found.filter(is_held)
 
+    def extend(self, other: "_Shelves") -> None:
+        self.shelves += other.shelves
+        for are_gone, rows in other._rows.items():
+            self._rows[are_gone] += rows
+
     def columns(self) -> Columns:
         keys = ["symbol", "member", "side", "first_tick"]
         there, gone = (
@@ -72,6 +79,15 @@ class _Shelves:
             for are_gone, rows in self._rows.items()
         )
         return {name: there[name] + gone[name] for name in there}
+
+
+class _OfSymbol(NamedTuple):
+    """What the report embeds for one symbol. Without a view, it has only its orders' pages."""
+
+    pages: list[dict[str, Any]]
+    trades: list[dict[str, Any]]
+    views: list[dict[str, Any]]
+    shelves: _Shelves
 
 
 def embedded_data(stored: Stored, also: Sequence[Sequence[str]]) -> dict[str, Any]:
@@ -118,35 +134,56 @@ def _orders_and_views(
     for symbol in list(dict.fromkeys(ranked))[:_SYMBOLS]:
         if symbol not in (*wanted, *too_long) and sum(lengths[name] for name in wanted) < _IN_ALL:
             wanted.append(symbol)
-    views, pages, trades, leading = [], [], [], [Query()]
-    for tape in _tapes(stored, list({*wanted, *paged["symbol"]}), lengths):
-        pages += _pages(stored, tape, paged.filter(symbol=tape.symbol))
+    room = _MEMBERS // max(len(wanted), 1)
+
+    def of_symbol(tape: SymbolTape) -> _OfSymbol:
+        pages = _pages(stored, tape, paged.filter(symbol=tape.symbol))
         if tape.symbol not in wanted:
-            continue
-        leading.append(Query(symbol=tape.symbol))
+            return _OfSymbol(pages, [], [], _Shelves(stored))
         items = [item for item in first_items if item["symbol"] == tape.symbol]
-        trades += _trades(stored, tape, [keys for item in items for _, keys in item["evidence"]])
-        room = _MEMBERS // len(wanted)
-        owners = largest(tape.orders(opening), room // 2)["member"]
-        members = [*(item["member"] for item in items), *owners, *tape.members["name"].head(room)]
-        members = list(dict.fromkeys(members))[:room]
+        members = _members_with_views(tape, items, opening, room)
         members = list(dict.fromkeys(members + [m for s, m in also if s == tape.symbol]))
-        views.append(_views(stored, tape, members, opening))
-        rows = tape.orders(_EVERY_ROW).collect().lazy()
-        shelves.add(rows, _SYMBOL_BARS, symbol=tape.symbol)
-        for member in members:
-            shelves.add(rows.filter(member=member), _MEMBER_BARS, symbol=tape.symbol, member=member)
+        links = [keys for item in items for _, keys in item["evidence"]]
+        view = _views(stored, tape, members, opening)
+        return _OfSymbol(
+            pages, _trades(stored, tape, links), [view], _shelves_of(stored, tape, members)
+        )
+
+    parts: list[_OfSymbol] = []
+    with ThreadPoolExecutor(_SYMBOLS_AT_ONCE) as pool:
+        for tapes in _tapes(stored, list({*wanted, *paged["symbol"]}), lengths):
+            parts += pool.map(of_symbol, tapes)
+    for part in parts:
+        shelves.extend(part.shelves)
     flows = flows_for(stored, Query())
+    leading = [Query(), *(Query(symbol=symbol) for symbol in sorted(wanted))]
     return {
         "orders": shelves.columns(),
         "shelves": shelves.shelves,
-        "pages": pages,
-        "trades": trades,
+        "pages": [page for part in parts for page in part.pages],
+        "trades": [view for part in parts for view in part.trades],
         "campaigns": campaign_page(stored, Query(limit=_CAMPAIGNS))["rows"],
         "flows": [_leaders(stored, query, flows) for query in leading],
         "symbols": _names(symbols, wanted, _SYMBOL_NAMES),
-        "views": views,
+        "views": [view for part in parts for view in part.views],
     }
+
+
+def _members_with_views(
+    tape: SymbolTape, items: list[dict[str, Any]], opening: Query, most: int
+) -> list[str]:
+    """The members of the brief's `items`, then those with the largest orders, then the busiest."""
+    owners = largest(tape.orders(opening), most // 2)["member"]
+    members = [*(item["member"] for item in items), *owners, *tape.members["name"].head(most)]
+    return list(dict.fromkeys(members))[:most]
+
+
+def _shelves_of(stored: Stored, tape: SymbolTape, members: list[str]) -> _Shelves:
+    shelves, rows = _Shelves(stored), tape.orders(_EVERY_ROW).collect().lazy()
+    shelves.add(rows, _SYMBOL_BARS, symbol=tape.symbol)
+    for member in members:
+        shelves.add(rows.filter(member=member), _MEMBER_BARS, symbol=tape.symbol, member=member)
+    return shelves
 
 
 def _briefs(stored: Stored) -> Iterator[dict[str, Any]]:
@@ -205,7 +242,10 @@ def _names(names: pl.DataFrame, with_views: list[str], most: int) -> Columns:
     return ranked.head(max(most, len(with_views))).to_dict(as_series=False)
 
 
-def _tapes(stored: Stored, symbols: list[str], lengths: dict[str, int]) -> Iterator[SymbolTape]:
+def _tapes(
+    stored: Stored, symbols: list[str], lengths: dict[str, int]
+) -> Iterator[list[SymbolTape]]:
+    """Load the symbols' trades in text order, as many symbols at a time as memory allows."""
     groups: list[list[str]] = [[]]
     for symbol in sorted(symbols):
         if groups[-1] and sum(lengths[name] for name in (*groups[-1], symbol)) > _AT_ONCE:
@@ -213,8 +253,7 @@ def _tapes(stored: Stored, symbols: list[str], lengths: dict[str, int]) -> Itera
         groups[-1].append(symbol)
     for group in filter(None, groups):
         trades = stored.trades(group)
-        for symbol in group:
-            yield SymbolTape(stored, symbol, trades.filter(symbol=symbol))
+        yield [SymbolTape(stored, symbol, trades.filter(symbol=symbol)) for symbol in group]
 
 
 def _views(stored: Stored, tape: SymbolTape, members: list[str], opening: Query) -> dict[str, Any]:

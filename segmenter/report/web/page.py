@@ -5,6 +5,7 @@ the data from the server.
 import datetime
 import itertools
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from segmenter.analysis.impact.power_law import ImpactFit, NoFit
@@ -77,16 +78,26 @@ def summary_html(stored: Stored) -> str:
 
 
 def report_html(stored: Stored, also: Sequence[Sequence[str]] = ()) -> bytes:
-    embedded = embedded_data(stored, also)
+    with ThreadPoolExecutor(1) as beside:
+        context = beside.submit(_context, stored)
+        embedded = embedded_data(stored, also)
     source = {"embedded": embedded, "brief_dates": [brief["date"] for brief in embedded["briefs"]]}
-    return _render(stored, source, vega_script()).encode()
+    return _render(context.result(), source, vega_script()).encode()
 
 
 def explorer_html(stored: Stored, version: str, dates: Sequence[datetime.date]) -> str:
-    return _render(stored, {"version": version, "brief_dates": list(map(str, dates))[::-1]}, None)
+    source = {"version": version, "brief_dates": list(map(str, dates))[::-1]}
+    return _render(_context(stored), source, None)
 
 
-def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
+def _render(context: dict[str, Any], source: dict[str, Any], vega: str | None) -> str:
+    """Render the page. `source` has its embedded rows, or says where its script fetches them."""
+    template = templates().get_template("page.html")
+    return template.render(context, data=source | context["data"], vega=vega)
+
+
+def _context(stored: Stored) -> dict[str, Any]:
+    """The template's variables that the report and the explorer share."""
     method = digest.choose_method(stored) if stored.has_patches else None
     patch_fit = impact.fit_stored(stored, method) if method else None
     order_fits = impact.fits_of_orders(stored) if stored.has_orders else {}
@@ -101,7 +112,6 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
     estimated = digest.is_estimated(stored)
     are_mixed = stored.has_kinds and impact.order_groups(stored) == ["orders"]
     data = {
-        **source,
         "max_q": stored.max_q,
         "gutter": GUTTER,
         "figures": {name: spec for name, spec in figures.items() if isinstance(spec, dict)},
@@ -116,33 +126,27 @@ def _render(stored: Stored, source: dict[str, Any], vega: str | None) -> str:
         "kinds": KIND_MEANINGS,
         "charts": _chart_specs(stored, estimated),
     }
-    return (
-        templates()
-        .get_template("page.html")
-        .render(
-            _summary(stored),
-            manifest=stored.manifest,
-            counts=counts,
-            symbols=stored.read("symbols").height,
-            changes=changes_by_group(stored),
-            statuses=STATUSES,
-            confidence_meaning=CONFIDENCE_MEANING,
-            figures=figures,
-            method=method,
-            patch_fit=patch_fit,
-            order_fits=order_fits,
-            conclusions=impact.conclusions(order_fits),
-            cannot_tell=impact.CANNOT_TELL if are_mixed else None,
-            largest_q=min(stored.max_q, impact.LARGEST_Q),
-            least_score=impact.LEAST_SCORE,
-            q_meaning=Q_MEANING,
-            crowd=CROWD,
-            by_symbol=digest.jaccard_by_symbol(stored) if stored.has_patches else None,
-            estimated=estimated,
-            data=data,
-            vega=vega,
-        )
-    )
+    return _summary(stored) | {
+        "manifest": stored.manifest,
+        "counts": counts,
+        "symbols": stored.read("symbols").height,
+        "changes": changes_by_group(stored),
+        "statuses": STATUSES,
+        "confidence_meaning": CONFIDENCE_MEANING,
+        "figures": figures,
+        "method": method,
+        "patch_fit": patch_fit,
+        "order_fits": order_fits,
+        "conclusions": impact.conclusions(order_fits),
+        "cannot_tell": impact.CANNOT_TELL if are_mixed else None,
+        "largest_q": min(stored.max_q, impact.LARGEST_Q),
+        "least_score": impact.LEAST_SCORE,
+        "q_meaning": Q_MEANING,
+        "crowd": CROWD,
+        "by_symbol": digest.jaccard_by_symbol(stored) if stored.has_patches else None,
+        "estimated": estimated,
+        "data": data,
+    }
 
 
 def _chart_specs(stored: Stored, estimated: bool) -> dict[str, Spec]:
