@@ -82,8 +82,12 @@ def _folder_of(function: Callable[..., Any]) -> Path | None:
 
 def is_cold(function: Callable[..., Any]) -> bool:
     """Whether a kernel can be cached, but is not in the cache yet."""
+    return _folder_of(function) is not None and not is_cached(function)
+
+
+def is_cached(function: Callable[..., Any]) -> bool:
     folder = _folder_of(function)
-    return folder is not None and not any(folder.glob(f"*.{function.__name__}-*.nbc"))
+    return folder is not None and any(folder.glob(f"*.{function.__name__}-*.nbc"))
 
 
 def cached_array(function: Callable[[float], Floats], argument: float) -> Floats:

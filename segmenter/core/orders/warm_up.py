@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from segmenter.core.compiling.cache import is_cold
+from segmenter.core.compiling.cache import is_cached, is_cold
 from segmenter.core.orders.detector import advance
 from segmenter.core.orders.parameters import DEFAULTS
 from segmenter.core.orders.records import TRADE
@@ -46,6 +46,12 @@ def compiling_alongside() -> Iterator[None]:
 
 def compile_detector() -> None:
     advance(new_state(), np.zeros(0, TRADE))
+
+
+def load_detector() -> None:
+    """Load the detector's kernels if they are cached. Compiling them would delay a run's errors."""
+    if is_cached(search_kernel):
+        compile_detector()
 
 
 def _compile_search() -> None:

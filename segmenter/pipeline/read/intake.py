@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from segmenter.base.errors import InputError, listed
-from segmenter.config.settings import Reading
+from segmenter.config.settings import Settings
 from segmenter.pipeline.engine.runner import Runner
 from segmenter.pipeline.read.tasks import FileReading
 from segmenter.store.holding.claim import Claim
@@ -38,7 +38,7 @@ class Intake:
 
 
 def ingest(
-    sources: Sequence[Source], options: ReadOptions, settings: Reading, held: Claim, runner: Runner
+    sources: Sequence[Source], options: ReadOptions, settings: Settings, held: Claim, runner: Runner
 ) -> Intake:
     folder, earlier, digest = held.folder, held.earlier, options.digest()
     # A result with no table `groups` has an older index that is not broken down by day, so its
@@ -49,7 +49,7 @@ def ingest(
         and "groups" in earlier.manifest.tables
     )
     known = {r.path: r for r in earlier.records} if earlier and is_read_alike else {}
-    reading = FileReading(options, folder, known, runner)
+    reading = FileReading(options, folder, known, runner, settings.orders)
     if earlier and known:
         reading.indexes.append({name: earlier.read(name) for name in INDEX})
     records = parse_input(sources, known, reading.read)

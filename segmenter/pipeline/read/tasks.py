@@ -4,6 +4,7 @@ import math
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -43,11 +44,12 @@ class FileReading:
     folder: Folder
     known: Mapping[str, FileRecord]
     runner: Runner
+    finds_orders: bool
     indexes: list[Index] = field(default_factory=list)
     bad_rows: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
 
     def read(self, wanted: list[Source], hints: Mapping[str, Hints]) -> list[FileRecord]:
-        self.runner.meanwhile(_prepare_kernels)
+        self.runner.meanwhile(partial(_prepare_kernels, self.finds_orders))
         if wanted[0].frame is not None:  # A data frame is in this process, so needs no task.
             step = self._whole_step(wanted, hints)
             return self._keep_whole([step.function(*step.arguments)])
@@ -152,11 +154,15 @@ def _write_piece(folder: Folder, parse: Callable[[Sink], Any]) -> Piece:
         return Piece(name, writer.finish(), found)
 
 
-def _prepare_kernels() -> None:
-    """Import numba and start its runtime while files are being read.
+def _prepare_kernels(finds_orders: bool) -> None:
+    """Start numba's runtime, and load the detector if it is wanted, while files are being read.
 
     Otherwise that work would hold up every thread when segmenting starts.
     """
     from segmenter.core.compiling.jit import prepare
 
     prepare()
+    if finds_orders:
+        from segmenter.core.orders.warm_up import load_detector
+
+        load_detector()
