@@ -4,7 +4,6 @@ import gc
 import io
 import math
 import os
-import re
 import signal
 import sys
 import threading
@@ -14,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from segmenter.base.errors import InputError, SegmenterError, cause_of
+from segmenter.cli.allocators import allocator_settings
 from segmenter.cli.arguments import build_parser
 
 # A signal within this many seconds of the previous one is taken for a duplicate, and ignored.
@@ -37,18 +37,6 @@ def program() -> int:
     status = main()
     gc.freeze()
     return status
-
-
-def allocator_settings(inherited: str) -> str:
-    """The settings of Polars' allocator (jemalloc): ours, unless the user has given their own.
-
-    By default the allocator returns freed memory to the system within half a second, only to fault
-    it in again for the next task, so the delay is lengthened. With only one arena per core, memory
-    that one thread frees is also reused by others.
-    """
-    # A parent process that has imported Polars, such as a notebook, passes on Polars' defaults.
-    users = re.sub(r"^(dirty_decay_ms:500,muzzy_decay_ms:-?\d+,?)+", "", inherited)
-    return users or f"dirty_decay_ms:2000,muzzy_decay_ms:0,narenas:{os.cpu_count() or 1}"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

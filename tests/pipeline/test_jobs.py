@@ -11,7 +11,7 @@ import pytest
 
 import segmenter
 from helpers import ROOT, assert_same_tables, running
-from segmenter.cli.main import allocator_settings
+from segmenter.cli.allocators import allocator_settings
 
 BIN = Path(sys.executable).parent
 
