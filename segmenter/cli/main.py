@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from segmenter.base.errors import InputError, SegmenterError, cause_of
-from segmenter.cli.allocators import allocator_settings
+from segmenter.cli.allocators import tune_allocators
 from segmenter.cli.arguments import build_parser
 
 # A signal within this many seconds of the previous one is taken for a duplicate, and ignored.
@@ -28,7 +28,7 @@ def program() -> int:
     """
     # Nothing here is large linear algebra, and idle BLAS threads spin on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ["_RJEM_MALLOC_CONF"] = allocator_settings(os.environ.get("_RJEM_MALLOC_CONF", ""))
+    tune_allocators()
     # The imports make a great many objects that live to the end; collecting them is wasted time.
     gc.set_threshold(200_000)
     # Polars and the compiled kernels release the GIL often, and should not wait the default 5 ms to

@@ -11,8 +11,9 @@ MOST_EXPANSION = 200
 FREE_EXPANSION = 64 << 20
 _KEPT_IN_MEMORY = 48 << 20
 # The number of bytes decompressed at a time. Most daily files fit in one step, which saves the copy
-# that joining several chunks would need.
-_STEP = 1 << 25
+# that joining several chunks would need. It is kept under 32 MiB, above which the allocator would
+# map fresh pages for every file.
+_STEP = 30 << 20
 
 
 class Allowance:
