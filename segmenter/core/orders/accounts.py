@@ -31,7 +31,7 @@ from segmenter.core.orders.schedule.search.windows import invalidate_windows
 _RELEASE, _SCHEDULE, _CHAIN, _STRETCH = range(4)
 
 
-@helper
+@inlined
 def _release_time(work: Workspace) -> float:
     """The trading time at which the oldest waiting slice is released to the flow search."""
     account, slices, pause = work.account, work.slices, work.parameters.longest_pause
@@ -56,7 +56,7 @@ def _release(work: Workspace, evidence: RateEvidence, due: float) -> None:
         follow_flows(work, evidence, place)
 
 
-@helper
+@inlined
 def _next_due(work: Workspace, is_full: bool) -> tuple[float, int, int]:
     """The account's next event: its trading time, its kind, and the index of its track.
 

@@ -154,8 +154,9 @@ def _step(
     # A market maker's stretch is never listed, so it restarts after `member_memory` slices to keep
     # the stored state small.
     earliest = np.int32(place - parameters.member_memory if slice.makes_market else -(2**30))
-    # The loop has no branch and only 32-bit numbers, so that it vectorises over the rates.
-    for rate in range(RATES):
+    # The loop has no branch and only 32-bit numbers, so that it vectorises over the rates. With
+    # the constant `RATES` as its length, it would be unrolled instead.
+    for rate in range(len(along)):
         gain, length = along[rate] + opposite * against[rate], lane.length[rate]
         # Restart a stretch that has long gained almost no evidence, so its slices can be dropped.
         is_idle = lane.evidence[rate] < least_gain * (np.float32(length) - reach)

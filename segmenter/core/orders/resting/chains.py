@@ -6,7 +6,7 @@ whatever their sides, so that a chain that turns out one-sided is evidence of an
 
 import math
 
-from segmenter.core.compiling.jit import helper
+from segmenter.core.compiling.jit import helper, inlined
 from segmenter.core.orders.definitions import (
     AGGRESSIVE,
     FEWEST_BURSTS,
@@ -47,7 +47,7 @@ def _measure_chain(slices: Records, last: int) -> tuple[int, int, float]:
         odds, links, last = odds + slice.link_odds, links + 1, last - slice.link
 
 
-@helper
+@inlined
 def follow_chains(work: Workspace, place: int) -> None:
     """Append a new slice to the chain that it most likely continues, if any is likely enough."""
     parameters, account, slices = work.parameters, work.account, work.slices
@@ -61,7 +61,7 @@ def follow_chains(work: Workspace, place: int) -> None:
         before = slices[earlier]
         if before.day != slice.day:
             break
-        if before.is_chain_end and not before.settled and may_link(before, slice):
+        if may_link(before, slice) and before.is_chain_end and not before.settled:
             skipped = place - earlier - 1
             if most_log_odds(before, slice, skipped) > odds:
                 linked = link_log_odds(before, slice, skipped)

@@ -191,7 +191,7 @@ def _seed(work: Workspace, window: Record, slice: Record, least_ratio: float) ->
         _start(work, slice.side)
 
 
-@helper
+@inlined
 def follow_schedules(work: Workspace, place: int) -> None:
     """Offer a new slice to the schedules' tracks, and try to start a new track that ends in it.
 
