@@ -21,6 +21,7 @@ from segmenter.store.manifest import Manifest, TableFile, read_manifest
 from segmenter.store.table_files import (
     UNREADABLE,
     are_in_order,
+    has_fewer_rows,
     reaches,
     read_file,
     read_table,
@@ -50,10 +51,14 @@ class Stored:
     folder: Folder
     manifest: Manifest
     chosen_max_q: float | None = None
+    # A table of fewer rows than this stays in memory once all its symbols have been scanned. That
+    # pays for a reader who asks many questions, since a large table's parts are slow to open.
+    rows_to_keep: int = 0
     # A cache of tables that an older result lacks and that were computed on reading, keyed by the
     # symbols that they cover.
     made_anew: dict[tuple[str, ...] | None, dict[str, pl.DataFrame]] = field(default_factory=dict)
     _loaded: dict[str, pl.DataFrame] = field(default_factory=dict)
+    _kept: dict[str, pl.DataFrame] = field(default_factory=dict, init=False)
 
     @classmethod
     def open(
@@ -173,6 +178,11 @@ class Stored:
         opened.
         """
         files = self._files(table)
+        if symbols is None and table not in self._kept and has_fewer_rows(files, self.rows_to_keep):
+            self._kept[table] = read_table(self.folder, files)
+        if table in self._kept:
+            rows = self._kept[table].lazy()
+            return rows if symbols is None else rows.filter(among("symbol", symbols))
         if symbols is None:
             return scan_table(self.folder, files)
         wanted = sorted(symbols)

@@ -93,6 +93,11 @@ def scan_table(folder: Folder, files: Sequence[TableFile]) -> pl.LazyFrame:
     return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 
 
+def has_fewer_rows(files: Sequence[TableFile], limit: int) -> bool:
+    """Whether the files are known to have fewer rows in all. Older formats do not count them."""
+    return sum(limit if file.rows is None else file.rows for file in files) < limit
+
+
 def reaches(span: tuple[str, str] | None, symbols: Sequence[str]) -> bool:
     """Whether any of the sorted `symbols` is in the inclusive range `span`. None spans all."""
     if span is None:

@@ -37,6 +37,8 @@ Answer = TypeVar("Answer")
 
 _POINTS, _MOST_BARS = 2000, 800
 _TRADES_KEPT, _ROWS_KEPT = 2_000_000, 200_000
+# The explorer keeps a table of up to this many rows in memory, at 100 to 200 bytes a row.
+_TABLE_ROWS_KEPT = 1_000_000
 
 
 class _Recent(Generic[Answer]):
@@ -62,13 +64,15 @@ class Answers:
     """Answers the explorer's requests from one result. Each public method serves one route."""
 
     def __init__(self, stored: Stored) -> None:
-        self.stored, self.version, self._briefs = stored, secrets.token_hex(6), Briefs(stored)
+        self.stored = replace(stored, rows_to_keep=_TABLE_ROWS_KEPT)
+        self.version, self._briefs = secrets.token_hex(6), Briefs(self.stored)
         self._tapes = _Recent[SymbolTape](_TRADES_KEPT, lambda tape: tape.length + 10_000)
         self._frames = _Recent[pl.DataFrame](_ROWS_KEPT, lambda rows: rows.height + 1000)
 
     @cached_property
     def _html(self) -> str:
-        return explorer_html(self.stored, self.version, self._briefs.dates)
+        # The page is made only once, so the tables behind it are not kept.
+        return explorer_html(replace(self.stored, rows_to_keep=0), self.version, self._briefs.dates)
 
     def _tape(self, symbol: str | None) -> SymbolTape:
         if symbol is None:
