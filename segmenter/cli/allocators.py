@@ -1,7 +1,7 @@
 """Tuning the memory allocators of the `segmenter` program.
 
 By default both allocators soon return freed memory to the system, only for the next task to fault
-it in again. Keeping it saves about 6% of a run's time.
+it in again. Keeping it saves about 5% of a run's time.
 """
 
 import ctypes

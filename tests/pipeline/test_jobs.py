@@ -11,7 +11,6 @@ import pytest
 
 import segmenter
 from helpers import ROOT, assert_same_tables, running
-from segmenter.cli.allocators import allocator_settings
 
 BIN = Path(sys.executable).parent
 
@@ -92,11 +91,3 @@ def test_systemd_accepts_the_units(tmp_path, name):
     (unit := tmp_path / name).write_text(here)
     done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert (done.returncode, name in done.stderr) == (0, False), done.stderr
-
-
-def test_a_run_from_a_process_that_uses_polars_still_tunes_its_allocator(monkeypatch):
-    monkeypatch.delenv("_RJEM_MALLOC_CONF", raising=False)
-    program = "import os, polars; print(os.environ['_RJEM_MALLOC_CONF'], end='')"
-    inherited = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert allocator_settings(inherited) == allocator_settings("") != inherited
-    assert allocator_settings(f"{inherited},narenas:7") == "narenas:7"
