@@ -125,7 +125,7 @@ def _next_steps(stored: Stored) -> Grid:
             ["save the likely orders", f"{save} --min-confidence {opening_confidence(stored):g}"],
             ["save the largest one's fills", f"segmenter export {folder} --order {name}"],
         ]
-    if largest_of(stored, "flow", 1).height:
+    if count_orders(stored).flows:
         steps.append(["save the one-sided flows", f"{save} --kind flow"])
     return Grid(["Next, to", "type"], steps, words=(0, 1))
 
