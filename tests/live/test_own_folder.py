@@ -147,14 +147,23 @@ def test_a_backlog_goes_by_time_and_not_by_name_or_row(tape, out, monkeypatch):
     assert (session.skipped, session.faults.out_of_order) == ({}, 0)
 
 
-def test_a_last_line_that_falls_due_in_the_middle_of_a_turn_is_waited_for(tape, out, monkeypatch):
-    ages = iter([0.0, 0.0])
+@pytest.mark.parametrize("seconds_to_read", [0, 0.3])
+def test_a_last_line_that_falls_due_in_the_middle_of_a_turn_is_waited_for(
+    tape, out, monkeypatch, seconds_to_read
+):
+    ages, read = iter([0.0, 0.0]), Followed.read
+
+    def slow_read(followed):
+        time.sleep(seconds_to_read)
+        return read(followed)
+
+    monkeypatch.setattr(Followed, "read", slow_read)
+    monkeypatch.setattr("segmenter.live.feeds.files._PATIENCE", 0.2)
     # The file is too fresh for its last line to be taken, and old enough an instant later.
     monkeypatch.setattr(Followed, "age", property(lambda _: next(ages, 2.0)))
     tape.write_text(HEADER + lines(range(19, -1, -1)).rstrip())
-    with watching(tape, out) as session:
-        wait_until(lambda: session.trades)
-    assert session.trades == 20
+    # The last line is the earliest trade. It is counted first, or else never, as it would be late.
+    assert watch_until(19, tape, out).trades == 20
 
 
 def test_a_file_that_is_rotated_away_is_read_to_its_end(tape, out):

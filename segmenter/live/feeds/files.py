@@ -62,12 +62,12 @@ class Files:
         """
         pace, since = Pace(stop), time.monotonic()
         while True:
-            self._troubles = {}
+            self._troubles, was_empty = {}, not backlog.trades
             is_whole = self._read_changes(backlog, stop)
             self._tell_troubles()
-            if not backlog.trades:
+            if was_empty:  # The wait starts after the first reading, which may itself take long.
                 since = time.monotonic()
-            elif is_whole or time.monotonic() - since > _PATIENCE:
+            if backlog.trades and (is_whole or time.monotonic() - since > _PATIENCE):
                 return
             yield Batch(is_behind=backlog.trades > 0)
             if pace.wait():
