@@ -10,7 +10,7 @@ export PATH="$PWD/.venv/bin:$PATH"
 # From Slurm 22.05 to 23.11, srun does not take --cpus-per-task over from sbatch.
 export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK
 export POLARS_MAX_THREADS=$SLURM_CPUS_PER_TASK
-# Under dask's own threshold for giving memory back, a run is a fifth slower.
+# Under dask's own threshold for giving memory back, a run is markedly slower (docs/cluster.md).
 export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON='{"MALLOC_TRIM_THRESHOLD_": None}'
 mkdir -p results
 rm -f results/scheduler.json

@@ -20,7 +20,7 @@ from segmenter.live.faults import Faults
 from segmenter.live.feeds.batch import TRADES, in_time_order, moment
 from segmenter.tape.findings import DAY
 
-# How far a trade may lag behind its symbol's latest trades and still be accepted, in nanoseconds.
+# A trade is late if it lags its symbol's last two trades by more than this many nanoseconds.
 _LATENESS = 60 * SECOND
 # A step in time of more than this many nanoseconds is a jump.
 JUMP = 3600 * SECOND

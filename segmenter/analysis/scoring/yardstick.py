@@ -112,7 +112,10 @@ def shared_volume(true: pl.DataFrame, held: pl.DataFrame, fills: pl.DataFrame) -
 
 
 def gap_rule(fills: pl.DataFrame) -> pl.DataFrame:
-    """The baseline of wallet studies: a member's same-side fills, split at 30-minute gaps."""
+    """The baseline of wallet studies: a member's same-side fills, split at 30-minute gaps.
+
+    Groups that are too small to be an order are dropped.
+    """
     paused = (pl.col("time").diff() >= _PAUSE).fill_null(False)
     return orders_among(fills.sort(*OWNER, "tick").with_columns(order=paused.cum_sum()))
 

@@ -29,7 +29,10 @@ _LEAST_GAP, _GAP_GROWTH = 300_000, 3
 
 
 class PeriodPlan(NamedTuple):
-    """The plan of one period: the days in [since, until). Rows before the day `cut` are final."""
+    """The plan of one period: the days in [since, until).
+
+    The result's rows before the day `cut` are kept for as long as their input is unchanged.
+    """
 
     since: int
     until: int

@@ -46,8 +46,8 @@ def keep_trades_only(table_name: str, match: Match, values: dict[int, list[str]]
             return
         if is_event_column and not others:
             # The column is named like a column of events, but its sampled rows are all trades, as
-            # at an opening auction. Order events may follow, so the usual words for them are
-            # dropped.
+            # at an opening auction. Order events may follow, so rows with the usual words for
+            # them are dropped.
             events = (*_OF_ORDERS, "add", "amend")
             add_drop(match, position, Drop(column=column, values=events, reason=_REASON))
             return

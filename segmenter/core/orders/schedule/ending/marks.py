@@ -48,7 +48,7 @@ def count_beats(parameters: Record, slices: Records, track: Record, path: Codes)
 def count_sizes(
     parameters: Record, slices: Records, track: Record, places: Codes, order: Record
 ) -> None:
-    """Record in `order` the range of sizes that match the schedule, and its count of slices."""
+    """Record in `order` the range of sizes that fit the schedule, and how many slices have one."""
     order.least_size, widest = math.inf, parameters.tolerance * track.size_spread
     for place in places:
         slice = slices[place]

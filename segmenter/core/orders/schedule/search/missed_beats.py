@@ -22,7 +22,8 @@ _LEAST_SHARE = 0.4
 # The share of steps expected to have a slice at an offset by chance is capped at this, so that a
 # periodic order among many other slices can still pass.
 _MOST_BY_CHANCE = 0.3
-# Tracks whose first slices are more than this many steps apart are taken for different clients'.
+# A slice proposes no offset if the track that holds it began more than this many steps before or
+# after ours, since it is then taken for another client's.
 _OTHER_CLIENT_STEPS = 5
 # However short the path, an offset needs slices in more than this many of its steps.
 _FEWEST_VOTES = 3
