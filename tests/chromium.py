@@ -5,7 +5,14 @@ import shutil
 
 # The headless shell is the same engine without its windows, and takes half the time.
 NAMES = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    # With no graphics card, emulating one takes a tenth of the browser's time.
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+]
 
 
 def program():
