@@ -4,7 +4,12 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import polars as pl
+
+# Polars loads NumPy when it first meets an array, and raises TypeError if two threads get there at
+# once. This module is imported before any thread reads a table, so Polars meets one here.
+pl.Series(np.empty(0))
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 

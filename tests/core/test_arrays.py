@@ -132,6 +132,12 @@ def test_importing_the_package_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"set()"
 
 
+@pytest.mark.parametrize("module", ["tape.reading.whole_input", "pipeline.read.tasks"])
+def test_polars_has_loaded_numpy_before_any_thread_can_race_for_it(module):
+    program = f"import polars, segmenter.{module}; print('ndarray' in vars(polars.expr.expr.np))"
+    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"True"
+
+
 def test_every_public_name_exists_and_is_documented():
     assert all(getattr(segmenter, name).__doc__ for name in segmenter.__all__)
 
