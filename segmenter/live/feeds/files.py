@@ -62,7 +62,8 @@ class Files:
         """
         pace, since = Pace(stop), time.monotonic()
         while True:
-            self._troubles, was_empty = {}, not backlog.trades
+            self._troubles = {}
+            was_empty = not backlog.trades
             is_whole = self._read_changes(backlog, stop)
             self._tell_troubles()
             if was_empty:  # The wait starts after the first reading, which may itself take long.

@@ -194,8 +194,7 @@ def _dots(x: Spec, y: Spec, data: str, **mark: object) -> Spec:
     return {
         "data": {"name": data},
         "transform": [{"filter": f"{place} >= span[0] - 1e-7 && {place} <= span[1] + 1e-7"}],
-        # Thousands of dots would swamp a screen reader, and labelling each slows the drawing. The
-        # page offers the same trades as a table.
+        # Thousands of dots would swamp a screen reader, and labelling each slows the drawing.
         "mark": {"type": "circle", "size": 30, "opacity": 0.9, "clip": False, "aria": False} | mark,
         "encoding": {"x": x, "y": y, "fill": SIDE, "tooltip": tooltip},
     }

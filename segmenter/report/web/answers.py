@@ -37,7 +37,7 @@ Answer = TypeVar("Answer")
 
 _POINTS, _MOST_BARS = 2000, 800
 _TRADES_KEPT, _ROWS_KEPT = 2_000_000, 200_000
-# The explorer keeps a table of up to this many rows in memory, at 100 to 200 bytes a row.
+# The explorer keeps a table of fewer rows than this in memory, at 40 to 230 bytes a row.
 _TABLE_ROWS_KEPT = 1_000_000
 
 
