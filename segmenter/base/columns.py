@@ -518,10 +518,16 @@ def _without_rows(table: str) -> pl.DataFrame:
 def conform(frame: Frame, table: str) -> Frame:
     """Select and cast a frame's columns to the order and types of the named table."""
     return frame.select(
-        pl.col(name).cast(spec.dtype)
-        for name, spec in _ALL[table].items()
-        if not spec.optional or name in frame.collect_schema()
+        cast
+        for name, cast in _casts(table).items()
+        if not _ALL[table][name].optional or name in frame.collect_schema()
     )
+
+
+@functools.cache
+def _casts(table: str) -> dict[str, pl.Expr]:
+    """The expression that casts each column, cached because a run conforms hundreds of frames."""
+    return {name: pl.col(name).cast(spec.dtype) for name, spec in _ALL[table].items()}
 
 
 def stack(table: str, frames: list[pl.DataFrame]) -> pl.DataFrame:

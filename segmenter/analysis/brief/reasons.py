@@ -6,6 +6,7 @@ from segmenter.analysis.brief.campaigns import follow_campaigns
 from segmenter.analysis.brief.patterns import closes, one_counterparty, round_trips
 from segmenter.analysis.brief.recent import recent_days, recent_to_carry
 from segmenter.analysis.days import Days, member_days, named
+from segmenter.analysis.periods.past import Tables
 from segmenter.analysis.periods.period import Findings
 from segmenter.base.columns import conform, empty
 
@@ -31,7 +32,7 @@ def brief_tables(days: Days) -> Findings:
         "round_trip": round_trips(days, recent),
         "close": closes(days, recent),
     }
-    reasons = pl.concat(_as_reason(days, name, rows) for name, rows in found.items())
+    reasons = _as_reasons(days, found)
     tables = {
         "reasons": reasons.sort("symbol", "date", "member", "reason", "side", "other"),
         "crosses": named(days, crosses),
@@ -77,10 +78,15 @@ def _crossed(days: Days, crosses: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _as_reason(days: Days, reason: str, rows: pl.DataFrame) -> pl.DataFrame:
-    if "other" in rows.columns:
-        rows = rows.with_columns(other=days.period.market.members.gather(rows["other"]))
-    lacking = {name: None for name in empty("reasons").columns if name not in rows.columns}
-    whole = named(days, rows.with_columns(**lacking | {"reason": pl.lit(reason)}))
+def _as_reasons(days: Days, found: Tables) -> pl.DataFrame:
+    """Stack the rows of each reason as one table `reasons`, with names in place of codes."""
+    columns = ["session", *empty("reasons").columns]
+    parts = (
+        rows.select(*(name for name in columns if name in rows.columns), reason=pl.lit(reason))
+        for reason, rows in found.items()
+    )
+    stacked = pl.concat(parts, how="diagonal_relaxed")
+    stacked = stacked.with_columns(other=days.period.market.members.gather(stacked["other"]))
     # The figures are rounded, since the last digits of a sum depend on how symbols are batched.
-    return conform(whole, "reasons").with_columns(pl.col(pl.Float64).round_sig_figs(12))
+    reasons = conform(named(days, stacked), "reasons")
+    return reasons.with_columns(pl.col(pl.Float64).round_sig_figs(12))

@@ -69,8 +69,12 @@ def measure_patches(
         counts, amounts = _measure(
             *series, *cuts[method], first_rows, market.guessed_aggressor(), market.price
         )
-        columns = dict(zip(_COUNTS + _AMOUNTS, [*counts, *amounts], strict=True))
-        frames.append(pl.DataFrame(columns, nan_to_null=True).with_columns(method=pl.lit(method)))
+        # Given whole arrays and `nan_to_null`, a DataFrame would start threads to convert them.
+        columns = [
+            pl.Series(name, values, nan_to_null=True)
+            for name, values in zip(_COUNTS + _AMOUNTS, [*counts, *amounts], strict=True)
+        ]
+        frames.append(pl.DataFrame(columns).with_columns(method=pl.lit(method)))
     patches = pl.concat(frames).sort("series", maintain_order=True)
     owners = patches["series"].to_numpy()
     base = first_rows[owners]

@@ -24,32 +24,32 @@ def summarise(market: Market, patches: pl.DataFrame, methods: Sequence[str]) -> 
     """Count and average the patches, in a row for each symbol and method."""
     count = len(market.symbols)
     named = [bool(market.guessed_aggressor()[rows].any()) for rows in market.symbol_rows()]
+    of_symbols = market.symbols.to_frame("symbol").with_columns(
+        is_estimated=False if market.estimated is None else market.estimated,
+        names_aggressors=pl.Series(named, dtype=pl.Boolean),
+    )
     note = (
-        pl.when(False if market.estimated is None else market.estimated)
+        pl.when("is_estimated")
         .then(pl.lit(ESTIMATED))
-        .when(~pl.Series(named, dtype=pl.Boolean))
+        .when(~pl.col("names_aggressors"))
         .then(pl.lit(NO_AGGRESSOR))
         .when(pl.col("f_mo_patches") == 0)
         .then(pl.lit(_NONE_KNOWN))
     )
-    frames = []
-    for method in methods:
-        measured = patches.select("symbol_code", "directed", *_MEANS).filter(
-            patches["method"] == method
-        )
-        columns: dict[str, np.ndarray] = {}
-        columns["patches"] = np.bincount(measured["symbol_code"].to_numpy(), minlength=count)
-        directed = measured.filter("directed")
-        for name, counted in _MEANS.items():
-            known = directed.drop_nulls(name)
-            symbol = known["symbol_code"].to_numpy()
-            columns[counted] = np.bincount(symbol, minlength=count)
-            # NumPy adds in row order, so the last digit is the same on any number of threads.
-            total = np.bincount(symbol, known[name].to_numpy(), count)
-            columns[f"mean_{name}"] = total / np.where(columns[counted], columns[counted], np.nan)
-        frame = pl.DataFrame({"symbol": market.symbols, **columns}, nan_to_null=True)
-        frames.append(conform(frame.with_columns(method=pl.lit(method), f_mo_note=note), "summary"))
-    return pl.concat(frames)
+    # Each patch's row in the summary, which lists all the symbols for one method after another.
+    method_numbers = patches["method"].cast(pl.Enum(methods)).to_physical().to_numpy()
+    rows = method_numbers.astype(np.int64) * count + patches["symbol_code"].to_numpy()
+    height, is_directed = len(methods) * count, patches["directed"].to_numpy()
+    columns: dict[str, np.ndarray] = {"patches": np.bincount(rows, minlength=height)}
+    for name, counted in _MEANS.items():
+        is_known = is_directed & patches[name].is_not_null().to_numpy()
+        columns[counted] = np.bincount(rows[is_known], minlength=height)
+        # NumPy adds in row order, so the last digit is the same on any number of threads.
+        total = np.bincount(rows[is_known], patches[name].to_numpy()[is_known], height)
+        columns[f"mean_{name}"] = total / np.where(columns[counted], columns[counted], np.nan)
+    summary = pl.concat(of_symbols.with_columns(method=pl.lit(method)) for method in methods)
+    summary = summary.hstack(pl.DataFrame(columns).fill_nan(None))
+    return conform(summary.with_columns(f_mo_note=note), "summary")
 
 
 def with_pooled_rows(by_symbol: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:

@@ -161,7 +161,8 @@ class Layout:
             raise ValueError("separator must be one ASCII character")
         for key in ("member_pattern", "lone_sides_in"):
             try:
-                pl.Series([""]).str.extract(getattr(self, key) or "")
+                if expression := getattr(self, key):
+                    pl.Series([""]).str.extract(expression)
             except pl.exceptions.PolarsError:
                 raise ValueError(f"{key} is not a valid regular expression") from None
 
