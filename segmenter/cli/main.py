@@ -29,8 +29,9 @@ def program() -> int:
     # Nothing here is large linear algebra, and idle BLAS threads spin on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     tune_allocators()
-    # The imports make a great many objects that live to the end; collecting them is wasted time.
-    gc.set_threshold(200_000)
+    # The imports make over 200,000 objects that live to the end. Searching them for garbage would
+    # stop every thread for nothing.
+    gc.set_threshold(400_000)
     # Polars and the compiled kernels release the GIL often, and should not wait the default 5 ms to
     # get it back.
     sys.setswitchinterval(0.0005)
