@@ -15,29 +15,36 @@ import polars as pl
 from segmenter.analysis.orders.changes import find_order_changes
 from segmenter.analysis.orders.q_values import Chance, add_up, rate_candidates
 from segmenter.base.columns import conform, stack
+from segmenter.base.sharing import even_runs, work_per_task
 from segmenter.pipeline.engine.runner import Runner, Step
 from segmenter.pipeline.plan.assignments import RATED, Destination
 from segmenter.pipeline.plan.symbols_to_redo import Plan
 from segmenter.pipeline.segment.written import Written, with_parts
 from segmenter.store.holding.claim import Claim
 from segmenter.store.manifest import TableFile, TableFiles
-from segmenter.store.table_files import reaches, read_file, read_rows_of_symbols, read_table
+from segmenter.store.table_files import PartReader, reaches, read_table
 
 RATED_TABLES = ("orders", "order_impact")
+# The fewest and the most orders to aim for in a task. Finding the changes among fewer takes hardly
+# less time, so small groups share a task. With more, a task takes too much memory.
+_TASK_ORDERS = (15_000, 100_000)
 
 
 @dataclass
 class Rating:
-    """The input of the task that rates one group's candidates."""
+    """The files that the rating of one group reads, and where it writes."""
 
     destination: Destination
-    max_q: float
     # The files of `candidates` to rate, keyed by the digest to store with their orders.
     candidates: dict[str, TableFile]
     # The files of `orders` that are kept but were not in the last completed run (`unreported`), and
     # those that were in that run but are not kept (`replaced`). Both count towards the changes.
     unreported: list[TableFile]
     replaced: list[TableFile]
+
+    @property
+    def files(self) -> list[TableFile]:
+        return [*self.candidates.values(), *self.unreported, *self.replaced]
 
 
 def rate_groups(
@@ -64,15 +71,34 @@ def rate_groups(
     for key, part in candidates.items():
         stale[part.group][key] = part
 
-    steps = []
-    groups = [(group.number, group.symbols) for group in plan.groups]
-    for number, names in [*groups, (plan.spare_number, plan.departed)]:
+    def rating_of(number: int, names: list[str]) -> Rating:
         replaced = [part for part in baseline.values() if reaches(part.symbols, names)]
-        if stale[number] or unreported[number] or replaced:
-            destination = Destination(held.folder, held.generation, number, names)
-            rating = Rating(destination, max_q, stale[number], unreported[number], replaced)
-            steps.append(Step(rate_group, (rating, chance, ends.max()), {"symbol": len(names)}))
+        destination = Destination(held.folder, held.generation, number, names)
+        return Rating(destination, stale[number], unreported[number], replaced)
+
+    ratings = [rating_of(group.number, group.symbols) for group in plan.groups]
+    bundles = _bundled([rating for rating in ratings if rating.files], runner)
+    if (departed := rating_of(plan.spare_number, plan.departed)).files:
+        bundles.append([departed])
+    steps = [
+        Step(rate_bundle, (bundle, chance, ends.max(), max_q), {"symbol": len(_symbols_of(bundle))})
+        for bundle in bundles
+    ]
     return [Written(kept), *runner.run("Rating the orders", steps)]
+
+
+def _bundled(ratings: list[Rating], runner: Runner) -> list[list[Rating]]:
+    """Divide the groups' ratings into bundles of consecutive ones, a bundle for each task."""
+    if not ratings:
+        return []
+    # Older formats do not count a file's rows.
+    orders = [max(sum(file.rows or 0 for file in rating.files), 1) for rating in ratings]
+    per_task = work_per_task(sum(orders), runner.threads, *_TASK_ORDERS)
+    return [ratings[run] for run in even_runs(orders, per_task)]
+
+
+def _symbols_of(bundle: Sequence[Rating]) -> list[str]:
+    return sorted(symbol for rating in bundle for symbol in rating.destination.symbols)
 
 
 def _keying(chance: Chance, tape_end: int | None) -> Callable[[TableFile], str]:
@@ -93,19 +119,26 @@ def _keying(chance: Chance, tape_end: int | None) -> Callable[[TableFile], str]:
     return key_of
 
 
-def rate_group(rating: Rating, chance: Chance, tape_end: datetime.datetime | None) -> Written:
-    destination, folder = rating.destination, rating.destination.folder
+def rate_bundle(
+    bundle: Sequence[Rating], chance: Chance, tape_end: datetime.datetime | None, max_q: float
+) -> Written:
+    """Rate some groups' candidates, and write one file with the changes of all their orders."""
     files: TableFiles = {}
-    now = [read_file(folder, part) for part in rating.unreported]
-    for number, (key, part) in enumerate(rating.candidates.items()):
-        rated = rate_candidates(read_file(folder, part), chance, tape_end)
-        tables = {name: conform(rated, name) for name in RATED_TABLES}
-        written = destination.write(tables, RATED, number, part.cut)
-        files = with_parts(files, {name: replace(file, key=key) for name, file in written.items()})
-        now.append(tables["orders"])
-    earlier = read_rows_of_symbols(folder, "orders", rating.replaced, destination.symbols)
-    changes = find_order_changes(_in_order([earlier]), _in_order(now), rating.max_q)
-    files = with_parts(files, destination.write({"order_changes": changes}, RATED, 0))
+    now, earlier = list[pl.DataFrame](), list[pl.DataFrame]()
+    for rating in bundle:
+        destination, reader = rating.destination, PartReader(rating.destination.folder)
+        now += map(reader.read, rating.unreported)
+        for number, (key, part) in enumerate(rating.candidates.items()):
+            rated = rate_candidates(reader.read(part), chance, tape_end)
+            tables = {name: conform(rated, name) for name in RATED_TABLES}
+            written = destination.write(tables, RATED, number, part.cut)
+            keyed = {name: replace(file, key=key) for name, file in written.items()}
+            files = with_parts(files, keyed)
+            now.append(tables["orders"])
+        earlier.append(reader.rows_of_symbols("orders", rating.replaced, destination.symbols))
+    changes = find_order_changes(_in_order(earlier), _in_order(now), max_q)
+    of_all = replace(bundle[0].destination, symbols=_symbols_of(bundle))
+    files = with_parts(files, of_all.write({"order_changes": changes}, RATED, 0))
     return Written(files, changes=Counter(dict(changes["change"].value_counts().rows())))
 
 

@@ -12,7 +12,7 @@ from segmenter.base.columns import empty
 from segmenter.core.arrays import Floats, Ints, bounds_of
 from segmenter.store.folders import Folder
 from segmenter.store.manifest import TableFile
-from segmenter.store.table_files import read_file
+from segmenter.store.table_files import PartReader, read_file
 
 
 def as_checkpoint(carried: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
@@ -31,7 +31,7 @@ def read_carried(folder: Folder, file: TableFile) -> dict[str, pl.DataFrame]:
     return {name: pl.read_ipc_stream(content) for name, content in rows}
 
 
-def read_prices(folder: Folder, parts: Sequence[TableFile], places: Ints) -> Floats:
+def read_prices(reader: PartReader, parts: Sequence[TableFile], places: Ints) -> Floats:
     """Read the prices at the row indices `places` of a group's table `prices`.
 
     Only the files that contain any of those rows are read.
@@ -40,6 +40,6 @@ def read_prices(folder: Folder, parts: Sequence[TableFile], places: Ints) -> Flo
     holders, prices = starts.searchsorted(places, "right") - 1, np.empty(len(places))
     for holder in np.unique(holders):
         is_held = holders == holder
-        stored = read_file(folder, parts[holder])["price"]
+        stored = reader.read(parts[holder])["price"]
         prices[is_held] = stored.gather(places[is_held] - starts[holder]).to_numpy()
     return prices

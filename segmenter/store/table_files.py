@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 from isal.isal_zlib import crc32
 
-from segmenter.base.columns import conform, stack
+from segmenter.base.columns import among, conform, stack
 from segmenter.base.errors import SegmenterError
 from segmenter.store.folders import Folder, LocalFolder
 from segmenter.store.manifest import TableFile
@@ -112,9 +112,21 @@ def are_in_order(files: Sequence[TableFile]) -> bool:
     return all(earlier[1] < later[0] for earlier, later in itertools.pairwise(spans))
 
 
-def read_rows_of_symbols(
-    folder: Folder, table: str, files: Sequence[TableFile], symbols: Sequence[str]
-) -> pl.DataFrame:
-    """A table's rows for the sorted symbols, from the files that can hold them."""
-    frames = (read_file(folder, file) for file in files if reaches(file.symbols, symbols))
-    return stack(table, [frame.filter(pl.col("symbol").is_in(symbols)) for frame in frames])
+class PartReader:
+    """Reads table files, and keeps the last one in memory in case it is wanted again."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._last: dict[str, pl.DataFrame] = {}
+
+    def read(self, file: TableFile) -> pl.DataFrame:
+        if file.path not in self._last:
+            self._last = {file.path: read_file(self._folder, file)}
+        return self._last[file.path]
+
+    def rows_of_symbols(
+        self, table: str, files: Sequence[TableFile], symbols: Sequence[str]
+    ) -> pl.DataFrame:
+        """A table's rows for the sorted symbols, from the files that can hold them."""
+        frames = (self.read(file) for file in files if reaches(file.symbols, symbols))
+        return stack(table, [frame.filter(among("symbol", symbols)) for frame in frames])

@@ -238,3 +238,20 @@ def test_days_that_are_added_corrected_and_removed_at_random(nights, seed):
         assert_frame_equal(after.order_changes, find_order_changes(orders, after.orders, 0.1))
         if options["patches"]:
             assert_frame_equal(after.changes, find_changes(patches, after.patches))
+
+
+@pytest.mark.parametrize("task_orders", [1, 10**6])
+def test_changes_of_orders_are_the_same_however_many_groups_share_a_task(
+    nights, monkeypatch, task_orders
+):
+    monkeypatch.setattr("segmenter.pipeline.rate._TASK_ORDERS", (task_orders, task_orders))
+    nights.run(days_of(range(8)))
+    before = nights.results.orders
+    # These days bring SIM2, whose name lies between those of the stored groups.
+    nights.run(days_of(range(8, 14)))
+    after = nights.results
+    assert_frame_equal(after.order_changes, find_order_changes(before, after.orders, 0.1))
+    assert after.order_changes["symbol"].n_unique() > 1
+    groups = {part["group"] for part in nights.parts("orders")}
+    assert len(groups) > 1
+    assert len(nights.parts("order_changes")) == (len(groups) if task_orders == 1 else 1)

@@ -20,7 +20,7 @@ from segmenter.config.settings import Settings
 from segmenter.pipeline.plan.assignments import OF_BATCH, BatchAssignment
 from segmenter.pipeline.segment.loading import load_market
 from segmenter.pipeline.segment.written import Written, with_parts
-from segmenter.store.table_files import read_rows_of_symbols
+from segmenter.store.table_files import PartReader
 
 
 class Studied(NamedTuple):
@@ -63,15 +63,16 @@ def cut_share(settings: Settings, studied: Studied, share: int, shares: int) -> 
 
 
 def write_batch(assignment: BatchAssignment, studied: Studied, *shares: Tables) -> Written:
-    folder, batch = assignment.destination.folder, assignment.batch
+    reader, batch = PartReader(assignment.destination.folder), assignment.batch
     found = {name: pl.concat([share[name] for share in shares]) for name in shares[0]}
     large = {name: conform(found[name], name) for name in assignment.earlier}
+    # The baseline is most often the very file that unchanged symbols' patches are copied from.
+    baseline = reader.rows_of_symbols("patches", assignment.baseline, batch.to_compare)
     for name, parts in assignment.earlier.items() if batch.unchanged else ():
-        kept = read_rows_of_symbols(folder, name, parts, batch.unchanged)
+        kept = reader.rows_of_symbols(name, parts, batch.unchanged)
         large[name] = stack(name, [large[name], kept]).sort("symbol", maintain_order=True)
     large["changes"] = find_changes(
-        read_rows_of_symbols(folder, "patches", assignment.baseline, batch.to_compare),
-        large["patches"].filter(among("symbol", batch.to_compare)),
+        baseline, large["patches"].filter(among("symbol", batch.to_compare))
     )
     small = {
         "comparisons": found["comparisons"],

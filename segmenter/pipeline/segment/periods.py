@@ -26,9 +26,8 @@ from segmenter.pipeline.segment.compaction import compacted
 from segmenter.pipeline.segment.loading import Loaded, load_market
 from segmenter.pipeline.segment.written import Written, with_parts
 from segmenter.store.carried import as_checkpoint, read_carried, read_prices
-from segmenter.store.folders import Folder
 from segmenter.store.manifest import TableFile, TableFiles
-from segmenter.store.table_files import DamagedError
+from segmenter.store.table_files import DamagedError, PartReader
 from segmenter.tape.merging.ledger import DROP_REASONS, all_remarks
 
 if TYPE_CHECKING:
@@ -101,7 +100,7 @@ def begin_period(assignment: PeriodAssignment, loaded: Loaded, reached: Reached)
     # since final rows must not depend on later days.
     cut = NO_CUT if any(day >= span.cut for day in loaded.ledger.looked_back_on) else span.cut
     lookups = Lookups(
-        partial(_earlier_prices, origin.folder, reached.files.get("prices", [])),
+        partial(_earlier_prices, PartReader(origin.folder), reached.files.get("prices", [])),
         partial(_earlier_trades, origin, span.since),
     )
     period = open_period(loaded.market, past, cut, span.until == END, lookups, loaded.unnamed)
@@ -115,9 +114,9 @@ def begin_period(assignment: PeriodAssignment, loaded: Loaded, reached: Reached)
     return Begun(period, members, ledger, reached.files, is_one_of_several)
 
 
-def _earlier_prices(folder: Folder, parts: Sequence[TableFile], places: Ints) -> Floats:
+def _earlier_prices(reader: PartReader, parts: Sequence[TableFile], places: Ints) -> Floats:
     with _minding_damage():
-        return read_prices(folder, parts, places)
+        return read_prices(reader, parts, places)
 
 
 def _earlier_trades(
