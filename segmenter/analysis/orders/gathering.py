@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from segmenter.analysis.orders.rows import order_rows
-from segmenter.analysis.orders.searching import Searched, carried_states, join_parts
+from segmenter.analysis.orders.searching import NO_STATES, Searched, join_parts
 from segmenter.analysis.periods.period import Period
 from segmenter.core.arrays import Codes, Floats, Ints, bounds_of
 from segmenter.core.orders.definitions import KINDS, SECOND
@@ -39,7 +39,7 @@ def gather_shares(
     shares: Sequence[Iterable[Searched | None]],
     parameters: Parameters,
 ) -> Gathered:
-    states, wholes = carried_states(period), dict[int, Searched]()
+    states, wholes = dict[int, bytes](), dict[int, Searched]()
     for symbol, parts in enumerate(zip(*shares, strict=True)):
         if searched := [part for part in parts if part]:
             wholes[symbol], state = join_parts(searched)
@@ -54,14 +54,23 @@ def gather_shares(
     found, symbols = join_found(lists), np.array(list(wholes), np.int32).repeat(2).repeat(lengths)
     orders = _described(period, members, found.orders, symbols, np.concatenate([[], *silences]))
     is_early = np.tile([True, False], len(wholes)).repeat(lengths)
-    # Polars builds a frame of long cells much faster from columns than from rows.
-    kept = {"symbol_code": list(states), "state": list(states.values())}
     return Gathered(
         orders.with_columns(is_early=is_early).sort("symbol_code", "member", "first_tick"),
         found.runs,
         *_day_ends(period, wholes, parameters),
-        pl.DataFrame(kept, {"symbol_code": pl.Int32, "state": pl.Binary}),
+        _with_new_states(period.past.get("states", NO_STATES), states),
     )
+
+
+def _with_new_states(earlier: pl.DataFrame, new: dict[int, bytes]) -> pl.DataFrame:
+    """The table of states, with those in `new` in place of their symbols' earlier ones."""
+    if not new:
+        return earlier
+    # The states are copied, since a filtered frame would keep the replaced ones in memory too.
+    states = dict(earlier.filter(~pl.col("symbol_code").is_in(list(new))).iter_rows()) | new
+    # Polars builds a frame of long cells much faster from columns than from rows.
+    columns = {"symbol_code": list(states), "state": list(states.values())}
+    return pl.DataFrame(columns, NO_STATES.schema)
 
 
 def _described(

@@ -26,6 +26,8 @@ from segmenter.core.orders.state import State, new_state, state_from
 
 # The detector takes this many trades at a time, so that their slices stay in the processor's cache.
 _AT_ONCE = 50_000
+# The table of packed detector states that a period leaves to the next, with no rows.
+NO_STATES = pl.DataFrame(schema={"symbol_code": pl.Int32, "state": pl.Binary})
 
 
 class Searched(NamedTuple):
@@ -51,11 +53,6 @@ def numbers_of_members(period: Period) -> Ints:
     new = np.flatnonzero(numbers[:-1] == UNDISCLOSED)
     numbers[new] = member_numbers(names.gather(new))[:-1]
     return numbers
-
-
-def carried_states(period: Period) -> dict[int, bytes]:
-    """The packed state that the period before has left for each symbol, by the symbol's code."""
-    return dict(period.past["states"].iter_rows()) if "states" in period.past else {}
 
 
 def records_of(market: Market, rows: slice, members: Ints) -> Records:
@@ -90,15 +87,17 @@ def search_members(
             parts.append(found_from([array.tobytes() for array in found]))
         return state, join_found(parts)
 
-    states, bounds = carried_states(period), period.market.bounds.tolist()
+    states, bounds = period.past.get("states", NO_STATES), period.market.bounds.tolist()
+    state_rows = {symbol: row for row, symbol in enumerate(states["symbol_code"])}
     early = period.ticks(period.is_before_cut() & pl.col("is_new")).tolist()
     for symbol, (start, end) in enumerate(itertools.pairwise(bounds)):
-        if start == end and not (period.is_last and symbol in states):
+        if start == end and not (period.is_last and symbol in state_rows):
             yield None
             continue
         state = new_state()
-        if symbol in states:
-            state = share_of_state(state_from(unpacked(states[symbol])), share)
+        if symbol in state_rows:
+            carried = unpacked(states["state"][state_rows[symbol]])
+            state = share_of_state(state_from(carried), share)
         cut = start + early[symbol]
         state, settled = search(state, start, cut, lists_open=False)
         at_cut = state if cut > start else None

@@ -62,8 +62,8 @@ class Calendar:
 
     def ranks_between(self, since: int, until: int) -> Ints:
         """The ranks of the input tables that may have rows on days in [since, until)."""
-        ranks, first_days, last_days = self.files.select("rank", "first_day", "last_day")
-        return ranks.filter((first_days < until) & (last_days >= since)).to_numpy()
+        first_days, last_days = (self.files[name].to_numpy() for name in ("first_day", "last_day"))
+        return self.files["rank"].to_numpy()[(first_days < until) & (last_days >= since)]
 
     def key_at(self, cut: int) -> str:
         """A digest of the options and of all input before the day `cut`.
