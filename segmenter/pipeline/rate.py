@@ -136,12 +136,7 @@ def rate_bundle(
             files = with_parts(files, keyed)
             now.append(tables["orders"])
         earlier.append(reader.rows_of_symbols("orders", rating.replaced, destination.symbols))
-    changes = find_order_changes(_in_order(earlier), _in_order(now), max_q)
+    changes = find_order_changes(stack("orders", earlier), stack("orders", now), max_q)
     of_all = replace(bundle[0].destination, symbols=_symbols_of(bundle))
     files = with_parts(files, of_all.write({"order_changes": changes}, RATED, 0))
     return Written(files, changes=Counter(dict(changes["change"].value_counts().rows())))
-
-
-def _in_order(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """Concatenate and sort tables of orders, so that pairing does not depend on file layout."""
-    return stack("orders", list(parts)).sort("symbol", "member", "first_tick")

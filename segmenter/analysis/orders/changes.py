@@ -23,7 +23,11 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
     now, earlier = _without_equal_rows(placed(now), placed(earlier), is_listed)
     if now.is_empty() and earlier.is_empty():
         return empty("order_changes")
-    now, earlier = now.with_row_index("row"), earlier.with_row_index("row")
+    # The rows are sorted, so that pairing does not depend on how the tables are split into files.
+    now, earlier = (
+        orders.sort("symbol", "member", "first_tick").with_row_index("row")
+        for orders in (now, earlier)
+    )
     before = earlier.select(
         partner="row",
         earlier_n="n",
