@@ -96,8 +96,7 @@ def search_members(
             continue
         state = new_state()
         if symbol in state_rows:
-            carried = unpacked(states["state"][state_rows[symbol]])
-            state = share_of_state(state_from(carried), share)
+            state = share_of_state(state_from(unpacked(states["state"][state_rows[symbol]])), share)
         cut = start + early[symbol]
         state, settled = search(state, start, cut, lists_open=False)
         at_cut = state if cut > start else None
