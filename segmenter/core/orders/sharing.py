@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from segmenter.core.orders.definitions import FEWEST_FILLS
 from segmenter.core.orders.flow.stretches import LANES
 from segmenter.core.orders.records import Records
 from segmenter.core.orders.state import State
@@ -98,6 +99,10 @@ def without_older_slices(state: State) -> State:
     owners = np.arange(len(state.accounts)).repeat(state.accounts["schedules"])
     is_kept = ~state.accounts["is_searched"]
     is_kept[owners[state.schedules["confirmed"]]] = True
+    # An unfinished slice counts towards the five, but cannot confirm a schedule until it ends. So a
+    # member who has one keeps its slices too, if they are few.
+    trading = state.arriving["account"][state.arriving["fills"] > 0]
+    is_kept[trading] |= state.accounts["held"][trading] < FEWEST_FILLS
     thin = only_accounts(state, is_kept)
     # Count the dropped slices as unexplained, half on each side. Otherwise the member's next order
     # would seem to be its only activity.
