@@ -29,9 +29,10 @@ def program() -> int:
     # Nothing here is large linear algebra, and idle BLAS threads spin on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     tune_allocators()
-    # The imports make over 200,000 objects that live to the end. Searching them for garbage would
-    # stop every thread for nothing.
-    gc.set_threshold(400_000)
+    # A run's imports make about 230,000 objects that live to the end, and searching them for
+    # garbage would stop every thread for nothing. A much higher threshold would make each search,
+    # and so a watch's pauses, longer.
+    gc.set_threshold(250_000)
     # Polars and the compiled kernels release the GIL often, and should not wait the default 5 ms to
     # get it back.
     sys.setswitchinterval(0.0005)
