@@ -228,6 +228,7 @@ def test_each_kind_of_change(reference):
         "weaker": ((0, 50, 20, 0.1, False), (0, 50, 20, 0.11, False), "gone"),
         "weak": ((0, 50, 20, 0.5, True), (0, 90, 30, 0.4, True), None),
         "other": ((0, 50, 20, 0.01, False), (60, 90, 30, 0.01, False), "gone new"),
+        "later end": ((0, 50, 20, 0.01, False), (0, 55, 20, 0.01, False), "recut"),
         "recut": ((0, 50, 20, 0.01, False), (40, 60, 12, 0.01, False), "recut"),
     }
     earlier, now = (orders(*((name, *pair[i]) for name, pair in pairs.items())) for i in (0, 1))

@@ -35,9 +35,12 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
         earlier_volume="volume",
         was_open="open",
         earlier_start="start",
+        earlier_end="end",
     )
     partners, pieces = _partners(now, earlier, is_listed)
     rows = now.filter(is_listed).join(partners, "row", "left").join(before, "partner", "left")
+    starts_elsewhere = pl.col("start") != pl.col("earlier_start")
+    ends_elsewhere = pl.col("end") != pl.col("earlier_end")
     change = (
         pl.when(pl.col("row").is_in(pieces.implode()))
         .then(pl.lit("recut"))
@@ -47,7 +50,7 @@ def find_order_changes(earlier: pl.DataFrame, now: pl.DataFrame, max_q: float) -
         .then(pl.lit("finished"))
         .when(pl.col("n") > pl.col("earlier_n"))
         .then(pl.lit("grown"))
-        .when((pl.col("n") < pl.col("earlier_n")) | (pl.col("start") != pl.col("earlier_start")))
+        .when((pl.col("n") < pl.col("earlier_n")) | starts_elsewhere | ends_elsewhere)
         .then(pl.lit("recut"))
     )
     gone = earlier.filter(is_listed).join(rows.select(row="partner"), "row", "anti")
