@@ -25,8 +25,8 @@ from segmenter.store.manifest import TableFile, TableFiles
 from segmenter.store.table_files import PartReader, reaches, read_table
 
 RATED_TABLES = ("orders", "order_impact")
-# The fewest and the most orders to aim for in a task. Finding the changes among fewer takes hardly
-# less time, so small groups share a task. With more, a task takes too much memory.
+# The fewest and the most orders to aim for in a task. Finding the changes has a fixed cost, so
+# small groups share a task. With more orders, a task takes too much memory.
 _TASK_ORDERS = (15_000, 100_000)
 
 
@@ -91,7 +91,7 @@ def _bundled(ratings: list[Rating], runner: Runner) -> list[list[Rating]]:
     """Divide the groups' ratings into bundles of consecutive ones, a bundle for each task."""
     if not ratings:
         return []
-    # Older formats do not count a file's rows.
+    # Older formats do not count a file's rows, so their files add nothing to a group's weight.
     orders = [max(sum(file.rows or 0 for file in rating.files), 1) for rating in ratings]
     per_task = work_per_task(sum(orders), runner.threads, *_TASK_ORDERS)
     return [ratings[run] for run in even_runs(orders, per_task)]

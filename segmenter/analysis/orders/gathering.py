@@ -66,7 +66,8 @@ def _with_new_states(earlier: pl.DataFrame, new: dict[int, bytes]) -> pl.DataFra
     """The table of states, with those in `new` in place of their symbols' earlier ones."""
     if not new:
         return earlier
-    # The states are copied, since a filtered frame would keep the replaced ones in memory too.
+    # The states are copied. A filtered frame shares its buffers with the original, and so would
+    # keep the replaced states in memory too.
     states = dict(earlier.filter(~pl.col("symbol_code").is_in(list(new))).iter_rows()) | new
     # Polars builds a frame of long cells much faster from columns than from rows.
     columns = {"symbol_code": list(states), "state": list(states.values())}

@@ -99,8 +99,8 @@ def without_older_slices(state: State) -> State:
     owners = np.arange(len(state.accounts)).repeat(state.accounts["schedules"])
     is_kept = ~state.accounts["is_searched"]
     is_kept[owners[state.schedules["confirmed"]]] = True
-    # An unfinished slice counts towards the five, but cannot confirm a schedule until it ends. So a
-    # member who has one keeps its slices too, if they are few.
+    # An unfinished slice counts towards those five, but cannot confirm a schedule until it ends. So
+    # a member with one keeps its slices, unless they would already suffice for an order's fills.
     trading = state.arriving["account"][state.arriving["fills"] > 0]
     is_kept[trading] |= state.accounts["held"][trading] < FEWEST_FILLS
     thin = only_accounts(state, is_kept)
