@@ -42,9 +42,6 @@ def _study(market: Market, chosen: pl.DataFrame, settings: Analysis) -> dict[str
         figures = compare_cuts(
             series.ticks, series.bounds, series.lengths, *cuts["local"], *cuts["composite"]
         )
-        columns = [
-            pl.Series(name, values, nan_to_null=True)
-            for name, values in zip(_COMPARISONS, figures, strict=True)
-        ]
+        columns = pl.DataFrame(dict(zip(_COMPARISONS, figures, strict=True))).fill_nan(None)
         comparisons = conform(chosen.hstack(columns), "comparisons")
     return {"patches": patches, "comparisons": comparisons}

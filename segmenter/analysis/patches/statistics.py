@@ -69,13 +69,10 @@ def measure_patches(
         counts, amounts = _measure(
             *series, *cuts[method], first_rows, market.guessed_aggressor(), market.price
         )
-        # Given whole arrays and `nan_to_null`, a DataFrame would start threads to convert them.
-        columns = [
-            pl.Series(name, values, nan_to_null=True)
-            for name, values in zip(_COUNTS + _AMOUNTS, [*counts, *amounts], strict=True)
-        ]
+        columns = dict(zip(_COUNTS + _AMOUNTS, [*counts, *amounts], strict=True))
         frames.append(pl.DataFrame(columns).with_columns(method=pl.lit(method)))
-    patches = pl.concat(frames).sort("series", maintain_order=True)
+    # `fill_nan` is faster than a DataFrame's `nan_to_null`, which starts threads for each frame.
+    patches = pl.concat(frames).fill_nan(None).sort("series", maintain_order=True)
     owners = patches["series"].to_numpy()
     base = first_rows[owners]
     first, last = (base + patches[end].to_numpy() for end in ("first_tick", "last_tick"))
