@@ -78,6 +78,8 @@ def rate_groups(
 
     ratings = [rating_of(group.number, group.symbols) for group in plan.groups]
     bundles = _bundled([rating for rating in ratings if rating.files], runner)
+    # The departed symbols are kept apart. Files are ordered by their group's first symbol, which a
+    # departed name in a shared file of changes could alter.
     if (departed := rating_of(plan.spare_number, plan.departed)).files:
         bundles.append([departed])
     steps = [

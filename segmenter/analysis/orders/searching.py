@@ -96,6 +96,7 @@ def search_members(
             continue
         state = new_state()
         if symbol in state_rows:
+            # The whole state gets no name, so that it is freed once this share has been taken.
             state = share_of_state(state_from(unpacked(states["state"][state_rows[symbol]])), share)
         cut = start + early[symbol]
         state, settled = search(state, start, cut, lists_open=False)
